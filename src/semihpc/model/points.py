@@ -1,0 +1,100 @@
+"""Demand points: who needs the facility, who objects to it, and how each measures distance."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from semihpc.errors import InputError
+from semihpc.native import Floats
+
+MAX_POINTS = 1_000_000
+# Within these, no product that the kernels form can overflow or vanish.
+LARGEST, SMALLEST = 1e30, 1e-30
+
+
+class Allowed(NamedTuple):
+    """The values that a column may hold."""
+
+    words: str
+    least: float
+    zero: bool = False
+
+    def violations(self, values: Floats) -> Any:
+        within = (values >= self.least) & (values <= LARGEST)
+        return np.flatnonzero(~(within | (self.zero & (values == 0))))
+
+
+ANY = Allowed("a finite number, at most 1e30 in size", -LARGEST)
+POSITIVE = Allowed("greater than 0 (from 1e-30 to 1e30)", SMALLEST)
+WEIGHT = Allowed("0, or positive (from 1e-30 to 1e30)", SMALLEST, zero=True)
+ALLOWED = {
+    **dict.fromkeys(("x", "y", "alpha", "theta", "theta_minus"), ANY),
+    **dict.fromkeys(("w_plus", "w_minus"), WEIGHT),
+    **dict.fromkeys(("beta", "b1", "b2", "b1_minus", "b2_minus"), POSITIVE),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """One read-only array per parameter. A point is in A+ if `w_plus` > 0, and in A− if `w_minus` > 0.
+
+    `b1`, `b2` and `theta` (degrees, counter-clockwise) define d+, and their `_minus` twins define d−.
+    Build it with `Points.of`, which checks the values.
+    """
+
+    x: Floats
+    y: Floats
+    w_plus: Floats
+    w_minus: Floats
+    alpha: Floats
+    beta: Floats
+    b1: Floats
+    b2: Floats
+    theta: Floats
+    b1_minus: Floats
+    b2_minus: Floats
+    theta_minus: Floats
+
+    @classmethod
+    def of(cls, **given: ArrayLike) -> "Points":
+        """Points from arrays, or from numbers that hold for all. Distances default to Euclidean.
+
+        >>> len(Points.of(x=[0, 1], y=[0, 0], w_plus=1, w_minus=[0, 2], alpha=-3, beta=1))
+        2
+        """
+        given = {"b1": 1.0, "b2": 1.0, "theta": 0.0, **given}
+        given = {f"{name}_minus": given[name] for name in ("b1", "b2", "theta")} | given
+        if given.keys() != ALLOWED.keys():
+            wrong = ", ".join(sorted(given.keys() ^ ALLOWED.keys()))
+            raise InputError(f"missing or unknown parameters of points: {wrong}; known: {', '.join(ALLOWED)}")
+        count = np.size(given["x"])
+        if count > MAX_POINTS:
+            raise InputError(f"{count:,} points given; at most {MAX_POINTS:,} are allowed")
+        points = cls(**{name: _column(name, values, count) for name, values in given.items()})
+        for name, members in (("w_plus", "A+ (the points served)"), ("w_minus", "A- (the points repelled)")):
+            if not getattr(points, name).any():
+                raise InputError(f"{members} is empty: at least one point needs {name} > 0")
+        return points
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def xy(self) -> Floats:
+        return np.column_stack([self.x, self.y])
+
+    def columns(self) -> dict[str, Floats]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+def _column(name: str, values: ArrayLike, count: int) -> Floats:
+    try:
+        column = np.array(np.broadcast_to(np.asarray(values, dtype=float), count))
+    except ValueError:
+        raise InputError(f"{name} must be one number, or {count} numbers like x") from None
+    for index in ALLOWED[name].violations(column)[:1]:
+        raise InputError(f"{name} of point {index + 1} is {column[index]}; it must be {ALLOWED[name].words}")
+    column.flags.writeable = False
+    return column

@@ -1,0 +1,47 @@
+"""An instance with its objectives chosen, ready to evaluate. This is what a solver is given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from semihpc.errors import InputError
+from semihpc.model.instance import Instance
+from semihpc.model.objectives import evaluate_sites
+from semihpc.model.packing import PAPER_OBJECTIVES, checked_objectives, pack
+from semihpc.model.points import LARGEST
+from semihpc.native import Floats
+
+
+def checked_sites(sites: ArrayLike) -> Floats:
+    try:
+        array = np.array(sites, dtype=float, order="C", ndmin=2)
+    except (TypeError, ValueError):
+        raise InputError("sites must be numbers, in an array of shape (k, 2)") from None
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise InputError(f"sites have shape {np.shape(sites)}; it must be (k, 2)")
+    if array.size and not np.abs(array).max() <= LARGEST:
+        wrong = np.argmin((np.abs(array) <= LARGEST).all(axis=1))
+        raise InputError(f"site {wrong + 1} is {array[wrong].tolist()}; coordinates must be finite numbers")
+    return array
+
+
+class Problem:
+    """Sites here are always in the plane of the model."""
+
+    def __init__(self, instance: Instance, objectives: str | Sequence[str] = PAPER_OBJECTIVES) -> None:
+        self.instance = instance
+        self.region = instance.region
+        self.objectives = checked_objectives(objectives)
+        self.model = pack(instance.points, self.objectives, instance.exponent)
+
+    def evaluate(self, sites: ArrayLike) -> Floats:
+        """The objectives at each site, feasible or not: (k, 2) -> (k, m)."""
+        return self.evaluate_padded(sites)[:, : len(self.objectives)]
+
+    def evaluate_padded(self, sites: ArrayLike) -> Floats:
+        """Always three columns, as kernels have them; with two objectives the third is 0."""
+        sites = checked_sites(sites)
+        values = np.empty((len(sites), 3))
+        evaluate_sites(self.model, sites, values)
+        return values

@@ -1,0 +1,138 @@
+"""The feasible region: a rectangle, cut to polygons, less buffers around points and lines."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from semihpc.errors import InputError
+from semihpc.model import feasibility
+from semihpc.model.points import LARGEST
+from semihpc.model.segments import Segments
+from semihpc.native import Floats
+
+MAX_VERTICES = 1_000_000
+SEARCH_CELLS = 1 << 20  # how finely a nearly empty region is searched
+
+
+def checked_bounds(bounds: Sequence[float]) -> tuple[float, float, float, float]:
+    if len(bounds) != 4 or not all(abs(value) <= LARGEST for value in bounds):
+        raise InputError(f"bounds are {list(bounds)}; give four finite numbers: xmin, ymin, xmax, ymax")
+    x0, y0, x1, y1 = map(float, bounds)
+    if x0 >= x1 or y0 >= y1:
+        raise InputError(f"bounds {list(bounds)} are empty; they need xmin < xmax and ymin < ymax")
+    return x0, y0, x1, y1
+
+
+def split(cells: Floats) -> Floats:
+    """Quarter each rectangle (xmin, ymin, xmax, ymax), or halve a long one, so that cells tend to squares."""
+    x0, y0, x1, y1 = cells[:, :4].T
+    width, height = x1 - x0, y1 - y0
+    across, along = 1.5 * width > height, 1.5 * height > width
+    x, y = np.where(across, (x0 + x1) / 2, x1), np.where(along, (y0 + y1) / 2, y1)
+    children = np.stack([x0, y0, x, y, x, y0, x1, y, x0, y, x, y1, x, y, x1, y1], axis=1).reshape(-1, 4)
+    if across.all() and along.all():
+        return children
+    return children[np.column_stack([across | along, across, along, across & along]).ravel()]
+
+
+class Region:
+    """Where the facility may go. The boundary belongs to it.
+
+    `rings` are the outlines and holes of polygons that do not overlap, each an array of vertices.
+    `buffers` has a row (x0, y0, x1, y1, radius) for each segment to keep away from; a circle's ends coincide.
+
+    >>> Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 1)]).contains([(5, 5.5), (5, 6)]).tolist()
+    [False, True]
+    """
+
+    def __init__(
+        self,
+        bounds: Sequence[float],
+        *,
+        rings: Sequence[ArrayLike] = (),
+        buffers: ArrayLike = (),
+        clearance: float = 0.0,
+    ) -> None:
+        self.bounds = checked_bounds(bounds)
+        self.rings = [np.array(ring, dtype=float).reshape(-1, 2) for ring in rings]
+        self.buffers = np.array(buffers, dtype=float).reshape(-1, 5)
+        edges = [np.hstack([ring, np.roll(ring, -1, axis=0), 0 * ring[:, :1]]) for ring in self.rings]
+        self.edges = np.vstack([np.empty((0, 5)), *edges])
+        if not (np.isfinite(self.edges).all() and np.isfinite(self.buffers).all()):
+            raise InputError("the region has a vertex or a buffer that is not a finite number")
+        self.clearance = max(clearance, 1e-10 * self.diagonal, 1e-13 * max(map(abs, self.bounds)))
+
+    @property
+    def diagonal(self) -> float:
+        return math.dist(self.bounds[:2], self.bounds[2:])
+
+    @property
+    def is_rectangle(self) -> bool:
+        return not (len(self.edges) or len(self.buffers))
+
+    @cached_property
+    def shape(self) -> feasibility.Shape:
+        """The region as compiled code takes it."""
+        buffers = Segments.of(self.buffers[self.buffers[:, 4] > 0])
+        return feasibility.Shape(self.bounds, Segments.of(self.edges), buffers, self.clearance)
+
+    def contains(self, sites: ArrayLike) -> NDArray[np.bool_]:
+        sites = np.array(sites, dtype=float, order="C").reshape(-1, 2)
+        feasible = np.empty(len(sites), dtype=bool)
+        feasibility.mark_feasible(self.shape, sites, feasible)
+        return feasible
+
+    def repair(self, sites: ArrayLike) -> Floats:
+        """Feasible sites as they are, and the others moved to the boundary nearby."""
+        placed, found = self._place(sites)
+        if not found.all():
+            placed[~found] = self._cover[1][0]
+        return placed
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Uniform feasible sites. Where the region is too thin for that, sites on its boundary."""
+        cells, known = self._cover
+        drawn = np.empty((0, 2))
+        for _ in range(100):
+            chosen = cells[rng.integers(len(cells), size=count)]
+            sites = rng.uniform(chosen[:, :2], chosen[:, 2:])
+            drawn = np.vstack([drawn, sites if self.is_rectangle else self.repair(sites[self.contains(sites)])])
+            if len(drawn) >= count:
+                return drawn[:count]
+        return np.vstack([drawn, rng.choice(known, count - len(drawn))])
+
+    def any_site(self) -> Floats:
+        """One feasible site. Raises InputError if there is none."""
+        return self._cover[1][0]
+
+    def _place(self, sites: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
+        placed = np.array(sites, dtype=float, order="C").reshape(-1, 2)
+        found = np.empty(len(placed), dtype=bool)
+        feasibility.place_sites(self.shape, placed, found)
+        return placed, found
+
+    @cached_property
+    def _cover(self) -> tuple[Floats, Floats]:
+        """Equal cells that hold the whole region and not much else, and some feasible sites."""
+        cells = np.array([self.bounds])
+        if self.is_rectangle:
+            return cells, (cells[:, :2] + cells[:, 2:]) / 2
+        while len(cells):
+            centres = (cells[:, :2] + cells[:, 2:]) / 2
+            sites, found = self._place(centres)
+            finest = len(cells) > SEARCH_CELLS or (cells[0, 2:] - cells[0, :2]).max() < self.clearance
+            if found.any() and (len(cells) > 4096 or finest or self.contains(centres).mean() >= 0.25):
+                return cells, sites[found]
+            if finest:
+                break
+            cells = split(cells)
+            empty = np.empty(len(cells), dtype=bool)
+            feasibility.mark_empty(self.shape, cells, empty)
+            cells = cells[~empty]
+        raise InputError(
+            "the feasible region is empty: forbidden zones and buffers cover all of it; widen the region, "
+            "or reduce buffer_km or buffer_km_per_weight (which counts weights: see people_per_weight)"
+        )

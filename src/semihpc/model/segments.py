@@ -1,0 +1,104 @@
+"""Line segments with a radius, in a tree of bounding boxes.
+
+A polygon's edge is a segment of radius 0, and a circle is a segment of length 0. The tree is complete
+and binary: node k has the children 2k and 2k + 1, so it can be walked without a stack.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.native import Floats, Ints, inline, kernel
+
+X0, Y0, X1, Y1, RADIUS = range(5)
+
+
+class Segments(NamedTuple):
+    rows: Floats  # x0, y0, x1, y1, radius; in the order of the leaves
+    boxes: Floats  # of each node: xmin, ymin, xmax, ymax of its segments, and their greatest radius
+
+    @classmethod
+    def of(cls, rows: Floats) -> "Segments":
+        rows = rows[_neighbours_together((rows[:, :2] + rows[:, 2:4]) / 2)]
+        leaves = 1 << max(0, len(rows) - 1).bit_length()
+        boxes = np.tile([np.inf, np.inf, -np.inf, -np.inf, 0.0], (2 * leaves, 1))
+        start, end = rows[:, :2], rows[:, 2:4]
+        boxes[leaves:][: len(rows)] = np.hstack([np.minimum(start, end), np.maximum(start, end), rows[:, 4:]])
+        while leaves > 1:
+            pairs = boxes[leaves : 2 * leaves].reshape(-1, 2, 5)
+            boxes[leaves // 2 : leaves] = np.hstack([pairs[:, :, :2].min(axis=1), pairs[:, :, 2:].max(axis=1)])
+            leaves //= 2
+        return cls(rows, boxes)
+
+
+def _neighbours_together(centres: Floats) -> Ints:
+    """The order of a k-d tree: each node's segments are split at the median, by x and by y in turn."""
+    order = np.arange(len(centres))
+    ranks = centres.argsort(axis=0, kind="stable").argsort(axis=0)
+    for level in range(max(0, len(centres) - 1).bit_length(), 1, -1):
+        node = np.arange(len(order)) >> level
+        order = order[np.argsort(node * len(order) + ranks[order, level % 2])]
+    return order
+
+
+@inline
+def _after(node: int) -> int:
+    """The next node once this one's subtree is done; 0 at the end."""
+    while node & 1:
+        node >>= 1
+    return node + 1 if node else 0
+
+
+@inline
+def closest_point(rows: Floats, i: int, x: float, y: float) -> tuple[float, float]:
+    dx, dy = rows[i, X1] - rows[i, X0], rows[i, Y1] - rows[i, Y0]
+    along = (x - rows[i, X0]) * dx + (y - rows[i, Y0]) * dy
+    share = min(along / (dx * dx + dy * dy), 1.0) if along > 0.0 else 0.0
+    return rows[i, X0] + share * dx, rows[i, Y0] + share * dy
+
+
+@inline
+def _gap_to_box(boxes: Floats, node: int, x: float, y: float) -> float:
+    dx = max(boxes[node, X0] - x, x - boxes[node, X1], 0.0)
+    dy = max(boxes[node, Y0] - y, y - boxes[node, Y1], 0.0)
+    return math.sqrt(dx * dx + dy * dy) - boxes[node, RADIUS]
+
+
+@kernel
+def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
+    """The segment with the least gap (distance less radius) under `within`, and that gap; else −1."""
+    rows, boxes = segments
+    leaves = len(boxes) >> 1
+    found, node = -1, 1
+    while node:
+        if _gap_to_box(boxes, node, x, y) >= within:
+            node = _after(node)
+        elif node < leaves:
+            node *= 2
+        else:
+            px, py = closest_point(rows, node - leaves, x, y)
+            gap = math.sqrt((x - px) * (x - px) + (y - py) * (y - py)) - rows[node - leaves, RADIUS]
+            if gap < within:
+                found, within = node - leaves, gap
+            node = _after(node)
+    return found, within
+
+
+@kernel
+def encloses(edges: Segments, x: float, y: float) -> bool:
+    """Whether a ray to the right crosses the edges an odd number of times."""
+    rows, boxes = edges
+    leaves = len(boxes) >> 1
+    odd, node = False, 1
+    while node:
+        if not (boxes[node, Y0] <= y < boxes[node, Y1] and x <= boxes[node, X1]):
+            node = _after(node)
+        elif node < leaves:
+            node *= 2
+        else:
+            i = node - leaves
+            share = (y - rows[i, Y0]) / (rows[i, Y1] - rows[i, Y0])
+            odd ^= x < rows[i, X0] + share * (rows[i, X1] - rows[i, X0])
+            node = _after(node)
+    return odd

@@ -1,0 +1,33 @@
+"""The decorators of all compiled code.
+
+Compiled code never allocates: its Python caller passes every array in. That lets numba drop
+reference counting, which would otherwise cost as much as evaluating a small instance.
+There is no fast-math, so results do not depend on how the compiler arranges a loop.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.native.cache import SourceKeyedCache
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., object])
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the code on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = SourceKeyedCache(function)
+    return dispatcher
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into its callers, which must be compiled code too."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

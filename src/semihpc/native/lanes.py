@@ -1,0 +1,194 @@
+"""Eight floats as one value of compiled code, with the usual arithmetic.
+
+Left to itself the compiler vectorises neither sums nor sorts. Written on lanes, a loop is one
+AVX-512 instruction per operation, two with AVX2 and four with SSE2, and gives the same bits on each.
+A comparison gives a mask, for `where` and `bits`.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from semihpc.native.jit import Floats, inline
+
+WIDTH = 8
+Lanes = Any  # exists only in compiled code
+
+_FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class _VectorType(types.Type):
+    pass
+
+
+_lanes, _mask = _VectorType("lanes"), _VectorType("mask")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS if kind == _lanes else ir.VectorType(ir.IntType(1), WIDTH))
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros of shape (*shape, WIDTH), placed so that no row straddles two cache lines."""
+    size = int(np.prod(shape)) * WIDTH
+    memory = np.zeros(size + WIDTH)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(*shape, WIDTH)
+
+
+def _widen(builder: Any, value: Any) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    single = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, _INDICES([0] * WIDTH))
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code generation for `emit(builder, *vectors)`, where a plain float stands for eight of it."""
+    return lambda context, builder, signature, values: emit(builder, *(_widen(builder, v) for v in values))
+
+
+def _operator(symbol: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
+    pairs = [(operand, operand), (operand, types.float64), (types.float64, operand)]
+    type_callable(symbol)(lambda context: lambda a, b: result if (a, b) in pairs else None)
+    for pair in pairs:
+        lower_builtin(symbol, *pair)(_lowering(emit))
+
+
+for _symbols, _emit in (
+    ((operator.add, operator.iadd), ir.IRBuilder.fadd),
+    ((operator.sub, operator.isub), ir.IRBuilder.fsub),
+    ((operator.mul, operator.imul), ir.IRBuilder.fmul),
+    ((operator.truediv,), ir.IRBuilder.fdiv),
+):
+    for _symbol in _symbols:
+        _operator(_symbol, _lanes, _lanes, _emit)
+_operator(operator.lt, _lanes, _mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_operator(operator.le, _lanes, _mask, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_operator(operator.and_, _mask, _mask, ir.IRBuilder.and_)
+_operator(operator.or_, _mask, _mask, ir.IRBuilder.or_)
+
+
+def _function(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    """A function of compiled code with the arguments of `emit`, less the builder."""
+
+    def typed(*arguments: Any) -> Any:
+        return result(*arguments), _lowering(emit)
+
+    by_arity = (
+        lambda context, a: typed(a),
+        lambda context, a, b: typed(a, b),
+        lambda context, a, b, c: typed(a, b, c),
+    )
+    return intrinsic(by_arity[emit.__code__.co_argcount - 2])
+
+
+def _llvm(builder: Any, name: str, *values: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v8f64"), values)
+
+
+def _exchange(distance: int) -> Any:
+    order = _INDICES([lane ^ distance for lane in range(WIDTH)])
+    return _function(lambda builder, a: builder.shuffle_vector(a, a, order))
+
+
+def _blend(bit: int) -> Any:
+    order = _INDICES([lane + WIDTH * bool(lane & bit) for lane in range(WIDTH)])
+    return _function(lambda builder, a, b: builder.shuffle_vector(a, b, order))
+
+
+splat = _function(lambda builder, a: a)
+sqrt = _function(lambda builder, a: _llvm(builder, "sqrt", a))
+absolute = _function(lambda builder, a: _llvm(builder, "fabs", a))
+power = _function(lambda builder, a, b: _llvm(builder, "pow", a, b))
+where = _function(lambda builder, mask, a, b: builder.select(mask, a, b))
+minimum = _function(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _function(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+first = _function(lambda builder, a: builder.extract_element(a, ir.IntType(32)(0)), types.float64)
+# A mask as an integer, with bit i for lane i.
+bits = _function(
+    lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)), types.int64
+)
+# exchange_k gives lane i the value of lane i xor k; blend_k takes the lanes with bit k from its second argument.
+exchange_1, exchange_2, exchange_3, exchange_4, exchange_7 = map(_exchange, (1, 2, 3, 4, 7))
+blend_1, blend_2, blend_4 = map(_blend, (1, 2, 4))
+_low_bits_as_exponent = _function(
+    lambda builder, a: builder.bitcast(builder.shl(builder.bitcast(a, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
+)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, values[0])
+    index = cgutils.unpack_tuple(builder, values[1]) if array_type.ndim > 2 else [values[1]]
+    assert array_type.layout == "C", f"lanes need a contiguous array, not {array_type} at {index_type}"
+    row = index[0]
+    if array_type.ndim > 2:
+        row = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), index[1])
+    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """`array[index]`, for an array whose last axis has WIDTH floats. Unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, values), align=8, typ=_FLOATS)
+
+    return _lanes(array, types.unliteral(index)), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array[index] = value`, the counterpart of `load`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
+
+    return types.none(array, types.unliteral(index), value), emit
+
+
+@inline
+def total(a: Lanes) -> float:
+    a += exchange_4(a)
+    a += exchange_2(a)
+    return first(a + exchange_1(a))
+
+
+@inline
+def least(a: Lanes) -> float:
+    a = minimum(a, exchange_4(a))
+    a = minimum(a, exchange_2(a))
+    return first(minimum(a, exchange_1(a)))
+
+
+EXP_LIMIT = 600.0  # far enough from overflow that a quotient of `exp` is never subnormal, which is slow
+_LOG2_E = 1.4426950408889634
+_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to an integer, and leaves a biased exponent in the low bits
+
+
+@inline
+def exp(z: Lanes) -> Lanes:
+    """e^z to 1e-15 relative, with z clipped to ±EXP_LIMIT."""
+    z = minimum(maximum(z, -EXP_LIMIT), EXP_LIMIT)
+    rounded = z * _LOG2_E + _ROUNDER
+    k = rounded - _ROUNDER
+    r = (z - k * _LN2_HIGH) - k * _LN2_LOW
+    # Taylor's series, grouped so that the groups do not wait for each other.
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800)) + r4 * (1 / 479001600)
+    return (low + r4 * (middle + r4 * high)) * _low_bits_as_exponent(rounded)

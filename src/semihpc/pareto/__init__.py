@@ -1,0 +1,1 @@
+"""Sets of objective vectors, all minimised: dominance, thinning, indicators, choosing. Only arrays."""

@@ -1,0 +1,138 @@
+"""Dominance queries against a set of points, fast enough for a solver's inner loop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native.lanes import WIDTH, aligned, load, maximum
+from semihpc.pareto.scaling import neighbours_together, three_columns
+
+Mask = NDArray[np.bool_]
+Values = tuple[float, float, float]
+LEAF = -1
+
+
+class Tree(NamedTuple):
+    """A node holds, in lanes, the ideal points of its eight children, and a leaf holds eight points.
+
+    A subtree whose ideal point does not dominate a query holds no point that does.
+    """
+
+    nodes: Floats  # leaves first, the root last
+    first_child: Ints
+    stack: Ints
+
+    @classmethod
+    def of(cls, values: Floats) -> "Tree":
+        values = three_columns(values)
+        count = level = -(-len(values) // WIDTH)
+        while level > 1:
+            level = -(-level // WIDTH)
+            count += level
+        tree = cls(aligned(count, 3), np.empty(count, dtype=np.int64), np.empty(16 * WIDTH, dtype=np.int64))
+        _build(tree, values, neighbours_together(values))
+        return tree
+
+    def dominates(self, queries: Floats, *, weakly: bool = False) -> Mask:
+        """For each query, whether a point of the tree is as good in all and (unless `weakly`) better in one."""
+        beaten = np.empty(len(queries), dtype=bool)
+        _mark_dominated(self, three_columns(queries), weakly, beaten)
+        return beaten
+
+    def shortfalls(self, queries: Floats) -> Floats:
+        """For each query q, the least e ≥ 0 such that a point p has p ≤ q + e in every objective."""
+        gaps = np.empty(len(queries))
+        _measure_shortfalls(self, three_columns(queries), gaps)
+        return gaps
+
+
+def non_dominated(values: Floats) -> Mask:
+    """Which rows no other row dominates. Equal rows do not dominate each other.
+
+    >>> non_dominated(np.array([[1.0, 3.0], [2.0, 3.0], [3.0, 1.0]])).tolist()
+    [True, False, True]
+    """
+    return ~Tree.of(values).dominates(values) if len(values) else np.zeros(0, dtype=bool)
+
+
+@inline
+def dominates(a: Values, b: Values) -> bool:
+    return (a[0] <= b[0]) & (a[1] <= b[1]) & (a[2] <= b[2]) & ((a[0] < b[0]) | (a[1] < b[1]) | (a[2] < b[2]))
+
+
+@kernel
+def _build(tree: Tree, values: Floats, order: Ints) -> None:
+    nodes = tree.nodes
+    start, end = 0, (len(values) + WIDTH - 1) // WIDTH
+    for i in range(end * WIDTH):
+        tree.first_child[i >> 3] = LEAF
+        for objective in range(3):
+            nodes[i >> 3, objective, i & 7] = values[order[i], objective] if i < len(values) else math.inf
+    while end - start > 1:
+        parents = (end - start + WIDTH - 1) // WIDTH
+        for i in range(parents * WIDTH):
+            tree.first_child[end + (i >> 3)] = start + (i & ~7)
+            for objective in range(3):
+                ideal = lanes.least(load(nodes, (start + i, objective))) if start + i < end else math.inf
+                nodes[end + (i >> 3), objective, i & 7] = ideal
+        start, end = end, end + parents
+
+
+@inline
+def _push_children(tree: Tree, depth: int, node: int, children: int) -> int:
+    while children:
+        tree.stack[depth] = tree.first_child[node] + trailing_zeros(children)
+        depth += 1
+        children &= children - 1
+    return depth
+
+
+@inline
+def is_dominated(tree: Tree, query: Values, weakly: bool) -> bool:
+    tree.stack[0], depth = len(tree.nodes) - 1, 1
+    while depth:
+        depth -= 1
+        node = tree.stack[depth]
+        a, b, c = load(tree.nodes, (node, 0)), load(tree.nodes, (node, 1)), load(tree.nodes, (node, 2))
+        hits = lanes.bits((a <= query[0]) & (b <= query[1]) & (c <= query[2]))
+        if not weakly:
+            hits &= lanes.bits((a < query[0]) | (b < query[1]) | (c < query[2]))
+        if hits and tree.first_child[node] == LEAF:
+            return True
+        depth = _push_children(tree, depth, node, hits)
+    return False
+
+
+@kernel
+def _mark_dominated(tree: Tree, queries: Floats, weakly: bool, beaten: Mask) -> None:
+    for i in range(len(queries)):
+        beaten[i] = is_dominated(tree, (queries[i, 0], queries[i, 1], queries[i, 2]), weakly)
+
+
+@inline
+def _gaps(tree: Tree, node: int, query: Values) -> lanes.Lanes:
+    a, b, c = load(tree.nodes, (node, 0)), load(tree.nodes, (node, 1)), load(tree.nodes, (node, 2))
+    return maximum(maximum(a - query[0], b - query[1]), maximum(c - query[2], 0.0))
+
+
+@kernel
+def _measure_shortfalls(tree: Tree, queries: Floats, shortfalls: Floats) -> None:
+    best_leaf = 0  # successive queries tend to be close, so the last answer is a good first bound
+    for i in range(len(queries)):
+        query = queries[i, 0], queries[i, 1], queries[i, 2]
+        best = lanes.least(_gaps(tree, best_leaf, query))
+        tree.stack[0], depth = len(tree.nodes) - 1, 1
+        while depth:
+            depth -= 1
+            node = tree.stack[depth]
+            gaps = _gaps(tree, node, query)
+            better = lanes.bits(gaps < best)
+            if tree.first_child[node] != LEAF:
+                depth = _push_children(tree, depth, node, better)
+            elif better:
+                best, best_leaf = lanes.least(gaps), node
+        shortfalls[i] = best

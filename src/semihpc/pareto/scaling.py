@@ -1,0 +1,104 @@
+"""Scaling objective values, ordering them, and laying them out for the kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.native import Floats, Ints, inline, kernel
+from semihpc.native.lanes import WIDTH, aligned
+
+
+class Scale(NamedTuple):
+    """Equation 7: the least value of each objective maps to 0 and the greatest to 1.
+
+    >>> Scale.of(np.array([[1.0, 5.0], [3.0, 5.0]])).apply(np.array([[2.0, 5.0]])).tolist()
+    [[0.5, 0.0]]
+    """
+
+    low: Floats
+    span: Floats  # 1 where an objective has no range, which so maps to 0
+
+    @classmethod
+    def of(cls, values: Floats) -> "Scale":
+        columns = np.ascontiguousarray(values.T)  # NumPy is slow to reduce across short rows
+        low = columns.min(axis=1)
+        span = columns.max(axis=1) - low
+        return cls(low, np.where(span > 0, span, 1.0))
+
+    def apply(self, values: Floats) -> Floats:
+        return (values - self.low) / self.span
+
+
+def three_columns(values: Floats) -> Floats:
+    """Kernels take three objectives. A constant third changes neither dominance nor distances."""
+    if values.shape[1] == 3:
+        return np.ascontiguousarray(values)
+    return np.column_stack([values, np.zeros(len(values))])
+
+
+def in_blocks(values: Floats, filler: float) -> Floats:
+    """(k, m) as (blocks, m, WIDTH): row i becomes lane i % WIDTH of block i // WIDTH."""
+    blocks = aligned(-(-len(values) // WIDTH), values.shape[1])
+    _fill_blocks(np.ascontiguousarray(values), float(filler), blocks)
+    return blocks
+
+
+@kernel
+def _fill_blocks(values: Floats, filler: float, blocks: Floats) -> None:
+    for i in range(len(blocks) * WIDTH):
+        for column in range(values.shape[1]):
+            blocks[i >> 3, column, i & 7] = values[i, column] if i < len(values) else filler
+
+
+def neighbours_together(values: Floats) -> Ints:
+    """An order in which runs of rows are close on the front: a Z-curve, seen along the diagonal."""
+    keys = np.empty(len(values), dtype=np.int64)
+    _z_curve(values, *Scale.of(values), keys)
+    return np.sort(keys) & 0xFFFFFFFF  # sorting keys that carry their index is faster than argsort
+
+
+@inline
+def _spread_bits(share: float) -> int:
+    bits = int(min(max(share, 0.0), 1.0) * 0x7FFF)
+    for shift, mask in ((8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555)):
+        bits = (bits | bits << shift) & mask
+    return bits
+
+
+@kernel
+def _z_curve(values: Floats, low: Floats, span: Floats, keys: Ints) -> None:
+    for i in range(len(values)):
+        a = (values[i, 0] - low[0]) / span[0]
+        b = (values[i, 1] - low[1]) / span[1]
+        c = (values[i, 2] - low[2]) / span[2]
+        keys[i] = (_spread_bits(0.5 * (1 + a - c)) << 1 | _spread_bits(0.5 * (1 + b - c))) << 32 | i
+
+
+def extremes(values: Floats) -> Ints:
+    """The row that is best in each objective. Ties go to the other objectives, so it is never dominated."""
+    best = np.zeros(3, dtype=np.int64)
+    _find_extremes(three_columns(values), best)
+    return best[: values.shape[1]]
+
+
+@kernel
+def _find_extremes(values: Floats, best: Ints) -> None:
+    for first, second, third in ((0, 1, 2), (1, 0, 2), (2, 0, 1)):
+        leader = values[0, first], values[0, second], values[0, third]
+        for i in range(1, len(values)):
+            if values[i, first] <= leader[0]:
+                challenger = values[i, first], values[i, second], values[i, third]
+                if challenger < leader:
+                    best[first], leader = i, challenger
+
+
+def distinct_in_order(rows: Floats) -> Ints:
+    """The distinct rows in lexicographic order, which does not depend on the order that they came in."""
+    order = rows[:, 0].argsort()
+    leading = rows[order, 0]
+    tied = np.flatnonzero(leading[1:] == leading[:-1])
+    if not len(tied):  # the usual case, and ten times as fast as sorting by every column
+        return order
+    places = np.union1d(tied, tied + 1)
+    order[places] = order[places][np.lexsort(rows[order[places]].T[::-1])]
+    return np.delete(order, tied[(rows[order[tied]] == rows[order[tied + 1]]).all(axis=1)])

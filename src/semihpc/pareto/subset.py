@@ -1,0 +1,154 @@
+"""Choosing the few points of a front that keep the most hypervolume.
+
+Greedy choice, then exchanges. Every candidate's gain is kept exact: when a point is added or taken
+out, the space that it alone dominates is cut into a few boxes, and each candidate's overlap with
+them is taken off its gain, or given back.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native.lanes import load, maximum, splat, store, where
+from semihpc.pareto.scaling import Scale, extremes, in_blocks, neighbours_together, three_columns
+from semihpc.pareto.thinning import row_of_greatest
+
+REFERENCE = 1.1
+CHOSEN = 10.0  # taken off the gain of a chosen point: more than any gain
+
+
+class Selection(NamedTuple):
+    values: Floats  # normalised candidates
+    blocks: Floats  # the same, in lanes
+    gains: Floats
+    by_height: Ints  # the chosen rows, ascending in the third objective
+    steps: Floats  # (x, top) of each strip that is still free, in the sweep
+    boxes: Floats  # x0, y0, x1, y1, z1; all rise from the height of the point
+
+
+def hypervolume_subset(values: Floats, size: int, *, exchange_passes: int = 1) -> Ints:
+    """`size` rows of a front, with each objective's best. O(size · k).
+
+    >>> front = np.array([[0, 1], [0.1, 0.9], [0.4, 0.4], [1, 0]])
+    >>> sorted(hypervolume_subset(front, 3).tolist())
+    [0, 2, 3]
+    """
+    if len(values) <= size:
+        return np.arange(len(values))
+    normalised = three_columns(Scale.of(values).apply(values))
+    order = neighbours_together(normalised)
+    normalised = normalised.take(order, axis=0)
+    best = list(dict.fromkeys(extremes(normalised)[: values.shape[1]].tolist()))
+    picks = np.zeros(size, dtype=np.int64)
+    picks[: len(best)] = best
+    room = REFERENCE - normalised
+    selection = Selection(
+        values=normalised,
+        blocks=in_blocks(normalised, REFERENCE),
+        gains=in_blocks((room[:, 0] * room[:, 1] * room[:, 2])[:, None], -np.inf),
+        by_height=np.empty(size, dtype=np.int64),
+        steps=np.empty((size + 3, 2)),
+        boxes=np.empty((3 * size + 3, 5)),
+    )
+    _choose(selection, picks, len(best), exchange_passes)
+    return order[picks]
+
+
+@inline
+def _own_boxes(selection: Selection, row: int, chosen: int) -> int:
+    """Cut what only `row` dominates into boxes, by sweeping upward through the chosen points."""
+    values, steps, boxes = selection.values, selection.steps, selection.boxes
+    px, py, pz = values[row, 0], values[row, 1], values[row, 2]
+    steps[0, 0], steps[0, 1], steps[1, 0], steps[1, 1] = px, REFERENCE, REFERENCE, -math.inf
+    strips, count = 1, 0
+    for k in range(chosen + 1):
+        x, y, z = px, py, REFERENCE  # the lid closes all that is left
+        if k < chosen:
+            other = selection.by_height[k]
+            x, y, z = max(values[other, 0], px), max(values[other, 1], py), values[other, 2]
+        start = strips - 1
+        while steps[start, 0] > x:
+            start -= 1
+        end = start
+        while steps[end, 1] > y:
+            if z > pz:
+                boxes[count, 0], boxes[count, 1] = max(steps[end, 0], x), y
+                boxes[count, 2], boxes[count, 3], boxes[count, 4] = steps[end + 1, 0], steps[end, 1], z
+                count += 1
+            end += 1
+        if x == px and y == py:
+            break
+        if end > start:
+            strips = _replace_strips(steps, strips, start + (steps[start, 0] < x), end, x, y)
+    return count
+
+
+@inline
+def _replace_strips(steps: Floats, strips: int, start: int, end: int, x: float, y: float) -> int:
+    """One strip (x, y) takes the place of those from `start` to before `end`."""
+    shift = start + 1 - end
+    for k in range(strips + 1 - end):
+        source = strips - k if shift > 0 else end + k
+        steps[source + shift, 0], steps[source + shift, 1] = steps[source, 0], steps[source, 1]
+    steps[start, 0], steps[start, 1] = x, y
+    return strips + shift
+
+
+@kernel
+def _update_gains(selection: Selection, row: int, chosen: int, sign: float) -> int:
+    """Add to each gain `sign` times its overlap with what only `row` dominates. Returns the best row."""
+    blocks, gains, boxes = selection.blocks, selection.gains, selection.boxes
+    count = _own_boxes(selection, row, chosen)
+    gains[row >> 3, 0, row & 7] += sign * CHOSEN
+    far_x = far_y = far_z = 0.0
+    for k in range(count):
+        far_x, far_y, far_z = max(far_x, boxes[k, 2]), max(far_y, boxes[k, 3]), max(far_z, boxes[k, 4])
+    best, best_block = splat(-math.inf), splat(0.0)
+    for block in range(len(blocks)):
+        x, y, z = load(blocks, (block, 0)), load(blocks, (block, 1)), load(blocks, (block, 2))
+        gain = load(gains, (block, 0))
+        if lanes.bits((x < far_x) & (y < far_y) & (z < far_z)):
+            z = maximum(z, selection.values[row, 2])
+            for k in range(count):
+                width = maximum(boxes[k, 2] - maximum(x, boxes[k, 0]), 0.0)
+                depth = maximum(boxes[k, 3] - maximum(y, boxes[k, 1]), 0.0)
+                gain += sign * width * depth * maximum(boxes[k, 4] - z, 0.0)
+            store(gains, (block, 0), gain)
+        best_block = where(best < gain, float(block), best_block)
+        best = maximum(gain, best)
+    return row_of_greatest(best, best_block)[0]
+
+
+@inline
+def _add(selection: Selection, row: int, chosen: int) -> int:
+    best = _update_gains(selection, row, chosen, -1.0)
+    order, heights = selection.by_height, selection.values
+    while chosen > 0 and heights[order[chosen - 1], 2] > heights[row, 2]:
+        order[chosen] = order[chosen - 1]
+        chosen -= 1
+    order[chosen] = row
+    return best
+
+
+@inline
+def _take_out(selection: Selection, row: int, chosen: int) -> int:
+    order, passed = selection.by_height, False
+    for k in range(chosen - 1):
+        passed |= order[k] == row
+        order[k] = order[k + passed]
+    return _update_gains(selection, row, chosen - 1, 1.0)
+
+
+@kernel
+def _choose(selection: Selection, picks: Ints, fixed: int, passes: int) -> None:
+    size = len(picks)
+    for k in range(size):
+        best = _add(selection, picks[k], k)
+        if fixed <= k + 1 < size:
+            picks[k + 1] = best
+    for _ in range(passes):
+        for k in range(fixed, size):
+            picks[k] = _take_out(selection, picks[k], size)
+            _add(selection, picks[k], size - 1)

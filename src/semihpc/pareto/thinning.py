@@ -1,0 +1,152 @@
+"""Keeping a few well-spread points of many, in normalised objective space."""
+
+import math
+
+import numpy as np
+
+from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native.lanes import WIDTH, Lanes, load, maximum, minimum, splat, store, where
+from semihpc.pareto.dominance import non_dominated
+from semihpc.pareto.scaling import Scale, extremes, in_blocks, three_columns
+
+LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
+GRID_REACH = 1 << 19  # cells on either side of the origin; three such numbers fit one key
+
+
+@inline
+def row_of_greatest(greatest: Lanes, block: Lanes) -> tuple[int, float]:
+    """Finish a search in which each lane kept its greatest value and that value's block. Ties go to the first."""
+    value = -lanes.least(0.0 - greatest)
+    rows = where(splat(value) <= greatest, block * 8.0 + load(LANE_NUMBERS, 0), math.inf)
+    return int(lanes.least(rows)), value
+
+
+def farthest_first(values: Floats, size: int, *, start: Ints | None = None, coverage: bool = False) -> Ints:
+    """Up to `size` rows: `start` (by default each objective's best), then always the row worst served so far.
+
+    Served means near, or with `coverage`, nearly dominated. A row equal to a chosen one is never
+    taken. O(size · k).
+
+    >>> farthest_first(np.array([[0, 1], [0.1, 0.9], [0.5, 0.5], [1, 0]]), 3).tolist()
+    [0, 3, 2]
+    """
+    start = extremes(values) if start is None else start
+    first = list(dict.fromkeys(start.tolist()))[:size]
+    picks = np.zeros(min(size, len(values)), dtype=np.int64)
+    picks[: len(first)] = first
+    normalised = three_columns(Scale.of(values).apply(values))
+    gaps = in_blocks(np.full((len(values), 1), np.inf), 0.0)
+    return picks[: _pick_farthest(in_blocks(normalised, 0.0), gaps, picks, len(first), coverage)]
+
+
+@kernel
+def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, given: int, coverage: bool) -> int:
+    for count in range(1, len(picks)):
+        block, lane = picks[count - 1] >> 3, picks[count - 1] & 7
+        pa, pb, pc = points[block, 0, lane], points[block, 1, lane], points[block, 2, lane]
+        widest, widest_block = splat(0.0), splat(0.0)
+        for block in range(len(points)):
+            a, b, c = pa - load(points, (block, 0)), pb - load(points, (block, 1)), pc - load(points, (block, 2))
+            gap = maximum(maximum(a, b), c) if coverage else a * a + b * b + c * c
+            gap = minimum(gap, load(gaps, (block, 0)))
+            store(gaps, (block, 0), gap)
+            widest_block = where(widest < gap, float(block), widest_block)
+            widest = maximum(gap, widest)
+        if count >= given:
+            picks[count], width = row_of_greatest(widest, widest_block)
+            if width <= 0.0:
+                return count
+    return len(picks)
+
+
+def best_by_rank(values: Floats, size: int) -> Ints:
+    """Up to `size` rows: whole fronts of non-domination in order, and of the last one those that spread best."""
+    rest, kept = np.arange(len(values)), np.empty(0, dtype=np.int64)
+    while len(rest):
+        leading = non_dominated(values.take(rest, axis=0))
+        joined = np.concatenate([kept, rest[leading]])
+        if len(joined) >= size:
+            start = np.arange(len(kept)) if len(kept) else None
+            return joined[farthest_first(values.take(joined, axis=0), size, start=start)]
+        kept, rest = joined, rest[~leading]
+    return kept
+
+
+def grid_winners(values: Floats, sites: Floats, scale: Scale, side: float) -> Ints:
+    """The row with the least sum in each cube of a grid, and each objective's best, in the order of the cubes.
+
+    The winners among the winners of any parts are the winners of the whole, so ranks can thin their
+    own parts first. O(k).
+    """
+    slots = 1 << (2 * len(values) + 8).bit_length()
+    table = np.full(slots, -1, dtype=np.int32)
+    keys, rows = np.empty((2, len(values) + 3), dtype=np.int64)
+    scores = np.empty(len(values) + 3)
+    entries = (table, keys, rows, scores)
+    count = _hold_contests(three_columns(values), np.ascontiguousarray(sites), scale, float(side), entries)
+    return rows[:count][keys[:count].argsort()]
+
+
+@inline
+def _cube(coordinate: float, side: float) -> int:
+    return int(min(max(coordinate / side + GRID_REACH, 0.0), 2.0 * GRID_REACH - 1))
+
+
+@inline
+def _challenge(rows: Ints, scores: Floats, entry: int, sites: Floats, row: int, score: float) -> None:
+    """Ties go to the site, never to the row's number, which depends on how the rows were split."""
+    if score <= scores[entry]:
+        holder = rows[entry]
+        if score < scores[entry] or (sites[row, 0], sites[row, 1]) < (sites[holder, 0], sites[holder, 1]):
+            rows[entry], scores[entry] = row, score
+
+
+@kernel
+def _hold_contests(values: Floats, sites: Floats, scale: Scale, side: float, entries: tuple) -> int:
+    table, keys, rows, scores = entries
+    for objective in range(3):
+        keys[objective], rows[objective], scores[objective] = objective - 3, 0, math.inf
+    count = 3 if len(values) else 0
+    for row in range(len(values)):
+        key, score = 0, 0.0
+        for objective in range(3):
+            _challenge(rows, scores, objective, sites, row, values[row, objective])
+            coordinate = (values[row, objective] - scale.low[objective]) / scale.span[objective]
+            key, score = key << 20 | _cube(coordinate, side), score + coordinate
+        slot = (key * 0x2545F4914F6CDD1D >> 32) & (len(table) - 1)
+        while table[slot] >= 0 and keys[table[slot]] != key:
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot] < 0:
+            table[slot], keys[count], rows[count], scores[count] = count, key, row, score
+            count += 1
+        else:
+            _challenge(rows, scores, table[slot], sites, row, score)
+    return count
+
+
+@inline
+def nearest_row(blocks: Floats, a: float, b: float, c: float) -> tuple[int, float]:
+    """The row of `blocks` nearest to (a, b, c), and its squared distance."""
+    nearest, nearest_block = splat(math.inf), splat(0.0)
+    for block in range(len(blocks)):
+        da, db, dc = a - load(blocks, (block, 0)), b - load(blocks, (block, 1)), c - load(blocks, (block, 2))
+        gap = da * da + db * db + dc * dc
+        nearest_block = where(gap < nearest, float(block), nearest_block)
+        nearest = minimum(gap, nearest)
+    row, value = row_of_greatest(0.0 - nearest, nearest_block)
+    return row, -value
+
+
+@kernel
+def _mean_distance(points: Floats, blocks: Floats) -> float:
+    summed = 0.0
+    for i in range(len(points)):
+        summed += math.sqrt(nearest_row(blocks, points[i, 0], points[i, 1], points[i, 2])[1])
+    return summed / len(points)
+
+
+def modified_hausdorff(first: Floats, second: Floats) -> float:
+    """The mean of the two directed mean nearest-neighbour distances, normalised by the range of both sets."""
+    scale = Scale.of(np.vstack([first, second]))
+    a, b = three_columns(scale.apply(first)), three_columns(scale.apply(second))
+    return (_mean_distance(a, in_blocks(b, np.inf)) + _mean_distance(b, in_blocks(a, np.inf))) / 2

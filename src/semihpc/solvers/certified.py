@@ -1,0 +1,167 @@
+"""Branch and bound over the plane, for a front with a guarantee. docs/certificate.md states it.
+
+A cell is closed when a site of the front is within ε · scale of its lower bounds in every objective,
+and split otherwise. Every rank holds the front and the open cells; closed cells stay where they were made.
+"""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from semihpc.model.bounds import Workspace
+from semihpc.model.problem import Problem
+from semihpc.model.region import split
+from semihpc.native import Floats
+from semihpc.pareto.dominance import Tree
+from semihpc.pareto.scaling import distinct_in_order
+from semihpc.pareto.subset import hypervolume_subset
+from semihpc.pareto.thinning import farthest_first
+from semihpc.solvers.cells import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES, examine
+from semihpc.solvers.front import Certificate, Front
+from semihpc.solvers.interface import Run, Solver, SolverSettings
+
+BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
+# An objective with next to no range on the front is scaled by its size there, or in the whole region.
+LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
+POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a second
+
+
+class CertifiedSettings(SolverSettings):
+    epsilon: float = Field(0.003, ge=1e-5, le=1, description="the guarantee, as a share of each objective's range")
+    subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
+    max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
+
+
+def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
+    tree = Quadtree(problem, settings, run)
+    open_cells = tree.refine(np.array([problem.region.bounds]))
+    reason = "certified"
+    while len(open_cells) or len(open_cells := tree.reopen()):
+        parents, reason = tree.affordable(open_cells, reason)
+        open_cells = tree.refine(split(parents))
+        if reason in ("budget", "memory"):
+            tree.set_aside(open_cells)
+            break
+    return tree.conclude(reason)
+
+
+class Quadtree:
+    def __init__(self, problem: Problem, settings: CertifiedSettings, run: Run) -> None:
+        self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
+        self.work = Workspace.of(problem.model)
+        self.closed: list[Floats] = []  # this rank's, like the next
+        self.unresolved = [np.empty((0, CELL_COLUMNS))]
+        self.by_rank = np.zeros(self.team.size)
+        self.held = 0  # closed cells on all ranks
+        site = problem.region.any_site()[None]
+        self.front = np.hstack([problem.evaluate_padded(site), site])
+        self.typical = np.abs(self.front[0, VALUES])
+        self.tree = Tree.of(self.front[:, VALUES])
+        self.scale = self._scale()
+        self.largest_scale_used = np.zeros(3)
+        self.done = 0.0
+
+    @property
+    def evaluations(self) -> int:
+        """A cell's bounds and its site count as one evaluation."""
+        return int(self.by_rank.sum())
+
+    def refine(self, rectangles: Floats) -> Floats:
+        """Examine these cells, take their sites into the front, and return those that stay open."""
+        cells, sites, bounded = self._examine(self.team.part(rectangles))
+        sites, spent = self.team.exchange(sites, np.array([float(bounded)]))
+        self.by_rank += spent
+        pool = np.concatenate([self.front, sites])
+        self.tree = Tree.of(pool[:, VALUES])  # dominated points in it change no answer
+        mine = self.team.part(pool)
+        (self.front,) = self.team.exchange(mine.compress(~self.tree.dominates(mine[:, VALUES]), axis=0))
+        self.scale = self._scale()
+        return self._triage(cells)
+
+    def reopen(self) -> Floats:
+        """The scale moves during the search, and the claim must hold for the one that is stored."""
+        if (self.largest_scale_used <= self.scale).all():
+            return np.empty((0, CELL_COLUMNS))
+        cells, self.closed, self.held = np.concatenate(self.closed), [], 0
+        self.largest_scale_used = np.zeros(3)
+        return self._triage(cells)
+
+    def affordable(self, cells: Floats, reason: str) -> tuple[Floats, str]:
+        """The cells to split, worst first if not all can be; and why the search ends if it must."""
+        tiny = np.maximum(cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]) < self.problem.region.clearance
+        if tiny.any():
+            self.set_aside(cells[tiny])
+            cells, reason = cells[~tiny], "resolution"
+        rows = self.settings.max_memory_mb * 10**6 // BYTES_PER_ROW - self.held - len(self.front) - len(cells)
+        budget = (self.settings.max_evaluations or 2**62) - self.evaluations
+        count, limit = min((max(0, rows // 8), "memory"), (budget // 4, "budget"))
+        if len(cells) <= count:
+            return cells, reason
+        cells = cells[distinct_in_order(np.column_stack([-self._shortfalls(self.front, cells[:, BOUNDS]), cells]))]
+        self.set_aside(cells[count:])
+        return cells[:count], limit
+
+    def set_aside(self, cells: Floats) -> None:
+        """Cells that stay open for good. They weaken the ε that is proved."""
+        self.unresolved.append(self.team.part(cells))
+
+    def conclude(self, reason: str) -> Front:
+        count, settings = len(self.problem.objectives), self.settings
+        dense = self.front.take(distinct_in_order(self.front), axis=0)
+        values = np.ascontiguousarray(dense[:, :count])
+        if settings.subset == "hypervolume":
+            chosen = dense[hypervolume_subset(values, settings.size)]
+        else:
+            chosen = dense[farthest_first(values, settings.size, coverage=True)]
+
+        cells = np.concatenate(self.closed + self.unresolved)
+        cells = cells.compress(~self.tree.dominates(cells[:, BOUNDS]), axis=0)
+        epsilon = settings.epsilon if reason == "certified" else self._proved(dense, cells)
+        subset_epsilon = self._proved(chosen, cells)
+        (rectangles,) = self.team.exchange(cells[:, RECTANGLE])
+        # Corners tie, so sort by a slanted sum of them first.
+        order = distinct_in_order(np.column_stack([rectangles[:, 0] + rectangles[:, 1] / math.pi, rectangles]))
+        certificate = Certificate(
+            dense[:, SITE], values, rectangles.take(order, axis=0), self.scale[:count], epsilon, subset_epsilon
+        )
+        shares = tuple(map(int, self.by_rank))
+        return Front(chosen[:, SITE], chosen[:, VALUES], self.evaluations, reason, certificate, shares)
+
+    def _examine(self, rectangles: Floats) -> tuple[Floats, Floats, int]:
+        problem = self.problem
+        cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
+        cell = site = bounded = 0
+        batch = max(1, POINTS_BETWEEN_REPORTS // len(problem.instance.points))
+        for start in range(0, len(rectangles), batch):
+            some, shape = rectangles[start : start + batch], problem.region.shape
+            counts = examine(problem.model, self.work, shape, self.tree, some, cells[cell:], sites[site:])
+            cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
+            self.run.report(self.done, self.evaluations + bounded * self.team.size)
+        return cells[:cell], sites[:site], bounded
+
+    def _triage(self, cells: Floats) -> Floats:
+        """Keep the cells that close, and return the open ones of all ranks."""
+        near = self.tree.dominates(cells[:, BOUNDS] + self.settings.epsilon * self.scale, weakly=True)
+        self.largest_scale_used = np.maximum(self.largest_scale_used, self.scale)
+        self.closed.append(cells.compress(near, axis=0))
+        open_cells, closed = self.team.exchange(cells.compress(~near, axis=0), np.array([float(near.sum())]))
+        self.held += int(closed.sum())
+        self.done = max(self.done, self.held / (self.held + 4 * len(open_cells) + 1))
+        return open_cells
+
+    def _scale(self) -> Floats:
+        values = np.ascontiguousarray(self.front[:, VALUES].T)
+        floor = np.maximum(LEAST_RANGE * np.abs(values).max(axis=1), LEAST_RANGE_OF_REGION * self.typical)
+        scale = np.maximum(np.ptp(values, axis=1), floor)
+        return np.where(scale > 1e-280, scale, 1.0)
+
+    def _shortfalls(self, sites: Floats, bounds: Floats) -> Floats:
+        return Tree.of(sites[:, VALUES] / self.scale).shortfalls(bounds / self.scale)
+
+    def _proved(self, sites: Floats, cells: Floats) -> float:
+        return float(self.team.numbers(self._shortfalls(sites, cells[:, BOUNDS]).max(initial=0.0)).max())
+
+
+CERTIFIED = Solver(search, CertifiedSettings, label="Certified", parallel=True, budgeted=False)

@@ -1,0 +1,97 @@
+"""Running any solver: check the request, time the search, and hold its answer to the rules of a front."""
+
+import logging
+import platform
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+import semihpc
+from semihpc.errors import InputError
+from semihpc.model.instance import Instance
+from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.model.problem import Problem
+from semihpc.pareto.dominance import non_dominated
+from semihpc.pareto.scaling import distinct_in_order
+from semihpc.solvers.front import Front, Snapshot
+from semihpc.solvers.interface import Checkpoints, Progress, Run
+from semihpc.solvers.registry import find_solver
+from semihpc.solvers.team import Team
+
+MAX_SEED = 2**63 - 1
+log = logging.getLogger(__name__)
+
+
+def run_solver(
+    instance: Instance,
+    algorithm: str,
+    settings: Mapping[str, Any],
+    *,
+    seed: int = 1,
+    objectives: str | Sequence[str] = PAPER_OBJECTIVES,
+    team: Team | None = None,
+    progress: Progress | None = None,
+    checkpoints: Checkpoints | None = None,
+) -> Front:
+    solver = find_solver(algorithm)
+    checked = solver.settings.checked(settings, f"settings of {algorithm}")
+    if not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
+        raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {MAX_SEED}")
+    if checkpoints and not solver.resumable:
+        log.warning(f"{algorithm} keeps no checkpoints; if it is stopped, it starts again")
+        checkpoints = None
+    if team is None or not solver.parallel:
+        team = Team()
+    problem = Problem(instance, objectives)
+    identity: dict[str, Any] = {
+        "instance_sha256": instance.sha256,
+        "objectives": problem.objectives,
+        "algorithm": algorithm,
+        "seed": int(seed),
+        "settings": checked.model_dump(mode="json"),
+    }
+    run = Run(int(seed), team, identity, progress, checkpoints)
+    with event.install_listener("numba:compiler_lock", run.clock.compiling):
+        found = _tidy(solver.search(problem, checked, run), problem, algorithm)
+    seconds, cpu_seconds = run.seconds().tolist()
+    earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
+    return replace(
+        found,
+        **identity,
+        seconds=seconds,
+        cpu_seconds=cpu_seconds,
+        history=(*earlier, Snapshot(found.evaluations, found.f)),
+        rank_evaluations=found.rank_evaluations or (found.evaluations,),
+        instance=instance.name,
+        coordinates=instance.frame.columns,
+        plane_crs=instance.frame.plane_crs,
+        ranks=team.size,
+        hosts=team.hosts(),
+        versions=_versions() | team.library(),
+    )
+
+
+def _tidy(found: Front, problem: Problem, algorithm: str) -> Front:
+    frame, count = problem.instance.frame, len(problem.objectives)
+    x, f = np.asarray(found.x, dtype=float), np.asarray(found.f, dtype=float)
+    if x.shape[1:] != (2,) or f.shape not in ((len(x), count), (len(x), 3)) or not len(x):
+        raise InputError(f"{algorithm} returned x of shape {x.shape} and f of {f.shape}; needs (k, 2), (k, {count})")
+    if not (np.isfinite(f).all() and problem.region.contains(x).all()):
+        raise InputError(f"{algorithm} returned infeasible sites or values that are not finite; see Region.repair")
+    kept = np.flatnonzero(non_dominated(f))
+    kept = kept[distinct_in_order(np.hstack([f[kept], x[kept]]))]
+    certificate = found.certificate
+    if certificate:
+        certificate = replace(certificate, dense_x=frame.from_plane(certificate.dense_x))
+    return replace(
+        found, x=frame.from_plane(x[kept]), f=f[kept, :count], evaluations=int(found.evaluations), certificate=certificate
+    )
+
+
+def _versions() -> dict[str, str]:
+    loaded = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "pymoo") if name in sys.modules}
+    return {"semihpc": semihpc.__version__, "python": platform.python_version(), **loaded}

@@ -1,0 +1,135 @@
+"""FEMOEA: species with shrinking radii, a local search, and an external list (the archive).
+
+The paper gives only an outline. docs/algorithms.md says which parts are reconstructed.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from semihpc.model.problem import Problem
+from semihpc.native import Floats
+from semihpc.pareto.dominance import Tree, non_dominated
+from semihpc.pareto.scaling import Scale, in_blocks
+from semihpc.pareto.thinning import best_by_rank, farthest_first, grid_winners, modified_hausdorff
+from semihpc.solvers import species
+from semihpc.solvers.front import Front
+from semihpc.solvers.interface import PopulationSettings, Run, Solver
+from semihpc.solvers.species import COLUMNS, SITE, VALUES
+from semihpc.solvers.streams import new_stream
+
+QUIET_LEVELS = 3
+CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE = range(3)
+GRID_PER_SPACING = 1.0  # the side of the grid that thins offers, in spacings of the archive
+FINEST_GRID = 1e-4
+
+
+class FemoeaSettings(PopulationSettings):
+    levels: int = Field(30, ge=1, le=100_000)
+    last_radius: float = Field(0.005 / 200**0.5, gt=0, le=1, description="as a share of the region's diagonal")
+    trials: int = Field(10, ge=1, le=1000, description="pairs of new sites, for each species and level")
+    max_steps: int = Field(400, ge=1, le=100_000, description="of one local search")
+    max_failures: int = Field(20, ge=1, le=100_000, description="in a row, that end a local search")
+    tolerance: float = Field(1e-7, ge=0, description="of the stopping rule")
+
+
+def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
+    steps = Steps(problem, settings, run)
+    state = run.resumed or steps.start()
+    population, archive = state["population"], state["archive"]
+    level, quiet, steps.evaluations = int(state["level"]), int(state["quiet"]), int(state["evaluations"])
+
+    while level < settings.levels and quiet < QUIET_LEVELS and steps.can_afford(population):
+        previous = archive
+        population = select(population, steps.create(level, population, archive), settings.size)
+        population, found = steps.improve(level, IMPROVE_POPULATION, population, archive)
+        archive = keep_best(settings.size, archive, population, found)
+        archive, found = steps.improve(level, IMPROVE_ARCHIVE, archive, archive)
+        archive = keep_best(settings.size, archive, found)
+
+        change = modified_hausdorff(previous[:, VALUES], archive[:, VALUES])
+        level, quiet = level + 1, quiet + 1 if change < settings.tolerance else 0
+        state = dict(population=population, archive=archive, level=level, quiet=quiet, evaluations=steps.evaluations)
+        run.report(level / settings.levels, steps.evaluations, archive[:, VALUES], state)
+
+    reason = "converged" if quiet >= QUIET_LEVELS else "levels" if level == settings.levels else "budget"
+    shares = tuple(map(int, steps.by_rank))
+    return Front(archive[:, SITE], archive[:, VALUES], steps.evaluations, reason, rank_evaluations=shares)
+
+
+def select(population: Floats, created: Floats, size: int) -> Floats:
+    pool = np.concatenate([population, created])
+    return pool.take(best_by_rank(np.ascontiguousarray(pool[:, VALUES]), size), axis=0)
+
+
+def keep_best(size: int, *groups: Floats) -> Floats:
+    pool = np.concatenate(groups)
+    pool = pool.compress(non_dominated(np.ascontiguousarray(pool[:, VALUES])), axis=0)
+    return pool.take(farthest_first(np.ascontiguousarray(pool[:, VALUES]), size), axis=0)
+
+
+class Steps:
+    """The steps that evaluate. Ranks share them out by species, and all get the whole result."""
+
+    def __init__(self, problem: Problem, settings: FemoeaSettings, run: Run) -> None:
+        self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
+        self.evaluations = 0
+        self.by_rank = np.zeros(self.team.size)
+        most = 2 * max(settings.max_steps, settings.trials) * len(self.team.share(settings.size))
+        self.offers = np.empty((most + 1, COLUMNS))  # its pages are touched only as they fill
+
+    def start(self) -> dict:
+        sites = self.problem.region.sample(self.settings.size, np.random.default_rng(self.run.seed))
+        mine = self.problem.evaluate_padded(self.team.part(sites))
+        values, spent = self.team.exchange(mine, np.array([float(len(mine))]))
+        self.by_rank += spent
+        population = np.column_stack([sites, self.team.undeal(values), np.full(len(sites), self.radius(0))])
+        archive = keep_best(self.settings.size, population)
+        self.run.report(0.0, len(sites), archive[:, VALUES])
+        return dict(population=population, archive=archive, level=0, quiet=0, evaluations=len(sites))
+
+    def radius(self, level: int) -> float:
+        return self.problem.region.diagonal * self.settings.last_radius ** (level / max(1, self.settings.levels - 1))
+
+    def can_afford(self, group: Floats) -> bool:
+        return self._allowance(group) >= 2
+
+    def create(self, level: int, population: Floats, archive: Floats) -> Floats:
+        step = self._step(level, CREATE, min(2 * self.settings.trials, self._allowance(population)))
+        scale = Scale.of(archive[:, VALUES])
+        members = species.Archive(archive, scale, in_blocks(scale.apply(archive[:, VALUES]), np.inf))
+        counts = species.create(step, population, self.team.share(len(population)), members)
+        return self._gather(population[:0], archive, *counts)[1]
+
+    def improve(self, level: int, which: int, group: Floats, archive: Floats) -> tuple[Floats, Floats]:
+        """The group after its local searches, and the sites that they offer to the archive."""
+        step = self._step(level, which, self._allowance(group))
+        limits = self.settings.max_steps, self.settings.max_failures
+        tree = Tree.of(archive[:, VALUES])
+        numbers, mine = self.team.share(len(group)), self.team.part(group)
+        return self._gather(mine, archive, *species.improve(step, mine, numbers, limits, tree))
+
+    def _allowance(self, group: Floats) -> int:
+        return ((self.settings.max_evaluations or 2**62) - self.evaluations) // len(group)
+
+    def _step(self, level: int, which: int, allowance: int) -> species.Step:
+        problem, key = self.problem, (self.run.seed, level, which)
+        radius = self.radius(level)
+        return species.Step(problem.model, problem.region.shape, key, radius, allowance, new_stream(), self.offers)
+
+    def _gather(self, mine: Floats, archive: Floats, offered: int, evaluations: int) -> tuple[Floats, Floats]:
+        """Offers are thinned on a grid before they travel, which leaves little for the serial selection."""
+        values = archive[:, VALUES]
+        scale = Scale.of(values)
+        spacing = modified_hausdorff(values[::2], values[1::2]) if len(archive) == self.settings.size else 0.0
+        side = max(GRID_PER_SPACING * spacing, FINEST_GRID)
+
+        def thin(offers: Floats) -> Floats:
+            return offers.take(grid_winners(offers[:, VALUES], offers[:, SITE], scale, side), axis=0)
+
+        group, offers, spent = self.team.exchange(mine, thin(self.offers[:offered]), np.array([float(evaluations)]))
+        self.by_rank += spent
+        self.evaluations += int(spent.sum())
+        return self.team.undeal(group), thin(offers)
+
+
+FEMOEA = Solver(search, FemoeaSettings, label="FEMOEA", parallel=True, budgeted=False, resumable=True)

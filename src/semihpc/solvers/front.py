@@ -1,0 +1,59 @@
+"""What a run gives."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from semihpc.native import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """For every feasible site s, a row p of `dense_f` has p ≤ f(s) + epsilon · scale, in every objective.
+
+    The same holds for the front's own sites with `subset_epsilon`. Every efficient site lies in one
+    of `cells` (xmin, ymin, xmax, ymax, in the plane of the model).
+    """
+
+    dense_x: Floats
+    dense_f: Floats
+    cells: Floats
+    scale: Floats
+    epsilon: float
+    subset_epsilon: float
+
+
+class Snapshot(NamedTuple):
+    """The values that a solver held after so many evaluations."""
+
+    evaluations: int
+    f: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """Sites `x` (k × 2) and their values `f` (k × m), with how they were found.
+
+    A solver fills in the first few fields. `solve` adds the rest, and keeps only sites that are
+    distinct and mutually non-dominated, in the user's coordinates and ordered by their values.
+    """
+
+    x: Floats
+    f: Floats
+    evaluations: int
+    stop_reason: str = "budget"
+    certificate: Certificate | None = None
+    rank_evaluations: tuple[int, ...] = ()  # done by each rank, since the start or the last resumption
+    history: tuple[Snapshot, ...] = ()
+    seconds: float = 0.0  # the solver alone: no start-up, no compilation
+    cpu_seconds: float = 0.0  # the same, summed over the ranks
+    instance: str = ""
+    instance_sha256: str = ""
+    objectives: tuple[str, ...] = ()
+    coordinates: tuple[str, ...] = ("x", "y")
+    plane_crs: str = ""
+    algorithm: str = ""
+    seed: int = 0
+    ranks: int = 1
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    hosts: tuple[str, ...] = ()

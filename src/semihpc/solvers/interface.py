@@ -1,0 +1,129 @@
+"""What a solver is given, and what it must offer."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numba.core import event
+from pydantic import Field, model_validator
+
+from semihpc.model.problem import Problem
+from semihpc.native import Floats
+from semihpc.settings import Settings
+from semihpc.solvers.front import Front, Snapshot
+from semihpc.solvers.team import Team
+
+State = Mapping[str, Any]  # arrays and numbers
+Progress = Callable[[float, int], None]  # the share that is done, and the evaluations so far
+SNAPSHOT_GROWTH = 1.5
+
+
+class SolverSettings(Settings):
+    """The settings of every solver. Subclass it to add more."""
+
+    size: int = Field(300, ge=3, le=100_000, description="the most sites in the front")
+    max_evaluations: int | None = Field(None, ge=1, le=2**62, description="never exceeded")
+
+
+class PopulationSettings(SolverSettings):
+    """For solvers that begin by evaluating `size` sites."""
+
+    @model_validator(mode="after")
+    def _budget_covers_the_start(self) -> Self:
+        if self.max_evaluations is not None and self.max_evaluations < self.size:
+            raise ValueError(f"max_evaluations is {self.max_evaluations}; it must be at least size ({self.size})")
+        return self
+
+
+class Checkpoints(Protocol):
+    """Where a run keeps its state."""
+
+    stop_requested: bool
+
+    def load(self, identity: Mapping[str, Any]) -> State | None: ...
+    def is_due(self) -> bool: ...
+    def save(self, identity: Mapping[str, Any], state: State) -> None: ...
+
+
+class Stopped(Exception):
+    """The run was asked to stop, and its checkpoint is saved."""
+
+
+class Clock:
+    """Wall time, less what numba spends compiling or loading code."""
+
+    def __init__(self) -> None:
+        self.compiling = event.TimingListener()
+        self.started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started - (self.compiling.duration if self.compiling.done else 0.0)
+
+
+class Run:
+    """One run's seed and ranks, and its line to the outside: progress, history and checkpoints."""
+
+    def __init__(
+        self,
+        seed: int,
+        team: Team,
+        identity: Mapping[str, Any],
+        progress: Progress | None = None,
+        checkpoints: Checkpoints | None = None,
+    ) -> None:
+        self.seed, self.team = seed, team
+        self.history: list[Snapshot] = []
+        self._identity, self._progress, self._checkpoints = identity, progress, checkpoints
+        self._earlier_seconds = np.zeros(2)
+        self.resumed: State | None = checkpoints.load(identity) if checkpoints else None
+        if self.resumed:
+            fronts = np.split(self.resumed["history_f"], np.cumsum(self.resumed["history_sizes"])[:-1])
+            self.history = list(map(Snapshot, self.resumed["history_evaluations"].tolist(), fronts))
+            self._earlier_seconds = self.resumed["seconds"]
+        self.clock = Clock()
+
+    def seconds(self) -> Floats:
+        """Wall and CPU seconds so far, those before a resumption included."""
+        return self._earlier_seconds + self.clock.seconds * np.array([1, self.team.size])
+
+    def report(self, done: float, evaluations: int, f: Floats | None = None, state: State | None = None) -> None:
+        """Call this now and then, on every rank alike.
+
+        `done` goes from 0 to 1. `f` holds the best values so far. `state` is all that the solver
+        needs to go on from here; after a restart it comes back as `resumed`.
+        """
+        if f is not None and (not self.history or evaluations >= SNAPSHOT_GROWTH * self.history[-1].evaluations):
+            self.history.append(Snapshot(evaluations, np.array(f)))
+        if self._progress:
+            self._progress(done, evaluations)
+        if state is not None and self._checkpoints:
+            self._checkpoint(self._checkpoints, state)
+
+    def _checkpoint(self, checkpoints: Checkpoints, state: State) -> None:
+        stop = self.team.numbers(checkpoints.stop_requested).any()
+        if self.team.rank == 0 and (stop or checkpoints.is_due()):
+            record = {
+                "history_evaluations": np.array([snapshot.evaluations for snapshot in self.history], dtype=int),
+                "history_sizes": np.array([len(snapshot.f) for snapshot in self.history], dtype=int),
+                "history_f": np.vstack([snapshot.f for snapshot in self.history] or [np.empty((0, 3))]),
+                "seconds": self.seconds(),
+            }
+            checkpoints.save(self._identity, {**state, **record})
+        if stop:
+            self.team.numbers(0)  # a launcher kills the rest when one rank exits, so wait for the save
+            raise Stopped
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`search(problem, settings, run)` returns a Front of feasible sites in the plane of the model."""
+
+    search: Callable[[Problem, Any, Run], Front]
+    settings: type[SolverSettings] = SolverSettings
+    label: str = ""  # its name in reports
+    parallel: bool = False  # shares its work among `run.team`
+    budgeted: bool = True  # has no stopping rule of its own, so a study gives it a budget
+    resumable: bool = False  # passes its state to `run.report`

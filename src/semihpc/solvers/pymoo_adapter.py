@@ -1,0 +1,44 @@
+"""pymoo's NSGA-II and SMS-EMOA with their default operators, calling our kernel. Needs the extra `pymoo`."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from semihpc.errors import InputError
+from semihpc.model.problem import Problem
+from semihpc.solvers.front import Front
+from semihpc.solvers.interface import PopulationSettings, Run, Solver
+
+try:
+    from pymoo.algorithms.moo import nsga2, sms
+    from pymoo.core.problem import Problem as PymooProblem
+    from pymoo.core.termination import NoTermination
+except ImportError:
+    raise InputError('nsga2 and sms-emoa need pymoo: in the checkout, run pip install ".[pymoo]"') from None
+
+
+class PymooSettings(PopulationSettings):
+    max_evaluations: int = Field(30_000, ge=1, le=2**62)
+
+
+def search(method: Any, problem: Problem, settings: PymooSettings, run: Run) -> Front:
+    region, budget = problem.region, settings.max_evaluations
+    box = PymooProblem(n_var=2, n_obj=len(problem.objectives), xl=region.bounds[:2], xu=region.bounds[2:])
+    start = region.sample(settings.size, np.random.default_rng(run.seed))
+    algorithm = method(pop_size=settings.size, sampling=start)
+    algorithm.setup(box, termination=NoTermination(), seed=run.seed)
+    evaluations = 0
+    while evaluations < budget and (children := algorithm.ask()) is not None:
+        children = children[: budget - evaluations]
+        sites = region.repair(children.get("X"))
+        children.set("X", sites, "F", problem.evaluate(sites))
+        algorithm.tell(infills=children)
+        evaluations += len(children)
+        run.report(evaluations / budget, evaluations, algorithm.pop.get("F"))
+    return Front(*algorithm.pop.get("X", "F"), evaluations, "budget" if evaluations == budget else "stalled")
+
+
+NSGA2 = Solver(functools.partial(search, nsga2.NSGA2), PymooSettings, "NSGA-II")
+SMS_EMOA = Solver(functools.partial(search, sms.SMSEMOA), PymooSettings, "SMS-EMOA")

@@ -1,0 +1,93 @@
+"""The ranks that work on one run. Each holds the whole state, does a share of a step, and exchanges arrays."""
+
+import os
+import socket
+import sys
+from typing import Any
+
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.native import Floats, Ints
+
+# Where launchers (MPICH and srun --mpi=pmi2, Open MPI, plain srun) say how many copies they started.
+SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
+
+class Team:
+    """The ranks of an mpi4py communicator, or without one, this process alone."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+
+    @classmethod
+    def launched(cls, expected: int | None = None) -> "Team":
+        """The ranks that a launcher started. MPI is not even loaded if there is just one."""
+        started = next((int(os.environ[name]) for name in SIZE_VARIABLES if name in os.environ), 1)
+        if max(started, expected or 1) == 1 and "PMIX_RANK" not in os.environ:
+            return cls()
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            reason = str(error).splitlines()[0]
+            raise InputError(f"MPI cannot be loaded ({reason}); load your site's MPI or install mpich") from None
+        team = cls(MPI.COMM_WORLD)
+        # A shell inside an srun step inherits the step's size, but is no copy of anything.
+        wanted = expected or (started if "SLURM_PTY_PORT" not in os.environ else 1)
+        if team.size != wanted and (expected or team.size < wanted):
+            raise InputError(
+                f"expected {wanted} MPI ranks, but this process is one of {team.size}. If the launcher started "
+                "separate copies, use the mpiexec of the MPI that mpi4py loads, or `srun --mpi=pmi2`"
+            )
+        return team
+
+    def share(self, count: int) -> Ints:
+        """This rank's items, dealt like cards: neighbours cost alike, so the shares come out even."""
+        return np.arange(self.rank, count, self.size)
+
+    def part(self, rows: Floats) -> Floats:
+        return rows[self.rank :: self.size].copy()
+
+    def exchange(self, *tables: Floats) -> list[Floats]:
+        """Each table with the rows of all ranks, in rank order. Two messages, however many tables."""
+        if self.size == 1:
+            return list(tables)
+        sizes = np.empty((self.size, len(tables)), dtype=np.int64)
+        self.comm.Allgather(np.array([table.size for table in tables], dtype=np.int64), sizes)
+        received = np.empty(sizes.sum())
+        self.comm.Allgatherv(np.concatenate([table.ravel() for table in tables]), [received, sizes.sum(axis=1)])
+        ends = sizes.cumsum().tolist()
+        pieces = [received[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        return [
+            np.concatenate(pieces[i :: len(tables)]).reshape(-1, *table.shape[1:]) for i, table in enumerate(tables)
+        ]
+
+    def undeal(self, rows: Floats) -> Floats:
+        """Put exchanged rows, one for each item of `share`, back in the order of the items."""
+        if self.size == 1:
+            return rows
+        dealt = np.argsort(np.arange(len(rows)) % self.size, kind="stable")
+        return rows.take(dealt.argsort(), axis=0)
+
+    def numbers(self, value: float) -> Floats:
+        """One number from each rank."""
+        return self.exchange(np.array([float(value)]))[0]
+
+    def hosts(self) -> tuple[str, ...]:
+        """Where each rank runs."""
+        host = os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+        return (host,) if self.size == 1 else tuple(self.comm.allgather(host))
+
+    def library(self) -> dict[str, str]:
+        """The versions of MPI and mpi4py, if they are in use."""
+        if self.comm is None:
+            return {}
+        mpi4py = sys.modules["mpi4py"]
+        return {"mpi4py": mpi4py.__version__, "mpi": " ".join(mpi4py.MPI.Get_library_version().split("\n")[0].split())}
+
+    def abort(self, status: int) -> None:
+        """End every rank, since the others would wait for this one for ever."""
+        if self.size > 1:
+            self.comm.Abort(status)
