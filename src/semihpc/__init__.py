@@ -1,1 +1,52 @@
-__version__="0.1.0"
+"""Where to put a facility that people need but do not want next door.
+
+Names are imported on first use, so that `semihpc --help` does not wait for the compiler.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "api": ("evaluate", "solve"),
+    "errors": ("InputError", "OutputError"),
+    "io.instances": ("load_instance",),
+    "io.runs": ("load_front", "save_front"),
+    "model.generator": ("generate",),
+    "model.instance": ("Instance",),
+    "model.points": ("Points",),
+    "model.problem": ("Problem",),
+    "model.region": ("Region",),
+    "pareto.indicators": ("compare_fronts",),
+    "solvers.front": ("Certificate", "Front"),
+    "solvers.interface": ("Run", "Solver", "SolverSettings", "Stopped"),
+    "solvers.registry": ("register_solver",),
+}
+__all__ = ["Certificate", "Front", "InputError", "Instance", "OutputError", "Points", "Problem", "Region", "Run", "Solver", "SolverSettings", "Stopped", "compare_fronts", "evaluate", "generate", "load_front", "load_instance", "register_solver", "save_front", "solve"]
+
+if TYPE_CHECKING:
+    from semihpc.api import evaluate, solve
+    from semihpc.errors import InputError, OutputError
+    from semihpc.io.instances import load_instance
+    from semihpc.io.runs import load_front, save_front
+    from semihpc.model.generator import generate
+    from semihpc.model.instance import Instance
+    from semihpc.model.points import Points
+    from semihpc.model.problem import Problem
+    from semihpc.model.region import Region
+    from semihpc.pareto.indicators import compare_fronts
+    from semihpc.solvers.front import Certificate, Front
+    from semihpc.solvers.interface import Run, Solver, SolverSettings, Stopped
+    from semihpc.solvers.registry import register_solver
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"semihpc.{module}"), name)
+    raise AttributeError(f"module 'semihpc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,7 +1,8 @@
 """The errors that are the user's to fix, and the checks that raise them."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -22,3 +23,21 @@ def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name), allowed, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     return f"unknown {kind} {name!r}{hint}; allowed: {', '.join(allowed)}"
+
+
+@contextlib.contextmanager
+def needs_gis(purpose: str) -> Iterator[None]:
+    """Wraps the import of a library from the extra `gis`."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(f'{purpose} needs {error.name}: in the checkout, run pip install ".[gis]"') from None
+
+
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Says which file an InputError is about, where the code that raised it cannot know."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -14,8 +14,9 @@ from semihpc.native import Floats
 class Frame:
     """Between the user's coordinates and the plane of the model. Here they are the same."""
 
-    columns = ("x", "y")
+    columns: tuple[str, ...] = ("x", "y")
     plane_crs = ""  # for geographic instances, the projection in kilometres
+    clearance = 0.0  # from forbidden zones, that survives the way back to the user's coordinates
 
     def to_plane(self, sites: Floats) -> Floats:
         return sites
@@ -25,6 +26,9 @@ class Frame:
 
     def to_lonlat(self, sites: Floats) -> Floats:
         """From the plane to what GeoJSON holds."""
+        return sites
+
+    def from_lonlat(self, sites: Floats) -> Floats:
         return sites
 
 
@@ -39,6 +43,7 @@ class Instance:
     frame: Frame = field(default_factory=Frame)
     exponent: float = 2.0  # of the objective inverse-power
     people_per_weight: float | None = None  # if the weights came from populations
+    sources: tuple[str, ...] = ()  # the files that it was read from
 
     @cached_property
     def sha256(self) -> str:

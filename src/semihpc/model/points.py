@@ -20,9 +20,10 @@ class Allowed(NamedTuple):
     words: str
     least: float
     zero: bool = False
+    most: float = LARGEST
 
     def violations(self, values: Floats) -> Any:
-        within = (values >= self.least) & (values <= LARGEST)
+        within = (values >= self.least) & (values <= self.most)
         return np.flatnonzero(~(within | (self.zero & (values == 0))))
 
 

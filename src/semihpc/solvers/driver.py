@@ -1,6 +1,5 @@
 """Running any solver: check the request, time the search, and hold its answer to the rules of a front."""
 
-import logging
 import platform
 import sys
 from collections.abc import Mapping, Sequence
@@ -23,7 +22,6 @@ from semihpc.solvers.registry import find_solver
 from semihpc.solvers.team import Team
 
 MAX_SEED = 2**63 - 1
-log = logging.getLogger(__name__)
 
 
 def run_solver(
@@ -41,9 +39,6 @@ def run_solver(
     checked = solver.settings.checked(settings, f"settings of {algorithm}")
     if not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {MAX_SEED}")
-    if checkpoints and not solver.resumable:
-        log.warning(f"{algorithm} keeps no checkpoints; if it is stopped, it starts again")
-        checkpoints = None
     if team is None or not solver.parallel:
         team = Team()
     problem = Problem(instance, objectives)

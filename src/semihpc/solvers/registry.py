@@ -16,20 +16,20 @@ BUILT_IN = {
     "nsga2": "pymoo_adapter:NSGA2",
     "sms-emoa": "pymoo_adapter:SMS_EMOA",
 }
-_registered: dict[str, Solver] = {}
+REGISTERED: dict[str, Solver] = {}
 
 
 def register_solver(name: str, solver: Solver) -> None:
     """Make a solver of your own known to `solve`, and through `plugins` to a study."""
     if name in BUILT_IN or not NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a solver; use a new name of letters, digits, '.', '_' and '-'")
-    _registered[name] = solver
+    REGISTERED[name] = solver
 
 
 def find_solver(name: str) -> Solver:
-    if name in _registered:
-        return _registered[name]
+    if name in REGISTERED:
+        return REGISTERED[name]
     if name not in BUILT_IN:
-        raise InputError(unknown("algorithm", name, [*BUILT_IN, *_registered]))
+        raise InputError(unknown("algorithm", name, [*BUILT_IN, *REGISTERED]))
     module, attribute = BUILT_IN[name].split(":")
     return getattr(importlib.import_module(f"semihpc.solvers.{module}"), attribute)

@@ -1,0 +1,14 @@
+configfile: "config/config.yaml"
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/solve.smk"
+include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/murcia.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        RESULTS / "report.html",

@@ -1,0 +1,14 @@
+#!/bin/bash
+# The whole study inside one job, for sites that dislike many short ones. From the study's folder:
+#   sbatch [-A account] [-p partition] cluster/one-allocation.sbatch [arguments of snakemake]
+#SBATCH --job-name=semihpc
+#SBATCH --nodes=1
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=16
+#SBATCH --mem=24G
+#SBATCH --time=01:00:00
+set -euo pipefail
+
+PATH="$PWD/.venv/bin:$PATH"
+export HYDRA_LAUNCHER=fork # or mpiexec would ask srun for tasks that this job does not have
+exec snakemake --cores "$SLURM_CPUS_PER_TASK" "$@"

@@ -1,0 +1,29 @@
+# The study of Fernández et al. (2015). A file given with --configfile, or --config KEY=VALUE,
+# overrides these keys. Paths are relative to the Snakefile.
+
+results: results
+instances: [instances/benchmark/*.yaml] # files or patterns; an instance is named after its file
+algorithms: [femoea, moead]
+runs: 5
+size: 300 # sites in a front: the paper's M
+seed: 2015 # each run's seed follows from this, its instance, its algorithm and its number
+objectives: [cost, repulsion, gini]
+
+# For each algorithm, what differs from its defaults, as in {femoea: {levels: 10}}.
+settings: {}
+
+# An algorithm with no stopping rule, and no max_evaluations among its settings, gets the mean
+# evaluations of this algorithm's runs on the same instance, up to its cap.
+budget_from: femoea
+budget_caps: {}
+
+# MPI ranks of parallel algorithms, by the number of points. Locally, never more than there are cores.
+ranks:
+  - {from_points: 500, ranks: 4}
+
+# A certified front for each instance, to measure every run against.
+yardstick: {enabled: true, epsilon: 0.003}
+
+reference_point: 1.1 # of the hypervolume, in each normalised objective
+checkpoint_seconds: 60
+plugins: [] # Python files that register solvers

@@ -1,0 +1,2 @@
+points: n025-02.csv
+bounds: [0, 0, 10, 10]

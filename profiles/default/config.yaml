@@ -1,0 +1,4 @@
+# Snakemake loads this for every run, also beside --profile.
+scheduler: greedy # solving an integer program after each job takes longer than the job
+rerun-incomplete: true
+show-failed-logs: true

@@ -1,0 +1,83 @@
+"""The two verbs of the Python interface."""
+
+import contextlib
+import functools
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from semihpc.io.atomic import check_writable
+from semihpc.io.checkpoints import CheckpointFile
+from semihpc.model.instance import Instance
+from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.model.problem import Problem, checked_sites
+from semihpc.native import Floats
+from semihpc.solvers.driver import run_solver
+from semihpc.solvers.front import Front
+from semihpc.solvers.interface import Progress
+from semihpc.solvers.registry import find_solver
+from semihpc.solvers.team import Team
+
+log = logging.getLogger(__name__)
+
+
+@functools.lru_cache(maxsize=8)
+def _problem(instance: Instance, objectives: str | tuple[str, ...]) -> Problem:
+    return Problem(instance, objectives)
+
+
+def evaluate(instance: Instance, sites: ArrayLike, *, objectives: str | Sequence[str] = PAPER_OBJECTIVES) -> Floats:
+    """The objectives at each site, feasible or not: (k, 2) -> (k, m). Sites are in the instance's coordinates.
+
+    >>> import semihpc
+    >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
+    (2, 3)
+    """
+    problem = _problem(instance, objectives if isinstance(objectives, str) else tuple(objectives))
+    return problem.evaluate(instance.frame.to_plane(checked_sites(sites)))
+
+
+def solve(
+    instance: Instance,
+    algorithm: str = "certified",
+    *,
+    seed: int = 1,
+    objectives: str | Sequence[str] = PAPER_OBJECTIVES,
+    comm: Any = None,
+    progress: Progress | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float = 60.0,
+    **settings: Any,
+) -> Front:
+    """Find efficient sites.
+
+    `settings` are the algorithm's: `size` and `max_evaluations` for all, `epsilon` for `certified`, and so on.
+    With an mpi4py communicator as `comm`, its ranks share the work and each gets the same front.
+    `progress` is called with the share that is done and the evaluations so far. If the file `checkpoint`
+    exists, the run goes on from it; on SIGTERM the run saves there and raises `Stopped`.
+
+    >>> import semihpc
+    >>> semihpc.solve(semihpc.generate(25), "certified", epsilon=0.01, size=20).x.shape
+    (20, 2)
+    """
+    store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
+    if store and not find_solver(algorithm).resumable:
+        log.info(f"{algorithm} keeps no checkpoints; if it is stopped, it starts again.")
+        store = None
+    if store:
+        check_writable(store.path, instance.sources)
+    with store.stopping_on_sigterm() if store else contextlib.nullcontext():
+        return run_solver(
+            instance,
+            algorithm,
+            settings,
+            seed=seed,
+            objectives=objectives,
+            team=Team(comm),
+            progress=progress,
+            checkpoints=store,
+        )

@@ -1,0 +1,62 @@
+"""The commands that prepare: instances, compiled code, and a check of a new cluster."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import semihpc
+from semihpc.cli.console import failing_together
+from semihpc.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def generate(
+    out: Annotated[Path, typer.Option(help="A .yaml file, with its table beside it; with --benchmark, a folder.")],
+    points: Annotated[int, typer.Option(help="The number of demand points.")] = 25,
+    repelled: Annotated[int | None, typer.Option(help="The size of A-. Drawn if not given.")] = None,
+    attracted: Annotated[int | None, typer.Option(help="The size of A+. Drawn if not given.")] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same instance.")] = 1,
+    benchmark: Annotated[bool, typer.Option("--benchmark", help="Write the study's 30 instances.")] = False,
+) -> None:
+    """Draw a random instance, as in section 3.2 of the paper."""
+    from semihpc.io.instances import save_generated
+    from semihpc.model.generator import BENCHMARK
+
+    if benchmark:
+        for name, arguments in BENCHMARK.items():
+            save_generated(semihpc.generate(**arguments), out / f"{name}.yaml")
+    elif out.suffix in (".yaml", ".yml"):
+        save_generated(semihpc.generate(points, repelled=repelled, attracted=attracted, seed=seed), out)
+    else:
+        raise InputError(f"--out is {out}; it must end in .yaml")
+    log.info(f"Wrote {out}.")
+
+
+def compile_kernels() -> None:
+    """Compile all kernels now, so that the jobs of a study need not."""
+    from semihpc.solvers.warm_up import warm_up
+
+    warm_up()
+
+
+def check(
+    expect_ranks: Annotated[int | None, typer.Option(min=1, help="Fail on any other number of ranks.")] = None,
+) -> None:
+    """Print the ranks, hosts and MPI library, and check a parallel run against a serial one."""
+    import numpy as np
+
+    from semihpc.solvers.team import Team
+
+    team = Team.launched(expect_ranks)
+    with failing_together(team):
+        instance = semihpc.generate(25)
+        front = semihpc.solve(instance, "femoea", comm=team.comm, levels=3)
+        same = np.array_equal(front.f, semihpc.solve(instance, "femoea", levels=3).f)
+        if not team.numbers(same).all():
+            raise InputError("the ranks disagree with a serial run; do all nodes have the same software?")
+        if team.rank == 0:
+            lines = {"ranks": front.ranks, "hosts": " ".join(front.hosts), **front.versions, "same as serial": "yes"}
+            print("\n".join(f"{key}: {value}" for key, value in lines.items()))

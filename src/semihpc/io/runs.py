@@ -1,0 +1,116 @@
+"""A front as an HDF5 group: the root of a run file, or one of the groups of fronts.h5."""
+
+import json
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.io import hdf5
+from semihpc.io.atomic import write_text
+from semihpc.io.sites import as_csv, as_geojson, site_columns
+from semihpc.model.instance import Instance
+from semihpc.solvers.front import Certificate, Front, Snapshot
+
+SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
+_TEXTS = ("instance", "instance_sha256", "algorithm", "stop_reason", "plane_crs")
+_NUMBERS = ("seed", "ranks", "evaluations", "seconds", "cpu_seconds")
+_LISTS = ("objectives", "coordinates", "hosts", "rank_evaluations")
+_AS_JSON = ("settings", "versions")
+_CERTIFICATE = {"dense_x": "dense/x", "dense_f": "dense/f", "cells": "cells", "scale": "scale"}
+
+
+def write_group(group: h5py.Group, front: Front) -> None:
+    hdf5.put(group, "x", front.x)
+    hdf5.put(group, "f", front.f)
+    group.attrs["format_version"] = hdf5.FORMAT_VERSION
+    group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
+    group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
+    group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
+    if front.history:
+        hdf5.put(group, "history/evaluations", [snapshot.evaluations for snapshot in front.history])
+        hdf5.put(group, "history/sizes", [len(snapshot.f) for snapshot in front.history])
+        hdf5.put(group, "history/f", np.vstack([snapshot.f for snapshot in front.history]))
+    if certificate := front.certificate:
+        for field, name in _CERTIFICATE.items():
+            hdf5.put(group, name, getattr(certificate, field))
+        group.attrs.update(epsilon=certificate.epsilon, subset_epsilon=certificate.subset_epsilon)
+
+
+def read_group(group: h5py.Group) -> Front:
+    attributes = dict(group.attrs)
+    x, f = group["x"][()], group["f"][()]
+    if not len(x) or x.shape[1:] != (2,) or f.shape != (len(x), len(attributes["objectives"])):
+        raise ValueError(f"x has shape {x.shape} and f has {f.shape}")
+    if not np.isfinite(f).all():
+        raise ValueError("f holds values that are not finite")
+    fields = {name: str(attributes[name]) for name in _TEXTS} | {name: attributes[name].item() for name in _NUMBERS}
+    fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
+    fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
+    if "history" in group:
+        fronts = np.split(group["history/f"][()], np.cumsum(group["history/sizes"][()])[:-1])
+        fields["history"] = tuple(map(Snapshot, group["history/evaluations"][()].tolist(), fronts))
+    if "epsilon" in attributes:
+        fields["certificate"] = Certificate(
+            **{field: group[name][()] for field, name in _CERTIFICATE.items()},
+            epsilon=float(attributes["epsilon"]),
+            subset_epsilon=float(attributes["subset_epsilon"]),
+        )
+    return Front(x, f, **fields)
+
+
+def load_front(path: str | os.PathLike[str]) -> Front:
+    """Read a run file."""
+    with hdf5.reading(Path(path), "run") as file:
+        return read_group(file)
+
+
+def stored_fronts(path: Path) -> Iterator[tuple[str, Front]]:
+    """The front of a run file or all those of a fronts.h5, each with a label."""
+    with hdf5.reading(path, "run", "fronts") as file:
+        if file.attrs["kind"] == "run":
+            yield str(path), read_group(file)
+            return
+        for run in (run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()):
+            yield f"{path}:{run.name}", read_group(run)
+
+
+def mean_budget(paths: Sequence[Path], cap: int | None = None) -> int:
+    """The mean evaluations of these run files, rounded half up, and at most `cap`."""
+    spent = 0
+    for path in paths:
+        with hdf5.reading(path, "run") as file:
+            spent += int(file.attrs["evaluations"])
+    mean = (2 * spent + len(paths)) // (2 * len(paths))
+    return min(mean, cap or mean)
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: an output must end in one of {', '.join(SUFFIXES)}")
+
+
+def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance | None = None) -> None:
+    """Write a run file (.h5), or just the sites (.csv, .geojson). GeoJSON from x,y with a crs needs `instance`."""
+    path = Path(path)
+    check_suffix(path)
+    columns = front_columns(front)
+    if path.suffix.lower() == ".csv":
+        write_text(path, as_csv(columns))
+    elif path.suffix.lower() == ".geojson":
+        lonlat = front.x
+        if front.plane_crs and front.coordinates[0] != "lon":
+            if instance is None:
+                raise InputError(f"{path}: pass `instance`, which knows the coordinate system of these sites")
+            lonlat = instance.frame.to_lonlat(instance.frame.to_plane(front.x))
+        write_text(path, as_geojson(lonlat, columns))
+    else:
+        with hdf5.creating(path, "run") as file:
+            write_group(file, front)
+
+
+def front_columns(front: Front) -> dict[str, list]:
+    return site_columns(front.coordinates, front.x, front.objectives, front.f, [True] * len(front.x))

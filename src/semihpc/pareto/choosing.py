@@ -1,0 +1,28 @@
+"""Choosing among the points of a front."""
+
+import numpy as np
+
+from semihpc.native import Floats
+
+TIE_BREAK = 1e-6
+
+
+def compromise(normalised: Floats) -> int:
+    """The row whose worst objective is least bad.
+
+    >>> compromise(np.array([[0, 1], [0.4, 0.5], [0.2, 0.7], [1, 0]]))
+    1
+    """
+    return int((normalised.max(axis=1) + TIE_BREAK * normalised.sum(axis=1)).argmin())
+
+
+def best_improvement(front: Floats, proposal: Floats, scale: Floats) -> int | None:
+    """Of the rows that dominate `proposal`, the one whose least gain is greatest; None if there is none.
+
+    >>> best_improvement(np.array([[0, 1.9], [1, 1], [3, 0]]), np.array([2, 2]), np.ones(2))
+    1
+    """
+    gains = (proposal - front) / scale
+    # A gain within rounding is none: the proposal may be a site of this very front, read back from a file.
+    better = np.flatnonzero((gains >= 0).all(axis=1) & (gains > 1e-7).any(axis=1))
+    return int(better[compromise(-gains[better])]) if len(better) else None

@@ -1,0 +1,1 @@
+"""Studies: their config and jobs, gathering and judging their fronts, and the planner's shortlist."""

@@ -1,0 +1,116 @@
+"""Gathering a study's runs into fronts.h5, and judging them."""
+
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.io import hdf5
+from semihpc.io.atomic import write_text
+from semihpc.io.runs import load_front, mean_budget, write_group
+from semihpc.io.sites import as_csv
+from semihpc.pareto.indicators import Yardstick, compare_fronts, reference_set
+from semihpc.solvers.front import Front
+from semihpc.solvers.registry import find_solver
+from semihpc.study.plan import Job, Study
+
+Row = dict[str, Any]
+HISTORY_COLUMNS = ("instance", "algorithm", "run", "evaluations", "certified_share")
+
+
+def aggregate(study: Study) -> None:
+    """Write fronts.h5, indicators.csv and convergence.csv. One instance is in memory at a time."""
+    rows: list[Row] = []
+    history: list[tuple] = []
+    point = study.config.reference_point
+    with hdf5.creating(study.results / "fronts.h5", "fronts") as file:
+        labels = [find_solver(name).label or name for name in study.config.algorithms]
+        file.attrs.update(config=study.as_yaml(), labels=labels)
+        for name in study.instance_files:
+            sources_first = sorted(study.runs(name), key=lambda job: bool(study.budget_sources(job)))
+            checked = {job: _checked_front(study, job) for job in sources_first}
+            fronts = {job: checked[job] for job in study.runs(name)}
+            _store(file.create_group(name), study, name, fronts)
+            yardstick = _yardstick(study, name)
+            judged = compare_fronts([front.f for front in fronts.values()], reference_point=point)
+            for (job, front), indicators in zip(fronts.items(), judged, strict=True):
+                against_truth = yardstick.measure(front.f) if yardstick else {}
+                rows.append(_row(study, job, front, indicators | against_truth))
+                history.extend(_history(job, front, yardstick) if yardstick else [])
+    write_text(study.results / "indicators.csv", as_csv({key: [row[key] for row in rows] for key in rows[0]}))
+    columns = {key: [row[i] for row in history] for i, key in enumerate(HISTORY_COLUMNS)}
+    write_text(study.results / "convergence.csv", as_csv(columns))
+
+
+def _checked_front(study: Study, job: Job) -> Front:
+    path = study.path(job)
+    try:
+        front = load_front(path)
+    except InputError as error:
+        raise InputError(f"{error}. {_how_to_redo(study, job)}") from None
+    settings = study.settings(job)
+    if sources := list(map(study.path, study.budget_sources(job))):
+        settings = settings | {"max_evaluations": mean_budget(sources, settings["max_evaluations"])}
+    expected = {
+        "instance": (front.instance_sha256, study.instance(job.instance).sha256),
+        "algorithm": (front.algorithm, job.algorithm),
+        "list of objectives": (list(front.objectives), study.config.objectives),
+        "seed": (front.seed, study.seed(job)),
+        **{f"setting {key}": (front.settings.get(key, value), value) for key, value in settings.items()},
+    }
+    for what, (stored, wanted) in expected.items():
+        if stored != wanted:
+            raise InputError(f"{path}: is stale: its {what} has changed since it ran. {_how_to_redo(study, job)}")
+    return front
+
+
+def _how_to_redo(study: Study, job: Job) -> str:
+    command = shlex.join(["semihpc", *study.arguments(job)])
+    return f"To redo it, delete it and run snakemake again, or run: {command}"
+
+
+def _yardstick(study: Study, instance: str) -> Yardstick | None:
+    if not study.config.yardstick.enabled:
+        return None
+    certificate = _checked_front(study, Job.yardstick(instance)).certificate
+    assert certificate is not None
+    return Yardstick(certificate.dense_f, certificate.scale, reference_point=study.config.reference_point)
+
+
+def _store(group: h5py.Group, study: Study, name: str, fronts: dict[Job, Front]) -> None:
+    """What is about the instance goes in attributes, so that every member of the group is an algorithm."""
+    for job, front in fronts.items():
+        write_group(group.create_group(f"{job.algorithm}/{job.run}"), front)
+    instance, values = study.instance(name), [front.f for front in fronts.values()]
+    points = instance.points
+    group.attrs.update(
+        reference_set=reference_set(values),
+        least=np.vstack(values).min(axis=0),
+        greatest=np.vstack(values).max(axis=0),
+        points=np.column_stack([instance.frame.from_plane(points.xy), points.w_plus, points.w_minus]),
+    )
+
+
+def _row(study: Study, job: Job, front: Front, indicators: dict[str, float]) -> Row:
+    points = study.instance(job.instance).points
+    return {
+        **job._asdict(),
+        "evaluations": front.evaluations,
+        "seconds": front.seconds,
+        **indicators,
+        "sites": len(front.x),
+        "stop_reason": front.stop_reason,
+        "seed": front.seed,
+        "ranks": front.ranks,
+        "cpu_seconds": front.cpu_seconds,
+        "points": len(points),
+        "repelled": np.count_nonzero(points.w_minus),
+        "attracted": np.count_nonzero(points.w_plus),
+    }
+
+
+def _history(job: Job, front: Front, yardstick: Yardstick) -> Iterator[tuple]:
+    return ((*job, evaluations, yardstick.share(f)) for evaluations, f in front.history)

@@ -1,0 +1,58 @@
+"""The config of a study. config/config.yaml explains each key."""
+
+from typing import Any
+
+from pydantic import Field, field_validator, model_validator
+
+from semihpc.model.packing import PAPER_OBJECTIVES, checked_objectives
+from semihpc.settings import Settings
+
+
+class RankRule(Settings):
+    from_points: int = Field(ge=0)
+    ranks: int = Field(ge=1, le=4096)
+
+
+class YardstickConfig(Settings):
+    enabled: bool = True
+    epsilon: float = Field(0.003, ge=1e-5, le=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_switch(cls, value: Any) -> Any:
+        return value if isinstance(value, dict) else {"enabled": value}
+
+
+class StudyConfig(Settings):
+    results: str = Field("results", min_length=1)
+    instances: list[str] = Field(["instances/benchmark/*.yaml"], min_length=1)
+    algorithms: list[str] = Field(["femoea", "moead"], min_length=1)
+    runs: int = Field(5, ge=1, le=10_000)
+    size: int = Field(300, ge=3, le=100_000)
+    seed: int = Field(2015, ge=0)
+    objectives: list[str] = Field(list(PAPER_OBJECTIVES))
+    settings: dict[str, dict[str, Any]] = Field({})
+    budget_from: str = "femoea"
+    budget_caps: dict[str, int] = Field({})
+    ranks: list[RankRule] = Field([RankRule(from_points=500, ranks=4)])
+    yardstick: YardstickConfig = YardstickConfig()
+    reference_point: float = Field(1.1, ge=1, le=100)
+    checkpoint_seconds: float = Field(60, ge=0)
+    plugins: list[str] = Field([])
+
+    @field_validator("instances", "algorithms", "plugins", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
+
+    @field_validator("objectives", mode="before")
+    @classmethod
+    def _known_objectives(cls, value: Any) -> Any:
+        return list(checked_objectives(list(map(str, value)) if isinstance(value, list) else str(value)))
+
+    @field_validator("algorithms")
+    @classmethod
+    def _no_repeats(cls, names: list[str]) -> list[str]:
+        if len(set(names)) < len(names):
+            raise ValueError("each may be named only once")
+        return names

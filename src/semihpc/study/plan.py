@@ -1,0 +1,179 @@
+"""A study's jobs: what each is, where it writes, and the command that runs it."""
+
+import glob
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from semihpc.errors import InputError
+from semihpc.io.instances import load_instance
+from semihpc.io.plugins import load_plugin
+from semihpc.io.text import read_text
+from semihpc.io.yaml_files import read_yaml
+from semihpc.model.instance import Instance
+from semihpc.solvers.registry import find_solver
+from semihpc.study.config import StudyConfig
+
+YARDSTICK_RUN = 0
+
+
+class Job(NamedTuple):
+    instance: str
+    algorithm: str
+    run: int  # from 1
+
+    @classmethod
+    def yardstick(cls, instance: str) -> "Job":
+        return cls(instance, "certified", YARDSTICK_RUN)
+
+    @property
+    def name(self) -> str:
+        if self.run == YARDSTICK_RUN:
+            return f"yardstick/{self.instance}"
+        return f"runs/{self.instance}/{self.algorithm}/{self.run}"
+
+
+class Study:
+    """Checks the config at once, and each instance when it is first needed."""
+
+    def __init__(self, values: Mapping[str, Any], source: str = "config") -> None:
+        self.config = config = StudyConfig.checked(values, source)
+        self.results = Path(config.results)
+        self.instance_files = _find_instances(config.instances, source)
+        self._instances: dict[str, Instance] = {}
+        for text in (config.results, *self.instance_files):
+            if "{" in text or "}" in text:
+                raise InputError(f"{source}: {text!r} holds a brace, which Snakemake takes for a wildcard")
+        for plugin in config.plugins:
+            load_plugin(Path(plugin))
+        self._settings = {
+            name: self._checked_settings(name, source)
+            for name in (*config.algorithms, *config.settings, *config.budget_caps)
+        }
+        for name in filter(self._takes_budget, config.algorithms):
+            if config.budget_from not in config.algorithms or self._takes_budget(config.budget_from):
+                raise InputError(
+                    f"{source}: {name} takes its budget from the runs of {config.budget_from}, which must be among "
+                    f"the algorithms and stop by itself; or set settings.{name}.max_evaluations"
+                )
+
+    @classmethod
+    def read(cls, path: Path) -> "Study":
+        return cls(read_yaml(path), str(path))
+
+    def _checked_settings(self, algorithm: str, source: str) -> dict[str, Any]:
+        model = find_solver(algorithm).settings
+        given = {"size": self.config.size, **self.config.settings.get(algorithm, {})}
+        settings = model.checked(given, f"{source}, settings of {algorithm}").model_dump(mode="json")
+        if algorithm in self.config.budget_caps:
+            capped = given | {"max_evaluations": self.config.budget_caps[algorithm]}
+            model.checked(capped, f"{source}, budget_caps of {algorithm}")
+        return settings
+
+    def _takes_budget(self, algorithm: str) -> bool:
+        return find_solver(algorithm).budgeted and not self.config.settings.get(algorithm, {}).get("max_evaluations")
+
+    def instance(self, name: str) -> Instance:
+        if name not in self._instances:
+            self._instances[name] = load_instance(self.instance_files[name])
+        return self._instances[name]
+
+    def runs(self, instance: str, algorithms: Iterable[str] | None = None) -> list[Job]:
+        numbers = range(1, self.config.runs + 1)
+        return [Job(instance, algorithm, run) for algorithm in algorithms or self.config.algorithms for run in numbers]
+
+    def jobs(self) -> list[Job]:
+        yardsticks = map(Job.yardstick, self.instance_files) if self.config.yardstick.enabled else []
+        return [*(job for name in self.instance_files for job in self.runs(name)), *yardsticks]
+
+    def path(self, job: Job) -> Path:
+        return self.results / f"{job.name}.h5"
+
+    def budget_sources(self, job: Job) -> list[Job]:
+        """The runs whose mean number of evaluations is this job's budget."""
+        return self.runs(job.instance, [self.config.budget_from]) if self._takes_budget(job.algorithm) else []
+
+    def seed(self, job: Job) -> int:
+        """From the job's identity alone, so that adding jobs changes no other."""
+        return int(_digest(f"{self.config.seed}/{job.name}")[:8], 16) if job.run != YARDSTICK_RUN else 0
+
+    def settings(self, job: Job) -> dict[str, Any]:
+        """Where the budget comes from other runs, `max_evaluations` is its cap."""
+        if job.run == YARDSTICK_RUN:
+            return {"epsilon": self.config.yardstick.epsilon}
+        settings = self._settings[job.algorithm]
+        own = None if self._takes_budget(job.algorithm) else settings["max_evaluations"]
+        limits = filter(None, [own, self.config.budget_caps.get(job.algorithm)])
+        return settings | {"max_evaluations": min(limits, default=None)}
+
+    def identity(self, job: Job) -> str:
+        """Changes exactly when the job's result would."""
+        plugins = [path for path in map(Path, self.config.plugins) if job.algorithm in load_plugin(path)]
+        decisive = [
+            self.instance(job.instance).sha256,
+            self.config.objectives,
+            self.seed(job),
+            self.settings(job),
+            [self.identity(source) for source in self.budget_sources(job)],
+            [_digest(read_text(plugin)) for plugin in plugins],
+        ]
+        return _digest(json.dumps(decisive, sort_keys=True))[:16]
+
+    def arguments(self, job: Job) -> list[str]:
+        """What follows `semihpc` on the job's command line."""
+        solver = find_solver(job.algorithm)
+        options: list[tuple[str, object]] = [("--algorithm", job.algorithm), ("--seed", self.seed(job))]
+        options += [("--objectives", ",".join(self.config.objectives)), ("--out", self.path(job))]
+        options += [("--plugin", plugin) for plugin in self.config.plugins]
+        options += [("--budget-from", self.path(source)) for source in self.budget_sources(job)]
+        for key, value in self.settings(job).items():
+            if value is not None and (key == "max_evaluations" or value != solver.settings.model_fields[key].default):
+                options.append(("--set", f"{key}={json.dumps(value)}"))
+        if solver.resumable:
+            # Named by identity, so that a changed job never meets the checkpoint of its former self.
+            checkpoint = self.results / "checkpoints" / f"{job.name}.{self.identity(job)}.h5"
+            options += [("--checkpoint", checkpoint), ("--checkpoint-seconds", self.config.checkpoint_seconds)]
+        instance = os.path.join(".", self.instance_files[job.instance])  # noqa: PTH118 keeps "./" before a "-"
+        return ["solve", instance, *(str(part) for option in options for part in option)]
+
+    def ranks(self, job: Job) -> int:
+        points = len(self.instance(job.instance).points)
+        rules = sorted((rule.from_points, rule.ranks) for rule in self.config.ranks if rule.from_points <= points)
+        return rules[-1][1] if rules and find_solver(job.algorithm).parallel and job.run != YARDSTICK_RUN else 1
+
+    def memory_mb(self, job: Job) -> int:
+        """For each rank. Enough to compile, too."""
+        points = len(self.instance(job.instance).points)
+        return (2000 if job.algorithm == "certified" else 800) + points // 500
+
+    def minutes(self, job: Job) -> int:
+        """Five to start and compile, and for a million evaluations, ten times what a recent core needs."""
+        points = len(self.instance(job.instance).points)
+        return 5 + math.ceil(points / 2000 / self.ranks(job))
+
+    def as_yaml(self) -> str:
+        """The config with every default and every instance spelled out."""
+        files = list(map(str, self.instance_files.values()))
+        return yaml.safe_dump(self.config.model_dump() | {"instances": files}, sort_keys=False, allow_unicode=True)
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _find_instances(patterns: list[str], source: str) -> dict[str, Path]:
+    found: dict[str, Path] = {}
+    for pattern in patterns:
+        matches = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207 may be absolute
+        if not matches:
+            raise InputError(f"{source}: in instances, no file matches {pattern!r}")
+        for path in map(Path, matches):
+            if found.setdefault(path.stem, path) != path:
+                raise InputError(f"{source}: {found[path.stem]} and {path} would both be called {path.stem!r}")
+    return found

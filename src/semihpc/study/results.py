@@ -1,0 +1,61 @@
+"""A finished study, as a report reads it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import yaml
+
+from semihpc.errors import InputError
+from semihpc.io import hdf5
+from semihpc.io.runs import load_front, read_group
+from semihpc.native import Floats
+from semihpc.solvers.front import Certificate, Front
+from semihpc.study.config import StudyConfig
+from semihpc.study.plan import Job
+
+
+class InstanceResults(NamedTuple):
+    name: str
+    points: Floats  # x, y, w_plus, w_minus
+    typical: dict[str, Front]  # each algorithm's run of median hypervolume
+    certificate: Certificate | None
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with hdf5.reading(folder / "fronts.h5", "fronts") as file:
+            self.config_text = file.attrs["config"]
+            self.config = StudyConfig.checked(yaml.safe_load(self.config_text), str(folder / "fronts.h5"))
+            self.labels = dict(zip(self.config.algorithms, file.attrs["labels"], strict=True))
+            groups = [run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()]
+            self.versions = sorted({run.attrs["versions"] for run in groups})
+            self.names = [Path(path).stem for path in self.config.instances]
+        self.runs = self._table("indicators.csv")
+        self.convergence = self._table("convergence.csv")
+        if len(self.runs) != len(groups) or "attracted" not in self.runs or self.runs["attracted"].isna().any():
+            raise InputError(f"{folder / 'indicators.csv'}: does not match fronts.h5; run `semihpc aggregate` again")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        def instance(cell: str) -> str:  # less the apostrophe that guards spreadsheets
+            return cell if cell in self.names else cell.removeprefix("'")
+
+        try:
+            converters = {"instance": instance, "algorithm": str}
+            return pd.read_csv(self.folder / name, converters=converters, float_precision="round_trip")
+        except (OSError, ValueError) as error:
+            raise InputError(f"{self.folder / name}: cannot be read ({error}); run `semihpc aggregate`") from None
+
+    def instances(self) -> Iterator[InstanceResults]:
+        for name, runs in self.runs.groupby("instance", sort=False):
+            typical = {}
+            with hdf5.reading(self.folder / "fronts.h5", "fronts") as file:
+                points = file[name].attrs["points"]
+                for algorithm, own in runs.groupby("algorithm", sort=False):
+                    run = own.sort_values(["hypervolume", "run"])["run"].iloc[len(own) // 2]
+                    typical[algorithm] = read_group(file[name][f"{algorithm}/{run}"])
+            yardstick = self.folder / f"{Job.yardstick(name).name}.h5"
+            certificate = load_front(yardstick).certificate if self.config.yardstick.enabled else None
+            yield InstanceResults(name, points, typical, certificate)

@@ -1,0 +1,32 @@
+"""Laying out a study in a folder, from the files that the repository itself uses."""
+
+import shutil
+from pathlib import Path
+
+from semihpc.errors import InputError
+from semihpc.io.atomic import replacing
+
+PARTS = ("Snakefile", "cluster", "config", "instances", "profiles", "workflow")
+
+
+def _template() -> Path:
+    """A wheel carries the files inside the package. In a checkout they are where they always are."""
+    package = Path(__file__).parents[1]
+    return package / "template" if (package / "template").is_dir() else package.parents[1]
+
+
+def lay_out(folder: Path) -> int:
+    """Copy what is missing, and return how many files that was. If any file there differs, copy nothing."""
+    root = _template()
+    files = [file for part in PARTS for file in (root / part, *sorted((root / part).rglob("*"))) if file.is_file()]
+    targets = {file: folder / file.relative_to(root) for file in files if "__pycache__" not in file.parts}
+    missing = {file: target for file, target in targets.items() if not (target.exists() or target.is_symlink())}
+    for file, target in targets.items():
+        if file not in missing and not (target.is_file() and target.read_bytes() == file.read_bytes()):
+            raise InputError(f"{target} exists and differs, so nothing was written; choose another folder")
+    for file, target in missing.items():
+        with replacing(target) as draft:
+            shutil.copyfile(file, draft)
+            if file.suffix == ".sh":
+                draft.chmod(0o755)
+    return len(missing)

@@ -1,0 +1,93 @@
+"""Tests of whether algorithms differ. `runs` is a study's indicators.csv."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from semihpc.native import Floats
+
+LEVEL = 0.05
+MORE_IS_BETTER = ("hypervolume", "hypervolume_nadir", "certified_share")
+
+
+def merit(values: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """The values, turned so that more is better."""
+    return values if indicator in MORE_IS_BETTER else -values
+
+
+def means(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """Instances by algorithms, both in the order of the study."""
+    table = runs.pivot_table(indicator, "instance", "algorithm")
+    return table.loc[runs["instance"].unique(), runs["algorithm"].unique()]
+
+
+def winners(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """True where an algorithm is best on an instance. A tie is a win for each."""
+    merits = merit(table, indicator)
+    return merits.eq(merits.max(axis=1), axis=0)
+
+
+def holm(p_values: Sequence[float]) -> Floats:
+    """Holm's step-down correction.
+
+    >>> holm([0.01, 0.04, 0.03]).round(2).tolist()
+    [0.03, 0.06, 0.06]
+    """
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(np.take(p_values, order) * np.arange(len(order), 0, -1))
+    return corrected.clip(max=1)
+
+
+def least_p(runs: int) -> float:
+    """The least two-sided p that a rank test can give for two samples of this size."""
+    return min(1.0, 2 / math.comb(2 * runs, runs))
+
+
+def per_instance_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """Mann-Whitney on each instance for each pair, with Holm's correction over the instances.
+
+    `a12` is the chance that a run of the first algorithm beats a run of the second (Vargha and Delaney).
+    """
+    samples = {key: merit(group, indicator) for key, group in runs.groupby(["instance", "algorithm"])[indicator]}
+    rows = []
+    for first, second in itertools.combinations(runs["algorithm"].unique(), 2):
+        pairs = {name: (samples[name, first], samples[name, second]) for name in runs["instance"].unique()}
+        tests = [stats.mannwhitneyu(a, b) for a, b in pairs.values()]
+        p_values = np.nan_to_num([test.pvalue for test in tests], nan=1.0).tolist()
+        for (name, (a, b)), test, p, corrected in zip(pairs.items(), tests, p_values, holm(p_values), strict=True):
+            rows.append((indicator, name, first, second, test.statistic / (len(a) * len(b)), p, corrected))
+    return pd.DataFrame(rows, columns=["indicator", "instance", "first", "second", "a12", "p", "p_holm"])
+
+
+def paired_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
+    """Wilcoxon's signed-rank test on the instances' means for each pair, with Holm's correction over the pairs."""
+    merits = merit(means(runs, indicator), indicator)
+    rows = []
+    for first, second in itertools.combinations(merits.columns, 2):
+        lead = merits[first] - merits[second]
+        p = stats.wilcoxon(lead[lead != 0]).pvalue if lead.any() else 1.0
+        rows.append((indicator, first, second, int((lead > 0).sum()), int((lead < 0).sum()), p))
+    table = pd.DataFrame(rows, columns=["indicator", "first", "second", "first_better", "second_better", "p"])
+    return table.assign(p_holm=holm(table["p"].tolist()))
+
+
+class Ranking(NamedTuple):
+    mean_ranks: pd.Series  # 1 is best
+    p: float
+    critical_difference: float
+
+
+def friedman(runs: pd.DataFrame, indicator: str) -> Ranking:
+    """Friedman's test, and Nemenyi's critical difference of mean ranks. Needs three algorithms."""
+    ranks = merit(means(runs, indicator), indicator).rank(axis=1, ascending=False)
+    instances, algorithms = ranks.shape
+    differ = instances > 1 and (ranks.nunique(axis=1) > 1).any()
+    p = stats.friedmanchisquare(*ranks.to_numpy().T).pvalue if differ else 1.0
+    width = stats.studentized_range.ppf(1 - LEVEL, algorithms, np.inf)
+    return Ranking(ranks.mean(), float(p), width * math.sqrt(algorithms * (algorithms + 1) / (12 * instances)))
