@@ -23,7 +23,28 @@ _HOMES = {
     "solvers.interface": ("Run", "Solver", "SolverSettings", "Stopped"),
     "solvers.registry": ("register_solver",),
 }
-__all__ = ["Certificate", "Front", "InputError", "Instance", "OutputError", "Points", "Problem", "Region", "Run", "Solver", "SolverSettings", "Stopped", "compare_fronts", "evaluate", "generate", "load_front", "load_instance", "register_solver", "save_front", "solve"]
+__all__ = [
+    "Certificate",
+    "Front",
+    "InputError",
+    "Instance",
+    "OutputError",
+    "Points",
+    "Problem",
+    "Region",
+    "Run",
+    "Solver",
+    "SolverSettings",
+    "Stopped",
+    "compare_fronts",
+    "evaluate",
+    "generate",
+    "load_front",
+    "load_instance",
+    "register_solver",
+    "save_front",
+    "solve",
+]
 
 if TYPE_CHECKING:
     from semihpc.api import evaluate, solve

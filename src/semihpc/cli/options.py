@@ -31,7 +31,11 @@ TABLE_FLAGS: dict[str, tuple] = {
     "skip_row": (list[int], "Leave out this row, as a spreadsheet numbers it. Repeatable."),
 }
 INSTANCE_FLAGS: dict[str, tuple] = {
-    "bounds": (tuple[float, float, float, float], "The rectangle to search; degrees for lon,lat.", "XMIN YMIN XMAX YMAX"),
+    "bounds": (
+        tuple[float, float, float, float],
+        "The rectangle to search; degrees for lon,lat.",
+        "XMIN YMIN XMAX YMAX",
+    ),
     "region": (Path, "A GIS file of polygons to search within."),
     "forbidden": (list[Path], "A GIS file of zones to stay out of. Repeatable."),
     "forbidden_buffer_km": (float, "Keep this far from forbidden zones; lines and points need it."),
@@ -39,7 +43,11 @@ INSTANCE_FLAGS: dict[str, tuple] = {
     "buffer_km_per_weight": (float, "And this much farther for each unit of its weight."),
     "crs": (str, "The coordinate system of x and y, such as EPSG:25830."),
     "people_per_weight": (float, "The population that makes one unit of weight.  [default: 1]"),
-    "objection_km": (tuple[float, float], "Nearly everyone objects at NEAR, nearly no one at FAR.", "NEAR FAR"),
+    "objection_km": (
+        tuple[float, float],
+        "Nearly everyone objects at NEAR, nearly no one at FAR.",
+        "NEAR FAR",
+    ),
     "survey": (Path, "Or fit that curve to a table of answers."),
     "preset": (str, "Or take published values: landfill."),
     "alpha": (float, "Or give α and β: the share who object is 1 / (1 + exp(α + β d))."),
@@ -98,7 +106,9 @@ def flags(parameter: str, table: dict[str, tuple]) -> Callable[[Callable[..., No
         for name, (kind, text, *metavar) in table.items():
             option = typer.Option(f"--{name.replace('_', '-')}", help=text, metavar=next(iter(metavar), None))
             annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-            parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            )
         collecting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         collecting.__annotations__ = {own.name: own.annotation for own in parameters}
         return collecting

@@ -10,7 +10,16 @@ import typer
 
 import semihpc
 from semihpc.cli.console import failing_together, showing_progress
-from semihpc.cli.options import INSTANCE_FLAGS, PAPER, SOLVER_FLAGS, Algorithm, InstancePath, Objectives, Seed, flags
+from semihpc.cli.options import (
+    INSTANCE_FLAGS,
+    PAPER,
+    SOLVER_FLAGS,
+    Algorithm,
+    InstancePath,
+    Objectives,
+    Seed,
+    flags,
+)
 from semihpc.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -35,9 +44,16 @@ def evaluate(
         raise InputError("give either --sites FILE or --at X Y")
     names, instance = checked_objectives(objectives), semihpc.load_instance(path, **keys)
     frame = instance.frame
-    x = read_sites(sites, frame, InstanceKeys.read(path, keys).for_other_tables())[0] if sites else checked_sites(at or ())
+    x = (
+        read_sites(sites, frame, InstanceKeys.read(path, keys).for_other_tables())[0]
+        if sites
+        else checked_sites(at or ())
+    )
     values = semihpc.evaluate(instance, x, objectives=names)
-    print(as_csv(site_columns(frame.columns, x, names, values, instance.region.contains(frame.to_plane(x)))), end="")
+    print(
+        as_csv(site_columns(frame.columns, x, names, values, instance.region.contains(frame.to_plane(x)))),
+        end="",
+    )
 
 
 @flags("keys", INSTANCE_FLAGS)
@@ -50,7 +66,8 @@ def solve(
     seed: Seed = 1,
     objectives: Objectives = PAPER,
     checkpoint: Annotated[
-        Path | None, typer.Option(help="Save here now and then and on SIGTERM, and go on from here if it exists.")
+        Path | None,
+        typer.Option(help="Save here now and then and on SIGTERM, and go on from here if it exists."),
     ] = None,
     checkpoint_seconds: Annotated[float, typer.Option(help="Between checkpoints.")] = 60,
     budget_from: Annotated[

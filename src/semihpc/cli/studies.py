@@ -60,7 +60,9 @@ def aggregate(
     log.info(f"Wrote fronts.h5, indicators.csv and convergence.csv in {study.results}.")
 
 
-def report(results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results")) -> None:
+def report(
+    results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results"),
+) -> None:
     """Write a study's tables, figures and report.html from its stored results."""
     from semihpc.report.study_page import write_report
     from semihpc.study.results import Results

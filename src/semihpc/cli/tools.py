@@ -58,5 +58,10 @@ def check(
         if not team.numbers(same).all():
             raise InputError("the ranks disagree with a serial run; do all nodes have the same software?")
         if team.rank == 0:
-            lines = {"ranks": front.ranks, "hosts": " ".join(front.hosts), **front.versions, "same as serial": "yes"}
+            lines = {
+                "ranks": front.ranks,
+                "hosts": " ".join(front.hosts),
+                **front.versions,
+                "same as serial": "yes",
+            }
             print("\n".join(f"{key}: {value}" for key, value in lines.items()))

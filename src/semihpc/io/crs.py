@@ -29,4 +29,6 @@ def transformer(source: CRS | str, target: CRS | str) -> Transformer:
 
 
 def transform(source: CRS | str, target: CRS | str, sites: Floats) -> Floats:
-    return np.column_stack(transformer(source, target).transform(sites[:, 0].tolist(), sites[:, 1].tolist())).reshape(-1, 2)
+    return np.column_stack(transformer(source, target).transform(sites[:, 0].tolist(), sites[:, 1].tolist())).reshape(
+        -1, 2
+    )

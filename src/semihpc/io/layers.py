@@ -43,7 +43,10 @@ def read_layer(path: Path, layer: str | None = None, encoding: str | None = None
                     "or `sheet` (points)"
                 )
             about, _, shapes, fields = pyogrio.raw.read(
-                source, layer=layer or (names[0] if isinstance(source, Path) else None), encoding=encoding, force_2d=True
+                source,
+                layer=layer or (names[0] if isinstance(source, Path) else None),
+                encoding=encoding,
+                force_2d=True,
             )
         geometries = shapely.from_wkb(shapes, on_invalid="fix")
     except (DataSourceError, DataLayerError, shapely.errors.ShapelyError, UnicodeError) as error:

@@ -31,7 +31,9 @@ class TableOptions(Settings):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     thousands: Literal[".", ","] | None = None
-    sheet: str | None = Field(None, description="of a spreadsheet, or the layer of a GeoPackage", coerce_numbers_to_str=True)
+    sheet: str | None = Field(
+        None, description="of a spreadsheet, or the layer of a GeoPackage", coerce_numbers_to_str=True
+    )
     skip_rows: list[int] = Field([], description="as a spreadsheet numbers them")
 
     @model_validator(mode="after")
@@ -151,7 +153,9 @@ class Table:
         return self.error(row, column, f'{question}; if decimals, set decimal: "{mark}"')
 
 
-def read_table(path: Path, wanted: Collection[str], options: TableOptions | None = None, bare_as: Sequence[str] = ()) -> Table:
+def read_table(
+    path: Path, wanted: Collection[str], options: TableOptions | None = None, bare_as: Sequence[str] = ()
+) -> Table:
     """The header is the row that names the most wanted columns. What is above it, and empty rows, are passed over.
 
     A table of nothing but numbers has the columns `bare_as`, or the first of them.

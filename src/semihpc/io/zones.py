@@ -108,7 +108,9 @@ def _near_points(polygons: Any, declared: str | None, frame: Frame, points: Any,
     if not nearby.intersects(polygons).any():
         if crs is not None:
             swapped = nearby.intersects(_swapped(polygons)).any()
-            cause = "longitude and latitude look swapped in one of them" if swapped else "check their coordinate systems"
+            cause = (
+                "longitude and latitude look swapped in one of them" if swapped else "check their coordinate systems"
+            )
             raise InputError(f"{name} and the points do not overlap, nor come within {NEARBY_KM} km; {cause}")
         log.warning(f"{name} and the points do not overlap. If they are in different coordinate systems, set `crs`.")
     placed = _to_plane(polygons, crs, frame)

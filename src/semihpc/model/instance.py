@@ -50,7 +50,13 @@ class Instance:
         """A fingerprint of all that decides the answer. Names, and how the files were saved, do not count."""
         region = self.region
         digest = hashlib.sha256(self.frame.plane_crs.encode())
-        for part in (*self.points.columns().values(), region.bounds, region.edges, region.buffers, self.exponent):
+        for part in (
+            *self.points.columns().values(),
+            region.bounds,
+            region.edges,
+            region.buffers,
+            self.exponent,
+        ):
             values = np.asarray(part, dtype="<f8") + 0.0  # −0 is 0
             digest.update(f"{values.size}:".encode() + values.astype("<f8").tobytes())
         return digest.hexdigest()

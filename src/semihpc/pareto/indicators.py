@@ -1,5 +1,6 @@
 """Quality indicators of fronts: section 3.3 of Fernández et al. (2015), and IGD+."""
 
+import functools
 from collections.abc import Sequence
 
 import moocore
@@ -28,6 +29,16 @@ def additive_epsilon(front: Floats, reference: Floats) -> float:
     1.0
     """
     return float(moocore.epsilon_additive(front, ref=reference))
+
+
+def closeness(front: Floats, reference: Floats) -> float:
+    """The most by which a reference point beats a point of `front` in every objective. Ignores coverage. O(k r).
+
+    >>> closeness(np.array([[2.0, 3.0], [0.0, 9.0]]), np.array([[1.0, 1.0]]))
+    1.0
+    """
+    margins = functools.reduce(np.minimum, map(np.subtract.outer, front.T, reference.T))
+    return float(margins.max())
 
 
 def igd_plus(front: Floats, reference: Floats) -> float:
@@ -66,6 +77,7 @@ def compare_fronts(fronts: Sequence[Floats], *, reference_point: float = REFEREN
             "spread": spread(front, reference),
             "hypervolume_nadir": hypervolume(front, reference_point=1.0),
             "epsilon_reversed": additive_epsilon(reference, front),
+            "epsilon_closeness": closeness(front, reference),
         }
         for front in map(scale.apply, fronts)
     ]

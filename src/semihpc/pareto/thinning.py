@@ -46,7 +46,11 @@ def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, given: int, covera
         pa, pb, pc = points[block, 0, lane], points[block, 1, lane], points[block, 2, lane]
         widest, widest_block = splat(0.0), splat(0.0)
         for block in range(len(points)):
-            a, b, c = pa - load(points, (block, 0)), pb - load(points, (block, 1)), pc - load(points, (block, 2))
+            a, b, c = (
+                pa - load(points, (block, 0)),
+                pb - load(points, (block, 1)),
+                pc - load(points, (block, 2)),
+            )
             gap = maximum(maximum(a, b), c) if coverage else a * a + b * b + c * c
             gap = minimum(gap, load(gaps, (block, 0)))
             store(gaps, (block, 0), gap)

@@ -124,7 +124,12 @@ class Quadtree:
         # Corners tie, so sort by a slanted sum of them first.
         order = distinct_in_order(np.column_stack([rectangles[:, 0] + rectangles[:, 1] / math.pi, rectangles]))
         certificate = Certificate(
-            dense[:, SITE], values, rectangles.take(order, axis=0), self.scale[:count], epsilon, subset_epsilon
+            dense[:, SITE],
+            values,
+            rectangles.take(order, axis=0),
+            self.scale[:count],
+            epsilon,
+            subset_epsilon,
         )
         shares = tuple(map(int, self.by_rank))
         return Front(chosen[:, SITE], chosen[:, VALUES], self.evaluations, reason, certificate, shares)

@@ -83,7 +83,11 @@ def _tidy(found: Front, problem: Problem, algorithm: str) -> Front:
     if certificate:
         certificate = replace(certificate, dense_x=frame.from_plane(certificate.dense_x))
     return replace(
-        found, x=frame.from_plane(x[kept]), f=f[kept, :count], evaluations=int(found.evaluations), certificate=certificate
+        found,
+        x=frame.from_plane(x[kept]),
+        f=f[kept, :count],
+        evaluations=int(found.evaluations),
+        certificate=certificate,
     )
 
 

@@ -84,6 +84,4 @@ def _start(problem: Problem, size: int, seed: int) -> dict:
 
 
 MOEAD = Solver(functools.partial(search, normalise=False), MoeadSettings, "MOEA/D", resumable=True)
-MOEAD_NORMALISED = Solver(
-    functools.partial(search, normalise=True), MoeadSettings, "MOEA/D normalised", resumable=True
-)
+MOEAD_NORMALISED = Solver(functools.partial(search, normalise=True), MoeadSettings, "MOEA/D normalised", resumable=True)

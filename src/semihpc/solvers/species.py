@@ -111,7 +111,10 @@ def _sass(step: Step, here: Site, radius: float, limits: tuple[int, int], offere
             evaluations += 1
             if dominates(trial.f, here.f):
                 here, successes, failures = trial, successes + 1, 0
-                bias_x, bias_y = memory * bias_x + 0.4 * direction * dx, memory * bias_y + 0.4 * direction * dy
+                bias_x, bias_y = (
+                    memory * bias_x + 0.4 * direction * dx,
+                    memory * bias_y + 0.4 * direction * dy,
+                )
                 break
             _write(step.offers, offered, trial, step.radius)
             offered += not dominates(here.f, trial.f)

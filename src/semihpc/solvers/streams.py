@@ -12,7 +12,11 @@ from numpy.typing import NDArray
 from semihpc.native import inline
 
 Stream = NDArray[np.uint64]  # one word of state
-_STEP, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_STEP, _FIRST, _SECOND = (
+    np.uint64(0x9E3779B97F4A7C15),
+    np.uint64(0xBF58476D1CE4E5B9),
+    np.uint64(0x94D049BB133111EB),
+)
 
 
 def new_stream() -> Stream:

@@ -43,13 +43,28 @@ class Subproblems(NamedTuple):
         weights, size = three_columns(weights), len(weights)
         order, beaten = np.empty((2, size), dtype=np.int64)
         x, f, ideal = (np.array(state[name], order="C") for name in ("x", "f", "ideal"))
-        return cls(x, f, ideal, weights, neighbours, weights.copy(), np.empty(size), order, beaten, streams.new_stream())
+        return cls(
+            x,
+            f,
+            ideal,
+            weights,
+            neighbours,
+            weights.copy(),
+            np.empty(size),
+            order,
+            beaten,
+            streams.new_stream(),
+        )
 
 
 @inline
 def _tchebycheff(population: Subproblems, i: int, f: Values) -> float:
     weights, ideal = population.scaled, population.ideal
-    return max(weights[i, 0] * (f[0] - ideal[0]), weights[i, 1] * (f[1] - ideal[1]), weights[i, 2] * (f[2] - ideal[2]))
+    return max(
+        weights[i, 0] * (f[0] - ideal[0]),
+        weights[i, 1] * (f[1] - ideal[1]),
+        weights[i, 2] * (f[2] - ideal[2]),
+    )
 
 
 @inline
@@ -129,7 +144,12 @@ def _replace(population: Subproblems, most: int, i: int, local: bool, x: float, 
 
 @kernel
 def evolve(
-    model: Model, shape: Shape, population: Subproblems, operators: Operators, key: tuple[int, int], children: int
+    model: Model,
+    shape: Shape,
+    population: Subproblems,
+    operators: Operators,
+    key: tuple[int, int],
+    children: int,
 ) -> None:
     """Breed so many children. `key` is the seed and the number of the first generation."""
     size, ideal = len(population.x), population.ideal

@@ -85,7 +85,10 @@ class Team:
         if self.comm is None:
             return {}
         mpi4py = sys.modules["mpi4py"]
-        return {"mpi4py": mpi4py.__version__, "mpi": " ".join(mpi4py.MPI.Get_library_version().split("\n")[0].split())}
+        return {
+            "mpi4py": mpi4py.__version__,
+            "mpi": " ".join(mpi4py.MPI.Get_library_version().split("\n")[0].split()),
+        }
 
     def abort(self, status: int) -> None:
         """End every rank, since the others would wait for this one for ever."""

@@ -55,7 +55,12 @@ def judge_files(
     for group in groups.values():
         judged = compare_fronts([entry.f for entry in group], reference_point=reference_point)
         for entry, indicators in zip(group, judged, strict=True):
-            row = {"front": entry.label, "sites": len(entry.f), **indicators, **(measure(entry.f) if measure else {})}
+            row = {
+                "front": entry.label,
+                "sites": len(entry.f),
+                **indicators,
+                **(measure(entry.f) if measure else {}),
+            }
             for key, value in row.items():
                 columns[key].append(value)
     return columns
@@ -63,7 +68,9 @@ def judge_files(
 
 def _entries(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> Iterator[Entry]:
     if path.suffix.lower() in (".h5", ".hdf5"):
-        yield from (Entry(label, front.instance_sha256, front.objectives, front.f) for label, front in stored_fronts(path))
+        yield from (
+            Entry(label, front.instance_sha256, front.objectives, front.f) for label, front in stored_fronts(path)
+        )
     else:
         values, names = read_values(path, objectives, options)
         yield Entry(str(path), "", names, values)

@@ -138,7 +138,10 @@ class Study:
         if solver.resumable:
             # Named by identity, so that a changed job never meets the checkpoint of its former self.
             checkpoint = self.results / "checkpoints" / f"{job.name}.{self.identity(job)}.h5"
-            options += [("--checkpoint", checkpoint), ("--checkpoint-seconds", self.config.checkpoint_seconds)]
+            options += [
+                ("--checkpoint", checkpoint),
+                ("--checkpoint-seconds", self.config.checkpoint_seconds),
+            ]
         instance = os.path.join(".", self.instance_files[job.instance])  # noqa: PTH118 keeps "./" before a "-"
         return ["solve", instance, *(str(part) for option in options for part in option)]
 

@@ -30,7 +30,9 @@ class Results:
             self.config_text = file.attrs["config"]
             self.config = StudyConfig.checked(yaml.safe_load(self.config_text), str(folder / "fronts.h5"))
             self.labels = dict(zip(self.config.algorithms, file.attrs["labels"], strict=True))
-            groups = [run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()]
+            groups = [
+                run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()
+            ]
             self.versions = sorted({run.attrs["versions"] for run in groups})
             self.names = [Path(path).stem for path in self.config.instances]
         self.runs = self._table("indicators.csv")

@@ -1,0 +1,1 @@
+"""Ratios measured side by side in one run: `make benchmark`. docs/benchmarks.md gives the method."""

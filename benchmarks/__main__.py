@@ -1,0 +1,41 @@
+"""python -m benchmarks [NAME...] prints the tables, and keeps them under results/benchmark."""
+
+import argparse
+import platform
+from importlib.metadata import version
+
+import llvmlite.binding
+
+from benchmarks import kernel, parallel, processes, processors, quality, race, workflow
+from benchmarks.common import OUT
+from semihpc.io.atomic import write_text
+from semihpc.solvers.warm_up import warm_up
+from semihpc.study.machine import usable_cores
+
+USUAL = {
+    "kernel": kernel.against_numpy,
+    "solvers": kernel.solver_overheads,
+    "moead": race.moead_against_pygmo,
+    "race": race.time_to_quality,
+    "ranks": parallel.two_ranks,
+    "node": parallel.toward_a_node,
+    "start-up": processes.start_up,
+    "memory": processes.memory,
+    "growth": processes.growth,
+    "processors": processors.other_processors,
+    "quality": quality.front_quality,
+}
+ALL = USUAL | {"study": workflow.whole_study}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help=", ".join(ALL))
+names = parser.parse_args().names or USUAL
+warm_up()
+software = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymoo", "pygmo"))
+print(
+    f"{usable_cores()} cores of {llvmlite.binding.get_host_cpu_name()}; Python {platform.python_version()}, {software}\n"
+)
+for name in names:
+    text = ALL[name]()
+    write_text(OUT / f"{name}.md", text)
+    print(text, flush=True)

@@ -1,0 +1,1 @@
+"""Tables, figures and pages. They show stored results and never solve."""

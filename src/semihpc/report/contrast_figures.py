@@ -1,0 +1,81 @@
+"""The counterparts of the paper's Figures 2 and 3."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from semihpc.io.atomic import write_text
+from semihpc.io.sites import as_csv
+from semihpc.model.instance import Instance
+from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.native import Floats
+from semihpc.report.drawing import colour, save, styled
+from semihpc.report.measures import length_unit
+from semihpc.report.outlines import allowed_rings, buffer_rings
+from semihpc.study.contrast import PAIRS, RIVALS, Certificates, check_claims
+
+PALE = "#c9c9c9"
+
+
+def write_contrast(instance: Instance, models: Certificates, folder: Path) -> str:
+    """Returns claims.csv."""
+    with styled():
+        save(_figure_2(instance, models), folder / "figure2.png")
+        save(_figure_3(instance, models), folder / "figure3.png")
+    claims = as_csv(check_claims(instance, models))
+    write_text(folder / "claims.csv", claims)
+    return claims
+
+
+def _dots(axes: Axes, places: Floats, shade: Any, size: float = 5, **style: Any) -> None:
+    axes.scatter(places[:, 0], places[:, 1], s=size, c=shade, linewidths=0, clip_on=False, zorder=3, **style)
+
+
+def _base_map(axes: Axes, instance: Instance, title: str) -> None:
+    region, unit = instance.region, length_unit(instance)
+    axes.add_collection(PolyCollection(allowed_rings(region), facecolors="none", edgecolors="#666", linewidths=0.6))
+    axes.add_collection(PolyCollection(buffer_rings(region), facecolors="#f0c75e", zorder=4))
+    axes.plot(*instance.points.xy.T, "o", color="#b8860b", markersize=2, zorder=5)
+    axes.set(aspect=1, title=title, xlabel=f"{unit} east", ylabel=f"{unit} north")
+
+
+def _figure_2(instance: Instance, models: Certificates) -> Figure:
+    figure = Figure((10.5, 14), layout="constrained")
+    grid = figure.add_gridspec(4, 3, height_ratios=[1, 1, 1, 1.4])
+    whole, plane = models[PAPER_OBJECTIVES], instance.frame.to_plane
+    for row, pair in enumerate(PAIRS):
+        own = models[pair]
+        where, front, projection = (figure.add_subplot(grid[row, column]) for column in range(3))
+        _base_map(where, instance, f"Efficient set: {' and '.join(pair)}")
+        _dots(where, plane(own.dense_x), own.dense_f[:, 0])
+        _dots(front, own.dense_f, own.dense_f[:, 0])
+        _dots(projection, whole.dense_f[:, [PAPER_OBJECTIVES.index(name) for name in pair]], PALE, 2)
+        _dots(projection, own.dense_f, own.dense_f[:, 0])
+        front.set(title="Its front, in the same colours", xlabel=pair[0], ylabel=pair[1])
+        projection.set(title="With the three-objective front", xlabel=pair[0], ylabel=pair[1])
+    axes = figure.add_subplot(grid[3, :])
+    _base_map(axes, instance, "Efficient set: all three objectives")
+    _dots(axes, plane(whole.dense_x), PALE, 3, label="all three")
+    for i, pair in enumerate(PAIRS):
+        _dots(axes, plane(models[pair].dense_x), colour(2 * i + (i == 2)), label=" and ".join(pair))
+    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), markerscale=3)
+    return figure
+
+
+def _figure_3(instance: Instance, models: Certificates) -> Figure:
+    figure = Figure((10, 5.2), layout="constrained")
+    for axes, rival in zip(figure.subplots(1, 2), RIVALS, strict=True):
+        _base_map(axes, instance, f"Efficient set: {' and '.join(rival)}")
+        _dots(
+            axes,
+            instance.frame.to_plane(models[PAPER_OBJECTIVES].dense_x),
+            PALE,
+            3,
+            label="cost, repulsion and gini",
+        )
+        _dots(axes, instance.frame.to_plane(models[rival].dense_x), colour(0), 7, label="the rival model")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, markerscale=3)
+    return figure

@@ -1,0 +1,39 @@
+"""What all figures share: a style, and saving with the same bytes each time."""
+
+import io
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from semihpc.io.atomic import replacing
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.limits": (-3, 5),
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a name is a $
+}
+
+
+def styled() -> AbstractContextManager:
+    return matplotlib.rc_context(STYLE)
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def save(figure: Figure, path: Path, dpi: int = 110) -> bytes:
+    content = io.BytesIO()
+    undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
+    figure.savefig(content, format=path.suffix[1:], dpi=dpi, metadata=undated)
+    with replacing(path) as draft:
+        draft.write_bytes(content.getvalue())
+    return content.getvalue()

@@ -1,0 +1,77 @@
+"""A study's results in sentences, and beside the published ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.report.indicator_names import INDICATORS, PAPER_INDICATORS
+from semihpc.study import published
+from semihpc.study.results import Results
+from semihpc.study.statistics import LEVEL, means, merit, paired_tests, winners
+
+SIMILAR_WITHIN = 1.5  # a factor
+
+
+class Comparison(NamedTuple):
+    title: str
+    theirs: list[str]
+    ours: list[str]
+    verdict: str
+
+
+def findings(results: Results) -> list[str]:
+    sentences = [_standing(results, key) for key in PAPER_INDICATORS]
+    if "certified_share" in results.runs:
+        shares = means(results.runs, "certified_share")
+        reached = [f"{results.labels[a]} {shares[a].mean():.1%} (at least {shares[a].min():.1%})" for a in shares]
+        sentences.append(f"Share of the certified front's hypervolume: {', '.join(reached)}.")
+    return sentences
+
+
+def _standing(results: Results, key: str) -> str:
+    table, indicator, labels = means(results.runs, key), INDICATORS[key], results.labels
+    order = merit(table, key).mean().sort_values(ascending=False, kind="stable").index
+    averages = ", ".join(f"{labels[name]} {table[name].mean():.4f}" for name in order)
+    sentence = f"{indicator.title} ({indicator.direction}): {averages}."
+    if len(order) == 1:
+        return sentence
+    tests = paired_tests(results.runs, key)
+    p = tests.loc[tests["first"].isin(order[:2]) & tests["second"].isin(order[:2]), "p_holm"].item()
+    return (
+        f"{sentence} {labels[order[0]]} is best on {winners(table, key)[order[0]].sum()} of {len(table)} instances; "
+        f"its lead over {labels[order[1]]} is {'' if p < LEVEL else 'not '}significant (p = {p:.2g})."
+    )
+
+
+def against_the_paper(results: Results) -> list[Comparison]:
+    """Empty unless the study has both of the paper's algorithms."""
+    pair = list(published.ALGORITHMS)
+    if not set(pair) <= results.labels.keys():
+        return []
+    rows = []
+    for key, theirs in published.AVERAGES.items():
+        table, style = means(results.runs, key)[pair], INDICATORS[key].style
+        ours, wins, their_wins = (
+            table.mean().tolist(),
+            winners(table, key).sum().tolist(),
+            published.WINS[key],
+        )
+        their_winner, our_winner = (results.labels[pair[np.argmax(count)]] for count in (their_wins, wins))
+        if wins[0] == wins[1]:
+            verdict = f"Differs: a draw here, but {their_winner} wins in the paper."
+        elif their_winner == our_winner:
+            verdict = f"Agrees: {our_winner} wins in both."
+        else:
+            verdict = f"Differs: {our_winner} wins here, but {their_winner} in the paper."
+        if key == "seconds":
+            verdict += " Code, ranks and hardware all differ."
+        else:
+            for name, our, their in zip(pair, ours, theirs, strict=True):
+                if not their / SIMILAR_WITHIN <= our <= their * SIMILAR_WITHIN:
+                    verdict += f" {results.labels[name]}'s average is {our / their:.2g} times the published one."
+        cells = [
+            [f"{average:{style}} ({count} wins)" for average, count in zip(*side, strict=True)]
+            for side in ((theirs, their_wins), (ours, wins))
+        ]
+        rows.append(Comparison(INDICATORS[key].title, cells[0], cells[1], verdict))
+    return rows

@@ -1,0 +1,74 @@
+"""Sites in plain words: where they are, what they cost, and how a proposal fares."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from semihpc.native import Floats
+from semihpc.report.measures import length_unit, measures
+from semihpc.study.siting import Siting, Verdict
+
+COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+
+
+class Words:
+    def __init__(self, siting: Siting) -> None:
+        self.siting, self.instance = siting, siting.instance
+        self.measures = measures(self.instance, siting.front.objectives)
+        self._towns = KDTree(self.instance.points.xy)
+
+    @cached_property
+    def town_names(self) -> list[str]:
+        names = self.instance.point_names or [""] * len(self.instance.points)
+        return [name or f"point {number}" for number, name in enumerate(names, start=1)]
+
+    def where(self, plane: Floats) -> str:
+        distance, town = self._towns.query(plane)
+        if distance < 1e-3 * self.instance.region.diagonal:
+            return f"at {self.town_names[town]}"
+        dx, dy = plane - self._towns.data[town]
+        direction = COMPASS[round(np.arctan2(dy, dx) / np.pi * 4) % 8]
+        return f"{distance:.1f} {length_unit(self.instance)} {direction} of {self.town_names[town]}"
+
+    def coordinates(self, x: Floats) -> str:
+        if self.instance.frame.columns[0] == "lon":
+            return f"{abs(x[1]):.5f}° {'NS'[int(x[1] < 0)]}, {abs(x[0]):.5f}° {'EW'[int(x[0] < 0)]}"
+        return f"x {x[0]:.7g}, y {x[1]:.7g}"
+
+    def values(self, f: Floats) -> list[str]:
+        return [measure.show(value) for measure, value in zip(self.measures, f.tolist(), strict=True)]
+
+    def verdict(self, verdict: Verdict) -> str:
+        allowed = "" if verdict.feasible else "Not allowed: it is outside the region or in a forbidden zone. "
+        if verdict.better is None:
+            return f"{allowed}No site was found that is better on every count."
+        better = self.siting.f[verdict.better]
+        changes = [
+            f"{measure.label.lower()} {measure.show(new)} in place of {measure.show(old)}"
+            + (f" ({(old - new) / abs(old):.1%} better)" if old else "")
+            for measure, old, new in zip(self.measures, verdict.f.tolist(), better.tolist(), strict=True)
+        ]
+        return f"{allowed}A site {self.where(self.siting.plane[verdict.better])} is better on every count: {'; '.join(changes)}."
+
+    def guarantee(self) -> str:
+        certificate = self.siting.front.certificate
+        if certificate is None:
+            return f"These sites were found by {self.siting.front.algorithm}, a heuristic: better ones may exist."
+        slack = certificate.epsilon * certificate.scale
+        margins = [
+            f"{m.label.lower()} {m.show(np.copysign(s, m.factor))}" for m, s in zip(self.measures, slack, strict=True)
+        ]
+        return (
+            f"Proved: for any allowed site, the search found one that is as good on every count, "
+            f"give or take {100 * certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
+        )
+
+    def summary(self) -> str:
+        siting, lines = self.siting, []
+        for row, reasons in siting.shortlist.items():
+            values = zip(self.measures, self.values(siting.f[row]), strict=True)
+            lines.append(f"{', '.join(reasons)}: {self.where(siting.plane[row])} ({self.coordinates(siting.x[row])})")
+            lines.append("    " + "; ".join(f"{measure.label.lower()} {text}" for measure, text in values))
+        lines += [f"{verdict.name}: {self.verdict(verdict)}" for verdict in siting.verdicts]
+        return "\n".join([*lines, self.guarantee()])

@@ -1,0 +1,136 @@
+"""The figures of a study's report."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from semihpc.pareto.dominance import Tree
+from semihpc.report.drawing import colour
+from semihpc.report.indicator_names import INDICATORS, PAPER_INDICATORS
+from semihpc.study.results import InstanceResults, Results
+from semihpc.study.statistics import Ranking
+
+MISSED_BY = 0.03  # of an objective's range
+DENSE_SHOWN = 8000
+CURVES = ((-5, 1), (-5, 3), (-5, 6), (-2, 1), (1, 1))
+
+
+def box_plots(results: Results) -> Figure:
+    """All runs, by the size of their instance."""
+    figure = Figure((10, 3.4), layout="constrained")
+    runs, count = results.runs, len(results.labels)
+    sizes = sorted(runs["points"].unique())
+    for axes, key in zip(figure.subplots(1, 3), PAPER_INDICATORS, strict=True):
+        for i, (algorithm, label) in enumerate(results.labels.items()):
+            own = runs[runs["algorithm"] == algorithm]
+            axes.boxplot(
+                [own.loc[own["points"] == size, key] for size in sizes],
+                positions=np.arange(len(sizes)) + 0.8 * (i + 0.5) / count - 0.4,
+                widths=0.65 / count,
+                patch_artist=True,
+                boxprops={"facecolor": colour(i), "linewidth": 0.6},
+                medianprops={"color": "black"},
+                flierprops={"markersize": 2.5},
+                label=label,
+            )
+        axes.set_xticks(range(len(sizes)), list(map(str, sizes)))
+        axes.set(xlabel="demand points", title=f"{INDICATORS[key].title} ({INDICATORS[key].direction})")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=count)
+    return figure
+
+
+def convergence(results: Results) -> Figure:
+    """The median over all runs, and the band between the quartiles, of the hypervolume still missing."""
+    figure = Figure((7, 3.8), layout="constrained")
+    axes = figure.subplots()
+    for i, (algorithm, label) in enumerate(results.labels.items()):
+        runs = results.convergence[results.convergence["algorithm"] == algorithm].groupby(["instance", "run"])
+        grid = np.geomspace(runs["evaluations"].min().max(), runs["evaluations"].max().max(), 60)
+        shares = [np.interp(np.log(grid), np.log(run["evaluations"]), run["certified_share"]) for _, run in runs]
+        low, middle, high = np.quantile(np.maximum(1 - np.array(shares), 1e-4), [0.25, 0.5, 0.75], axis=0)
+        axes.fill_between(grid, low, high, color=colour(i), alpha=0.15, linewidth=0)
+        axes.plot(grid, middle, color=colour(i), label=label, marker="o", markevery=[-1], markersize=4)
+    axes.set(xscale="log", yscale="log", xlabel="evaluations", ylabel="certified hypervolume missing")
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    axes.minorticks_off()
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def critical_differences(rankings: Mapping[str, Ranking], labels: Mapping[str, str]) -> Figure:
+    """Mean ranks. A bar joins algorithms that Nemenyi's test cannot tell apart."""
+    figure = Figure((10, 1.4 + 0.3 * len(labels)), layout="constrained")
+    for axes, (key, ranking) in zip(figure.subplots(1, len(rankings)), rankings.items(), strict=True):
+        ranks = ranking.mean_ranks.sort_values(kind="stable")
+        rows = np.arange(len(ranks))
+        axes.hlines(rows, 0.8, ranks, color="#ccc", linewidth=0.8)
+        axes.scatter(ranks, rows, c=[colour(list(labels).index(name)) for name in ranks.index], zorder=3)
+        ends = np.searchsorted(ranks, ranks + ranking.critical_difference) - 1
+        groups = [(start, end) for start, end in enumerate(ends) if end > start and end not in ends[:start]]
+        for level, (start, end) in enumerate(groups):
+            height = len(ranks) - 0.4 + 0.25 * level
+            axes.plot(ranks.iloc[[start, end]] + np.array([-0.04, 0.04]), [height] * 2, color="black", linewidth=2.5)
+        axes.vlines(ranks, rows, len(ranks) + 0.4, color="#ccc", linewidth=0.8, zorder=1)
+        axes.set_yticks(rows, [labels[name] for name in ranks.index])
+        axes.set(xlim=(0.8, len(ranks) + 0.2), ylim=(len(ranks) + 0.4, -0.5), xticks=rows + 1)
+        axes.set(title=INDICATORS[key].title, xlabel=f"mean rank (CD = {ranking.critical_difference:.2f})")
+    return figure
+
+
+def repulsion_curves() -> Figure:
+    """The counterpart of the paper's Figure 1, over the ranges of the generated instances."""
+    figure = Figure((6, 3), layout="constrained")
+    axes, distance = figure.subplots(), np.linspace(0, 10, 300)
+    for i, (alpha, beta) in enumerate(CURVES):
+        axes.plot(
+            distance,
+            1 / (1 + np.exp(alpha + beta * distance)),
+            color=colour(i),
+            label=f"α = {alpha}, β = {beta}",
+        )
+    axes.set(xlabel="distance", ylabel="repulsion of a point of weight 1", xlim=(0, 10), ylim=(0, 1.02))
+    axes.legend()
+    return figure
+
+
+def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Figure:
+    """A row for each algorithm: its sites on the map, then its front seen along each objective."""
+    any_front = next(iter(instance.typical.values()))
+    pairs = list(itertools.combinations(range(len(any_front.objectives)), 2))
+    width, height = 2.9 * (1 + len(pairs)), 2.5 * len(labels) + 0.35
+    figure = Figure((width, height))
+    # Fixed margins: a layout engine would double the time of a report.
+    margins = {
+        "left": 0.7 / width,
+        "right": 1 - 0.15 / width,
+        "bottom": 0.45 / height,
+        "top": 1 - 0.3 / height,
+    }
+    grid = figure.subplots(
+        len(labels), 1 + len(pairs), squeeze=False, gridspec_kw={"wspace": 0.32, "hspace": 0.36, **margins}
+    )
+    dots = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+    for i, (row, (algorithm, front)) in enumerate(zip(grid, instance.typical.items(), strict=True)):
+        layers = [(front.x, front.f, colour(i), 2.6)]
+        if truth := instance.certificate:
+            step = -(-len(truth.dense_f) // DENSE_SHOWN)
+            x, f = truth.dense_x[::step], truth.dense_f[::step]
+            missed = Tree.of(front.f / truth.scale).shortfalls(f / truth.scale) > MISSED_BY
+            layers[:0] = [(x[~missed], f[~missed], "#cfcfcf", 2.2), (x[missed], f[missed], "#f2a6a6", 2.2)]
+        for x, f, shade, size in layers:
+            row[0].plot(*x.T, color=shade, markersize=size, **dots)
+            for axes, pair in zip(row[1:], pairs, strict=True):
+                axes.plot(*f[:, pair].T, color=shade, markersize=size, **dots)
+        row[0].plot(*instance.points[:5000, :2].T, "+", color="#444", markersize=2.5, markeredgewidth=0.4, zorder=1)
+        aspect = 1 / np.cos(np.radians(front.x[0, 1])) if front.coordinates[0] == "lon" else 1
+        row[0].set(aspect=aspect, title=labels[algorithm], xlabel=front.coordinates[0], ylabel=front.coordinates[1])
+        for axes, (a, b) in zip(row[1:], pairs, strict=True):
+            axes.set(xlabel=front.objectives[a], ylabel=front.objectives[b])
+        for axis in (axis for axes in row for axis in (axes.xaxis, axes.yaxis)):
+            axis.set_major_locator(MaxNLocator(3))
+    return figure

@@ -1,0 +1,98 @@
+"""A study's report: report.html, with its tables and figures as files too."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from semihpc.io.atomic import write_text
+from semihpc.io.sites import as_csv
+from semihpc.report import study_figures
+from semihpc.report.drawing import save, styled
+from semihpc.report.findings import against_the_paper, findings
+from semihpc.report.indicator_names import INDICATORS, PAPER_INDICATORS, YARDSTICK_INDICATORS
+from semihpc.report.pages import render
+from semihpc.report.tables import paper_table
+from semihpc.study import statistics
+from semihpc.study.results import Results
+
+PAPER_TABLES = {"table1": ("hypervolume", "seconds"), "table2": ("epsilon",), "table3": ("spread",)}
+OTHER_READINGS = ("hypervolume_nadir", "epsilon_reversed", "epsilon_closeness")
+
+
+def write_report(results: Results) -> Path:
+    runs = results.runs
+    several = len(results.labels) > 2
+    rankings = {key: statistics.friedman(runs, key) for key in PAPER_INDICATORS} if several else {}
+    with styled():
+        figures = _write_figures(results, rankings)
+    page = render(
+        "study.html",
+        results=results,
+        config=results.config,
+        labels=results.labels,
+        findings=findings(results),
+        paper=against_the_paper(results),
+        indicators={key: indicator for key, indicator in INDICATORS.items() if key in runs},
+        rankings=rankings,
+        least_p=statistics.least_p(results.config.runs),
+        level=statistics.LEVEL,
+        missed_by=study_figures.MISSED_BY,
+        effort=runs.groupby("algorithm", sort=False),
+        versions=_versions(results),
+        **_write_tables(results),
+        **figures,
+    )
+    write_text(results.folder / "report.html", page)
+    return results.folder / "report.html"
+
+
+def _write_tables(results: Results) -> dict[str, Any]:
+    folder, runs = results.folder / "tables", results.runs
+    others = {key: (key,) for key in (*YARDSTICK_INDICATORS, *OTHER_READINGS) if key in runs}
+    tables = {name: paper_table(results, name, keys) for name, keys in (PAPER_TABLES | others).items()}
+    for name, table in tables.items():
+        write_text(folder / f"{name}.csv", table.as_csv())
+        write_text(folder / f"{name}.tex", table.as_latex())
+    tests = {}
+    for test in (statistics.per_instance_tests, statistics.paired_tests):
+        tests[test.__name__] = frame = pd.concat([test(runs, key) for key in PAPER_INDICATORS])
+        write_text(folder / f"{test.__name__}.csv", as_csv(frame.to_dict("list")))
+    return {"tables": tables, **tests}
+
+
+def _write_figures(results: Results, rankings: dict[str, statistics.Ranking]) -> dict[str, Any]:
+    folder = results.folder / "figures"
+
+    def embedded(name: str, figure: Figure, dpi: int) -> str:
+        return "data:image/png;base64," + base64.b64encode(save(figure, folder / f"{name}.png", dpi)).decode()
+
+    summaries = {
+        "box-plots": study_figures.box_plots(results),
+        "repulsion-curves": study_figures.repulsion_curves(),
+    }
+    if len(results.convergence):
+        summaries["convergence"] = study_figures.convergence(results)
+    if rankings:
+        summaries["critical-differences"] = study_figures.critical_differences(rankings, results.labels)
+    for name, figure in summaries.items():
+        save(figure, folder / f"{name}.pdf")
+    return {
+        "figures": {name: embedded(name, figure, 130) for name, figure in summaries.items()},
+        "maps": {
+            instance.name: embedded(
+                f"instance-{instance.name}", study_figures.instance_figure(instance, results.labels), 90
+            )
+            for instance in results.instances()
+        },
+    }
+
+
+def _versions(results: Results) -> dict[str, str]:
+    seen: dict[str, set[str]] = {}
+    for name, version in (item for text in results.versions for item in json.loads(text).items()):
+        seen.setdefault(name, set()).add(version)
+    return {name: ", ".join(sorted(versions)) for name, versions in sorted(seen.items())}
