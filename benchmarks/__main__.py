@@ -30,7 +30,7 @@ ALL = USUAL | {"study": workflow.whole_study}
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help=", ".join(ALL))
 names = parser.parse_args().names or USUAL
-warm_up()
+warm_up(usable_cores())
 software = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymoo", "pygmo"))
 print(
     f"{usable_cores()} cores of {llvmlite.binding.get_host_cpu_name()}; Python {platform.python_version()}, {software}\n"

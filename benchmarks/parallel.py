@@ -22,20 +22,20 @@ NODE = 16
 
 
 class WatchedTeam(Team):
-    """FEMOEA's parallel part is the time from taking a share to exchanging what came of it."""
+    """FEMOEA's serial part is the CPU time from an exchange until the next share is taken."""
 
     def __init__(self, comm: Any = None) -> None:
         super().__init__(comm)
-        self.parallel_seconds, self.began, self.bytes = 0.0, 0.0, 0
+        self.serial_seconds, self.since, self.bytes = 0.0, time.thread_time(), 0
         self.steps: list[list[float]] = []  # each rank's evaluations
 
     def share(self, count: int) -> Ints:
-        self.began = time.perf_counter()
+        self.serial_seconds += time.thread_time() - self.since
         return super().share(count)
 
     def exchange(self, *tables: Floats) -> list[Floats]:
-        self.parallel_seconds += time.perf_counter() - self.began
         received = super().exchange(*tables)
+        self.since = time.thread_time()
         self.bytes += sum(part.nbytes for part in received)
         self.steps.append(received[-1].tolist())
         return received
@@ -56,40 +56,40 @@ def two_ranks() -> str:
     return table("Two ranks against one, at 500 points", ("Solver", "1 rank, s", "2 ranks, s", "Ratio"), rows)
 
 
-def _serial_share(points: int) -> float:
-    team = WatchedTeam()
-    front = run_solver(instance_of(points), "femoea", {}, team=team)
-    return 1 - team.parallel_seconds / front.seconds
-
-
 def toward_a_node() -> str:
     rows = []
-    for points in (500, 5000):
-        (serial,) = medians(lambda points=points: _serial_share(points), repeats=3 if points == 500 else 1)
+    for points, repeats in ((500, 5), (5000, 1)):
+        instance, runs = instance_of(points), []
+        run_solver(instance, "femoea", {"levels": 1})
+        for _ in range(repeats):
+            team = WatchedTeam()
+            runs.append((run_solver(instance, "femoea", {}, team=team).seconds, team.serial_seconds))
+        whole, serial = np.median(runs, axis=0).tolist()
         counted = _on_ranks(NODE, "count", points)
-        steps = np.array(counted["steps"])
-        overall, stepwise = steps.sum(axis=0).max() / steps.sum() * NODE, steps.max(axis=1).sum() / steps.sum() * NODE
-        speed_up = 1 / (serial + (1 - serial) * stepwise / NODE)
-        shares = [f"{share:.1%}" for share in (serial, overall - 1, stepwise - 1)]
+        steps = np.array(counted["steps"]) / np.sum(counted["steps"]) * NODE
+        overall, stepwise = steps.sum(axis=0).max(), steps.max(axis=1).sum()
+        speed_up = whole / (max(serial, counted["serial"]) + (whole - serial) * stepwise / NODE)
+        shares = [f"{share:.1%}" for share in (serial / whole, counted["serial"] / whole, overall - 1, stepwise - 1)]
         rows.append((f"{points:,}", *shares, 2 * len(steps), counted["bytes"] / 1e6, speed_up))
-    heads = (
-        "Points",
-        "Serial share",
-        "Busiest rank over the mean",
-        "The same, step by step",
-        "Collectives",
-        "MB",
-        "Projected speed-up",
-    )
+    serial_heads = ("Serial share", f"The same, timed among {NODE} ranks")
+    balance_heads = ("Busiest rank over the mean", "The same, step by step")
+    heads = ("Points", *serial_heads, *balance_heads, "Collectives", "MB", "Projected speed-up")
     return table(f"FEMOEA on {NODE} ranks", heads, rows)
 
 
 def _work(task: str, *arguments: str) -> object:
-    team = WatchedTeam(Team.launched().comm)
+    team = Team.launched()
     if task == "count":
-        run_solver(instance_of(int(arguments[0])), "femoea", {}, team=team)
-        return {"steps": team.steps, "bytes": team.bytes} if team.rank == 0 else None
-    team, instance = Team(team.comm), instance_of(500)
+        instance = instance_of(int(arguments[0]))
+        run_solver(instance, "femoea", {"levels": 1}, team=team)
+        watched = WatchedTeam(team.comm)
+        run_solver(instance, "femoea", {}, team=watched)
+        return (
+            {"steps": watched.steps, "bytes": watched.bytes, "serial": watched.serial_seconds}
+            if team.rank == 0
+            else None
+        )
+    instance = instance_of(500)
     runs = [run_solver(instance, arguments[0], json.loads(arguments[1]), team=team).seconds for _ in range(4)]
     return statistics.median(runs[1:]) if team.rank == 0 else None
 

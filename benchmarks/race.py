@@ -20,7 +20,7 @@ from semihpc.report.drawing import colour, save, styled
 
 TARGET = 0.99
 PATIENCE_SECONDS = 2.0
-NUMBERS, SEEDS = (1, 2, 3, 4, 5), (1, 2, 3)
+NUMBERS, SEEDS = (1, 2, 3), (1, 2, 3)
 EPSILONS = (0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.035, 0.025, 0.017, 0.012, 0.008, 0.005, 0.003)
 Curve = list[tuple[float, float]]  # seconds, share
 
@@ -52,10 +52,10 @@ def moead_against_pygmo() -> str:
     return table("MOEA/D, µs for each evaluation", heads, rows)
 
 
-def _peer_curve(generations: Iterator[Floats], yardstick: Yardstick) -> Curve:
+def _peer_curve(generations: Iterator[Floats], yardstick: Yardstick, patience: float) -> Curve:
     """The clock stands still while a generation is judged, and the peer stops the moment it arrives."""
     curve: Curve = [(0.0, 0.0)]
-    while curve[-1][0] < PATIENCE_SECONDS and curve[-1][1] < TARGET:
+    while curve[-1][0] < patience and curve[-1][1] < TARGET:
         started = time.perf_counter()
         normalised = next(generations)
         spent = curve[-1][0] + time.perf_counter() - started
@@ -84,14 +84,16 @@ def _race(instance: semihpc.Instance) -> dict[tuple[str, str], Curve]:
         ("NumPy", tuned_numpy(instance).evaluate),
         ("our kernel", semihpc.Problem(instance).evaluate),
     ):
+        patience = PATIENCE_SECONDS
         for name, peer in PEERS.items():
 
             def normalised(sites: Floats, evaluate: Evaluate = evaluate) -> Floats:
                 return yardstick.scale.apply(evaluate(sites))
 
             next(peer(normalised, 0))
-            runs = [_peer_curve(peer(normalised, seed), yardstick) for seed in SEEDS]
+            runs = [_peer_curve(peer(normalised, seed), yardstick, patience) for seed in SEEDS]
             curves[name, model] = sorted(runs, key=_arrival)[len(runs) // 2]
+            patience = min(patience, max(0.3, _arrival(curves[name, model])))  # a slower peer cannot be the best
     return curves
 
 

@@ -38,8 +38,9 @@ def generate(
 def compile_kernels() -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
     from semihpc.solvers.warm_up import warm_up
+    from semihpc.study.machine import usable_cores
 
-    warm_up()
+    warm_up(usable_cores())
 
 
 def check(

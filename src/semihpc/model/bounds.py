@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.objectives import Values, chosen, distance, exponent, inverse_power, offset, wants
-from semihpc.model.packing import BETA, GINI, INVERSE_POWER, MAXIMIN, W_MINUS, W_PLUS, XX, XY, YY, Model
+from semihpc.model.objectives import Values, chosen, distance, exponent, inverse_power, needs_sort, offset, wants
+from semihpc.model.packing import BETA, INVERSE_POWER, MAXIMIN, W_MINUS, W_PLUS, XX, XY, YY, Model
 from semihpc.model.sorting import sort_table
-from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native import Floats, Ints, inline, lanes, routine
 from semihpc.native.lanes import WIDTH, Lanes, aligned, load, maximum, minimum, splat, store, total, where
 
 MARGIN = 1e-10  # each bound is lowered by this share of its terms' size, for rounding
@@ -95,9 +95,9 @@ def _enclose(model: Model, work: Workspace, cell: Cell, shift: float, unit: floa
         reach = _reach(table, block, cell)
         weight, beta = load(table, (block, W_MINUS)), load(table, (block, BETA))
         # Inverse denominators at the centre, the nearest and the farthest distance.
-        centre = 1.0 / (unit + lanes.exp(exponent(table, block, d) - shift))
-        near = 1.0 / (unit + lanes.exp(exponent(table, block, maximum(d - reach, 0.0)) - shift))
-        far = 1.0 / (unit + lanes.exp(exponent(table, block, d + reach) - shift))
+        centre = lanes.logistic(splat(1.0), unit, exponent(table, block, d) - shift)
+        near = lanes.logistic(splat(1.0), unit, exponent(table, block, maximum(d - reach, 0.0)) - shift)
+        far = lanes.logistic(splat(1.0), unit, exponent(table, block, d + reach) - shift)
         value, most, least = weight * centre, weight * near, weight * far
 
         # With s the share who object, t′ = −β t (1 − s) and t″ = β² t (1 − s)(1 − 2s).
@@ -156,8 +156,6 @@ def _rank_points(model: Model, work: Workspace) -> float:
 @inline
 def _gini(model: Model, work: Workspace, sums: tuple[float, ...], slack: float) -> float:
     """Gini ≥ g + Σ (c − g) t / Σ t, for the coefficients c of any order and any number g."""
-    if not math.isnan(model.fixed_gini):
-        return model.fixed_gini
     central = _rank_points(model, work)
     level, slope_x, slope_y, flat = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     parts = work.enclosures
@@ -191,7 +189,7 @@ def _rivals(model: Model, cell: Cell) -> tuple[float, float]:
     return total(nuisance) * (1 - MARGIN), -lanes.least(nearest) * (1 + MARGIN)
 
 
-@kernel
+@routine
 def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, y1: float) -> Values:
     """No site in [x0, x1] × [y0, y1] has a lower value, in any objective."""
     x, y = 0.5 * (x0 + x1), 0.5 * (y0 + y1)
@@ -208,6 +206,6 @@ def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, 
     )
     by_plane = sums[FLOOR] - abs(sums[SLOPE_X]) - abs(sums[SLOPE_Y])
     repulsion = max(0.0, (max(by_plane, sums[LEAST]) - slack) * unit - TINY)
-    gini = _gini(model, work, sums, slack) if wants(model, GINI) else 0.0
+    gini = _gini(model, work, sums, slack) if needs_sort(model) else model.fixed_gini
     rivals = _rivals(model, cell) if wants(model, INVERSE_POWER) or wants(model, MAXIMIN) else (0.0, 0.0)
     return chosen(model, (_cost(model, cell), repulsion, gini, rivals[0], rivals[1], 0.0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from numpy.typing import NDArray
 
 from semihpc.model.segments import RADIUS, X0, X1, Y0, Y1, Segments, closest_point, encloses, nearest
-from semihpc.native import Floats, inline, kernel
+from semihpc.native import Floats, inline, kernel, routine
 
 REPAIR_STEPS = 8
 
@@ -36,7 +36,7 @@ def _outside_polygon(shape: Shape, x: float, y: float) -> bool:
     return len(shape.edges.rows) > 0 and not encloses(shape.edges, x, y)
 
 
-@kernel
+@routine
 def is_beyond(shape: Shape, x: float, y: float, distance: float) -> bool:
     """True only if edges or buffers forbid every site within `distance` of (x, y)."""
     if nearest(shape.buffers, x, y, -distance)[0] >= 0:
@@ -62,7 +62,7 @@ def _clip(shape: Shape, x: float, y: float) -> tuple[float, float]:
     return min(max(x, x0), x1), min(max(y, y0), y1)
 
 
-@kernel
+@routine
 def _repair(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
     step = 2.0 * shape.clearance
     for _ in range(REPAIR_STEPS):

@@ -6,7 +6,7 @@
     inverse-power  Σ w⁻ / dᵖ                               over A−
     maximin        −min d                                  over A−
 
-Sites are evaluated one at a time, with the points in lanes, so a site's bits never depend on its batch.
+The points are in lanes, never the sites, so a site's bits never depend on its batch.
 """
 
 import math
@@ -27,7 +27,7 @@ from semihpc.model.packing import (
     Y,
 )
 from semihpc.model.sorting import sort_table
-from semihpc.native import Floats, inline, kernel, lanes
+from semihpc.native import Floats, inline, kernel, lanes, routine
 from semihpc.native.lanes import Lanes, load, splat, store
 
 Values = tuple[float, float, float]
@@ -74,34 +74,6 @@ def chosen(model: Model, values: tuple[float, ...]) -> Values:
 
 
 @inline
-def _store_repulsions(model: Model, shift: float, unit: float) -> float:
-    """Turn the exponents in `scratch` into repulsions counted in units of exp(−shift). Returns their sum."""
-    summed = splat(0.0)
-    for block in range(len(model.repelled)):
-        growth = lanes.exp(load(model.scratch, block) - shift)
-        repulsion = load(model.repelled, (block, W_MINUS)) / (unit + growth)
-        store(model.scratch, block, repulsion)
-        summed += repulsion
-    return lanes.total(summed)
-
-
-@inline
-def _gini(model: Model, summed: float) -> float:
-    if not math.isnan(model.fixed_gini):
-        return model.fixed_gini
-    table = model.scratch
-    for row in range(len(model.repelled), len(table)):
-        store(table, row, splat(0.0))
-    sort_table(table)
-    # The coefficients add up to 0, so the median may be taken off. Then no term is negative and none cancel.
-    median = table[model.median]
-    weighted = splat(0.0)
-    for row in range(len(table)):
-        weighted += load(model.gini_coefficients, row) * (load(table, row) - median)
-    return lanes.total(weighted) / summed
-
-
-@inline
 def _rivals(model: Model, x: float, y: float) -> tuple[float, float]:
     nuisance, nearest = splat(0.0), splat(math.inf)
     for block in range(len(model.repelled)):
@@ -111,14 +83,15 @@ def _rivals(model: Model, x: float, y: float) -> tuple[float, float]:
     return lanes.total(nuisance), 0.0 - lanes.least(nearest)
 
 
-@kernel
-def values_at(model: Model, x: float, y: float) -> Values:
+@inline
+def _weigh(model: Model, table: Floats, x: float, y: float) -> Values:
+    """Put the repulsions in `table`. Returns the cost, their sum, and the unit that they are counted in."""
     cost, lowest = splat(0.0), splat(math.inf)
     for block in range(len(model.repelled)):
         d = distance(model.repelled, block, x, y)
         cost += load(model.repelled, (block, W_PLUS)) * d
         z = exponent(model.repelled, block, d)
-        store(model.scratch, block, z)
+        store(table, block, z)
         lowest = lanes.minimum(lowest, z)
     for block in range(len(model.attracted)):
         cost += load(model.attracted, (block, W_PLUS)) * distance(model.attracted, block, x, y)
@@ -127,13 +100,59 @@ def values_at(model: Model, x: float, y: float) -> Values:
     if not lanes.bits(lowest < SHIFT_FROM):  # Gini ignores the unit, so it survives underflow
         shift = lanes.least(lowest)
         unit = math.exp(-shift)
-    summed = _store_repulsions(model, shift, unit)
-    gini = _gini(model, summed) if wants(model, GINI) else 0.0
+    summed = splat(0.0)
+    for block in range(len(model.repelled)):
+        repulsion = lanes.logistic(load(model.repelled, (block, W_MINUS)), unit, load(table, block) - shift)
+        store(table, block, repulsion)
+        summed += repulsion
+    for row in range(len(model.repelled), len(table)):
+        store(table, row, splat(0.0))
+    return lanes.total(cost), lanes.total(summed), unit
+
+
+@inline
+def needs_sort(model: Model) -> bool:
+    return wants(model, GINI) and math.isnan(model.fixed_gini)
+
+
+@inline
+def _gini(model: Model, table: Floats, summed: float) -> float:
+    # The coefficients add up to 0, so the median may be taken off. Then no term is negative and none cancel.
+    median = table[model.median]
+    weighted = splat(0.0)
+    for row in range(0, len(table), 2):  # by pairs, which halves the wait for the running sum
+        upper = load(model.gini_coefficients, row) * (load(table, row) - median)
+        weighted += upper + load(model.gini_coefficients, row + 1) * (load(table, row + 1) - median)
+    return lanes.total(weighted) / summed
+
+
+@inline
+def _conclude(model: Model, table: Floats, x: float, y: float, weighed: Values) -> Values:
+    cost, summed, unit = weighed
+    gini = _gini(model, table, summed) if needs_sort(model) else model.fixed_gini
     rivals = _rivals(model, x, y) if wants(model, INVERSE_POWER) or wants(model, MAXIMIN) else (0.0, 0.0)
-    return chosen(model, (lanes.total(cost), summed * unit, gini, rivals[0], rivals[1], 0.0))
+    return chosen(model, (cost, summed * unit, gini, rivals[0], rivals[1], 0.0))
+
+
+@routine
+def values_at(model: Model, x: float, y: float) -> Values:
+    weighed = _weigh(model, model.scratch, x, y)
+    if needs_sort(model):
+        sort_table(model.scratch)
+    return _conclude(model, model.scratch, x, y, weighed)
 
 
 @kernel
-def evaluate_sites(model: Model, sites: Floats, values: Floats) -> None:
-    for i in range(len(sites)):
-        values[i, 0], values[i, 1], values[i, 2] = values_at(model, sites[i, 0], sites[i, 1])
+def evaluate_sites(model: Model, tables: Floats, sites: Floats, values: Floats) -> None:
+    """`values_at` for each site. With few points a site is one long chain of waits, so a few go stage by stage."""
+    for first in range(0, len(sites), len(tables)):
+        batch = range(first, min(first + len(tables), len(sites)))
+        for i in batch:
+            values[i, 0], values[i, 1], values[i, 2] = _weigh(model, tables[i - first], sites[i, 0], sites[i, 1])
+        if needs_sort(model):
+            for i in batch:
+                sort_table(tables[i - first])
+        for i in batch:
+            weighed = values[i, 0], values[i, 1], values[i, 2]
+            f = _conclude(model, tables[i - first], sites[i, 0], sites[i, 1], weighed)
+            values[i, 0], values[i, 1], values[i, 2] = f

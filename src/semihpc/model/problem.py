@@ -11,16 +11,19 @@ from semihpc.model.objectives import evaluate_sites
 from semihpc.model.packing import PAPER_OBJECTIVES, checked_objectives, pack
 from semihpc.model.points import LARGEST
 from semihpc.native import Floats
+from semihpc.native.lanes import aligned
+
+ROWS_IN_FLIGHT = 64
 
 
 def checked_sites(sites: ArrayLike) -> Floats:
     try:
-        array = np.array(sites, dtype=float, order="C", ndmin=2)
+        array = np.atleast_2d(np.require(sites, float, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE", "ENSUREARRAY"]))
     except (TypeError, ValueError):
         raise InputError("sites must be numbers, in an array of shape (k, 2)") from None
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(f"sites have shape {np.shape(sites)}; it must be (k, 2)")
-    if array.size and not np.abs(array).max() <= LARGEST:
+    if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
         wrong = np.argmin((np.abs(array) <= LARGEST).all(axis=1))
         raise InputError(f"site {wrong + 1} is {array[wrong].tolist()}; coordinates must be finite numbers")
     return array
@@ -34,6 +37,8 @@ class Problem:
         self.region = instance.region
         self.objectives = checked_objectives(objectives)
         self.model = pack(instance.points, self.objectives, instance.exponent)
+        rows = len(self.model.scratch)
+        self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)
 
     def evaluate(self, sites: ArrayLike) -> Floats:
         """The objectives at each site, feasible or not: (k, 2) -> (k, m)."""
@@ -43,5 +48,5 @@ class Problem:
         """Always three columns, as kernels have them; with two objectives the third is 0."""
         sites = checked_sites(sites)
         values = np.empty((len(sites), 3))
-        evaluate_sites(self.model, sites, values)
+        evaluate_sites(self.model, self._tables, sites, values)
         return values

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, Ints, inline, kernel
+from semihpc.native import Floats, Ints, inline, routine
 
 X0, Y0, X1, Y1, RADIUS = range(5)
 
@@ -65,7 +65,7 @@ def _gap_to_box(boxes: Floats, node: int, x: float, y: float) -> float:
     return math.sqrt(dx * dx + dy * dy) - boxes[node, RADIUS]
 
 
-@kernel
+@routine
 def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
     """The segment with the least gap (distance less radius) under `within`, and that gap; else −1."""
     rows, boxes = segments
@@ -85,7 +85,7 @@ def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int,
     return found, within
 
 
-@kernel
+@routine
 def encloses(edges: Segments, x: float, y: float) -> bool:
     """Whether a ray to the right crosses the edges an odd number of times."""
     rows, boxes = edges

@@ -6,8 +6,15 @@ compare whole rows and need no shuffle. A network has no branch that depends on 
 and clustered values cost the same as any.
 """
 
-from semihpc.native import Floats, inline, kernel, lanes
-from semihpc.native.lanes import WIDTH, Lanes, load, maximum, minimum, store
+from semihpc.native import Floats, inline, networks, routine
+from semihpc.native.lanes import WIDTH
+from semihpc.native.networks import on_rows
+
+_sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_whole) for count in (4, 8, 16))
+_bitonic_2, _bitonic_4, _bitonic_8 = (on_rows(count, networks.sort_bitonic) for count in (2, 4, 8))
+_sort_columns = on_rows(16, networks.sort_columns)
+_merge_halves = on_rows(16, networks.merge_halves)
+_merge_2, _merge_4, _merge_8 = (on_rows(16, networks.merge_columns(columns, 2)) for columns in (2, 4, 8))
 
 
 def rows_for(count: int) -> int:
@@ -16,93 +23,54 @@ def rows_for(count: int) -> int:
 
 
 @inline
-def _ordered(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
-    return minimum(a, b), maximum(a, b)
-
-
-@inline
-def _four_rows(table: Floats, row: int, step: int, finish_sort: bool) -> None:
-    """Two stages at once, which halves the stores. One more comparison sorts any four rows."""
-    a, c = _ordered(load(table, row), load(table, row + 2 * step))
-    b, d = _ordered(load(table, row + step), load(table, row + 3 * step))
-    a, b = _ordered(a, b)
-    c, d = _ordered(c, d)
-    if finish_sort:
-        b, c = _ordered(b, c)
-    store(table, row, a)
-    store(table, row + step, b)
-    store(table, row + 2 * step, c)
-    store(table, row + 3 * step, d)
-
-
-@inline
-def _two_rows(table: Floats, upper: int, lower: int) -> None:
-    a, b = _ordered(load(table, upper), load(table, lower))
-    store(table, upper, a)
-    store(table, lower, b)
-
-
-@inline
 def _sort_bitonic_runs(table: Floats, run: int) -> None:
-    """Sort each run of `run` rows in each column, given that it rises and falls at most once."""
-    while run >= 4:
-        step = run >> 2
-        for group in range(len(table) >> 2):
-            offset = group & (step - 1)
-            _four_rows(table, 4 * (group - offset) + offset, step, False)
+    """Finish a merge that has left each run of `run` rows bitonic, three stages to a pass."""
+    while run >= 8:
+        step = run >> 3
+        for start in range(0, len(table), run):
+            for row in range(start, start + step):
+                _bitonic_8(table, row, row + 4 * step, step)
         run = step
-    if run == 2:
-        for pair in range(len(table) >> 1):
-            _two_rows(table, 2 * pair, 2 * pair + 1)
-
-
-@inline
-def _order_neighbours(a: Lanes) -> Lanes:
-    low, high = _ordered(a, lanes.exchange_1(a))
-    return lanes.blend_1(low, high)
-
-
-@inline
-def _order_second_neighbours(a: Lanes) -> Lanes:
-    low, high = _ordered(a, lanes.exchange_2(a))
-    return lanes.blend_2(low, high)
-
-
-@inline
-def _fold_columns(table: Floats, columns: int) -> None:
-    """Start to merge groups of `columns` columns whose halves are sorted: leave each column bitonic."""
-    for row in range(len(table) >> 1):
-        mirror = len(table) - 1 - row
-        a, b = load(table, row), load(table, mirror)
-        if columns == 2:
-            low, high = _ordered(a, lanes.exchange_1(b))
-            a, b = lanes.blend_1(low, high), lanes.exchange_1(lanes.blend_1(high, low))
-        elif columns == 4:
-            low, high = _ordered(a, lanes.exchange_3(b))
-            a = _order_neighbours(lanes.blend_2(low, high))
-            b = _order_neighbours(lanes.exchange_3(lanes.blend_2(high, low)))
+    for row in range(0, len(table) if run > 1 else 0, run):
+        if run == 4:
+            _bitonic_4(table, row, row + 2, 1)
         else:
-            low, high = _ordered(a, lanes.exchange_7(b))
-            a = _order_neighbours(_order_second_neighbours(lanes.blend_4(low, high)))
-            b = _order_neighbours(_order_second_neighbours(lanes.exchange_7(lanes.blend_4(high, low))))
-        store(table, row, a)
-        store(table, mirror, b)
+            _bitonic_2(table, row, row + 1, 1)
 
 
-@kernel
+@inline
+def _sort_tall(table: Floats) -> None:
+    rows = len(table)
+    for row in range(0, rows, 16):
+        _sort_columns(table, row, row + 8, 1)
+    run = 32
+    while run <= rows:
+        step = run >> 4
+        for start in range(0, rows, run):
+            for offset in range(step):
+                _merge_halves(table, start + offset, start + 9 * step - 1 - offset, step)
+        _sort_bitonic_runs(table, step)
+        run *= 2
+    step = rows >> 3
+    for doubling in range(3):
+        for row in range(step >> 1):
+            if doubling == 0:
+                _merge_2(table, row, step - 1 - row, step)
+            elif doubling == 1:
+                _merge_4(table, row, step - 1 - row, step)
+            else:
+                _merge_8(table, row, step - 1 - row, step)
+        _sort_bitonic_runs(table, step)
+
+
+@routine
 def sort_table(table: Floats) -> None:
     """Sort in place, column after column."""
-    rows = len(table)
-    for group in range(rows >> 2):
-        _four_rows(table, 4 * group, 1, True)
-    half = 4
-    while half < rows:
-        for pair in range(rows >> 1):
-            offset = pair & (half - 1)
-            start = 2 * (pair - offset)
-            _two_rows(table, start + offset, start + 2 * half - 1 - offset)
-        _sort_bitonic_runs(table, half)
-        half *= 2
-    for doubling in range(3):
-        _fold_columns(table, 2 << doubling)
-        _sort_bitonic_runs(table, rows)
+    if len(table) == 4:
+        _sort_4(table, 0, 2, 1)
+    elif len(table) == 8:
+        _sort_8(table, 0, 4, 1)
+    elif len(table) == 16:
+        _sort_16(table, 0, 8, 1)
+    else:
+        _sort_tall(table)

@@ -1,5 +1,5 @@
-"""How Python becomes machine code here: two decorators, a disk cache, and vectors of eight floats."""
+"""How Python becomes machine code here: decorators, a disk cache, and vectors of eight floats."""
 
-from semihpc.native.jit import Floats, Ints, inline, kernel
+from semihpc.native.jit import Floats, Ints, inline, kernel, routine, spliced
 
-__all__ = ["Floats", "Ints", "inline", "kernel"]
+__all__ = ["Floats", "Ints", "inline", "kernel", "routine", "spliced"]

@@ -22,12 +22,22 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on its first call, and keep the code on disk."""
+    """Compile a function that Python calls, on its first call, and keep the code on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = SourceKeyedCache(function)
     return dispatcher
 
 
+def routine(function: Function) -> Function:
+    """Compile a function that only compiled code calls, and that is too large to inline."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def inline(function: Function) -> Function:
     """Compile a function into its callers, which must be compiled code too."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def spliced(function: Function) -> Function:
+    """Like `inline`, for a thin wrapper of routines: compiled alone, it would compile them all once more."""
+    return numba.njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)

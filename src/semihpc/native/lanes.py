@@ -5,6 +5,7 @@ AVX-512 instruction per operation, two with AVX2 and four with SSE2, and gives t
 A comparison gives a mask, for `where` and `bits`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +40,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def aligned(*shape: int) -> Floats:
     """Zeros of shape (*shape, WIDTH), placed so that no row straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     memory = np.zeros(size + WIDTH)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(*shape, WIDTH)
@@ -97,14 +98,20 @@ def _llvm(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v8f64"), values)
 
 
+def emit_shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, _INDICES(order))
+
+
+def emit_minimum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def emit_maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _exchange(distance: int) -> Any:
-    order = _INDICES([lane ^ distance for lane in range(WIDTH)])
-    return _function(lambda builder, a: builder.shuffle_vector(a, a, order))
-
-
-def _blend(bit: int) -> Any:
-    order = _INDICES([lane + WIDTH * bool(lane & bit) for lane in range(WIDTH)])
-    return _function(lambda builder, a, b: builder.shuffle_vector(a, b, order))
+    return _function(lambda builder, a: emit_shuffle(builder, a, a, [lane ^ distance for lane in range(WIDTH)]))
 
 
 splat = _function(lambda builder, a: a)
@@ -112,22 +119,19 @@ sqrt = _function(lambda builder, a: _llvm(builder, "sqrt", a))
 absolute = _function(lambda builder, a: _llvm(builder, "fabs", a))
 power = _function(lambda builder, a, b: _llvm(builder, "pow", a, b))
 where = _function(lambda builder, mask, a, b: builder.select(mask, a, b))
-minimum = _function(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _function(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum, maximum = _function(emit_minimum), _function(emit_maximum)
 first = _function(lambda builder, a: builder.extract_element(a, ir.IntType(32)(0)), types.float64)
 # A mask as an integer, with bit i for lane i.
 bits = _function(
     lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)), types.int64
 )
-# exchange_k gives lane i the value of lane i xor k; blend_k takes the lanes with bit k from its second argument.
-exchange_1, exchange_2, exchange_3, exchange_4, exchange_7 = map(_exchange, (1, 2, 3, 4, 7))
-blend_1, blend_2, blend_4 = map(_blend, (1, 2, 4))
+_exchange_1, _exchange_2, _exchange_4 = map(_exchange, (1, 2, 4))
 _low_bits_as_exponent = _function(
     lambda builder, a: builder.bitcast(builder.shl(builder.bitcast(a, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
 )
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     index = cgutils.unpack_tuple(builder, values[1]) if array_type.ndim > 2 else [values[1]]
@@ -143,7 +147,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     """`array[index]`, for an array whose last axis has WIDTH floats. Unchecked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_pointer(context, builder, signature, values), align=8, typ=_FLOATS)
+        return builder.load(row_pointer(context, builder, signature, values), align=8, typ=_FLOATS)
 
     return _lanes(array, types.unliteral(index)), emit
 
@@ -153,42 +157,42 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index] = value`, the counterpart of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
+        builder.store(values[2], row_pointer(context, builder, signature, values), align=8)
 
     return types.none(array, types.unliteral(index), value), emit
 
 
 @inline
 def total(a: Lanes) -> float:
-    a += exchange_4(a)
-    a += exchange_2(a)
-    return first(a + exchange_1(a))
+    a += _exchange_4(a)
+    a += _exchange_2(a)
+    return first(a + _exchange_1(a))
 
 
 @inline
 def least(a: Lanes) -> float:
-    a = minimum(a, exchange_4(a))
-    a = minimum(a, exchange_2(a))
-    return first(minimum(a, exchange_1(a)))
+    a = minimum(a, _exchange_4(a))
+    a = minimum(a, _exchange_2(a))
+    return first(minimum(a, _exchange_1(a)))
 
 
-EXP_LIMIT = 600.0  # far enough from overflow that a quotient of `exp` is never subnormal, which is slow
+EXP_LIMIT = 600.0  # far enough from overflow that `logistic` is never subnormal, which is slow
 _LOG2_E = 1.4426950408889634
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to an integer, and leaves a biased exponent in the low bits
 
 
 @inline
-def exp(z: Lanes) -> Lanes:
-    """e^z to 1e-15 relative, with z clipped to ±EXP_LIMIT."""
+def logistic(weight: Lanes, unit: float, z: Lanes) -> Lanes:
+    """weight / (unit + e^z) to 2e-15 relative, with z clipped to ±EXP_LIMIT.
+
+    e^z is 2^k · e^r, and e^r is Padé's (5, 5) fraction, which shares its division with the quotient.
+    """
     z = minimum(maximum(z, -EXP_LIMIT), EXP_LIMIT)
     rounded = z * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     r = (z - k * _LN2_HIGH) - k * _LN2_LOW
-    # Taylor's series, grouped so that the groups do not wait for each other.
-    r2 = r * r
-    r4 = r2 * r2
-    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
-    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
-    high = (1 / 40320 + r * (1 / 362880)) + r2 * (1 / 3628800 + r * (1 / 39916800)) + r4 * (1 / 479001600)
-    return (low + r4 * (middle + r4 * high)) * _low_bits_as_exponent(rounded)
+    square = r * r
+    even = 30240.0 + square * (3360.0 + square * 30.0)
+    odd = r * (15120.0 + square * (420.0 + square))
+    return weight * (even - odd) / (unit * (even - odd) + (even + odd) * _low_bits_as_exponent(rounded))

@@ -56,6 +56,7 @@ def non_dominated(values: Floats) -> Mask:
     >>> non_dominated(np.array([[1.0, 3.0], [2.0, 3.0], [3.0, 1.0]])).tolist()
     [True, False, True]
     """
+    values = three_columns(values)
     return ~Tree.of(values).dominates(values) if len(values) else np.zeros(0, dtype=bool)
 
 

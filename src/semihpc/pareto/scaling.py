@@ -1,5 +1,6 @@
 """Scaling objective values, ordering them, and laying them out for the kernels."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,34 +21,52 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> "Scale":
-        columns = np.ascontiguousarray(values.T)  # NumPy is slow to reduce across short rows
-        low = columns.min(axis=1)
-        span = columns.max(axis=1) - low
-        return cls(low, np.where(span > 0, span, 1.0))
+        low, span = np.empty(values.shape[1]), np.empty(values.shape[1])
+        _find_ranges(np.ascontiguousarray(values, dtype=float), low, span)
+        return cls(low, span)
 
     def apply(self, values: Floats) -> Floats:
         return (values - self.low) / self.span
 
 
+@kernel
+def _find_ranges(values: Floats, low: Floats, span: Floats) -> None:
+    """NumPy is ten times slower to reduce across short rows."""
+    for column in range(len(low)):
+        least, greatest = math.inf, -math.inf
+        for i in range(len(values)):
+            least, greatest = min(least, values[i, column]), max(greatest, values[i, column])
+        low[column], span[column] = least, greatest - least if greatest > least else 1.0
+
+
 def three_columns(values: Floats) -> Floats:
     """Kernels take three objectives. A constant third changes neither dominance nor distances."""
     if values.shape[1] == 3:
-        return np.ascontiguousarray(values)
+        return np.ascontiguousarray(values, dtype=float)
     return np.column_stack([values, np.zeros(len(values))])
 
 
-def in_blocks(values: Floats, filler: float) -> Floats:
-    """(k, m) as (blocks, m, WIDTH): row i becomes lane i % WIDTH of block i // WIDTH."""
-    blocks = aligned(-(-len(values) // WIDTH), values.shape[1])
-    _fill_blocks(np.ascontiguousarray(values), float(filler), blocks)
+def in_blocks(values: Floats, filler: float, scale: Scale) -> Floats:
+    """Normalised, as (blocks, 3, WIDTH): row i becomes lane i % WIDTH of block i // WIDTH."""
+    blocks = aligned(-(-len(values) // WIDTH), 3)
+    _fill_blocks(values, float(filler), scale.low, scale.span, blocks)
     return blocks
 
 
 @kernel
-def _fill_blocks(values: Floats, filler: float, blocks: Floats) -> None:
+def _fill_blocks(values: Floats, filler: float, low: Floats, span: Floats, blocks: Floats) -> None:
     for i in range(len(blocks) * WIDTH):
-        for column in range(values.shape[1]):
-            blocks[i >> 3, column, i & 7] = values[i, column] if i < len(values) else filler
+        for column in range(3):
+            value = (values[i, column] - low[column]) / span[column] if i < len(values) else filler
+            blocks[i >> 3, column, i & 7] = value
+
+
+def in_rows(values: Floats | float, count: int, filler: float) -> Floats:
+    """One number for each of `count` points, as (blocks, WIDTH)."""
+    rows = aligned(-(-count // WIDTH))
+    flat = rows.reshape(-1)
+    flat[:count], flat[count:] = values, filler
+    return rows
 
 
 def neighbours_together(values: Floats) -> Ints:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
 from semihpc.native.lanes import load, maximum, splat, store, where
-from semihpc.pareto.scaling import Scale, extremes, in_blocks, neighbours_together, three_columns
+from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, neighbours_together, three_columns
 from semihpc.pareto.thinning import row_of_greatest
 
 REFERENCE = 1.1
@@ -37,17 +37,18 @@ def hypervolume_subset(values: Floats, size: int, *, exchange_passes: int = 1) -
     """
     if len(values) <= size:
         return np.arange(len(values))
-    normalised = three_columns(Scale.of(values).apply(values))
-    order = neighbours_together(normalised)
-    normalised = normalised.take(order, axis=0)
-    best = list(dict.fromkeys(extremes(normalised)[: values.shape[1]].tolist()))
+    count, values = values.shape[1], three_columns(values)
+    order, scale = neighbours_together(values), Scale.of(values)
+    values = values.take(order, axis=0)
+    normalised = scale.apply(values)
+    best = list(dict.fromkeys(extremes(values)[:count].tolist()))
     picks = np.zeros(size, dtype=np.int64)
     picks[: len(best)] = best
     room = REFERENCE - normalised
     selection = Selection(
         values=normalised,
-        blocks=in_blocks(normalised, REFERENCE),
-        gains=in_blocks((room[:, 0] * room[:, 1] * room[:, 2])[:, None], -np.inf),
+        blocks=in_blocks(values, REFERENCE, scale),
+        gains=in_rows(room[:, 0] * room[:, 1] * room[:, 2], len(room), -np.inf),
         by_height=np.empty(size, dtype=np.int64),
         steps=np.empty((size + 3, 2)),
         boxes=np.empty((3 * size + 3, 5)),
@@ -96,26 +97,26 @@ def _replace_strips(steps: Floats, strips: int, start: int, end: int, x: float, 
     return strips + shift
 
 
-@kernel
+@routine
 def _update_gains(selection: Selection, row: int, chosen: int, sign: float) -> int:
     """Add to each gain `sign` times its overlap with what only `row` dominates. Returns the best row."""
     blocks, gains, boxes = selection.blocks, selection.gains, selection.boxes
     count = _own_boxes(selection, row, chosen)
-    gains[row >> 3, 0, row & 7] += sign * CHOSEN
+    gains[row >> 3, row & 7] += sign * CHOSEN
     far_x = far_y = far_z = 0.0
     for k in range(count):
         far_x, far_y, far_z = max(far_x, boxes[k, 2]), max(far_y, boxes[k, 3]), max(far_z, boxes[k, 4])
     best, best_block = splat(-math.inf), splat(0.0)
     for block in range(len(blocks)):
         x, y, z = load(blocks, (block, 0)), load(blocks, (block, 1)), load(blocks, (block, 2))
-        gain = load(gains, (block, 0))
+        gain = load(gains, block)
         if lanes.bits((x < far_x) & (y < far_y) & (z < far_z)):
             z = maximum(z, selection.values[row, 2])
             for k in range(count):
                 width = maximum(boxes[k, 2] - maximum(x, boxes[k, 0]), 0.0)
                 depth = maximum(boxes[k, 3] - maximum(y, boxes[k, 1]), 0.0)
                 gain += sign * width * depth * maximum(boxes[k, 4] - z, 0.0)
-            store(gains, (block, 0), gain)
+            store(gains, block, gain)
         best_block = where(best < gain, float(block), best_block)
         best = maximum(gain, best)
     return row_of_greatest(best, best_block)[0]

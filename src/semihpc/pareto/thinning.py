@@ -7,7 +7,7 @@ import numpy as np
 from semihpc.native import Floats, Ints, inline, kernel, lanes
 from semihpc.native.lanes import WIDTH, Lanes, load, maximum, minimum, splat, store, where
 from semihpc.pareto.dominance import non_dominated
-from semihpc.pareto.scaling import Scale, extremes, in_blocks, three_columns
+from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, three_columns
 
 LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
 GRID_REACH = 1 << 19  # cells on either side of the origin; three such numbers fit one key
@@ -34,9 +34,9 @@ def farthest_first(values: Floats, size: int, *, start: Ints | None = None, cove
     first = list(dict.fromkeys(start.tolist()))[:size]
     picks = np.zeros(min(size, len(values)), dtype=np.int64)
     picks[: len(first)] = first
-    normalised = three_columns(Scale.of(values).apply(values))
-    gaps = in_blocks(np.full((len(values), 1), np.inf), 0.0)
-    return picks[: _pick_farthest(in_blocks(normalised, 0.0), gaps, picks, len(first), coverage)]
+    values = three_columns(values)
+    points, gaps = in_blocks(values, 0.0, Scale.of(values)), in_rows(np.inf, len(values), 0.0)
+    return picks[: _pick_farthest(points, gaps, picks, len(first), coverage)]
 
 
 @kernel
@@ -52,8 +52,8 @@ def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, given: int, covera
                 pc - load(points, (block, 2)),
             )
             gap = maximum(maximum(a, b), c) if coverage else a * a + b * b + c * c
-            gap = minimum(gap, load(gaps, (block, 0)))
-            store(gaps, (block, 0), gap)
+            gap = minimum(gap, load(gaps, block))
+            store(gaps, block, gap)
             widest_block = where(widest < gap, float(block), widest_block)
             widest = maximum(gap, widest)
         if count >= given:
@@ -76,18 +76,18 @@ def best_by_rank(values: Floats, size: int) -> Ints:
     return kept
 
 
-def grid_winners(values: Floats, sites: Floats, scale: Scale, side: float) -> Ints:
+def grid_winners(values: Floats, scale: Scale, side: float) -> Ints:
     """The row with the least sum in each cube of a grid, and each objective's best, in the order of the cubes.
 
-    The winners among the winners of any parts are the winners of the whole, so ranks can thin their
-    own parts first. O(k).
+    A row is three values, and then whatever breaks ties. The winners among the winners of any parts
+    are the winners of the whole, so ranks can thin their own parts first. O(k).
     """
     slots = 1 << (2 * len(values) + 8).bit_length()
     table = np.full(slots, -1, dtype=np.int32)
     keys, rows = np.empty((2, len(values) + 3), dtype=np.int64)
     scores = np.empty(len(values) + 3)
     entries = (table, keys, rows, scores)
-    count = _hold_contests(three_columns(values), np.ascontiguousarray(sites), scale, float(side), entries)
+    count = _hold_contests(values, scale, float(side), entries)
     return rows[:count][keys[:count].argsort()]
 
 
@@ -97,16 +97,20 @@ def _cube(coordinate: float, side: float) -> int:
 
 
 @inline
-def _challenge(rows: Ints, scores: Floats, entry: int, sites: Floats, row: int, score: float) -> None:
-    """Ties go to the site, never to the row's number, which depends on how the rows were split."""
-    if score <= scores[entry]:
-        holder = rows[entry]
-        if score < scores[entry] or (sites[row, 0], sites[row, 1]) < (sites[holder, 0], sites[holder, 1]):
-            rows[entry], scores[entry] = row, score
+def _challenge(rows: Ints, scores: Floats, entry: int, values: Floats, row: int, score: float) -> None:
+    """Ties go by a row's content, never by its number, which depends on how the rows were split."""
+    wins = score < scores[entry]
+    if score == scores[entry]:
+        for column in range(values.shape[1]):
+            if values[row, column] != values[rows[entry], column]:
+                wins = values[row, column] < values[rows[entry], column]
+                break
+    if wins:
+        rows[entry], scores[entry] = row, score
 
 
 @kernel
-def _hold_contests(values: Floats, sites: Floats, scale: Scale, side: float, entries: tuple) -> int:
+def _hold_contests(values: Floats, scale: Scale, side: float, entries: tuple) -> int:
     table, keys, rows, scores = entries
     for objective in range(3):
         keys[objective], rows[objective], scores[objective] = objective - 3, 0, math.inf
@@ -114,7 +118,7 @@ def _hold_contests(values: Floats, sites: Floats, scale: Scale, side: float, ent
     for row in range(len(values)):
         key, score = 0, 0.0
         for objective in range(3):
-            _challenge(rows, scores, objective, sites, row, values[row, objective])
+            _challenge(rows, scores, objective, values, row, values[row, objective])
             coordinate = (values[row, objective] - scale.low[objective]) / scale.span[objective]
             key, score = key << 20 | _cube(coordinate, side), score + coordinate
         slot = (key * 0x2545F4914F6CDD1D >> 32) & (len(table) - 1)
@@ -124,7 +128,7 @@ def _hold_contests(values: Floats, sites: Floats, scale: Scale, side: float, ent
             table[slot], keys[count], rows[count], scores[count] = count, key, row, score
             count += 1
         else:
-            _challenge(rows, scores, table[slot], sites, row, score)
+            _challenge(rows, scores, table[slot], values, row, score)
     return count
 
 
@@ -142,15 +146,19 @@ def nearest_row(blocks: Floats, a: float, b: float, c: float) -> tuple[int, floa
 
 
 @kernel
-def _mean_distance(points: Floats, blocks: Floats) -> float:
+def _mean_distance(points: Floats, count: int, others: Floats) -> float:
     summed = 0.0
-    for i in range(len(points)):
-        summed += math.sqrt(nearest_row(blocks, points[i, 0], points[i, 1], points[i, 2])[1])
-    return summed / len(points)
+    for i in range(count):
+        block, lane = i >> 3, i & 7
+        summed += math.sqrt(
+            nearest_row(others, points[block, 0, lane], points[block, 1, lane], points[block, 2, lane])[1]
+        )
+    return summed / count
 
 
 def modified_hausdorff(first: Floats, second: Floats) -> float:
     """The mean of the two directed mean nearest-neighbour distances, normalised by the range of both sets."""
-    scale = Scale.of(np.vstack([first, second]))
-    a, b = three_columns(scale.apply(first)), three_columns(scale.apply(second))
-    return (_mean_distance(a, in_blocks(b, np.inf)) + _mean_distance(b, in_blocks(a, np.inf))) / 2
+    both = three_columns(np.concatenate([first, second]))
+    scale = Scale.of(both)
+    a, b = in_blocks(both[: len(first)], np.inf, scale), in_blocks(both[len(first) :], np.inf, scale)
+    return (_mean_distance(a, len(first), b) + _mean_distance(b, len(second), a)) / 2

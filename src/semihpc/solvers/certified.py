@@ -22,6 +22,7 @@ from semihpc.solvers.cells import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_CO
 from semihpc.solvers.front import Certificate, Front
 from semihpc.solvers.interface import Run, Solver, SolverSettings
 
+FIRST_CELLS = 256
 BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
@@ -36,7 +37,7 @@ class CertifiedSettings(SolverSettings):
 
 def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
     tree = Quadtree(problem, settings, run)
-    open_cells = tree.refine(np.array([problem.region.bounds]))
+    open_cells = tree.refine(first_cells(problem, settings))
     reason = "certified"
     while len(open_cells) or len(open_cells := tree.reopen()):
         parents, reason = tree.affordable(open_cells, reason)
@@ -45,6 +46,14 @@ def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
             tree.set_aside(open_cells)
             break
     return tree.conclude(reason)
+
+
+def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
+    """The largest cells never close, so rounds on them would only cost time."""
+    cells = np.array([problem.region.bounds])
+    while 4 * len(cells) <= min(FIRST_CELLS, settings.max_evaluations or FIRST_CELLS):
+        cells = split(cells)
+    return cells
 
 
 class Quadtree:

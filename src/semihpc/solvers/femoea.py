@@ -3,6 +3,8 @@
 The paper gives only an outline. docs/algorithms.md says which parts are reconstructed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from pydantic import Field
 
@@ -19,7 +21,6 @@ from semihpc.solvers.streams import new_stream
 
 QUIET_LEVELS = 3
 CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE = range(3)
-GRID_PER_SPACING = 1.0  # the side of the grid that thins offers, in spacings of the archive
 FINEST_GRID = 1e-4
 
 
@@ -56,15 +57,20 @@ def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
     return Front(archive[:, SITE], archive[:, VALUES], steps.evaluations, reason, rank_evaluations=shares)
 
 
+def values_of(group: Floats) -> Floats:
+    return np.ascontiguousarray(group[:, VALUES])
+
+
 def select(population: Floats, created: Floats, size: int) -> Floats:
     pool = np.concatenate([population, created])
-    return pool.take(best_by_rank(np.ascontiguousarray(pool[:, VALUES]), size), axis=0)
+    return pool.take(best_by_rank(values_of(pool), size), axis=0)
 
 
 def keep_best(size: int, *groups: Floats) -> Floats:
     pool = np.concatenate(groups)
-    pool = pool.compress(non_dominated(np.ascontiguousarray(pool[:, VALUES])), axis=0)
-    return pool.take(farthest_first(np.ascontiguousarray(pool[:, VALUES]), size), axis=0)
+    values = values_of(pool)
+    leading = non_dominated(values).nonzero()[0]
+    return pool.take(leading[farthest_first(values.take(leading, axis=0), size)], axis=0)
 
 
 class Steps:
@@ -82,7 +88,7 @@ class Steps:
         mine = self.problem.evaluate_padded(self.team.part(sites))
         values, spent = self.team.exchange(mine, np.array([float(len(mine))]))
         self.by_rank += spent
-        population = np.column_stack([sites, self.team.undeal(values), np.full(len(sites), self.radius(0))])
+        population = np.column_stack([self.team.undeal(values), sites, np.full(len(sites), self.radius(0))])
         archive = keep_best(self.settings.size, population)
         self.run.report(0.0, len(sites), archive[:, VALUES])
         return dict(population=population, archive=archive, level=0, quiet=0, evaluations=len(sites))
@@ -95,18 +101,20 @@ class Steps:
 
     def create(self, level: int, population: Floats, archive: Floats) -> Floats:
         step = self._step(level, CREATE, min(2 * self.settings.trials, self._allowance(population)))
-        scale = Scale.of(archive[:, VALUES])
-        members = species.Archive(archive, scale, in_blocks(scale.apply(archive[:, VALUES]), np.inf))
+        values = values_of(archive)
+        grid = Grid.around(values, self.settings.size)
+        members = species.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
         counts = species.create(step, population, self.team.share(len(population)), members)
-        return self._gather(population[:0], archive, *counts)[1]
+        return self._gather(population[:0], grid, *counts)[1]
 
     def improve(self, level: int, which: int, group: Floats, archive: Floats) -> tuple[Floats, Floats]:
         """The group after its local searches, and the sites that they offer to the archive."""
         step = self._step(level, which, self._allowance(group))
         limits = self.settings.max_steps, self.settings.max_failures
-        tree = Tree.of(archive[:, VALUES])
+        values = values_of(archive)
+        grid, tree = Grid.around(values, self.settings.size), Tree.of(values)
         numbers, mine = self.team.share(len(group)), self.team.part(group)
-        return self._gather(mine, archive, *species.improve(step, mine, numbers, limits, tree))
+        return self._gather(mine, grid, *species.improve(step, mine, numbers, limits, tree))
 
     def _allowance(self, group: Floats) -> int:
         return ((self.settings.max_evaluations or 2**62) - self.evaluations) // len(group)
@@ -116,20 +124,29 @@ class Steps:
         radius = self.radius(level)
         return species.Step(problem.model, problem.region.shape, key, radius, allowance, new_stream(), self.offers)
 
-    def _gather(self, mine: Floats, archive: Floats, offered: int, evaluations: int) -> tuple[Floats, Floats]:
-        """Offers are thinned on a grid before they travel, which leaves little for the serial selection."""
-        values = archive[:, VALUES]
-        scale = Scale.of(values)
-        spacing = modified_hausdorff(values[::2], values[1::2]) if len(archive) == self.settings.size else 0.0
-        side = max(GRID_PER_SPACING * spacing, FINEST_GRID)
-
-        def thin(offers: Floats) -> Floats:
-            return offers.take(grid_winners(offers[:, VALUES], offers[:, SITE], scale, side), axis=0)
-
-        group, offers, spent = self.team.exchange(mine, thin(self.offers[:offered]), np.array([float(evaluations)]))
+    def _gather(self, mine: Floats, grid: "Grid", offered: int, evaluations: int) -> tuple[Floats, Floats]:
+        offers = grid.thin(self.offers[:offered])
+        group, offers, spent = self.team.exchange(mine, offers, np.array([float(evaluations)]))
         self.by_rank += spent
         self.evaluations += int(spent.sum())
-        return self.team.undeal(group), thin(offers)
+        return self.team.undeal(group), offers if self.team.size == 1 else grid.thin(offers)
+
+
+class Grid(NamedTuple):
+    """Offers are thinned on it before they travel, which leaves little for the serial selection."""
+
+    scale: Scale
+    side: float
+
+    @classmethod
+    def around(cls, archive: Floats, size: int) -> "Grid":
+        """As fine as the archive's spacing: that of its last member, since the farthest are picked first."""
+        scale = Scale.of(archive)
+        gaps = np.square((archive[:-1] - archive[-1]) / scale.span).sum(axis=1)
+        return cls(scale, max(gaps.min() ** 0.5 if len(archive) == size else 0.0, FINEST_GRID))
+
+    def thin(self, offers: Floats) -> Floats:
+        return offers.take(grid_winners(offers, self.scale, self.side), axis=0)
 
 
 FEMOEA = Solver(search, FemoeaSettings, label="FEMOEA", parallel=True, budgeted=False, resumable=True)

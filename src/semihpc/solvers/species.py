@@ -1,6 +1,6 @@
 """FEMOEA's compiled steps: creating species, and improving them by multi-objective SASS.
 
-A species is a row: centre, three values, radius. Each draws from its own stream and sees the archive
+A species is a row: three values, centre, radius. Each draws from its own stream and sees the archive
 as it stood when the step began, so it does not matter which rank does the work.
 """
 
@@ -10,14 +10,14 @@ from typing import NamedTuple
 from semihpc.model.feasibility import Shape, place_or
 from semihpc.model.objectives import Values, values_at
 from semihpc.model.packing import Model
-from semihpc.native import Floats, Ints, inline, kernel
+from semihpc.native import Floats, Ints, inline, kernel, spliced
 from semihpc.pareto.dominance import Tree, dominates, is_dominated
 from semihpc.pareto.scaling import Scale
 from semihpc.pareto.thinning import nearest_row
 from semihpc.solvers import streams
 from semihpc.solvers.streams import Stream
 
-SITE, VALUES, RADIUS, COLUMNS = slice(0, 2), slice(2, 5), 5, 6
+VALUES, SITE, RADIUS, COLUMNS = slice(0, 3), slice(3, 5), 5, 6
 
 # Step control of SASS (Solis and Wets, 1981), as UEGO has it.
 EXPAND_AFTER, CONTRACT_AFTER, SMALLEST_STEP = 5, 3, 1e-3
@@ -49,16 +49,16 @@ class Archive(NamedTuple):
 
 @inline
 def _centre(species: Floats, i: int) -> Site:
-    return Site(species[i, 0], species[i, 1], (species[i, 2], species[i, 3], species[i, 4]))
+    return Site(species[i, 3], species[i, 4], (species[i, 0], species[i, 1], species[i, 2]))
 
 
 @inline
 def _write(rows: Floats, i: int, site: Site, radius: float) -> None:
-    rows[i, 0], rows[i, 1], rows[i, RADIUS] = site.x, site.y, radius
-    rows[i, 2], rows[i, 3], rows[i, 4] = site.f
+    rows[i, 0], rows[i, 1], rows[i, 2] = site.f
+    rows[i, 3], rows[i, 4], rows[i, RADIUS] = site.x, site.y, radius
 
 
-@inline
+@spliced
 def _visit(step: Step, origin: Site, dx: float, dy: float) -> Site:
     x, y = place_or(step.shape, origin.x + dx, origin.y + dy, origin.x, origin.y)
     return Site(x, y, values_at(step.model, x, y))
@@ -96,7 +96,7 @@ def _draw_move(stream: Stream, bias_x: float, bias_y: float, sigma: float, radiu
     return dx * shrink, dy * shrink
 
 
-@inline
+@spliced
 def _sass(step: Step, here: Site, radius: float, limits: tuple[int, int], offered: int) -> tuple[Site, int, int]:
     """One local search. Returns where it ends, the count of offers so far, and its evaluations."""
     max_steps, max_failures = limits

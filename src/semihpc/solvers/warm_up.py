@@ -1,14 +1,30 @@
 """Calling every kernel once, which compiles it or loads it from the cache."""
 
+import logging
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 from semihpc.model.generator import generate
 from semihpc.model.region import Region
 from semihpc.solvers.driver import run_solver
 
+# Two halves that take about as long to compile.
+SMALL_RUNS = (
+    {"femoea": {"size": 20, "levels": 1}, "moead": {"size": 20, "max_evaluations": 40}},
+    {"certified": {"size": 3, "epsilon": 0.05}},
+)
 
-def warm_up() -> None:
-    instance = replace(generate(5), region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]))
-    run_solver(instance, "femoea", {"size": 20, "levels": 1})
-    run_solver(instance, "moead", {"size": 20, "max_evaluations": 40})
-    run_solver(instance, "certified", {"size": 3, "epsilon": 0.05})
+
+def warm_up(cores: int = 1) -> None:
+    with ProcessPoolExecutor(min(cores, len(SMALL_RUNS)), multiprocessing.get_context("fork")) as pool:
+        list(pool.map(_run, SMALL_RUNS))
+
+
+def _run(runs: dict[str, dict]) -> None:
+    instance = generate(5)
+    if "certified" in runs:
+        instance = replace(instance, region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]))
+        logging.disable(logging.INFO)  # the other half says that it is compiling
+    for algorithm, settings in runs.items():
+        run_solver(instance, algorithm, settings)

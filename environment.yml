@@ -1,0 +1,30 @@
+# conda env create -f environment.yml
+# A test keeps this in step with pyproject.toml. It has not been tried with conda itself.
+name: semihpc
+channels: [conda-forge]
+dependencies:
+  - python>=3.11
+  - h5py>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.10
+  - mpi4py>=4.1
+  - numba>=0.68,<0.69
+  - numpy>=2.0
+  - pandas>=2.2
+  - plotly>=6.0
+  - pydantic>=2.8
+  - pyyaml>=6.0
+  - rich>=13.0
+  - scipy>=1.15
+  - typer>=0.16
+  - mpich>=4.3
+  - pyogrio>=0.10
+  - pyproj>=3.7
+  - shapely>=2.1
+  - pip
+  - pip:
+      - moocore>=0.3.2
+      - snakemake[reports]>=9.27,<10
+      - snakemake-executor-plugin-slurm>=2.8
+      - python-calamine>=0.3
+      - .

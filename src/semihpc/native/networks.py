@@ -1,0 +1,105 @@
+"""Pieces of a sorting network as straight-line code, so that up to sixteen rows of lanes stay in registers.
+
+The functions that take a `builder` run at compile time: their loops unroll into instructions.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from semihpc.native.lanes import WIDTH, emit_maximum, emit_minimum, emit_shuffle, row_pointer
+
+Rows = list[Any]  # vectors under construction
+Piece = Callable[[Any, Rows], Rows]
+
+
+def _ordered(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    return emit_minimum(builder, a, b), emit_maximum(builder, a, b)
+
+
+def _batcher_pairs(count: int) -> Iterator[tuple[int, int]]:
+    """Batcher's merge exchange (Knuth's Algorithm 5.2.2M), for a power of two."""
+    p = count // 2
+    while p:
+        q, r, d = count // 2, 0, p
+        while d:
+            yield from ((i, i + d) for i in range(count - d) if i & p == r)
+            q, r, d = q // 2, p, q - p
+        p //= 2
+
+
+def sort_columns(builder: Any, rows: Rows) -> Rows:
+    for i, j in _batcher_pairs(len(rows)):
+        rows[i], rows[j] = _ordered(builder, rows[i], rows[j])
+    return rows
+
+
+def sort_bitonic(builder: Any, rows: Rows) -> Rows:
+    """Sort each column, given that it rises and falls at most once."""
+    half = len(rows) // 2
+    if not half:
+        return rows
+    low, high = zip(*(_ordered(builder, rows[i], rows[i + half]) for i in range(half)), strict=True)
+    return sort_bitonic(builder, list(low)) + sort_bitonic(builder, list(high))
+
+
+def merge_halves(builder: Any, rows: Rows) -> Rows:
+    """Sort each column, given that its halves are sorted."""
+    half = len(rows) // 2
+    for i in range(half):
+        rows[i], rows[~i] = _ordered(builder, rows[i], rows[~i])
+    return sort_bitonic(builder, rows[:half]) + sort_bitonic(builder, rows[half:])
+
+
+def _fold(builder: Any, row: Any, mirror: Any, columns: int) -> tuple[Any, Any]:
+    """The stages of a merge of `columns` columns that compare across lanes, for a row and its mirror image."""
+    places = list(range(2 * WIDTH))  # the value that each lane of the two vectors stands for
+    bit, partner = columns // 2, WIDTH + columns - 1
+    while bit:
+        low = [value for value in range(2 * WIDTH) if not value & bit]
+        high = [value ^ partner for value in low]
+        a, b = (emit_shuffle(builder, row, mirror, list(map(places.index, side))) for side in (low, high))
+        (row, mirror), places = _ordered(builder, a, b), low + high
+        bit = partner = bit // 2
+    home = list(map(places.index, range(2 * WIDTH)))
+    return emit_shuffle(builder, row, mirror, home[:WIDTH]), emit_shuffle(builder, row, mirror, home[WIDTH:])
+
+
+def merge_columns(columns: int, runs: int) -> Piece:
+    """Merge groups of `columns` columns whose halves are sorted. The rows are `runs` combs of the table."""
+
+    def piece(builder: Any, rows: Rows) -> Rows:
+        for i in range(len(rows) // 2):
+            rows[i], rows[~i] = _fold(builder, rows[i], rows[~i], columns)
+        length = len(rows) // runs
+        return [row for i in range(0, len(rows), length) for row in sort_bitonic(builder, rows[i : i + length])]
+
+    return piece
+
+
+def sort_whole(builder: Any, rows: Rows) -> Rows:
+    rows = sort_columns(builder, rows)
+    for columns in (2, 4, 8):
+        rows = merge_columns(columns, 1)(builder, rows)
+    return rows
+
+
+def on_rows(count: int, piece: Piece) -> Any:
+    """A function of compiled code, f(table, first, second, step), that applies `piece` in place.
+
+    Half of its `count` rows are `step` apart from row `first` on, and half from row `second` on.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        table, first, second, step = values
+        offsets = [builder.mul(step, ir.IntType(64)(i)) for i in range(count // 2)]
+        indices = [builder.add(start, offset) for start in (first, second) for offset in offsets]
+        pointers = [row_pointer(context, builder, signature, (table, index)) for index in indices]
+        rows = piece(builder, [builder.load(pointer, align=8) for pointer in pointers])
+        for row, pointer in zip(rows, pointers, strict=True):
+            builder.store(row, pointer, align=8)
+
+    return intrinsic(lambda typing, table, first, second, step: (types.none(table, *[types.int64] * 3), emit))

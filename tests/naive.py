@@ -1,0 +1,86 @@
+"""Slow and obvious twins, written from the paper's formulas. They share no code with the package."""
+
+import itertools
+import math
+
+import mpmath
+import numpy as np
+
+
+def objectives(instance, site):
+    """All five at 50 digits, with the double sum for Gini."""
+    with mpmath.workdps(50):
+        columns = instance.points.columns()
+        points = [{key: mpmath.mpf(float(columns[key][i])) for key in columns} for i in range(len(instance.points))]
+
+        def distance(p, suffix):
+            dx, dy, angle = float(site[0]) - p["x"], float(site[1]) - p["y"], mpmath.radians(p["theta" + suffix])
+            u = dx * mpmath.cos(angle) + dy * mpmath.sin(angle)
+            v = -dx * mpmath.sin(angle) + dy * mpmath.cos(angle)
+            return mpmath.sqrt(p["b1" + suffix] * u**2 + p["b2" + suffix] * v**2)
+
+        repelled = [(p, distance(p, "_minus")) for p in points if p["w_minus"] > 0]
+        t = [p["w_minus"] / (1 + mpmath.exp(p["alpha"] + p["beta"] * d)) for p, d in repelled]
+        values = {
+            "cost": sum(p["w_plus"] * distance(p, "") for p in points),
+            "repulsion": sum(t),
+            "gini": sum(abs(a - b) for a in t for b in t) / (2 * len(t) ** 2 * (sum(t) / len(t))),
+            "inverse-power": sum(p["w_minus"] / max(d, 1e-9) ** instance.exponent for p, d in repelled),
+            "maximin": -min(d for _, d in repelled),
+        }
+        return {name: float(value) for name, value in values.items()}
+
+
+def dominated(queries, by):
+    return np.array([((by <= q).all(axis=1) & (by < q).any(axis=1)).any() for q in queries])
+
+
+def hypervolume(front, reference):
+    """Add up the boxes of the grid that the points span."""
+    axes = [sorted({*column[column < reference], reference}) for column in front.T]
+    return sum(
+        math.prod(high - low for low, high in box)
+        for box in itertools.product(*map(itertools.pairwise, axes))
+        if (front <= [low for low, _ in box]).all(axis=1).any()
+    )
+
+
+def epsilon(front, reference):
+    return max((front - z).max(axis=1).min() for z in reference)
+
+
+def igd_plus(front, reference):
+    return np.mean([min(math.hypot(*np.maximum(a - z, 0)) for a in front) for z in reference])
+
+
+def spread(front, reference):
+    ends = sum(min(math.dist(reference[column.argmin()], a) for a in front) for column in reference.T)
+    gaps = [min(math.dist(a, b) for j, b in enumerate(front) if j != i) for i, a in enumerate(front)]
+    mean = sum(gaps) / len(gaps)
+    return (ends + sum(abs(gap - mean) for gap in gaps)) / (ends + len(gaps) * mean)
+
+
+def moead(evaluate, weights, budget, seed):
+    """jMetal's loop, step by step, on the 10 × 10 square."""
+    rng, size = np.random.default_rng(seed), len(weights)
+    near = np.argsort(((weights[:, None] - weights) ** 2).sum(axis=2), axis=1)[:, :20]
+    weights = np.where(weights == 0, 1e-4, weights)
+    x = rng.uniform(0, 10, (size, 2))
+    f = evaluate(x)
+    ideal = f.min(axis=0)
+    for i in np.concatenate([rng.permutation(size) for _ in range(budget // size - 1)]):
+        pool = near[i] if rng.random() < 0.9 else np.arange(size)
+        a, b = rng.choice(pool, 2, replace=False)
+        child = (x[i] + 0.5 * (x[a] - x[b])).clip(0, 10)
+        for j in np.flatnonzero(rng.random(2) < 0.5):
+            u = rng.random()
+            if u <= 0.5:
+                child[j] += 10 * ((2 * u + (1 - 2 * u) * (1 - child[j] / 10) ** 21) ** (1 / 21) - 1)
+            else:
+                child[j] += 10 * (1 - (2 * (1 - u) + 2 * (u - 0.5) * (child[j] / 10) ** 21) ** (1 / 21))
+        values = evaluate(child[None].clip(0, 10))[0]
+        ideal = np.minimum(ideal, values)
+        pool = rng.permutation(pool)
+        beaten = (weights[pool] * (values - ideal)).max(axis=1) < (weights[pool] * (f[pool] - ideal)).max(axis=1)
+        x[pool[beaten][:2]], f[pool[beaten][:2]] = child.clip(0, 10), values
+    return f

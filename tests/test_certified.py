@@ -1,0 +1,147 @@
+from dataclasses import replace
+
+import moocore
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import semihpc
+from semihpc import Problem, Region
+from semihpc.model.bounds import Workspace
+from semihpc.pareto.dominance import Tree
+from semihpc.pareto.indicators import Yardstick
+from semihpc.solvers import cells, certified
+from tests.helpers import BENCHMARK, irregular, on_square
+
+ANGLES = 2 * np.pi * np.arange(7) / 7
+HOLED = Region(
+    (0, 0, 10, 10),
+    rings=[[(1, 0), (9, 1), (10, 9), (4, 10), (0, 5)], [(4, 4), (6, 4), (5, 7)]],
+    buffers=[(3, 3, 3, 3, 1.2), (4, 2.5, 4, 2.5, 0.8), (6, 8, 9, 3, 0.4)],
+)
+AWKWARD = {
+    "needle": on_square(x=4.7 + 3 * np.cos(ANGLES), y=5.1 + 3 * np.sin(ANGLES), beta=40),
+    "underflow": on_square(x=[300, 310, 5], y=[0, 40, 5], w_minus=[1, 2, 0], beta=4),
+    "one repelled": on_square(x=[2, 8], y=[2, 7], w_minus=[1, 0]),
+    "coincident": on_square(x=[5, 5, 5], y=[5, 5, 5], w_minus=[1, 2, 7]),
+    "flat cost": on_square(x=[1, 9], y=[5, 5]),
+    "saturated": on_square(x=[1, 9, 4], y=[5, 5, 2], w_minus=[1, 2, 3], alpha=-60, beta=1),
+    "one served": on_square(x=[3.3, 20], y=[3.3, 20], w_plus=[1, 0], w_minus=[0, 1]),
+    "thin": replace(irregular(5), region=Region((0, 4, 10, 4.01))),
+    "holed": replace(irregular(6), region=HOLED),
+    **{f"random {seed}": irregular(seed, 25) for seed in range(3)},
+}
+
+
+def lower_bounds(problem, rectangle):
+    found, nothing = np.empty((1, cells.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
+    work, sites = Workspace.of(problem.model), np.empty((1, cells.SITE_COLUMNS))
+    cells.examine(problem.model, work, problem.region.shape, nothing, np.array([rectangle]), found, sites)
+    return found[0, cells.BOUNDS]
+
+
+@settings(max_examples=1500)
+@given(
+    seed=st.integers(0, 10**6),
+    count=st.integers(1, 40),
+    steepest=st.sampled_from([1, 6, 60, 2000]),
+    width=st.sampled_from([1e-7, 1e-3, 0.03, 0.3, 3, 30]),
+    place=st.sampled_from(["anywhere", "around a point", "centred on a point", "far away"]),
+    objectives=st.sampled_from(["cost,repulsion,gini", "gini,inverse-power,maximin"]),
+)
+def test_bounds_lie_under_the_values_throughout_a_cell(seed, count, steepest, width, place, objectives):
+    rng = np.random.default_rng(seed)
+    problem = Problem(irregular(seed, count, steepest), objectives)
+    size, point = width * rng.uniform(0.3, 1, 2), problem.instance.points.xy[0]
+    low = {
+        "anywhere": rng.uniform(0, 10, 2),
+        "around a point": point - size * rng.random(2),
+        "centred on a point": point - size / 2,
+        "far away": rng.uniform(-900, 900, 2),
+    }[place]
+    sites = np.vstack([low + size * rng.uniform(-0.3, 1.3, (300, 2)), point]).clip(low, low + size)
+    assert (lower_bounds(problem, [*low, *(low + size)]) <= problem.evaluate(sites)).all()
+
+
+def test_bounds_tighten_with_the_square_of_the_cell(small):
+    problem, corners = Problem(small), np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
+    wide, narrow = (
+        problem.evaluate(4 + h * corners).min(axis=0) - lower_bounds(problem, [4, 4, 4 + h, 4 + h])
+        for h in (1e-2, 1e-3)
+    )
+    assert (narrow < wide / 50).all()
+
+
+def assert_certificate_holds(instance, front):
+    """Against moocore and shapely, on 200,000 sites: uniform, on boundaries, at the points, and near the front."""
+    proof, region, rng = front.certificate, instance.region, np.random.default_rng(0)
+    near = rng.choice(proof.dense_x, 50_000) + rng.normal(size=(50_000, 2)) * 10 ** rng.uniform(-5, -1, (50_000, 1))
+    others = np.vstack([near, rng.uniform(-1, 11, (30_000, 2)), instance.points.xy, [(4.7, 5.1)]])
+    sites = np.vstack([region.sample(120_000, rng), region.repair(others)])
+    values = semihpc.evaluate(instance, sites, objectives=front.objectives)
+    best = moocore.is_nondominated(values)
+    for claimed, epsilon in ((proof.dense_f, proof.epsilon), (front.f, proof.subset_epsilon)):
+        assert moocore.epsilon_additive(claimed / proof.scale, ref=values[best] / proof.scale) <= epsilon + 1e-11
+    unbeaten = moocore.is_nondominated(np.vstack([proof.dense_f, values[best]]))[len(proof.dense_f) :]
+    efficient = shapely.points(sites[best][unbeaten])
+    assert len(set(shapely.STRtree(shapely.box(*proof.cells.T)).query(efficient)[0])) == len(efficient)
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_no_sampled_site_beats_the_certificate(name):
+    front = semihpc.solve(AWKWARD[name], epsilon=0.005)
+    assert (front.stop_reason, front.certificate.epsilon) == ("certified", 0.005)
+    assert_certificate_holds(AWKWARD[name], front)
+
+
+@pytest.mark.parametrize("objectives", ["repulsion,gini", "cost,inverse-power", "maximin,cost", "maximin,gini,cost"])
+def test_other_objectives(objectives):
+    assert_certificate_holds(AWKWARD["holed"], semihpc.solve(AWKWARD["holed"], objectives=objectives, epsilon=0.005))
+
+
+def test_the_needle_is_found():
+    front = semihpc.solve(AWKWARD["needle"])
+    assert front.f[:, 2].min() < 0.003
+    np.testing.assert_allclose(front.x[front.f[:, 2].argmin()], (4.7, 5.1), atol=1e-3)
+
+
+@pytest.mark.parametrize(("name", "objective"), [("needle", 2), ("random 0", 0), ("random 0", 1)])
+def test_a_broken_bound_is_caught(monkeypatch, name, objective):
+    problem = Problem(AWKWARD[name])
+
+    def with_the_centre_as_bound(*arguments):
+        counts = cells.examine(*arguments)
+        found = arguments[-2][: counts[0]]
+        found[:, 4 + objective] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, objective]
+        return counts
+
+    monkeypatch.setattr(certified, "examine", with_the_centre_as_bound)
+    with pytest.raises(AssertionError):
+        assert_certificate_holds(AWKWARD[name], semihpc.solve(AWKWARD[name], epsilon=0.005))
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [({"max_evaluations": 1}, "budget"), ({"max_evaluations": 2000}, "budget"), ({"max_memory_mb": 1}, "memory")],
+)
+def test_a_limit_gives_a_weaker_claim_that_holds(small, limit, reason):
+    front = semihpc.solve(small, epsilon=0.001, **limit)
+    assert front.stop_reason == reason
+    assert front.certificate.epsilon > 0.001
+    assert front.evaluations <= limit.get("max_evaluations", np.inf)
+    assert_certificate_holds(small, front)
+
+
+def test_subsets():
+    instance = semihpc.load_instance(BENCHMARK / "n100-01.yaml")
+    by_volume, by_coverage = (semihpc.solve(instance, subset=subset) for subset in ("hypervolume", "coverage"))
+    proof = by_volume.certificate
+    np.testing.assert_array_equal(proof.scale, np.ptp(proof.dense_f, axis=0))
+    for front in (by_volume, by_coverage):
+        assert len(front.x) == 300
+        np.testing.assert_array_equal(front.f.min(axis=0), proof.dense_f.min(axis=0))
+    share = Yardstick(proof.dense_f, proof.scale).share
+    assert share(by_volume.f) > max(0.996, share(by_coverage.f), share(semihpc.solve(instance, "femoea").f))
+    assert by_coverage.certificate.subset_epsilon < proof.subset_epsilon

@@ -1,0 +1,82 @@
+import csv
+import io
+import json
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+import semihpc
+from tests.helpers import MURCIA, SEMIHPC, SMALL, run
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def test_evaluate_prints_values_that_round_trip(tmp_path, small):
+    (tmp_path / "sites.csv").write_text("X;Y\n0,1;4\n-3;5\n")
+    printed = rows(run(*SEMIHPC, "evaluate", SMALL, "--sites", tmp_path / "sites.csv").stdout)
+    assert list(printed[0]) == ["x", "y", "cost", "repulsion", "gini", "feasible"]
+    assert [row["feasible"] for row in printed] == ["true", "false"]
+    values = [[float(row[name]) for name in ("cost", "repulsion", "gini")] for row in printed]
+    assert values == semihpc.evaluate(small, [(0.1, 4), (-3, 5)]).tolist()
+    alone = run(*SEMIHPC, "evaluate", SMALL.with_suffix(".csv"), "--bounds", 0, 0, 10, 10, "--at", -3, 5)
+    assert rows(alone.stdout) == printed[1:]
+
+
+def test_geographic_sites_go_out_and_come_back_in(tmp_path):
+    for suffix in ("csv", "geojson"):
+        run(*SEMIHPC, "solve", MURCIA, "--size", 20, "--out", tmp_path / f"sites.{suffix}")
+    written = rows((tmp_path / "sites.csv").read_text())
+    first = json.loads((tmp_path / "sites.geojson").read_text())["features"][0]
+    assert first["geometry"]["coordinates"] == [float(written[0]["lon"]), float(written[0]["lat"])]
+    again = rows(run(*SEMIHPC, "evaluate", MURCIA, "--sites", tmp_path / "sites.geojson").stdout)
+    assert {row["feasible"] for row in again} == {"true"}
+    np.testing.assert_allclose(*([float(row["gini"]) for row in table] for table in (again, written)), rtol=1e-9)
+
+
+def test_indicators_of_other_tools_files(tmp_path):
+    (tmp_path / "FUN").write_text("1.5 4 \n2 3 \n3 2 \n")
+    (tmp_path / "b.csv").write_text("F2;F1\n3;1\n2;1,5\n1,5;2\n")
+    worse, better = rows(run(*SEMIHPC, "indicators", tmp_path / "FUN", tmp_path / "b.csv").stdout)
+    # Normalised: {(0.25, 1), (0.5, 0.6), (1, 0.2)} against {(0, 0.6), (0.25, 0.2), (0.5, 0)}.
+    assert (float(worse["epsilon"]), float(better["epsilon"])) == (0.4, 0)
+    assert float(better["hypervolume_nadir"]) == pytest.approx(0.25 * 0.4 + 0.25 * 0.8 + 0.5)
+
+
+def test_indicators_against_a_yardstick(tmp_path, small):
+    semihpc.save_front(front := semihpc.solve(small), tmp_path / "truth.h5")
+    semihpc.save_front(front, tmp_path / "same.csv")
+    files = [tmp_path / "truth.h5", tmp_path / "same.csv"]
+    first, second = rows(run(*SEMIHPC, "indicators", *files, "--yardstick", files[0]).stdout)
+    assert first | {"front": ""} == second | {"front": ""}
+    assert 0.999 < float(first["certified_share"]) < 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["solve", SMALL, "--algorithm", "moead", "--size", 5, "--out", "f.h5"], "neighbourhood"),
+        (["solve", SMALL, "--out", "f.txt"], "must end in"),
+        (["solve", SMALL, "--set", "seed=3"], "unknown key 'seed'"),
+        (["solve", "points.csv", "--out", "points.csv"], "would be overwritten"),
+        (["evaluate", SMALL], "--sites FILE or --at X Y"),
+        (["site", MURCIA.with_name("towns.csv"), "--out", "plan"], "--preset landfill"),
+        (["report", "nowhere"], "no such file"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, arguments, cause):
+    shutil.copy(SMALL.with_suffix(".csv"), tmp_path / "points.csv")
+    done = run(*SEMIHPC, *arguments, status=2, cwd=tmp_path)
+    (error,) = [line for line in done.stderr.splitlines() if not line.startswith("No bounds")]
+    assert cause in error
+    assert (done.stdout, [file.name for file in tmp_path.iterdir()]) == ("", ["points.csv"])
+
+
+def test_solve_imports_only_what_it_uses(tmp_path):
+    log = run(sys.executable, "-X", "importtime", "-m", "semihpc", "solve", SMALL, "--out", tmp_path / "f.h5").stderr
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "numba" in imported
+    assert not imported & {"matplotlib", "plotly", "pandas", "scipy.stats", "scipy.linalg", "shapely", "mpi4py"}

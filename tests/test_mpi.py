@@ -1,0 +1,113 @@
+import contextlib
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import semihpc
+from tests.helpers import MURCIA, SEMIHPC, SMALL, assert_same_front, mpiexec, run, start, wait_for
+
+FAULTY = """
+import os, signal
+from mpi4py import MPI
+from semihpc.solvers import species
+
+def fail(*arguments):
+    {fault}
+
+if MPI.COMM_WORLD.rank == 1:
+    species.improve = fail
+"""
+
+
+@pytest.mark.parametrize(
+    ("instance", "options"),
+    [
+        (SMALL, ["--algorithm", "femoea", "--set", "levels=6", "--size", 100]),
+        (MURCIA, ["--algorithm", "femoea", "--max-evaluations", 50_000, "--objectives", "cost,gini"]),
+        (MURCIA, ["--algorithm", "certified"]),
+        (SMALL, ["--algorithm", "certified", "--max-evaluations", 3000, "--subset", "coverage"]),
+    ],
+)
+def test_any_number_of_ranks_gives_the_same_bits(tmp_path, instance, options):
+    fronts = []
+    for ranks in (1, 2, 3):
+        run(*mpiexec(ranks) * (ranks > 1), *SEMIHPC, "solve", instance, *options, "--out", tmp_path / "front.h5")
+        fronts.append(front := semihpc.load_front(tmp_path / "front.h5"))
+        assert_same_front(front, fronts[0])
+        assert front.ranks == len(front.rank_evaluations) == ranks
+        assert sum(front.rank_evaluations) == front.evaluations
+        assert min(front.rank_evaluations) > 0.8 * front.evaluations / ranks
+
+
+@pytest.mark.parametrize("algorithm", ["femoea", "moead"])
+def test_ranks_with_nothing_to_do(algorithm):
+    options = ["--size", 3, "--max-evaluations", 500, *["--set", "neighbours=3"] * (algorithm == "moead")]
+    solve = [*SEMIHPC, "solve", SMALL, "--algorithm", algorithm, *options]
+    assert run(*mpiexec(4), *solve).stdout == run(*solve).stdout
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [("raise MemoryError('out of luck')", "MemoryError: out of luck"), ("os.kill(os.getpid(), 9)", "Killed")],
+)
+def test_a_fault_on_one_rank_ends_all(tmp_path, fault, cause):
+    (tmp_path / "faulty.py").write_text(FAULTY.format(fault=fault))
+    solve = ["solve", SMALL, "--algorithm", "femoea", "--plugin", tmp_path / "faulty.py", "--out", tmp_path / "f.h5"]
+    done = run(*mpiexec(3), *SEMIHPC, *solve, status=None, timeout=60)
+    assert cause in done.stdout + done.stderr
+    assert not (tmp_path / "f.h5").exists()
+
+
+def test_bad_input_is_reported_once():
+    assert run(*mpiexec(2), *SEMIHPC, "solve", "absent.yaml", status=2).stderr.count("absent.yaml") == 1
+
+
+def test_separate_copies_are_refused(tmp_path):
+    """What a launcher of another MPI does: it starts copies, and ours does not see them."""
+    solve = [*SEMIHPC, "solve", SMALL, "--out", tmp_path / "out/front.h5"]
+    blind = ["env", "-u", "PMI_FD", "-u", "PMI_RANK", "-u", "PMI_SIZE"]
+    assert "expected 2 MPI ranks" in run(*mpiexec(2), *blind, *solve, "--expect-ranks", 2, status=None).stderr
+    assert "separate copies" in run(*solve, env={"OMPI_COMM_WORLD_SIZE": "2"}, status=2).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def descendants(pid):
+    children = [
+        int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
+    ]
+    return children + [grandchild for child in children for grandchild in descendants(child)]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings", "how", "before", "after"),
+    [
+        ("femoea", {"levels": 150}, signal.SIGKILL, 1, 3),
+        ("femoea", {"levels": 150}, signal.SIGKILL, 2, 1),
+        ("femoea", {"levels": 150}, signal.SIGTERM, 2, 2),
+        ("moead", {"max_evaluations": 6_000_000}, signal.SIGKILL, 1, 1),
+        ("moead-normalised", {"max_evaluations": 6_000_000}, signal.SIGTERM, 1, 1),
+    ],
+)
+def test_a_killed_run_resumes_to_the_same_bits(tmp_path, small, algorithm, settings, how, before, after):
+    out, checkpoint = tmp_path / "front.h5", tmp_path / "state.h5"
+    ((key, value),) = settings.items()
+    solve = [*SEMIHPC, "solve", SMALL, "--algorithm", algorithm, "--set", f"{key}={value}", "--out", out]
+    solve += ["--checkpoint", checkpoint]
+    process = start(*mpiexec(before) * (before > 1), *solve, "--checkpoint-seconds", 0.1, stdout=subprocess.DEVNULL)
+    wait_for(checkpoint.exists)
+    for pid in [process.pid, *descendants(process.pid) * (how == signal.SIGKILL)][::-1]:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, how)
+    assert process.wait(60) != 0
+    assert not out.exists()
+
+    assert "Resuming" in run(*mpiexec(after) * (after > 1), *solve).stderr
+    assert_same_front(semihpc.load_front(out), semihpc.solve(small, algorithm, **settings))
+    assert not checkpoint.exists()
+
+
+def test_the_check_command():
+    assert "ranks: 2\n" in run(*mpiexec(2), *SEMIHPC, "check", "--expect-ranks", 2).stdout

@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import semihpc
+from semihpc.model.sorting import rows_for, sort_table
+from semihpc.native import kernel
+from tests import naive
+from tests.helpers import BENCHMARK, irregular, on_square
+
+PAPER = ("cost", "repulsion", "gini")
+
+
+def assert_exact(instance, site, objectives=PAPER):
+    expected = naive.objectives(instance, site)
+    values = semihpc.evaluate(instance, [site], objectives=objectives)[0]
+    np.testing.assert_allclose(values, [expected[name] for name in objectives], rtol=1e-11, atol=1e-305)
+
+
+@pytest.mark.parametrize("name", ["n025-01", "n100-01", "n500-01"])
+def test_fifty_digits_inside_on_a_point_and_far_away(name):
+    instance = semihpc.load_instance(BENCHMARK / f"{name}.yaml")
+    for site in [(3.3, 7.1), instance.points.xy[0], (150, 120), (-700, 400)]:
+        assert_exact(instance, site)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 70), st.sampled_from([1, 10, 60, 300, 900]))
+def test_fifty_digits_with_rotated_and_unequal_norms(seed, count, reach):
+    assert_exact(irregular(seed, count), np.random.default_rng(seed).uniform(-reach, reach, 2))
+
+
+@pytest.mark.parametrize("exponent", [2, 0.7, 3])
+def test_rival_objectives(exponent):
+    instance = replace(irregular(1), exponent=exponent)
+    for site in [(4, 4), instance.points.xy[0]]:
+        assert_exact(instance, site, ("maximin", "inverse-power", "cost"))
+
+
+def test_theta_turns_the_first_axis_counter_clockwise():
+    instance = on_square(x=[0], y=[0], b1=4, b2=1, theta=45)
+    np.testing.assert_allclose(semihpc.evaluate(instance, [(1, 1), (1, -1)])[:, 0], [8**0.5, 2**0.5])
+
+
+def test_gini_survives_underflow():
+    _, repulsion, gini = semihpc.evaluate(on_square(x=[0, 0], y=[1, -1], w_minus=[1, 3]), [(5000, 0)])[0]
+    assert (repulsion, gini) == (0, pytest.approx(0.25))
+
+
+@pytest.mark.parametrize(("weights", "gini"), [([1], 0), ([2, 2, 2], 0), ([1, 3], 0.25)])
+def test_coincident_points_have_one_gini_everywhere(weights, gini):
+    instance = on_square(x=[5] * len(weights), y=5, w_minus=weights)
+    assert set(semihpc.evaluate(instance, np.random.default_rng(0).uniform(0, 10, (50, 2)))[:, 2]) == {gini}
+
+
+def test_bits_do_not_depend_on_the_batch(small):
+    sites = np.random.default_rng(0).uniform(-300, 300, (101, 2))
+    alone = np.vstack([semihpc.evaluate(small, [site]) for site in sites])
+    np.testing.assert_array_equal(semihpc.evaluate(small, sites), alone)
+    np.testing.assert_array_equal(semihpc.evaluate(small, sites[::-1]), alone[::-1])
+
+
+@kernel
+def _sort(table):
+    sort_table(table)
+
+
+@pytest.mark.parametrize("count", [2**k for k in range(5, 18)])
+@pytest.mark.parametrize("distinct", [2, 10**9])
+def test_the_network_sorts(count, distinct):
+    table = np.random.default_rng(count).integers(distinct, size=(rows_for(count), 8)).astype(float)
+    expected = np.sort(table, axis=None)
+    _sort(table)
+    np.testing.assert_array_equal(table.T.ravel(), expected)
+
+
+@pytest.mark.parametrize(
+    ("sites", "cause"), [([(1, 2, 3)], "shape"), ([(1, 1), (np.nan, 2)], "site 2"), ([("a", 1)], "numbers")]
+)
+def test_bad_sites(small, sites, cause):
+    with pytest.raises(semihpc.InputError, match=cause):
+        semihpc.evaluate(small, sites)
+
+
+@pytest.mark.parametrize("objectives", ["cost", "cost,cost", "cost,giny", "cost,gini,maximin,repulsion"])
+def test_bad_objectives(small, objectives):
+    with pytest.raises(semihpc.InputError, match="objective"):
+        semihpc.evaluate(small, [(1, 1)], objectives=objectives)

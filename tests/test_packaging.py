@@ -1,0 +1,88 @@
+import ast
+import re
+import sys
+import tomllib
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import semihpc
+from semihpc.study.scaffold import lay_out
+from tests.helpers import ROOT, assert_same_runs, run
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+# Each may import only from the layers before its own.
+LAYERS = [
+    ["errors"],
+    ["native", "settings"],
+    ["model", "pareto"],
+    ["solvers"],
+    ["io"],
+    ["api", "study"],
+    ["report"],
+    ["cli"],
+]
+
+
+def test_the_conda_environment_is_in_step():
+    *packages, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    wanted = [*PROJECT["dependencies"], *EXTRAS["mpich"], *EXTRAS["gis"], f"python{PROJECT['requires-python']}", "pip"]
+    assert sorted([*packages, *from_pip["pip"]]) == sorted([*wanted, "."])
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = [line for line in (ROOT / "requirements.txt").read_text().splitlines() if not line.startswith("#")]
+    pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
+    for needed in map(Requirement, [*PROJECT["dependencies"], *(name for extra in EXTRAS.values() for name in extra)]):
+        assert pins[canonicalize_name(needed.name)] in needed.specifier
+    assert PROJECT["version"] == semihpc.__version__
+
+
+def test_imports_run_one_way():
+    height = {name: i for i, layer in enumerate(LAYERS) for name in layer}
+    files = [path for path in (ROOT / "src/semihpc").rglob("*.py") if not path.match("semihpc/__*__.py")]
+    for path in files:
+        own = path.relative_to(ROOT / "src/semihpc").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("semihpc."):
+                other = node.module.split(".")[1]
+                assert other == own or height[other] < height[own], f"{path} imports {node.module}"
+    assert len(files) > 50
+
+
+def test_every_public_name_resolves():
+    assert [getattr(semihpc, name).__name__ for name in semihpc.__all__] == semihpc.__all__
+
+
+def test_the_docs_link_to_files_that_exist_and_quote_the_example():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page}: {target}"
+    assert (ROOT / "examples/random_search.py").read_text() in (ROOT / "docs/your-solver.md").read_text()
+
+
+def test_init_overwrites_nothing(tmp_path):
+    assert lay_out(tmp_path) > 70
+    assert lay_out(tmp_path) == 0
+    (tmp_path / "Snakefile").unlink()
+    (tmp_path / "config/config.yaml").write_text("mine")
+    with pytest.raises(semihpc.InputError, match=r"config\.yaml exists and differs"):
+        lay_out(tmp_path)
+    assert (tmp_path / "config/config.yaml").read_text() == "mine"
+    assert not (tmp_path / "Snakefile").exists()
+
+
+def test_the_wheel_runs_a_study_in_a_clean_venv(tmp_path, smoke):
+    venv, study = tmp_path / "a venv", tmp_path / "a study"
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+    run(sys.executable, "-m", "venv", venv)
+    (wheel,) = tmp_path.glob("*.whl")
+    run(venv / "bin/pip", "install", "--no-compile", "--constraint", ROOT / "requirements.txt", f"{wheel}[mpich]")
+    bytecode = {"PYTHONDONTWRITEBYTECODE": ""}
+    run(venv / "bin/semihpc", "init", study, cwd=tmp_path, env=bytecode)
+    run(venv / "bin/snakemake", "--cores", 2, "--configfile", "config/smoke.yaml", cwd=study, env=bytecode)
+    assert_same_runs(study / "results/smoke", smoke / "results/smoke")
+    assert (study / "results/smoke/report.html").exists()

@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from semihpc.study import statistics
+
+
+def study(instances, runs, levels):
+    """The algorithms' values never overlap: the first is the lowest."""
+    rows = [
+        (f"i{i}", name, level * (1 + i / 100) + run / 1000)
+        for i in range(instances)
+        for name, level in levels.items()
+        for run in range(runs)
+    ]
+    return pd.DataFrame(rows, columns=["instance", "algorithm", "epsilon"]).eval("hypervolume = epsilon")
+
+
+def test_five_runs_cannot_survive_holm_over_thirty_instances():
+    runs = study(30, 5, {"a": 1, "b": 2})
+    tests = statistics.per_instance_tests(runs, "epsilon")
+    np.testing.assert_allclose(tests[["a12", "p", "p_holm"]], [[1, 2 / 252, 60 / 252]] * 30)
+    assert statistics.least_p(5) == 2 / 252
+    assert set(statistics.per_instance_tests(runs, "hypervolume")["a12"]) == {0}
+
+
+def test_a_clean_sweep_across_instances():
+    (test,) = statistics.paired_tests(study(10, 2, {"a": 1, "b": 2}), "epsilon").itertuples()
+    assert (test.first_better, test.second_better, test.p) == (10, 0, pytest.approx(2 / 2**10))
+
+
+def test_friedman_on_paper():
+    ranking = statistics.friedman(study(6, 1, {"a": 1, "b": 2, "c": 3}), "hypervolume")
+    assert ranking.mean_ranks.tolist() == [3, 2, 1]
+    assert ranking.p == pytest.approx(np.exp(-6))  # χ² = 12 on two degrees of freedom
+    assert ranking.critical_difference == pytest.approx(3.314 / 6**0.5, rel=1e-3)  # Tukey's q for three groups
+
+
+def test_no_difference_at_all():
+    runs = study(4, 1, {"a": 1, "b": 1, "c": 1})
+    assert statistics.friedman(runs, "epsilon").p == 1
+    for test in (statistics.paired_tests, statistics.per_instance_tests):
+        assert set(test(runs, "epsilon")["p_holm"]) == {1}

@@ -1,0 +1,216 @@
+"""The workflow, run by real Snakemake."""
+
+import os
+import shutil
+import signal
+import subprocess
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import semihpc
+from semihpc import InputError
+from semihpc.study.aggregate import aggregate
+from semihpc.study.config import StudyConfig
+from semihpc.study.machine import usable_cores
+from semihpc.study.plan import Job, Study
+from semihpc.study.scaffold import lay_out
+from tests.helpers import ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
+
+SMOKE = [*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml"]
+FIRST, SECOND = "instances/benchmark/n025-01.yaml", "instances/benchmark/n100-01.yaml"
+
+
+@pytest.fixture
+def copy(smoke, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(smoke, tmp_path / "copy"))
+    return tmp_path / "copy"
+
+
+def planned(*config):
+    log = run(*SMOKE, "--dry-run", *["--config", *config] * bool(config)).stdout
+    outputs = [line.split("output: results/smoke/")[1] for line in log.splitlines() if "output: results" in line]
+    return {name.removesuffix(".h5") for name in outputs if name.startswith(("runs", "yardstick"))}
+
+
+def runs_of(instances, algorithms):
+    return {
+        f"runs/{instance}/{algorithm}/{run}" for instance in instances for algorithm in algorithms for run in (1, 2)
+    }
+
+
+def test_the_default_config_is_the_papers(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    study = Study.read(ROOT / "config/config.yaml")
+    assert study.config == StudyConfig()
+    runs = [job for job in study.jobs() if job.run]
+    assert len(runs) == len(set(map(study.seed, runs))) == 300
+    assert [
+        study.ranks(Job(*job, 1)) for job in [("n500-01", "femoea"), ("n500-01", "moead"), ("n100-01", "femoea")]
+    ] == [4, 1, 1]
+
+
+def test_what_the_smoke_study_stores(smoke):
+    table = pd.read_csv(smoke / "results/smoke/indicators.csv", float_precision="round_trip")
+    assert list(table)[:8] == [
+        "instance",
+        "algorithm",
+        "run",
+        "evaluations",
+        "seconds",
+        "hypervolume",
+        "epsilon",
+        "spread",
+    ]
+    assert table["ranks"].max() == min(2, usable_cores())
+    with h5py.File(smoke / "results/smoke/fronts.h5") as file:
+        for instance, rows in table.groupby("instance"):
+            spent = rows.groupby("algorithm")["evaluations"]
+            assert set(spent.get_group("moead")) == {np.floor(spent.get_group("femoea").mean() + 0.5)}
+            fronts = [file[f"{instance}/{row.algorithm}/{row.run}/f"][()] for row in rows.itertuples()]
+            assert [own["spread"] for own in semihpc.compare_fronts(fronts)] == rows["spread"].tolist()
+
+
+def test_only_what_changed_is_computed(copy):
+    both = ["n025-01", "n100-01"]
+    (copy / FIRST).write_text((copy / FIRST).read_text() + "# a comment\n")
+    assert (
+        planned("ranks=[]", "reference_point=1.2", "checkpoint_seconds=5", "settings={moead: {neighbours: 20}}")
+        == set()
+    )
+    assert planned("algorithms=[femoea,moead,moead-normalised]") == runs_of(both, ["moead-normalised"])
+    assert planned("settings={moead: {neighbours: 10}}") == runs_of(both, ["moead"])
+    assert planned("settings={femoea: {trials: 5}}") == runs_of(both, ["femoea", "moead"])
+    assert planned("yardstick={epsilon: 0.02}") == {f"yardstick/{name}" for name in both}
+    added = planned(f"instances=[{FIRST},{SECOND},{FIRST.replace('01', '02')}]")
+    assert added == runs_of(["n025-02"], ["femoea", "moead"]) | {"yardstick/n025-02"}
+    (copy / FIRST).write_text((copy / FIRST).read_text() + "buffer_km: 0.1\n")
+    assert planned() == runs_of(["n025-01"], ["femoea", "moead"]) | {"yardstick/n025-01"}
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ({"rnus": 3}, "unknown key 'rnus' .did you mean 'runs'"),
+        ({"yardstick": {"eps": 3}}, "unknown key 'yardstick.eps'"),
+        ({"algorithms": ["femoea", "nsga"]}, "unknown algorithm 'nsga'"),
+        ({"size": 10}, "too small for a neighbourhood"),
+        ({"algorithms": ["moead"]}, "takes its budget from"),
+        ({"budget_caps": {"moead": 5}}, "at least size"),
+        ({"instances": ["nowhere/*.yaml"]}, "no file matches"),
+        ({"runs": 0}, "runs is 0"),
+    ],
+)
+def test_bad_configs(monkeypatch, values, cause):
+    monkeypatch.chdir(ROOT)
+    with pytest.raises(InputError, match=cause):
+        Study(values)
+
+
+def test_a_bad_instance_stops_the_study_before_any_job(copy):
+    (copy / "instances/benchmark/n100-01.csv").write_text("x,y\n1,2\n")
+    done = run(*SMOKE, "--config", "results=fresh", status=None)
+    assert "n100-01.csv: the column 'w_plus' is missing" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not (copy / "fresh").exists()
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("missing", "no such file"), ("truncated", "damaged"), ("stale", "stale")]
+)
+def test_aggregation_refuses_a_bad_run(copy, fault, cause):
+    victim, gathered = copy / "results/smoke/runs/n100-01/femoea/1.h5", copy / "results/smoke/fronts.h5"
+    before = gathered.read_bytes()
+    if fault == "missing":
+        victim.unlink()
+    elif fault == "truncated":
+        victim.write_bytes(victim.read_bytes()[:5000])
+    else:
+        (copy / SECOND).write_text((copy / SECOND).read_text() + "theta: 10\n")
+    with pytest.raises(InputError, match=f"n100-01/femoea/1.h5: .*{cause}.*To redo it") as refusal:
+        aggregate(Study.read(copy / "results/smoke/config.yaml"))
+    assert gathered.read_bytes() == before
+    if fault != "stale":
+        run("sh", "-c", str(refusal.value).split("or run: ")[1].replace("semihpc", " ".join(SEMIHPC), 1))
+        run(*SEMIHPC, "aggregate", "results/smoke")
+
+
+def test_a_killed_snakemake_goes_on(smoke, tmp_path):
+    lay_out(tmp_path)
+    results = tmp_path / "results/smoke"
+    process = start(*SMOKE, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    for line in process.stderr:
+        if line.startswith("6 of"):
+            break
+    wait_for(lambda: len(run_files(results)) >= 7)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.communicate()
+    times = {name: (results / name).stat().st_mtime_ns for name in run_files(results)}
+    run(*SMOKE, "--unlock", cwd=tmp_path)
+    run(*SMOKE, cwd=tmp_path)
+    assert sum((results / name).stat().st_mtime_ns == time for name, time in times.items()) >= 5
+    assert_same_runs(results, smoke / "results/smoke")
+
+
+def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
+    name = "=a b$(c)'%_&<i>"
+    shutil.copy(copy / FIRST, copy / f"instances/benchmark/{name}.yaml")
+    config = {
+        "results": "my results",
+        "instances": [f"instances/benchmark/{name}.yaml", SECOND],
+        "plugins": [str(ROOT / "examples/random_search.py")],
+        "algorithms": ["femoea", "random-search", "nsga2"],
+        "budget_caps": {"nsga2": 500},
+        "runs": 1,
+    }
+    (copy / "mine.yaml").write_text(yaml.safe_dump(config))
+    run(*SMOKE, "mine.yaml")
+    page = (copy / "my results/report.html").read_text()
+    assert all(
+        text in page for text in ("Random search", "Friedman", "Critical-difference", "<td>500</td>", "&amp;&lt;i&gt;")
+    )
+    assert name not in page
+    assert r"=a b\$(c)'\%\_\&\textless{}i" in (copy / "my results/tables/table1.tex").read_text()
+    assert f"\n'{name}," in (copy / "my results/tables/table1.csv").read_text()
+
+
+def test_rebuilding_gives_the_same_files(smoke, copy):
+    results, original = copy / "results/smoke", smoke / "results/smoke"
+    for folder in ("tables", "figures"):
+        shutil.rmtree(results / folder)
+    run(*SEMIHPC, "aggregate", results)
+    shutil.rmtree(copy / "instances")
+    run(*SEMIHPC, "report", results)
+    files = [*original.glob("tables/*"), *original.glob("figures/*"), original / "report.html"]
+    assert len(files) > 20
+    assert all(file.read_bytes() == (results / file.relative_to(original)).read_bytes() for file in files)
+
+
+def test_tables_show_the_means_and_mark_the_best(smoke):
+    results = smoke / "results/smoke"
+    means = pd.read_csv(results / "indicators.csv").groupby(["instance", "algorithm"]).mean(numeric_only=True)
+    for number, key, best in ((1, "hypervolume", max), (2, "epsilon", min), (3, "spread", min)):
+        table = pd.read_csv(results / f"tables/table{number}.csv", index_col="instance")
+        assert table.loc["n100-01", f"{key}_moead"] == pytest.approx(means.loc[("n100-01", "moead"), key])
+        assert table.loc["Average", f"{key}_femoea"] == pytest.approx(means.xs("femoea", level=1)[key].mean())
+        assert (
+            rf"\textbf{{{best(means.loc['n025-01', key]):.5f}}}" in (results / f"tables/table{number}.tex").read_text()
+        )
+
+
+def test_snakemakes_own_report(copy):
+    run(*SMOKE, "--report", "workflow.html")
+    assert "box-plots" in (copy / "workflow.html").read_text()
+
+
+def test_murcia(tmp_path):
+    lay_out(tmp_path)
+    run(*SNAKEMAKE, "murcia", "--cores", 2, cwd=tmp_path)
+    claims = pd.read_csv(tmp_path / "results/murcia/claims.csv")
+    assert len(claims) == 6
+    # A site that is efficient for two objectives cannot be beaten in all three.
+    assert claims["clearly_beaten"][:3].tolist() == [0, 0, 0]
+    assert all((tmp_path / f"results/murcia/figure{number}.png").stat().st_size > 20_000 for number in (2, 3))
