@@ -32,9 +32,8 @@ parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help
 names = parser.parse_args().names or USUAL
 warm_up(usable_cores())
 software = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymoo", "pygmo"))
-print(
-    f"{usable_cores()} cores of {llvmlite.binding.get_host_cpu_name()}; Python {platform.python_version()}, {software}\n"
-)
+processor = llvmlite.binding.get_host_cpu_name()
+print(f"{usable_cores()} cores of {processor}; Python {platform.python_version()}, {software}\n")
 for name in names:
     text = ALL[name]()
     write_text(OUT / f"{name}.md", text)

@@ -42,7 +42,7 @@ def test_indicators_of_other_tools_files(tmp_path):
     (tmp_path / "b.csv").write_text("F2;F1\n3;1\n2;1,5\n1,5;2\n")
     worse, better = rows(run(*SEMIHPC, "indicators", tmp_path / "FUN", tmp_path / "b.csv").stdout)
     # Normalised: {(0.25, 1), (0.5, 0.6), (1, 0.2)} against {(0, 0.6), (0.25, 0.2), (0.5, 0)}.
-    assert (float(worse["epsilon"]), float(better["epsilon"])) == (0.4, 0)
+    assert (float(worse["epsilon"]), float(better["epsilon"])) == (0.5, 0)
     assert float(better["hypervolume_nadir"]) == pytest.approx(0.25 * 0.4 + 0.25 * 0.8 + 0.5)
 
 

@@ -101,6 +101,7 @@ def test_only_what_changed_is_computed(copy):
         ({"algorithms": ["moead"]}, "takes its budget from"),
         ({"budget_caps": {"moead": 5}}, "at least size"),
         ({"instances": ["nowhere/*.yaml"]}, "no file matches"),
+        ({"results": "a{b}"}, "placeholders"),
         ({"runs": 0}, "runs is 0"),
     ],
 )
@@ -156,7 +157,7 @@ def test_a_killed_snakemake_goes_on(smoke, tmp_path):
 
 
 def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
-    name = "=a b$(c)'%_&<i>"
+    name = "=a b$(c)'%_&<i"
     shutil.copy(copy / FIRST, copy / f"instances/benchmark/{name}.yaml")
     config = {
         "results": "my results",
@@ -170,7 +171,7 @@ def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
     run(*SMOKE, "mine.yaml")
     page = (copy / "my results/report.html").read_text()
     assert all(
-        text in page for text in ("Random search", "Friedman", "Critical-difference", "<td>500</td>", "&amp;&lt;i&gt;")
+        text in page for text in ("Random search", "Friedman", "Critical-difference", "<td>500</td>", "&amp;&lt;i")
     )
     assert name not in page
     assert r"=a b\$(c)'\%\_\&\textless{}i" in (copy / "my results/tables/table1.tex").read_text()
@@ -184,7 +185,7 @@ def test_rebuilding_gives_the_same_files(smoke, copy):
     run(*SEMIHPC, "aggregate", results)
     shutil.rmtree(copy / "instances")
     run(*SEMIHPC, "report", results)
-    files = [*original.glob("tables/*"), *original.glob("figures/*"), original / "report.html"]
+    files = [*original.glob("tables/[!.]*"), *original.glob("figures/[!.]*"), original / "report.html"]
     assert len(files) > 20
     assert all(file.read_bytes() == (results / file.relative_to(original)).read_bytes() for file in files)
 

@@ -8,7 +8,7 @@ default-resources:
   # slurm_account: my-project
   runtime: 10
 set-resources:
-  solve:
+  solve_in_parallel:
     mpi: "'srun --mpi=pmi2'" # the launcher; Open MPI usually wants 'srun --mpi=pmix'
 # -------------------------------------------------------
 

@@ -1,4 +1,4 @@
-"""The resolved config, and the one rule that sees every run."""
+# The resolved config, and the one rule that sees every run.
 
 
 rule resolve_config:

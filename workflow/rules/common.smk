@@ -1,5 +1,6 @@
-"""The checked study, and how its commands are started."""
+# The checked study, and how its commands are started.
 
+import re
 import shlex
 import subprocess
 import sys
@@ -25,7 +26,8 @@ except InputError as error:
 
 RESULTS = study.results
 CORES = workflow.global_resources["_cores"].value or usable_cores()
-ON_THIS_MACHINE = workflow.is_main_process and not workflow.non_local_exec
+# The executor is not known yet, but only a remote one has a number of `nodes`.
+ON_THIS_MACHINE = workflow.is_main_process and workflow.nodes is None
 if ON_THIS_MACHINE:
     CORES = workflow.global_resources["_cores"] = min(CORES, usable_cores())
 

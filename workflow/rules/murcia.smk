@@ -1,4 +1,4 @@
-"""`snakemake murcia`: the counterparts of the paper's Figures 2 and 3, and a check of its claims."""
+# `snakemake murcia`: the counterparts of the paper's Figures 2 and 3, and a check of its claims.
 
 from semihpc.study.contrast import MODELS
 

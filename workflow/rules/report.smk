@@ -1,4 +1,4 @@
-"""Tables, figures and the page, from stored results alone."""
+# Tables, figures and the page, from stored results alone.
 
 
 rule write_report:

@@ -1,8 +1,15 @@
-"""One job for each run, and one for each instance's certified front.
+# One job for each run, and one for each instance's certified front.
+#
+# A job reruns when its `identity` changes: its instance's content, its settings, its seed or its budget.
+# Snakemake does not track `command`, which takes `resources`, so paths and ranks may change freely.
 
-A job reruns when its `identity` changes: its instance's content, its settings, its seed or its budget.
-Snakemake does not track `command`, which takes `resources`, so paths and ranks may change freely.
-"""
+
+# A remote job is told its rule, and so need not read every instance.
+PARALLEL_JOBS = [job for job in study.jobs() if not workflow.is_main_process or study.ranks(job) > 1]
+
+
+def any_of(names):
+    return "|".join(map(re.escape, sorted(set(names)))) or "(?!)"
 
 
 def job_of(wildcards):
@@ -17,10 +24,8 @@ def ranks_of(wildcards):
 
 
 def command_of(wildcards, resources):
-    ranks, launcher = ranks_of(wildcards), resources.get("mpi")
-    if ranks > 1:
-        launcher = launcher or shlex.quote(find_mpiexec())
-    launch = f"{launcher} -n {ranks}" if launcher else ""
+    ranks = ranks_of(wildcards)
+    launch = f"{resources.get('mpi') or shlex.quote(find_mpiexec())} -n {ranks}" if ranks > 1 else ""
     return f"{launch} {SEMIHPC} {shlex.join(study.arguments(job_of(wildcards)))} --expect-ranks {ranks}"
 
 
@@ -43,6 +48,16 @@ rule solve:
         command=command_of,
     shell:
         "{ONE_THREAD} {params.command} > {log:q} 2>&1"
+
+
+# A rule of its own, because SLURM's plugin takes a job with an `mpi` resource to have several tasks.
+use rule solve as solve_in_parallel with:
+    wildcard_constraints:
+        instance=any_of(job.instance for job in PARALLEL_JOBS),
+        algorithm=any_of(job.algorithm for job in PARALLEL_JOBS),
+
+
+ruleorder: solve_in_parallel > solve
 
 
 use rule solve as certify with:

@@ -38,7 +38,8 @@ class CheckpointFile:
         for name, value in _flat(json.loads(json.dumps(identity))).items():
             if stored.get(name, value) != value:
                 raise InputError(
-                    f"{self.path}: is the checkpoint of another run: its {name} is {stored[name]}, not {value}. {advice}"
+                    f"{self.path}: is the checkpoint of another run: its {name} is {stored[name]}, "
+                    f"not {value}. {advice}"
                 )
         log.info(f"Resuming from {self.path}, after {int(state.get('evaluations', 0)):,} evaluations.")
         return state

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -47,7 +48,8 @@ def read_group(group: h5py.Group) -> Front:
         raise ValueError(f"x has shape {x.shape} and f has {f.shape}")
     if not np.isfinite(f).all():
         raise ValueError("f holds values that are not finite")
-    fields = {name: str(attributes[name]) for name in _TEXTS} | {name: attributes[name].item() for name in _NUMBERS}
+    fields: dict[str, Any] = {name: str(attributes[name]) for name in _TEXTS}
+    fields |= {name: attributes[name].item() for name in _NUMBERS}
     fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
     fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
     if "history" in group:

@@ -5,8 +5,9 @@ reference counting, which would otherwise cost as much as evaluating a small ins
 There is no fast-math, so results do not depend on how the compiler arranges a loop.
 """
 
+import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -18,26 +19,27 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_njit: Any = numba.njit  # some of these options are missing from its type stubs
+_compile = functools.partial(_njit, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, on its first call, and keep the code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = _compile(function)
     dispatcher._cache = SourceKeyedCache(function)
     return dispatcher
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that is too large to inline."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
     """Compile a function into its callers, which must be compiled code too."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def spliced(function: Function) -> Function:
     """Like `inline`, for a thin wrapper of routines: compiled alone, it would compile them all once more."""
-    return numba.njit(inline="always", no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compile(function, inline="always", no_cpython_wrapper=True)

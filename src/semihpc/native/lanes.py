@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from semihpc.native.jit import Floats, inline
 
+_intrinsic: Any = intrinsic  # its callers leave out the first argument, which mypy cannot know
 WIDTH = 8
 Lanes = Any  # exists only in compiled code
 
@@ -125,6 +127,7 @@ first = _function(lambda builder, a: builder.extract_element(a, ir.IntType(32)(0
 bits = _function(
     lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)), types.int64
 )
+first_lane: Any = trailing_zeros  # of those set in such an integer
 _exchange_1, _exchange_2, _exchange_4 = map(_exchange, (1, 2, 4))
 _low_bits_as_exponent = _function(
     lambda builder, a: builder.bitcast(builder.shl(builder.bitcast(a, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
@@ -142,7 +145,7 @@ def row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
 
 
-@intrinsic
+@_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """`array[index]`, for an array whose last axis has WIDTH floats. Unchecked."""
 
@@ -152,7 +155,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return _lanes(array, types.unliteral(index)), emit
 
 
-@intrinsic
+@_intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index] = value`, the counterpart of `load`."""
 

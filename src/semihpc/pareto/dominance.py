@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from semihpc.native import Floats, Ints, inline, kernel, lanes
@@ -86,7 +85,7 @@ def _build(tree: Tree, values: Floats, order: Ints) -> None:
 @inline
 def _push_children(tree: Tree, depth: int, node: int, children: int) -> int:
     while children:
-        tree.stack[depth] = tree.first_child[node] + trailing_zeros(children)
+        tree.stack[depth] = tree.first_child[node] + lanes.first_lane(children)
         depth += 1
         children &= children - 1
     return depth

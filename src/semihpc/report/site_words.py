@@ -49,7 +49,8 @@ class Words:
             + (f" ({(old - new) / abs(old):.1%} better)" if old else "")
             for measure, old, new in zip(self.measures, verdict.f.tolist(), better.tolist(), strict=True)
         ]
-        return f"{allowed}A site {self.where(self.siting.plane[verdict.better])} is better on every count: {'; '.join(changes)}."
+        where = self.where(self.siting.plane[verdict.better])
+        return f"{allowed}A site {where} is better on every count: {'; '.join(changes)}."
 
     def guarantee(self) -> str:
         certificate = self.siting.front.certificate

@@ -92,5 +92,7 @@ def _tidy(found: Front, problem: Problem, algorithm: str) -> Front:
 
 
 def _versions() -> dict[str, str]:
-    loaded = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "pymoo") if name in sys.modules}
+    loaded: dict[str, str] = {
+        name: sys.modules[name].__version__ for name in ("numpy", "numba", "pymoo") if name in sys.modules
+    }
     return {"semihpc": semihpc.__version__, "python": platform.python_version(), **loaded}

@@ -37,7 +37,8 @@ def search(method: Any, problem: Problem, settings: PymooSettings, run: Run) -> 
         algorithm.tell(infills=children)
         evaluations += len(children)
         run.report(evaluations / budget, evaluations, algorithm.pop.get("F"))
-    return Front(*algorithm.pop.get("X", "F"), evaluations, "budget" if evaluations == budget else "stalled")
+    x, f = algorithm.pop.get("X", "F")
+    return Front(x, f, evaluations, "budget" if evaluations == budget else "stalled")
 
 
 NSGA2 = Solver(functools.partial(search, nsga2.NSGA2), PymooSettings, "NSGA-II")

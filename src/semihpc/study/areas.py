@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from semihpc.model.region import Region
 from semihpc.native import Floats, Ints
@@ -20,7 +21,7 @@ class Areas(NamedTuple):
 
     @classmethod
     def of(cls, region: Region, sites: Floats, cells: Floats | None) -> "Areas":
-        """From the cells that enclose the efficient set, or failing those, from its sites."""
+        """From the efficient sites, and the certificate's cells that hold them if there are any."""
         origin, extent = np.array(region.bounds[:2]), np.subtract(region.bounds[2:], region.bounds[:2])
         pixel = extent.max() / PIXELS
         shape = np.ceil(extent / pixel).astype(int)
@@ -28,7 +29,10 @@ class Areas(NamedTuple):
         def at(places: Floats) -> Ints:
             return ((places - origin) // pixel).astype(int).clip(0, shape - 1)
 
-        boxes = np.vstack([np.hstack([sites, sites]), *([] if cells is None else [cells])])
+        boxes = np.hstack([sites, sites])
+        if cells is not None:  # a cell with no efficient site in it was merely never ruled out
+            centres, reach = (cells[:, :2] + cells[:, 2:]) / 2, (cells[:, 2:] - cells[:, :2]).max(axis=1) / 2
+            boxes = np.vstack([boxes, cells[KDTree(sites).query(centres, p=np.inf)[0] <= 1.01 * reach]])
         (x0, y0), (x1, y1) = at(boxes[:, :2]).T, at(boxes[:, 2:]).T + 1
         corners = np.zeros(shape + 1, dtype=int)
         for x, y, sign in ((x0, y0, 1), (x1, y0, -1), (x0, y1, -1), (x1, y1, 1)):

@@ -43,7 +43,7 @@ def check_claims(instance: Instance, models: Certificates) -> dict[str, list[Any
     """
     whole = models[PAPER_OBJECTIVES]
     problem, tree = Problem(instance), Tree.of(whole.dense_f)
-    rows = []
+    rows: list[tuple] = []
     for model in (*PAIRS, *RIVALS):
         sites = instance.frame.to_plane(models[model].dense_x)
         beaten = tree.dominates(problem.evaluate(sites) - CLEARLY * whole.scale)

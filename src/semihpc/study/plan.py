@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,8 +49,8 @@ class Study:
         self.instance_files = _find_instances(config.instances, source)
         self._instances: dict[str, Instance] = {}
         for text in (config.results, *self.instance_files):
-            if "{" in text or "}" in text:
-                raise InputError(f"{source}: {text!r} holds a brace, which Snakemake takes for a wildcard")
+            if re.search("[{}]|<.*>", text):
+                raise InputError(f"{source}: {text!r} holds brackets that Snakemake takes for placeholders")
         for plugin in config.plugins:
             load_plugin(Path(plugin))
         self._settings = {
