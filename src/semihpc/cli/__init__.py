@@ -3,6 +3,8 @@
 Commands import the library only when they run: a study starts hundreds of processes.
 """
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -28,8 +30,16 @@ for command in (studies.init, studies.aggregate, studies.report, studies.contras
 app.command("compile")(tools.compile_kernels)
 
 
+def _start_quickly() -> None:
+    """A study's runs take about as long as starting Python, so start-up counts."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only be started
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would scan every installed package
+    gc.set_threshold(200_000)  # imports make many objects and no garbage
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses BLAS, and its threads are slow to start
+    _start_quickly()
     log = logging.getLogger("semihpc")
     log.addHandler(logging.StreamHandler())
     log.setLevel(logging.INFO)
