@@ -90,3 +90,10 @@ def test_empty_regions(tmp_path):
 def test_a_line_needs_a_buffer(tmp_path):
     with pytest.raises(InputError, match="without a buffer"):
         semihpc.load_instance(SMALL, forbidden=write_geojson(tmp_path / "l.json", shapely.LineString([(0, 0), (5, 5)])))
+
+
+@pytest.mark.parametrize("features", ["", '{"type": "Feature", "geometry": {"type": "Poly", "coordinates": []}}'])
+def test_a_zone_never_vanishes_silently(tmp_path, features):
+    (tmp_path / "z.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{features}]}}')
+    with pytest.raises(InputError, match=r"z\.geojson: (holds no shapes|feature 1 has no readable geometry)"):
+        semihpc.load_instance(SMALL, forbidden=tmp_path / "z.geojson")

@@ -7,7 +7,7 @@ import pytest
 import semihpc
 from semihpc import InputError
 from semihpc.io.demand import fit_survey
-from semihpc.io.sites import as_csv
+from semihpc.io.sites import as_csv, read_sites
 
 NAMES = ("Lorquí", "Ojós, Río", "Ceutí")
 CLEAN = 'name,lon,lat,population\nLorquí,-1.25,38.08,1138\n"Ojós, Río",-1.34,38.147,597\nCeutí,-1.2,38,178013\n'
@@ -99,6 +99,12 @@ def test_a_mark_with_no_evidence(load):
         load(content)
     assert load(content, decimal=".").points.x[0] == load(content.replace(";", ",")).points.x[0] == 1.25
     assert load(content, decimal=",").points.x[0] == 1250
+
+
+def test_a_total_is_no_site(tmp_path, small):
+    (tmp_path / "sites.csv").write_text("name,x,y\nA,1,2\nB,3,4\nTotal,4,6\n")
+    with pytest.raises(InputError, match=r"row 4.*totals"):
+        read_sites(tmp_path / "sites.csv", small.frame)
 
 
 def test_another_code_page(load, caplog):

@@ -1,21 +1,19 @@
 """The table of demand points, and the survey that may go with it."""
 
 import logging
-import re
 from pathlib import Path
 
 import numpy as np
 
 from semihpc.errors import InputError, naming
 from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.tables import Table, TableOptions, read_table
+from semihpc.io.tables import TOTAL, Table, TableOptions, read_table
 from semihpc.model import attitudes
 from semihpc.model.points import ALLOWED, WEIGHT, Allowed
 from semihpc.native import Floats
 
 COLUMNS = ("name", "lon", "lat", "population", *ALLOWED)
 NOT_NEGATIVE = Allowed("a finite number, 0 or more", 0.0)
-_TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
 _ANSWERS = dict.fromkeys(("yes", "y", "true"), 1.0) | dict.fromkeys(("no", "n", "false"), 0.0)
 log = logging.getLogger(__name__)
 
@@ -70,10 +68,10 @@ def _refuse_totals(table: Table, weight: str, coordinate: str) -> None:
     values = np.nan_to_num(table.numbers_or_nan(weight))
     is_sum = np.isclose(2 * values, values.sum(), rtol=1e-6) & (values > 0) & (len(values) > 2)
     names = table.text("name") if table.has("name") else [""] * len(table)
-    for row in (row for row, name in enumerate(names) if is_sum[row] or _TOTAL.match(name)):
+    for row in (row for row, name in enumerate(names) if is_sum[row] or TOTAL.match(name)):
         skip = f"leave it out with skip_rows: [{table.row_numbers[row]}] or --skip-row {table.row_numbers[row]}"
-        signs = int(is_sum[row]) + bool(_TOTAL.match(names[row])) + (table.cells[coordinate][row] == "")
-        if signs > 1 or _TOTAL.fullmatch(names[row]):
+        signs = int(is_sum[row]) + bool(TOTAL.match(names[row])) + (table.cells[coordinate][row] == "")
+        if signs > 1 or TOTAL.fullmatch(names[row]):
             raise table.error(row, weight, f"this looks like a row of totals; {skip}")
         if is_sum[row] and len(values) > 4:
             log.warning(str(table.error(row, weight, f"that is the sum of all the others. If it is a total, {skip}")))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from semihpc.errors import InputError, naming
-from semihpc.io.tables import TableOptions, read_table
+from semihpc.io.tables import TOTAL, TableOptions, read_table
 from semihpc.model.instance import Frame
 from semihpc.model.packing import OBJECTIVES
 from semihpc.model.points import Allowed
@@ -32,6 +32,8 @@ def read_sites(path: Path, frame: Frame, options: TableOptions | None = None) ->
             sites = frame.from_plane(frame.from_lonlat(sites))
         frame.to_plane(sites)
     names = table.text("name") if table.has("name") else [""] * len(table)
+    for row in (row for row, name in enumerate(names) if TOTAL.fullmatch(name)):
+        raise table.error(row, "name", "this looks like a row of totals; remove or rename it")
     return sites, [name or f"Proposal {number}" for number, name in enumerate(names, start=1)]
 
 

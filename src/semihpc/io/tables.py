@@ -21,6 +21,7 @@ from semihpc.settings import Settings
 
 ANGLES = ("lon", "lat")
 COUNTS = ("population", "people")
+TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
 _COULD_BE_GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})?|0")
 
 

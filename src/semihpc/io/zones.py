@@ -10,7 +10,7 @@ import shapely
 from semihpc.errors import InputError
 from semihpc.io.crs import parse_crs, transform, transformer
 from semihpc.io.instance_keys import InstanceKeys, Zone
-from semihpc.io.layers import read_layer
+from semihpc.io.layers import Layer, read_layer
 from semihpc.io.projection import LARGEST_KM, Projection
 from semihpc.model.instance import Frame
 from semihpc.model.region import MAX_VERTICES, Region
@@ -28,7 +28,7 @@ def build_region(keys: InstanceKeys, frame: Frame, points_box: Sequence[float], 
     if keys.bounds:
         limits.append(_near_points(np.array([shapely.box(*keys.bounds)]), None, frame, points, "bounds"))
     if keys.region:
-        layer = read_layer(keys.region.file, keys.region.layer, keys.encoding)
+        layer = _whole_layer(keys.region, keys)
         polygons = _polygons(layer.geometries)
         if not len(polygons):
             raise InputError(f"the region {keys.region.file} holds no polygon")
@@ -47,6 +47,16 @@ def build_region(keys: InstanceKeys, frame: Frame, points_box: Sequence[float], 
         raise InputError("the feasible region is empty: forbidden zones cover all of it")
     rings = [shapely.get_coordinates(ring)[:-1] for ring in shapely.get_rings(polygons)]
     return Region(shapely.total_bounds(polygons), rings=rings, buffers=np.vstack(buffers), clearance=frame.clearance)
+
+
+def _whole_layer(zone: Zone, keys: InstanceKeys) -> Layer:
+    """GDAL passes over a geometry that it cannot read, and a zone must not vanish like that."""
+    layer = read_layer(zone.file, zone.layer, keys.encoding)
+    for feature in np.flatnonzero(shapely.is_missing(layer.geometries))[:1]:
+        raise InputError(f"{zone.file}: feature {feature + 1} has no readable geometry; correct or remove it")
+    if not len(_single_parts(layer.geometries)[0]):
+        raise InputError(f"{zone.file}: holds no shapes")
+    return layer
 
 
 def _single_parts(geometries: Any) -> tuple[Any, Any]:
@@ -121,7 +131,7 @@ def _near_points(polygons: Any, declared: str | None, frame: Frame, points: Any,
 
 def _forbidden_parts(zone: Zone, keys: InstanceKeys, frame: Frame, area: Any) -> tuple[Any, Floats]:
     """The parts of a zone that can reach the area, in the plane, and the buffer of each."""
-    layer = read_layer(zone.file, zone.layer, keys.encoding)
+    layer = _whole_layer(zone, keys)
     default = keys.forbidden_buffer_km if zone.buffer_km is None else zone.buffer_km
     try:
         own = np.array(layer.attributes.get("buffer_km", np.full(len(layer.geometries), np.nan)), dtype=float)

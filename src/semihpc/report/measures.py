@@ -16,7 +16,7 @@ class Measure(NamedTuple):
     def show(self, value: float) -> str:
         """Three significant digits, but never an exponent for a large number."""
         value *= self.factor
-        digits = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
+        digits = max(0, 2 - math.floor(math.log10(abs(value)))) if value and self.unit != "people" else 0
         return f"{value:,.{min(digits, 4)}f} {self.unit}".strip()
 
 
