@@ -66,7 +66,7 @@ def _figure_2(instance: Instance, models: Certificates) -> Figure:
 
 
 def _figure_3(instance: Instance, models: Certificates) -> Figure:
-    figure = Figure((10, 5.2), layout="constrained")
+    figure = Figure((10, 5.8), layout="constrained")
     for axes, rival in zip(figure.subplots(1, 2), RIVALS, strict=True):
         _base_map(axes, instance, f"Efficient set: {' and '.join(rival)}")
         _dots(
