@@ -5,10 +5,10 @@ Run as a module under mpiexec, this file is also the ranks' program.
 
 import json
 import os
-import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,10 +50,10 @@ def _on_ranks(ranks: int, *arguments: object) -> Any:
 def two_ranks() -> str:
     rows = []
     for algorithm, settings in (("femoea", {}), ("certified", {}), ("certified", {"epsilon": 0.001})):
-        runs = [lambda n=n, a=algorithm, s=settings: _on_ranks(n, "time", a, json.dumps(s)) for n in (1, 2)]
-        one, two = medians(*runs, repeats=3)
-        rows.append((f"{algorithm} {settings.get('epsilon', '')}".strip(), one, two, one / two))
-    return table("Two ranks against one, at 500 points", ("Solver", "1 rank, s", "2 ranks, s", "Ratio"), rows)
+        one, two, apart = _on_ranks(2, "time", algorithm, json.dumps(settings))
+        rows.append((f"{algorithm} {settings.get('epsilon', '')}".strip(), one, two, one / two, 2 * one / apart))
+    heads = ("Solver", "1 rank, s", "2 ranks, s", "Ratio", "Two separate runs at once")
+    return table("Two ranks against one, at 500 points", heads, rows)
 
 
 def toward_a_node() -> str:
@@ -89,9 +89,18 @@ def _work(task: str, *arguments: str) -> object:
             if team.rank == 0
             else None
         )
-    instance = instance_of(500)
-    runs = [run_solver(instance, arguments[0], json.loads(arguments[1]), team=team).seconds for _ in range(4)]
-    return statistics.median(runs[1:]) if team.rank == 0 else None
+    instance, settings = instance_of(500), json.loads(arguments[1])
+
+    def timed(working: int, together: bool) -> float:
+        solve = partial(run_solver, instance, arguments[0], settings, team=team if together else None)
+        spent = solve().seconds if team.rank < working else 0.0
+        request = team.comm.Ibarrier()
+        while not request.Test():  # an idle rank must not spin, or one rank would look slower than it is
+            time.sleep(0.01)
+        return team.numbers(spent).max()
+
+    times = medians(partial(timed, 1, False), partial(timed, 2, True), partial(timed, 2, False), repeats=5)
+    return times if team.rank == 0 else None
 
 
 if __name__ == "__main__" and (answer := _work(*sys.argv[1:])) is not None:

@@ -126,3 +126,16 @@ def test_streams_with_neighbouring_keys_are_independent_and_normal():
 def test_refusals(small, algorithm, settings, cause):
     with pytest.raises(semihpc.InputError, match=cause):
         semihpc.solve(small, algorithm, **settings)
+
+
+@pytest.mark.parametrize(
+    ("shift", "factor", "size", "cause"), [(20, 1, 300, "infeasible"), (0, 2, 300, "not problem"), (0, 1, 3, "size")]
+)
+def test_a_plugins_front_is_checked(small, shift, factor, size, cause):
+    def search(problem, settings, run):
+        x = problem.region.sample(100, np.random.default_rng(0)) + shift
+        return semihpc.Front(x, factor * problem.evaluate(x), 100)
+
+    semihpc.register_solver("careless", semihpc.Solver(search))
+    with pytest.raises(semihpc.InputError, match=cause):
+        semihpc.solve(small, "careless", size=size)

@@ -97,3 +97,11 @@ def test_a_zone_never_vanishes_silently(tmp_path, features):
     (tmp_path / "z.geojson").write_text(f'{{"type": "FeatureCollection", "features": [{features}]}}')
     with pytest.raises(InputError, match=r"z\.geojson: (holds no shapes|feature 1 has no readable geometry)"):
         semihpc.load_instance(SMALL, forbidden=tmp_path / "z.geojson")
+
+
+def test_one_more_zone_adds_to_the_files_own(tmp_path):
+    write_geojson(tmp_path / "park.geojson", shapely.box(1, 1, 2, 2), BUFFER_KM=1)
+    (tmp_path / "i.yaml").write_text(f"points: {SMALL.with_suffix('.csv')}\nforbidden: park.geojson\n")
+    lake = write_geojson(tmp_path / "lake.geojson", shapely.box(6, 6, 7, 7))
+    region = semihpc.load_instance(tmp_path / "i.yaml", forbidden=[lake]).region
+    assert region.contains([(2.9, 1.5), (6.5, 6.5), (5, 5)]).tolist() == [False, False, True]

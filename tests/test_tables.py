@@ -8,6 +8,7 @@ import semihpc
 from semihpc import InputError
 from semihpc.io.demand import fit_survey
 from semihpc.io.sites import as_csv, read_sites
+from semihpc.io.tables import TableOptions
 
 NAMES = ("Lorquí", "Ojós, Río", "Ceutí")
 CLEAN = 'name,lon,lat,population\nLorquí,-1.25,38.08,1138\n"Ojós, Río",-1.34,38.147,597\nCeutí,-1.2,38,178013\n'
@@ -42,6 +43,9 @@ SAVED = {
     "empty rows": CLEAN.replace("\n", "\n,,,\n\n"),
     "extra columns": CLEAN.replace("\n", ",more,\n"),
     "population 0": CLEAN + "Ghost,-5,40,0\n",
+    "comments": CLEAN + "# Old,-1,38,500\n# Source: a census, 2021\n",
+    "a note of two lines": CLEAN.replace("population", "population,notes").replace("1138", '1138,"a, b, c,\nd"'),
+    "a share beside the count": CLEAN.replace("population", "Inhabitants,Population (%)"),
     "typeset": CLEAN.replace("-1.25", "1°15'W").replace("-1.34", "−1.34"),
 }
 
@@ -76,6 +80,7 @@ def test_spreadsheets(load):
     ("content", "cause", "settles"),
     [
         (DOTTED, r"row 2, column 'Población'.*'1.138'.*thousands", {"thousands": "."}),
+        (CLEAN.replace("population", "Pop (thousands)"), "Convert it", {"columns": {"population": "Pop (thousands)"}}),
         (CLEAN + "Total,,,179748\n", r"row 5.*totals.*skip_rows: \[5\]", {"skip_rows": [5]}),
         (CLEAN + "All towns,,,179748\n", "totals", {"skip_rows": [5]}),
         (CLEAN + "Source: a census\n", r"row 5.*empty.*skip_rows: \[5\]", {"skip_rows": [5]}),
@@ -99,6 +104,24 @@ def test_a_mark_with_no_evidence(load):
         load(content)
     assert load(content, decimal=".").points.x[0] == load(content.replace(";", ",")).points.x[0] == 1.25
     assert load(content, decimal=",").points.x[0] == 1250
+
+
+@pytest.mark.parametrize("counts", [("12.000", "850"), ("1.138", "12.5")])
+def test_people_with_three_decimals_are_never_guessed(load, counts):
+    with pytest.raises(InputError, match="group thousands or mark decimals"):
+        load("x,y,population\n1.5,2.5,{}\n3.5,1.5,{}\n".format(*counts))
+
+
+def test_thousands_leaves_decimal_coordinates_alone(load):
+    points = load("x,y,population\n1.250,2.5,1.138\n5.125,6.75,850\n", thousands=".").points
+    assert (points.x.tolist(), points.w_plus.tolist()) == ([1.25, 5.125], [1138, 850])
+
+
+def test_settings_reach_other_tables_without_breaking_them(tmp_path, small):
+    (tmp_path / "sites.csv").write_text("name,Rechts,y\nŁódź,4.25,2\n", encoding="utf-8")
+    options = TableOptions(decimal=",", encoding="cp1250", columns={"sites.x": "Rechts", "population": "Leute"})
+    sites, names = read_sites(tmp_path / "sites.csv", small.frame, options.for_other_table("sites"))
+    assert (sites.tolist(), names) == ([[4.25, 2]], ["Łódź"])
 
 
 def test_a_total_is_no_site(tmp_path, small):

@@ -23,7 +23,7 @@ PAPER = "cost,repulsion,gini"
 
 # Each is (type, help) or (type, help, metavar).
 TABLE_FLAGS: dict[str, tuple] = {
-    "column": (list[str], "Name a column, as in population=Einwohner. Repeatable.", "OURS=HEADER"),
+    "column": (list[str], "Name a column, as in population=Einwohner or sites.x=Rechts. Repeatable.", "OURS=HEADER"),
     "encoding": (str, "Of text that is not Unicode, such as cp1250."),
     "decimal": (str, "The decimal mark, if the table leaves it open.", ".|,"),
     "thousands": (str, "The thousands separator, if the table leaves it open.", ".|,"),

@@ -45,7 +45,7 @@ def evaluate(
     names, instance = checked_objectives(objectives), semihpc.load_instance(path, **keys)
     frame = instance.frame
     x = (
-        read_sites(sites, frame, InstanceKeys.read(path, keys).for_other_tables())[0]
+        read_sites(sites, frame, InstanceKeys.read(path, keys).for_other_table("sites"))[0]
         if sites
         else checked_sites(at or ())
     )
@@ -148,7 +148,7 @@ def site(
         if not sys.stdin.isatty():
             raise
         instance = semihpc.load_instance(path, **keys | _ask_for_attitudes())
-    options = InstanceKeys.read(path, keys).for_other_tables()
+    options = InstanceKeys.read(path, keys).for_other_table("sites")
     proposals, names = read_sites(compare, instance.frame, options) if compare else (np.empty((0, 2)), [])
     for name in FILES:
         check_writable(out / name, [*instance.sources, *filter(None, [compare])])

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import semihpc
 from semihpc.errors import InputError
 from semihpc.io import hdf5
 from semihpc.solvers.interface import State
@@ -32,6 +33,7 @@ class CheckpointFile:
         try:
             with hdf5.reading(self.path, "checkpoint") as file:
                 stored = _flat(json.loads(file.attrs["identity"]))
+                version = file.attrs.get("semihpc")
                 state = {name: dataset[()] for name, dataset in file.items()}
         except InputError as error:
             raise InputError(f"{error}. {advice}") from None
@@ -41,6 +43,8 @@ class CheckpointFile:
                     f"{self.path}: is the checkpoint of another run: its {name} is {stored[name]}, "
                     f"not {value}. {advice}"
                 )
+        if version != semihpc.__version__:
+            log.warning(f"{self.path} is from semihpc {version}, so the result may differ from an unbroken run's.")
         log.info(f"Resuming from {self.path}, after {int(state.get('evaluations', 0)):,} evaluations.")
         return state
 
@@ -49,7 +53,7 @@ class CheckpointFile:
 
     def save(self, identity: Mapping[str, Any], state: State) -> None:
         with hdf5.creating(self.path, "checkpoint") as file:
-            file.attrs["identity"] = json.dumps(identity)
+            file.attrs.update(identity=json.dumps(identity), semihpc=semihpc.__version__)
             for name, values in state.items():
                 hdf5.put(file, name, values)
         self._saved_at = time.monotonic()

@@ -69,7 +69,7 @@ def _refuse_totals(table: Table, weight: str, coordinate: str) -> None:
     is_sum = np.isclose(2 * values, values.sum(), rtol=1e-6) & (values > 0) & (len(values) > 2)
     names = table.text("name") if table.has("name") else [""] * len(table)
     for row in (row for row, name in enumerate(names) if is_sum[row] or TOTAL.match(name)):
-        skip = f"leave it out with skip_rows: [{table.row_numbers[row]}] or --skip-row {table.row_numbers[row]}"
+        skip = table.options.how_to_skip(table.row_numbers[row])
         signs = int(is_sum[row]) + bool(TOTAL.match(names[row])) + (table.cells[coordinate][row] == "")
         if signs > 1 or TOTAL.fullmatch(names[row]):
             raise table.error(row, weight, f"this looks like a row of totals; {skip}")
@@ -84,7 +84,7 @@ def _attitudes(keys: InstanceKeys) -> tuple[float | None, float | None]:
         with naming("objection_km"):
             return attitudes.from_distances(*keys.objection_km)
     if keys.survey:
-        return fit_survey(keys.survey, keys.for_other_tables())
+        return fit_survey(keys.survey, keys.for_other_table("survey"))
     return keys.alpha, keys.beta
 
 

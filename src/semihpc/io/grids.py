@@ -42,13 +42,15 @@ def _best_fit(rows: Rows, fit: Fit) -> int:
 
 def _delimited(path: Path, text: str, delimiter: str) -> Rows:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    width = 0
     try:
         for row in reader:
-            cells: list[Cell] = [cell.strip() for cell in row]
-            # A quote left open would silently swallow the rows after it.
-            if any("\n" in cell and cell.count(delimiter) > 2 for cell in row):
+            # A quote left open would silently swallow the rows after it: then a cell holds a whole row.
+            later_lines = (line for cell in row if "\n" in cell for line in cell.splitlines()[1:])
+            if width > 1 and any(line.count(delimiter) >= width - 1 for line in later_lines):
                 raise csv.Error("a quotation mark is not closed")
-            yield cells
+            width = max(width, len(row))
+            yield [cell.strip() for cell in row]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 
@@ -72,5 +74,7 @@ def _spreadsheet(path: Path, fit: Fit, sheet: str | None) -> Rows:
     fits = {name: _best_fit(rows(name), fit) for name in names}
     best = [name for name in names if fits[name] == max(fits.values())]
     if len(best) > 1 and fits[best[0]] > 1:
-        raise InputError(f"{path}: the sheets {', '.join(map(repr, best))} all fit; choose one with `sheet`")
+        raise InputError(
+            f"{path}: the sheets {', '.join(map(repr, best))} all fit; choose one with `sheet`, or keep only one"
+        )
     return rows(best[0])

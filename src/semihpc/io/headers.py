@@ -28,6 +28,29 @@ SYNONYMS = {
 }
 
 
+# Units in a header's brackets that change what its numbers mean.
+_SCALED = r"%|per |/|thousand|million|miles|tsd|mio|\b1?[., ]?000"
+_NOT_KILOMETRES = r"^(m|mi|ft|met(er|re)s?|miles?|feet)$"
+MISLEADING_UNITS = {
+    "lon": r"^\W*(w|west)$",
+    "lat": r"^\W*(s|south)$",
+    "population": _SCALED,
+    "distance": _NOT_KILOMETRES,
+    "min_distance": _NOT_KILOMETRES,
+}
+
+
+def misleading_unit(header: str, column: str) -> str | None:
+    """The unit that the header names, if the column cannot be in it.
+
+    >>> misleading_unit("Latitude (°S)", "lat"), misleading_unit("Population (2000)", "population")
+    ('°S', None)
+    """
+    units = re.findall(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]", header[:200]) if column in MISLEADING_UNITS else []
+    units += ["%"] * (column == "population" and "%" in header)
+    return next((unit for unit in units if re.search(MISLEADING_UNITS[column], unit, re.IGNORECASE)), None)
+
+
 def _letters(header: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header).casefold()))
 
@@ -52,7 +75,8 @@ def match_headers(row: list[str], wanted: Collection[str], named: Mapping[str, s
         found[column] = literal or [i for i, cell in enumerate(exact) if cell and cell == _letters(header)]
     taken = {place for places in found.values() for place in places}
     for column in (column for column in wanted if column not in named):
-        free = [(i, cell) for i, cell in enumerate(plain) if i not in taken]
-        synonyms = SYNONYMS.get(column, "").split()
-        found[column] = [i for i, cell in free if cell == _plain(column)] or [i for i, cell in free if cell in synonyms]
+        names = [_plain(column), *SYNONYMS.get(column, "").split()]
+        fitting = [i for i, cell in enumerate(plain) if cell in names and i not in taken]
+        doubts = [(misleading_unit(row[i], column) is not None, plain[i] != names[0]) for i in fitting]
+        found[column] = [i for i, doubt in zip(fitting, doubts, strict=True) if doubt == min(doubts)]
     return {column: places for column, places in found.items() if places}

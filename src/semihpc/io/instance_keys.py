@@ -15,6 +15,7 @@ from semihpc.model.points import LARGEST, SMALLEST
 from semihpc.settings import Settings
 
 ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
+ADDITIVE_KEYS = {"forbidden", "skip_rows", "columns"}  # one more zone must not lift the file's own
 
 
 class Zone(Settings):
@@ -60,7 +61,7 @@ class InstanceKeys(TableOptions):
     @field_validator("forbidden", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return value if isinstance(value, list | tuple) else [] if value is None else [value]
+        return _as_list(value)
 
     @model_validator(mode="after")
     def _one_source_of_attitudes(self) -> Self:
@@ -75,24 +76,35 @@ class InstanceKeys(TableOptions):
 
     @classmethod
     def read(cls, path: Path, overrides: Mapping[str, Any]) -> Self:
-        """From a YAML file, whose paths are relative to it, or for a table alone. `overrides` win."""
+        """From a YAML file, whose paths are relative to it, or for a table alone. `overrides` win, or add."""
         if path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
         stored = _anchored(read_yaml(path), path.parent)
         if any(keys & overrides.keys() for keys in ATTITUDE_KEYS):
             replaced = {key for keys in ATTITUDE_KEYS if not keys & overrides.keys() for key in keys}
             stored = {key: value for key, value in stored.items() if key not in replaced}
-        return cls.checked({**stored, **overrides}, str(path))
+        added = {key: _joined(stored[key], overrides[key]) for key in ADDITIVE_KEYS & stored.keys() & overrides.keys()}
+        return cls.checked({**stored, **overrides, **added}, str(path))
 
     def files(self) -> list[Path]:
         zones = [zone.file for zone in (self.region, *self.forbidden) if zone]
         return [self.points, *zones, *filter(None, [self.survey])]
 
 
+def _joined(stored: Any, given: Any) -> Any:
+    if isinstance(stored, dict) and isinstance(given, dict) and "file" not in stored:
+        return stored | given
+    return [*_as_list(stored), *_as_list(given)]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
 def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     def anchor(value: Any) -> Any:
         if isinstance(value, str):
-            return str(folder / Path(value.replace("\\", "/")).expanduser())
+            return str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111 never raises
         if isinstance(value, list):
             return list(map(anchor, value))
         return _anchored(value, folder) if isinstance(value, dict) else value

@@ -32,6 +32,8 @@ def read_layer(path: Path, layer: str | None = None, encoding: str | None = None
         source, encoding = read_text(path, encoding).strip().encode(), None
         if not source.startswith(b"{"):
             raise InputError(f"{path}: is not GeoJSON")
+    elif path.with_suffix(".cpg").exists() or path.suffix.lower() == ".gpkg":  # these say their own
+        encoding = None
     try:
         with warnings.catch_warnings(action="ignore"):
             names = [name for name, kind in pyogrio.list_layers(source) if kind]

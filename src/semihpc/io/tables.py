@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from semihpc.errors import InputError, unknown
 from semihpc.io.grids import HEADER_WITHIN, read_grid
-from semihpc.io.headers import match_headers
+from semihpc.io.headers import match_headers, misleading_unit
 from semihpc.io.numerals import MARKS, Cell, read_angle, read_numbers
 from semihpc.model.points import ANY, MAX_POINTS, Allowed
 from semihpc.native import Floats
@@ -22,7 +22,8 @@ from semihpc.settings import Settings
 ANGLES = ("lon", "lat")
 COUNTS = ("population", "people")
 TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
-_COULD_BE_GROUPED = re.compile(r"[1-9]\d{0,2}([.,]\d{3})?|0")
+_GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
+OTHER_TABLES = ("sites.", "survey.")
 
 
 class TableOptions(Settings):
@@ -36,6 +37,7 @@ class TableOptions(Settings):
         None, description="of a spreadsheet, or the layer of a GeoPackage", coerce_numbers_to_str=True
     )
     skip_rows: list[int] = Field([], description="as a spreadsheet numbers them")
+    _role: str = ""
 
     @model_validator(mode="after")
     def _marks_differ(self) -> Self:
@@ -43,9 +45,20 @@ class TableOptions(Settings):
             raise ValueError(f"decimal and thousands are both {self.decimal!r}; they must differ")
         return self
 
-    def for_other_tables(self) -> "TableOptions":
-        """How a user writes numbers and letters holds for all their tables; rows and headers do not."""
-        return TableOptions(encoding=self.encoding, decimal=self.decimal, thousands=self.thousands)
+    def for_other_table(self, role: str) -> "TableOptions":
+        """How a user writes numbers and letters holds for all their tables. Headers are named as `role.column`."""
+        columns = {
+            key.removeprefix(f"{role}."): text for key, text in self.columns.items() if key.startswith(f"{role}.")
+        }
+        options = TableOptions(columns=columns, encoding=self.encoding, decimal=self.decimal, thousands=self.thousands)
+        options._role = role
+        return options
+
+    def how_to_name(self, column: str) -> str:
+        return f"--column {self._role}{'.' * bool(self._role)}{column}=HEADER"
+
+    def how_to_skip(self, row: int) -> str:
+        return "remove it" if self._role else f"leave it out with skip_rows: [{row}] or --skip-row {row}"
 
 
 @dataclass
@@ -75,7 +88,7 @@ class Table:
         missing = next(column for column in nearest if not self.has(column))
         raise InputError(
             f"{self.path}: the column {missing!r} is missing; needs {' or '.join(map(','.join, choices))}, and has "
-            f"{', '.join(filter(None, self.all_headers)):.300}. To name a column: --column {missing}=HEADER"
+            f"{', '.join(filter(None, self.all_headers)):.300}. To name a column: {self.options.how_to_name(missing)}"
         )
 
     def error(self, row: int, column: str, complaint: str) -> InputError:
@@ -98,38 +111,50 @@ class Table:
         self.require([column])
         if len(self.places[column]) > 1:
             rivals = " and ".join(repr(self.all_headers[place]) for place in self.places[column])
-            raise InputError(f"{self.path}: both {rivals} could be {column}; choose with --column {column}=HEADER")
+            raise InputError(
+                f"{self.path}: both {rivals} could be {column}; choose with {self.options.how_to_name(column)}"
+            )
+        header = self.all_headers[self.places[column][0]]
+        if column not in self.options.columns and (unit := misleading_unit(header, column)):
+            raise InputError(
+                f"{self.path}: the column {header!r} is in {unit!r}, which is not how {column} is counted. Convert it, "
+                f"or to take its numbers as they are: {self.options.how_to_name(column)}"
+            )
         values = self.numbers_or_nan(column)
         if default is not None:
             values = np.where([cell == "" for cell in self.cells[column]], default, values)
         for row in allowed.violations(values)[:1]:
-            hint = f" (to leave the row out: skip_rows: [{self.row_numbers[row]}])" * (self.cells[column][row] == "")
-            raise self.error(row, column, f"it must be {allowed.words}{hint}")
+            hint = f". If the row is no data, {self.options.how_to_skip(self.row_numbers[row])}"
+            raise self.error(row, column, f"it must be {allowed.words}{hint * (self.cells[column][row] == '')}")
         return values
 
     def numbers_or_nan(self, column: str) -> Floats:
         cells, options = self.cells[column], self.options
         if column in ANGLES:
             return np.array([read_angle(cell) for cell in cells])
-        if options.decimal:
-            return np.array(read_numbers(cells, options.decimal))
         point, comma = self._readings(column)
         if np.isnan(point).sum() != np.isnan(comma).sum() or np.array_equal(point, comma, equal_nan=True):
             values = min(point, comma, key=lambda reading: np.isnan(reading).sum())
-        elif options.thousands:
-            return comma if options.thousands == "." else point
-        elif self._decimal_mark:
-            values = point if self._decimal_mark == "." else comma
-        elif self.delimiter == "," and not any("," in str(cell) for cell in cells):
-            values = point
+        elif mark := self._likely_mark(column):
+            values = point if mark == "." else comma
         else:
-            raise self._ambiguous(int(np.argmax((point != comma) & ~(np.isnan(point) & np.isnan(comma)))), column)
+            raise self._ambiguous(int(np.argmax((point != comma) & ~np.isnan(point))), column)
         # People come whole: 1.138 may be 1138, even in a table whose other numbers have decimal points.
-        if column in COUNTS and (values % 1 > 0).any():
-            shown = (f"{cell:.3f}" if isinstance(cell, float) else cell for cell in cells)
-            if all(_COULD_BE_GROUPED.fullmatch(text) for text in shown if text):
-                raise self._ambiguous(int(np.argmax(values % 1 > 0)), column)
+        if column in COUNTS and not options.decimal:
+            for row in np.flatnonzero((values >= 1) & (values < 1000)):
+                cell = cells[row]
+                if cell % 1 and cell == round(cell, 3) if isinstance(cell, float) else _GROUPED.fullmatch(cell):
+                    raise self._ambiguous(row, column)
         return values
+
+    def _likely_mark(self, column: str) -> str | None:
+        """The decimal mark of a column that can be read with either."""
+        decimal, thousands = self.options.decimal, self.options.thousands
+        not_thousands = next(mark for mark in MARKS if mark != thousands) if thousands else None
+        if column in COUNTS and not_thousands:
+            return not_thousands
+        plain_csv = self.delimiter == "," and not any("," in str(cell) for cell in self.cells[column])
+        return decimal or self._decimal_mark or not_thousands or ("." if plain_csv else None)
 
     def _readings(self, column: str) -> list[Floats]:
         return [np.array(read_numbers(self.cells[column], mark)) for mark in MARKS]
@@ -162,11 +187,12 @@ def read_table(
     A table of nothing but numbers has the columns `bare_as`, or the first of them.
     """
     options = options or TableOptions()
-    for column in options.columns.keys() - set(wanted):
+    named = {column: header for column, header in options.columns.items() if not column.startswith(OTHER_TABLES)}
+    for column in named.keys() - set(wanted):
         raise InputError(f"{path}: in `columns`, {unknown('column', column, wanted)}")
 
     def match(row: list[Cell]) -> dict[str, list[int]]:
-        return match_headers(_as_text(row), wanted, options.columns)
+        return match_headers(_as_text(row), wanted, named)
 
     def is_bare(row: list[Cell]) -> bool:
         cells = [cell for cell in row if cell != ""]
@@ -181,13 +207,13 @@ def read_table(
         top.insert(0, (0, list(bare_as[: sum(cell != "" for cell in top[0][1])])))
     header_at = max(range(len(top)), key=lambda i: len(match(top[i][1])))
     header, places = _as_text(top[header_at][1]), match(top[header_at][1])
-    for column in options.columns.keys() - places.keys():
-        raise InputError(f"{path}: {unknown('header', options.columns[column], filter(None, header))}")
+    for column in named.keys() - places.keys():
+        raise InputError(f"{path}: {unknown('header', named[column], filter(None, header))}")
 
     table = Table(path, options, delimiter, header, places, [], {column: [] for column in places})
     skipped = set(options.skip_rows)
     for number, row in itertools.chain(top[header_at + 1 :], numbered):
-        if number in skipped or row == header or (str(row[0]).startswith("#") and not any(row[1:])):
+        if number in skipped or row == header or _is_comment(row):
             continue
         if places and any(row[len(header) :]):
             raise InputError(
@@ -202,6 +228,12 @@ def read_table(
     if places and not len(table):
         raise InputError(f"{path}: has a header but no rows")
     return table
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    """`# Old,3,4` is one, but `#1 Depot,3,4` is not."""
+    first = str(row[0])
+    return first.startswith("# ") or (first.startswith("#") and not any(row[1:]))
 
 
 def _as_text(row: list[Cell]) -> list[str]:

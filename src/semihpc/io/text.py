@@ -44,7 +44,8 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_utf16(data)
+    # Bytes of a code page are all but never valid UTF-8, and `encoding` may be meant for another of the files.
+    encoding = marked or _unmarked_utf16(data) or (None if _is_utf8(data) else encoding)
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -59,6 +60,13 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return bool(data.decode())
+    except UnicodeError:
+        return False
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -133,8 +133,9 @@ def _forbidden_parts(zone: Zone, keys: InstanceKeys, frame: Frame, area: Any) ->
     """The parts of a zone that can reach the area, in the plane, and the buffer of each."""
     layer = _whole_layer(zone, keys)
     default = keys.forbidden_buffer_km if zone.buffer_km is None else zone.buffer_km
+    attributes = {name.lower(): values for name, values in layer.attributes.items()}
     try:
-        own = np.array(layer.attributes.get("buffer_km", np.full(len(layer.geometries), np.nan)), dtype=float)
+        own = np.array(attributes.get("buffer_km", np.full(len(layer.geometries), np.nan)), dtype=float)
     except ValueError:
         own = np.array([-1.0])
     if (own < 0).any() or np.isinf(own).any():

@@ -37,8 +37,8 @@ def closeness(front: Floats, reference: Floats) -> float:
     >>> closeness(np.array([[2.0, 3.0], [0.0, 9.0]]), np.array([[1.0, 1.0]]))
     1.0
     """
-    margins = functools.reduce(np.minimum, map(np.subtract.outer, front.T, reference.T))
-    return float(margins.max())
+    parts = np.array_split(front, -(-len(front) // 64))  # so that memory stays linear
+    return float(max(functools.reduce(np.minimum, map(np.subtract.outer, part.T, reference.T)).max() for part in parts))
 
 
 def igd_plus(front: Floats, reference: Floats) -> float:

@@ -1,5 +1,6 @@
 """What `semihpc site` writes."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from semihpc.report.site_words import Words
 from semihpc.study.siting import Siting
 
 FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
+log = logging.getLogger(__name__)
 
 
 def write_siting(siting: Siting, folder: Path) -> str:
@@ -31,6 +33,8 @@ def write_siting(siting: Siting, folder: Path) -> str:
         texts.append(as_csv(_comparison(words)))
     for name, text in zip(FILES, texts, strict=False):
         write_text(folder / name, text)
+    if not siting.verdicts and (folder / FILES[-1]).exists():
+        log.warning(f"{folder / FILES[-1]} is from an earlier run; pass --compare again to renew it.")
     return words.summary()
 
 

@@ -22,6 +22,7 @@ from semihpc.solvers.registry import find_solver
 from semihpc.solvers.team import Team
 
 MAX_SEED = 2**63 - 1
+CHECKED_SITES = 16
 
 
 def run_solver(
@@ -51,7 +52,7 @@ def run_solver(
     }
     run = Run(int(seed), team, identity, progress, checkpoints)
     with event.install_listener("numba:compiler_lock", run.clock.compiling):
-        found = _tidy(solver.search(problem, checked, run), problem, algorithm)
+        found = _tidy(solver.search(problem, checked, run), problem, algorithm, checked.size)
     seconds, cpu_seconds = run.seconds().tolist()
     earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
     return replace(
@@ -70,7 +71,7 @@ def run_solver(
     )
 
 
-def _tidy(found: Front, problem: Problem, algorithm: str) -> Front:
+def _tidy(found: Front, problem: Problem, algorithm: str, size: int) -> Front:
     frame, count = problem.instance.frame, len(problem.objectives)
     x, f = np.asarray(found.x, dtype=float), np.asarray(found.f, dtype=float)
     if x.shape[1:] != (2,) or f.shape not in ((len(x), count), (len(x), 3)) or not len(x):
@@ -79,6 +80,11 @@ def _tidy(found: Front, problem: Problem, algorithm: str) -> Front:
         raise InputError(f"{algorithm} returned infeasible sites or values that are not finite; see Region.repair")
     kept = np.flatnonzero(non_dominated(f))
     kept = kept[distinct_in_order(np.hstack([f[kept], x[kept]]))]
+    if len(kept) > size:
+        raise InputError(f"{algorithm} returned {len(kept)} efficient sites; size allows {size}")
+    some = kept[:: -(-len(kept) // CHECKED_SITES)]
+    if not np.allclose(problem.evaluate(x[some]), f[some, :count], rtol=1e-6, atol=1e-12):
+        raise InputError(f"{algorithm} returned an f that is not problem.evaluate(x)")
     certificate = found.certificate
     if certificate:
         certificate = replace(certificate, dense_x=frame.from_plane(certificate.dense_x))

@@ -34,7 +34,7 @@ def aggregate(study: Study) -> None:
             checked = {job: _checked_front(study, job) for job in sources_first}
             fronts = {job: checked[job] for job in study.runs(name)}
             _store(file.create_group(name), study, name, fronts)
-            yardstick = _yardstick(study, name)
+            yardstick = _yardstick(study, name, file[name])
             judged = compare_fronts([front.f for front in fronts.values()], reference_point=point)
             for (job, front), indicators in zip(fronts.items(), judged, strict=True):
                 against_truth = yardstick.measure(front.f) if yardstick else {}
@@ -72,11 +72,12 @@ def _how_to_redo(study: Study, job: Job) -> str:
     return f"To redo it, delete it and run snakemake again, or run: {command}"
 
 
-def _yardstick(study: Study, instance: str) -> Yardstick | None:
+def _yardstick(study: Study, instance: str, group: h5py.Group) -> Yardstick | None:
     if not study.config.yardstick.enabled:
         return None
     certificate = _checked_front(study, Job.yardstick(instance)).certificate
     assert certificate is not None
+    group.attrs["yardstick_epsilon"] = certificate.epsilon  # weaker than asked, if its memory ran out
     return Yardstick(certificate.dense_f, certificate.scale, reference_point=study.config.reference_point)
 
 

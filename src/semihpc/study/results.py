@@ -34,6 +34,7 @@ class Results:
                 run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()
             ]
             self.versions = sorted({run.attrs["versions"] for run in groups})
+            self.proved = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
             self.names = [Path(path).stem for path in self.config.instances]
         self.runs = self._table("indicators.csv")
         self.convergence = self._table("convergence.csv")
