@@ -2,7 +2,9 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules
+INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requirements.txt --editable
 READY := .venv/ready
+DEV := .venv/ready-for-development
 
 .PHONY: study smoke extended murcia test lint benchmark install
 
@@ -15,24 +17,28 @@ smoke extended: $(READY)
 murcia: $(READY)
 	$(BIN)/snakemake murcia --cores $(CORES) --quiet rules
 
-test: $(READY)
+test: $(DEV)
 	$(BIN)/semihpc compile
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-lint: $(READY)
+lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/mypy
 
-benchmark: $(READY)
+benchmark: $(DEV)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ONLY)
 
 install: $(READY)
 
 $(READY): pyproject.toml requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "needs Python 3.11 or later: make PYTHON=...")'
+	@$(PYTHON) -c 'import sys; sys.exit("needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --disable-pip-version-check --constraint requirements.txt --editable '.[mpich,gis,pymoo,dev]'
+	$(INSTALL) '.[mpich,gis,pymoo]'
 	$(BIN)/python -m compileall -q src
+	touch $@
+
+$(DEV): $(READY)
+	$(INSTALL) '.[dev]'
 	touch $@

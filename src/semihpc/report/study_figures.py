@@ -121,7 +121,7 @@ def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Fig
             step = -(-len(truth.dense_f) // DENSE_SHOWN)
             x, f = truth.dense_x[::step], truth.dense_f[::step]
             missed = Tree.of(front.f / truth.scale).shortfalls(f / truth.scale) > MISSED_BY
-            layers[:0] = [(x[~missed], f[~missed], "#cfcfcf", 2.2), (x[missed], f[missed], "#f2a6a6", 2.2)]
+            layers[:0] = [(x[~missed], f[~missed], "#c8c8c8", 2.2), (x[missed], f[missed], "#e8696b", 2.2)]
         for x, f, shade, size in layers:
             row[0].plot(*x.T, color=shade, markersize=size, **dots)
             for axes, pair in zip(row[1:], pairs, strict=True):

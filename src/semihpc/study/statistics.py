@@ -12,7 +12,7 @@ from scipy import stats
 from semihpc.native import Floats
 
 LEVEL = 0.05
-MORE_IS_BETTER = ("hypervolume", "hypervolume_nadir", "certified_share")
+MORE_IS_BETTER = ("hypervolume", "hypervolume_nadir", "epsilon_reversed", "certified_share")
 
 
 def merit(values: pd.DataFrame, indicator: str) -> pd.DataFrame:
