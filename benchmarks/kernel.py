@@ -26,11 +26,14 @@ def tuned_numpy(instance: semihpc.Instance) -> NumpyModel:
 def against_numpy() -> str:
     rows = []
     for points in (*SIZES, 5000, 50_000):
-        instance = instance_of(points)
-        model, sites = tuned_numpy(instance), np.random.default_rng(1).uniform(0, 10, (5_000_000 // points, 2))
-        theirs, ours = median_seconds(partial(model.evaluate, sites), partial(semihpc.evaluate, instance, sites))
-        rows.append((f"{points:,}", model.batch, 1e6 * theirs / len(sites), 1e6 * ours / len(sites), theirs / ours))
-    return table("The kernel", ("Points", "NumPy's best batch", "NumPy, µs", "`evaluate`, µs", "Ratio"), rows)
+        sites, times = np.random.default_rng(1).uniform(0, 10, (2_000_000 // points, 2)), []
+        for instance in (instance_of(points, number) for number in range(1, 11 if points in SIZES else 4)):
+            calls = partial(tuned_numpy(instance).evaluate, sites), partial(semihpc.evaluate, instance, sites)
+            times.append(median_seconds(*calls))
+        theirs, ours = 1e6 * np.array(times).T / len(sites)
+        ratios = f"{theirs.mean() / ours.mean():.1f} ({min(theirs / ours):.1f} to {max(theirs / ours):.1f})"
+        rows.append((f"{points:,}", theirs.mean(), ours.mean(), ratios))
+    return table("The kernel", ("Points", "NumPy, µs", "`evaluate`, µs", "Ratio (range)"), rows)
 
 
 def solver_overheads() -> str:
