@@ -23,6 +23,7 @@ from semihpc.solvers.front import Certificate, Front
 from semihpc.solvers.interface import Run, Solver, SolverSettings
 
 FIRST_CELLS = 256
+LEAST_EPSILON, EPSILON_OF_EXTREMES = 1e-5, 0.1
 BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
@@ -30,7 +31,9 @@ POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a seco
 
 
 class CertifiedSettings(SolverSettings):
-    epsilon: float = Field(0.003, ge=1e-5, le=1, description="the guarantee, as a share of each objective's range")
+    epsilon: float = Field(
+        0.003, ge=LEAST_EPSILON, le=1, description="the guarantee, as a share of each objective's range"
+    )
     subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
     max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
 
@@ -68,7 +71,7 @@ class Quadtree:
         self.front = np.hstack([problem.evaluate_padded(site), site])
         self.typical = np.abs(self.front[0, VALUES])
         self.tree = Tree.of(self.front[:, VALUES])
-        self.scale = self._scale()
+        self.ideal, self.scale = self._ideal_and_scale()
         self.largest_scale_used = np.zeros(3)
         self.done = 0.0
 
@@ -86,7 +89,7 @@ class Quadtree:
         self.tree = Tree.of(pool[:, VALUES])  # dominated points in it change no answer
         mine = self.team.part(pool)
         (self.front,) = self.team.exchange(mine.compress(~self.tree.dominates(mine[:, VALUES]), axis=0))
-        self.scale = self._scale()
+        self.ideal, self.scale = self._ideal_and_scale()
         return self._triage(cells)
 
     def reopen(self) -> Floats:
@@ -157,7 +160,11 @@ class Quadtree:
 
     def _triage(self, cells: Floats) -> Floats:
         """Keep the cells that close, and return the open ones of all ranks."""
-        near = self.tree.dominates(cells[:, BOUNDS] + self.settings.epsilon * self.scale, weakly=True)
+        bounds, epsilon = np.ascontiguousarray(cells[:, BOUNDS]), self.settings.epsilon
+        near = self.tree.dominates(bounds + epsilon * self.scale, weakly=True)
+        # Each objective's best is always shown, and decides much of the hypervolume, so it is pinned down further.
+        sharp = bounds >= self.ideal - max(epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON) * self.scale
+        near &= sharp[:, 0] & sharp[:, 1] & sharp[:, 2]
         self.largest_scale_used = np.maximum(self.largest_scale_used, self.scale)
         self.closed.append(cells.compress(near, axis=0))
         open_cells, closed = self.team.exchange(cells.compress(~near, axis=0), np.array([float(near.sum())]))
@@ -165,11 +172,12 @@ class Quadtree:
         self.done = max(self.done, self.held / (self.held + 4 * len(open_cells) + 1))
         return open_cells
 
-    def _scale(self) -> Floats:
+    def _ideal_and_scale(self) -> tuple[Floats, Floats]:
         values = np.ascontiguousarray(self.front[:, VALUES].T)
-        floor = np.maximum(LEAST_RANGE * np.abs(values).max(axis=1), LEAST_RANGE_OF_REGION * self.typical)
-        scale = np.maximum(np.ptp(values, axis=1), floor)
-        return np.where(scale > 1e-280, scale, 1.0)
+        low, high = values.min(axis=1), values.max(axis=1)
+        floor = np.maximum(LEAST_RANGE * np.maximum(-low, high), LEAST_RANGE_OF_REGION * self.typical)
+        scale = np.maximum(high - low, floor)
+        return low, np.where(scale > 1e-280, scale, 1.0)
 
     def _shortfalls(self, sites: Floats, bounds: Floats) -> Floats:
         return Tree.of(sites[:, VALUES] / self.scale).shortfalls(bounds / self.scale)

@@ -21,7 +21,7 @@ from semihpc.solvers.streams import new_stream
 
 QUIET_LEVELS = 3
 CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE = range(3)
-FINEST_GRID = 1e-4
+GRID_PER_SPACING, FINEST_GRID = 1.5, 1e-4
 
 
 class FemoeaSettings(PopulationSettings):
@@ -140,10 +140,10 @@ class Grid(NamedTuple):
 
     @classmethod
     def around(cls, archive: Floats, size: int) -> "Grid":
-        """As fine as the archive's spacing: that of its last member, since the farthest are picked first."""
+        """About as fine as the archive's spacing: that of its last member, since the farthest are picked first."""
         scale = Scale.of(archive)
         gaps = np.square((archive[:-1] - archive[-1]) / scale.span).sum(axis=1)
-        return cls(scale, max(gaps.min() ** 0.5 if len(archive) == size else 0.0, FINEST_GRID))
+        return cls(scale, max(GRID_PER_SPACING * gaps.min() ** 0.5 if len(archive) == size else 0.0, FINEST_GRID))
 
     def thin(self, offers: Floats) -> Floats:
         return offers.take(grid_winners(offers, self.scale, self.side), axis=0)
