@@ -1,4 +1,4 @@
-"""The whole study, and one of ten times its size. These take a quarter of an hour, so they run only by name."""
+"""The whole study, and one of ten times its size. These take ten minutes, so they run only by name."""
 
 import dataclasses
 import shutil
@@ -10,7 +10,7 @@ import pandas as pd
 import yaml
 
 import semihpc
-from benchmarks.common import ROOT, SEMIHPC, table
+from benchmarks.common import OUT, ROOT, SEMIHPC, table
 from benchmarks.processes import run
 from semihpc.study.machine import usable_cores
 from semihpc.study.plan import Study
@@ -22,7 +22,8 @@ PAPER_CORES = 288
 def whole_study() -> str:
     cores = usable_cores()
     with tempfile.TemporaryDirectory() as name:
-        results = Path(name, "results")
+        results = OUT / "study"
+        shutil.rmtree(results, ignore_errors=True)
         run(*SEMIHPC, "compile")
         usage = run(*SNAKEMAKE, "--cores", cores, "--config", f"results={results}")
         yardsticks = sum(semihpc.load_front(path).cpu_seconds for path in results.glob("yardstick/*.h5"))
