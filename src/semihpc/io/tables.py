@@ -141,7 +141,7 @@ class Table:
             raise self._ambiguous(int(np.argmax((point != comma) & ~np.isnan(point))), column)
         # People come whole: 1.138 may be 1138, even in a table whose other numbers have decimal points.
         if column in COUNTS and not options.decimal:
-            for row in np.flatnonzero((values >= 1) & (values < 1000)):
+            for row in np.flatnonzero((values >= 1) & (values < 1000)).tolist():
                 cell = cells[row]
                 if cell % 1 and cell == round(cell, 3) if isinstance(cell, float) else _GROUPED.fullmatch(cell):
                     raise self._ambiguous(row, column)
