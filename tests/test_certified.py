@@ -107,14 +107,14 @@ def test_the_needle_is_found():
     np.testing.assert_allclose(front.x[front.f[:, 2].argmin()], (4.7, 5.1), atol=1e-3)
 
 
-@pytest.mark.parametrize(("name", "objective"), [("needle", 2), ("random 0", 0), ("random 0", 1)])
-def test_a_broken_bound_is_caught(monkeypatch, name, objective):
+@pytest.mark.parametrize(("name", "broken"), [("needle", [2]), ("random 0", [1]), ("random 0", [0, 1, 2])])
+def test_a_broken_bound_is_caught(monkeypatch, name, broken):
     problem = Problem(AWKWARD[name])
 
     def with_the_centre_as_bound(*arguments):
         counts = cells.examine(*arguments)
         found = arguments[-2][: counts[0]]
-        found[:, 4 + objective] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, objective]
+        found[:, cells.BOUNDS][:, broken] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, broken]
         return counts
 
     monkeypatch.setattr(certified, "examine", with_the_centre_as_bound)

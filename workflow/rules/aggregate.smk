@@ -7,8 +7,8 @@ rule resolve_config:
     localrule: True
     params:
         text=lambda wildcards: study.as_yaml(),
-    run:
-        write_text(Path(output[0]), params.text)
+    shell:
+        "printf %s {params.text:q} > {output:q}.partial && mv {output:q}.partial {output:q}"
 
 
 rule aggregate:

@@ -4,10 +4,8 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 from semihpc import InputError
-from semihpc.io.atomic import write_text
 from semihpc.study.machine import find_mpiexec, usable_cores
 from semihpc.study.plan import Job, Study
 
