@@ -12,7 +12,7 @@ from semihpc import Problem, Region
 from semihpc.model.bounds import Workspace
 from semihpc.pareto.dominance import Tree
 from semihpc.pareto.indicators import Yardstick
-from semihpc.solvers import cells, certified
+from semihpc.solvers import certified, certified_steps
 from tests.helpers import BENCHMARK, irregular, on_square
 
 ANGLES = 2 * np.pi * np.arange(7) / 7
@@ -36,10 +36,10 @@ AWKWARD = {
 
 
 def lower_bounds(problem, rectangle):
-    found, nothing = np.empty((1, cells.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
-    work, sites = Workspace.of(problem.model), np.empty((1, cells.SITE_COLUMNS))
-    cells.examine(problem.model, work, problem.region.shape, nothing, np.array([rectangle]), found, sites)
-    return found[0, cells.BOUNDS]
+    found, nothing = np.empty((1, certified_steps.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
+    work, sites = Workspace.of(problem.model), np.empty((1, certified_steps.SITE_COLUMNS))
+    certified_steps.examine(problem.model, work, problem.region.shape, nothing, np.array([rectangle]), found, sites)
+    return found[0, certified_steps.BOUNDS]
 
 
 @settings(max_examples=1500)
@@ -112,9 +112,9 @@ def test_a_broken_bound_is_caught(monkeypatch, name, broken):
     problem = Problem(AWKWARD[name])
 
     def with_the_centre_as_bound(*arguments):
-        counts = cells.examine(*arguments)
+        counts = certified_steps.examine(*arguments)
         found = arguments[-2][: counts[0]]
-        found[:, cells.BOUNDS][:, broken] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, broken]
+        found[:, certified_steps.BOUNDS][:, broken] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, broken]
         return counts
 
     monkeypatch.setattr(certified, "examine", with_the_centre_as_bound)

@@ -12,13 +12,13 @@ from tests.helpers import MURCIA, SEMIHPC, SMALL, assert_same_front, mpiexec, ru
 FAULTY = """
 import os, signal
 from mpi4py import MPI
-from semihpc.solvers import species
+from semihpc.solvers import femoea_steps
 
 def fail(*arguments):
     {fault}
 
 if MPI.COMM_WORLD.rank == 1:
-    species.improve = fail
+    femoea_steps.improve = fail
 """
 
 

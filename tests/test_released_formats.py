@@ -7,7 +7,7 @@ import pytest
 
 import semihpc
 from semihpc.io.runs import stored_fronts
-from semihpc.report.study_page import write_report
+from semihpc.study.report.page import write_report
 from semihpc.study.results import Results
 from tests.helpers import ROOT
 

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import semihpc
-from semihpc.study.areas import Areas
+from semihpc.siting.areas import Areas
 from tests.helpers import MURCIA, SEMIHPC, run
 
 HOSTILE = "=1+1</script><img src=x onerror=alert(1)>$%{x}"

@@ -139,8 +139,8 @@ def site(
     from semihpc.io.demand import MissingAttitudes
     from semihpc.io.instance_keys import InstanceKeys
     from semihpc.io.sites import read_sites
-    from semihpc.report.site_files import FILES, write_siting
-    from semihpc.study.siting import Siting
+    from semihpc.siting.files import FILES, write_siting
+    from semihpc.siting.shortlist import Siting
 
     try:
         instance = semihpc.load_instance(path, **keys)

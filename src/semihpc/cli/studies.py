@@ -32,7 +32,7 @@ def indicators(
 ) -> None:
     """Print the hypervolume, epsilon and spread of fronts, as CSV."""
     from semihpc.io.sites import as_csv
-    from semihpc.io.tables import TableOptions
+    from semihpc.io.tables.table import TableOptions
     from semihpc.model.packing import checked_objectives
     from semihpc.study.judging import judge_files
 
@@ -64,7 +64,7 @@ def report(
     results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results"),
 ) -> None:
     """Write a study's tables, figures and report.html from its stored results."""
-    from semihpc.report.study_page import write_report
+    from semihpc.study.report.page import write_report
     from semihpc.study.results import Results
 
     log.info(f"Wrote {write_report(Results(results))}.")
@@ -76,8 +76,8 @@ def contrast(
     out: Annotated[Path, typer.Option(help="The folder for figure2.png, figure3.png and claims.csv.")],
 ) -> None:
     """Show how the efficient set changes with the objectives, as the paper's Figures 2 and 3 do."""
-    from semihpc.report.contrast_figures import write_contrast
     from semihpc.study.contrast import load_models
+    from semihpc.study.report.contrast_figures import write_contrast
 
     instance = semihpc.load_instance(path)
     print(write_contrast(instance, load_models(instance, fronts), out), end="")

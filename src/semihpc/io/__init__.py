@@ -1,1 +1,1 @@
-"""Files in and out: tables, instances, GIS layers, results and checkpoints."""
+"""Files in and out: tables, instances, results and checkpoints."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from semihpc.errors import InputError, naming
 from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.tables import TOTAL, Table, TableOptions, read_table
+from semihpc.io.tables.table import TOTAL, Table, TableOptions, read_table
 from semihpc.model import attitudes
 from semihpc.model.points import ALLOWED, WEIGHT, Allowed
 from semihpc.native import Floats

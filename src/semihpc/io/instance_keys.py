@@ -8,7 +8,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from semihpc.errors import unknown
-from semihpc.io.tables import TableOptions
+from semihpc.io.tables.table import TableOptions
 from semihpc.io.yaml_files import read_yaml
 from semihpc.model.attitudes import PRESETS
 from semihpc.model.points import LARGEST, SMALLEST

@@ -37,7 +37,7 @@ def load_instance(path: str | os.PathLike[str], **keys: Any) -> Instance:
     frame = Frame()
     if columns == ("lon", "lat") or settings.crs:
         with needs_gis("a geographic instance"):
-            from semihpc.io.projection import Projection
+            from semihpc.ground.projection import Projection
         frame = Projection.around(table, places, columns, settings.crs)
     elif _look_like_degrees(places):
         log.warning(f"{table.path}: x and y look like degrees. If they are, name the columns lon and lat.")
@@ -70,7 +70,7 @@ def _region(keys: InstanceKeys, points: Points, frame: Frame) -> Region:
         log.info("No bounds or region given: the site is sought in the rectangle that holds the points.")
     if keys.region or keys.forbidden or (frame.plane_crs and keys.bounds):
         with needs_gis("a region or a forbidden zone"):
-            from semihpc.io.zones import build_region
+            from semihpc.ground.zones import build_region
         return build_region(keys, frame, box, circles)
     return Region(keys.bounds or box, buffers=circles, clearance=frame.clearance)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from semihpc.errors import InputError, naming
-from semihpc.io.tables import TOTAL, TableOptions, read_table
+from semihpc.io.tables.table import TOTAL, TableOptions, read_table
 from semihpc.model.instance import Frame
 from semihpc.model.packing import OBJECTIVES
 from semihpc.model.points import Allowed

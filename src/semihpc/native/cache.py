@@ -32,7 +32,7 @@ def cache_folder() -> Path:
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {llvmlite.__version__}".encode())
     for name in COMPILED_PACKAGES:
-        for source in sorted((package / name).glob("*.py")):
+        for source in sorted((package / name).rglob("*.py")):
             digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 never raises
     root = os.environ.get("SEMIHPC_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")

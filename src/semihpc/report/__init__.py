@@ -1,1 +1,1 @@
-"""Tables, figures and pages. They show stored results and never solve."""
+"""What a study's report and a planner's page both draw and write with."""

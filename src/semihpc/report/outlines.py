@@ -1,11 +1,9 @@
-"""A region and its efficient areas as outlines, for maps."""
+"""A region as outlines, for maps."""
 
 import numpy as np
-from contourpy import contour_generator
 
 from semihpc.model.region import Region
 from semihpc.native import Floats
-from semihpc.study.areas import Areas
 
 
 def allowed_rings(region: Region) -> list[Floats]:
@@ -20,12 +18,6 @@ def buffer_rings(region: Region) -> list[Floats]:
     angles = np.arctan2(rows[:, 3] - rows[:, 1], rows[:, 2] - rows[:, 0])[:, None] + half_turn
     cap = rows[:, 4, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     return list(np.hstack([rows[:, None, 2:4] + cap, rows[:, None, :2] - cap]))
-
-
-def area_rings(areas: Areas) -> list[Floats]:
-    """Outlines and holes, to be filled by the even-odd rule."""
-    lines = contour_generator(z=np.pad(areas.painted.T, 1).astype(float), line_type="Separate").lines(0.4)
-    return [areas.origin + (np.asarray(line) - 0.5) * areas.pixel for line in lines]
 
 
 def svg_path(rings: list[Floats], origin: Floats, precision: float) -> str:

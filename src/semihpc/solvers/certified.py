@@ -18,7 +18,7 @@ from semihpc.pareto.dominance import Tree
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
-from semihpc.solvers.cells import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES, examine
+from semihpc.solvers.certified_steps import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES, examine
 from semihpc.solvers.front import Certificate, Front
 from semihpc.solvers.interface import Run, Solver, SolverSettings
 

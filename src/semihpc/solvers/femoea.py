@@ -13,10 +13,10 @@ from semihpc.native import Floats
 from semihpc.pareto.dominance import Tree, non_dominated
 from semihpc.pareto.scaling import Scale, in_blocks
 from semihpc.pareto.thinning import best_by_rank, farthest_first, grid_winners, modified_hausdorff
-from semihpc.solvers import species
+from semihpc.solvers import femoea_steps
+from semihpc.solvers.femoea_steps import COLUMNS, SITE, VALUES
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import PopulationSettings, Run, Solver
-from semihpc.solvers.species import COLUMNS, SITE, VALUES
 from semihpc.solvers.streams import new_stream
 
 QUIET_LEVELS = 3
@@ -103,8 +103,8 @@ class Steps:
         step = self._step(level, CREATE, min(2 * self.settings.trials, self._allowance(population)))
         values = values_of(archive)
         grid = Grid.around(values, self.settings.size)
-        members = species.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
-        counts = species.create(step, population, self.team.share(len(population)), members)
+        members = femoea_steps.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
+        counts = femoea_steps.create(step, population, self.team.share(len(population)), members)
         return self._gather(population[:0], grid, *counts)[1]
 
     def improve(self, level: int, which: int, group: Floats, archive: Floats) -> tuple[Floats, Floats]:
@@ -114,15 +114,15 @@ class Steps:
         values = values_of(archive)
         grid, tree = Grid.around(values, self.settings.size), Tree.of(values)
         numbers, mine = self.team.share(len(group)), self.team.part(group)
-        return self._gather(mine, grid, *species.improve(step, mine, numbers, limits, tree))
+        return self._gather(mine, grid, *femoea_steps.improve(step, mine, numbers, limits, tree))
 
     def _allowance(self, group: Floats) -> int:
         return ((self.settings.max_evaluations or 2**62) - self.evaluations) // len(group)
 
-    def _step(self, level: int, which: int, allowance: int) -> species.Step:
+    def _step(self, level: int, which: int, allowance: int) -> femoea_steps.Step:
         problem, key = self.problem, (self.run.seed, level, which)
         radius = self.radius(level)
-        return species.Step(problem.model, problem.region.shape, key, radius, allowance, new_stream(), self.offers)
+        return femoea_steps.Step(problem.model, problem.region.shape, key, radius, allowance, new_stream(), self.offers)
 
     def _gather(self, mine: Floats, grid: "Grid", offered: int, evaluations: int) -> tuple[Floats, Floats]:
         offers = grid.thin(self.offers[:offered])

@@ -11,7 +11,7 @@ from semihpc.native import Floats, Ints
 from semihpc.pareto.thinning import farthest_first
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import PopulationSettings, Run, Solver
-from semihpc.solvers.subproblems import Operators, Subproblems, evolve
+from semihpc.solvers.moead_steps import Operators, Subproblems, evolve
 
 ZERO_WEIGHT = 1e-4
 POINTS_BETWEEN_REPORTS = 20_000_000  # evaluations × demand points: about a tenth of a second

@@ -1,1 +1,1 @@
-"""Studies: their config and jobs, gathering and judging their fronts, and the planner's shortlist."""
+"""The researcher's job: a study's config and jobs, gathering and judging its fronts, and its report."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from semihpc.errors import InputError
 from semihpc.io.runs import load_front, stored_fronts
 from semihpc.io.sites import read_values
-from semihpc.io.tables import TableOptions
+from semihpc.io.tables.table import TableOptions
 from semihpc.native import Floats
 from semihpc.pareto.indicators import Yardstick, compare_fronts
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from semihpc.errors import InputError, needs_gis, unknown
-from semihpc.io.numerals import Cell, as_cell
+from semihpc.io.tables.numerals import Cell, as_cell
 from semihpc.io.text import LAYERS, check_file, read_text
 
 SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods")
@@ -23,7 +23,7 @@ def read_grid(path: Path, fit: Fit, encoding: str | None, sheet: str | None) -> 
         return _spreadsheet(path, fit, sheet), ""
     if path.suffix.lower() in LAYERS:
         with needs_gis(f"reading {path}"):
-            from semihpc.io.layers import attribute_rows
+            from semihpc.ground.layers import attribute_rows
         return iter(attribute_rows(path, sheet, encoding)), ""
     text = read_text(path, encoding)
     delimiter = max(DELIMITERS, key=lambda delimiter: _best_fit(_delimited(path, text[:100_000], delimiter), fit))

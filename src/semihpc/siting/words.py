@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from semihpc.native import Floats
 from semihpc.report.measures import length_unit, measures
-from semihpc.study.siting import Siting, Verdict
+from semihpc.siting.shortlist import Siting, Verdict
 
 COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from contourpy import contour_generator
 from scipy import ndimage
 from scipy.spatial import KDTree
 
@@ -44,3 +45,9 @@ class Areas(NamedTuple):
         used, which = np.unique(labels[tuple(at(sites).T)], return_inverse=True)
         by_size = np.argsort(-np.bincount(labels[painted])[used], kind="stable")
         return cls(painted, origin, pixel, by_size.argsort()[which] + 1)
+
+    def rings(self) -> list[Floats]:
+        """Outlines and holes, to be filled by the even-odd rule."""
+        heights = np.pad(self.painted.T, 1).astype(float)
+        lines = contour_generator(z=heights, line_type="Separate").lines(0.4)
+        return [self.origin + (np.asarray(line) - 0.5) * self.pixel for line in lines]

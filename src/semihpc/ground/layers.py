@@ -10,9 +10,9 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from semihpc.errors import InputError, unknown
-from semihpc.io.crs import LONLAT, transform
-from semihpc.io.headers import match_headers
-from semihpc.io.numerals import Cell, as_cell
+from semihpc.ground.crs import LONLAT, transform
+from semihpc.io.tables.headers import match_headers
+from semihpc.io.tables.numerals import Cell, as_cell
 from semihpc.io.text import LAYERS, check_file, read_text
 from semihpc.model.region import MAX_VERTICES
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from semihpc.pareto.dominance import Tree
 from semihpc.report.drawing import colour
-from semihpc.report.indicator_names import INDICATORS, PAPER_INDICATORS
+from semihpc.study.report.indicator_names import INDICATORS, PAPER_INDICATORS
 from semihpc.study.results import InstanceResults, Results
 from semihpc.study.statistics import Ranking
 

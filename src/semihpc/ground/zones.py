@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 
 from semihpc.errors import InputError
-from semihpc.io.crs import parse_crs, transform, transformer
+from semihpc.ground.crs import parse_crs, transform, transformer
+from semihpc.ground.layers import Layer, read_layer
+from semihpc.ground.projection import LARGEST_KM, Projection
 from semihpc.io.instance_keys import InstanceKeys, Zone
-from semihpc.io.layers import Layer, read_layer
-from semihpc.io.projection import LARGEST_KM, Projection
 from semihpc.model.instance import Frame
 from semihpc.model.region import MAX_VERTICES, Region
 from semihpc.native import Floats

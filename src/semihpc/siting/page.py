@@ -10,9 +10,9 @@ from semihpc.model.packing import norm_coefficients
 from semihpc.native import Floats
 from semihpc.pareto.thinning import farthest_first
 from semihpc.report.measures import length_unit
-from semihpc.report.outlines import allowed_rings, area_rings, buffer_rings, svg_path
+from semihpc.report.outlines import allowed_rings, buffer_rings, svg_path
 from semihpc.report.pages import render
-from semihpc.report.site_words import Words
+from semihpc.siting.words import Words
 
 SITES_SHOWN, TOWNS_SHOWN = 1200, 20_000
 
@@ -47,7 +47,7 @@ def site_page(words: Words) -> str:
     shapes = {
         "allowed": allowed_rings(region),
         "buffers": buffer_rings(region),
-        "areas": area_rings(siting.areas),
+        "areas": siting.areas.rings(),
     }
     data = {
         "sites": sites,
@@ -63,6 +63,7 @@ def site_page(words: Words) -> str:
     repelled = points.w_minus > 0
     alpha, beta = np.median(points.alpha[repelled]), np.median(points.beta[repelled])
     return render(
+        "semihpc.siting",
         "site.html",
         data=data,
         words=words,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from semihpc.io.sites import as_csv
-from semihpc.report.indicator_names import INDICATORS
+from semihpc.study.report.indicator_names import INDICATORS
 from semihpc.study.results import Results
 from semihpc.study.statistics import means, winners
 

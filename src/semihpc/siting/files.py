@@ -8,9 +8,9 @@ import numpy as np
 
 from semihpc.io.atomic import write_text
 from semihpc.io.sites import as_csv, as_geojson, site_columns
-from semihpc.report.site_page import site_page
-from semihpc.report.site_words import Words
-from semihpc.study.siting import Siting
+from semihpc.siting.page import site_page
+from semihpc.siting.shortlist import Siting
+from semihpc.siting.words import Words
 
 FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
 log = logging.getLogger(__name__)

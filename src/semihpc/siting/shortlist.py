@@ -11,8 +11,8 @@ from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.choosing import best_improvement, compromise
 from semihpc.pareto.scaling import Scale, extremes
+from semihpc.siting.areas import Areas
 from semihpc.solvers.front import Front
-from semihpc.study.areas import Areas
 
 BEST_IN = {
     "cost": "Cheapest",

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.report.indicator_names import INDICATORS, PAPER_INDICATORS
 from semihpc.study import published
+from semihpc.study.report.indicator_names import INDICATORS, PAPER_INDICATORS
 from semihpc.study.results import Results
 from semihpc.study.statistics import LEVEL, means, merit, paired_tests, winners
 

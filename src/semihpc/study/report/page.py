@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from semihpc.io.atomic import write_text
 from semihpc.io.sites import as_csv
-from semihpc.report import study_figures
 from semihpc.report.drawing import save, styled
-from semihpc.report.findings import against_the_paper, findings
-from semihpc.report.indicator_names import INDICATORS, PAPER_INDICATORS, YARDSTICK_INDICATORS
 from semihpc.report.pages import render
-from semihpc.report.tables import paper_table
 from semihpc.study import statistics
+from semihpc.study.report import figures
+from semihpc.study.report.findings import against_the_paper, findings
+from semihpc.study.report.indicator_names import INDICATORS, PAPER_INDICATORS, YARDSTICK_INDICATORS
+from semihpc.study.report.tables import paper_table
 from semihpc.study.results import Results
 
 PAPER_TABLES = {"table1": ("hypervolume", "seconds"), "table2": ("epsilon",), "table3": ("spread",)}
@@ -28,8 +28,9 @@ def write_report(results: Results) -> Path:
     several = len(results.labels) > 2
     rankings = {key: statistics.friedman(runs, key) for key in PAPER_INDICATORS} if several else {}
     with styled():
-        figures = _write_figures(results, rankings)
+        images = _write_figures(results, rankings)
     page = render(
+        "semihpc.study.report",
         "study.html",
         results=results,
         config=results.config,
@@ -40,11 +41,11 @@ def write_report(results: Results) -> Path:
         rankings=rankings,
         least_p=statistics.least_p(results.config.runs),
         level=statistics.LEVEL,
-        missed_by=study_figures.MISSED_BY,
+        missed_by=figures.MISSED_BY,
         effort=runs.groupby("algorithm", sort=False),
         versions=_versions(results),
         **_write_tables(results),
-        **figures,
+        **images,
     )
     write_text(results.folder / "report.html", page)
     return results.folder / "report.html"
@@ -71,21 +72,19 @@ def _write_figures(results: Results, rankings: dict[str, statistics.Ranking]) ->
         return "data:image/png;base64," + base64.b64encode(save(figure, folder / f"{name}.png", dpi)).decode()
 
     summaries = {
-        "box-plots": study_figures.box_plots(results),
-        "repulsion-curves": study_figures.repulsion_curves(),
+        "box-plots": figures.box_plots(results),
+        "repulsion-curves": figures.repulsion_curves(),
     }
     if len(results.convergence):
-        summaries["convergence"] = study_figures.convergence(results)
+        summaries["convergence"] = figures.convergence(results)
     if rankings:
-        summaries["critical-differences"] = study_figures.critical_differences(rankings, results.labels)
+        summaries["critical-differences"] = figures.critical_differences(rankings, results.labels)
     for name, figure in summaries.items():
         save(figure, folder / f"{name}.pdf")
     return {
         "figures": {name: embedded(name, figure, 130) for name, figure in summaries.items()},
         "maps": {
-            instance.name: embedded(
-                f"instance-{instance.name}", study_figures.instance_figure(instance, results.labels), 90
-            )
+            instance.name: embedded(f"instance-{instance.name}", figures.instance_figure(instance, results.labels), 90)
             for instance in results.instances()
         },
     }

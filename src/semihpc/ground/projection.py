@@ -6,8 +6,8 @@ import numpy as np
 from pyproj import CRS
 
 from semihpc.errors import InputError
-from semihpc.io.crs import LONLAT, parse_crs, transform
-from semihpc.io.tables import Table
+from semihpc.ground.crs import LONLAT, parse_crs, transform
+from semihpc.io.tables.table import Table
 from semihpc.model.instance import Frame
 from semihpc.native import Floats
 
