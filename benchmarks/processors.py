@@ -13,7 +13,7 @@ import numpy as np
 
 import semihpc
 from benchmarks.common import ROOT, instance_of, median_seconds, table
-from semihpc.model.objectives import values_at
+from semihpc.model.evaluation import values_at
 
 TARGETS = {
     "This machine": "",

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import semihpc
 from semihpc import Problem, Region
-from semihpc.model.bounds import Workspace
+from semihpc.model.evaluation import Workspace
 from semihpc.pareto.dominance import Tree
 from semihpc.pareto.indicators import Yardstick
 from semihpc.solvers import certified, certified_steps
@@ -37,7 +37,7 @@ AWKWARD = {
 
 def lower_bounds(problem, rectangle):
     found, nothing = np.empty((1, certified_steps.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
-    work, sites = Workspace.of(problem.model), np.empty((1, certified_steps.SITE_COLUMNS))
+    work, sites = Workspace.of(problem.instance, problem.model), np.empty((1, certified_steps.SITE_COLUMNS))
     certified_steps.examine(problem.model, work, problem.region.shape, nothing, np.array([rectangle]), found, sites)
     return found[0, certified_steps.BOUNDS]
 

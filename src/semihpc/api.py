@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from semihpc.io.atomic import check_writable
 from semihpc.io.checkpoints import CheckpointFile
 from semihpc.model.instance import Instance
-from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem, checked_sites
 from semihpc.native import Floats
 from semihpc.solvers.driver import run_solver

@@ -37,7 +37,7 @@ def evaluate(
     """Print the objectives at given sites, as CSV."""
     from semihpc.io.instance_keys import InstanceKeys
     from semihpc.io.sites import as_csv, read_sites, site_columns
-    from semihpc.model.packing import checked_objectives
+    from semihpc.model.objectives import checked_objectives
     from semihpc.model.problem import checked_sites
 
     if (sites is None) == (at is None):

@@ -33,7 +33,7 @@ def indicators(
     """Print the hypervolume, epsilon and spread of fronts, as CSV."""
     from semihpc.io.sites import as_csv
     from semihpc.io.tables.table import TableOptions
-    from semihpc.model.packing import checked_objectives
+    from semihpc.model.objectives import checked_objectives
     from semihpc.study.judging import judge_files
 
     columns = judge_files(

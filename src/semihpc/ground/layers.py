@@ -14,7 +14,7 @@ from semihpc.ground.crs import LONLAT, transform
 from semihpc.io.tables.headers import match_headers
 from semihpc.io.tables.numerals import Cell, as_cell
 from semihpc.io.text import LAYERS, check_file, read_text
-from semihpc.model.region import MAX_VERTICES
+from semihpc.limits import MAX_VERTICES
 
 
 class Layer(NamedTuple):

@@ -12,8 +12,9 @@ from semihpc.ground.crs import parse_crs, transform, transformer
 from semihpc.ground.layers import Layer, read_layer
 from semihpc.ground.projection import LARGEST_KM, Projection
 from semihpc.io.instance_keys import InstanceKeys, Zone
+from semihpc.limits import MAX_VERTICES
 from semihpc.model.instance import Frame
-from semihpc.model.region import MAX_VERTICES, Region
+from semihpc.model.region import Region
 from semihpc.native import Floats
 
 # An edge that is straight in its own system bends in ours. Pieces of 100 m stay within a millimetre of it.

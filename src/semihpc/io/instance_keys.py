@@ -10,8 +10,8 @@ from pydantic import Field, field_validator, model_validator
 from semihpc.errors import unknown
 from semihpc.io.tables.table import TableOptions
 from semihpc.io.yaml_files import read_yaml
+from semihpc.limits import LARGEST, SMALLEST
 from semihpc.model.attitudes import PRESETS
-from semihpc.model.points import LARGEST, SMALLEST
 from semihpc.settings import Settings
 
 ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})

@@ -12,7 +12,7 @@ import numpy as np
 from semihpc.errors import InputError, naming
 from semihpc.io.tables.table import TOTAL, TableOptions, read_table
 from semihpc.model.instance import Frame
-from semihpc.model.packing import OBJECTIVES
+from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.model.points import Allowed
 from semihpc.native import Floats
 
@@ -39,10 +39,10 @@ def read_sites(path: Path, frame: Frame, options: TableOptions | None = None) ->
 
 def read_values(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> tuple[Floats, tuple[str, ...]]:
     """A front from another tool: named columns, or rows of two or three bare numbers, as jMetal writes them."""
-    table = read_table(path, objectives or OBJECTIVES, options, bare_as=objectives or OBJECTIVES[:3])
+    table = read_table(path, objectives or OBJECTIVES, options, bare_as=objectives or PAPER_OBJECTIVES)
     names = tuple(objectives or filter(table.has, OBJECTIVES))
     if len(names) < 2:
-        table.require(OBJECTIVES[:3])
+        table.require(PAPER_OBJECTIVES)
     if len(names) > 3:
         raise InputError(f"{path}: has the objectives {', '.join(names)}; choose two or three with --objectives")
     return np.column_stack([table.numbers(name, FINITE) for name in names]), names

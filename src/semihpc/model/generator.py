@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from semihpc.errors import InputError
+from semihpc.limits import MAX_POINTS
 from semihpc.model.instance import Instance
-from semihpc.model.points import MAX_POINTS, Points
+from semihpc.model.points import Points
 from semihpc.model.region import Region
 
 RANGES = {

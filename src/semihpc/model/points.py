@@ -7,11 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError
+from semihpc.limits import LARGEST, MAX_POINTS, SMALLEST
 from semihpc.native import Floats
-
-MAX_POINTS = 1_000_000
-# Within these, no product that the kernels form can overflow or vanish.
-LARGEST, SMALLEST = 1e30, 1e-30
 
 
 class Allowed(NamedTuple):

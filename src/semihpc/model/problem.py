@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError
+from semihpc.limits import LARGEST
+from semihpc.model.evaluation import Model, evaluate_sites
 from semihpc.model.instance import Instance
-from semihpc.model.objectives import evaluate_sites
-from semihpc.model.packing import PAPER_OBJECTIVES, checked_objectives, pack
-from semihpc.model.points import LARGEST
+from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.native import Floats
 from semihpc.native.lanes import aligned
 
@@ -36,9 +36,10 @@ class Problem:
         self.instance = instance
         self.region = instance.region
         self.objectives = checked_objectives(objectives)
-        self.model = pack(instance.points, self.objectives, instance.exponent)
+        self.model = Model.of(instance, self.objectives)
         rows = len(self.model.scratch)
         self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)
+        self._sums = np.empty((len(self._tables), 3))
 
     def evaluate(self, sites: ArrayLike) -> Floats:
         """The objectives at each site, feasible or not: (k, 2) -> (k, m)."""
@@ -48,5 +49,5 @@ class Problem:
         """Always three columns, as kernels have them; with two objectives the third is 0."""
         sites = checked_sites(sites)
         values = np.empty((len(sites), 3))
-        evaluate_sites(self.model, self._tables, sites, values)
+        evaluate_sites(self.model, self._tables, self._sums, sites, values)
         return values

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from semihpc.errors import InputError
+from semihpc.limits import LARGEST
 from semihpc.model import feasibility
-from semihpc.model.points import LARGEST
 from semihpc.model.segments import Segments
 from semihpc.native import Floats
 
-MAX_VERTICES = 1_000_000
 SEARCH_CELLS = 1 << 20  # how finely a nearly empty region is searched
 
 

@@ -6,8 +6,12 @@ compare whole rows and need no shuffle. A network has no branch that depends on 
 and clustered values cost the same as any.
 """
 
-from semihpc.native import Floats, inline, networks, routine
-from semihpc.native.lanes import WIDTH
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.native import Floats, Ints, inline, networks, routine
+from semihpc.native.lanes import WIDTH, aligned, splat, store
 from semihpc.native.networks import on_rows
 
 _sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_whole) for count in (4, 8, 16))
@@ -74,3 +78,38 @@ def sort_table(table: Floats) -> None:
         _sort_16(table, 0, 8, 1)
     else:
         _sort_tall(table)
+
+
+class Ranking(NamedTuple):
+    """A table to sort that remembers where each value came from.
+
+    A value's place rides through the sort in its own lowest bits, so values that differ only there may be swapped.
+    """
+
+    table: Floats
+    words: Ints  # the same memory
+    mask: int
+
+    @classmethod
+    def of(cls, rows: int, bits: int) -> "Ranking":
+        table = aligned(rows)
+        return cls(table, table.view(np.int64), (1 << bits) - 1)
+
+
+@inline
+def rank(ranking: Ranking, filled: int) -> None:
+    """Sort the table. Its first `filled` rows hold values, none negative, and the rest count as 0."""
+    table, words, mask = ranking
+    for row in range(filled, len(table)):
+        store(table, row, splat(0.0))
+    for row in range(len(table)):
+        for lane in range(WIDTH):
+            words[row, lane] = words[row, lane] & ~mask | row * WIDTH + lane
+    sort_table(table)
+
+
+@inline
+def origin(ranking: Ranking, row: int, lane: int) -> tuple[int, int]:
+    """The row and lane in which this value stood before the sort."""
+    place = ranking.words[row, lane] & ranking.mask
+    return place >> 3, place & 7

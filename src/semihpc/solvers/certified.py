@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from semihpc.model.bounds import Workspace
+from semihpc.model.evaluation import Workspace
 from semihpc.model.problem import Problem
 from semihpc.model.region import split
 from semihpc.native import Floats
@@ -62,7 +62,7 @@ def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
 class Quadtree:
     def __init__(self, problem: Problem, settings: CertifiedSettings, run: Run) -> None:
         self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
-        self.work = Workspace.of(problem.model)
+        self.work = Workspace.of(problem.instance, problem.model)
         self.closed: list[Floats] = []  # this rank's, like the next
         self.unresolved = [np.empty((0, CELL_COLUMNS))]
         self.by_rank = np.zeros(self.team.size)

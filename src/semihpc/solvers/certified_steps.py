@@ -1,9 +1,7 @@
 """The certified solver's compiled step: bound each cell, and try one site in it."""
 
-from semihpc.model.bounds import Workspace, bounds_over
+from semihpc.model.evaluation import Model, Workspace, bounds_over, values_at
 from semihpc.model.feasibility import Shape, is_empty, place
-from semihpc.model.objectives import values_at
-from semihpc.model.packing import Model
 from semihpc.native import Floats, inline, kernel
 from semihpc.pareto.dominance import Tree, is_dominated
 

@@ -12,7 +12,7 @@ from numba.core import event
 import semihpc
 from semihpc.errors import InputError
 from semihpc.model.instance import Instance
-from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order

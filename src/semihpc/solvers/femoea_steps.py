@@ -7,9 +7,8 @@ as it stood when the step began, so it does not matter which rank does the work.
 import math
 from typing import NamedTuple
 
+from semihpc.model.evaluation import Model, Values, values_at
 from semihpc.model.feasibility import Shape, place_or
-from semihpc.model.objectives import Values, values_at
-from semihpc.model.packing import Model
 from semihpc.native import Floats, Ints, inline, kernel, spliced
 from semihpc.pareto.dominance import Tree, dominates, is_dominated
 from semihpc.pareto.scaling import Scale

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semihpc.model.evaluation import Model, Values, values_at
 from semihpc.model.feasibility import Shape, place_or
-from semihpc.model.objectives import Values, values_at
-from semihpc.model.packing import Model
 from semihpc.native import Floats, Ints, inline, kernel
 from semihpc.pareto.scaling import three_columns
 from semihpc.solvers import streams

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field, field_validator, model_validator
 
-from semihpc.model.packing import PAPER_OBJECTIVES, checked_objectives
+from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.settings import Settings
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from semihpc.errors import InputError, needs_gis
 from semihpc.io.runs import load_front
 from semihpc.model.instance import Instance
-from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.dominance import Tree

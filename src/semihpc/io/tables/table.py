@@ -15,7 +15,8 @@ from semihpc.errors import InputError, unknown
 from semihpc.io.tables.cells import HEADER_WITHIN, read_grid
 from semihpc.io.tables.headers import match_headers, misleading_unit
 from semihpc.io.tables.numerals import MARKS, Cell, read_angle, read_numbers
-from semihpc.model.points import ANY, MAX_POINTS, Allowed
+from semihpc.limits import MAX_POINTS
+from semihpc.model.points import ANY, Allowed
 from semihpc.native import Floats
 from semihpc.settings import Settings
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from semihpc.io.atomic import write_text
 from semihpc.io.sites import as_csv
 from semihpc.model.instance import Instance
-from semihpc.model.packing import PAPER_OBJECTIVES
+from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.native import Floats
 from semihpc.report.drawing import colour, save, styled
 from semihpc.report.measures import length_unit

@@ -1,0 +1,126 @@
+"""The chosen objectives at a site, and their bounds over a cell, as solvers call them from compiled code."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from semihpc.model.burden import Burden, weigh
+from semihpc.model.distances import Cell
+from semihpc.model.enclosure import PARTS, enclose
+from semihpc.model.instance import Instance
+from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
+from semihpc.model.packing import Packed
+from semihpc.model.sorting import rows_for, sort_table
+from semihpc.native import Floats, inline, kernel, routine, spliced
+from semihpc.native.lanes import WIDTH, aligned
+
+# Kernels always give three values. With two objectives the third is a constant 0.
+Values = tuple[float, float, float]
+NOTHING = -1
+CODES = {name: code for code, name in enumerate(OBJECTIVES)}
+# Any choice among these runs the same compiled code. Another objective is compiled in only where it is
+# chosen, so it costs nothing where it is not.
+ALWAYS_COMPILED = (*PAPER_OBJECTIVES, "inverse-power", "maximin")
+
+
+class Model(NamedTuple):
+    points: Packed
+    scratch: Floats  # for the repulsions
+    chosen: tuple[int, int, int]  # codes
+    sorts: bool
+    own: tuple  # for each objective, the first argument of its value; None if it is not compiled in
+
+    @classmethod
+    def of(cls, instance: Instance, objectives: Sequence[str]) -> "Model":
+        points = Packed.of(instance.points)
+        first, second, third = [*(CODES[name] for name in objectives), NOTHING][:3]
+        own = tuple(
+            objective.for_value(instance, points) if name in (*ALWAYS_COMPILED, *objectives) else None
+            for name, objective in OBJECTIVES.items()
+        )
+        scratch = aligned(rows_for(WIDTH * len(points.repelled)))
+        return cls(points, scratch, (first, second, third), any(OBJECTIVES[name].sorts for name in objectives), own)
+
+
+class Workspace(NamedTuple):
+    """What the bounds need besides the model."""
+
+    parts: Floats
+    own: tuple
+
+    @classmethod
+    def of(cls, instance: Instance, model: Model) -> "Workspace":
+        own = tuple(
+            None if for_value is None else objective.for_bound(instance, model.points)
+            for objective, for_value in zip(OBJECTIVES.values(), model.own, strict=True)
+        )
+        return cls(aligned(len(model.points.repelled), PARTS), own)
+
+
+def _in_turn(functions: dict[str, Callable[..., float]]) -> Callable[..., Values]:
+    """Compiled code that calls the function of each chosen objective, and puts the result in its place.
+
+    numba cannot loop over functions, so the loop is unrolled here: the last objective, after all the others.
+    """
+    if not functions:
+        return spliced(lambda own, model, shared, values: values)
+    *others, last = functions
+    earlier, code, function = _in_turn({name: functions[name] for name in others}), CODES[last], functions[last]
+
+    @inline
+    def fill_in(own: Any, points: Packed, chosen: tuple[int, int, int], shared: Any, values: Values) -> Values:
+        if own is None:
+            return values
+        first, second, third = chosen[0] == code, chosen[1] == code, chosen[2] == code
+        if not first | second | third:
+            return values
+        found = function(own, points, shared)
+        return found if first else values[0], found if second else values[1], found if third else values[2]
+
+    @spliced
+    def all_of_them(own: tuple, model: Model, shared: Any, values: Values) -> Values:
+        return fill_in(own[code], model.points, model.chosen, shared, earlier(own, model, shared, values))
+
+    return all_of_them
+
+
+_before_sorting = _in_turn({name: objective.value for name, objective in OBJECTIVES.items() if not objective.sorts})
+_after_sorting = _in_turn({name: objective.value for name, objective in OBJECTIVES.items() if objective.sorts})
+_bounds = _in_turn({name: objective.bound for name, objective in OBJECTIVES.items()})
+
+
+@routine
+def values_at(model: Model, x: float, y: float) -> Values:
+    burden = weigh(model.points, model.scratch, x, y)
+    values = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
+    if model.sorts:
+        sort_table(model.scratch)
+    return _after_sorting(model.own, model, burden, values)
+
+
+@kernel
+def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, values: Floats) -> None:
+    """`values_at` for each site. With few points a site is one long chain of waits, so a few go stage by stage."""
+    for first in range(0, len(sites), len(tables)):
+        count = min(len(tables), len(sites) - first)
+        for k in range(count):
+            i = first + k
+            burden = weigh(model.points, tables[k], sites[i, 0], sites[i, 1])
+            sums[k, 0], sums[k, 1], sums[k, 2] = burden.trips, burden.summed, burden.unit
+            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
+        if not model.sorts:
+            continue
+        for k in range(count):
+            sort_table(tables[k])
+        for k in range(count):
+            i = first + k
+            burden = Burden(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])
+            so_far = values[i, 0], values[i, 1], values[i, 2]
+            values[i, 0], values[i, 1], values[i, 2] = _after_sorting(model.own, model, burden, so_far)
+
+
+@routine
+def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, y1: float) -> Values:
+    """No site in [x0, x1] × [y0, y1] has a lower value, in any objective."""
+    x, y = 0.5 * (x0 + x1), 0.5 * (y0 + y1)
+    cell = Cell(x, y, max(x - x0, x1 - x), max(y - y0, y1 - y))
+    return _bounds(work.own, model, enclose(model.points, work.parts, cell), (0.0, 0.0, 0.0))

@@ -1,0 +1,27 @@
+"""What a module of `objectives/` declares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from semihpc.model.burden import Burden
+from semihpc.model.enclosure import Enclosure
+from semihpc.model.instance import Instance
+from semihpc.model.packing import Packed
+
+
+def _nothing(instance: Instance, points: Packed) -> tuple:
+    return ()
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`value` and `bound` are compiled. Their first argument is what `for_value` and `for_bound` made for them:
+    numbers, arrays, or named tuples of those.
+    """
+
+    value: Callable[[Any, Packed, Burden], float]
+    bound: Callable[[Any, Packed, Enclosure], float]  # no site in the cell has a lower value
+    for_value: Callable[[Instance, Packed], Any] = _nothing
+    for_bound: Callable[[Instance, Packed], Any] = _nothing
+    sorts: bool = False  # `value` gets the repulsions sorted, as `sort_table` leaves them

@@ -1,0 +1,30 @@
+"""−min d⁻ over A−: the farther the nearest point, the better."""
+
+import math
+
+from semihpc.model.burden import Burden
+from semihpc.model.distances import distance, farthest
+from semihpc.model.enclosure import MARGIN, Enclosure
+from semihpc.model.objective import Objective
+from semihpc.model.packing import Packed
+from semihpc.native import inline
+from semihpc.native.lanes import least, minimum, splat
+
+
+@inline
+def value(_: tuple, points: Packed, burden: Burden) -> float:
+    nearest = splat(math.inf)
+    for block in range(len(points.repelled)):
+        nearest = minimum(nearest, distance(points.repelled, block, burden.x, burden.y))
+    return 0.0 - least(nearest)
+
+
+@inline
+def bound(_: tuple, points: Packed, enclosure: Enclosure) -> float:
+    nearest = splat(math.inf)
+    for block in range(len(points.repelled)):
+        nearest = minimum(nearest, farthest(points.repelled, block, enclosure.cell))
+    return -least(nearest) * (1 + MARGIN)
+
+
+OBJECTIVE = Objective(value, bound)
