@@ -14,7 +14,6 @@ dependencies:
   - plotly>=6.0
   - pydantic>=2.8
   - pyyaml>=6.0
-  - rich>=13.0
   - scipy>=1.15
   - typer>=0.16
   - mpich>=4.3

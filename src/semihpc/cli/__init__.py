@@ -4,15 +4,20 @@ Commands import the library only when they run: a study starts hundreds of proce
 """
 
 import atexit
+import contextlib
 import gc
 import logging
 import os
+import signal
 import sys
+from typing import Annotated
 
 import typer
 
+import semihpc
+from semihpc import progress
 from semihpc.cli import solving, studies, tools
-from semihpc.cli.console import exit_status, version_option
+from semihpc.cli.console import Messages, allow_any_letter, drop_pending_output, exit_status, print_result
 from semihpc.errors import InputError, OutputError
 
 app = typer.Typer(
@@ -22,12 +27,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.callback()(version_option)
 for command in (solving.site, solving.solve, solving.evaluate, tools.generate, studies.indicators):
     app.command()(command)
 for command in (studies.init, studies.aggregate, studies.report, studies.contrast, tools.check):
     app.command()(command)
 app.command("compile")(tools.compile_kernels)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print_result(f"{semihpc.__version__}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
 
 
 def _start_quickly() -> None:
@@ -38,13 +55,32 @@ def _start_quickly() -> None:
     atexit.register(gc.freeze)
 
 
+def _answer_ctrl_c_at_once() -> None:
+    """Python would wait for the compiler, GDAL or a kernel to return. Writers still tidy up: see io/atomic.py."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def main() -> None:
     _start_quickly()
-    log = logging.getLogger("semihpc")
-    log.addHandler(logging.StreamHandler())
+    _answer_ctrl_c_at_once()
+    allow_any_letter()
+    log, messages = logging.getLogger("semihpc"), Messages()
+    log.addHandler(messages)
     log.setLevel(logging.INFO)
+    progress.watchers.append(messages.on_step)
     try:
         app(prog_name="semihpc")
     except (InputError, OutputError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(exit_status(error))
+        _fail(str(error), exit_status(error))
+    except MemoryError:
+        _fail("out of memory; choose a smaller size or region, or a machine with more", 1)
+    except OSError as error:  # such as help that a full disk has no room for
+        _fail(str(error), 1)
+
+
+def _fail(message: str, status: int) -> None:
+    drop_pending_output()
+    with contextlib.suppress(OSError):
+        print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)

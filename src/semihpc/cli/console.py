@@ -1,22 +1,27 @@
-"""What commands say besides their results: progress, and failures among MPI ranks."""
+"""The terminal: results, messages and progress, and failures among MPI ranks."""
 
 import contextlib
+import io
 import logging
+import os
 import sys
+import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import typer
 
-import semihpc
+from semihpc import progress
 from semihpc.errors import InputError, OutputError
 
 if TYPE_CHECKING:
     from semihpc.solvers.team import Team
 
-QUIET_SECONDS, SECONDS_BETWEEN_LINES = 2, 10
+QUIET_SECONDS, SECONDS_BETWEEN_LINES, SECONDS_BETWEEN_FRAMES = 2, 5, 0.2
+BAR_WIDTH = 20
+ERASE_LINE = "\r\x1b[K"
 log = logging.getLogger(__name__)
 
 
@@ -24,42 +29,83 @@ def exit_status(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 1
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(semihpc.__version__)
-        raise typer.Exit
+def allow_any_letter() -> None:
+    """Names may hold letters that the locale lacks. An ASCII locale is one that was never set, so it gets UTF-8."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_ascii = stream.encoding.lower() in ("ascii", "us-ascii", "ansi_x3.4-1968")
+            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
 
 
-def version_option(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    pass
+def print_result(text: str) -> None:
+    """Write to standard output. Raises OutputError if that is full."""
+    try:
+        print(text, end="", flush=True)
+    except BrokenPipeError:
+        raise  # `head` has seen enough, and typer ends quietly
+    except OSError as error:
+        raise OutputError(f"cannot write to standard output: {error.strerror}") from None
 
 
-@contextlib.contextmanager
-def showing_progress(label: str) -> Iterator[Callable[[float, int], None]]:
-    """Nothing for a short run. Then a bar on a terminal, or a line now and then in a log."""
-    due = time.monotonic() + QUIET_SECONDS
-    bar: Any = None
+def drop_pending_output() -> None:
+    """Python would try once more to write it on its way out, and complain."""
+    with contextlib.suppress(OSError, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
-    def show(done: float, evaluations: int) -> None:
-        nonlocal due, bar
-        if time.monotonic() < due:
+
+class Messages(logging.StreamHandler):
+    """Writes the log to standard error, and says what is under way once that has taken a while.
+
+    A terminal gets a bar that is drawn again and again, and a file a line now and then.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._watching = self._bar_shown = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._erase_bar()
+        super().emit(record)
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        """With standard error full or closed, there is nowhere left to complain."""
+
+    def on_step(self) -> None:
+        self._erase_bar()
+        if not self._watching:
+            self._watching = True
+            threading.Thread(target=self._watch, daemon=True).start()
+
+    def _watch(self) -> None:
+        started, terminal = time.monotonic(), self.stream.isatty()
+        time.sleep(QUIET_SECONDS)
+        while True:
+            with self._locked():
+                busy = progress.steps.copy() if log.isEnabledFor(logging.INFO) else []
+                if busy:
+                    self._show(busy[-1], time.monotonic() - started, terminal)
+            time.sleep(SECONDS_BETWEEN_LINES if busy and not terminal else SECONDS_BETWEEN_FRAMES)
+
+    def _show(self, step: progress.Step, seconds: float, terminal: bool) -> None:
+        share = "" if step.done is None else f"{step.done:.0%}"
+        line = f"{step.label}: {', '.join(filter(None, [share, step.detail, f'{seconds:.0f} s']))}"
+        if not terminal:
+            log.info(line)
             return
-        if not sys.stderr.isatty():
-            log.info(f"{label}: {done:.0%}, {evaluations:,} evaluations")
-            due = time.monotonic() + SECONDS_BETWEEN_LINES
-            return
-        if bar is None:
-            from rich.console import Console
-            from rich.progress import Progress
+        if step.done is not None:
+            line = f"[{'#' * round(step.done * BAR_WIDTH):{BAR_WIDTH}}] {line}"
+        columns = os.get_terminal_size(self.stream.fileno()).columns or 80
+        print(ERASE_LINE + line[: columns - 1], end="", file=self.stream, flush=True)
+        self._bar_shown = True
 
-            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True))
-            bar.add_task(label, total=1)
-        bar.update(bar.task_ids[0], completed=done, description=f"{label}: {evaluations:,} evaluations")
+    def _erase_bar(self) -> None:
+        with self._locked():
+            if self._bar_shown:
+                print(ERASE_LINE, end="", file=self.stream, flush=True)
+                self._bar_shown = False
 
-    with contextlib.ExitStack() as stack:
-        yield show
+    def _locked(self) -> contextlib.AbstractContextManager:
+        return self.lock or contextlib.nullcontext()
 
 
 @contextlib.contextmanager

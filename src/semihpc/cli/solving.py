@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import semihpc
-from semihpc.cli.console import failing_together, showing_progress
+from semihpc.cli.console import failing_together
 from semihpc.cli.options import (
     INSTANCE_FLAGS,
     PAPER,
@@ -85,7 +85,7 @@ def solve(
     """
     from semihpc.io.atomic import check_writable
     from semihpc.io.plugins import load_plugin
-    from semihpc.io.runs import check_suffix, front_columns, mean_budget
+    from semihpc.io.runs import check_suffix, front_columns, mean_budget, stored_evaluations
     from semihpc.io.sites import as_csv
     from semihpc.solvers.registry import find_solver
     from semihpc.solvers.team import Team
@@ -101,7 +101,9 @@ def solve(
         instance = semihpc.load_instance(path, **keys)
         if budget_from:
             cap = find_solver(algorithm).settings.checked(settings, f"settings of {algorithm}").max_evaluations
-            settings["max_evaluations"] = mean_budget(budget_from, cap if "max_evaluations" in settings else None)
+            settings["max_evaluations"] = mean_budget(
+                list(map(stored_evaluations, budget_from)), cap if "max_evaluations" in settings else None
+            )
         if out and team.rank == 0:
             check_suffix(out)
             check_writable(out, [*instance.sources, *(budget_from or []), *filter(None, [checkpoint])])
@@ -162,8 +164,7 @@ def _solve(instance: "semihpc.Instance", algorithm: str, settings: dict[str, Any
 
     find_solver(algorithm).settings.checked(settings, f"settings of {algorithm}")  # before they meet our keywords
     try:
-        with showing_progress(algorithm) as progress:
-            front = semihpc.solve(instance, algorithm, progress=progress, **options, **settings)
+        front = semihpc.solve(instance, algorithm, **options, **settings)
     except semihpc.Stopped:
         log.warning(f"Stopped. The same command goes on from {options['checkpoint']}.")
         raise typer.Exit(128 + signal.SIGTERM) from None

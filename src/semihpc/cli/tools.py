@@ -37,8 +37,8 @@ def generate(
 
 def compile_kernels() -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
+    from semihpc.machine import usable_cores
     from semihpc.solvers.warm_up import warm_up
-    from semihpc.study.machine import usable_cores
 
     warm_up(usable_cores())
 

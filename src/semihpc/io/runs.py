@@ -14,7 +14,7 @@ from semihpc.io import hdf5
 from semihpc.io.atomic import write_text
 from semihpc.io.sites import as_csv, as_geojson, site_columns
 from semihpc.model.instance import Instance
-from semihpc.solvers.front import Certificate, Front, Snapshot
+from semihpc.solvers.front import Certificate, Front, flatten_history, split_history
 
 SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
 _TEXTS = ("instance", "instance_sha256", "algorithm", "stop_reason", "plane_crs")
@@ -32,9 +32,8 @@ def write_group(group: h5py.Group, front: Front) -> None:
     group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
     group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
     if front.history:
-        hdf5.put(group, "history/evaluations", [snapshot.evaluations for snapshot in front.history])
-        hdf5.put(group, "history/sizes", [len(snapshot.f) for snapshot in front.history])
-        hdf5.put(group, "history/f", np.vstack([snapshot.f for snapshot in front.history]))
+        for name, values in flatten_history(front.history, "history/").items():
+            hdf5.put(group, name, values)
     if certificate := front.certificate:
         for field, name in _CERTIFICATE.items():
             hdf5.put(group, name, getattr(certificate, field))
@@ -53,8 +52,7 @@ def read_group(group: h5py.Group) -> Front:
     fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
     fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
     if "history" in group:
-        fronts = np.split(group["history/f"][()], np.cumsum(group["history/sizes"][()])[:-1])
-        fields["history"] = tuple(map(Snapshot, group["history/evaluations"][()].tolist(), fronts))
+        fields["history"] = tuple(split_history(group, "history/"))
     if "epsilon" in attributes:
         fields["certificate"] = Certificate(
             **{field: group[name][()] for field, name in _CERTIFICATE.items()},
@@ -76,17 +74,29 @@ def stored_fronts(path: Path) -> Iterator[tuple[str, Front]]:
         if file.attrs["kind"] == "run":
             yield str(path), read_group(file)
             return
-        for run in (run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()):
+        for run in run_groups(file):
             yield f"{path}:{run.name}", read_group(run)
 
 
-def mean_budget(paths: Sequence[Path], cap: int | None = None) -> int:
-    """The mean evaluations of these run files, rounded half up, and at most `cap`."""
-    spent = 0
-    for path in paths:
-        with hdf5.reading(path, "run") as file:
-            spent += int(file.attrs["evaluations"])
-    mean = (2 * spent + len(paths)) // (2 * len(paths))
+def run_groups(fronts: h5py.File) -> Iterator[h5py.Group]:
+    """The group of each run in a study's fronts.h5."""
+    for instance in fronts.values():
+        for algorithm in instance.values():
+            yield from algorithm.values()
+
+
+def stored_evaluations(path: Path) -> int:
+    with hdf5.reading(path, "run") as file:
+        return int(file.attrs["evaluations"])
+
+
+def mean_budget(evaluations: Sequence[int], cap: int | None = None) -> int:
+    """Their mean, rounded half up, and at most `cap`.
+
+    >>> mean_budget([10, 11]), mean_budget([10, 11], cap=5)
+    (11, 5)
+    """
+    mean = (2 * sum(evaluations) + len(evaluations)) // (2 * len(evaluations))
     return min(mean, cap or mean)
 
 

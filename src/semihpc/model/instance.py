@@ -15,6 +15,7 @@ class Frame:
     """Between the user's coordinates and the plane of the model. Here they are the same."""
 
     columns: tuple[str, ...] = ("x", "y")
+    crs = ""  # for geographic instances, the user's coordinate system
     plane_crs = ""  # for geographic instances, the projection in kilometres
     clearance = 0.0  # from forbidden zones, that survives the way back to the user's coordinates
 

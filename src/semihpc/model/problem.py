@@ -14,6 +14,7 @@ from semihpc.native import Floats
 from semihpc.native.lanes import aligned
 
 ROWS_IN_FLIGHT = 64
+POINTS_PER_CALL = 50_000_000  # sites × demand points: compiled code is deaf to Ctrl-C, so it must return soon
 
 
 def checked_sites(sites: ArrayLike) -> Floats:
@@ -40,6 +41,7 @@ class Problem:
         rows = len(self.model.scratch)
         self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)
         self._sums = np.empty((len(self._tables), 3))
+        self._batch = max(1, POINTS_PER_CALL // len(instance.points))
 
     def evaluate(self, sites: ArrayLike) -> Floats:
         """The objectives at each site, feasible or not: (k, 2) -> (k, m)."""
@@ -49,5 +51,7 @@ class Problem:
         """Always three columns, as kernels have them; with two objectives the third is 0."""
         sites = checked_sites(sites)
         values = np.empty((len(sites), 3))
-        evaluate_sites(self.model, self._tables, self._sums, sites, values)
+        for first in range(0, len(sites), self._batch):
+            batch = slice(first, first + self._batch)
+            evaluate_sites(self.model, self._tables, self._sums, sites[batch], values[batch])
         return values

@@ -8,7 +8,6 @@ function is one file that appears by renaming. There is no index and no lock.
 import contextlib
 import functools
 import hashlib
-import logging
 import os
 import pickle
 import sys
@@ -22,26 +21,41 @@ import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 
+from semihpc.native.private import cache_folder, is_private, say_once
+
 COMPILED_PACKAGES = ("native", "model", "pareto", "solvers")
-log = logging.getLogger(__name__)
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """Where the code compiled from these very sources is kept."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {llvmlite.__version__}".encode())
-    for name in COMPILED_PACKAGES:
-        for source in sorted((package / name).rglob("*.py")):
+def source_hash(*packages: str) -> str:
+    """Changes with any edit to these packages of ours."""
+    digest = hashlib.sha256()
+    for package in packages:
+        for source in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
             digest.update(source.read_bytes())
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 never raises
-    root = os.environ.get("SEMIHPC_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    return Path(root or Path(user_cache, "semihpc"), digest.hexdigest()[:16])
+    return digest.hexdigest()
 
 
 @functools.cache
-def _say_once(message: str) -> None:
-    log.info(message)
+def _folder() -> Path | None:
+    """Where the code compiled from these very sources is kept."""
+    build = f"{sys.version} {numba.__version__} {llvmlite.__version__} {source_hash(*COMPILED_PACKAGES)}"
+    return cache_folder(hashlib.sha256(build.encode()).hexdigest()[:16])
+
+
+def _checksum(path: Path, payload: bytes) -> bytes:
+    """Also of its place, so that code for other sources or arguments cannot be moved there."""
+    return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + payload).digest()
+
+
+def _read(path: Path) -> bytes | None:
+    """The file's payload, if it is whole and nobody else could have written it."""
+    try:
+        with path.open("rb") as file:
+            stored = file.read() if is_private(os.fstat(file.fileno())) else b""
+    except OSError:
+        return None
+    checksum, payload = stored[:32], stored[32:]
+    return payload if checksum == _checksum(path, payload) else None
 
 
 class SourceKeyedCache(NullCache):
@@ -50,34 +64,34 @@ class SourceKeyedCache(NullCache):
     def __init__(self, function: Callable[..., object]) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _path(self, signature: Any, codegen: Any) -> Path | None:
         arguments = [argument.key for argument in getattr(signature, "args", signature)]
         key = repr((arguments, codegen.magic_tuple()))  # the tuple names the processor
-        return cache_folder() / f"{self._name}.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+        folder = _folder()
+        return folder and folder / f"{self._name}.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba's cache refreshes the context here, which imports its whole compiler and SciPy.
         # Code that never allocates runs without, and start-up takes half as long.
-        try:
-            stored = self._path(signature, context.codegen()).read_bytes()
-        except OSError:
-            stored = b""
-        checksum, payload = stored[:32], stored[32:]
-        if hashlib.sha256(payload).digest() != checksum:
-            _say_once("Compiling for this processor. This happens once and takes under a minute.")
+        path = self._path(signature, context.codegen())
+        payload = _read(path) if path else None
+        if payload is None:
+            say_once("Compiling for this processor. This happens once and takes under a minute.")
             return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         path = self._path(signature, result.codegen)
+        if path is None:
+            return
         payload = serialize.dumps(result._reduce())
         draft = path.with_name(f".{uuid.uuid4().hex}")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+            draft.touch(0o644, exist_ok=False)
+            draft.write_bytes(_checksum(path, payload) + payload)
             draft.replace(path)
         except OSError as error:
-            _say_once(
+            say_once(
                 f"Compiled code cannot be kept in {path.parent} ({error.strerror}), so each run compiles "
                 "again. Set SEMIHPC_CACHE_DIR to a writable folder."
             )

@@ -13,10 +13,11 @@ import numpy as np
 from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
 from semihpc.native.lanes import load, maximum, splat, store, where
 from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, neighbours_together, three_columns
-from semihpc.pareto.thinning import row_of_greatest
+from semihpc.pareto.thinning import OnProgress, in_batches, row_of_greatest
 
 REFERENCE = 1.1
 CHOSEN = 10.0  # taken off the gain of a chosen point: more than any gain
+TURN_COST = 4  # a turn takes about as long as so many plain passes over the rows
 
 
 class Selection(NamedTuple):
@@ -28,7 +29,9 @@ class Selection(NamedTuple):
     boxes: Floats  # x0, y0, x1, y1, z1; all rise from the height of the point
 
 
-def hypervolume_subset(values: Floats, size: int, *, exchange_passes: int = 1) -> Ints:
+def hypervolume_subset(
+    values: Floats, size: int, *, exchange_passes: int = 1, progress: OnProgress | None = None
+) -> Ints:
     """`size` rows of a front, with each objective's best. O(size · k).
 
     >>> front = np.array([[0, 1], [0.1, 0.9], [0.4, 0.4], [1, 0]])
@@ -53,7 +56,8 @@ def hypervolume_subset(values: Floats, size: int, *, exchange_passes: int = 1) -
         steps=np.empty((size + 3, 2)),
         boxes=np.empty((3 * size + 3, 5)),
     )
-    _choose(selection, picks, len(best), exchange_passes)
+    for turns in in_batches(0, size * (1 + exchange_passes), TURN_COST * len(values), progress):
+        _choose(selection, picks, len(best), *turns)
     return order[picks]
 
 
@@ -143,13 +147,15 @@ def _take_out(selection: Selection, row: int, chosen: int) -> int:
 
 
 @kernel
-def _choose(selection: Selection, picks: Ints, fixed: int, passes: int) -> None:
+def _choose(selection: Selection, picks: Ints, fixed: int, first: int, end: int) -> None:
+    """The first `size` turns each add a pick, and the later ones each exchange one."""
     size = len(picks)
-    for k in range(size):
-        best = _add(selection, picks[k], k)
-        if fixed <= k + 1 < size:
-            picks[k + 1] = best
-    for _ in range(passes):
-        for k in range(fixed, size):
+    for turn in range(first, end):
+        k = turn % size
+        if turn < size:
+            best = _add(selection, picks[k], k)
+            if fixed <= k + 1 < size:
+                picks[k + 1] = best
+        elif k >= fixed:
             picks[k] = _take_out(selection, picks[k], size)
             _add(selection, picks[k], size - 1)

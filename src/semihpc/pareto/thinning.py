@@ -1,6 +1,7 @@
 """Keeping a few well-spread points of many, in normalised objective space."""
 
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, three_columns
 
 LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
+VISITS_PER_CALL = 200_000_000  # of rows, by a kernel: about a tenth of a second
+OnProgress = Callable[[float], None]  # called with the share that is done
 GRID_REACH = 1 << 19  # cells on either side of the origin; three such numbers fit one key
 
 
@@ -21,7 +24,18 @@ def row_of_greatest(greatest: Lanes, block: Lanes) -> tuple[int, float]:
     return int(lanes.least(rows)), value
 
 
-def farthest_first(values: Floats, size: int, *, start: Ints | None = None, coverage: bool = False) -> Ints:
+def in_batches(first: int, end: int, rows: int, progress: OnProgress | None) -> Iterator[tuple[int, int]]:
+    """Ranges of turns that each visit `rows` rows. Compiled code is deaf to Ctrl-C, so it gets a few at a time."""
+    turns = max(1, VISITS_PER_CALL // rows)
+    for start in range(first, end, turns):
+        if progress:
+            progress(start / end)
+        yield start, min(start + turns, end)
+
+
+def farthest_first(
+    values: Floats, size: int, *, start: Ints | None = None, coverage: bool = False, progress: OnProgress | None = None
+) -> Ints:
     """Up to `size` rows: `start` (by default each objective's best), then always the row worst served so far.
 
     Served means near, or with `coverage`, nearly dominated. A row equal to a chosen one is never
@@ -36,12 +50,16 @@ def farthest_first(values: Floats, size: int, *, start: Ints | None = None, cove
     picks[: len(first)] = first
     values = three_columns(values)
     points, gaps = in_blocks(values, 0.0, Scale.of(values)), in_rows(np.inf, len(values), 0.0)
-    return picks[: _pick_farthest(points, gaps, picks, len(first), coverage)]
+    for turn, end in in_batches(1, len(picks), max(1, len(values)), progress):
+        count = _pick_farthest(points, gaps, picks[:end], turn, len(first), coverage)
+        if count < end:
+            return picks[:count]
+    return picks
 
 
 @kernel
-def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, given: int, coverage: bool) -> int:
-    for count in range(1, len(picks)):
+def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, turn: int, given: int, coverage: bool) -> int:
+    for count in range(turn, len(picks)):
         block, lane = picks[count - 1] >> 3, picks[count - 1] & 7
         pa, pb, pc = points[block, 0, lane], points[block, 1, lane], points[block, 2, lane]
         widest, widest_block = splat(0.0), splat(0.0)

@@ -74,6 +74,8 @@ class Quadtree:
         self.ideal, self.scale = self._ideal_and_scale()
         self.largest_scale_used = np.zeros(3)
         self.done = 0.0
+        # For each site of the front, choosing costs in proportion to `size`, and searching to the demand points.
+        self.share_of_search = 1 - settings.size / (settings.size + 10 * len(problem.instance.points) + 2000)
 
     @property
     def evaluations(self) -> int:
@@ -124,9 +126,9 @@ class Quadtree:
         dense = self.front.take(distinct_in_order(self.front), axis=0)
         values = np.ascontiguousarray(dense[:, :count])
         if settings.subset == "hypervolume":
-            chosen = dense[hypervolume_subset(values, settings.size)]
+            chosen = dense[hypervolume_subset(values, settings.size, progress=self._report_choosing)]
         else:
-            chosen = dense[farthest_first(values, settings.size, coverage=True)]
+            chosen = dense[farthest_first(values, settings.size, coverage=True, progress=self._report_choosing)]
 
         cells = np.concatenate(self.closed + self.unresolved)
         cells = cells.compress(~self.tree.dominates(cells[:, BOUNDS]), axis=0)
@@ -146,6 +148,9 @@ class Quadtree:
         shares = tuple(map(int, self.by_rank))
         return Front(chosen[:, SITE], chosen[:, VALUES], self.evaluations, reason, certificate, shares)
 
+    def _report_choosing(self, done: float) -> None:
+        self.run.report(self.share_of_search + (1 - self.share_of_search) * done, self.evaluations)
+
     def _examine(self, rectangles: Floats) -> tuple[Floats, Floats, int]:
         problem = self.problem
         cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
@@ -155,7 +160,7 @@ class Quadtree:
             some, shape = rectangles[start : start + batch], problem.region.shape
             counts = examine(problem.model, self.work, shape, self.tree, some, cells[cell:], sites[site:])
             cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
-            self.run.report(self.done, self.evaluations + bounded * self.team.size)
+            self.run.report(self.share_of_search * self.done, self.evaluations + bounded * self.team.size)
         return cells[:cell], sites[:site], bounded
 
     def _triage(self, cells: Floats) -> Floats:

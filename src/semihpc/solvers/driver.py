@@ -11,14 +11,16 @@ from numba.core import event
 
 import semihpc
 from semihpc.errors import InputError
+from semihpc.machine import usable_bytes
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
+from semihpc.progress import step
 from semihpc.solvers.front import Front, Snapshot
-from semihpc.solvers.interface import Checkpoints, Progress, Run
-from semihpc.solvers.registry import find_solver
+from semihpc.solvers.interface import Checkpoints, Progress, Run, SolverSettings
+from semihpc.solvers.registry import checked_settings, find_solver
 from semihpc.solvers.team import Team
 
 MAX_SEED = 2**63 - 1
@@ -28,7 +30,7 @@ CHECKED_SITES = 16
 def run_solver(
     instance: Instance,
     algorithm: str,
-    settings: Mapping[str, Any],
+    settings: Mapping[str, Any] | SolverSettings,
     *,
     seed: int = 1,
     objectives: str | Sequence[str] = PAPER_OBJECTIVES,
@@ -37,7 +39,9 @@ def run_solver(
     checkpoints: Checkpoints | None = None,
 ) -> Front:
     solver = find_solver(algorithm)
-    checked = solver.settings.checked(settings, f"settings of {algorithm}")
+    if not isinstance(settings, SolverSettings):
+        settings = checked_settings(algorithm, settings)
+    _check_room(settings, algorithm)
     if not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {MAX_SEED}")
     if team is None or not solver.parallel:
@@ -48,11 +52,18 @@ def run_solver(
         "objectives": problem.objectives,
         "algorithm": algorithm,
         "seed": int(seed),
-        "settings": checked.model_dump(mode="json"),
+        "settings": settings.model_dump(mode="json"),
     }
-    run = Run(int(seed), team, identity, progress, checkpoints)
-    with event.install_listener("numba:compiler_lock", run.clock.compiling):
-        found = _tidy(solver.search(problem, checked, run), problem, algorithm, checked.size)
+    with step(algorithm) as searching:
+
+        def report(done: float, evaluations: int) -> None:
+            searching.done, searching.detail = done, f"{evaluations:,} evaluations"
+            if progress:
+                progress(done, evaluations)
+
+        run = Run(int(seed), team, identity, report, checkpoints)
+        with event.install_listener("numba:compiler_lock", run.clock.compiling):
+            found = _tidy(solver.search(problem, settings, run), problem, algorithm, settings.size)
     seconds, cpu_seconds = run.seconds().tolist()
     earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
     return replace(
@@ -65,10 +76,20 @@ def run_solver(
         instance=instance.name,
         coordinates=instance.frame.columns,
         plane_crs=instance.frame.plane_crs,
+        crs=instance.frame.crs,
         ranks=team.size,
         hosts=team.hosts(),
         versions=_versions() | team.library(),
     )
+
+
+def _check_room(settings: SolverSettings, algorithm: str) -> None:
+    needed, usable = settings.bytes_needed(), usable_bytes()
+    if needed > usable:
+        raise InputError(
+            f"size is {settings.size:,}, for which {algorithm} needs about {needed / 1e9:,.1f} GB of memory, "
+            f"but there are {usable / 1e9:,.1f} GB; choose a smaller size"
+        )
 
 
 def _tidy(found: Front, problem: Problem, algorithm: str, size: int) -> Front:

@@ -3,6 +3,7 @@
 The paper gives only an outline. docs/algorithms.md says which parts are reconstructed.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,9 @@ from semihpc.solvers.streams import new_stream
 QUIET_LEVELS = 3
 CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE = range(3)
 GRID_PER_SPACING, FINEST_GRID = 1.5, 1e-4
+# A step works on its species in batches, so that it can report between them and its offers fit in memory.
+POINTS_BETWEEN_REPORTS = 500_000_000  # the most evaluations × demand points: about a second
+MOST_OFFERS = 1_000_000
 
 
 class FemoeaSettings(PopulationSettings):
@@ -48,11 +52,14 @@ def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
         archive = keep_best(settings.size, archive, found)
 
         change = modified_hausdorff(previous[:, VALUES], archive[:, VALUES])
-        level, quiet = level + 1, quiet + 1 if change < settings.tolerance else 0
+        quiet = quiet + 1 if change < settings.tolerance else 0
+        level += 1
         state = dict(population=population, archive=archive, level=level, quiet=quiet, evaluations=steps.evaluations)
         run.report(level / settings.levels, steps.evaluations, archive[:, VALUES], state)
 
-    reason = "converged" if quiet >= QUIET_LEVELS else "levels" if level == settings.levels else "budget"
+    reason = "levels" if level == settings.levels else "budget"
+    if quiet >= QUIET_LEVELS:
+        reason = "converged"
     shares = tuple(map(int, steps.by_rank))
     return Front(archive[:, SITE], archive[:, VALUES], steps.evaluations, reason, rank_evaluations=shares)
 
@@ -80,8 +87,10 @@ class Steps:
         self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
         self.evaluations = 0
         self.by_rank = np.zeros(self.team.size)
-        most = 2 * max(settings.max_steps, settings.trials) * len(self.team.share(settings.size))
-        self.offers = np.empty((most + 1, COLUMNS))  # its pages are touched only as they fill
+        each = 2 * max(settings.max_steps, settings.trials)  # the most evaluations of one species in one step
+        evaluations = min(MOST_OFFERS, POINTS_BETWEEN_REPORTS // len(problem.instance.points))
+        self.batch = max(1, min(evaluations // each, settings.size))
+        self.offers = np.empty((each * self.batch + 1, COLUMNS))  # its pages are touched only as they fill
 
     def start(self) -> dict:
         sites = self.problem.region.sample(self.settings.size, np.random.default_rng(self.run.seed))
@@ -104,8 +113,12 @@ class Steps:
         values = values_of(archive)
         grid = Grid.around(values, self.settings.size)
         members = femoea_steps.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
-        counts = femoea_steps.create(step, population, self.team.share(len(population)), members)
-        return self._gather(population[:0], grid, *counts)[1]
+        numbers = self.team.share(len(population))
+
+        def work(batch: slice) -> tuple[int, int]:
+            return femoea_steps.create(step, population, numbers[batch], members)
+
+        return self._gather(population[:0], grid, *self._in_batches(level, len(numbers), grid, work))[1]
 
     def improve(self, level: int, which: int, group: Floats, archive: Floats) -> tuple[Floats, Floats]:
         """The group after its local searches, and the sites that they offer to the archive."""
@@ -114,7 +127,11 @@ class Steps:
         values = values_of(archive)
         grid, tree = Grid.around(values, self.settings.size), Tree.of(values)
         numbers, mine = self.team.share(len(group)), self.team.part(group)
-        return self._gather(mine, grid, *femoea_steps.improve(step, mine, numbers, limits, tree))
+
+        def work(batch: slice) -> tuple[int, int]:
+            return femoea_steps.improve(step, mine[batch], numbers[batch], limits, tree)
+
+        return self._gather(mine, grid, *self._in_batches(level, len(numbers), grid, work))
 
     def _allowance(self, group: Floats) -> int:
         return ((self.settings.max_evaluations or 2**62) - self.evaluations) // len(group)
@@ -124,8 +141,20 @@ class Steps:
         radius = self.radius(level)
         return femoea_steps.Step(problem.model, problem.region.shape, key, radius, allowance, new_stream(), self.offers)
 
-    def _gather(self, mine: Floats, grid: "Grid", offered: int, evaluations: int) -> tuple[Floats, Floats]:
-        offers = grid.thin(self.offers[:offered])
+    def _in_batches(
+        self, level: int, species: int, grid: "Grid", work: Callable[[slice], tuple[int, int]]
+    ) -> tuple[Floats, int]:
+        """The offers and the evaluations of all batches. Thinning by parts keeps what thinning the whole would."""
+        offers, evaluations = [self.offers[:0]], 0
+        for first in range(0, species, self.batch):
+            if first:
+                self.run.report(level / self.settings.levels, self.evaluations + evaluations * self.team.size)
+            offered, spent = work(slice(first, first + self.batch))
+            offers.append(grid.thin(self.offers[:offered]))
+            evaluations += spent
+        return grid.thin(np.concatenate(offers)) if species > self.batch else offers[-1], evaluations
+
+    def _gather(self, mine: Floats, grid: "Grid", offers: Floats, evaluations: int) -> tuple[Floats, Floats]:
         group, offers, spent = self.team.exchange(mine, offers, np.array([float(evaluations)]))
         self.by_rank += spent
         self.evaluations += int(spent.sum())
@@ -143,7 +172,8 @@ class Grid(NamedTuple):
         """About as fine as the archive's spacing: that of its last member, since the farthest are picked first."""
         scale = Scale.of(archive)
         gaps = np.square((archive[:-1] - archive[-1]) / scale.span).sum(axis=1)
-        return cls(scale, max(GRID_PER_SPACING * gaps.min() ** 0.5 if len(archive) == size else 0.0, FINEST_GRID))
+        spacing = gaps.min() ** 0.5 if len(archive) == size else 0.0
+        return cls(scale, max(GRID_PER_SPACING * spacing, FINEST_GRID))
 
     def thin(self, offers: Floats) -> Floats:
         return offers.take(grid_winners(offers, self.scale, self.side), axis=0)

@@ -1,7 +1,10 @@
 """What a run gives."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from semihpc.native import Floats
 
@@ -27,6 +30,21 @@ class Snapshot(NamedTuple):
 
     evaluations: int
     f: Floats
+
+
+def flatten_history(history: Sequence[Snapshot], prefix: str) -> dict[str, np.ndarray]:
+    """As three arrays to store, whose names begin with `prefix`."""
+    return {
+        f"{prefix}evaluations": np.array([snapshot.evaluations for snapshot in history], dtype=int),
+        f"{prefix}sizes": np.array([len(snapshot.f) for snapshot in history], dtype=int),
+        f"{prefix}f": np.vstack([snapshot.f for snapshot in history] or [np.empty((0, 3))]),
+    }
+
+
+def split_history(stored: Mapping[str, Any], prefix: str) -> list[Snapshot]:
+    """The reverse of `flatten_history`, from arrays or HDF5 datasets."""
+    evaluations, sizes, f = (stored[f"{prefix}{name}"][()] for name in ("evaluations", "sizes", "f"))
+    return list(map(Snapshot, evaluations.tolist(), np.split(f, np.cumsum(sizes)[:-1])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +75,4 @@ class Front:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     hosts: tuple[str, ...] = ()
+    crs: str = ""  # of `x`, if the instance is geographic

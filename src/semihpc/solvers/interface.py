@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.settings import Settings
-from semihpc.solvers.front import Front, Snapshot
+from semihpc.solvers.front import Front, Snapshot, flatten_history, split_history
 from semihpc.solvers.team import Team
 
 State = Mapping[str, Any]  # arrays and numbers
@@ -25,6 +25,10 @@ class SolverSettings(Settings):
 
     size: int = Field(300, ge=3, le=100_000, description="the most sites in the front")
     max_evaluations: int | None = Field(None, ge=1, le=2**62, description="never exceeded")
+
+    def bytes_needed(self) -> int:
+        """Roughly, on each rank. Settings that the machine has no room for are refused before the run."""
+        return 1000 * self.size
 
 
 class PopulationSettings(SolverSettings):
@@ -80,8 +84,7 @@ class Run:
         self._earlier_seconds = np.zeros(2)
         self.resumed: State | None = checkpoints.load(identity) if checkpoints else None
         if self.resumed:
-            fronts = np.split(self.resumed["history_f"], np.cumsum(self.resumed["history_sizes"])[:-1])
-            self.history = list(map(Snapshot, self.resumed["history_evaluations"].tolist(), fronts))
+            self.history = split_history(self.resumed, "history_")
             self._earlier_seconds = self.resumed["seconds"]
         self.clock = Clock()
 
@@ -105,12 +108,7 @@ class Run:
     def _checkpoint(self, checkpoints: Checkpoints, state: State) -> None:
         stop = self.team.numbers(checkpoints.stop_requested).any()
         if self.team.rank == 0 and (stop or checkpoints.is_due()):
-            record = {
-                "history_evaluations": np.array([snapshot.evaluations for snapshot in self.history], dtype=int),
-                "history_sizes": np.array([len(snapshot.f) for snapshot in self.history], dtype=int),
-                "history_f": np.vstack([snapshot.f for snapshot in self.history] or [np.empty((0, 3))]),
-                "seconds": self.seconds(),
-            }
+            record = {**flatten_history(self.history, "history_"), "seconds": self.seconds()}
             checkpoints.save(self._identity, {**state, **record})
         if stop:
             self.team.numbers(0)  # a launcher kills the rest when one rank exits, so wait for the save

@@ -1,6 +1,7 @@
 """MOEA/D with differential evolution (Li and Zhang, 2009), with the choices and defaults of jMetal."""
 
 import functools
+import math
 from typing import Self
 
 import numpy as np
@@ -36,6 +37,9 @@ class MoeadSettings(PopulationSettings):
             )
         return self
 
+    def bytes_needed(self) -> int:
+        return self.size * (10_000 + 8 * self.neighbours)
+
 
 def simplex_weights(count: int, objectives: int) -> Floats:
     """The corners of the simplex, then always the farthest point of a fine lattice on it."""
@@ -69,7 +73,8 @@ def search(problem: Problem, settings: MoeadSettings, run: Run, *, normalise: bo
     most = max(1, POINTS_BETWEEN_REPORTS // (len(problem.instance.points) * size))
     while evaluations < budget:
         generation = evaluations // size
-        children = min(size * min(most, -(-generation // 2)), budget - evaluations)
+        generations = min(most, math.ceil(generation / 2))  # few at first, so that the history shows the start
+        children = min(size * generations, budget - evaluations)
         evolve(problem.model, problem.region.shape, population, operators, (run.seed, generation), children)
         evaluations += children
         state = dict(x=population.x, f=population.f, ideal=population.ideal, evaluations=evaluations)

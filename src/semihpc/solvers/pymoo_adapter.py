@@ -22,6 +22,10 @@ except ImportError:
 class PymooSettings(PopulationSettings):
     max_evaluations: int = Field(30_000, ge=1, le=2**62)
 
+    def bytes_needed(self) -> int:
+        """pymoo compares all pairs of parents and children."""
+        return 50 * self.size**2
+
 
 def search(method: Any, problem: Problem, settings: PymooSettings, run: Run) -> Front:
     region, budget = problem.region, settings.max_evaluations

@@ -2,9 +2,11 @@
 
 import importlib
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from semihpc.errors import InputError, unknown
-from semihpc.solvers.interface import Solver
+from semihpc.solvers.interface import Solver, SolverSettings
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
 
@@ -33,3 +35,8 @@ def find_solver(name: str) -> Solver:
         raise InputError(unknown("algorithm", name, [*BUILT_IN, *REGISTERED]))
     module, attribute = BUILT_IN[name].split(":")
     return getattr(importlib.import_module(f"semihpc.solvers.{module}"), attribute)
+
+
+def checked_settings(algorithm: str, given: Mapping[str, Any]) -> SolverSettings:
+    """The algorithm's settings, with their defaults. Raises InputError for one that is unknown or out of range."""
+    return find_solver(algorithm).settings.checked(given, f"settings of {algorithm}")

@@ -5,6 +5,7 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
+from semihpc import progress
 from semihpc.model.generator import generate
 from semihpc.model.region import Region
 from semihpc.solvers.driver import run_solver
@@ -18,10 +19,13 @@ SMALL_RUNS = (
 
 def warm_up(cores: int = 1) -> None:
     with ProcessPoolExecutor(min(cores, len(SMALL_RUNS)), multiprocessing.get_context("fork")) as pool:
-        list(pool.map(_run, SMALL_RUNS))
+        finished = pool.map(_run, SMALL_RUNS)  # forks, which must come before the thread that shows progress
+        with progress.step("Compiling"):
+            list(finished)
 
 
 def _run(runs: dict[str, dict]) -> None:
+    progress.watchers.clear()
     instance = generate(5)
     if "certified" in runs:
         instance = replace(instance, region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]))

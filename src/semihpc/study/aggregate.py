@@ -1,7 +1,7 @@
 """Gathering a study's runs into fronts.h5, and judging them."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import h5py
@@ -13,6 +13,7 @@ from semihpc.io.atomic import write_text
 from semihpc.io.runs import load_front, mean_budget, write_group
 from semihpc.io.sites import as_csv
 from semihpc.pareto.indicators import Yardstick, compare_fronts, reference_set
+from semihpc.progress import step
 from semihpc.solvers.front import Front
 from semihpc.solvers.registry import find_solver
 from semihpc.study.plan import Job, Study
@@ -26,12 +27,16 @@ def aggregate(study: Study) -> None:
     rows: list[Row] = []
     history: list[tuple] = []
     point = study.config.reference_point
-    with hdf5.creating(study.results / "fronts.h5", "fronts") as file:
+    with hdf5.creating(study.results / "fronts.h5", "fronts") as file, step("Aggregating") as doing:
         labels = [find_solver(name).label or name for name in study.config.algorithms]
         file.attrs.update(config=study.as_yaml(), labels=labels)
-        for name in study.instance_files:
+        for number, name in enumerate(study.instance_files):
+            doing.done = number / len(study.instance_files)
             sources_first = sorted(study.runs(name), key=lambda job: bool(study.budget_sources(job)))
-            checked = {job: _checked_front(study, job) for job in sources_first}
+            checked: dict[Job, Front] = {}
+            for job in sources_first:
+                spent = [checked[source].evaluations for source in study.budget_sources(job)]
+                checked[job] = _checked_front(study, job, spent)
             fronts = {job: checked[job] for job in study.runs(name)}
             _store(file.create_group(name), study, name, fronts)
             yardstick = _yardstick(study, name, file[name])
@@ -39,21 +44,22 @@ def aggregate(study: Study) -> None:
             for (job, front), indicators in zip(fronts.items(), judged, strict=True):
                 against_truth = yardstick.measure(front.f) if yardstick else {}
                 rows.append(_row(study, job, front, indicators | against_truth))
-                history.extend(_history(job, front, yardstick) if yardstick else [])
+                if yardstick:
+                    history.extend(_history(job, front, yardstick))
     write_text(study.results / "indicators.csv", as_csv({key: [row[key] for row in rows] for key in rows[0]}))
     columns = {key: [row[i] for row in history] for i, key in enumerate(HISTORY_COLUMNS)}
     write_text(study.results / "convergence.csv", as_csv(columns))
 
 
-def _checked_front(study: Study, job: Job) -> Front:
+def _checked_front(study: Study, job: Job, spent_by_sources: Sequence[int] = ()) -> Front:
     path = study.path(job)
     try:
         front = load_front(path)
     except InputError as error:
         raise InputError(f"{error}. {_how_to_redo(study, job)}") from None
     settings = study.settings(job)
-    if sources := list(map(study.path, study.budget_sources(job))):
-        settings = settings | {"max_evaluations": mean_budget(sources, settings["max_evaluations"])}
+    if spent_by_sources:
+        settings = settings | {"max_evaluations": mean_budget(spent_by_sources, settings["max_evaluations"])}
     expected = {
         "instance": (front.instance_sha256, study.instance(job.instance).sha256),
         "algorithm": (front.algorithm, job.algorithm),

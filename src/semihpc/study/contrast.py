@@ -30,8 +30,9 @@ def load_models(instance: Instance, paths: Sequence[Path]) -> Certificates:
         if front.certificate is None or front.instance_sha256 != instance.sha256:
             raise InputError(f"{path}: is not a certified run of {instance.name} as it is now")
         found[front.objectives] = front.certificate
-    for model in (model for model in MODELS if model not in found):
-        raise InputError(f"a certified run with --objectives {','.join(model)} is missing")
+    for model in MODELS:
+        if model not in found:
+            raise InputError(f"a certified run with --objectives {','.join(model)} is missing")
     return found
 
 

@@ -1,22 +1,13 @@
 """What the workflow needs to know of the machine that it runs on."""
 
-import math
-import os
 import shutil
 import sys
 from pathlib import Path
 
 from semihpc.errors import InputError
+from semihpc.machine import usable_cores
 
-
-def usable_cores() -> int:
-    """The cores that this process may use, within a container's quota. Waiting MPI ranks spin, so more would crawl."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):
-        return cores
+__all__ = ["find_mpiexec", "usable_cores"]
 
 
 def find_mpiexec() -> str:

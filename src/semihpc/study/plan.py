@@ -17,6 +17,7 @@ from semihpc.io.instances import load_instance
 from semihpc.io.plugins import load_plugin
 from semihpc.io.text import read_text
 from semihpc.io.yaml_files import read_yaml
+from semihpc.limits import MAX_JOBS, MAX_WAITS
 from semihpc.model.instance import Instance
 from semihpc.solvers.registry import find_solver
 from semihpc.study.config import StudyConfig
@@ -63,6 +64,7 @@ class Study:
                     f"{source}: {name} takes its budget from the runs of {config.budget_from}, which must be among "
                     f"the algorithms and stop by itself; or set settings.{name}.max_evaluations"
                 )
+        self._check_size(source)
 
     @classmethod
     def read(cls, path: Path) -> "Study":
@@ -76,6 +78,19 @@ class Study:
             capped = given | {"max_evaluations": self.config.budget_caps[algorithm]}
             model.checked(capped, f"{source}, budget_caps of {algorithm}")
         return settings
+
+    def _check_size(self, source: str) -> None:
+        """Snakemake holds every job and every wait in memory, and a job's command names each run that it waits for."""
+        runs, instances = self.config.runs, len(self.instance_files)
+        jobs = instances * len(self.config.algorithms) * runs
+        waits = instances * sum(map(self._takes_budget, self.config.algorithms)) * runs**2
+        if jobs > MAX_JOBS:
+            raise InputError(f"{source}: runs is {runs:,}, which makes {jobs:,} jobs; at most {MAX_JOBS:,} are allowed")
+        if waits > MAX_WAITS:
+            raise InputError(
+                f"{source}: runs is {runs:,}, so jobs wait for {waits:,} runs of {self.config.budget_from} in all; at "
+                f"most {MAX_WAITS:,} are allowed. Lower runs, or set max_evaluations in the other algorithms' settings"
+            )
 
     def _takes_budget(self, algorithm: str) -> bool:
         return find_solver(algorithm).budgeted and not self.config.settings.get(algorithm, {}).get("max_evaluations")
@@ -147,9 +162,11 @@ class Study:
         return ["solve", instance, *(str(part) for option in options for part in option)]
 
     def ranks(self, job: Job) -> int:
+        if job.run == YARDSTICK_RUN or not find_solver(job.algorithm).parallel:
+            return 1
         points = len(self.instance(job.instance).points)
-        rules = sorted((rule.from_points, rule.ranks) for rule in self.config.ranks if rule.from_points <= points)
-        return rules[-1][1] if rules and find_solver(job.algorithm).parallel and job.run != YARDSTICK_RUN else 1
+        rules = [(rule.from_points, rule.ranks) for rule in self.config.ranks if rule.from_points <= points]
+        return max(rules)[1] if rules else 1
 
     def memory_mb(self, job: Job) -> int:
         """For each rank. Enough to compile, too."""

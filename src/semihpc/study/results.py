@@ -9,11 +9,13 @@ import yaml
 
 from semihpc.errors import InputError
 from semihpc.io import hdf5
-from semihpc.io.runs import load_front, read_group
+from semihpc.io.runs import load_front, read_group, run_groups
 from semihpc.native import Floats
 from semihpc.solvers.front import Certificate, Front
 from semihpc.study.config import StudyConfig
 from semihpc.study.plan import Job
+
+TEXT_COLUMNS = ["instance", "algorithm", "stop_reason"]
 
 
 class InstanceResults(NamedTuple):
@@ -30,9 +32,7 @@ class Results:
             self.config_text = file.attrs["config"]
             self.config = StudyConfig.checked(yaml.safe_load(self.config_text), str(folder / "fronts.h5"))
             self.labels = dict(zip(self.config.algorithms, file.attrs["labels"], strict=True))
-            groups = [
-                run for instance in file.values() for algorithm in instance.values() for run in algorithm.values()
-            ]
+            groups = list(run_groups(file))
             self.versions = sorted({run.attrs["versions"] for run in groups})
             self.proved = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
             self.names = [Path(path).stem for path in self.config.instances]
@@ -42,14 +42,16 @@ class Results:
             raise InputError(f"{folder / 'indicators.csv'}: does not match fronts.h5; run `semihpc aggregate` again")
 
     def _table(self, name: str) -> pd.DataFrame:
-        def instance(cell: str) -> str:  # less the apostrophe that guards spreadsheets
-            return cell if cell in self.names else cell.removeprefix("'")
-
+        """Names stay text, even `NA` or `007`, and numbers keep their last bit."""
         try:
-            converters = {"instance": instance, "algorithm": str}
-            return pd.read_csv(self.folder / name, converters=converters, float_precision="round_trip")
-        except (OSError, ValueError) as error:
+            table = pd.read_csv(self.folder / name, dtype=str, keep_default_na=False)
+            for column in table.columns.difference(TEXT_COLUMNS):
+                table[column] = _as_numbers(table[column])
+            guarded = ~table["instance"].isin(self.names)  # by an apostrophe, from spreadsheets
+        except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{self.folder / name}: cannot be read ({error}); run `semihpc aggregate`") from None
+        table.loc[guarded, "instance"] = table.loc[guarded, "instance"].str.removeprefix("'")
+        return table
 
     def instances(self) -> Iterator[InstanceResults]:
         for name, runs in self.runs.groupby("instance", sort=False):
@@ -62,3 +64,7 @@ class Results:
             yardstick = self.folder / f"{Job.yardstick(name).name}.h5"
             certificate = load_front(yardstick).certificate if self.config.yardstick.enabled else None
             yield InstanceResults(name, points, typical, certificate)
+
+
+def _as_numbers(cells: pd.Series) -> list[float]:
+    return [int(cell) if cell.isdecimal() else float(cell or "nan") for cell in cells]

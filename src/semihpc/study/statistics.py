@@ -12,6 +12,7 @@ from scipy import stats
 from semihpc.native import Floats
 
 LEVEL = 0.05
+MOST_RUNS_ENUMERATED = 8  # 12,870 ways to split them
 MORE_IS_BETTER = ("hypervolume", "hypervolume_nadir", "epsilon_reversed", "certified_share")
 
 
@@ -49,6 +50,18 @@ def least_p(runs: int) -> float:
     return min(1.0, 2 / math.comb(2 * runs, runs))
 
 
+def _mann_whitney(a: pd.Series, b: pd.Series) -> tuple[float, float]:
+    """A12 and the two-sided p.
+
+    With ties SciPy takes the normal approximation, which for few runs falls under the least p that is possible.
+    """
+    tied = pd.concat([a, b]).duplicated().any()
+    every_split = tied and 1 < len(a) <= MOST_RUNS_ENUMERATED
+    test = stats.mannwhitneyu(a, b, method=stats.PermutationMethod(np.inf) if every_split else "auto")
+    p = 1.0 if math.isnan(test.pvalue) else max(test.pvalue, least_p(len(a)))
+    return test.statistic / (len(a) * len(b)), p
+
+
 def per_instance_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
     """Mann-Whitney on each instance for each pair, with Holm's correction over the instances.
 
@@ -58,10 +71,10 @@ def per_instance_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
     rows = []
     for first, second in itertools.combinations(runs["algorithm"].unique(), 2):
         pairs = {name: (samples[name, first], samples[name, second]) for name in runs["instance"].unique()}
-        tests = [stats.mannwhitneyu(a, b) for a, b in pairs.values()]
-        p_values = np.nan_to_num([test.pvalue for test in tests], nan=1.0).tolist()
-        for (name, (a, b)), test, p, corrected in zip(pairs.items(), tests, p_values, holm(p_values), strict=True):
-            rows.append((indicator, name, first, second, test.statistic / (len(a) * len(b)), p, corrected))
+        tests = [_mann_whitney(a, b) for a, b in pairs.values()]
+        corrected = holm([p for _, p in tests])
+        for name, (a12, p), p_holm in zip(pairs, tests, corrected, strict=True):
+            rows.append((indicator, name, first, second, a12, p, p_holm))
     return pd.DataFrame(rows, columns=["indicator", "instance", "first", "second", "a12", "p", "p_holm"])
 
 

@@ -18,6 +18,7 @@ from semihpc.report.outlines import allowed_rings, buffer_rings
 from semihpc.study.contrast import PAIRS, RIVALS, Certificates, check_claims
 
 PALE = "#c9c9c9"
+PAIR_COLOURS = (0, 2, 5)  # none of them the towns' yellow
 
 
 def write_contrast(instance: Instance, models: Certificates, folder: Path) -> str:
@@ -59,8 +60,8 @@ def _figure_2(instance: Instance, models: Certificates) -> Figure:
     axes = figure.add_subplot(grid[3, :])
     _base_map(axes, instance, "Efficient set: all three objectives")
     _dots(axes, plane(whole.dense_x), PALE, 3, label="all three")
-    for i, pair in enumerate(PAIRS):
-        _dots(axes, plane(models[pair].dense_x), colour(2 * i + (i == 2)), label=" and ".join(pair))
+    for shade, pair in zip(PAIR_COLOURS, PAIRS, strict=True):
+        _dots(axes, plane(models[pair].dense_x), colour(shade), label=" and ".join(pair))
     axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), markerscale=3)
     return figure
 

@@ -25,7 +25,22 @@ def findings(results: Results) -> list[str]:
         shares = means(results.runs, "certified_share")
         reached = [f"{results.labels[a]} {shares[a].mean():.1%} (at least {shares[a].min():.1%})" for a in shares]
         sentences.append(f"Share of the certified front's hypervolume: {', '.join(reached)}.")
+    if "moead" in results.labels:
+        sentences.append(_on_normalising(results))
     return sentences
+
+
+def _on_normalising(results: Results) -> str:
+    fact = "This MOEA/D does not normalise the objectives, so the one with the largest range steers its search."
+    volumes = means(results.runs, "hypervolume").mean()
+    if "moead-normalised" not in volumes:
+        return (
+            f"{fact} In the paper's study that explains nearly all of its gap to FEMOEA; "
+            "add the algorithm moead-normalised to measure it here."
+        )
+    plain, normalised = volumes["moead"], volumes["moead-normalised"]
+    beside = f", against FEMOEA's {volumes['femoea']:.4f}" if "femoea" in volumes else ""
+    return f"{fact} Normalising takes its hypervolume from {plain:.4f} to {normalised:.4f}{beside}."
 
 
 def _standing(results: Results, key: str) -> str:

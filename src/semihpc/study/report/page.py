@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from semihpc.io.atomic import write_text
 from semihpc.io.sites import as_csv
+from semihpc.progress import step
 from semihpc.report.drawing import save, styled
 from semihpc.report.pages import render
 from semihpc.study import statistics
@@ -27,7 +28,7 @@ def write_report(results: Results) -> Path:
     runs = results.runs
     several = len(results.labels) > 2
     rankings = {key: statistics.friedman(runs, key) for key in PAPER_INDICATORS} if several else {}
-    with styled():
+    with styled(), step("Drawing the figures"):
         images = _write_figures(results, rankings)
     page = render(
         "semihpc.study.report",

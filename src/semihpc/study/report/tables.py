@@ -79,7 +79,8 @@ def paper_table(results: Results, name: str, indicators: Sequence[str]) -> Table
         best = winners(table, indicator.key)
         for algorithm in table:
             keys.append(f"{indicator.key}_{algorithm}")
-            titles.append(results.labels[algorithm] + f" ({indicator.title.lower()})" * (position > 0))
+            label = results.labels[algorithm]
+            titles.append(f"{label} ({indicator.title.lower()})" if position else label)
             marked = zip(table[algorithm], best[algorithm] & (position == 0), strict=True)
             column = [Cell(value, format(value, indicator.style), is_best) for value, is_best in marked]
             for row, cell in zip(rows, [*column, Cell(wins[algorithm], str(wins[algorithm]))], strict=True):
