@@ -17,8 +17,11 @@ dependencies:
   - scipy>=1.15
   - typer>=0.16
   - mpich>=4.3
+  - openpyxl>=3.1
+  - pyarrow>=15
   - pyogrio>=0.10
   - pyproj>=3.7
+  - rasterio>=1.4
   - shapely>=2.1
   - pip
   - pip:

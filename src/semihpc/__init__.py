@@ -19,6 +19,7 @@ _HOMES = {
     "model.problem": ("Problem",),
     "model.region": ("Region",),
     "pareto.indicators": ("compare_fronts",),
+    "siting.plan": ("Plan", "site"),
     "solvers.front": ("Certificate", "Front"),
     "solvers.interface": ("Run", "Solver", "SolverSettings", "Stopped"),
     "solvers.registry": ("register_solver",),
@@ -29,6 +30,7 @@ __all__ = [
     "InputError",
     "Instance",
     "OutputError",
+    "Plan",
     "Points",
     "Problem",
     "Region",
@@ -43,6 +45,7 @@ __all__ = [
     "load_instance",
     "register_solver",
     "save_front",
+    "site",
     "solve",
 ]
 
@@ -57,6 +60,7 @@ if TYPE_CHECKING:
     from semihpc.model.problem import Problem
     from semihpc.model.region import Region
     from semihpc.pareto.indicators import compare_fronts
+    from semihpc.siting.plan import Plan, site
     from semihpc.solvers.front import Certificate, Front
     from semihpc.solvers.interface import Run, Solver, SolverSettings, Stopped
     from semihpc.solvers.registry import register_solver

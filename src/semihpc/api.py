@@ -1,4 +1,4 @@
-"""The two verbs of the Python interface."""
+"""The two verbs of the Python interface that take an instance as it is: `evaluate` and `solve`."""
 
 import contextlib
 import functools
@@ -13,31 +13,34 @@ from numpy.typing import ArrayLike
 from semihpc.io.atomic import check_writable
 from semihpc.io.checkpoints import CheckpointFile
 from semihpc.model.instance import Instance
-from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem, checked_sites
 from semihpc.native import Floats
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
-from semihpc.solvers.interface import Progress
-from semihpc.solvers.registry import find_solver
+from semihpc.solvers.interface import Progress, SolverSettings
+from semihpc.solvers.registry import checked_settings, find_solver
 from semihpc.solvers.team import Team
 
+Objectives = str | Sequence[str] | None
 log = logging.getLogger(__name__)
 
 
 @functools.lru_cache(maxsize=8)
-def _problem(instance: Instance, objectives: str | tuple[str, ...]) -> Problem:
+def _problem(instance: Instance, objectives: str | tuple[str, ...] | None) -> Problem:
     return Problem(instance, objectives)
 
 
-def evaluate(instance: Instance, sites: ArrayLike, *, objectives: str | Sequence[str] = PAPER_OBJECTIVES) -> Floats:
+def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = None) -> Floats:
     """The objectives at each site, feasible or not: (k, 2) -> (k, m). Sites are in the instance's coordinates.
+
+    `objectives` are two or three names; by default the instance's own, or else the paper's. Raises InputError for
+    an unknown objective, or a site that is not two finite numbers.
 
     >>> import semihpc
     >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
     (2, 3)
     """
-    problem = _problem(instance, objectives if isinstance(objectives, str) else tuple(objectives))
+    problem = _problem(instance, objectives if objectives is None or isinstance(objectives, str) else tuple(objectives))
     return problem.evaluate(instance.frame.to_plane(checked_sites(sites)))
 
 
@@ -46,14 +49,14 @@ def solve(
     algorithm: str = "certified",
     *,
     seed: int = 1,
-    objectives: str | Sequence[str] = PAPER_OBJECTIVES,
+    objectives: Objectives = None,
     comm: Any = None,
     progress: Progress | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_seconds: float = 60.0,
     **settings: Any,
 ) -> Front:
-    """Find efficient sites.
+    """Find efficient sites. Raises InputError for an unknown algorithm or setting, or a value out of range.
 
     `settings` are the algorithm's: `size` and `max_evaluations` for all, `epsilon` for `certified`, and so on.
     With an mpi4py communicator as `comm`, its ranks share the work and each gets the same front.
@@ -65,19 +68,19 @@ def solve(
     (20, 2)
     """
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
+    checked = checked_settings(algorithm, settings)
+    options = {"seed": seed, "objectives": objectives, "team": Team(comm), "progress": progress}
+    return solve_checked(instance, algorithm, checked, store, **options)
+
+
+def solve_checked(
+    instance: Instance, algorithm: str, settings: SolverSettings, store: CheckpointFile | None, **options: Any
+) -> Front:
+    """`solve`, with its settings already checked. `options` are those of `run_solver`."""
     if store and not find_solver(algorithm).resumable:
         log.info(f"{algorithm} keeps no checkpoints; if it is stopped, it starts again.")
         store = None
     if store:
         check_writable(store.path, instance.sources)
     with store.stopping_on_sigterm() if store else contextlib.nullcontext():
-        return run_solver(
-            instance,
-            algorithm,
-            settings,
-            seed=seed,
-            objectives=objectives,
-            team=Team(comm),
-            progress=progress,
-            checkpoints=store,
-        )
+        return run_solver(instance, algorithm, settings, checkpoints=store, **options)

@@ -9,3 +9,10 @@ MAX_VERTICES = 1_000_000
 
 MAX_JOBS = 100_000  # of a study
 MAX_WAITS = 1_000_000  # of a study's jobs, for the runs that give their budgets
+
+MAX_FILE_BYTES = 500_000_000  # of a file that is read whole; twice that once unpacked
+MAX_CELLS = 100_000_000  # in the window of a raster
+LARGEST_KM = 5000  # from the centre of a map
+MOST_AVERSION = 100  # of kolm-pollak; then only the worst-off count, and exp(κ) is still far from overflow
+MAX_ROAD_VERTICES = 5_000_000
+MAX_STORED_BYTES = 2_000_000_000  # of prepared ground in one folder; what was used longest ago goes first

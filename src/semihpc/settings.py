@@ -1,11 +1,22 @@
 """Settings that check themselves: unknown keys are refused, and an error names the key, value and range."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from semihpc.errors import InputError, unknown
+
+
+class About(NamedTuple):
+    flag: str = ""  # its name, if that is not the key's
+    metavar: str = ""
+    adds: bool = False  # it may be repeated, and adds to a file's value in place of replacing it
+
+
+def key(default: Any, help: str, *, flag: str = "", metavar: str = "", adds: bool = False, **limits: Any) -> Any:
+    """Declare a key that is also a flag. Its type is its annotation, and `limits` are pydantic's."""
+    return Field(default, description=help, json_schema_extra=About(flag, metavar, adds)._asdict(), **limits)
 
 
 class Settings(BaseModel):
@@ -19,6 +30,11 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise InputError(f"{source}: {cls._explain(error.errors()[0])}") from None
+
+    @classmethod
+    def about(cls, name: str) -> About:
+        extra: Any = cls.model_fields[name].json_schema_extra
+        return About(**extra or {})
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:

@@ -16,7 +16,7 @@ import typer
 
 import semihpc
 from semihpc import progress
-from semihpc.cli import solving, studies, tools
+from semihpc.cli import siting, solving, studies, tools
 from semihpc.cli.console import Messages, allow_any_letter, drop_pending_output, exit_status, print_result
 from semihpc.errors import InputError, OutputError
 
@@ -27,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solving.site, solving.solve, solving.evaluate, tools.generate, studies.indicators):
+for command in (siting.site, solving.solve, solving.evaluate, tools.prepare, tools.generate, studies.indicators):
     app.command()(command)
 for command in (studies.init, studies.aggregate, studies.report, studies.contrast, tools.check):
     app.command()(command)

@@ -1,116 +1,145 @@
-"""Flags that several commands share."""
+"""Flags that several commands share. Those of an instance follow from its keys."""
 
+import csv
 import functools
 import inspect
 import json
-from collections.abc import Callable, Iterable
+import types
+import typing
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from semihpc.errors import InputError
+from semihpc.io.instance_keys import InstanceKeys
+from semihpc.io.sources import Source
+from semihpc.io.tables.options import TableOptions
+from semihpc.report.objective_words import WORDS
+from semihpc.settings import Settings
 
 InstancePath = Annotated[
-    Path, typer.Argument(metavar="INSTANCE", help="An instance file (.yaml), or a table of points alone.")
+    Path, typer.Argument(metavar="INSTANCE", help="An instance file (.yaml), or a table or raster of people alone.")
 ]
-Objectives = Annotated[str, typer.Option(help="Two or three of cost, repulsion, gini, inverse-power, maximin.")]
 Algorithm = Annotated[
     str, typer.Option(help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plugin's.")
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same front.")]
-PAPER = "cost,repulsion,gini"
-
-# Each is (type, help) or (type, help, metavar).
-TABLE_FLAGS: dict[str, tuple] = {
-    "column": (list[str], "Name a column, as in population=Einwohner or sites.x=Rechts. Repeatable.", "OURS=HEADER"),
-    "encoding": (str, "Of text that is not Unicode, such as cp1250."),
-    "decimal": (str, "The decimal mark, if the table leaves it open.", ".|,"),
-    "thousands": (str, "The thousands separator, if the table leaves it open.", ".|,"),
-    "sheet": (str, "The sheet of a spreadsheet, or the layer of a GeoPackage."),
-    "skip_row": (list[int], "Leave out this row, as a spreadsheet numbers it. Repeatable."),
-}
-INSTANCE_FLAGS: dict[str, tuple] = {
-    "bounds": (
-        tuple[float, float, float, float],
-        "The rectangle to search; degrees for lon,lat.",
-        "XMIN YMIN XMAX YMAX",
-    ),
-    "region": (Path, "A GIS file of polygons to search within."),
-    "forbidden": (list[Path], "A GIS file of zones to stay out of. Repeatable."),
-    "forbidden_buffer_km": (float, "Keep this far from forbidden zones; lines and points need it."),
-    "buffer_km": (float, "Keep this far from every town."),
-    "buffer_km_per_weight": (float, "And this much farther for each unit of its weight."),
-    "crs": (str, "The coordinate system of x and y, such as EPSG:25830."),
-    "people_per_weight": (float, "The population that makes one unit of weight.  [default: 1]"),
-    "objection_km": (
-        tuple[float, float],
-        "Nearly everyone objects at NEAR, nearly no one at FAR.",
-        "NEAR FAR",
-    ),
-    "survey": (Path, "Or fit that curve to a table of answers."),
-    "preset": (str, "Or take published values: landfill."),
-    "alpha": (float, "Or give α and β: the share who object is 1 / (1 + exp(α + β d))."),
-    "beta": (float, "See --alpha."),
-    "b1": (float, "Distance is √(b1 u² + b2 v²).  [default: 1]"),
-    "b2": (float, "See --b1."),
-    "theta": (float, "The angle of the u axis, in degrees counter-clockwise from east.  [default: 0]"),
-    "b1_minus": (float, "b1 for repulsion, if it differs."),
-    "b2_minus": (float, "b2 for repulsion, if it differs."),
-    "theta_minus": (float, "theta for repulsion, if it differs."),
-    "exponent": (float, "Of the objective inverse-power.  [default: 2]"),
-    "points": (Path, "A table of points in place of the instance file's."),
-    **TABLE_FLAGS,
-}
-SOLVER_FLAGS: dict[str, tuple] = {
-    "size": (int, "The most sites in the front.  [default: 300]"),
-    "max_evaluations": (int, "Stop here at the latest."),
-    "epsilon": (float, "certified: the guarantee, as a share of each objective's range.  [default: 0.003]"),
-    "subset": (str, "certified: choose the sites for hypervolume (the default) or coverage."),
-    "max_memory_mb": (int, "certified: stop early rather than use more.  [default: 1500]"),
-    "set": (list[str], "Any other setting of the algorithm, as in levels=10. Repeatable.", "KEY=VALUE"),
-}
+GroundCache = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Keep prepared land and roads here, and not in your own cache.")
+]
+Command = Callable[..., None]
 
 
-def _pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
-    for item in (item for item in items if "=" not in item):
-        raise InputError(f"{flag} is {item!r}; it must have the form name=value")
-    return dict(item.split("=", 1) for item in items)
+class Flag(NamedTuple):
+    name: str
+    kind: Any  # as typer takes it
+    help: str
+    metavar: str = ""
+    as_keys: Callable[[Any], dict[str, Any]] | None = None  # from its value, if that is not simply {name: value}
 
 
-def _value(text: str) -> Any:
+def _pairs(flag: str, items: Iterable[str]) -> list[tuple[str, str]]:
+    pairs = []
+    for item in items:
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"--{flag} is {item!r}; it must have the form name=value")
+        pairs.append((name, value))
+    return pairs
+
+
+def _listed(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
+    """`a=1,2` and `a=1 a=2` say the same. A value that holds a comma goes in double quotes."""
+    values: dict[str, list[str]] = {}
+    for name, text in pairs:
+        values.setdefault(name, []).extend(next(csv.reader([text])) or [""])
+    return values
+
+
+def _flag_of(keys: type[Settings], key: str) -> Flag:
+    field, about = keys.model_fields[key], keys.about(key)
+    kind: Any = field.annotation
+    if typing.get_origin(kind) in (types.UnionType, typing.Union):
+        kind = typing.get_args(kind)[0]  # the other is None
+    container, inner = typing.get_origin(kind), typing.get_args(kind)
+    name, metavar, text = (
+        about.flag or key,
+        about.metavar,
+        (field.description or "").replace("{objectives}", ", ".join(WORDS)),
+    )
+    if isinstance(field.default, int | float) and field.default:
+        text += f"  [default: {field.default:g}]"
+    if about.adds:
+        text += " Repeatable."
+
+    def as_keys(value: Any) -> dict[str, Any]:
+        if container is dict:
+            pairs = _pairs(name, value)
+            value = dict(pairs) if inner[1] is str else _listed(pairs)
+        return {key: value}
+
+    if any(inspect.isclass(part) and issubclass(part, Source) for part in (kind, *inner)):
+        metavar = "FILE[:LAYER]"
+    if about.adds:
+        kind = list[int] if inner == (int,) else list[str]
+    elif container is not tuple and kind not in (float, int, Path):
+        kind = str
+    return Flag(name, kind, text, metavar, as_keys)
+
+
+def _json_or_text(text: str) -> Any:
     try:
         return json.loads(text)
     except ValueError:
         return text
 
 
-def _as_keys(given: dict[str, Any]) -> dict[str, Any]:
-    if "column" in given:
-        given["columns"] = _pairs("--column", given.pop("column"))
-    if "skip_row" in given:
-        given["skip_rows"] = given.pop("skip_row")
-    return {key: _value(text) for key, text in _pairs("--set", given.pop("set", [])).items()} | given
+TABLE_FLAGS = [_flag_of(TableOptions, key) for key in TableOptions.model_fields]
+INSTANCE_FLAGS = [
+    *(_flag_of(InstanceKeys, key) for key in InstanceKeys.model_fields if key not in TableOptions.model_fields),
+    *TABLE_FLAGS,
+]
+SOLVER_FLAGS = [
+    Flag(
+        "set",
+        list[str],
+        "Any setting of the algorithm, as in levels=10. Repeatable.",
+        "KEY=VALUE",
+        lambda items: {key: _json_or_text(text) for key, text in _pairs("set", items)},
+    ),
+    Flag("size", int, "The most sites in the front.  [default: 300]"),
+    Flag("max_evaluations", int, "Stop here at the latest."),
+    Flag("epsilon", float, "certified: the guarantee, as a share of each objective's range.  [default: 0.003]"),
+    Flag("subset", str, "certified: choose the sites for hypervolume (the default) or coverage."),
+    Flag("max_memory_mb", int, "certified: stop early rather than use more.  [default: 1500]"),
+]
 
 
-def flags(parameter: str, table: dict[str, tuple]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+def flags(parameter: str, table: Sequence[Flag]) -> Callable[[Command], Command]:
     """Show a command's `parameter` as these flags, and pass it those that were given, as a dict of keys."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+    def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def collecting(**arguments: Any) -> None:
-            given = {name: arguments.pop(name) for name in table}
-            command(**arguments, **{parameter: _as_keys({k: v for k, v in given.items() if v not in (None, [])})})
+            keys: dict[str, Any] = {}
+            for flag in table:
+                value = arguments.pop(flag.name)
+                if value not in (None, []):
+                    keys |= flag.as_keys(value) if flag.as_keys else {flag.name: value}
+            command(**arguments, **{parameter: keys})
 
         parameters = [own for own in inspect.signature(command).parameters.values() if own.name != parameter]
-        for name, (kind, text, *metavar) in table.items():
-            option = typer.Option(f"--{name.replace('_', '-')}", help=text, metavar=next(iter(metavar), None))
-            annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
-            parameters.append(
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-            )
+        parameters += map(_parameter, table)
         collecting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         collecting.__annotations__ = {own.name: own.annotation for own in parameters}
         return collecting
 
     return decorate
+
+
+def _parameter(flag: Flag) -> inspect.Parameter:
+    option = typer.Option(f"--{flag.name.replace('_', '-')}", help=flag.help, metavar=flag.metavar or None)
+    annotation = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
+    return inspect.Parameter(flag.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -8,7 +8,10 @@ from typing import Annotated, Any
 import typer
 
 import semihpc
+from semihpc.cli.console import print_result
 from semihpc.cli.options import TABLE_FLAGS, InstancePath, flags
+from semihpc.errors import InputError
+from semihpc.io.tables.options import TableOptions
 
 log = logging.getLogger(__name__)
 
@@ -26,24 +29,36 @@ def indicators(
     fronts: Annotated[list[Path], typer.Argument(help="Run files, a fronts.h5, or tables of objective values.")],
     *,
     objectives: Annotated[str | None, typer.Option(help="The columns to read from tables.")] = None,
-    reference_point: Annotated[float, typer.Option(help="Of the hypervolume, after normalising.")] = 1.1,
+    reference_point: Annotated[
+        str | None,
+        typer.Option(
+            metavar="R[,R...]", help="Of the hypervolume: one number, or one for each objective.  [default: 1.1]"
+        ),
+    ] = None,
+    unscaled: Annotated[
+        bool, typer.Option("--unscaled", help="Leave the objectives, and the reference point, in their own units.")
+    ] = False,
     yardstick: Annotated[Path | None, typer.Option(help="A certified run file to measure against, too.")] = None,
     table: dict[str, Any],
 ) -> None:
-    """Print the hypervolume, epsilon and spread of fronts, as CSV."""
+    """Print the hypervolume, epsilon and spread of fronts, as CSV with a row for each run."""
     from semihpc.io.sites import as_csv
-    from semihpc.io.tables.table import TableOptions
     from semihpc.model.objectives import checked_objectives
     from semihpc.study.judging import judge_files
 
+    try:
+        point = list(map(float, reference_point.split(","))) if reference_point else None
+    except ValueError:
+        raise InputError(f"reference point is {reference_point!r}; give numbers with commas between") from None
     columns = judge_files(
         fronts,
         objectives=checked_objectives(objectives) if objectives else None,
-        reference_point=reference_point,
+        reference_point=point,
+        unscaled=unscaled,
         yardstick=yardstick,
         options=TableOptions.checked(table, "flags"),
     )
-    print(as_csv(columns), end="")
+    print_result(as_csv(columns))
 
 
 def aggregate(
@@ -80,4 +95,4 @@ def contrast(
     from semihpc.study.report.contrast_figures import write_contrast
 
     instance = semihpc.load_instance(path)
-    print(write_contrast(instance, load_models(instance, fronts), out), end="")
+    print_result(write_contrast(instance, load_models(instance, fronts), out))

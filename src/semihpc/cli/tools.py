@@ -2,12 +2,13 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import semihpc
-from semihpc.cli.console import failing_together
+from semihpc.cli.console import failing_together, print_result
+from semihpc.cli.options import INSTANCE_FLAGS, GroundCache, InstancePath, flags
 from semihpc.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,18 @@ def generate(
     else:
         raise InputError(f"--out is {out}; it must end in .yaml")
     log.info(f"Wrote {out}.")
+
+
+@flags("keys", INSTANCE_FLAGS)
+def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[str, Any]) -> None:
+    """Prepare an instance's land and roads and compile for it, so that no run has to. Prints what each rule removes."""
+    from semihpc.machine import usable_cores
+    from semihpc.report.ground_words import ground_report, land_tally
+    from semihpc.solvers.warm_up import warm_up
+
+    instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
+    print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance))))
+    warm_up(usable_cores(), like=instance)
 
 
 def compile_kernels() -> None:
@@ -65,4 +78,4 @@ def check(
                 **front.versions,
                 "same as serial": "yes",
             }
-            print("\n".join(f"{key}: {value}" for key, value in lines.items()))
+            print_result("".join(f"{key}: {value}\n" for key, value in lines.items()))

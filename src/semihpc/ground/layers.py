@@ -1,75 +1,82 @@
-"""Reading GeoJSON, GeoPackage and shapefiles."""
+"""Reading a layer from any GIS file: only the features and attributes that are asked for."""
 
-import warnings
-from pathlib import Path
-from typing import Any, NamedTuple
+import importlib
+from collections.abc import Callable, Collection
+from pathlib import PurePosixPath
 
 import numpy as np
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
-from semihpc.errors import InputError, unknown
-from semihpc.ground.crs import LONLAT, transform
-from semihpc.io.tables.headers import match_headers
-from semihpc.io.tables.numerals import Cell, as_cell
-from semihpc.io.text import LAYERS, check_file, read_text
-from semihpc.limits import MAX_VERTICES
-
-
-class Layer(NamedTuple):
-    geometries: Any  # an array of shapely's
-    attributes: dict[str, Any]
-    crs: str | None
+from semihpc.errors import InputError
+from semihpc.ground.file_kinds import READERS, layers_in_archive
+from semihpc.ground.formats.features import Box, Features, Request, one_layer
+from semihpc.io.sources import Source
+from semihpc.io.tables import where
+from semihpc.io.text import File
+from semihpc.progress import step
 
 
-def read_layer(path: Path, layer: str | None = None, encoding: str | None = None) -> Layer:
-    if path.suffix.lower() not in LAYERS:
-        raise InputError(f"{path}: a GIS file must end in one of {', '.join(LAYERS)}")
-    check_file(path)
-    source: Any = path.resolve()
-    if path.suffix.lower() in (".geojson", ".json"):  # GDAL reads only UTF-8
-        source, encoding = read_text(path, encoding).strip().encode(), None
-        if not source.startswith(b"{"):
-            raise InputError(f"{path}: is not GeoJSON")
-    elif path.with_suffix(".cpg").exists() or path.suffix.lower() == ".gpkg":  # these say their own
-        encoding = None
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            names = [name for name, kind in pyogrio.list_layers(source) if kind]
-            if layer is not None and layer not in names:
-                raise InputError(f"{path}: {unknown('layer', layer, names)}")
-            if layer is None and len(names) != 1:
-                raise InputError(
-                    f"{path}: has the layers {', '.join(names) or '(none)'}; choose one with `layer` (zones) "
-                    "or `sheet` (points)"
-                )
-            about, _, shapes, fields = pyogrio.raw.read(
-                source,
-                layer=layer or (names[0] if isinstance(source, Path) else None),
-                encoding=encoding,
-                force_2d=True,
-            )
-        geometries = shapely.from_wkb(shapes, on_invalid="fix")
-    except (DataSourceError, DataLayerError, shapely.errors.ShapelyError, UnicodeError) as error:
-        raise InputError(f"{path}: is not a readable GIS file ({str(error).split(';')[0]:.200})") from None
-    vertices = int(shapely.get_num_coordinates(geometries).sum())
-    if vertices > MAX_VERTICES:
-        raise InputError(f"{path}: has {vertices:,} vertices; at most {MAX_VERTICES:,} are allowed")
-    if not np.isfinite(shapely.get_coordinates(geometries)).all():
-        raise InputError(f"{path}: has a coordinate that is not a finite number")
-    return Layer(geometries, dict(zip(about["fields"], fields, strict=True)), about["crs"])
+def read_layer(
+    source: Source,
+    encoding: str | None = None,
+    *,
+    attributes: Callable[[list[str]], list[str]] = lambda fields: [],
+    near: Callable[[str | None], Box | None] | None = None,
+    dimensions: Collection[int] = (0, 1, 2),
+    tags: Collection[str] = (),
+) -> Features:
+    """The features that match `source.where`. Raises InputError if there are none, or the file cannot be read.
+
+    The other arguments are those of `Request`. Features beyond `near` may be left out, or may not.
+    """
+    file, layer = _file_and_layer(source)
+
+    def needed(fields: list[str]) -> list[str]:
+        tested = [fields[where.find_header(header, fields, file)] for header in source.where]
+        return list(dict.fromkeys([*tested, *attributes(fields)]))
+
+    reader = importlib.import_module(f"semihpc.ground.formats.{READERS.get(file.suffix, 'wkt')}")
+    with step(f"Reading {file}"):
+        features = reader.read(file, Request(layer, encoding, source.where, needed, near, dimensions, tags))
+        return _matching(features, source) if source.where else features
 
 
-def attribute_rows(path: Path, layer: str | None, encoding: str | None) -> list[list[Cell]]:
-    """A layer as a table. The place of a feature is its centroid, whatever its attributes say."""
-    geometries, attributes, crs = read_layer(path, layer, encoding)
-    centres = shapely.bounds(shapely.centroid(geometries))[:, :2]
-    headers = ["x", "y"]
-    if crs and (crs != LONLAT or not (np.abs(centres) > (360, 360)).any()):
-        centres, headers = transform(crs, LONLAT, centres), ["lon", "lat"]
-    names = list(attributes)
-    located = match_headers(names, ("x", "y", "lon", "lat"), {})
-    kept = [name for i, name in enumerate(names) if not any(i in places for places in located.values())]
-    columns = [*centres.T.tolist(), *(attributes[name].tolist() for name in kept)]
-    return [[*headers, *kept], *([as_cell(value) for value in row] for row in zip(*columns, strict=True))]
+def whole(features: Features, source: Source) -> Features:
+    """The same, after checking that no shape has vanished on the way."""
+    xy, owners = shapely.get_coordinates(features.geometries, return_index=True)
+    unreadable = shapely.is_missing(features.geometries) | shapely.is_empty(features.geometries)
+    unreadable[owners[~np.isfinite(xy).all(axis=1)]] = True
+    if unreadable.any():
+        number = features.numbers[unreadable.argmax()]
+        raise InputError(f"{source.file}: feature {number} has no readable geometry; correct or remove it")
+    if not len(unreadable) and not features.is_part:
+        raise InputError(f"{source.file}: holds no shapes")
+    return features
+
+
+def _file_and_layer(source: Source) -> tuple[File, str | None]:
+    """In a zip, the layer is the name of a file, with or without its folder and ending; or a layer of its one file."""
+    file = File(source.file)
+    members = layers_in_archive(file) if file.suffix == ".zip" else []
+    if not members:
+        return file, source.layer
+    for member in members:
+        name = PurePosixPath(member.member)
+        if source.layer in (member.member, name.name, str(name.with_suffix(""))):
+            return member, None
+    stems = [PurePosixPath(member.member).stem for member in members]
+    if len(members) == 1:
+        return members[0], None if source.layer == stems[0] else source.layer
+    names = stems if len(set(stems)) == len(stems) else [member.member for member in members]
+    return members[names.index(one_layer(file, names, source.layer))], None
+
+
+def _matching(features: Features, source: Source) -> Features:
+    headers = [features.fields[where.find_header(header, features.fields, source.file)] for header in source.where]
+    kept = np.ones(len(features.numbers), dtype=bool)
+    for header, values in zip(headers, source.where.values(), strict=True):
+        kept &= np.fromiter(map(where.matcher(values), features.attributes[header]), bool, len(kept))
+    if not kept.any():
+        name = f"{source.file}, near the region" if features.is_part else source.file
+        raise where.nothing_matches(name, source.where, [features.attributes[header] for header in headers])
+    return features.only(kept)

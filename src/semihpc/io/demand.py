@@ -1,108 +1,134 @@
-"""The table of demand points, and the survey that may go with it."""
+"""The demand points of an instance, in the plane: who is served, who only objects, and who is too far to matter."""
 
-import logging
-from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from semihpc.errors import InputError, naming
+from semihpc.errors import InputError, naming, needs_gis
+from semihpc.ground.file_kinds import rasters_in
+from semihpc.io.census import Census, TableCensus
 from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.tables.table import TOTAL, Table, TableOptions, read_table
-from semihpc.model import attitudes
-from semihpc.model.points import ALLOWED, WEIGHT, Allowed
+from semihpc.io.text import File, split_part
+from semihpc.limits import MAX_POINTS
+from semihpc.model.instance import Frame
+from semihpc.model.points import Points
 from semihpc.native import Floats
 
-COLUMNS = ("name", "lon", "lat", "population", *ALLOWED)
-NOT_NEGATIVE = Allowed("a finite number, 0 or more", 0.0)
-_ANSWERS = dict.fromkeys(("yes", "y", "true"), 1.0) | dict.fromkeys(("no", "n", "false"), 0.0)
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from semihpc.ground.area import Area
+    from semihpc.ground.serving import Standing
 
 
-class MissingAttitudes(InputError):
-    """Nothing says how objections fall with distance."""
+class Demand(NamedTuple):
+    points: Points
+    frame: Frame
+    circles: Floats  # x, y and radius around towns, also around some that are too far to object
+    names: tuple[str, ...]
+    groups: dict[str, Floats]
+    counts_people: bool
+    area: "Area | None"  # if it had to be read
 
 
-def read_demand(keys: InstanceKeys) -> tuple[Table, dict[str, Floats]]:
-    """The table without its rows of no weight, and every parameter of the points but their place."""
-    table = read_table(keys.points, COLUMNS, keys)
-    across, _ = coordinate_columns(table, keys)
-    table.require(["w_plus", "w_minus"], ["population"])
-    sources = [name if table.has(name) else "population" for name in ("w_plus", "w_minus")]
-    _refuse_totals(table, sources[0], across)
-    weights = np.array([table.numbers(name, WEIGHT) for name in sources])
-    weights /= [[keys.people_per_weight if name == "population" else 1.0] for name in sources]
-    inhabited = weights.any(axis=0)
-    if not inhabited.any():
-        raise InputError(f"{table.path}: A+ and A- are empty: every {sources[0]} is 0")
-    if not inhabited.all():
-        table.drop_rows(np.flatnonzero(~inhabited).tolist())
-    values = {"w_plus": weights[0, inhabited], "w_minus": weights[1, inhabited]}
-
-    for name, default in zip(("alpha", "beta"), _attitudes(keys), strict=True):
-        if default is None and not table.has(name):
-            raise MissingAttitudes(
-                f"{table.path}: the column {name!r} is missing, and nothing else says how far objections reach. "
-                "Give --objection-km NEAR FAR (nearly everyone objects at NEAR, nearly no one at FAR), "
-                "--survey FILE, --alpha and --beta, or --preset landfill for the values of Fernández et al. (2015)"
-            )
-        if default is not None and table.has(name) and "" not in table.cells[name]:
-            log.warning(f"{table.path} has a column {name}, which is used in place of the setting")
-        if default is None:  # a point that does not object needs no curve
-            cells = zip(table.cells[name], values["w_minus"], strict=True)
-            table.cells[name] = [1.0 if cell == "" and weight == 0 else cell for cell, weight in cells]
-        values[name] = table.numbers(name, ALLOWED[name], default)
-    for name in ("b1", "b2", "theta"):
-        values[name] = table.numbers(name, ALLOWED[name], getattr(keys, name))
-        twin = getattr(keys, f"{name}_minus")
-        values[f"{name}_minus"] = table.numbers(f"{name}_minus", ALLOWED[name], values[name] if twin is None else twin)
-    return table, values
+def is_raster(keys: InstanceKeys) -> bool:
+    return bool(rasters_in(File(split_part(keys.points)[0])))
 
 
-def coordinate_columns(table: Table, keys: InstanceKeys) -> tuple[str, ...]:
-    """A table that has both pairs is read by lon and lat, unless `crs` or `columns` speak of x and y."""
-    pairs = [["lon", "lat"], ["x", "y"]]
-    return tuple(table.require(*(pairs[::-1] if keys.crs or "x" in keys.columns else pairs)))
+def read_demand(keys: InstanceKeys) -> Demand:
+    """Raises InputError."""
+    gridded = is_raster(keys)
+    has_area = bool(keys.bounds or keys.region)
+    clips = has_area and (keys.served or ("region" if gridded else "all")) == "region"
+    area = None
+    if has_area and (clips or gridded):
+        with needs_gis("serving a region"):
+            from semihpc.ground.area import Area
+        area = Area(keys)
+    census = _raster_census(keys, area, clips) if gridded else TableCensus(keys)
+
+    count = len(census.xy)
+    served, matters = np.ones((2, count), dtype=bool)
+    radii = _radii(keys, census.parameters(checked=False))
+    if area and clips:
+        served, matters, near = _standing(census, area, keys, radii)
+        census.keep(near)
+        served, matters, radii = served[near], matters[near], radii[near]
+    if matters.sum() > MAX_POINTS:
+        advice = "a smaller region or a coarser grid" if clips else "bounds or a region and --served region, or --where"
+        raise InputError(
+            f"{census.name}: has {matters.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
+        )
+    frame, xy = _in_plane(census, served)
+    circles = np.column_stack([xy, radii])[radii > 0]
+    census.keep(matters)
+    xy, served = xy[matters], served[matters]
+
+    values = census.parameters(checked=True)
+    values["w_plus"] = values["w_plus"] * served
+    with naming(census.name):
+        points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
+    demand = Demand(points, frame, circles, census.names(), census.groups(), census.counts_people, area)
+    census.say_what_was_understood(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
+    return demand
 
 
-def _refuse_totals(table: Table, weight: str, coordinate: str) -> None:
-    values = np.nan_to_num(table.numbers_or_nan(weight))
-    is_sum = np.isclose(2 * values, values.sum(), rtol=1e-6) & (values > 0) & (len(values) > 2)
-    names = table.text("name") if table.has("name") else [""] * len(table)
-    for row in (row for row, name in enumerate(names) if is_sum[row] or TOTAL.match(name)):
-        skip = table.options.how_to_skip(table.row_numbers[row])
-        signs = int(is_sum[row]) + bool(TOTAL.match(names[row])) + (table.cells[coordinate][row] == "")
-        if signs > 1 or TOTAL.fullmatch(names[row]):
-            raise table.error(row, weight, f"this looks like a row of totals; {skip}")
-        if is_sum[row] and len(values) > 4:
-            log.warning(str(table.error(row, weight, f"that is the sum of all the others. If it is a total, {skip}")))
+def _raster_census(keys: InstanceKeys, area: "Area | None", clips: bool) -> Census:
+    with needs_gis(f"reading {keys.points}"):
+        from semihpc.io.raster_census import RasterCensus
+    return RasterCensus(keys, area, everyone=not clips)
 
 
-def _attitudes(keys: InstanceKeys) -> tuple[float | None, float | None]:
-    if keys.preset:
-        return attitudes.PRESETS[keys.preset]
-    if keys.objection_km:
-        with naming("objection_km"):
-            return attitudes.from_distances(*keys.objection_km)
-    if keys.survey:
-        return fit_survey(keys.survey, keys.for_other_table("survey"))
-    return keys.alpha, keys.beta
+def _radii(keys: InstanceKeys, values: dict[str, Floats]) -> Floats:
+    weights = np.maximum(values["w_plus"], values["w_minus"])
+    return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
 
 
-def fit_survey(path: Path, options: TableOptions | None = None) -> tuple[float, float]:
-    """α and β from the columns `distance,objects` or the column `min_distance`; `people` weights the rows."""
-    table = read_table(path, ("distance", "objects", "people", "min_distance"), options)
-    columns = table.require(["distance", "objects"], ["min_distance"])
-    distance, people = table.numbers(columns[0], NOT_NEGATIVE), table.numbers("people", WEIGHT, 1.0)
-    if not people.any():
-        raise table.error(0, "people", "at least one row needs more than 0")
-    if len(columns) == 1:
-        with naming(path):
-            return attitudes.from_thresholds(distance, people)
-    cells = table.cells["objects"]
-    percent = [str(cell).endswith("%") for cell in cells]
-    table.cells["objects"] = [_ANSWERS.get(c.lower(), c.rstrip("% \xa0")) if isinstance(c, str) else c for c in cells]
-    share = table.numbers_or_nan("objects") / np.where(percent, 100, 1)
-    for row in np.flatnonzero(~((share >= 0) & (share <= 1)))[:1]:
-        raise table.error(row, "objects", "it must be yes, no, a share from 0 to 1, or a percentage with %")
-    with naming(path):
-        return attitudes.from_answers(distance, share, people)
+def _standing(census: Census, area: "Area", keys: InstanceKeys, radii: Floats) -> "Standing":
+    """Judged in a plane around the region, since the points may be those of a whole country."""
+    from semihpc.ground.land import parcel_radius
+    from semihpc.ground.serving import standing
+
+    frame, xy = Frame(), census.xy
+    if census.on_earth:
+        frame = projection = census.on_earth.frame_at(area.centre(census.on_earth.users_crs))
+        xy = census.on_earth.in_plane(projection)
+    outline = area.in_plane(frame, np.zeros((1, 2)) if census.on_earth else xy)
+    circles = np.where(radii > 0, radii + parcel_radius(keys), 0)
+    found = standing(outline, xy, census.parameters(checked=False), circles)
+    if not found.inside.any():
+        raise InputError(
+            f"{census.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
+            "coordinate system and that none is swapped, or give --served all"
+        )
+    return found
+
+
+def _in_plane(census: Census, served: Any) -> tuple[Frame, Floats]:
+    """The plane is centred on those who are served, so it stays the same however far objections reach."""
+    if census.on_earth is None:
+        return Frame(), census.xy
+    from semihpc.ground.coordinates import check_reach
+
+    rows = np.flatnonzero(served)
+    centre = census.on_earth.only(served).centre(lambda row, complaint: census.error(rows[row], complaint))
+    frame = census.on_earth.frame_at(centre)
+    xy = census.on_earth.in_plane(frame)
+    check_reach(xy, frame, census.name, census.error)
+    return frame, xy
+
+
+def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> tuple[str, str]:
+    """How many were found, and a remark if not all of them are served."""
+
+    def counted(rows: Any) -> str:
+        places = f"{rows.sum():,} place{'' if rows.sum() == 1 else 's'}"
+        people = demand.points.w_minus[rows].sum() * keys.people_per_weight
+        return f"{places} with {people:,.0f} people" if demand.counts_people else places
+
+    if served.all() and not dropped:
+        return counted(served), ""
+    remarks = (
+        [] if served.all() else [f"{counted(~served)} outside it only object".replace("place", "neighbouring place")]
+    )
+    if dropped:
+        remarks.append(f"{dropped:,} farther away are left out")
+    return f"{counted(served)} in the region", "; ".join(remarks)

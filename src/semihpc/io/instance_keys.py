@@ -1,77 +1,89 @@
-"""The keys of an instance file. Each is also a flag of the command line."""
+"""The keys of an instance. Each is declared once, here, and is then also a flag and a keyword."""
 
 import os
+import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from semihpc.errors import unknown
-from semihpc.io.tables.table import TableOptions
+from semihpc.io.sources import Source, Zone
+from semihpc.io.tables.options import TableOptions
+from semihpc.io.text import split_part
 from semihpc.io.yaml_files import read_yaml
-from semihpc.limits import LARGEST, SMALLEST
-from semihpc.model.attitudes import PRESETS
-from semihpc.settings import Settings
+from semihpc.limits import LARGEST, MOST_AVERSION, SMALLEST
+from semihpc.settings import key
 
 ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
-ADDITIVE_KEYS = {"forbidden", "skip_rows", "columns"}  # one more zone must not lift the file's own
-
-
-class Zone(Settings):
-    """A GIS file. Written as just its path, unless it needs more."""
-
-    file: Path
-    layer: str | None = None
-    buffer_km: float | None = Field(None, ge=0, le=LARGEST)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_path(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | os.PathLike) else value
-
-
-def _positive(default: float | None = None) -> Any:
-    return Field(default, gt=0, ge=SMALLEST, le=LARGEST)
+POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
+NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 
 
 class InstanceKeys(TableOptions):
-    points: Path
-    bounds: tuple[float, float, float, float] | None = None
-    region: Zone | None = None
-    forbidden: list[Zone] = Field([])
-    forbidden_buffer_km: float = Field(0, ge=0, le=LARGEST)
-    buffer_km: float = Field(0, ge=0, le=LARGEST)
-    buffer_km_per_weight: float = Field(0, ge=0, le=LARGEST)
-    crs: str | None = Field(None, coerce_numbers_to_str=True)
-    people_per_weight: float = _positive(1.0)
-    alpha: float | None = None
-    beta: float | None = _positive()
-    preset: str | None = None
-    objection_km: tuple[float, float] | None = None
-    survey: Path | None = None
-    b1: float = _positive(1.0)
-    b2: float = _positive(1.0)
-    theta: float = 0.0
-    b1_minus: float | None = _positive()
-    b2_minus: float | None = _positive()
-    theta_minus: float | None = None
-    exponent: float = Field(2.0, gt=0, le=8)
+    # People
+    points: Path = key(..., "A table, layer or raster of people, in place of the instance file's.")
+    served: Literal["all", "region"] | None = key(
+        None,
+        "Whose trips count. With region, neighbours only object, and far points are dropped.",
+        metavar="all|region",
+    )
+    places: Source | None = key(None, "A table, layer or OSM extract of named places, for labels.")
+    groups: list[str] = key([], "Columns or bands that count a part of the people.", metavar="NAME,NAME")
+    crs: str | None = key(None, "The coordinate system of x and y, such as EPSG:25830.")
+    people_per_weight: float = key(1.0, "The population that makes one unit of weight.", **POSITIVE)
+    # Land
+    bounds: tuple[float, float, float, float] | None = key(
+        None, "The rectangle to search; degrees for lon,lat.", metavar="XMIN YMIN XMAX YMAX"
+    )
+    region: Source | None = key(None, "A GIS file of polygons to search within.")
+    forbidden: list[Zone] = key([], "Land to stay out of, or '{file: cover.tif, values: [1, 2]}'.", adds=True)
+    required: list[Zone] = key([], "Land to stay in or near, or '{file: roads.gpkg, buffer_km: 1}'.", adds=True)
+    forbidden_buffer_km: float = key(0, "Keep this far from forbidden zones; lines and points need it.", **NOT_NEGATIVE)
+    buffer_km: float = key(0, "Keep this far from every town.", **NOT_NEGATIVE)
+    buffer_km_per_weight: float = key(0, "And this much farther for each unit of its weight.", **NOT_NEGATIVE)
+    parcel_ha: float = key(0, "The site is the centre of a disc of this area, all on usable land.", **NOT_NEGATIVE)
+    # Objection
+    objection_km: tuple[float, float] | None = key(
+        None, "Nearly everyone objects at NEAR, nearly no one at FAR.", metavar="NEAR FAR"
+    )
+    survey: Path | None = key(None, "Or fit that curve to a table of answers.")
+    preset: str | None = key(None, "Or take published values: landfill.")
+    alpha: float | None = key(None, "Or give α and β: the share who object is 1 / (1 + exp(α + β d)).")
+    beta: float | None = key(None, "See --alpha.", **POSITIVE)
+    # Distance
+    roads: Source | None = key(None, "A layer of lines or an OSM extract. Trips then go by road.")
+    b1: float = key(1.0, "A straight distance is √(b1 u² + b2 v²).", **POSITIVE)
+    b2: float = key(1.0, "See --b1.", **POSITIVE)
+    theta: float = key(0.0, "The angle of the u axis, in degrees counter-clockwise from east.")
+    b1_minus: float | None = key(None, "b1 for repulsion, if it differs.", **POSITIVE)
+    b2_minus: float | None = key(None, "b2 for repulsion, if it differs.", **POSITIVE)
+    theta_minus: float | None = key(None, "theta for repulsion, if it differs.")
+    # Objectives
+    objectives: list[str] = key([], "Two or three of {objectives}.", metavar="NAME,NAME")
+    exponent: float = key(2.0, "Of the objective inverse-power.", gt=0, le=8)
+    aversion: float = key(3.0, "To an uneven burden: the κ of kolm-pollak.", ge=1e-6, le=MOST_AVERSION)
 
-    @field_validator("forbidden", mode="before")
+    @field_validator("forbidden", "required", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return _as_list(value)
 
+    @field_validator("groups", "objectives", mode="before")
+    @classmethod
+    def _with_commas_between(cls, value: Any) -> Any:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else _as_list(value)
+
     @model_validator(mode="after")
     def _one_source_of_attitudes(self) -> Self:
-        given = [keys for keys in ATTITUDE_KEYS if any(getattr(self, key) is not None for key in keys)]
+        from semihpc.model.attitudes import PRESETS  # not before it is needed: --help must not wait for the compiler
+
+        given = [keys for keys in ATTITUDE_KEYS if any(getattr(self, name) is not None for name in keys)]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(map(min, given))} each set alpha and beta; give only one of them")
         if self.preset is not None and self.preset not in PRESETS:
             raise ValueError(unknown("preset", self.preset, PRESETS))
-        if self.region and self.region.buffer_km is not None:
-            raise ValueError("region takes no buffer_km; forbidden zones do")
         return self
 
     @classmethod
@@ -79,16 +91,34 @@ class InstanceKeys(TableOptions):
         """From a YAML file, whose paths are relative to it, or for a table alone. `overrides` win, or add."""
         if path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
-        stored = _anchored(read_yaml(path), path.parent)
+        values = read_yaml(path)
+        for name in values.keys() & cls._file_keys():
+            values[name] = _anchored(values[name], path.parent)
         if any(keys & overrides.keys() for keys in ATTITUDE_KEYS):
-            replaced = {key for keys in ATTITUDE_KEYS if not keys & overrides.keys() for key in keys}
-            stored = {key: value for key, value in stored.items() if key not in replaced}
-        added = {key: _joined(stored[key], overrides[key]) for key in ADDITIVE_KEYS & stored.keys() & overrides.keys()}
-        return cls.checked({**stored, **overrides, **added}, str(path))
+            replaced = {name for keys in ATTITUDE_KEYS if not keys & overrides.keys() for name in keys}
+            values = {name: value for name, value in values.items() if name not in replaced}
+        for name, value in overrides.items():
+            adds = name in values and name in cls.model_fields and cls.about(name).adds
+            values[name] = _joined(values[name], value) if adds else value
+        return cls.checked(values, str(path))
+
+    @classmethod
+    def _file_keys(cls) -> list[str]:
+        return [
+            name
+            for name, field in cls.model_fields.items()
+            if {Path, Source, Zone} & {field.annotation, *typing.get_args(field.annotation)}
+        ]
+
+    @property
+    def has_ground(self) -> bool:
+        """Whether there is land or a road network to prepare."""
+        return bool(self.forbidden or self.required or self.roads)
 
     def files(self) -> list[Path]:
-        zones = [zone.file for zone in (self.region, *self.forbidden) if zone]
-        return [self.points, *zones, *filter(None, [self.survey])]
+        """Every file that the instance reads."""
+        entries = [entry for name in self._file_keys() for entry in _as_list(getattr(self, name))]
+        return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
 
 
 def _joined(stored: Any, given: Any) -> Any:
@@ -98,16 +128,16 @@ def _joined(stored: Any, given: Any) -> Any:
 
 
 def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+    if value is None:
+        return []
+    return value if isinstance(value, list | tuple) else [value]
 
 
-def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    def anchor(value: Any) -> Any:
-        if isinstance(value, str):
-            return str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111 never raises
-        if isinstance(value, list):
-            return list(map(anchor, value))
-        return _anchored(value, folder) if isinstance(value, dict) else value
-
-    paths = ("points", "survey", "region", "forbidden", "file")
-    return {key: anchor(value) if key in paths else value for key, value in keys.items()}
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, str):
+        return str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111 never raises
+    if isinstance(value, list):
+        return [_anchored(entry, folder) for entry in value]
+    if isinstance(value, dict) and "file" in value:
+        return value | {"file": _anchored(value["file"], folder)}
+    return value

@@ -1,4 +1,4 @@
-"""Instance files: a small YAML file and a table of demand points, or the table alone."""
+"""Instances from files: a small YAML file that names the people, the land and the roads, or a table alone."""
 
 import logging
 import math
@@ -11,12 +11,16 @@ import yaml
 
 from semihpc.errors import InputError, naming, needs_gis
 from semihpc.io.atomic import write_text
-from semihpc.io.demand import coordinate_columns, read_demand
+from semihpc.io.demand import Demand, is_raster, read_demand
 from semihpc.io.instance_keys import InstanceKeys
+from semihpc.io.places import read_places
+from semihpc.io.text import as_unicode
 from semihpc.model.generator import RANGES
-from semihpc.model.instance import Frame, Instance
+from semihpc.model.instance import Ground, Instance
+from semihpc.model.objectives import checked_objectives
 from semihpc.model.points import Points
-from semihpc.model.region import Region, checked_bounds
+from semihpc.model.region import Region
+from semihpc.model.rules import AROUND_TOWNS, Rule, why_nothing_is_left
 from semihpc.native import Floats
 
 # β times the extent of the data. Outside this, feelings do not change across the map, or change in a step.
@@ -24,60 +28,87 @@ SENSIBLE_STEEPNESS = (0.5, 3000)
 log = logging.getLogger(__name__)
 
 
-def load_instance(path: str | os.PathLike[str], **keys: Any) -> Instance:
-    """Read an instance file or a table. Any key of an instance file may be given, and overrides the file's."""
-    path = Path(path)
-    settings = InstanceKeys.read(path, keys)
-    if settings.bounds:
-        with naming(path):
-            checked_bounds(settings.bounds)
-    table, values = read_demand(settings)
-    columns = coordinate_columns(table, settings)
-    places = np.column_stack([table.numbers(column) for column in columns])
-    frame = Frame()
-    if columns == ("lon", "lat") or settings.crs:
-        with needs_gis("a geographic instance"):
-            from semihpc.ground.projection import Projection
-        frame = Projection.around(table, places, columns, settings.crs)
-    elif _look_like_degrees(places):
-        log.warning(f"{table.path}: x and y look like degrees. If they are, name the columns lon and lat.")
-    x, y = frame.to_plane(places).T
-    with naming(table.path):
-        points = Points.of(x=x, y=y, **values)
+def load_instance(
+    path: str | os.PathLike[str], *, ground_cache: str | os.PathLike[str] | None = None, **keys: Any
+) -> Instance:
+    """Read an instance file, or a table, layer or raster of people alone.
+
+    Any key of an instance file may be given, and overrides the file's. Prepared land and roads are kept in the folder
+    `ground_cache`, or else in the user's cache. Raises InputError, which names the file and the cause.
+    """
+    return build_instance(Path(path), InstanceKeys.read(Path(path), keys), ground_cache)
+
+
+def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None) -> Instance:
+    """The same, from keys that are already read."""
+    folder = Path(ground_cache) if ground_cache else None
+    objectives = checked_objectives(keys.objectives) if keys.objectives else ()
+    demand = read_demand(keys)
     with naming(path):
-        region = _region(settings, points, frame)
-        region.any_site()
-    _check_steepness(points, region, path)
+        region, ground, roads = _ground(keys, demand, folder)
+    _check_steepness(demand.points, region, path)
+    places = read_places(keys, demand.frame, folder) if keys.places else None
     return Instance(
-        points,
+        demand.points,
         region,
-        name=path.stem,
-        point_names=tuple(table.text("name")) if table.has("name") else (),
-        frame=frame,
-        exponent=settings.exponent,
-        people_per_weight=None if table.has("w_plus") or table.has("w_minus") else settings.people_per_weight,
-        sources=tuple(map(str, [path, *settings.files()])),
+        name=as_unicode(path.stem),
+        point_names=demand.names,
+        frame=demand.frame,
+        exponent=keys.exponent,
+        people_per_weight=keys.people_per_weight if demand.counts_people else None,
+        sources=tuple(map(str, [path, *keys.files()])),
+        roads=roads,
+        aversion=keys.aversion,
+        objectives=objectives,
+        ground=ground._replace(places=places, groups=demand.groups, gridded=is_raster(keys)),
     )
 
 
-def _region(keys: InstanceKeys, points: Points, frame: Frame) -> Region:
-    radii = keys.buffer_km + keys.buffer_km_per_weight * np.maximum(points.w_plus, points.w_minus)
-    circles = np.column_stack([points.xy, points.xy, radii])[radii > 0]
+def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Region, Ground, Floats | None]:
+    points, frame = demand.points, demand.frame
     box = [*points.xy.min(axis=0), *points.xy.max(axis=0)]
     if not keys.bounds and not keys.region:
         if box[0] == box[2] or box[1] == box[3]:
             raise InputError("the points span no area, so give `bounds` or `region`")
         log.info("No bounds or region given: the site is sought in the rectangle that holds the points.")
-    if keys.region or keys.forbidden or (frame.plane_crs and keys.bounds):
-        with needs_gis("a region or a forbidden zone"):
-            from semihpc.ground.zones import build_region
-        return build_region(keys, frame, box, circles)
-    return Region(keys.bounds or box, buffers=circles, clearance=frame.clearance)
+    has_rules = keys.region or keys.forbidden or keys.required or keys.parcel_ha
+    is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
+    if is_rectangle and not keys.roads:
+        area = Region(keys.bounds or box, clearance=frame.clearance)
+        return *_less_circles(area, Ground(area), demand.circles, 0.0), None
+
+    with needs_gis("a region, a land rule or a road network"):
+        from semihpc.ground.area import Area
+        from semihpc.ground.land import parcel_radius
+        from semihpc.ground.prepared import land_of, roads_of
+    outline = (demand.area or Area(keys)).in_plane(frame, points.xy)
+    land = land_of(keys, frame, outline, folder)
+    for note in land.notes:
+        log.warning(note)
+    usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
+    region, ground = _less_circles(usable, Ground(land.area, tuple(land.rules)), demand.circles, parcel_radius(keys))
+    if not keys.roads:
+        return region, ground, None
+    roads, report, notes = roads_of(keys.roads, keys, frame, outline, points, folder)
+    for note in notes:
+        log.warning(note)
+    return region, ground._replace(road_report=report), roads
 
 
-def _look_like_degrees(places: Floats) -> bool:
-    extent, centre = np.ptp(places, axis=0).max(), np.abs(places.mean(axis=0)).max()
-    return bool((np.abs(places) <= (180, 90)).all() and 0 < 5 * extent < centre and (places % 1).any())
+def _less_circles(usable: Region | None, ground: Ground, circles: Floats, margin: float) -> tuple[Region, Ground]:
+    """Raises InputError if no land is left, and says which rules took it."""
+    area = ground.area
+    assert area is not None
+    segments = np.column_stack([circles[:, :2], circles[:, :2], circles[:, 2] + margin])
+    if len(segments):
+        rule = Rule(AROUND_TOWNS, Region(area.bounds, buffers=segments, clearance=area.clearance))
+        ground = ground._replace(rules=(*ground.rules, rule))
+    region = usable and usable.with_buffers(segments)
+    if region is None or region.is_empty:
+        by_weight = len(np.unique(circles[:, 2])) > 1
+        advice = ". buffer_km_per_weight counts weights: see people_per_weight" if by_weight else ""
+        raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, ground.rules)}{advice}")
+    return region, ground
 
 
 def _check_steepness(points: Points, region: Region, path: Path) -> None:

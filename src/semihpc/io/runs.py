@@ -9,11 +9,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from semihpc.errors import InputError
+from semihpc.errors import InputError, needs_gis
 from semihpc.io import hdf5
 from semihpc.io.atomic import write_text
 from semihpc.io.sites import as_csv, as_geojson, site_columns
-from semihpc.model.instance import Instance
+from semihpc.model.instance import LONLAT, Instance
+from semihpc.native import Floats
 from semihpc.solvers.front import Certificate, Front, flatten_history, split_history
 
 SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
@@ -29,6 +30,8 @@ def write_group(group: h5py.Group, front: Front) -> None:
     hdf5.put(group, "f", front.f)
     group.attrs["format_version"] = hdf5.FORMAT_VERSION
     group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
+    if front.crs:
+        group.attrs["crs"] = front.crs
     group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
     group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
     if front.history:
@@ -51,6 +54,7 @@ def read_group(group: h5py.Group) -> Front:
     fields |= {name: attributes[name].item() for name in _NUMBERS}
     fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
     fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
+    fields["crs"] = str(attributes.get("crs", ""))
     if "history" in group:
         fields["history"] = tuple(split_history(group, "history/"))
     if "epsilon" in attributes:
@@ -63,7 +67,7 @@ def read_group(group: h5py.Group) -> Front:
 
 
 def load_front(path: str | os.PathLike[str]) -> Front:
-    """Read a run file."""
+    """Read a run file. Raises InputError if it is missing, damaged, or of a later format."""
     with hdf5.reading(Path(path), "run") as file:
         return read_group(file)
 
@@ -90,14 +94,14 @@ def stored_evaluations(path: Path) -> int:
         return int(file.attrs["evaluations"])
 
 
-def mean_budget(evaluations: Sequence[int], cap: int | None = None) -> int:
+def mean_budget(evaluations: Sequence[int], cap: float | None = None) -> float:
     """Their mean, rounded half up, and at most `cap`.
 
     >>> mean_budget([10, 11]), mean_budget([10, 11], cap=5)
     (11, 5)
     """
     mean = (2 * sum(evaluations) + len(evaluations)) // (2 * len(evaluations))
-    return min(mean, cap or mean)
+    return mean if cap is None else min(mean, cap)
 
 
 def check_suffix(path: Path) -> None:
@@ -106,22 +110,32 @@ def check_suffix(path: Path) -> None:
 
 
 def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance | None = None) -> None:
-    """Write a run file (.h5), or just the sites (.csv, .geojson). GeoJSON from x,y with a crs needs `instance`."""
+    """Write a run file (.h5), or just the sites (.csv, .geojson). Raises InputError or OutputError.
+
+    GeoJSON is in WGS 84. `instance` is needed for it only if the front was stored without its `crs`.
+    """
     path = Path(path)
     check_suffix(path)
     columns = front_columns(front)
     if path.suffix.lower() == ".csv":
         write_text(path, as_csv(columns))
     elif path.suffix.lower() == ".geojson":
-        lonlat = front.x
-        if front.plane_crs and front.coordinates[0] != "lon":
-            if instance is None:
-                raise InputError(f"{path}: pass `instance`, which knows the coordinate system of these sites")
-            lonlat = instance.frame.to_lonlat(instance.frame.to_plane(front.x))
-        write_text(path, as_geojson(lonlat, columns))
+        write_text(path, as_geojson(_in_wgs84(front, instance, path), columns))
     else:
         with hdf5.creating(path, "run") as file:
             write_group(file, front)
+
+
+def _in_wgs84(front: Front, instance: Instance | None, path: Path) -> Floats:
+    crs = front.crs or (instance.frame.crs if instance else "")
+    if not front.plane_crs or crs == LONLAT or (not crs and front.coordinates[0] == "lon"):
+        return front.x
+    if not crs:
+        raise InputError(f"{path}: pass `instance`, which knows the coordinate system of these sites")
+    with needs_gis(f"writing {path}"):
+        from semihpc.ground.projection import Projection
+    frame = Projection.stored(crs, front.coordinates, front.plane_crs)
+    return frame.to_lonlat(frame.to_plane(front.x))
 
 
 def front_columns(front: Front) -> dict[str, list]:

@@ -1,8 +1,9 @@
-"""Tables of sites and their values: read from any table, written as CSV or GeoJSON."""
+"""Tables of sites: read from any table or layer, written as CSV or GeoJSON."""
 
 import csv
 import io
 import json
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,42 +11,72 @@ from typing import Any
 import numpy as np
 
 from semihpc.errors import InputError, naming
-from semihpc.io.tables.table import TOTAL, TableOptions, read_table
-from semihpc.model.instance import Frame
-from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
-from semihpc.model.points import Allowed
+from semihpc.io.located import DEGREES, PLANE, Located, read_located
+from semihpc.io.tables.options import TableOptions
+from semihpc.io.tables.totals import refuse_totals
+from semihpc.model.instance import LONLAT, Frame, Instance
 from semihpc.native import Floats
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
-FINITE = Allowed("a finite number", -np.finfo(float).max, most=np.finfo(float).max)
+NEAR_THE_REGION = 0.5  # of its diagonal
+log = logging.getLogger(__name__)
 
 
 def read_sites(path: Path, frame: Frame, options: TableOptions | None = None) -> tuple[Floats, list[str]]:
-    """Sites in the user's coordinates, and their names."""
-    table = read_table(path, ("name", "x", "y", "lon", "lat"), options)
-    # GeoJSON always claims degrees, even when it holds plane coordinates.
-    lonlat_too = frame.plane_crs or path.suffix.lower() in (".geojson", ".json")
-    columns = tuple(table.require(frame.columns, *[("lon", "lat")] * bool(lonlat_too and frame.columns[0] == "x")))
-    sites = np.column_stack([table.numbers(column) for column in columns])
-    with naming(path):
-        if columns != frame.columns:
-            sites = frame.from_plane(frame.from_lonlat(sites))
-        frame.to_plane(sites)
-    names = table.text("name") if table.has("name") else [""] * len(table)
-    for row in (row for row, name in enumerate(names) if TOTAL.fullmatch(name)):
-        raise table.error(row, "name", "this looks like a row of totals; remove or rename it")
-    return sites, [name or f"Proposal {number}" for number, name in enumerate(names, start=1)]
+    """Sites in the user's coordinates, and their names. Raises InputError."""
+    options = options or TableOptions()
+    located = read_located(path, ["name"], options, frame.crs if frame.columns == PLANE else None)
+    table = located.table
+    across = _columns(located, frame)[0]
+    refuse_totals(table, across, across)
+    sites = located_in_plane(located, frame)[0]
+    names = [name or f"Proposal {number}" for number, name in enumerate(table.text("name"), start=1)]
+    table.say_what_was_understood(f"{len(sites):,} site{'' if len(sites) == 1 else 's'}")
+    return sites, names
 
 
-def read_values(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> tuple[Floats, tuple[str, ...]]:
-    """A front from another tool: named columns, or rows of two or three bare numbers, as jMetal writes them."""
-    table = read_table(path, objectives or OBJECTIVES, options, bare_as=objectives or PAPER_OBJECTIVES)
-    names = tuple(objectives or filter(table.has, OBJECTIVES))
-    if len(names) < 2:
-        table.require(PAPER_OBJECTIVES)
-    if len(names) > 3:
-        raise InputError(f"{path}: has the objectives {', '.join(names)}; choose two or three with --objectives")
-    return np.column_stack([table.numbers(name, FINITE) for name in names]), names
+def _columns(located: Located, frame: Frame) -> tuple[str, ...]:
+    table = located.table
+    if located.from_shapes:
+        return PLANE
+    if frame.columns == DEGREES and table.has(*PLANE) and not table.has(*DEGREES):  # as a GIS exports them
+        in_degrees = (np.abs([table.numbers_or_nan(axis) for axis in PLANE]) <= 360).all()
+        return PLANE if in_degrees else tuple(table.require(DEGREES))
+    return tuple(
+        table.require(frame.columns, DEGREES) if frame.crs and frame.columns == PLANE else table.require(frame.columns)
+    )
+
+
+def located_in_plane(located: Located, frame: Frame) -> tuple[Floats, Floats]:
+    """The rows' places in the user's coordinates, and in the plane."""
+    columns = _columns(located, frame)
+    xy = located.places(columns)
+    crs = located.crs or (LONLAT if columns == DEGREES != frame.columns else frame.crs)
+    with naming(located.table.path):
+        if frame.crs and crs != frame.crs:
+            plane = frame.place(crs, xy)
+            if not np.isfinite(plane).all():
+                raise InputError(f"has a place that is not on Earth in {crs:.60}; are its coordinates swapped?")
+            xy = frame.from_plane(plane)
+        return xy, frame.to_plane(xy)
+
+
+def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> None:
+    """Of sites that are far from the region, and would be near it with their two coordinates exchanged."""
+    frame, region = instance.frame, instance.region
+
+    def are_near(sites: Floats) -> Any:
+        plane = frame.place(frame.crs, sites)
+        beyond = np.maximum(np.array(region.bounds[:2]) - plane, plane - np.array(region.bounds[2:]))
+        return beyond.max(axis=1) <= NEAR_THE_REGION * region.diagonal
+
+    swapped = ~are_near(sites) & are_near(sites[:, ::-1])
+    if swapped.any():
+        others = f" (as do {swapped.sum() - 1:,} more)" if swapped.sum() > 1 else ""
+        log.warning(
+            f"{names[swapped.argmax()]} lies far outside the region{others}. "
+            f"Its {' and '.join(frame.columns)} look swapped."
+        )
 
 
 def site_columns(

@@ -1,12 +1,13 @@
 """Reading YAML, within limits, and without letting a repeated key win silently."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from semihpc.errors import InputError
-from semihpc.io.text import read_text
+from semihpc.io.text import File
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 1_000_000, 20, 200_000
 
@@ -39,8 +40,33 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def _as_written(loader: _Loader, node: yaml.ScalarNode) -> str:
+    return node.value
+
+
+def _integer(loader: _Loader, node: yaml.ScalarNode) -> int | str:
+    return node.value if re.match(r"[+-]?0[0-9_]|.*:", node.value) else loader.construct_yaml_int(node)
+
+
+def _float(loader: _Loader, node: yaml.ScalarNode) -> float | str:
+    return node.value if ":" in node.value else loader.construct_yaml_float(node)
+
+
+def _truth(loader: _Loader, node: yaml.ScalarNode) -> bool | str:
+    return node.value.lower() == "true" if node.value.lower() in ("true", "false") else node.value
+
+
+# YAML 1.1 takes 075 for 61, 1:30 for 90, and Norway's NO for false. Left as text, each means what its key needs.
+for _kind, _construct in {"int": _integer, "float": _float, "bool": _truth, "timestamp": _as_written}.items():
+    _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", _construct)
+
+
 def read_yaml(path: Path) -> dict[str, Any]:
-    text = read_text(path, limit=MAX_BYTES)
+    return parse_yaml(File(path).read_text(limit=MAX_BYTES), path)
+
+
+def parse_yaml(text: str, path: object) -> dict[str, Any]:
+    """The keys and their values. Raises InputError, which names `path` as their source."""
     try:
         # Editors leave tabs and no-break spaces where YAML allows only spaces.
         content = yaml.load(text.expandtabs(2).replace("\xa0", " "), _Loader)

@@ -5,30 +5,39 @@ from typing import NamedTuple
 
 from numpy.typing import NDArray
 
-from semihpc.model.segments import RADIUS, X0, X1, Y0, Y1, Segments, closest_point, encloses, nearest
+from semihpc.model.segments import (
+    RADIUS,
+    X0,
+    X1,
+    Y0,
+    Y1,
+    Forest,
+    Segments,
+    any_within,
+    closest_point,
+    encloses,
+    gap_to,
+    nearest,
+    nearest_of_all,
+    tree_of,
+)
 from semihpc.native import Floats, inline, kernel, routine
 
 REPAIR_STEPS = 8
+# In units of the clearance:
+ROUNDING = 1e-3  # a site this far over a boundary is on it
+NARROWEST = 4.0  # a gap between two buffers has no room for a site if it is narrower
+SHALLOW = 400.0  # an overlap of two buffers that plain splitting is slow to find
 
 
 class Shape(NamedTuple):
-    """The sites within `bounds`, inside `edges` if there are any, and outside every buffer."""
+    """The sites within `bounds`, inside `edges` if there are any, outside every buffer, and where it is required."""
 
     bounds: tuple[float, float, float, float]
     edges: Segments
     buffers: Segments
+    required: Forest  # two trees for each rule, whose sites are inside the first's edges or the second's buffers
     clearance: float  # kept from edges and buffers by the sites of solvers, so that rounding never crosses one
-
-
-@inline
-def _nearest_edge(shape: Shape, x: float, y: float) -> tuple[int, float]:
-    """Widen the search by steps: a narrow one visits few nodes."""
-    within = shape.clearance * 1e3
-    while True:
-        edge, gap = nearest(shape.edges, x, y, within)
-        if edge >= 0 or within == math.inf:
-            return edge, gap
-        within *= 8.0
 
 
 @inline
@@ -37,11 +46,26 @@ def _outside_polygon(shape: Shape, x: float, y: float) -> bool:
 
 
 @routine
+def _unmet(required: Forest, x: float, y: float, leeway: float) -> int:
+    """A rule whose land is more than `leeway` away, or if that is negative, whose edge is that near; else −1."""
+    for rule in range(len(required.starts) // 2):
+        edges, buffers = tree_of(required, 2 * rule), tree_of(required, 2 * rule + 1)
+        if any_within(buffers, x, y, leeway):
+            continue
+        inside, by_an_edge = encloses(edges, x, y), any_within(edges, x, y, abs(leeway))
+        if not (inside or by_an_edge if leeway >= 0.0 else inside and not by_an_edge):
+            return rule
+    return -1
+
+
+@routine
 def is_beyond(shape: Shape, x: float, y: float, distance: float) -> bool:
-    """True only if edges or buffers forbid every site within `distance` of (x, y)."""
-    if nearest(shape.buffers, x, y, -distance)[0] >= 0:
+    """True only if edges, buffers or a requirement forbid every site within `distance` of (x, y)."""
+    if any_within(shape.buffers, x, y, -distance):
         return True
-    return _outside_polygon(shape, x, y) and nearest(shape.edges, x, y, distance)[0] < 0
+    if _outside_polygon(shape, x, y) and not any_within(shape.edges, x, y, distance):
+        return True
+    return _unmet(shape.required, x, y, distance) >= 0
 
 
 @inline
@@ -62,20 +86,34 @@ def _clip(shape: Shape, x: float, y: float) -> tuple[float, float]:
     return min(max(x, x0), x1), min(max(y, y0), y1)
 
 
+@inline
+def _mend_one(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
+    """Step just inside the first limit that the site breaks; and whether there was none."""
+    step, first_search = 2.0 * shape.clearance, 1e3 * shape.clearance
+    buffer = nearest(shape.buffers, x, y, shape.clearance)[0]
+    if buffer >= 0:
+        return (*_step_from(shape.buffers, buffer, x, y, shape.buffers.rows[buffer, RADIUS] + step), False)
+    if _outside_polygon(shape, x, y):
+        return (*_step_from(shape.edges, nearest_of_all(shape.edges, x, y, first_search)[0], x, y, -step), False)
+    edge = nearest(shape.edges, x, y, shape.clearance)[0]
+    if edge >= 0:
+        return (*_step_from(shape.edges, edge, x, y, step), False)
+    rule = _unmet(shape.required, x, y, -shape.clearance)
+    if rule < 0:
+        return x, y, True
+    wanted = tree_of(shape.required, 2 * rule + 1)
+    if len(wanted.rows) == 0:
+        return x, y, False
+    closest = nearest_of_all(wanted, x, y, first_search)[0]
+    return (*_step_from(wanted, closest, x, y, wanted.rows[closest, RADIUS] - step), False)
+
+
 @routine
 def _repair(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
-    step = 2.0 * shape.clearance
     for _ in range(REPAIR_STEPS):
-        buffer = nearest(shape.buffers, x, y, shape.clearance)[0]
-        if buffer >= 0:
-            x, y = _step_from(shape.buffers, buffer, x, y, shape.buffers.rows[buffer, RADIUS] + step)
-        elif _outside_polygon(shape, x, y):
-            x, y = _step_from(shape.edges, _nearest_edge(shape, x, y)[0], x, y, -step)
-        else:
-            edge = nearest(shape.edges, x, y, shape.clearance)[0]
-            if edge < 0:
-                return x, y, True
-            x, y = _step_from(shape.edges, edge, x, y, step)
+        x, y, sound = _mend_one(shape, x, y)
+        if sound:
+            return x, y, True
         x, y = _clip(shape, x, y)
     return x, y, False
 
@@ -84,7 +122,7 @@ def _repair(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
 def place(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
     """The site itself if it is feasible, else one on the boundary nearby; and whether one was found."""
     x, y = _clip(shape, x, y)
-    if len(shape.edges.rows) + len(shape.buffers.rows) == 0:
+    if len(shape.edges.rows) + len(shape.buffers.rows) + len(shape.required.rows) == 0:
         return x, y, True
     return _repair(shape, x, y)
 
@@ -95,19 +133,52 @@ def place_or(shape: Shape, x: float, y: float, fallback_x: float, fallback_y: fl
     return (x, y) if found else (fallback_x, fallback_y)
 
 
+@routine
+def _in_hairline(shape: Shape, x0: float, y0: float, x1: float, y1: float, width: float) -> bool:
+    """Whether the rectangle lies where two buffers face each other and leave less than `width` between them.
+
+    A raster's cells make that common: two are 600 m apart, and each has a buffer of 300 m.
+    """
+    buffers, x, y = shape.buffers, 0.5 * (x0 + x1), 0.5 * (y0 + y1)
+    first = nearest(buffers, x, y, width)[0]
+    if first < 0:
+        return False
+    across_x, across_y = _step_from(buffers, first, x, y, buffers.rows[first, RADIUS] + width)
+    second = nearest(buffers, across_x, across_y, 0.0)[0]
+    if (
+        second < 0
+        or gap_to(buffers.rows, first, x, y) + gap_to(buffers.rows, second, x, y) < -SHALLOW * shape.clearance
+    ):
+        return False
+    (ax, ay), (bx, by) = closest_point(buffers.rows, first, x, y), closest_point(buffers.rows, second, x, y)
+    if math.hypot(ax - bx, ay - by) < (1 - 1e-5) * (math.hypot(x - ax, y - ay) + math.hypot(x - bx, y - by)):
+        return False  # they meet at an angle
+    # A sum of distances is convex, so it is greatest at a corner.
+    for corner_x, corner_y in ((x0, y0), (x0, y1), (x1, y0), (x1, y1)):
+        if gap_to(buffers.rows, first, corner_x, corner_y) + gap_to(buffers.rows, second, corner_x, corner_y) >= width:
+            return False
+    return True
+
+
 @inline
 def is_empty(shape: Shape, x0: float, y0: float, x1: float, y1: float) -> bool:
-    """True only if the rectangle holds no feasible site."""
+    """True only if the rectangle holds no feasible site, but for hairlines."""
     reach = 0.5 * math.hypot(x1 - x0, y1 - y0) + shape.clearance
-    return is_beyond(shape, 0.5 * (x0 + x1), 0.5 * (y0 + y1), reach)
+    if is_beyond(shape, 0.5 * (x0 + x1), 0.5 * (y0 + y1), reach):
+        return True
+    return len(shape.buffers.rows) > 1 and _in_hairline(shape, x0, y0, x1, y1, NARROWEST * shape.clearance)
 
 
 @kernel
 def mark_feasible(shape: Shape, sites: Floats, feasible: NDArray) -> None:
-    """The boundary is feasible, to within a thousandth of the clearance."""
+    """The boundary is feasible, also after rounding on the way to the user's coordinates and back."""
+    rounding = ROUNDING * shape.clearance
     for i in range(len(sites)):
         x, y = sites[i, 0], sites[i, 1]
-        feasible[i] = _clip(shape, x, y) == (x, y) and not is_beyond(shape, x, y, 1e-3 * shape.clearance)
+        inner_x, inner_y = _clip(shape, x, y)
+        in_bounds = abs(x - inner_x) <= rounding and abs(y - inner_y) <= rounding
+        allowed = in_bounds and not is_beyond(shape, x, y, rounding)
+        feasible[i] = allowed and not _in_hairline(shape, x, y, x, y, shape.clearance)
 
 
 @kernel

@@ -1,14 +1,23 @@
 """An instance: demand points, a feasible region, and the coordinates that its user works in."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from semihpc.model.points import Points
-from semihpc.model.region import Region
+from semihpc.model.region import Region, edges_of
+from semihpc.model.roads import Roads
+from semihpc.model.rules import Rule
+from semihpc.model.segments import Segments
 from semihpc.native import Floats
+
+LONLAT = "EPSG:4326"
+USUAL_AVERSION = 3.0
 
 
 class Frame:
@@ -18,6 +27,10 @@ class Frame:
     crs = ""  # for geographic instances, the user's coordinate system
     plane_crs = ""  # for geographic instances, the projection in kilometres
     clearance = 0.0  # from forbidden zones, that survives the way back to the user's coordinates
+
+    def place(self, crs: str, xy: Floats) -> Floats:
+        """From any coordinate system to the plane."""
+        return xy
 
     def to_plane(self, sites: Floats) -> Floats:
         return sites
@@ -33,6 +46,22 @@ class Frame:
         return sites
 
 
+class Places(NamedTuple):
+    names: tuple[str, ...]
+    xy: Floats
+
+
+class Ground(NamedTuple):
+    """What a planner is told about an instance. None of it changes the front."""
+
+    area: Region | None = None  # before any rule
+    rules: tuple[Rule, ...] = ()
+    road_report: str = ""
+    places: Places | None = None
+    groups: Mapping[str, Floats] = {}  # for each point, the people who belong to it
+    gridded: bool = False  # the points are the cells of a raster
+
+
 @dataclass(frozen=True, eq=False)
 class Instance:
     """A location problem. `points` and `region` are in the plane; `frame` leads to the user's coordinates."""
@@ -45,19 +74,38 @@ class Instance:
     exponent: float = 2.0  # of the objective inverse-power
     people_per_weight: float | None = None  # if the weights came from populations
     sources: tuple[str, ...] = ()  # the files that it was read from
+    roads: Floats | None = None  # pieces of road, with the cost of reaching each from these very points
+    aversion: float = USUAL_AVERSION  # of the objective kolm-pollak
+    objectives: tuple[str, ...] = ()  # its own default
+    ground: Ground = field(default_factory=Ground)
 
     @cached_property
     def sha256(self) -> str:
         """A fingerprint of all that decides the answer. Names, and how the files were saved, do not count."""
         region = self.region
-        digest = hashlib.sha256(self.frame.plane_crs.encode())
-        for part in (
+        parts: list[ArrayLike] = [
             *self.points.columns().values(),
             region.bounds,
             region.edges,
             region.buffers,
             self.exponent,
-        ):
-            values = np.asarray(part, dtype="<f8") + 0.0  # −0 is 0
-            digest.update(f"{values.size}:".encode() + values.astype("<f8").tobytes())
+        ]
+        digest = hashlib.sha256(self.frame.plane_crs.encode() + b"".join(map(_as_bytes, parts)))
+        # These count only where they are used, so that an instance without them keeps its fingerprint.
+        for reach in region.required:
+            digest.update(b"required" + _as_bytes(edges_of(reach.rings)) + _as_bytes(reach.buffers))
+        if self.roads is not None:
+            digest.update(b"roads" + _as_bytes(self.roads))
+        if self.aversion != USUAL_AVERSION:
+            digest.update(b"aversion" + _as_bytes(self.aversion))
         return digest.hexdigest()
+
+    @cached_property
+    def road_network(self) -> Roads | None:
+        """The roads as compiled code takes them."""
+        return None if self.roads is None else Roads(Segments.of(self.roads), float(self.points.w_plus.sum()))
+
+
+def _as_bytes(part: ArrayLike) -> bytes:
+    values = np.asarray(part, dtype="<f8") + 0.0  # −0 is 0
+    return f"{values.size}:".encode() + values.astype("<f8").tobytes()

@@ -25,3 +25,4 @@ class Objective:
     for_value: Callable[[Instance, Packed], Any] = _nothing
     for_bound: Callable[[Instance, Packed], Any] = _nothing
     sorts: bool = False  # `value` gets the repulsions sorted, as `sort_table` leaves them
+    least_scale: float = 0.0  # a certificate takes no range of it as smaller

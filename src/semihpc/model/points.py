@@ -26,6 +26,7 @@ class Allowed(NamedTuple):
 
 ANY = Allowed("a finite number, at most 1e30 in size", -LARGEST)
 POSITIVE = Allowed("greater than 0 (from 1e-30 to 1e30)", SMALLEST)
+NOT_NEGATIVE = Allowed("a finite number, 0 or more", 0.0)
 WEIGHT = Allowed("0, or positive (from 1e-30 to 1e30)", SMALLEST, zero=True)
 ALLOWED = {
     **dict.fromkeys(("x", "y", "alpha", "theta", "theta_minus"), ANY),
@@ -92,7 +93,8 @@ def _column(name: str, values: ArrayLike, count: int) -> Floats:
         column = np.array(np.broadcast_to(np.asarray(values, dtype=float), count))
     except ValueError:
         raise InputError(f"{name} must be one number, or {count} numbers like x") from None
-    for index in ALLOWED[name].violations(column)[:1]:
-        raise InputError(f"{name} of point {index + 1} is {column[index]}; it must be {ALLOWED[name].words}")
+    wrong = ALLOWED[name].violations(column)
+    if len(wrong):
+        raise InputError(f"{name} of point {wrong[0] + 1} is {column[wrong[0]]}; it must be {ALLOWED[name].words}")
     column.flags.writeable = False
     return column

@@ -33,10 +33,11 @@ def checked_sites(sites: ArrayLike) -> Floats:
 class Problem:
     """Sites here are always in the plane of the model."""
 
-    def __init__(self, instance: Instance, objectives: str | Sequence[str] = PAPER_OBJECTIVES) -> None:
+    def __init__(self, instance: Instance, objectives: str | Sequence[str] | None = None) -> None:
         self.instance = instance
         self.region = instance.region
-        self.objectives = checked_objectives(objectives)
+        usual = instance.objectives or PAPER_OBJECTIVES
+        self.objectives = checked_objectives(usual if objectives is None else objectives)
         self.model = Model.of(instance, self.objectives)
         rows = len(self.model.scratch)
         self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)

@@ -1,8 +1,9 @@
 """The feasible region: a rectangle, cut to polygons, less buffers around points and lines."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from semihpc.errors import InputError
 from semihpc.limits import LARGEST
 from semihpc.model import feasibility
-from semihpc.model.segments import Segments
+from semihpc.model.segments import Forest, Segments
 from semihpc.native import Floats
 
 SEARCH_CELLS = 1 << 20  # how finely a nearly empty region is searched
@@ -37,11 +38,28 @@ def split(cells: Floats) -> Floats:
     return children[np.column_stack([across | along, across, along, across & along]).ravel()]
 
 
+def edges_of(rings: Sequence[Floats]) -> Floats:
+    """As segments of radius 0."""
+    sizes = np.array([len(ring) for ring in rings], dtype=int)
+    vertices = np.concatenate([np.empty((0, 2)), *rings])
+    following = np.arange(1, len(vertices) + 1)
+    following[sizes.cumsum()[sizes > 0] - 1] -= sizes[sizes > 0]
+    return np.column_stack([vertices, vertices[following], np.zeros(len(vertices))])
+
+
+class Reach(NamedTuple):
+    """The land that is inside these rings or within these buffers."""
+
+    rings: Sequence[Floats]
+    buffers: Floats
+
+
 class Region:
     """Where the facility may go. The boundary belongs to it.
 
     `rings` are the outlines and holes of polygons that do not overlap, each an array of vertices.
     `buffers` has a row (x0, y0, x1, y1, radius) for each segment to keep away from; a circle's ends coincide.
+    A site must also lie in each of `required`. Raises InputError for empty bounds, or a number that is not finite.
 
     >>> Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 1)]).contains([(5, 5.5), (5, 6)]).tolist()
     [False, True]
@@ -53,16 +71,40 @@ class Region:
         *,
         rings: Sequence[ArrayLike] = (),
         buffers: ArrayLike = (),
+        required: Sequence[Reach] = (),
         clearance: float = 0.0,
     ) -> None:
         self.bounds = checked_bounds(bounds)
         self.rings = [np.array(ring, dtype=float).reshape(-1, 2) for ring in rings]
         self.buffers = np.array(buffers, dtype=float).reshape(-1, 5)
-        edges = [np.hstack([ring, np.roll(ring, -1, axis=0), 0 * ring[:, :1]]) for ring in self.rings]
-        self.edges = np.vstack([np.empty((0, 5)), *edges])
+        self.required = tuple(required)
+        self.edges = edges_of(self.rings)
         if not (np.isfinite(self.edges).all() and np.isfinite(self.buffers).all()):
             raise InputError("the region has a vertex or a buffer that is not a finite number")
         self.clearance = max(clearance, 1e-10 * self.diagonal, 1e-13 * max(map(abs, self.bounds)))
+
+    def with_buffers(self, more: Floats) -> "Region":
+        """The same, less these buffers too."""
+        buffers = np.vstack([more, self.buffers])
+        return Region(self.bounds, rings=self.rings, buffers=buffers, required=self.required, clearance=self.clearance)
+
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        """To store. `from_arrays` leads back."""
+        arrays = {"bounds": np.array(self.bounds), "clearance": np.array(self.clearance)}
+        for number, (rings, buffers) in enumerate([(self.rings, self.buffers), *self.required]):
+            arrays[f"vertices {number}"] = np.concatenate([np.empty((0, 2)), *rings])
+            arrays[f"ends {number}"] = np.cumsum([len(ring) for ring in rings], dtype=int)
+            arrays[f"buffers {number}"] = buffers
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Region":
+        own, *required = (
+            Reach(np.split(arrays[f"vertices {number}"], arrays[f"ends {number}"])[:-1], arrays[f"buffers {number}"])
+            for number in range(sum(name.startswith("buffers") for name in arrays))
+        )
+        bounds, clearance = arrays["bounds"].tolist(), float(arrays["clearance"])
+        return cls(bounds, rings=own.rings, buffers=own.buffers, required=required, clearance=clearance)
 
     @property
     def diagonal(self) -> float:
@@ -70,19 +112,26 @@ class Region:
 
     @property
     def is_rectangle(self) -> bool:
-        return not (len(self.edges) or len(self.buffers))
+        return not (len(self.edges) or len(self.buffers) or self.required)
 
     @cached_property
     def shape(self) -> feasibility.Shape:
         """The region as compiled code takes it."""
         buffers = Segments.of(self.buffers[self.buffers[:, 4] > 0])
-        return feasibility.Shape(self.bounds, Segments.of(self.edges), buffers, self.clearance)
+        required = [Segments.of(rows) for reach in self.required for rows in (edges_of(reach.rings), reach.buffers)]
+        return feasibility.Shape(self.bounds, Segments.of(self.edges), buffers, Forest.of(required), self.clearance)
 
     def contains(self, sites: ArrayLike) -> NDArray[np.bool_]:
+        """Which of these sites (k × 2) are feasible."""
         sites = np.array(sites, dtype=float, order="C").reshape(-1, 2)
         feasible = np.empty(len(sites), dtype=bool)
         feasibility.mark_feasible(self.shape, sites, feasible)
         return feasible
+
+    def has_room(self, sites: Floats) -> NDArray[np.bool_]:
+        """Which are feasible and keep the clearance too, as a solver's sites do."""
+        placed, found = self._place(sites)
+        return found & (placed == sites).all(axis=1)
 
     def repair(self, sites: ArrayLike) -> Floats:
         """Feasible sites as they are, and the others moved to the boundary nearby."""
@@ -107,15 +156,29 @@ class Region:
         """One feasible site. Raises InputError if there is none."""
         return self._cover[1][0]
 
+    def cover(self) -> Floats:
+        """Equal rectangles that hold the whole region and not much else. Raises InputError if it is empty."""
+        return self._cover[0]
+
+    @property
+    def is_empty(self) -> bool:
+        return self._search is None
+
     def _place(self, sites: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
         placed = np.array(sites, dtype=float, order="C").reshape(-1, 2)
         found = np.empty(len(placed), dtype=bool)
         feasibility.place_sites(self.shape, placed, found)
         return placed, found
 
-    @cached_property
+    @property
     def _cover(self) -> tuple[Floats, Floats]:
-        """Equal cells that hold the whole region and not much else, and some feasible sites."""
+        if self._search is None:
+            raise InputError("the feasible region is empty: forbidden zones and buffers cover all of it")
+        return self._search
+
+    @cached_property
+    def _search(self) -> tuple[Floats, Floats] | None:
+        """The cover, and some feasible sites."""
         cells = np.array([self.bounds])
         if self.is_rectangle:
             return cells, (cells[:, :2] + cells[:, 2:]) / 2
@@ -131,7 +194,4 @@ class Region:
             empty = np.empty(len(cells), dtype=bool)
             feasibility.mark_empty(self.shape, cells, empty)
             cells = cells[~empty]
-        raise InputError(
-            "the feasible region is empty: forbidden zones and buffers cover all of it; widen the region, "
-            "or reduce buffer_km or buffer_km_per_weight (which counts weights: see people_per_weight)"
-        )
+        return None

@@ -5,6 +5,7 @@ and binary: node k has the children 2k and 2k + 1, so it can be walked without a
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ X0, Y0, X1, Y1, RADIUS = range(5)
 
 
 class Segments(NamedTuple):
-    rows: Floats  # x0, y0, x1, y1, radius; in the order of the leaves
+    rows: Floats  # x0, y0, x1, y1, radius, and any more; in the order of the leaves
     boxes: Floats  # of each node: xmin, ymin, xmax, ymax of its segments, and their greatest radius
 
     @classmethod
@@ -24,12 +25,33 @@ class Segments(NamedTuple):
         leaves = 1 << max(0, len(rows) - 1).bit_length()
         boxes = np.tile([np.inf, np.inf, -np.inf, -np.inf, 0.0], (2 * leaves, 1))
         start, end = rows[:, :2], rows[:, 2:4]
-        boxes[leaves:][: len(rows)] = np.hstack([np.minimum(start, end), np.maximum(start, end), rows[:, 4:]])
+        boxes[leaves:][: len(rows)] = np.hstack([np.minimum(start, end), np.maximum(start, end), rows[:, 4:5]])
         while leaves > 1:
             pairs = boxes[leaves : 2 * leaves].reshape(-1, 2, 5)
             boxes[leaves // 2 : leaves] = np.hstack([pairs[:, :, :2].min(axis=1), pairs[:, :, 2:].max(axis=1)])
             leaves //= 2
         return cls(rows, boxes)
+
+
+class Forest(NamedTuple):
+    """Any number of trees, in arrays of one type for compiled code."""
+
+    rows: Floats
+    boxes: Floats
+    starts: Ints  # of each tree's rows and boxes, and then their ends
+
+    @classmethod
+    def of(cls, trees: Sequence[Segments]) -> "Forest":
+        none = np.empty((0, 5))
+        sizes = np.array([(0, 0), *((len(tree.rows), len(tree.boxes)) for tree in trees)])
+        rows, boxes = (np.vstack([none, *(tree[part] for tree in trees)]) for part in (0, 1))
+        return cls(rows, boxes, sizes.cumsum(axis=0))
+
+
+@inline
+def tree_of(forest: Forest, k: int) -> Segments:
+    starts = forest.starts
+    return Segments(forest.rows[starts[k, 0] : starts[k + 1, 0]], forest.boxes[starts[k, 1] : starts[k + 1, 1]])
 
 
 def _neighbours_together(centres: Floats) -> Ints:
@@ -51,11 +73,24 @@ def _after(node: int) -> int:
 
 
 @inline
-def closest_point(rows: Floats, i: int, x: float, y: float) -> tuple[float, float]:
+def closest_share(rows: Floats, i: int, x: float, y: float) -> float:
+    """How far along the segment its closest point is, from 0 to 1."""
     dx, dy = rows[i, X1] - rows[i, X0], rows[i, Y1] - rows[i, Y0]
     along = (x - rows[i, X0]) * dx + (y - rows[i, Y0]) * dy
-    share = min(along / (dx * dx + dy * dy), 1.0) if along > 0.0 else 0.0
-    return rows[i, X0] + share * dx, rows[i, Y0] + share * dy
+    return min(along / (dx * dx + dy * dy), 1.0) if along > 0.0 else 0.0
+
+
+@inline
+def closest_point(rows: Floats, i: int, x: float, y: float) -> tuple[float, float]:
+    share = closest_share(rows, i, x, y)
+    return rows[i, X0] + share * (rows[i, X1] - rows[i, X0]), rows[i, Y0] + share * (rows[i, Y1] - rows[i, Y0])
+
+
+@inline
+def gap_to(rows: Floats, i: int, x: float, y: float) -> float:
+    """The distance less the radius."""
+    px, py = closest_point(rows, i, x, y)
+    return math.sqrt((x - px) * (x - px) + (y - py) * (y - py)) - rows[i, RADIUS]
 
 
 @inline
@@ -66,23 +101,46 @@ def _gap_to_box(boxes: Floats, node: int, x: float, y: float) -> float:
 
 
 @routine
-def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
-    """The segment with the least gap (distance less radius) under `within`, and that gap; else −1."""
+def next_within(segments: Segments, x: float, y: float, within: float, node: int) -> tuple[int, int]:
+    """From `node` on, the next segment with a gap under `within`, or −1; and the node to go on from. The root is 1."""
     rows, boxes = segments
     leaves = len(boxes) >> 1
-    found, node = -1, 1
     while node:
         if _gap_to_box(boxes, node, x, y) >= within:
             node = _after(node)
         elif node < leaves:
             node *= 2
+        elif gap_to(rows, node - leaves, x, y) < within:
+            return node - leaves, _after(node)
         else:
-            px, py = closest_point(rows, node - leaves, x, y)
-            gap = math.sqrt((x - px) * (x - px) + (y - py) * (y - py)) - rows[node - leaves, RADIUS]
-            if gap < within:
-                found, within = node - leaves, gap
             node = _after(node)
+    return -1, 0
+
+
+@inline
+def any_within(segments: Segments, x: float, y: float, within: float) -> bool:
+    return next_within(segments, x, y, within, 1)[0] >= 0
+
+
+@routine
+def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
+    """The segment with the least gap under `within`, and that gap; else −1."""
+    found, node = -1, 1
+    while node:
+        nearer, node = next_within(segments, x, y, within, node)
+        if nearer >= 0:
+            found, within = nearer, gap_to(segments.rows, nearer, x, y)
     return found, within
+
+
+@inline
+def nearest_of_all(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
+    """Widen the search by steps, from `within` on: a narrow one visits few nodes."""
+    while True:
+        found, gap = nearest(segments, x, y, within)
+        if found >= 0 or within == math.inf:
+            return found, gap
+        within *= 4.0
 
 
 @routine

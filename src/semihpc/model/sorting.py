@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semihpc.native import Floats, Ints, inline, networks, routine
-from semihpc.native.lanes import WIDTH, aligned, splat, store
+from semihpc.native.lanes import WIDTH, Lanes, aligned, gather, splat, store
 from semihpc.native.networks import on_rows
 
 _sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_whole) for count in (4, 8, 16))
@@ -113,3 +113,9 @@ def origin(ranking: Ranking, row: int, lane: int) -> tuple[int, int]:
     """The row and lane in which this value stood before the sort."""
     place = ranking.words[row, lane] & ranking.mask
     return place >> 3, place & 7
+
+
+@inline
+def in_ranked_order(values: Floats, ranking: Ranking, row: int) -> Lanes:
+    """The row that `values` would have, had they been moved as the sort moved the table."""
+    return gather(values, ranking.words, row, ranking.mask)

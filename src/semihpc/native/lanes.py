@@ -165,6 +165,22 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, types.unliteral(index), value), emit
 
 
+@_intrinsic
+def gather(typing: Any, array: Any, words: Any, row: Any, mask: Any) -> Any:
+    """`array.flat[words[row] & mask]`, for integer `words` with WIDTH columns. Unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats, integers = (context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1))
+        first_word, gathered = builder.mul(values[2], ir.IntType(64)(WIDTH)), _FLOATS(ir.Undefined)
+        for lane in range(WIDTH):
+            word = builder.load(builder.gep(integers, [builder.add(first_word, ir.IntType(64)(lane))]))
+            value = builder.load(builder.gep(floats, [builder.and_(word, values[3])]))
+            gathered = builder.insert_element(gathered, value, ir.IntType(32)(lane))
+        return gathered
+
+    return _lanes(array, words, types.int64, types.int64), emit
+
+
 @inline
 def total(a: Lanes) -> float:
     a += _exchange_4(a)
@@ -186,11 +202,8 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to an integer, and leaves a 
 
 
 @inline
-def logistic(weight: Lanes, unit: float, z: Lanes) -> Lanes:
-    """weight / (unit + e^z) to 2e-15 relative, with z clipped to ±EXP_LIMIT.
-
-    e^z is 2^k · e^r, and e^r is Padé's (5, 5) fraction, which shares its division with the quotient.
-    """
+def _exponential(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """e^z as power · (even + odd) / (even − odd): 2^k times Padé's (5, 5) fraction. z is clipped to ±EXP_LIMIT."""
     z = minimum(maximum(z, -EXP_LIMIT), EXP_LIMIT)
     rounded = z * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
@@ -198,4 +211,18 @@ def logistic(weight: Lanes, unit: float, z: Lanes) -> Lanes:
     square = r * r
     even = 30240.0 + square * (3360.0 + square * 30.0)
     odd = r * (15120.0 + square * (420.0 + square))
-    return weight * (even - odd) / (unit * (even - odd) + (even + odd) * _low_bits_as_exponent(rounded))
+    return _low_bits_as_exponent(rounded), even, odd
+
+
+@inline
+def logistic(weight: Lanes, unit: float, z: Lanes) -> Lanes:
+    """weight / (unit + e^z) to 2e-15 relative. The fraction shares its division with the quotient."""
+    power, even, odd = _exponential(z)
+    return weight * (even - odd) / (unit * (even - odd) + (even + odd) * power)
+
+
+@inline
+def expm1(z: Lanes) -> Lanes:
+    """e^z − 1, with all its digits near 0."""
+    power, even, odd = _exponential(z)
+    return power * (2.0 * odd / (even - odd)) + (power - 1.0)

@@ -13,8 +13,8 @@ from semihpc.pareto.scaling import Scale
 REFERENCE_POINT = 1.1
 
 
-def hypervolume(front: Floats, *, reference_point: float = REFERENCE_POINT) -> float:
-    """The volume that a normalised front dominates, up to (r, …, r). More is better. O(k log k).
+def hypervolume(front: Floats, *, reference_point: float | Floats = REFERENCE_POINT) -> float:
+    """The volume that a normalised front dominates, up to the point, or (r, …, r). More is better. O(k log k).
 
     >>> hypervolume(np.array([[0.0, 0.5], [0.5, 0.0]]), reference_point=1)
     0.75
@@ -66,16 +66,26 @@ def reference_set(fronts: Sequence[Floats]) -> Floats:
     return union[moocore.is_nondominated(union)]
 
 
-def compare_fronts(fronts: Sequence[Floats], *, reference_point: float = REFERENCE_POINT) -> list[dict[str, float]]:
-    """The paper's indicators for each front of one problem, normalised by the range over all of them."""
-    scale = Scale.of(np.vstack(fronts))
+def compare_fronts(
+    fronts: Sequence[Floats], *, reference_point: float | Floats = REFERENCE_POINT, normalise: bool = True
+) -> list[dict[str, float]]:
+    """The paper's indicators for each front (k × m) of one problem, normalised by the range over all of them.
+
+    Without `normalise`, values and `reference_point` are in the objectives' own units, as in moocore.
+
+    >>> compare_fronts([np.array([[1.0, 3], [2, 2]])], reference_point=4, normalise=False)[0]["hypervolume"]
+    5.0
+    """
+    union = np.vstack(fronts)
+    scale = Scale.of(union) if normalise else Scale(np.zeros(union.shape[1]), np.ones(union.shape[1]))
+    nadir = 1.0 if normalise else union.max(axis=0)
     reference = scale.apply(reference_set(fronts))
     return [
         {
             "hypervolume": hypervolume(front, reference_point=reference_point),
             "epsilon": additive_epsilon(front, reference),
             "spread": spread(front, reference),
-            "hypervolume_nadir": hypervolume(front, reference_point=1.0),
+            "hypervolume_nadir": hypervolume(front, reference_point=nadir),
             "epsilon_reversed": additive_epsilon(reference, front),
             "epsilon_closeness": closeness(front, reference),
         }
@@ -86,7 +96,7 @@ def compare_fronts(fronts: Sequence[Floats], *, reference_point: float = REFEREN
 class Yardstick:
     """Measures fronts against a certified one, normalised by that front's own scale."""
 
-    def __init__(self, dense: Floats, scale: Floats, *, reference_point: float = REFERENCE_POINT) -> None:
+    def __init__(self, dense: Floats, scale: Floats, *, reference_point: float | Floats = REFERENCE_POINT) -> None:
         self.scale = Scale(dense.min(axis=0), scale)
         self.dense = self.scale.apply(dense)
         self.reference_point = reference_point

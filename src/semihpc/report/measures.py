@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from semihpc.model.instance import Instance
+from semihpc.report.objective_words import WORDS
 
 
 class Measure(NamedTuple):
@@ -26,33 +27,15 @@ def length_unit(instance: Instance) -> str:
 
 def measures(instance: Instance, objectives: Sequence[str]) -> list[Measure]:
     length, people = length_unit(instance), instance.people_per_weight
-    known = {
-        "cost": Measure(
-            "Average trip",
-            length,
-            1 / float(instance.points.w_plus.sum()),
-            "transport cost, as the distance to the site averaged over all who are served",
-        ),
-        "repulsion": Measure(
-            "Objectors" if people else "Repulsion",
-            "people" if people else "",
-            people or 1.0,
-            "repulsion, as the expected number of residents who object" if people else "the weight that objects",
-        ),
-        "gini": Measure(
-            "Unfairness",
-            "",
-            1.0,
-            "the Gini index: 0 if every place bears the same repulsion, near 1 if one bears it all",
-        ),
-        "inverse-power": Measure(
-            "Nuisance",
-            "",
-            1.0,
-            f"each place's weight over its distance to the power {instance.exponent:g}, summed",
-        ),
-        "maximin": Measure(
-            "Nearest town", length, -1.0, "the distance to the nearest place that objects; more is better"
-        ),
+    units = {
+        "trip": (length, 1 / float(instance.points.w_plus.sum())),
+        "weight": ("people", people) if people else ("", 1.0),
+        "distance": (length, -1.0),
+        "share": ("%", 100.0),
+        "number": ("", 1.0),
     }
-    return [known[name] for name in objectives]
+    found = []
+    for words in (WORDS[name] for name in objectives):
+        label = words.label_for_people if people and words.label_for_people else words.label
+        found.append(Measure(label, *units[words.unit], words.meaning.format(instance=instance)))
+    return found

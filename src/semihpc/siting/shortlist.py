@@ -11,16 +11,9 @@ from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.choosing import best_improvement, compromise
 from semihpc.pareto.scaling import Scale, extremes
+from semihpc.report.objective_words import WORDS
 from semihpc.siting.areas import Areas
 from semihpc.solvers.front import Front
-
-BEST_IN = {
-    "cost": "Cheapest",
-    "repulsion": "Least repulsion",
-    "gini": "Fairest",
-    "inverse-power": "Least nuisance",
-    "maximin": "Most remote",
-}
 
 
 class Verdict(NamedTuple):
@@ -49,7 +42,7 @@ class Siting:
         """Rows of the candidates, and why each is listed."""
         normalised = self.scale.apply(self.f)
         picks = [(compromise(normalised), "Best compromise")]
-        picks += zip(extremes(self.f).tolist(), map(BEST_IN.__getitem__, self.front.objectives), strict=True)
+        picks += zip(extremes(self.f).tolist(), (WORDS[name].best for name in self.front.objectives), strict=True)
         for area in range(1, self.areas.of_site.max() + 1):
             rows = np.flatnonzero(self.areas.of_site == area)
             picks.append((int(rows[compromise(normalised[rows])]), f"Best of area {area}"))

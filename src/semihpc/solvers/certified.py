@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from semihpc.model.evaluation import Workspace
+from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.model.region import split
 from semihpc.native import Floats
@@ -70,6 +71,7 @@ class Quadtree:
         site = problem.region.any_site()[None]
         self.front = np.hstack([problem.evaluate_padded(site), site])
         self.typical = np.abs(self.front[0, VALUES])
+        self.least_scale = np.array([*(OBJECTIVES[name].least_scale for name in problem.objectives), 0.0][:3])
         self.tree = Tree.of(self.front[:, VALUES])
         self.ideal, self.scale = self._ideal_and_scale()
         self.largest_scale_used = np.zeros(3)
@@ -106,8 +108,10 @@ class Quadtree:
         """The cells to split, worst first if not all can be; and why the search ends if it must."""
         tiny = np.maximum(cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]) < self.problem.region.clearance
         if tiny.any():
-            self.set_aside(cells[tiny])
-            cells, reason = cells[~tiny], "resolution"
+            # One that has no room for a site even at this size is a gap between forbidden shapes, and no land.
+            has_room = self.problem.region.has_room((cells[tiny, :2] + cells[tiny, 2:4]) / 2)
+            self.set_aside(cells[tiny][has_room])
+            cells, reason = cells[~tiny], "resolution" if has_room.any() else reason
         rows = self.settings.max_memory_mb * 10**6 // BYTES_PER_ROW - self.held - len(self.front) - len(cells)
         budget = (self.settings.max_evaluations or 2**62) - self.evaluations
         count, limit = min((max(0, rows // 8), "memory"), (budget // 4, "budget"))
@@ -181,7 +185,7 @@ class Quadtree:
         values = np.ascontiguousarray(self.front[:, VALUES].T)
         low, high = values.min(axis=1), values.max(axis=1)
         floor = np.maximum(LEAST_RANGE * np.maximum(-low, high), LEAST_RANGE_OF_REGION * self.typical)
-        scale = np.maximum(high - low, floor)
+        scale = np.maximum(high - low, np.maximum(floor, self.least_scale))
         return low, np.where(scale > 1e-280, scale, 1.0)
 
     def _shortfalls(self, sites: Floats, bounds: Floats) -> Floats:

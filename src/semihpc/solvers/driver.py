@@ -13,7 +13,6 @@ import semihpc
 from semihpc.errors import InputError
 from semihpc.machine import usable_bytes
 from semihpc.model.instance import Instance
-from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
@@ -33,7 +32,7 @@ def run_solver(
     settings: Mapping[str, Any] | SolverSettings,
     *,
     seed: int = 1,
-    objectives: str | Sequence[str] = PAPER_OBJECTIVES,
+    objectives: str | Sequence[str] | None = None,
     team: Team | None = None,
     progress: Progress | None = None,
     checkpoints: Checkpoints | None = None,

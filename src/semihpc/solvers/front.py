@@ -76,3 +76,11 @@ class Front:
     versions: dict[str, str] = field(default_factory=dict)
     hosts: tuple[str, ...] = ()
     crs: str = ""  # of `x`, if the instance is geographic
+
+    def describe(self) -> str:
+        """How it was found, in one line."""
+        proved = f", proved to ε = {self.certificate.epsilon:.3g}" if self.certificate else ""
+        return (
+            f"{self.algorithm}: {len(self.x)} sites from {self.evaluations:,} evaluations in {self.seconds:.2f} s"
+            f"{proved} (stop reason: {self.stop_reason})."
+        )

@@ -1,8 +1,10 @@
 """The ranks that work on one run. Each holds the whole state, does a share of a step, and exchanges arrays."""
 
+import contextlib
 import os
 import socket
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -74,6 +76,15 @@ class Team:
     def numbers(self, value: float) -> Floats:
         """One number from each rank."""
         return self.exchange(np.array([float(value)]))[0]
+
+    @contextlib.contextmanager
+    def rank_zero_first(self, wanted: bool) -> Iterator[None]:
+        """The others wait until rank 0 is through the block, and so find what it has prepared."""
+        if wanted and self.rank:
+            self.numbers(0)
+        yield
+        if wanted and not self.rank:
+            self.numbers(0)
 
     def hosts(self) -> tuple[str, ...]:
         """Where each rank runs."""

@@ -5,8 +5,11 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
+import numpy as np
+
 from semihpc import progress
 from semihpc.model.generator import generate
+from semihpc.model.instance import Instance
 from semihpc.model.region import Region
 from semihpc.solvers.driver import run_solver
 
@@ -17,18 +20,21 @@ SMALL_RUNS = (
 )
 
 
-def warm_up(cores: int = 1) -> None:
+def warm_up(cores: int = 1, like: Instance | None = None) -> None:
+    """Roads and the later objectives have code of their own, which is compiled if `like` has them."""
+    small = replace(generate(5), region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]))
+    if like:
+        one_road = None if like.roads is None else np.array([[0.0, 0, 10, 0, 0, 1, 2]])
+        small = replace(small, roads=one_road, objectives=like.objectives)
     with ProcessPoolExecutor(min(cores, len(SMALL_RUNS)), multiprocessing.get_context("fork")) as pool:
-        finished = pool.map(_run, SMALL_RUNS)  # forks, which must come before the thread that shows progress
+        finished = pool.map(_run, [small] * len(SMALL_RUNS), SMALL_RUNS)
         with progress.step("Compiling"):
             list(finished)
 
 
-def _run(runs: dict[str, dict]) -> None:
+def _run(instance: Instance, runs: dict[str, dict]) -> None:
     progress.watchers.clear()
-    instance = generate(5)
     if "certified" in runs:
-        instance = replace(instance, region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]))
         logging.disable(logging.INFO)  # the other half says that it is compiling
     for algorithm, settings in runs.items():
         run_solver(instance, algorithm, settings)

@@ -1,21 +1,28 @@
 """Indicators for any fronts: run files, a study's fronts.h5, or tables from other tools."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from semihpc.errors import InputError
+from semihpc.io.other_fronts import read_fronts
 from semihpc.io.runs import load_front, stored_fronts
-from semihpc.io.sites import read_values
-from semihpc.io.tables.table import TableOptions
+from semihpc.io.tables.options import TableOptions
 from semihpc.native import Floats
-from semihpc.pareto.indicators import Yardstick, compare_fronts
+from semihpc.pareto.indicators import REFERENCE_POINT, Yardstick, compare_fronts
+from semihpc.pareto.scaling import Scale
+from semihpc.progress import step
+
+log = logging.getLogger(__name__)
 
 
 class Entry(NamedTuple):
     label: str
-    instance: str  # its fingerprint; empty for a table, which does not say
+    instance: str  # its fingerprint, or what a table calls it; empty if the table does not say
     objectives: tuple[str, ...]
     f: Floats
 
@@ -24,13 +31,17 @@ def judge_files(
     paths: Sequence[Path],
     *,
     objectives: Sequence[str] | None,
-    reference_point: float,
+    reference_point: Sequence[float] | None,
+    unscaled: bool,
     yardstick: Path | None,
     options: TableOptions,
 ) -> dict[str, list[Any]]:
-    """Columns with a row per front. Fronts are normalised together if they are of one instance."""
-    if not 1 <= reference_point <= 100:
-        raise InputError(f"reference point is {reference_point}; it must be from 1 to 100")
+    """Columns with a row per front. Fronts are normalised together if they are of one instance. Raises InputError."""
+    if reference_point and not unscaled and not all(1 <= value <= 100 for value in reference_point):
+        raise InputError(
+            f"reference point is {', '.join(map(str, reference_point))}; it must be from 1 to 100, "
+            "or with --unscaled, in the objectives' own units"
+        )
     entries = [entry for path in paths for entry in _entries(path, objectives, options)]
     names = tuple(objectives or entries[0].objectives)
     instances = {entry.instance for entry in entries}
@@ -40,7 +51,8 @@ def judge_files(
         if truth.certificate is None:
             raise InputError(f"{yardstick}: is a run of {truth.algorithm}; a yardstick must be a certified run")
         names, instances = truth.objectives, instances | {truth.instance_sha256}
-        measure = Yardstick(truth.certificate.dense_f, truth.certificate.scale, reference_point=reference_point).measure
+        normalised = REFERENCE_POINT if unscaled else _one_for_each(reference_point or [REFERENCE_POINT], names)
+        measure = Yardstick(truth.certificate.dense_f, truth.certificate.scale, reference_point=normalised).measure
     several = len(instances - {""}) > 1
     if several and (yardstick or "" in instances):
         raise InputError("the files are of several instances; with a table or a yardstick, all must be of one")
@@ -53,24 +65,38 @@ def judge_files(
         groups[entry.instance if several else ""].append(entry._replace(f=aligned))
     columns = defaultdict(list)
     for group in groups.values():
-        judged = compare_fronts([entry.f for entry in group], reference_point=reference_point)
+        fronts = [entry.f for entry in group]
+        point = _one_for_each(reference_point, names) if reference_point else _usual_point(fronts, unscaled)
+        with step("Measuring the fronts"):
+            judged = compare_fronts(fronts, reference_point=point, normalise=not unscaled)
         for entry, indicators in zip(group, judged, strict=True):
-            row = {
-                "front": entry.label,
-                "sites": len(entry.f),
-                **indicators,
-                **(measure(entry.f) if measure else {}),
-            }
-            for key, value in row.items():
+            against_truth = measure(entry.f) if measure else {}
+            for key, value in {"front": entry.label, "sites": len(entry.f), **indicators, **against_truth}.items():
                 columns[key].append(value)
     return columns
 
 
+def _one_for_each(point: Sequence[float], names: Sequence[str]) -> Floats:
+    if len(point) not in (1, len(names)) or not np.isfinite(point).all():
+        raise InputError(f"reference point is {', '.join(map(str, point))}; give one finite number, or {len(names)}")
+    return np.broadcast_to(point, len(names))
+
+
+def _usual_point(fronts: list[Floats], unscaled: bool) -> Floats | float:
+    if not unscaled:
+        return REFERENCE_POINT
+    scale = Scale.of(np.vstack(fronts))
+    point = scale.low + REFERENCE_POINT * scale.span
+    log.info(f"The reference point is {','.join(map(repr, point.tolist()))}; set another with --reference-point.")
+    return point
+
+
 def _entries(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> Iterator[Entry]:
     if path.suffix.lower() in (".h5", ".hdf5"):
-        yield from (
-            Entry(label, front.instance_sha256, front.objectives, front.f) for label, front in stored_fronts(path)
-        )
-    else:
-        values, names = read_values(path, objectives, options)
-        yield Entry(str(path), "", names, values)
+        for label, front in stored_fronts(path):
+            yield Entry(label, front.instance_sha256, front.objectives, front.f)
+        return
+    fronts = read_fronts(path, objectives, options)
+    several = len({other.problem for other in fronts}) > 1
+    for other in fronts:
+        yield Entry(other.label, other.problem if several else "", other.objectives, other.f)

@@ -15,7 +15,7 @@ import yaml
 from semihpc.errors import InputError
 from semihpc.io.instances import load_instance
 from semihpc.io.plugins import load_plugin
-from semihpc.io.text import read_text
+from semihpc.io.text import File
 from semihpc.io.yaml_files import read_yaml
 from semihpc.limits import MAX_JOBS, MAX_WAITS
 from semihpc.model.instance import Instance
@@ -137,7 +137,7 @@ class Study:
             self.seed(job),
             self.settings(job),
             [self.identity(source) for source in self.budget_sources(job)],
-            [_digest(read_text(plugin)) for plugin in plugins],
+            [_digest(File(plugin).read_text()) for plugin in plugins],
         ]
         return _digest(json.dumps(decisive, sort_keys=True))[:16]
 

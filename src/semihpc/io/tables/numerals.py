@@ -1,5 +1,6 @@
 """Numbers as people write them: with either decimal mark, grouped thousands, or as angles."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_PLAIN = {".": b"0123456789+-eE.", ",": b"0123456789+-"}
 _PART = r"(\d+(?:[.,]\d*)?)"
 _ANGLE = re.compile(
     rf"([NSEW]?) ?([+-]?){_PART} ?(?:[°º] ?(?:{_PART} ?['\u2032] ?(?:{_PART} ?(?:[\"\u2033]|'') ?)?)?)?([NSEW]?)"
@@ -32,11 +34,26 @@ def read_numbers(cells: Sequence[Cell], mark: str) -> list[float]:
     >>> read_numbers(["1.138", "1 200,5", "2.5"], ",")
     [1138.0, 1200.5, nan]
     """
-    matches, plain = _NUMBER[mark].fullmatch, _TO_PLAIN[mark]
-    return [
-        cell if isinstance(cell, float) else float(text.translate(plain)) if matches(text := _tidy(cell)) else math.nan
-        for cell in cells
-    ]
+    return _plain_numbers(cells, mark) or [_read_number(cell, mark) for cell in cells]
+
+
+def _plain_numbers(cells: Sequence[Cell], mark: str) -> list[float] | None:
+    """The usual case, ten times as fast: every cell is text that Python reads as it stands."""
+    with contextlib.suppress(TypeError, ValueError):
+        if not "".join(cells).encode("ascii").translate(None, _PLAIN[mark]):  # type: ignore[arg-type]
+            return list(map(float, cells))
+    return None
+
+
+def _read_number(cell: Cell, mark: str) -> float:
+    if isinstance(cell, float):
+        return cell
+    text = _tidy(cell)
+    return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else math.nan
+
+
+def read_angles(cells: Sequence[Cell]) -> list[float]:
+    return _plain_numbers(cells, ".") or list(map(read_angle, cells))
 
 
 def read_angle(cell: Cell) -> float:
@@ -49,15 +66,21 @@ def read_angle(cell: Cell) -> float:
         return cell
     match = _ANGLE.fullmatch(_tidy(cell).upper())
     if not match:
-        return read_numbers([cell.replace(",", ".")], ".")[0]
+        return _read_number(cell.replace(",", "."), ".")
     before, sign, *parts, after = match.groups()
     degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
-    if minutes >= 60 or seconds >= 60 or bool(before) + bool(sign) + bool(after) > 1:
+    direction = before + sign + after
+    if minutes >= 60 or seconds >= 60 or len(direction) > 1:
         return math.nan
-    return (degrees + minutes / 60 + seconds / 3600) * (-1 if before + sign + after in ("S", "W", "-") else 1)
+    angle = degrees + minutes / 60 + seconds / 3600
+    return -angle if direction in ("S", "W", "-") else angle
 
 
 def as_cell(value: object) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if value == value else ""
     return "" if value is None else str(value).strip()
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"

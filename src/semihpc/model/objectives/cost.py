@@ -1,26 +1,42 @@
-"""Σ w⁺ d⁺ over A+: what transport costs."""
+"""Σ w⁺ d⁺ over A+: what transport costs. With roads, d⁺ is the way by road."""
 
 from semihpc.model.burden import Burden
-from semihpc.model.distances import tangent
+from semihpc.model.distances import Cell, tangent
 from semihpc.model.enclosure import MARGIN, Enclosure
+from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.packing import W_PLUS, Packed
+from semihpc.model.roads import Roads, cost_by_road, least_by_road
 from semihpc.native import inline
 from semihpc.native.lanes import load, splat, total
 
 
+def _roads(instance: Instance, points: Packed) -> tuple[Roads | None]:
+    return (instance.road_network,)
+
+
+# numba compiles only one side of a test for None, if that is a test of an argument.
 @inline
-def value(_: tuple, points: Packed, burden: Burden) -> float:
-    return burden.trips
+def _at_site(roads: Roads | None, burden: Burden) -> float:
+    if roads is None:
+        return burden.trips
+    return cost_by_road(roads, burden.x, burden.y)
 
 
 @inline
-def bound(_: tuple, points: Packed, enclosure: Enclosure) -> float:
+def _over_cell(roads: Roads | None, points: Packed, cell: Cell) -> float:
+    if roads is None:
+        return _least_straight(points, cell)
+    return least_by_road(roads, cell)
+
+
+@inline
+def _least_straight(points: Packed, cell: Cell) -> float:
     """A sum of distances is convex, so it lies above its tangent plane."""
     centre, slope_x, slope_y = splat(0.0), splat(0.0), splat(0.0)
     for table in (points.repelled, points.attracted):
         for block in range(len(table)):
-            d, _inverse, rise_x, rise_y = tangent(table, block, enclosure.cell)
+            d, _, rise_x, rise_y = tangent(table, block, cell)
             weight = load(table, (block, W_PLUS))
             centre += weight * d
             slope_x += weight * rise_x
@@ -29,4 +45,14 @@ def bound(_: tuple, points: Packed, enclosure: Enclosure) -> float:
     return max(0.0, total(centre) * (1 - MARGIN) - drop * (1 + MARGIN))
 
 
-OBJECTIVE = Objective(value, bound)
+@inline
+def value(own: tuple[Roads | None], points: Packed, burden: Burden) -> float:
+    return _at_site(own[0], burden)
+
+
+@inline
+def bound(own: tuple[Roads | None], points: Packed, enclosure: Enclosure) -> float:
+    return _over_cell(own[0], points, enclosure.cell)
+
+
+OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads)

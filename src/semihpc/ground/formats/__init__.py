@@ -1,0 +1,1 @@
+"""One reader for each kind of file that holds a layer. All give `Features`."""

@@ -1,0 +1,76 @@
+"""People from a raster: each inhabited cell is a point at its centre."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from semihpc.errors import InputError
+from semihpc.ground.crs import any_operation, apply, middle
+from semihpc.ground.placing import Placing
+from semihpc.ground.projection import Projection
+from semihpc.ground.rasters import Grid, Raster
+from semihpc.model.instance import LONLAT
+from semihpc.native import Floats
+
+# People on a km², in one cell of a hundred. The most crowded districts on Earth have about that many.
+CROWDED = 100_000
+LEAST_CELL_KM2 = 0.01  # one block of flats fills a smaller cell far beyond that
+_DENSITY = re.compile(r"(?i)densit|dichte|(per|/)\W*(sq|km|ha\b)|km\W*-2|_pd_")
+log = logging.getLogger(__name__)
+
+
+class Cells(NamedTuple):
+    xy: Floats  # in the raster's system
+    people: Floats
+    groups: dict[str, Floats]
+
+
+def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None) -> Cells:
+    """All inhabited cells, or those within a reach of an area of the plane. Raises InputError if there are none."""
+    bands = [raster.band(name, "group") for name in groups]
+    box = Placing(near[0], raster.crs).surroundings(*near[1:]) if near else None
+    grids, found = [], []
+    for window in raster.windows(box):
+        grids.append(grid := raster.read(raster.band(None), window))
+        rows, columns = np.nonzero(grid.values > 0)
+        parts = [np.nan_to_num(raster.read(band, window).values[rows, columns]).clip(min=0) for band in bands]
+        found.append(np.column_stack([grid.places(columns + 0.5, rows + 0.5), grid.values[rows, columns], *parts]))
+    if not found:
+        raise InputError(f"{raster.file}: misses the region; check the coordinate system and the extent of both")
+    table = np.vstack(found)
+    if not len(table):
+        raise InputError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")
+    cells = Cells(table[:, :2], table[:, 2], dict(zip(groups, table[:, 3:].T, strict=True)))
+    _warn_of_densities(raster, grids[0], cells)
+    return cells
+
+
+def _warn_of_densities(raster: Raster, grid: Grid, cells: Cells) -> None:
+    some = cells.xy[:: max(1, len(cells.xy) // 1000)]
+    lonlat = apply(any_operation(raster.crs, LONLAT), some)
+    if not (np.isfinite(lonlat).all() and (np.abs(lonlat[:, 1]) <= 90).all()):
+        raise InputError(f"{raster.file}: its cells are no place on Earth in its coordinate system, {raster.crs:.60}")
+    corners = np.median(some, axis=0) + grid.places(np.array([0, 1, 0]), np.array([0, 0, 1])) - grid.places(0, 0)
+    area = 2 * shapely.Polygon(Projection(LONLAT, (), middle(lonlat)).place(raster.crs, corners)).area
+    density = np.quantile(cells.people, 0.99) / max(area, LEAST_CELL_KM2)
+    is_called_so = _DENSITY.search(f"{raster.file.name} {raster.about(raster.band(None))}") and abs(area - 1) > 0.02
+    if is_called_so or density > CROWDED:
+        sign = "its name or unit says so" if is_called_so else f"as counts they would reach {density:,.0f} on a km²"
+        log.warning(
+            f"{raster.file} looks like densities rather than counts of people: {sign}. "
+            "If they are, multiply each cell by its area first."
+        )
+
+
+def warn_of_the_edge(raster: Raster, frame: Projection, area: Any) -> None:
+    """People beyond it are missing, which makes the border look like a quiet place."""
+    border = shapely.get_coordinates(shapely.segmentize(area.boundary, area.length / 1000))
+    if not raster.holds(frame.unplace(raster.crs, border), margin=0.5).all():
+        log.warning(
+            f"{raster.file}: the region reaches the edge of the population data. Whoever lives beyond it is not "
+            "counted, so sites there look better than they are."
+        )

@@ -1,0 +1,87 @@
+"""The people of a population raster, of which only the window that matters is read."""
+
+import logging
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.errors import InputError
+from semihpc.ground.area import Area
+from semihpc.ground.coordinates import Coordinates
+from semihpc.ground.land import parcel_radius
+from semihpc.ground.population import read_cells, warn_of_the_edge
+from semihpc.ground.projection import Projection
+from semihpc.ground.rasters import open_raster
+from semihpc.ground.serving import reach_of
+from semihpc.io.census import NORM, Census
+from semihpc.io.instance_keys import InstanceKeys
+from semihpc.io.survey import MissingAttitudes, given_attitudes
+from semihpc.io.tables.reading import with_sheet
+from semihpc.model.instance import LONLAT
+from semihpc.native import Floats
+
+log = logging.getLogger(__name__)
+
+
+class RasterCensus(Census):
+    on_earth: Coordinates
+    counts_people = True
+
+    def __init__(self, keys: InstanceKeys, area: Area | None, *, everyone: bool) -> None:
+        file, options = with_sheet(keys.points, keys)
+        self._keys, self.name = keys, str(file)
+        if keys.where or keys.skip_rows:
+            raise InputError(f"{file}: is a raster, which has no rows to choose; give bounds or a region")
+        self._shared = self._shared_parameters()
+        with open_raster(file.path, options.sheet, keys.crs) as raster:
+            if raster.crs_is_assumed:
+                log.warning(f"{file} has no coordinate system, and was taken to be in {raster.crs:.60}.")
+            near = None
+            if area:
+                frame = Projection(keys.crs or LONLAT, (), area.centre(keys.crs or LONLAT))
+                outline = area.in_plane(frame, np.zeros((1, 2)))
+                near = None if everyone else (frame, outline, self._reach())
+            self.xy, self._people, self._groups = read_cells(raster, keys.groups, near)
+            if area:
+                warn_of_the_edge(raster, frame, outline)
+            self.on_earth = Coordinates.of_file(self.xy, raster.crs, keys.crs)
+
+    def _shared_parameters(self) -> dict[str, float]:
+        keys, shared = self._keys, {}
+        for name, value in given_attitudes(keys).items():
+            if value is None:
+                raise MissingAttitudes.of(f"{self.name}: nothing")
+            shared[name] = value
+        for name in NORM:
+            shared[name], twin = getattr(keys, name), getattr(keys, f"{name}_minus")
+            shared[f"{name}_minus"] = shared[name] if twin is None else twin
+        return shared
+
+    def _reach(self) -> float:
+        """Of objections and of the circles around cells, with a little to spare."""
+        shared, keys = self._shared, self._keys
+        objections = reach_of(shared["alpha"], shared["beta"]) / math.sqrt(min(shared["b1_minus"], shared["b2_minus"]))
+        return 1.01 * max(objections, keys.buffer_km + parcel_radius(keys))
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        super().keep(kept)
+        self._people = self._people[kept]
+        self._groups = {name: counts[kept] for name, counts in self._groups.items()}
+
+    def parameters(self, *, checked: bool) -> dict[str, Floats]:
+        weights = self._people / self._keys.people_per_weight
+        shared = {name: np.broadcast_to(value, len(weights)) for name, value in self._shared.items()}
+        return {"w_plus": weights, "w_minus": weights, **shared}
+
+    def groups(self) -> dict[str, Floats]:
+        return self._groups
+
+    def names(self) -> tuple[str, ...]:
+        return ()
+
+    def error(self, row: int, complaint: str) -> InputError:
+        return InputError(f"{self.name}, the cell at {self.xy[row, 0]:.8g}, {self.xy[row, 1]:.8g}: {complaint}")
+
+    def say_what_was_understood(self, found: str, remark: str) -> None:
+        log.info(f"{self.name}: {'; '.join(filter(None, [found.replace('place', 'cell'), remark]))}.")

@@ -1,0 +1,126 @@
+"""From rows of cells to a table: find the header, and keep the wanted columns of the wanted rows."""
+
+import itertools
+from collections.abc import Collection
+from pathlib import Path
+
+from semihpc.errors import InputError, unknown
+from semihpc.io.tables import where
+from semihpc.io.tables.headers import SYNONYM, Match, match_headers
+from semihpc.io.tables.numerals import Cell, as_text
+from semihpc.io.tables.options import TableOptions
+from semihpc.io.tables.sheets import HEADER_WITHIN, Fit, Layout, Rows, Sheet, open_sheet
+from semihpc.io.tables.table import Table
+from semihpc.io.text import File, split_part
+from semihpc.progress import step
+
+EXAMPLES = 10_000  # rows, whose values are shown if none matches
+
+
+def read_table(
+    path: Path, wanted: Collection[str], options: TableOptions | None = None, layouts: tuple[Layout, ...] = ()
+) -> Table:
+    """Read delimited text or a spreadsheet. Raises InputError, which says how to settle what was unclear.
+
+    The header is the row that names the most `wanted` columns. What is above it, empty rows and other columns are
+    passed over. `layouts` are tried on text first.
+    """
+    file, options = with_sheet(path, options or TableOptions())
+    with step(f"Reading {file}"):
+        return table_of(str(file), open_sheet(file, fit_of(wanted, options), options, layouts), wanted, options)
+
+
+def with_sheet(path: Path, options: TableOptions) -> tuple[File, TableOptions]:
+    """A path may end in :SHEET."""
+    path, sheet = split_part(path)
+    return File(path), options if sheet is None else options.model_copy(update={"sheet": sheet})
+
+
+def fit_of(wanted: Collection[str], options: TableOptions) -> Fit:
+    def fit(row: list[Cell]) -> int:
+        """A far-fetched header counts half, so that a title's words do not outweigh the header."""
+        matches = match_headers(list(map(as_text, row)), wanted, options.named)
+        doubts = {match.places[0]: match.doubt for match in matches.values()}
+        return sum(1 if doubt > SYNONYM else 2 for doubt in doubts.values())
+
+    return fit
+
+
+def table_of(path: str, sheet: Sheet, wanted: Collection[str], options: TableOptions) -> Table:
+    header, rows = _find_header(path, sheet, fit_of(wanted, options))
+    matches = checked_matches(path, header, wanted, options)
+    remarks = [f"sheet {sheet.name!r}" if sheet.name else "", sheet.remark]
+    if options.where:
+        rows = _matching(path, header, rows, options.where)
+        remarks.append(f"only where {where.describe(options.where)}")
+
+    places = [match.places[0] for match in matches.values()]
+    numbers: list[int] = []
+    columns: list[list[Cell]] = [[] for _ in places]
+    skipped, width = set(options.skip_rows), len(header)
+    for number, row in rows:
+        if number in skipped or row == header or _is_comment(row):
+            continue
+        if places and sheet.delimiter and len(row) > width and any(row[width:]):
+            raise InputError(
+                f"{path}, row {number}: has {len(row)} cells, but the header has {width}; "
+                f"a name or number that holds {sheet.delimiter!r} needs quotation marks"
+            )
+        cells = [row[place] if place < len(row) else "" for place in places]
+        if cells.count("") < len(cells):
+            numbers.append(number)
+            for column, cell in zip(columns, cells, strict=True):
+                column.append(cell)
+    if places and not numbers:
+        raise InputError(f"{path}: has a header but no rows")
+    by_name = dict(zip(matches, columns, strict=True))
+    return Table(path, options, header, matches, numbers, by_name, sheet.delimiter, sheet.hides_errors, remarks)
+
+
+def checked_matches(path: str, header: list[str], wanted: Collection[str], options: TableOptions) -> dict[str, Match]:
+    """Raises InputError if `columns` names a column that we do not have, or a header that the file does not."""
+    matches = match_headers(header, wanted, options.named)
+    for column, name in options.named.items():
+        if column not in wanted:
+            raise InputError(f"{path}: in `columns`, {unknown('column', column, wanted)}")
+        if name and column not in matches:
+            kind = "group" if column.startswith("group ") else "header"
+            raise InputError(f"{path}: {unknown(kind, name, filter(None, header)):.500}")
+    return matches
+
+
+def _find_header(path: str, sheet: Sheet, fit: Fit) -> tuple[list[str], Rows]:
+    """The header, and the rows under it."""
+    filled = ((number, row) for number, row in sheet.rows if row.count("") < len(row))
+    top = list(itertools.islice(filled, HEADER_WITHIN))
+    if not top:
+        raise InputError(f"{path}: is empty")
+    place = max(range(len(top)), key=lambda i: fit(top[i][1]))
+    header = list(map(as_text, top[place][1]))
+    if sheet.delimiter == " " and header[0] == "#":  # NumPy puts `# ` before a header
+        header = header[1:]
+    return header, itertools.chain(top[place + 1 :], filled)
+
+
+def _matching(path: str, header: list[str], rows: Rows, wanted: where.Where) -> Rows:
+    places = [where.find_header(name, header, path) for name in wanted]
+    tests = list(map(where.matcher, wanted.values()))
+    seen: list[list[Cell]] = []
+    found = False
+    for number, row in rows:
+        cells = [row[place] if place < len(row) else "" for place in places]
+        if all(test(cell) for test, cell in zip(tests, cells, strict=True)):
+            found = True
+            yield number, row
+        elif len(seen) < EXAMPLES:
+            seen.append(cells)
+    if seen and not found:
+        raise where.nothing_matches(path, wanted, zip(*seen, strict=True))
+
+
+def _is_comment(row: list[Cell]) -> bool:
+    """`# Old,3,4` is one, but `#1 Depot,3,4` is not."""
+    first = row[0]
+    if not isinstance(first, str) or not first.startswith("#"):
+        return False
+    return first == "#" or first.startswith("# ") or not any(row[1:])

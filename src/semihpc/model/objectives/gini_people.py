@@ -1,0 +1,121 @@
+"""Σᵢ Σⱼ wᵢ wⱼ |sᵢ − sⱼ| / (2 W Σ w s), with s the share of a point that objects: Gini with each person as a point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.model.burden import Burden
+from semihpc.model.enclosure import CENTRE, Enclosure, least_ratio
+from semihpc.model.instance import Instance
+from semihpc.model.objective import Objective
+from semihpc.model.packing import W_MINUS, Packed
+from semihpc.model.sorting import Ranking, in_ranked_order, origin, rank, rows_for
+from semihpc.native import Floats, inline
+from semihpc.native.lanes import WIDTH, Lanes, aligned, load, splat, store, total
+
+FIRST, LAST, WEIGHT, TO_LAST, FROM_FIRST = range(5)  # of each column of the sorted table
+
+
+class People(NamedTuple):
+    """Tables of the same height, in the order of the points. The padding is 0."""
+
+    weights: Floats
+    inverse_weights: Floats
+    shares: Floats
+    ranking: Ranking
+    columns: Floats
+    everyone: float  # W
+    alike: bool  # then the index is 0 everywhere, and rounding must not say otherwise
+
+
+def _people(instance: Instance, points: Packed) -> People:
+    blocks = len(points.repelled)
+    rows = rows_for(blocks * WIDTH)
+    weights, inverse = aligned(rows), aligned(rows)
+    weights[:blocks] = points.repelled[:, W_MINUS]
+    np.divide(1, weights, out=inverse, where=weights > 0)
+    ranking = Ranking.of(rows, (rows * WIDTH - 1).bit_length())
+    return People(weights, inverse, aligned(rows), ranking, aligned(5), float(weights.sum()), points.object_alike())
+
+
+def _people_and_coefficients(instance: Instance, points: Packed) -> tuple[People, Floats]:
+    people = _people(instance, points)
+    return people, aligned(len(people.weights))
+
+
+@inline
+def _note_share(people: People, block: int, repulsion: Lanes) -> None:
+    share = repulsion * load(people.inverse_weights, block)
+    store(people.shares, block, share)
+    store(people.ranking.table, block, share)
+
+
+@inline
+def _pairs_within_columns(people: People) -> float:
+    """Σ wᵢ wⱼ (sⱼ − sᵢ) over i before j in the same column, with all eight columns at once. No term is negative."""
+    first = previous = in_ranked_order(people.shares, people.ranking, 0)
+    weight, to_last, from_first, pairs = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    for row in range(len(people.shares)):
+        share, w = (
+            in_ranked_order(people.shares, people.ranking, row),
+            in_ranked_order(people.weights, people.ranking, row),
+        )
+        to_last += weight * (share - previous)  # Σ w (this share − s) over the rows above
+        from_first += w * (share - first)
+        pairs += w * to_last
+        weight += w
+        previous = share
+    store(people.columns, FIRST, first)
+    store(people.columns, LAST, previous)
+    store(people.columns, WEIGHT, weight)
+    store(people.columns, TO_LAST, to_last)
+    store(people.columns, FROM_FIRST, from_first)
+    return total(pairs)
+
+
+@inline
+def _index(people: People, blocks: int, summed: float) -> float:
+    """Sort the noted shares, and add the pairs across columns to those within."""
+    rank(people.ranking, blocks)
+    pairs, columns = _pairs_within_columns(people), people.columns
+    weight = to_last = previous = 0.0
+    for lane in range(WIDTH):
+        to_last += weight * (columns[FIRST, lane] - previous)
+        pairs += to_last * columns[WEIGHT, lane] + weight * columns[FROM_FIRST, lane]
+        to_last += weight * (columns[LAST, lane] - columns[FIRST, lane]) + columns[TO_LAST, lane]
+        weight += columns[WEIGHT, lane]
+        previous = columns[LAST, lane]
+    return max(0.0, pairs / summed / people.everyone)
+
+
+@inline
+def value(people: People, points: Packed, burden: Burden) -> float:
+    if people.alike:
+        return 0.0
+    for block in range(len(points.repelled)):
+        _note_share(people, block, load(burden.repulsions, block))
+    return _index(people, len(points.repelled), burden.summed)
+
+
+@inline
+def bound(work: tuple[People, Floats], points: Packed, enclosure: Enclosure) -> float:
+    """The index is at least Σ c t / Σ t, with cᵢ = (2 × the weight before i + wᵢ − W) / W in any order."""
+    people, coefficients = work
+    if people.alike:
+        return 0.0
+    summed = splat(0.0)
+    for block in range(len(points.repelled)):
+        summed += load(enclosure.parts, (block, CENTRE))
+        _note_share(people, block, load(enclosure.parts, (block, CENTRE)))
+    central = _index(people, len(points.repelled), total(summed))
+    before = 0.0
+    for lane in range(WIDTH):
+        for row in range(len(coefficients)):
+            point = origin(people.ranking, row, lane)
+            coefficients[point] = (2.0 * before + people.weights[point]) / people.everyone - 1.0
+            before += people.weights[point]
+    return max(0.0, least_ratio(enclosure, coefficients, central))
+
+
+# Where all object alike but for rounding, the index is noise around 0, and no margin relative to it can be proved.
+OBJECTIVE = Objective(value, bound, for_value=_people, for_bound=_people_and_coefficients, least_scale=1e-4)

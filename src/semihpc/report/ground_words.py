@@ -1,0 +1,31 @@
+"""What became of an instance's land and roads, in words."""
+
+from semihpc.model.instance import Instance
+from semihpc.model.rules import Tally, tally
+
+HEADS = ("alone", "after those above", "after all others")
+
+
+def land_tally(instance: Instance) -> Tally | None:
+    """Of the rules that remove anything, and of the user's own even if they do not. None if there are no rules."""
+    ground = instance.ground
+    if ground.area is None:
+        return None
+    rules = [rule for rule in ground.rules if not rule.is_border or len(rule.allowed.buffers)]
+    return tally(ground.area, rules) if rules else None
+
+
+def land_table(instance: Instance, counted: Tally) -> str:
+    unit = "km²" if instance.frame.plane_crs else "square units"
+    title = f"Land removed, of {counted.area:,.1f} {unit}"
+    width = max(len(title), *(len(removal.rule) + 2 for removal in counted.removals))
+    lines = [f"{title:{width}}  {'  '.join(f'{head:>6}' for head in HEADS)}"]
+    for name, *shares in counted.removals:
+        cells = (f"{share:{max(len(head), 6)}.1%}" for head, share in zip(HEADS, shares, strict=True))
+        lines.append(f"{'  ' + str(name):{width}}  {'  '.join(cells)}")
+    return "\n".join([*lines, f"Left by all: {counted.left:.1%}, or {counted.left * counted.area:,.1f} {unit}."])
+
+
+def ground_report(instance: Instance, counted: Tally | None) -> list[str]:
+    """A paragraph on the land and one on the roads, where there is anything to say."""
+    return list(filter(None, [counted and land_table(instance, counted), instance.ground.road_report]))

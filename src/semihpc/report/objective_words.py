@@ -1,0 +1,42 @@
+"""Each objective in a planner's words. A new objective needs one entry here."""
+
+from typing import Literal, NamedTuple
+
+
+class Wording(NamedTuple):
+    label: str
+    best: str  # what the site that is best in it is called
+    meaning: str  # follows "<label> is"; {instance} is the instance
+    # What one unit of it is: a weight times a length, a weight, a negated length, a share, or just a number.
+    unit: Literal["trip", "weight", "distance", "share", "number"] = "number"
+    label_for_people: str = ""  # where the weights are populations, if it differs
+
+
+WORDS = {
+    "cost": Wording(
+        "Average trip", "Cheapest", "transport cost, as the way to the site averaged over all who are served", "trip"
+    ),
+    "repulsion": Wording("Repulsion", "Least repulsion", "how many are expected to object", "weight", "Objectors"),
+    "gini": Wording(
+        "Unfairness",
+        "Fairest",
+        "the Gini index over places: 0 if every place bears the same repulsion, near 1 if one bears it all",
+    ),
+    "gini-people": Wording(
+        "Inequality",
+        "Most even",
+        "the Gini index over people: 0 if everyone is as likely to object, near 1 if a few bear it all",
+    ),
+    "kolm-pollak": Wording(
+        "Equivalent burden",
+        "Least burden",
+        "the Kolm-Pollak index: the share who would object everywhere, if an even burden were as bad as the real one",
+        "share",
+    ),
+    "inverse-power": Wording(
+        "Nuisance", "Least nuisance", "each place's weight over its distance to the power {instance.exponent:g}, summed"
+    ),
+    "maximin": Wording(
+        "Nearest town", "Most remote", "the distance to the nearest place that objects; more is better", "distance"
+    ),
+}
