@@ -16,13 +16,18 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 # Each may import only from the layers before its own.
 LAYERS = [
-    ["errors"],
+    ["errors", "limits", "machine", "progress"],
     ["native", "settings"],
     ["model", "pareto"],
     ["solvers"],
+    ["io.atomic", "io.text"],
+    ["io.tables", "io.yaml_files"],
+    ["io.sources"],
+    ["io.instance_keys"],
+    ["ground"],
     ["io"],
-    ["api", "study"],
-    ["report"],
+    ["api", "report"],
+    ["siting", "study"],
     ["cli"],
 ]
 
@@ -43,12 +48,16 @@ def test_every_dependency_is_pinned_within_its_range():
 
 def test_imports_run_one_way():
     height = {name: i for i, layer in enumerate(LAYERS) for name in layer}
+
+    def room(module):
+        return next(name for depth in (2, 1) if (name := ".".join(module.split(".")[1 : 1 + depth])) in height)
+
     files = [path for path in (ROOT / "src/semihpc").rglob("*.py") if not path.match("semihpc/__*__.py")]
     for path in files:
-        own = path.relative_to(ROOT / "src/semihpc").parts[0].removesuffix(".py")
+        own = room(".".join(path.relative_to(ROOT / "src").with_suffix("").parts))
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("semihpc."):
-                other = node.module.split(".")[1]
+                other = room(node.module)
                 assert other == own or height[other] < height[own], f"{path} imports {node.module}"
     assert len(files) > 50
 

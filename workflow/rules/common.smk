@@ -16,8 +16,7 @@ SEMIHPC = shlex.join([sys.executable, "-m", "semihpc"])
 try:
     study = Study(config)
     if workflow.is_main_process:  # bad input stops the study here, before any job starts
-        for name in study.instance_files:
-            study.instance(name)
+        study.check_instances()
 except InputError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
@@ -40,4 +39,4 @@ wildcard_constraints:
 
 
 onstart:
-    subprocess.run([sys.executable, "-m", "semihpc", "compile"], check=True)
+    subprocess.run([sys.executable, "-m", "semihpc", "compile", "--objectives", ",".join(study.config.objectives)], check=True)

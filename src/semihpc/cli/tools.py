@@ -45,15 +45,17 @@ def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[
 
     instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
     print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance))))
-    warm_up(usable_cores(), like=instance)
+    warm_up(usable_cores(), instance.objectives or None, roads=instance.roads is not None)
 
 
-def compile_kernels() -> None:
+def compile_kernels(
+    objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="For these, not the paper's.")] = None,
+) -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
     from semihpc.machine import usable_cores
     from semihpc.solvers.warm_up import warm_up
 
-    warm_up(usable_cores())
+    warm_up(usable_cores(), objectives)
 
 
 def check(

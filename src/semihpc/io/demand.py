@@ -120,15 +120,13 @@ def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> t
     """How many were found, and a remark if not all of them are served."""
 
     def counted(rows: Any) -> str:
-        places = f"{rows.sum():,} place{'' if rows.sum() == 1 else 's'}"
+        places = f"{rows.sum():,} {'cell' if is_raster(keys) else 'place'}{'' if rows.sum() == 1 else 's'}"
         people = demand.points.w_minus[rows].sum() * keys.people_per_weight
         return f"{places} with {people:,.0f} people" if demand.counts_people else places
 
     if served.all() and not dropped:
         return counted(served), ""
-    remarks = (
-        [] if served.all() else [f"{counted(~served)} outside it only object".replace("place", "neighbouring place")]
-    )
+    remarks = [] if served.all() else [f"{counted(~served)} are neighbours, who object but are not served"]
     if dropped:
         remarks.append(f"{dropped:,} farther away are left out")
     return f"{counted(served)} in the region", "; ".join(remarks)

@@ -84,4 +84,4 @@ class RasterCensus(Census):
         return InputError(f"{self.name}, the cell at {self.xy[row, 0]:.8g}, {self.xy[row, 1]:.8g}: {complaint}")
 
     def say_what_was_understood(self, found: str, remark: str) -> None:
-        log.info(f"{self.name}: {'; '.join(filter(None, [found.replace('place', 'cell'), remark]))}.")
+        log.info(f"{self.name}: {'; '.join(filter(None, [found, remark]))}.")

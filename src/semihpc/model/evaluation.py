@@ -10,16 +10,16 @@ from semihpc.model.instance import Instance
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.model.packing import Packed
 from semihpc.model.sorting import rows_for, sort_table
-from semihpc.native import Floats, inline, kernel, routine, spliced
+from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
 
 # Kernels always give three values. With two objectives the third is a constant 0.
 Values = tuple[float, float, float]
 NOTHING = -1
 CODES = {name: code for code, name in enumerate(OBJECTIVES)}
-# Any choice among these runs the same compiled code. Another objective is compiled in only where it is
-# chosen, so it costs nothing where it is not.
-ALWAYS_COMPILED = (*PAPER_OBJECTIVES, "inverse-power", "maximin")
+# Any choice among these, without roads, runs the same compiled code. Any other is compiled by itself, so an objective
+# costs nothing where it is not chosen.
+COMPILED_TOGETHER = {*PAPER_OBJECTIVES, "inverse-power", "maximin"}
 
 
 class Model(NamedTuple):
@@ -33,8 +33,10 @@ class Model(NamedTuple):
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Model":
         points = Packed.of(instance.points)
         first, second, third = [*(CODES[name] for name in objectives), NOTHING][:3]
+        is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.roads is None
+        compiled = COMPILED_TOGETHER if is_usual else objectives
         own = tuple(
-            objective.for_value(instance, points) if name in (*ALWAYS_COMPILED, *objectives) else None
+            objective.for_value(instance, points) if name in compiled else None
             for name, objective in OBJECTIVES.items()
         )
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
@@ -88,7 +90,7 @@ _after_sorting = _in_turn({name: objective.value for name, objective in OBJECTIV
 _bounds = _in_turn({name: objective.bound for name, objective in OBJECTIVES.items()})
 
 
-@routine
+@inline
 def values_at(model: Model, x: float, y: float) -> Values:
     burden = weigh(model.points, model.scratch, x, y)
     values = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
@@ -118,7 +120,7 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
             values[i, 0], values[i, 1], values[i, 2] = _after_sorting(model.own, model, burden, so_far)
 
 
-@routine
+@inline
 def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, y1: float) -> Values:
     """No site in [x0, x1] × [y0, y1] has a lower value, in any objective."""
     x, y = 0.5 * (x0 + x1), 0.5 * (y0 + y1)

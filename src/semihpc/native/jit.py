@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semihpc.native.cache import SourceKeyedCache
+from semihpc.native.linking import LinkOnly
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -32,14 +33,14 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that is too large to inline."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=LinkOnly)
 
 
 def inline(function: Function) -> Function:
     """Compile a function into its callers, which must be compiled code too."""
-    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+    return _compile(function, forceinline=True, no_cpython_wrapper=True, pipeline_class=LinkOnly)
 
 
 def spliced(function: Function) -> Function:
     """Like `inline`, for a thin wrapper of routines: compiled alone, it would compile them all once more."""
-    return _compile(function, inline="always", no_cpython_wrapper=True)
+    return _compile(function, inline="always", no_cpython_wrapper=True, pipeline_class=LinkOnly)

@@ -2,6 +2,7 @@
 
 import logging
 import multiprocessing
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import numpy as np
 from semihpc import progress
 from semihpc.model.generator import generate
 from semihpc.model.instance import Instance
+from semihpc.model.objectives import checked_objectives
 from semihpc.model.region import Region
 from semihpc.solvers.driver import run_solver
 
@@ -20,12 +22,14 @@ SMALL_RUNS = (
 )
 
 
-def warm_up(cores: int = 1, like: Instance | None = None) -> None:
-    """Roads and the later objectives have code of their own, which is compiled if `like` has them."""
-    small = replace(generate(5), region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]))
-    if like:
-        one_road = None if like.roads is None else np.array([[0.0, 0, 10, 0, 0, 1, 2]])
-        small = replace(small, roads=one_road, objectives=like.objectives)
+def warm_up(cores: int = 1, objectives: str | Sequence[str] | None = None, *, roads: bool = False) -> None:
+    """Roads and the later objectives have code of their own, which is compiled only if it is asked for."""
+    small = replace(
+        generate(5),
+        region=Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]),
+        roads=np.array([[0.0, 0, 10, 0, 0, 1, 2]]) if roads else None,
+        objectives=checked_objectives(objectives) if objectives else (),
+    )
     with ProcessPoolExecutor(min(cores, len(SMALL_RUNS)), multiprocessing.get_context("fork")) as pool:
         finished = pool.map(_run, [small] * len(SMALL_RUNS), SMALL_RUNS)
         with progress.step("Compiling"):

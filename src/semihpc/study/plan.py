@@ -1,6 +1,5 @@
 """A study's jobs: what each is, where it writes, and the command that runs it."""
 
-import glob
 import hashlib
 import json
 import math
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple
 import yaml
 
 from semihpc.errors import InputError
-from semihpc.io.instances import load_instance
 from semihpc.io.plugins import load_plugin
 from semihpc.io.text import File
 from semihpc.io.yaml_files import read_yaml
@@ -21,6 +19,7 @@ from semihpc.limits import MAX_JOBS, MAX_WAITS
 from semihpc.model.instance import Instance
 from semihpc.solvers.registry import find_solver
 from semihpc.study.config import StudyConfig
+from semihpc.study.instances import StudyInstance, find_instances
 
 YARDSTICK_RUN = 0
 
@@ -47,8 +46,10 @@ class Study:
     def __init__(self, values: Mapping[str, Any], source: str = "config") -> None:
         self.config = config = StudyConfig.checked(values, source)
         self.results = Path(config.results)
-        self.instance_files = _find_instances(config.instances, source)
-        self._instances: dict[str, Instance] = {}
+        self.instance_files = find_instances(config.instances, source)
+        self._instances = {
+            name: StudyInstance(file, self.results / "ground" / name) for name, file in self.instance_files.items()
+        }
         for text in (config.results, *self.instance_files):
             if re.search("[{}]|<.*>", text):
                 raise InputError(f"{source}: {text!r} holds brackets that Snakemake takes for placeholders")
@@ -96,9 +97,30 @@ class Study:
         return find_solver(algorithm).budgeted and not self.config.settings.get(algorithm, {}).get("max_evaluations")
 
     def instance(self, name: str) -> Instance:
-        if name not in self._instances:
-            self._instances[name] = load_instance(self.instance_files[name])
-        return self._instances[name]
+        return self._instances[name].loaded
+
+    def check_instances(self) -> None:
+        """Raises InputError for what is wrong with any, short of preparing its ground."""
+        for instance in self._instances.values():
+            _ = instance.points, instance.identity
+
+    def ground_reports(self, name: str) -> list[Path]:
+        """What the job that prepares the instance's ground writes, if there is such a job."""
+        folder = self._instances[name].ground
+        return [folder / "report.txt"] if folder else []
+
+    def ground_identity(self, name: str) -> str:
+        return self._instances[name].identity
+
+    def ground_arguments(self, name: str) -> list[str]:
+        """What follows `semihpc` on that job's command line."""
+        return ["prepare", *self._instance_arguments(name)]
+
+    def _instance_arguments(self, name: str) -> list[str]:
+        instance = self._instances[name]
+        file = os.path.join(".", instance.file)  # noqa: PTH118 keeps "./" before a "-"
+        ground = ["--ground-cache", str(instance.ground)] if instance.ground else []
+        return [file, "--objectives", ",".join(self.config.objectives), *ground]
 
     def runs(self, instance: str, algorithms: Iterable[str] | None = None) -> list[Job]:
         numbers = range(1, self.config.runs + 1)
@@ -132,7 +154,7 @@ class Study:
         """Changes exactly when the job's result would."""
         plugins = [path for path in map(Path, self.config.plugins) if job.algorithm in load_plugin(path)]
         decisive = [
-            self.instance(job.instance).sha256,
+            self._instances[job.instance].identity,
             self.config.objectives,
             self.seed(job),
             self.settings(job),
@@ -145,7 +167,7 @@ class Study:
         """What follows `semihpc` on the job's command line."""
         solver = find_solver(job.algorithm)
         options: list[tuple[str, object]] = [("--algorithm", job.algorithm), ("--seed", self.seed(job))]
-        options += [("--objectives", ",".join(self.config.objectives)), ("--out", self.path(job))]
+        options += [("--out", self.path(job))]
         options += [("--plugin", plugin) for plugin in self.config.plugins]
         options += [("--budget-from", self.path(source)) for source in self.budget_sources(job)]
         for key, value in self.settings(job).items():
@@ -158,24 +180,23 @@ class Study:
                 ("--checkpoint", checkpoint),
                 ("--checkpoint-seconds", self.config.checkpoint_seconds),
             ]
-        instance = os.path.join(".", self.instance_files[job.instance])  # noqa: PTH118 keeps "./" before a "-"
-        return ["solve", instance, *(str(part) for option in options for part in option)]
+        return ["solve", *self._instance_arguments(job.instance), *(str(part) for option in options for part in option)]
 
     def ranks(self, job: Job) -> int:
         if job.run == YARDSTICK_RUN or not find_solver(job.algorithm).parallel:
             return 1
-        points = len(self.instance(job.instance).points)
+        points = self._instances[job.instance].points
         rules = [(rule.from_points, rule.ranks) for rule in self.config.ranks if rule.from_points <= points]
         return max(rules)[1] if rules else 1
 
     def memory_mb(self, job: Job) -> int:
         """For each rank. Enough to compile, too."""
-        points = len(self.instance(job.instance).points)
+        points = self._instances[job.instance].points
         return (2000 if job.algorithm == "certified" else 800) + points // 500
 
     def minutes(self, job: Job) -> int:
         """Five to start and compile, and for a million evaluations, ten times what a recent core needs."""
-        points = len(self.instance(job.instance).points)
+        points = self._instances[job.instance].points
         return 5 + math.ceil(points / 2000 / self.ranks(job))
 
     def as_yaml(self) -> str:
@@ -186,15 +207,3 @@ class Study:
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _find_instances(patterns: list[str], source: str) -> dict[str, Path]:
-    found: dict[str, Path] = {}
-    for pattern in patterns:
-        matches = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207 may be absolute
-        if not matches:
-            raise InputError(f"{source}: in instances, no file matches {pattern!r}")
-        for path in map(Path, matches):
-            if found.setdefault(path.stem, path) != path:
-                raise InputError(f"{source}: {found[path.stem]} and {path} would both be called {path.stem!r}")
-    return found

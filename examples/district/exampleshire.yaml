@@ -1,0 +1,16 @@
+# A landfill for a made-up district. ../make_district.py draws the other files in this folder.
+points: people.tif
+groups: [over_65]
+places: places.csv
+region: border.geojson
+roads: roads.geojson
+objection_km: [1, 6]
+parcel_ha: 10
+forbidden:
+  - {name: Housing, file: landcover.tif, values: [1], buffer_km: 0.5}
+  - {name: Lake, file: landcover.tif, values: [2], buffer_km: 0.3}
+  - {name: River, file: river.geojson, buffer_km: 0.3}
+  - {name: Steep, file: elevation.tif, slope_above: 8}
+  - {name: Reserve, file: reserve.geojson}
+required:
+  - {name: Near a road, file: roads.geojson, where: {highway: [primary, secondary, unclassified]}, buffer_km: 1}
