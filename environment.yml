@@ -28,5 +28,6 @@ dependencies:
       - moocore>=0.3.2
       - snakemake[reports]>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8
+      - osmium>=4.0
       - python-calamine>=0.3
       - .

@@ -1,3 +1,4 @@
+import logging
 import os
 
 import pytest
@@ -9,6 +10,7 @@ from tests.helpers import SMALL, SNAKEMAKE, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+logging.getLogger("semihpc").setLevel(logging.INFO)  # as the command line has it
 os.environ["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # tests start more ranks than there may be cores
 
 

@@ -1,5 +1,8 @@
 """Instances and real processes for the tests."""
 
+import contextlib
+import csv
+import io
 import json
 import os
 import subprocess
@@ -10,12 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from semihpc import Instance, Points, Region, load_front
+from semihpc.cli import app
 from semihpc.study.machine import find_mpiexec
 
 ROOT = Path(__file__).parents[1]
 BENCHMARK = ROOT / "instances/benchmark"
 SMALL = BENCHMARK / "n025-01.yaml"
 MURCIA = ROOT / "instances/murcia/murcia.yaml"
+EXAMPLE = ROOT / "examples/district/exampleshire.yaml"
 SEMIHPC = [sys.executable, "-m", "semihpc"]
 SNAKEMAKE = [str(Path(sys.executable).with_name("snakemake"))]
 
@@ -37,6 +42,17 @@ def run(*command, status=0, env=None, timeout=600, **options):
     expected = done.returncode != 0 if status is None else done.returncode == status
     assert expected, f"exit {done.returncode}\n{done.stdout[-3000:]}\n{done.stderr[-6000:]}"
     return done
+
+
+def command(*arguments):
+    """What `semihpc` prints, without the time that a new process takes. Its errors are raised."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        app(list(map(str, arguments)), standalone_mode=False)
+    return printed.getvalue()
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
 
 
 def start(*command, **options):

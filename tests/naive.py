@@ -1,5 +1,7 @@
 """Slow and obvious twins, written from the paper's formulas. They share no code with the package."""
 
+import collections
+import heapq
 import itertools
 import math
 
@@ -8,7 +10,7 @@ import numpy as np
 
 
 def objectives(instance, site):
-    """All five at 50 digits, with the double sum for Gini."""
+    """All at 50 digits, with the double sums for Gini."""
     with mpmath.workdps(50):
         columns = instance.points.columns()
         points = [{key: mpmath.mpf(float(columns[key][i])) for key in columns} for i in range(len(instance.points))]
@@ -21,7 +23,11 @@ def objectives(instance, site):
 
         repelled = [(p, distance(p, "_minus")) for p in points if p["w_minus"] > 0]
         t = [p["w_minus"] / (1 + mpmath.exp(p["alpha"] + p["beta"] * d)) for p, d in repelled]
+        people = [(p["w_minus"], own / p["w_minus"]) for (p, _), own in zip(repelled, t, strict=True)]
+        everyone, kappa = sum(w for w, _ in people), instance.aversion
         values = {
+            "gini-people": sum(w * v * abs(r - s) for w, r in people for v, s in people) / (2 * everyone * sum(t)),
+            "kolm-pollak": mpmath.log1p(sum(w * mpmath.expm1(kappa * s) for w, s in people) / everyone) / kappa,
             "cost": sum(p["w_plus"] * distance(p, "") for p in points),
             "repulsion": sum(t),
             "gini": sum(abs(a - b) for a in t for b in t) / (2 * len(t) ** 2 * (sum(t) / len(t))),
@@ -29,6 +35,54 @@ def objectives(instance, site):
             "maximin": -min(d for _, d in repelled),
         }
         return {name: float(value) for name, value in values.items()}
+
+
+def cost_by_road(lines, people, site):
+    """Dijkstra from the site, over every vertex. Lines meet only at equal vertices; `people` are x, y and weight."""
+    edges = [(tuple(a), tuple(b)) for line in lines for a, b in itertools.pairwise(line)]
+
+    def nearest_road(place):
+        def foot(a, b):
+            a, b = np.array(a), np.array(b)
+            return tuple(a + np.clip((place - a) @ (b - a) / ((b - a) @ (b - a)), 0, 1) * (b - a))
+
+        return min((math.dist(foot(*edge), place), foot(*edge), edge) for edge in edges)
+
+    last, start, home = nearest_road(np.array(site))
+    neighbours = collections.defaultdict(list)
+    for a, b in [*edges, (start, home[0]), (start, home[1])]:
+        neighbours[a].append(b), neighbours[b].append(a)
+    reached, queue = {}, [(0.0, start)]
+    while queue:
+        way, vertex = heapq.heappop(queue)
+        if vertex not in reached:
+            reached[vertex] = way
+            for other in neighbours[vertex]:
+                heapq.heappush(queue, (way + math.dist(vertex, other), other))
+    cost = 0.0
+    for *place, weight in people:
+        first, entry, edge = nearest_road(np.array(place))
+        ways = [reached[end] + math.dist(end, entry) for end in edge] + [math.dist(entry, start)] * (edge == home)
+        cost += weight * (first + min(ways) + last)
+    return cost
+
+
+def distance_to_cells(sites, chosen, size, corner):
+    """To the nearest of the chosen squares of a grid, whose north-west corner is given."""
+    row, column = np.nonzero(chosen)
+    centres = corner + size * np.column_stack([column + 0.5, -row - 0.5])
+    beyond = (np.abs(sites[:, None] - centres) - size / 2).clip(min=0)
+    return np.hypot(beyond[..., 0], beyond[..., 1]).min(axis=1)
+
+
+def slope(heights, size):
+    """Horn's, in degrees, for all but the outermost cells."""
+    degrees = np.zeros(heights.shape)
+    for row, column in itertools.product(*(range(1, count - 1) for count in heights.shape)):
+        (a, b, c), (d, _, f), (g, h, i) = heights[row - 1 : row + 2, column - 1 : column + 2]
+        rise = math.hypot(c + 2 * f + i - a - 2 * d - g, g + 2 * h + i - a - 2 * b - c) / 8
+        degrees[row, column] = math.degrees(math.atan(rise / size))
+    return degrees
 
 
 def dominated(queries, by):

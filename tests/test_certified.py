@@ -1,19 +1,16 @@
 from dataclasses import replace
 
-import moocore
 import numpy as np
 import pytest
-import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import semihpc
 from semihpc import Problem, Region
-from semihpc.model.evaluation import Workspace
-from semihpc.pareto.dominance import Tree
 from semihpc.pareto.indicators import Yardstick
 from semihpc.solvers import certified, certified_steps
 from tests.helpers import BENCHMARK, irregular, on_square
+from tests.proofs import assert_certificate_holds, lower_bounds
 
 ANGLES = 2 * np.pi * np.arange(7) / 7
 HOLED = Region(
@@ -35,13 +32,6 @@ AWKWARD = {
 }
 
 
-def lower_bounds(problem, rectangle):
-    found, nothing = np.empty((1, certified_steps.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
-    work, sites = Workspace.of(problem.instance, problem.model), np.empty((1, certified_steps.SITE_COLUMNS))
-    certified_steps.examine(problem.model, work, problem.region.shape, nothing, np.array([rectangle]), found, sites)
-    return found[0, certified_steps.BOUNDS]
-
-
 @settings(max_examples=1500)
 @given(
     seed=st.integers(0, 10**6),
@@ -49,11 +39,11 @@ def lower_bounds(problem, rectangle):
     steepest=st.sampled_from([1, 6, 60, 2000]),
     width=st.sampled_from([1e-7, 1e-3, 0.03, 0.3, 3, 30]),
     place=st.sampled_from(["anywhere", "around a point", "centred on a point", "far away"]),
-    objectives=st.sampled_from(["cost,repulsion,gini", "gini,inverse-power,maximin"]),
+    objectives=st.sampled_from(["cost,repulsion,gini", "gini,inverse-power,maximin", "cost,gini-people,kolm-pollak"]),
 )
 def test_bounds_lie_under_the_values_throughout_a_cell(seed, count, steepest, width, place, objectives):
     rng = np.random.default_rng(seed)
-    problem = Problem(irregular(seed, count, steepest), objectives)
+    problem = Problem(replace(irregular(seed, count, steepest), aversion=rng.choice([0.1, 3, 100])), objectives)
     size, point = width * rng.uniform(0.3, 1, 2), problem.instance.points.xy[0]
     low = {
         "anywhere": rng.uniform(0, 10, 2),
@@ -74,21 +64,6 @@ def test_bounds_tighten_with_the_square_of_the_cell(small):
     assert (narrow < wide / 50).all()
 
 
-def assert_certificate_holds(instance, front):
-    """Against moocore and shapely, on 200,000 sites: uniform, on boundaries, at the points, and near the front."""
-    proof, region, rng = front.certificate, instance.region, np.random.default_rng(0)
-    near = rng.choice(proof.dense_x, 50_000) + rng.normal(size=(50_000, 2)) * 10 ** rng.uniform(-5, -1, (50_000, 1))
-    others = np.vstack([near, rng.uniform(-1, 11, (30_000, 2)), instance.points.xy, [(4.7, 5.1)]])
-    sites = np.vstack([region.sample(120_000, rng), region.repair(others)])
-    values = semihpc.evaluate(instance, sites, objectives=front.objectives)
-    best = moocore.is_nondominated(values)
-    for claimed, epsilon in ((proof.dense_f, proof.epsilon), (front.f, proof.subset_epsilon)):
-        assert moocore.epsilon_additive(claimed / proof.scale, ref=values[best] / proof.scale) <= epsilon + 1e-11
-    unbeaten = moocore.is_nondominated(np.vstack([proof.dense_f, values[best]]))[len(proof.dense_f) :]
-    efficient = shapely.points(sites[best][unbeaten])
-    assert len(set(shapely.STRtree(shapely.box(*proof.cells.T)).query(efficient)[0])) == len(efficient)
-
-
 @pytest.mark.parametrize("name", AWKWARD)
 def test_no_sampled_site_beats_the_certificate(name):
     front = semihpc.solve(AWKWARD[name], epsilon=0.005)
@@ -99,6 +74,13 @@ def test_no_sampled_site_beats_the_certificate(name):
 @pytest.mark.parametrize("objectives", ["repulsion,gini", "cost,inverse-power", "maximin,cost", "maximin,gini,cost"])
 def test_other_objectives(objectives):
     assert_certificate_holds(AWKWARD["holed"], semihpc.solve(AWKWARD["holed"], objectives=objectives, epsilon=0.005))
+
+
+@pytest.mark.parametrize("name", ["needle", "underflow", "coincident", "saturated", "holed"])
+def test_fairness_over_people(name):
+    front = semihpc.solve(AWKWARD[name], objectives="cost,gini-people,kolm-pollak", epsilon=0.01)
+    assert front.stop_reason == "certified"
+    assert_certificate_holds(AWKWARD[name], front)
 
 
 def test_the_needle_is_found():

@@ -1,18 +1,15 @@
-import csv
-import io
 import json
+import os
 import shutil
+import signal
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 
 import semihpc
-from tests.helpers import MURCIA, SEMIHPC, SMALL, run
-
-
-def rows(text):
-    return list(csv.DictReader(io.StringIO(text)))
+from tests.helpers import MURCIA, SEMIHPC, SMALL, rows, run, start
 
 
 def test_evaluate_prints_values_that_round_trip(tmp_path, small):
@@ -65,6 +62,7 @@ def test_indicators_against_a_yardstick(tmp_path, small):
         (["evaluate", SMALL], "--sites FILE or --at X Y"),
         (["site", MURCIA.with_name("towns.csv"), "--out", "plan"], "--preset landfill"),
         (["report", "nowhere"], "no such file"),
+        (["solve", SMALL, "--size", 10**7], "less than or equal to 100000"),
     ],
 )
 def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, arguments, cause):
@@ -79,4 +77,35 @@ def test_solve_imports_only_what_it_uses(tmp_path):
     log = run(sys.executable, "-X", "importtime", "-m", "semihpc", "solve", SMALL, "--out", tmp_path / "f.h5").stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "numba" in imported
-    assert not imported & {"matplotlib", "plotly", "pandas", "scipy.stats", "scipy.linalg", "shapely", "mpi4py"}
+    assert not imported & {"matplotlib", "plotly", "pandas", "scipy.stats", "scipy.linalg", "mpi4py"}
+    assert not imported & {"shapely", "pyproj", "pyogrio", "rasterio", "pyarrow", "openpyxl"}
+
+
+def test_a_size_that_the_memory_cannot_hold_is_refused():
+    solve = [*SEMIHPC, "solve", SMALL, "--algorithm", "moead", "--size", 100_000, "--set", "neighbours=100000"]
+    assert "GB of memory" in run("sh", "-c", 'ulimit -v 8000000; exec "$@"', "sh", *solve, status=2).stderr
+
+
+@pytest.mark.parametrize("arguments", [["evaluate", SMALL, "--at", 1, 1], ["--help"]])
+def test_a_full_standard_output(arguments):
+    done = run("sh", "-c", 'exec "$@" > /dev/full', "sh", *SEMIHPC, *arguments, status=1)
+    assert done.stderr.count("\n") == 1
+    assert "No space left" in done.stderr
+
+
+def test_an_ascii_locale(tmp_path):
+    shutil.copy(MURCIA.with_name("towns.csv"), tmp_path / "España.csv")
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = run(*SEMIHPC, "site", "España.csv", "--preset", "landfill", "--epsilon", 0.05, cwd=tmp_path, env=locale)
+    assert "° N" in done.stdout
+    assert "España" in (tmp_path / "plan/report.html").read_text(encoding="utf-8")
+
+
+def test_a_long_run_shows_progress_and_answers_ctrl_c(tmp_path):
+    solve = ["solve", SMALL.with_stem("n500-01"), "--size", 10_000, "--epsilon", 0.0003, "--out", tmp_path / "f.h5"]
+    interruptible = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with start(*SEMIHPC, *solve, stderr=subprocess.PIPE, text=True, **interruptible) as process:
+        assert process.stderr.readline().startswith("certified: ")
+        os.kill(process.pid, signal.SIGINT)
+        assert "Traceback" not in process.stderr.read()
+    assert (process.returncode, list(tmp_path.iterdir())) == (-signal.SIGINT, [])

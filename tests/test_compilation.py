@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from semihpc.native.private import cache_folder
 from tests.helpers import ROOT, SEMIHPC, SMALL, run, start
 
 EVALUATE = [*SEMIHPC, "evaluate", SMALL, "--at", 3, 4]
@@ -56,3 +57,13 @@ def test_the_kernels_on_other_processors(processor):
     tests = ["tests/test_objectives.py", "tests/test_certified.py", "-k", "(objectives.py or bounds) and not n500"]
     run(sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, env=environment, cwd=ROOT)
     assert run(*EVALUATE, env=environment).stdout == run(*EVALUATE).stdout
+
+
+@pytest.mark.parametrize("opened", [".", "code"])
+def test_a_folder_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, opened):
+    (tmp_path / "common/code").mkdir(parents=True)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("SEMIHPC_CACHE_DIR", str(tmp_path / "common"))
+    assert cache_folder("code") == tmp_path / "common/code"
+    (tmp_path / "common" / opened).chmod(0o1777)
+    assert cache_folder("code") == tmp_path / "semihpc/code"

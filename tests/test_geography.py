@@ -1,13 +1,13 @@
 import csv
 
 import numpy as np
-import pyogrio
 import pytest
 import shapely
 from pyproj import Geod, Transformer
 
 import semihpc
 from semihpc import InputError
+from tests.gis import project, write_layer
 from tests.helpers import MURCIA, write_geojson
 
 with MURCIA.with_name("towns.csv").open(encoding="utf-8") as file:
@@ -15,20 +15,9 @@ with MURCIA.with_name("towns.csv").open(encoding="utf-8") as file:
 PARK = shapely.box(-1.3, 37.95, -1.0, 38.12)
 
 
-def project(geometry, crs):
-    return shapely.transform(geometry, Transformer.from_crs(4326, crs, always_xy=True).transform, interleaved=False)
-
-
 def towns_in(path, rows, columns="lon,lat", **keys):
     np.savetxt(path / "towns.csv", rows, delimiter=",", header=f"{columns},population", comments="")
     return semihpc.load_instance(path / "towns.csv", **{"preset": "landfill"} | keys)
-
-
-def write_layer(path, geometries, crs, **fields):
-    kind = geometries[0].geom_type
-    values = list(map(np.asarray, fields.values()))
-    pyogrio.raw.write(path, shapely.to_wkb(geometries), values, list(fields), geometry_type=kind, crs=f"EPSG:{crs}")
-    return path
 
 
 @pytest.mark.parametrize("centre", [(-1, 38), (179.9, -17), (20, 70), (-70, 0)])

@@ -6,12 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semihpc
+from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.sorting import rows_for, sort_table
 from semihpc.native import kernel
+from semihpc.report.objective_words import WORDS
 from tests import naive
 from tests.helpers import BENCHMARK, irregular, on_square
 
-PAPER = ("cost", "repulsion", "gini")
+PAPER, OVER_PEOPLE = ("cost", "repulsion", "gini"), ("cost", "gini-people", "kolm-pollak")
 
 
 def assert_exact(instance, site, objectives=PAPER):
@@ -37,6 +39,38 @@ def test_rival_objectives(exponent):
     instance = replace(irregular(1), exponent=exponent)
     for site in [(4, 4), instance.points.xy[0]]:
         assert_exact(instance, site, ("maximin", "inverse-power", "cost"))
+
+
+@given(st.integers(0, 10**6), st.integers(1, 70), st.sampled_from([1, 10, 60, 900]), st.sampled_from([1e-3, 3, 100]))
+def test_fifty_digits_over_people(seed, count, reach, aversion):
+    instance = replace(irregular(seed, count), aversion=aversion)
+    assert_exact(instance, np.random.default_rng(seed).uniform(-reach, reach, 2), OVER_PEOPLE)
+
+
+def test_fifty_digits_over_people_in_a_tall_table():
+    assert_exact(irregular(0, 300), (4, 6), OVER_PEOPLE)
+
+
+@given(st.integers(0, 10**6))
+def test_splitting_rows_moves_only_the_gini_over_places(seed):
+    rng, whole = np.random.default_rng(seed), irregular(seed, 20)
+    owner = np.repeat(np.arange(20), rng.integers(1, 9, 20))
+    parts = rng.uniform(0.1, 1, len(owner))
+    columns = {name: values[owner] for name, values in whole.points.columns().items()}
+    for name in ("w_plus", "w_minus"):
+        columns[name] = columns[name] * parts / np.bincount(owner, parts)[owner]
+    sites, both = rng.uniform(0, 10, (20, 2)), (whole, on_square(**columns))
+    np.testing.assert_allclose(*(semihpc.evaluate(i, sites, objectives=OVER_PEOPLE) for i in both), rtol=1e-11)
+    assert not np.allclose(*(semihpc.evaluate(instance, sites) for instance in both), rtol=1e-4)
+
+
+def test_an_even_burden_is_its_own_equivalent():
+    instance = on_square(x=[3, 7, 5], y=[5, 5, 7], w_minus=[1, 20, 300], alpha=-2, beta=1)
+    assert semihpc.evaluate(instance, [(5, 5)], objectives=OVER_PEOPLE)[0, 1:].tolist() == pytest.approx([0, 0.5])
+
+
+def test_each_objective_has_its_words():
+    assert WORDS.keys() == OBJECTIVES.keys()
 
 
 def test_theta_turns_the_first_axis_counter_clockwise():

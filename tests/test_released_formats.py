@@ -7,9 +7,11 @@ import pytest
 
 import semihpc
 from semihpc.io.runs import stored_fronts
+from semihpc.study.plan import Job, Study
 from semihpc.study.report.page import write_report
 from semihpc.study.results import Results
-from tests.helpers import ROOT
+from semihpc.study.scaffold import lay_out
+from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
 
 FORMAT_1 = ROOT / "tests/data/format-1"
 
@@ -41,3 +43,24 @@ def test_stored_checkpoints_resume(tmp_path, small, algorithm, settings):
     )
     assert front.history[0].evaluations < done[0]
     np.testing.assert_allclose(semihpc.evaluate(small, front.x), front.f, rtol=1e-11)
+
+
+def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    study = Study.read(ROOT / "config/config.yaml")
+    jobs = [Job("n025-01", "femoea", 1), Job("n500-10", "moead", 5), Job.yardstick("n100-03")]
+    assert list(map(study.identity, jobs)) == ["24b4d0a57a48d5f7", "f0a89ea19ed8ecba", "94119d6245709361"]
+    keys = {"objection_km": (2, 10), "skip_rows": [34], "buffer_km": 1.5, "forbidden": "examples/zones.geojson"}
+    assert semihpc.load_instance("examples/orte.csv", **keys).sha256.startswith("87c52e28ecb21783")
+    assert semihpc.load_instance(MURCIA).sha256.startswith("06426b8a72e44fd0")
+
+
+def test_a_folder_with_the_released_workflow_still_runs(tmp_path):
+    lay_out(tmp_path)
+    shutil.rmtree(tmp_path / "workflow")
+    shutil.copytree(FORMAT_1 / "workflow", tmp_path / "workflow")
+    shutil.copy(FORMAT_1 / "Snakefile", tmp_path)
+    config = ["runs=1", "instances=[instances/benchmark/n100-01.yaml]"]
+    run(*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml", "--config", *config, cwd=tmp_path)
+    assert "n100-01" in (tmp_path / "results/smoke/report.html").read_text(encoding="utf-8")
+    assert "solve_murcia" in run(*SNAKEMAKE, "murcia", "--cores", 2, "--dry-run", cwd=tmp_path).stdout

@@ -41,3 +41,9 @@ def test_no_difference_at_all():
     assert statistics.friedman(runs, "epsilon").p == 1
     for test in (statistics.paired_tests, statistics.per_instance_tests):
         assert set(test(runs, "epsilon")["p_holm"]) == {1}
+
+
+def test_ties_never_give_a_p_under_the_least_possible():
+    runs = study(1, 3, {"a": 1, "b": 2}).round()
+    assert statistics.per_instance_tests(runs, "epsilon")["p"].item() == pytest.approx(2 / 20)
+    assert statistics.least_p(3) == 2 / 20

@@ -54,7 +54,7 @@ def test_the_default_config_is_the_papers(monkeypatch):
 
 
 def test_what_the_smoke_study_stores(smoke):
-    table = pd.read_csv(smoke / "results/smoke/indicators.csv", float_precision="round_trip")
+    table = pd.read_csv(smoke / "results/smoke/indicators.csv", converters={"spread": float})
     assert list(table)[:8] == [
         "instance",
         "algorithm",
@@ -103,6 +103,7 @@ def test_only_what_changed_is_computed(copy):
         ({"instances": ["nowhere/*.yaml"]}, "no file matches"),
         ({"results": "a{b}"}, "placeholders"),
         ({"runs": 0}, "runs is 0"),
+        ({"runs": 10_000}, "600,000 jobs; at most 100,000"),
     ],
 )
 def test_bad_configs(monkeypatch, values, cause):
@@ -114,7 +115,7 @@ def test_bad_configs(monkeypatch, values, cause):
 def test_a_bad_instance_stops_the_study_before_any_job(copy):
     (copy / "instances/benchmark/n100-01.csv").write_text("x,y\n1,2\n")
     done = run(*SMOKE, "--config", "results=fresh", status=None)
-    assert "n100-01.csv: the column 'w_plus' is missing" in done.stderr
+    assert "n100-01.csv: the column 'population' is missing" in done.stderr
     assert "Traceback" not in done.stderr
     assert not (copy / "fresh").exists()
 
@@ -159,9 +160,10 @@ def test_a_killed_snakemake_goes_on(smoke, tmp_path):
 def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
     name = "=a b$(c)'%_&<i"
     shutil.copy(copy / FIRST, copy / f"instances/benchmark/{name}.yaml")
+    shutil.copy(copy / SECOND, copy / "instances/benchmark/NA.yaml")
     config = {
         "results": "my results",
-        "instances": [f"instances/benchmark/{name}.yaml", SECOND],
+        "instances": [f"instances/benchmark/{name}.yaml", "instances/benchmark/NA.yaml"],
         "plugins": [str(ROOT / "examples/random_search.py")],
         "algorithms": ["femoea", "random-search", "nsga2"],
         "budget_caps": {"nsga2": 500},
@@ -174,6 +176,7 @@ def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
         text in page for text in ("Random search", "Friedman", "Critical-difference", "<td>500</td>", "&amp;&lt;i")
     )
     assert name not in page
+    assert "\nNA," in (copy / "my results/tables/table1.csv").read_text()
     assert r"=a b\$(c)'\%\_\&\textless{}i" in (copy / "my results/tables/table1.tex").read_text()
     assert f"\n'{name}," in (copy / "my results/tables/table1.csv").read_text()
 
@@ -200,6 +203,10 @@ def test_tables_show_the_means_and_mark_the_best(smoke):
         assert (
             rf"\textbf{{{best(means.loc['n025-01', key]):.5f}}}" in (results / f"tables/table{number}.tex").read_text()
         )
+
+
+def test_the_findings_say_that_moead_does_not_normalise(smoke):
+    assert "does not normalise" in (smoke / "results/smoke/report.html").read_text(encoding="utf-8")
 
 
 def test_snakemakes_own_report(copy):

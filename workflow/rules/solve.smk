@@ -32,7 +32,7 @@ def command_of(wildcards, resources):
 rule solve:
     input:
         budget=lambda wildcards: [study.path(source) for source in study.budget_sources(job_of(wildcards))],
-        ground=ancient(lambda wildcards: study.ground_reports(wildcards.instance)),
+        ground=lambda wildcards: study.ground_reports(wildcards.instance),
     output:
         RESULTS / "runs/{instance}/{algorithm}/{run}.h5",
     log:

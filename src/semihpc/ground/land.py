@@ -115,7 +115,7 @@ def _percent(share: float) -> str:
 
 
 def _merged(shapes: Shapes) -> Geometries:
-    return polygons_of(shapely.union_all(shapes.polygons)) if shapes.overlap else shapes.polygons
+    return polygons_of(shapely.disjoint_subset_union_all(shapes.polygons)) if shapes.overlap else shapes.polygons
 
 
 def _reach(shapes: Shapes) -> Reach:

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 import numpy as np
 import shapely
 
-from semihpc.errors import InputError
+from semihpc.errors import InputError, needs_gis
 from semihpc.ground.file_kinds import READERS, layers_in_archive
 from semihpc.ground.formats.features import Box, Features, Request, one_layer
 from semihpc.io.sources import Source
@@ -35,7 +35,8 @@ def read_layer(
         tested = [fields[where.find_header(header, fields, file)] for header in source.where]
         return list(dict.fromkeys([*tested, *attributes(fields)]))
 
-    reader = importlib.import_module(f"semihpc.ground.formats.{READERS.get(file.suffix, 'wkt')}")
+    with needs_gis(f"reading {file}"):
+        reader = importlib.import_module(f"semihpc.ground.formats.{READERS.get(file.suffix, 'wkt')}")
     with step(f"Reading {file}"):
         features = reader.read(file, Request(layer, encoding, source.where, needed, near, dimensions, tags))
         return _matching(features, source) if source.where else features
@@ -78,5 +79,7 @@ def _matching(features: Features, source: Source) -> Features:
         kept &= np.fromiter(map(where.matcher(values), features.attributes[header]), bool, len(kept))
     if not kept.any():
         name = f"{source.file}, near the region" if features.is_part else source.file
+        if features.note:
+            raise InputError(features.note)
         raise where.nothing_matches(name, source.where, [features.attributes[header] for header in headers])
     return features.only(kept)

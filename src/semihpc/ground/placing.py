@@ -28,6 +28,7 @@ class Placing:
 
     @classmethod
     def of(cls, features: Features, frame: Frame, name: str, notes: list[str]) -> "Placing":
+        notes.extend(filter(None, [features.note]))
         placing = cls(frame, features.crs)
         assumed = placing.crs is not None and features.crs is None
         if placing.in_degrees and (np.abs(shapely.bounds(features.geometries)) > 360).any():

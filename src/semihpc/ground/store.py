@@ -22,7 +22,7 @@ from semihpc.native.cache import source_hash
 from semihpc.native.private import cache_folder, say_once
 
 Arrays = dict[str, np.ndarray]
-LIBRARIES = ("numpy", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
+LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
 
 
 def content_hash(path: Path) -> str:

@@ -14,7 +14,7 @@ from semihpc.io.tables.layouts import OF_POINTS
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.tables.reading import checked_matches, read_table, with_sheet
 from semihpc.io.tables.table import Table
-from semihpc.io.tables.where import describe
+from semihpc.io.tables.where import ANY_VALUE, describe
 from semihpc.model.instance import LONLAT
 from semihpc.native import Floats
 
@@ -70,7 +70,9 @@ def _from_layer(path: Path, wanted: Collection[str], options: TableOptions) -> L
     def attributes(fields: list[str]) -> list[str]:
         return [fields[match.places[0]] for match in match_headers(fields, wanted, options.named).values()]
 
-    where = options.where or (OSM_TOWNS if is_osm(path) else {})
+    where = options.where
+    if is_osm(path) and not where:
+        where = OSM_TOWNS | ({"population": [ANY_VALUE]} if "population" in wanted else {})
     source = Source.model_construct(file=path, layer=options.sheet, where=where)
     tags = ["name", "population", *filter(None, options.named.values())]
     features = read_layer(source, options.encoding, attributes=attributes, dimensions=[0], tags=tags)

@@ -95,6 +95,8 @@ def _lines_of_numbers(text: str, options: TableOptions) -> Sheet | None:
         return None
     delimiter, split = splitter
     rows: list[tuple[int, list]] = [(number, split(line)) for number, line in lines]
+    if len(rows) > 1 and rows[0][1] == list(map(str, range(len(rows[1][1]) - 1))):
+        rows[0][1].insert(0, "")  # pandas' header, with no name above its index
     comments = [line for _, line in itertools.islice(lines_of(text), lines[0][0] - 1) if line.strip()]
     words = re.split(r"[\s,;|]+", comments[-1].strip("# \t")) if comments else []
     if len(words) == len(rows[0][1]) and (len(match_headers(words, OBJECTIVES, {})) >= 2 or _numbered(words)):

@@ -1,5 +1,7 @@
 """Sites in plain words: where they are, what they cost, and how a proposal fares."""
 
+import itertools
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +12,8 @@ from semihpc.report.measures import length_unit, measures
 from semihpc.siting.shortlist import Siting, Verdict
 
 COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
+MORE_DECIMALS = 6
 
 
 class Words:
@@ -32,9 +36,22 @@ class Words:
         return f"{distance:.1f} {length_unit(self.instance)} {direction} of {self.town_names[town]}"
 
     def coordinates(self, x: Floats) -> str:
-        if self.instance.frame.columns[0] == "lon":
-            return f"{abs(x[1]):.5f}° {'NS'[int(x[1] < 0)]}, {abs(x[0]):.5f}° {'EW'[int(x[0] < 0)]}"
-        return f"x {x[0]:.7g}, y {x[1]:.7g}"
+        in_degrees = self.instance.frame.columns[0] == "lon"
+        decimals = 5 if in_degrees else max(0, 6 - math.floor(math.log10(max(*np.abs(x), 1e-9))))
+        (across, up), decimals = self._rounded(x, decimals)
+        if in_degrees:
+            return f"{abs(up):.{decimals}f}° {'NS'[int(up < 0)]}, {abs(across):.{decimals}f}° {'EW'[int(across < 0)]}"
+        return f"x {across:.{decimals}f}, y {up:.{decimals}f}"
+
+    def _rounded(self, x: Floats, fewest: int) -> tuple[Floats, int]:
+        """Efficient sites often lie on a boundary, and must still be allowed when someone types them in."""
+        region, frame = self.instance.region, self.instance.frame
+        for decimals in range(fewest, fewest + MORE_DECIMALS):
+            around = x.round(decimals) + NEIGHBOURS * 10.0**-decimals
+            allowed = region.contains(frame.place(frame.crs, np.vstack([x, around])))
+            if allowed[1:].any() or not allowed[0]:
+                return around[allowed[1:].argmax() if allowed[0] else 0], decimals
+        return x, fewest + MORE_DECIMALS
 
     def values(self, f: Floats) -> list[str]:
         return [measure.show(value) for measure, value in zip(self.measures, f.tolist(), strict=True)]

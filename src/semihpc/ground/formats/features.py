@@ -1,7 +1,7 @@
 """What a reader of layers is asked for, and what it gives."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,11 +34,12 @@ class Features:
     crs: str | None
     numbers: Ints  # of each feature, as messages give it
     is_part: bool = False  # far features were left out
+    note: str = ""  # a warning for whoever uses them
 
     def only(self, kept: Any) -> "Features":
         rows = np.flatnonzero(kept).tolist()
         attributes = {name: [cells[row] for row in rows] for name, cells in self.attributes.items()}
-        return Features(self.geometries[rows], attributes, self.fields, self.crs, self.numbers[rows], self.is_part)
+        return replace(self, geometries=self.geometries[rows], attributes=attributes, numbers=self.numbers[rows])
 
 
 def from_records(geometries: Sequence[Any], records: Sequence[dict], crs: str | None, request: Request) -> Features:

@@ -4,17 +4,20 @@ import re
 from typing import Any
 
 import numpy as np
+import osmium
 import shapely
 
 from semihpc.errors import InputError
 from semihpc.ground.formats import gdal
 from semihpc.ground.formats.features import Features, Request, one_layer
 from semihpc.io.tables.numerals import Cell, as_cell
+from semihpc.io.tables.where import Where, describe, matcher
 from semihpc.io.text import File
 from semihpc.model.instance import LONLAT
 
 LAYERS = {"points": 0, "lines": 1, "multipolygons": 2}  # and the dimension of their shapes
 OTHERS = "other_tags"  # GDAL gives a few tags a column each, and the rest as "key"=>"value" in this one
+RELATION = "osm_id"  # of an area that is not one closed way
 
 
 def read(file: File, request: Request) -> Features:
@@ -23,18 +26,19 @@ def read(file: File, request: Request) -> Features:
     if request.layer is not None:
         layers = [one_layer(file, [*LAYERS, "multilinestrings"], request.layer)]
     tags = list(dict.fromkeys([*request.where, *request.tags]))
-    geometries, numbers = [], []
+    geometries, numbers, note = [], [], ""
     attributes: dict[str, list[Cell]] = {tag: [] for tag in tags}
     with gdal.reading(file) as pyogrio:
         source, box = gdal.gdal_name(file), request.near(LONLAT) if request.near else None
         for layer in layers:
             fields = pyogrio.read_info(source, layer)["fields"].tolist()
+            holds_areas = layer == "multipolygons"  # all of them are read, to see which are missing
             read, ids, shapes, values = pyogrio.raw.read(
                 source,
                 layer=layer,
-                columns=[field for field in fields if field in (*tags, OTHERS)],
+                columns=[field for field in fields if field in (*tags, OTHERS, RELATION)],
                 where=" AND ".join(_is_set(tag, fields) for tag in request.where) or None,
-                bbox=box if box and box[0] >= -180 and box[2] <= 180 else None,
+                bbox=box if box and box[0] >= -180 and box[2] <= 180 and not holds_areas else None,
                 return_fids=True,
             )
             columns = dict(zip(read["fields"], values, strict=True))
@@ -42,7 +46,34 @@ def read(file: File, request: Request) -> Features:
                 attributes[tag] += map(as_cell, columns[tag]) if tag in columns else _tag(tag, columns[OTHERS])
             geometries.append(shapely.from_wkb(shapes, on_invalid="fix"))
             numbers.append(ids)
-    return Features(np.concatenate(geometries), attributes, tags, LONLAT, np.concatenate(numbers), box is not None)
+            if holds_areas and request.where:
+                note = _note_on_lost_areas(file, request.where, set(columns[RELATION]))
+    is_part = box is not None
+    return Features(np.concatenate(geometries), attributes, tags, LONLAT, np.concatenate(numbers), is_part, note)
+
+
+def _note_on_lost_areas(file: File, where: Where, built: set[str]) -> str:
+    """GDAL passes over an area whose outline is not all in the extract, such as a lake on its border."""
+    tests = {tag: matcher(values) for tag, values in where.items()}
+    kind = "osm.pbf" if file.suffix == ".pbf" else "osm"
+    data = osmium.io.FileBuffer(file.read_bytes(), kind) if file.member else osmium.io.File(file.path.resolve(), kind)
+    try:
+        lost = [
+            relation.tags.get("name") or f"relation {relation.id}"
+            for relation in osmium.FileProcessor(data, osmium.osm.RELATION)
+            if relation.tags.get("type") in ("multipolygon", "boundary")
+            and str(relation.id) not in built
+            and all(test(relation.tags.get(tag) or "") for tag, test in tests.items())
+        ]
+    except RuntimeError as error:
+        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
+    if not lost:
+        return ""
+    named = ", ".join(lost[:8]) + (f" and {len(lost) - 8:,} more" if lost[8:] else "")
+    return (
+        f"{file.name} has only part of the outline of these areas with {describe(where)}, so they are NOT USED: "
+        f"{named}. If they are near the region, take a larger extract."
+    )
 
 
 def _check_kind(file: File) -> None:
