@@ -11,7 +11,6 @@ dependencies:
   - numba>=0.68,<0.69
   - numpy>=2.0
   - pandas>=2.2
-  - plotly>=6.0
   - pydantic>=2.8
   - pyyaml>=6.0
   - scipy>=1.15
@@ -28,6 +27,7 @@ dependencies:
       - moocore>=0.3.2
       - snakemake[reports]>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8
+      - xstatic-leaflet>=1.9,<2
       - osmium>=4.0
       - python-calamine>=0.3
       - .

@@ -77,7 +77,7 @@ def test_solve_imports_only_what_it_uses(tmp_path):
     log = run(sys.executable, "-X", "importtime", "-m", "semihpc", "solve", SMALL, "--out", tmp_path / "f.h5").stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}
     assert "numba" in imported
-    assert not imported & {"matplotlib", "plotly", "pandas", "scipy.stats", "scipy.linalg", "mpi4py"}
+    assert not imported & {"matplotlib", "pandas", "scipy.stats", "scipy.linalg", "mpi4py"}
     assert not imported & {"shapely", "pyproj", "pyogrio", "rasterio", "pyarrow", "openpyxl"}
 
 

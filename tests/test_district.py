@@ -110,7 +110,7 @@ def test_a_study_prepares_the_ground_in_a_job_of_its_own(tmp_path, copy, example
     assert not results.exists()
     run(*snakemake, cwd=tmp_path)
     assert "Near a road" in (results / "ground/exampleshire/report.txt").read_text(encoding="utf-8")
-    assert len(list(results.glob("ground/exampleshire/*.npz"))) == 2
+    assert len(list(results.glob("ground/exampleshire/[lr]*.npz"))) == 2
     assert {semihpc.load_front(results / name).instance_sha256 for name in run_files(results)} == {example.sha256}
 
     copy.write_text(copy.read_text().replace("name: Lake", "name: Mere"))

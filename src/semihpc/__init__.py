@@ -19,7 +19,8 @@ _HOMES = {
     "model.problem": ("Problem",),
     "model.region": ("Region",),
     "pareto.indicators": ("compare_fronts",),
-    "siting.plan": ("Plan", "site"),
+    "siting.job": ("site",),
+    "siting.plan": ("Plan",),
     "solvers.front": ("Certificate", "Front"),
     "solvers.interface": ("Run", "Solver", "SolverSettings", "Stopped"),
     "solvers.registry": ("register_solver",),
@@ -60,7 +61,8 @@ if TYPE_CHECKING:
     from semihpc.model.problem import Problem
     from semihpc.model.region import Region
     from semihpc.pareto.indicators import compare_fronts
-    from semihpc.siting.plan import Plan, site
+    from semihpc.siting.job import site
+    from semihpc.siting.plan import Plan
     from semihpc.solvers.front import Certificate, Front
     from semihpc.solvers.interface import Run, Solver, SolverSettings, Stopped
     from semihpc.solvers.registry import register_solver

@@ -13,7 +13,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from semihpc.errors import InputError
-from semihpc.io.instance_keys import InstanceKeys
+from semihpc.io.instance_keys import PLAN_KEYS, InstanceKeys
 from semihpc.io.sources import Source
 from semihpc.io.tables.options import TableOptions
 from semihpc.report.objective_words import WORDS
@@ -64,11 +64,8 @@ def _flag_of(keys: type[Settings], key: str) -> Flag:
     if typing.get_origin(kind) in (types.UnionType, typing.Union):
         kind = typing.get_args(kind)[0]  # the other is None
     container, inner = typing.get_origin(kind), typing.get_args(kind)
-    name, metavar, text = (
-        about.flag or key,
-        about.metavar,
-        (field.description or "").replace("{objectives}", ", ".join(WORDS)),
-    )
+    name, metavar = about.flag or key, about.metavar
+    text = (field.description or "").replace("{objectives}", ", ".join(WORDS))
     if isinstance(field.default, int | float) and field.default:
         text += f"  [default: {field.default:g}]"
     if about.adds:
@@ -97,10 +94,12 @@ def _json_or_text(text: str) -> Any:
 
 
 TABLE_FLAGS = [_flag_of(TableOptions, key) for key in TableOptions.model_fields]
+_NOT_OWN = (*TableOptions.model_fields, *PLAN_KEYS)
 INSTANCE_FLAGS = [
-    *(_flag_of(InstanceKeys, key) for key in InstanceKeys.model_fields if key not in TableOptions.model_fields),
+    *(_flag_of(InstanceKeys, key) for key in InstanceKeys.model_fields if key not in _NOT_OWN),
     *TABLE_FLAGS,
 ]
+PLAN_FLAGS = [_flag_of(InstanceKeys, key) for key in PLAN_KEYS if key != "record"]
 SOLVER_FLAGS = [
     Flag(
         "set",

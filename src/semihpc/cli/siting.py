@@ -8,21 +8,26 @@ from typing import Annotated, Any
 import typer
 
 from semihpc.cli.console import print_result
-from semihpc.cli.options import INSTANCE_FLAGS, SOLVER_FLAGS, Algorithm, GroundCache, InstancePath, Seed, flags
-from semihpc.io.instance_keys import InstanceKeys
+from semihpc.cli.options import (
+    INSTANCE_FLAGS,
+    PLAN_FLAGS,
+    SOLVER_FLAGS,
+    GroundCache,
+    InstancePath,
+    flags,
+)
 
 log = logging.getLogger(__name__)
 
 
-@flags("keys", INSTANCE_FLAGS)
+@flags("keys", [*PLAN_FLAGS, *INSTANCE_FLAGS])
 @flags("settings", SOLVER_FLAGS)
 def site(
     path: InstancePath,
     *,
-    out: Annotated[Path, typer.Option(help="The folder for sites.csv, sites.geojson and report.html.")] = Path("plan"),
-    compare: Annotated[Path | None, typer.Option(help="A table of sites already proposed, to judge.")] = None,
-    algorithm: Algorithm = "certified",
-    seed: Seed = 1,
+    out: Annotated[Path, typer.Option(help="The folder for report.html, the tables and plan.gpkg.")] = Path("plan"),
+    algorithm: Annotated[str | None, typer.Option(help="As for solve.  [default: certified]")] = None,
+    seed: Annotated[int | None, typer.Option(help="Of a heuristic.  [default: 1]")] = None,
     ground_cache: GroundCache = None,
     settings: dict[str, Any],
     keys: dict[str, Any],
@@ -31,20 +36,16 @@ def site(
 
     Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
     """
-    from semihpc.io.instances import build_instance
     from semihpc.io.survey import MissingAttitudes
-    from semihpc.siting.plan import plan_for
-    from semihpc.solvers.registry import checked_settings
+    from semihpc.siting.job import make_plan
 
-    checked, read = checked_settings(algorithm, settings), InstanceKeys.read(path, keys)
     try:
-        instance = build_instance(path, read, ground_cache)
+        plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache)
     except MissingAttitudes:
         if not sys.stdin or not sys.stdin.isatty():
             raise
-        read = InstanceKeys.read(path, keys | _ask_for_attitudes())
-        instance = build_instance(path, read, ground_cache)
-    print_result(plan_for(instance, read, compare, out, algorithm, checked, seed=seed).summary + "\n")
+        plan = make_plan(path, keys | _ask_for_attitudes(), settings, out, algorithm, seed, ground_cache)
+    print_result(plan.summary + "\n")
     log.info(f"Open {out / 'report.html'} for the map.")
 
 

@@ -44,7 +44,7 @@ def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[
     from semihpc.solvers.warm_up import warm_up
 
     instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
-    print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance))))
+    print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance, ground_cache))))
     warm_up(usable_cores(), instance.objectives or None, roads=instance.roads is not None)
 
 

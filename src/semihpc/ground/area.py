@@ -66,6 +66,13 @@ class Area:
         return middle(lonlat)
 
     @property
+    def crs(self) -> str:
+        """Of the region's file, if it has one that fits its coordinates."""
+        if not self.keys.region:
+            return ""
+        return Placing.of(self._outline, _Unplaced(self.keys.crs or LONLAT), self._name, []).crs or ""
+
+    @property
     def _name(self) -> str:
         return str(self.keys.region and self.keys.region.file)
 

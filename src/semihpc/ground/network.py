@@ -8,9 +8,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from semihpc.errors import InputError
+from semihpc.ground.chains import Chains
 from semihpc.ground.road_lines import Graph, Lines, read_lines
 from semihpc.ground.trips import road_costs
 from semihpc.io.sources import Source
+from semihpc.model.ground import JOIN, RoadMap
 from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
 from semihpc.progress import step
@@ -24,6 +26,7 @@ MOSTLY_NEAR = 0.9  # of the people
 
 class Network(NamedTuple):
     pieces: Floats  # as model/roads.py has them
+    map: RoadMap
     report: str
     notes: list[str]
 
@@ -39,8 +42,9 @@ def prepare_roads(
         joined = _joined(lines, JOIN_KM if frame.plane_crs else 1e-6 * around.envelope.length / 2)
         main, cut_off = _main_part(joined, around.envelope, source, notes)
         graph, entries, stretches = _with_entries(main, people, source)
-    pieces = road_costs(graph, entries, weights)
-    pieces[:, 5:] += np.sum(weights * stretches)
+    chains, approach = Chains.of(graph, entries, weights), float(np.sum(weights * stretches))
+    pieces = road_costs(graph, chains)
+    pieces[:, 5:] += approach
 
     unit = "km" if frame.plane_crs else "units"
     far = stretches > FAR_KM
@@ -56,7 +60,7 @@ def prepare_roads(
             f"{source.file.name}: {share_far:.0%} of the people are over {FAR_KM:g} km from a road, and go that way "
             "in a straight line. Does the file cover the region, with its minor roads?"
         )
-    return Network(pieces, report, notes)
+    return Network(pieces, chains.as_map(graph, approach), report, notes)
 
 
 def _closest_shares(graph: Graph, edges: Ints, places: Floats) -> Floats:
@@ -82,9 +86,7 @@ def _joined(lines: Lines, within: float) -> Graph:
     ends, edges = ends[may_leave & may_enter & is_other], edges[may_leave & may_enter & is_other]
     graph, met = graph.split(edges, _closest_shares(graph, edges, graph.xy[ends]))
     links = np.unique(np.sort(np.column_stack([ends, met]), axis=1), axis=0)
-    return Graph(
-        graph.xy, np.vstack([graph.edges, links]), np.append(graph.open_sided, np.zeros(len(links), dtype=bool))
-    )
+    return Graph(graph.xy, np.vstack([graph.edges, links]), np.append(graph.kinds, np.full(len(links), JOIN)))
 
 
 def _main_part(graph: Graph, around: Any, source: Source, notes: list[str]) -> tuple[Graph, float]:

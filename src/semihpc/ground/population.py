@@ -12,7 +12,7 @@ from semihpc.errors import InputError
 from semihpc.ground.crs import any_operation, apply, middle
 from semihpc.ground.placing import Placing
 from semihpc.ground.projection import Projection
-from semihpc.ground.rasters import Grid, Raster
+from semihpc.ground.rasters import Raster
 from semihpc.model.instance import LONLAT
 from semihpc.native import Floats
 
@@ -27,15 +27,16 @@ class Cells(NamedTuple):
     xy: Floats  # in the raster's system
     people: Floats
     groups: dict[str, Floats]
+    sides: Floats  # of a cell, as rows
 
 
 def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None) -> Cells:
     """All inhabited cells, or those within a reach of an area of the plane. Raises InputError if there are none."""
     bands = [raster.band(name, "group") for name in groups]
     box = Placing(near[0], raster.crs).surroundings(*near[1:]) if near else None
-    grids, found = [], []
+    found = []
     for window in raster.windows(box):
-        grids.append(grid := raster.read(raster.band(None), window))
+        grid = raster.read(raster.band(None), window)
         rows, columns = np.nonzero(grid.values > 0)
         parts = [np.nan_to_num(raster.read(band, window).values[rows, columns]).clip(min=0) for band in bands]
         found.append(np.column_stack([grid.places(columns + 0.5, rows + 0.5), grid.values[rows, columns], *parts]))
@@ -44,17 +45,18 @@ def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, An
     table = np.vstack(found)
     if not len(table):
         raise InputError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")
-    cells = Cells(table[:, :2], table[:, 2], dict(zip(groups, table[:, 3:].T, strict=True)))
-    _warn_of_densities(raster, grids[0], cells)
+    sides = grid.places(np.array([1, 0]), np.array([0, 1])) - grid.places(0, 0)
+    cells = Cells(table[:, :2], table[:, 2], dict(zip(groups, table[:, 3:].T, strict=True)), sides)
+    _warn_of_densities(raster, cells)
     return cells
 
 
-def _warn_of_densities(raster: Raster, grid: Grid, cells: Cells) -> None:
+def _warn_of_densities(raster: Raster, cells: Cells) -> None:
     some = cells.xy[:: max(1, len(cells.xy) // 1000)]
     lonlat = apply(any_operation(raster.crs, LONLAT), some)
     if not (np.isfinite(lonlat).all() and (np.abs(lonlat[:, 1]) <= 90).all()):
         raise InputError(f"{raster.file}: its cells are no place on Earth in its coordinate system, {raster.crs:.60}")
-    corners = np.median(some, axis=0) + grid.places(np.array([0, 1, 0]), np.array([0, 0, 1])) - grid.places(0, 0)
+    corners = np.median(some, axis=0) + np.vstack([(0, 0), cells.sides])
     area = 2 * shapely.Polygon(Projection(LONLAT, (), middle(lonlat)).place(raster.crs, corners)).area
     density = np.quantile(cells.people, 0.99) / max(area, LEAST_CELL_KM2)
     is_called_so = _DENSITY.search(f"{raster.file.name} {raster.about(raster.band(None))}") and abs(area - 1) > 0.02

@@ -11,6 +11,7 @@ from semihpc.ground.land import Land, prepare_land
 from semihpc.ground.store import Arrays, by_content, kept
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.sources import Source
+from semihpc.model.ground import RoadMap
 from semihpc.model.instance import Frame
 from semihpc.model.points import Points
 from semihpc.model.region import Region
@@ -49,8 +50,8 @@ def land_of(keys: InstanceKeys, frame: Frame, area: Any, folder: Path | None) ->
 
 def roads_of(
     source: Source, keys: InstanceKeys, frame: Frame, area: Any, points: Points, folder: Path | None
-) -> tuple[Floats, str, list[str]]:
-    """The pieces of road with their costs, a report on them, and warnings."""
+) -> tuple[Floats, RoadMap, str, list[str]]:
+    """The pieces of road with their costs, the map of them, a report on them, and warnings."""
     served = points.w_plus > 0
     people, weights = points.xy[served], points.w_plus[served]
 
@@ -58,11 +59,11 @@ def roads_of(
         from semihpc.ground.network import prepare_roads  # SciPy is slow to import
 
         network = prepare_roads(source, frame, area, people, weights, keys.encoding)
-        return {"pieces": network.pieces} | _as_json(report=network.report, notes=network.notes)
+        return {"pieces": network.pieces} | network.map._asdict() | _as_json(report=network.report, notes=network.notes)
 
     stored = kept("roads", [*_setting(keys, frame, area), by_content([source]), people, weights], prepare, folder)
     about = json.loads(stored["about"].item())
-    return stored["pieces"], about["report"], about["notes"]
+    return stored["pieces"], RoadMap(*(stored[name] for name in RoadMap._fields)), about["report"], about["notes"]
 
 
 def _setting(keys: InstanceKeys, frame: Frame, area: Any) -> list[Any]:

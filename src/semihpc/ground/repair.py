@@ -1,5 +1,6 @@
 """Making shapes valid without losing any: rings in any order, outlines that cross themselves, the 180th meridian."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 from semihpc.ground.formats.features import Geometries
 from semihpc.native import Floats, Ints
 
+FEW_HOLES = 20
 WORLDWIDE = 100  # degrees of latitude: a shape that spans more is as wide as it says
 
 
@@ -57,6 +59,10 @@ def _by_nesting(part: Any) -> Any:
     rings = shapely.polygons(shapely.get_rings(part)) if part.geom_type == "Polygon" else np.array([part])
     filled = shapely.make_valid(rings, method="structure", keep_collapsed=True)
     land, *smaller = sorted(filled, key=lambda ring: -ring.area)
+    if len(smaller) > FEW_HOLES and shapely.covers(land, smaller).all():
+        holes = shapely.union_all(smaller)
+        if math.isclose(holes.area, shapely.area(smaller).sum()):  # none lies in another, so all go at once
+            return land.difference(holes)
     earlier = [land]
     for ring in smaller:
         if ring.area == 0 or shapely.equals(ring, earlier).any():  # a ring given twice must not cancel itself

@@ -14,6 +14,7 @@ from semihpc.ground.placing import Placing
 from semihpc.ground.repair import single_parts
 from semihpc.io.sources import Source
 from semihpc.limits import MAX_ROAD_VERTICES
+from semihpc.model.ground import JOIN, MAIN, MINOR, MOTORWAY, SECONDARY
 from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
 
@@ -24,6 +25,7 @@ NOT_DRIVEN = (
     "path footway cycleway bridleway steps pedestrian corridor via_ferrata ladder elevator platform bus_stop busway "
     "bus_guideway escape track raceway construction proposed planned abandoned disused razed no rest_area services"
 )
+KINDS = {"motorway": MOTORWAY, "trunk": MAIN, "primary": MAIN, "secondary": SECONDARY, "tertiary": SECONDARY}
 DETOUR_KM = 10  # roads this far beyond the region and its people are read, and farther for a large region
 PIECES_PER_EDGE = 5  # an edge is cut where it is longer than so many of `Placing.piece`
 
@@ -31,7 +33,12 @@ PIECES_PER_EDGE = 5  # an edge is cut where it is longer than so many of `Placin
 class Graph(NamedTuple):
     xy: Floats
     edges: Ints  # two vertices each
-    open_sided: NDArray[np.bool_]  # of each edge: it may be joined anywhere, as a motorway may not
+    kinds: Ints  # of each edge
+
+    @property
+    def open_sided(self) -> NDArray[np.bool_]:
+        """The edges that may be joined anywhere."""
+        return (self.kinds != MOTORWAY) & (self.kinds != JOIN)
 
     def lengths(self) -> Floats:
         return np.hypot(*(self.xy[self.edges[:, 1]] - self.xy[self.edges[:, 0]]).T)
@@ -40,7 +47,7 @@ class Graph(NamedTuple):
         return shapely.linestrings(self.xy[self.edges])
 
     def only(self, kept: NDArray[np.bool_]) -> "Graph":
-        return Graph(self.xy, self.edges[kept], self.open_sided[kept])
+        return Graph(self.xy, self.edges[kept], self.kinds[kept])
 
     def split(self, edges: Ints, shares: Floats) -> tuple["Graph", Ints]:
         """Put a vertex so far along each of these edges, unless one is there. Also returns those vertices."""
@@ -57,7 +64,7 @@ class Graph(NamedTuple):
         chain, owners = np.concatenate([self.edges[:, 0], added, self.edges[:, 1]])[order], owners[order]
         same = owners[1:] == owners[:-1]
         xy = np.vstack([self.xy, start + cuts[:, 1:] * (end - start)])
-        return Graph(xy, np.column_stack([chain[:-1], chain[1:]])[same], self.open_sided[owners[1:][same]]), vertices
+        return Graph(xy, np.column_stack([chain[:-1], chain[1:]])[same], self.kinds[owners[1:][same]]), vertices
 
 
 class Lines(NamedTuple):
@@ -95,7 +102,7 @@ def read_lines(source: Source, frame: Frame, around: Any, encoding: str | None, 
             f"{source.file}: has {count:,} vertices near the region; at most {MAX_ROAD_VERTICES:,} are allowed. "
             "Select the main roads with `where`, or search a smaller region"
         )
-    graph, ends = _graph(parts[driven], classes[driven] != "motorway", placing)
+    graph, ends = _graph(parts[driven], np.array([KINDS.get(name, MINOR) for name in classes[driven]]), placing)
     return Lines(graph, ends, float(shapely.length(shapely.transform(parts[~driven], placing.points_to_plane)).sum()))
 
 
@@ -108,13 +115,13 @@ def _classes(features: Features, fields: list[str]) -> NDArray:
     return np.full(len(features.numbers), "road", dtype=object)
 
 
-def _graph(lines: Geometries, open_sided: NDArray[np.bool_], placing: Placing) -> tuple[Graph, Ints]:
+def _graph(lines: Geometries, kinds: Ints, placing: Placing) -> tuple[Graph, Ints]:
     """Lines meet where they have the same coordinates in their own system, and never at a vertex added here."""
     coordinates, line = shapely.get_coordinates(lines, return_index=True)
     xy, vertex = np.unique(coordinates @ np.array([1, 1j]), return_inverse=True)
     continues = line[1:] == line[:-1]
     edges = np.column_stack([vertex[:-1], vertex[1:]])[continues]
-    graph = Graph(np.column_stack([xy.real, xy.imag]), edges, open_sided[line[1:][continues]])
+    graph = Graph(np.column_stack([xy.real, xy.imag]), edges, kinds[line[1:][continues]])
     graph = graph.only(edges[:, 0] != edges[:, 1])
 
     pieces = np.ceil(graph.lengths() / (PIECES_PER_EDGE * placing.piece)).astype(int).clip(1, 1000)

@@ -1,6 +1,7 @@
 """Prepared ground on disk, found again by the content of all that went into it. So it is never stale."""
 
 import contextlib
+import functools
 import hashlib
 import json
 import os
@@ -22,6 +23,7 @@ from semihpc.native.cache import source_hash
 from semihpc.native.private import cache_folder, say_once
 
 Arrays = dict[str, np.ndarray]
+KINDS = ("land", "roads", "places", "outline", "tally", "water")
 LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
 
 
@@ -49,9 +51,7 @@ def kept(kind: str, inputs: Any, prepare: Callable[[], Arrays], folder: Path | N
     folder = folder or cache_folder("ground")
     if folder is None:
         return prepare()
-    key = json.dumps(
-        [inputs, source_hash("ground", "io", "model"), list(map(_version, LIBRARIES))], default=_array_hash
-    )
+    key = json.dumps([inputs, _software()], default=_array_hash)
     path = folder / f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
     try:
         with np.load(path) as stored:
@@ -62,6 +62,11 @@ def kept(kind: str, inputs: Any, prepare: Callable[[], Arrays], folder: Path | N
     with contextlib.suppress(OSError):
         os.utime(path)  # what was used last is dropped last
     return arrays
+
+
+@functools.cache
+def _software() -> list[str]:
+    return [source_hash("ground", "io", "model"), *map(_version, LIBRARIES)]
 
 
 def _array_hash(array: np.ndarray) -> str:
@@ -84,7 +89,7 @@ def _save(path: Path, arrays: Arrays) -> None:
         return
     room = MAX_STORED_BYTES
     with contextlib.suppress(OSError):
-        ours = [other for kind in ("land", "roads", "places") for other in path.parent.glob(f"{kind}-{'?' * 32}.npz")]
+        ours = [other for kind in KINDS for other in path.parent.glob(f"{kind}-{'?' * 32}.npz")]
         for other in sorted(ours, key=lambda other: -other.stat().st_mtime):
             room -= other.stat().st_size
             if room < 0 and other != path:

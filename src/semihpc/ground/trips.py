@@ -5,12 +5,10 @@ grows until the other end becomes the better one to come by, and then shrinks. T
 straight between such turning points, which are kept, and merged where they are close.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
+from semihpc.ground.chains import Chains
 from semihpc.ground.road_lines import Graph
 from semihpc.native import Floats, Ints
 from semihpc.progress import step
@@ -18,61 +16,18 @@ from semihpc.progress import step
 MERGED_WITHIN = 0.04  # km; that lengthens a trip by 40 m at most, and only by a turning point of its own
 MOST_BINS = 5_000_000
 DISTANCES_AT_ONCE = 1_000_000
-SHORTEST = 1e-12  # SciPy takes an edge of length 0 for none
 
 
-class Chains(NamedTuple):
-    """The edges between junctions. Junctions are numbered apart from vertices."""
-
-    ends: Ints  # two junctions for each chain
-    lengths: Floats
-    of_edge: Ints
-    offsets: Floats  # of each edge's two vertices, from the first end of its chain
-
-
-def road_costs(graph: Graph, entries: Ints, weights: Floats) -> Floats:
-    """Pieces of the roads that are open to the side: x0, y0, x1, y1, 0, and the sum at either end.
-
-    `entries` are the vertices at which these weights come onto the network.
-    """
-    is_junction = np.bincount(graph.edges.ravel(), minlength=len(graph.xy)) != 2
-    is_junction[entries] = True
-    junction = is_junction.cumsum() - 1
-    chains = _chains(graph, is_junction, junction)
-    sources, which = np.unique(junction[entries], return_inverse=True)
-    by_source = np.bincount(which, weights).astype(float)
-    sums, matrix = _Sums(chains, by_source.sum()), _shortest_links(chains, junction[-1] + 1)
+def road_costs(graph: Graph, chains: Chains) -> Floats:
+    """Pieces of the roads that are open to the side: x0, y0, x1, y1, 0, and the sum at either end."""
+    sources = np.flatnonzero(chains.entering)
+    sums, links = _Sums(chains, chains.entering.sum()), chains.links()
     batch = max(1, DISTANCES_AT_ONCE // len(chains.lengths))
     with step("Finding everyone's ways by road") as finding:
         for first in range(0, len(sources), batch):
-            finding.done = first / len(sources)
-            sums.add(csgraph.dijkstra(matrix, indices=sources[first : first + batch]), by_source[first : first + batch])
+            finding.done, some = first / len(sources), sources[first : first + batch]
+            sums.add(csgraph.dijkstra(links, indices=some), chains.entering[some])
     return _pieces(graph, chains, sums)
-
-
-def _chains(graph: Graph, is_junction: np.ndarray, junction: Ints) -> Chains:
-    """Give each edge a copy of its own of any junction, and the graph falls apart into the chains."""
-    at_junction = is_junction[graph.edges]
-    copies = len(graph.xy) + np.arange(at_junction.sum())
-    apart = graph.edges.copy()
-    apart[at_junction] = copies
-    size = copies[-1] + 1
-    lengths = np.maximum(graph.lengths(), SHORTEST)
-    paths = sparse.csr_array((lengths, tuple(apart.T)), shape=(size, size))
-    labels = csgraph.connected_components(paths, directed=False)[1]
-    ends = np.argsort(labels[copies], kind="stable").reshape(-1, 2)
-    offsets = csgraph.dijkstra(paths, directed=False, indices=copies[ends[:, 0]], min_only=True)
-    of_edge = np.searchsorted(labels[copies[ends[:, 0]]], labels[apart[:, 0]])
-    return Chains(junction[graph.edges[at_junction]][ends], offsets[copies[ends[:, 1]]], of_edge, offsets[apart])
-
-
-def _shortest_links(chains: Chains, junctions: int) -> sparse.csr_array:
-    """Of several chains between two junctions only the shortest, since a sparse matrix would add them up."""
-    order = np.argsort(chains.lengths, kind="stable")
-    pairs, first = np.unique(np.sort(chains.ends[order], axis=1), axis=0, return_index=True)
-    lengths = chains.lengths[order][first]
-    both_ways = np.vstack([pairs, pairs[:, ::-1]])
-    return sparse.csr_array((np.tile(lengths, 2), tuple(both_ways.T)), shape=(junctions, junctions))
 
 
 class _Sums:

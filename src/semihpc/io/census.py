@@ -12,6 +12,7 @@ from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.located import DEGREES, read_located
 from semihpc.io.survey import MissingAttitudes, given_attitudes
 from semihpc.io.tables.totals import refuse_totals
+from semihpc.model.instance import Frame
 from semihpc.model.points import ALLOWED, NOT_NEGATIVE, WEIGHT
 from semihpc.native import Floats
 
@@ -45,6 +46,10 @@ class Census(ABC):
 
     @abstractmethod
     def say_what_was_understood(self, found: str, remark: str) -> None: ...
+
+    def cell(self, frame: Frame) -> Floats | None:
+        """The sides of a raster's cell, in the plane."""
+        return None
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         self.xy = self.xy[kept]
@@ -128,6 +133,7 @@ class TableCensus(Census):
         needs_no_curve = np.where(values["w_minus"] == 0, 1.0, np.nan)
         for name, default in self._attitudes.items():
             values[name] = read(name, ALLOWED[name], needs_no_curve if default is None else default)
+        values["beta"] = values["beta"] / keys.reach
         for name in NORM:
             values[name] = read(name, ALLOWED[name], getattr(keys, name))
             twin = getattr(keys, f"{name}_minus")

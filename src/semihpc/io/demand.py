@@ -26,6 +26,7 @@ class Demand(NamedTuple):
     names: tuple[str, ...]
     groups: dict[str, Floats]
     counts_people: bool
+    cell: Floats | None
     area: "Area | None"  # if it had to be read
 
 
@@ -33,11 +34,15 @@ def is_raster(keys: InstanceKeys) -> bool:
     return bool(rasters_in(File(split_part(keys.points)[0])))
 
 
+def serves_a_region(keys: InstanceKeys) -> bool:
+    return bool(keys.bounds or keys.region) and (keys.served or ("region" if is_raster(keys) else "all")) == "region"
+
+
 def read_demand(keys: InstanceKeys) -> Demand:
     """Raises InputError."""
     gridded = is_raster(keys)
     has_area = bool(keys.bounds or keys.region)
-    clips = has_area and (keys.served or ("region" if gridded else "all")) == "region"
+    clips = serves_a_region(keys)
     area = None
     if has_area and (clips or gridded):
         with needs_gis("serving a region"):
@@ -66,7 +71,9 @@ def read_demand(keys: InstanceKeys) -> Demand:
     values["w_plus"] = values["w_plus"] * served
     with naming(census.name):
         points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
-    demand = Demand(points, frame, circles, census.names(), census.groups(), census.counts_people, area)
+    demand = Demand(
+        points, frame, circles, census.names(), census.groups(), census.counts_people, census.cell(frame), area
+    )
     census.say_what_was_understood(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
     return demand
 

@@ -4,9 +4,9 @@ import os
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from semihpc.errors import unknown
 from semihpc.io.sources import Source, Zone
@@ -14,11 +14,25 @@ from semihpc.io.tables.options import TableOptions
 from semihpc.io.text import split_part
 from semihpc.io.yaml_files import read_yaml
 from semihpc.limits import LARGEST, MOST_AVERSION, SMALLEST
-from semihpc.settings import key
+from semihpc.settings import Settings, key
 
 ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
 POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
+
+
+# These say what a plan shows and how it was made. They change no front, and only `site` has flags for them.
+PLAN_KEYS = ("compare", "vary", "water", "title", "credits", "record")
+
+
+class Record(Settings):
+    """How a plan was made. `site` writes it, and repeats the plan from it."""
+
+    algorithm: str = "certified"
+    seed: int = 1
+    settings: dict[str, Any] = Field({})
+    versions: dict[str, str] = Field({})
+    inputs: dict[str, str] = Field({})  # a hash of each file
 
 
 class InstanceKeys(TableOptions):
@@ -52,6 +66,7 @@ class InstanceKeys(TableOptions):
     preset: str | None = key(None, "Or take published values: landfill.")
     alpha: float | None = key(None, "Or give α and β: the share who object is 1 / (1 + exp(α + β d)).")
     beta: float | None = key(None, "See --alpha.", **POSITIVE)
+    reach: float = key(1.0, "Let objections reach this many times as far.", ge=0.01, le=100)
     # Distance
     roads: Source | None = key(None, "A layer of lines or an OSM extract. Trips then go by road.")
     b1: float = key(1.0, "A straight distance is √(b1 u² + b2 v²).", **POSITIVE)
@@ -64,8 +79,27 @@ class InstanceKeys(TableOptions):
     objectives: list[str] = key([], "Two or three of {objectives}.", metavar="NAME,NAME")
     exponent: float = key(2.0, "Of the objective inverse-power.", gt=0, le=8)
     aversion: float = key(3.0, "To an uneven burden: the κ of kolm-pollak.", ge=1e-6, le=MOST_AVERSION)
+    # The plan
+    compare: Path | None = key(None, "A table of sites already proposed, to judge.")
+    vary: list[Annotated[float, Field(ge=0.01, le=100)]] = key(
+        [0.5, 1.5],
+        "Solve again with objections reaching this many times as far.  [default: 0.5,1.5]",
+        metavar="FACTOR,FACTOR|none",
+        max_length=20,
+    )
+    water: list[Source] = key([], "Lakes and rivers to draw, if no land rule has them.", adds=True)
+    title: str | None = key(None, "Of the plan, in place of the file's name.")
+    credits: list[str] = key([], "Where the data come from, for the line under the map.", metavar="TEXT", adds=True)
+    record: Record | None = None
 
-    @field_validator("forbidden", "required", mode="before")
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _factors_or_none(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
+        return [] if value is False else _as_list(value)
+
+    @field_validator("forbidden", "required", "water", "credits", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return _as_list(value)
@@ -92,7 +126,7 @@ class InstanceKeys(TableOptions):
         if path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
         values = read_yaml(path)
-        for name in values.keys() & cls._file_keys():
+        for name in values.keys() & cls.file_keys():
             values[name] = _anchored(values[name], path.parent)
         if any(keys & overrides.keys() for keys in ATTITUDE_KEYS):
             replaced = {name for keys in ATTITUDE_KEYS if not keys & overrides.keys() for name in keys}
@@ -103,7 +137,7 @@ class InstanceKeys(TableOptions):
         return cls.checked(values, str(path))
 
     @classmethod
-    def _file_keys(cls) -> list[str]:
+    def file_keys(cls) -> list[str]:
         return [
             name
             for name, field in cls.model_fields.items()
@@ -115,9 +149,14 @@ class InstanceKeys(TableOptions):
         """Whether there is land or a road network to prepare."""
         return bool(self.forbidden or self.required or self.roads)
 
+    def without_the_plan(self) -> Self:
+        """Only the keys that can change a front."""
+        shown = (*PLAN_KEYS, "places", "groups")
+        return self.model_copy(update={name: type(self).model_fields[name].default for name in shown})
+
     def files(self) -> list[Path]:
         """Every file that the instance reads."""
-        entries = [entry for name in self._file_keys() for entry in _as_list(getattr(self, name))]
+        entries = [entry for name in self.file_keys() for entry in _as_list(getattr(self, name))]
         return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
 
 

@@ -3,25 +3,32 @@
 import logging
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
 
 from semihpc.errors import InputError, naming, needs_gis
+from semihpc.ground.store import content_hash
 from semihpc.io.atomic import write_text
-from semihpc.io.demand import Demand, is_raster, read_demand
+from semihpc.io.demand import Demand, read_demand
+from semihpc.io.frames import is_frame, with_files
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.places import read_places
 from semihpc.io.text import as_unicode
 from semihpc.model.generator import RANGES
-from semihpc.model.instance import Ground, Instance
+from semihpc.model.ground import Ground
+from semihpc.model.instance import Instance
 from semihpc.model.objectives import checked_objectives
 from semihpc.model.points import Points
 from semihpc.model.region import Region
 from semihpc.model.rules import AROUND_TOWNS, Rule, why_nothing_is_left
 from semihpc.native import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # β times the extent of the data. Outside this, feelings do not change across the map, or change in a step.
 SENSIBLE_STEEPNESS = (0.5, 3000)
@@ -29,29 +36,38 @@ log = logging.getLogger(__name__)
 
 
 def load_instance(
-    path: str | os.PathLike[str], *, ground_cache: str | os.PathLike[str] | None = None, **keys: Any
+    path: "str | os.PathLike[str] | pd.DataFrame", *, ground_cache: str | os.PathLike[str] | None = None, **keys: Any
 ) -> Instance:
     """Read an instance file, or a table, layer or raster of people alone.
 
-    Any key of an instance file may be given, and overrides the file's. Prepared land and roads are kept in the folder
-    `ground_cache`, or else in the user's cache. Raises InputError, which names the file and the cause.
+    Any key of an instance file may be given, and overrides the file's. A DataFrame or GeoDataFrame may stand in for
+    any table or layer. Prepared land and roads are kept in the folder `ground_cache`, or else in the user's cache.
+    Raises InputError, which names the file and the cause.
     """
-    return build_instance(Path(path), InstanceKeys.read(Path(path), keys), ground_cache)
+    return build_instance(*read_keys(path, keys), ground_cache)
+
+
+def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Path, InstanceKeys]:
+    """The file, which for a frame is a passing one, and its keys."""
+    given = with_files({"points": source, **given} if is_frame(source) else given)
+    path = Path(given["points"] if is_frame(source) else source)
+    return path, InstanceKeys.read(path, given)
 
 
 def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None) -> Instance:
     """The same, from keys that are already read."""
     folder = Path(ground_cache) if ground_cache else None
+    _warn_of_changed_inputs(path, keys)
     objectives = checked_objectives(keys.objectives) if keys.objectives else ()
     demand = read_demand(keys)
     with naming(path):
         region, ground, roads = _ground(keys, demand, folder)
     _check_steepness(demand.points, region, path)
     places = read_places(keys, demand.frame, folder) if keys.places else None
-    return Instance(
+    instance = Instance(
         demand.points,
         region,
-        name=as_unicode(path.stem),
+        name=keys.title or as_unicode(path.stem),
         point_names=demand.names,
         frame=demand.frame,
         exponent=keys.exponent,
@@ -60,8 +76,18 @@ def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLi
         roads=roads,
         aversion=keys.aversion,
         objectives=objectives,
-        ground=ground._replace(places=places, groups=demand.groups, gridded=is_raster(keys)),
+        ground=ground._replace(places=places, groups=demand.groups, cell=demand.cell),
     )
+    object.__setattr__(instance, "keys", keys)
+    return instance
+
+
+def _warn_of_changed_inputs(path: Path, keys: InstanceKeys) -> None:
+    recorded = keys.record.inputs if keys.record else {}
+    by_place = {(path.parent / name).resolve(): digest for name, digest in recorded.items()}
+    for file in dict.fromkeys(keys.files()):
+        if file.resolve() in by_place and by_place[file.resolve()] != content_hash(file):
+            log.warning(f"{file} has changed since {path} was saved, so the plan may differ.")
 
 
 def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Region, Ground, Floats | None]:
@@ -75,31 +101,33 @@ def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Re
     is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
     if is_rectangle and not keys.roads:
         area = Region(keys.bounds or box, clearance=frame.clearance)
-        return *_less_circles(area, Ground(area), demand.circles, 0.0), None
+        return *_less_circles(area, Ground(area), demand.circles), None
 
     with needs_gis("a region, a land rule or a road network"):
         from semihpc.ground.area import Area
         from semihpc.ground.land import parcel_radius
         from semihpc.ground.prepared import land_of, roads_of
-    outline = (demand.area or Area(keys)).in_plane(frame, points.xy)
+    searched = demand.area or Area(keys)
+    outline = searched.in_plane(frame, points.xy)
     land = land_of(keys, frame, outline, folder)
     for note in land.notes:
         log.warning(note)
     usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
-    region, ground = _less_circles(usable, Ground(land.area, tuple(land.rules)), demand.circles, parcel_radius(keys))
+    ground = Ground(land.area, tuple(land.rules), parcel_radius(keys), searched.crs if frame.plane_crs else "")
+    region, ground = _less_circles(usable, ground, demand.circles)
     if not keys.roads:
         return region, ground, None
-    roads, report, notes = roads_of(keys.roads, keys, frame, outline, points, folder)
+    roads, road_map, report, notes = roads_of(keys.roads, keys, frame, outline, points, folder)
     for note in notes:
         log.warning(note)
-    return region, ground._replace(road_report=report), roads
+    return region, ground._replace(road_report=report, road_map=road_map), roads
 
 
-def _less_circles(usable: Region | None, ground: Ground, circles: Floats, margin: float) -> tuple[Region, Ground]:
+def _less_circles(usable: Region | None, ground: Ground, circles: Floats) -> tuple[Region, Ground]:
     """Raises InputError if no land is left, and says which rules took it."""
     area = ground.area
     assert area is not None
-    segments = np.column_stack([circles[:, :2], circles[:, :2], circles[:, 2] + margin])
+    segments = np.column_stack([circles[:, :2], circles[:, :2], circles[:, 2] + ground.parcel_radius])
     if len(segments):
         rule = Rule(AROUND_TOWNS, Region(area.bounds, buffers=segments, clearance=area.clearance))
         ground = ground._replace(rules=(*ground.rules, rule))

@@ -18,7 +18,7 @@ from semihpc.io.census import NORM, Census
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.survey import MissingAttitudes, given_attitudes
 from semihpc.io.tables.reading import with_sheet
-from semihpc.model.instance import LONLAT
+from semihpc.model.instance import LONLAT, Frame
 from semihpc.native import Floats
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class RasterCensus(Census):
                 frame = Projection(keys.crs or LONLAT, (), area.centre(keys.crs or LONLAT))
                 outline = area.in_plane(frame, np.zeros((1, 2)))
                 near = None if everyone else (frame, outline, self._reach())
-            self.xy, self._people, self._groups = read_cells(raster, keys.groups, near)
+            self.xy, self._people, self._groups, self._sides = read_cells(raster, keys.groups, near)
             if area:
                 warn_of_the_edge(raster, frame, outline)
             self.on_earth = Coordinates.of_file(self.xy, raster.crs, keys.crs)
@@ -53,6 +53,7 @@ class RasterCensus(Census):
             if value is None:
                 raise MissingAttitudes.of(f"{self.name}: nothing")
             shared[name] = value
+        shared["beta"] /= keys.reach
         for name in NORM:
             shared[name], twin = getattr(keys, name), getattr(keys, f"{name}_minus")
             shared[f"{name}_minus"] = shared[name] if twin is None else twin
@@ -73,6 +74,10 @@ class RasterCensus(Census):
         weights = self._people / self._keys.people_per_weight
         shared = {name: np.broadcast_to(value, len(weights)) for name, value in self._shared.items()}
         return {"w_plus": weights, "w_minus": weights, **shared}
+
+    def cell(self, frame: Frame) -> Floats:
+        corners = frame.place(self.on_earth.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self._sides]))
+        return corners[1:] - corners[0]
 
     def groups(self) -> dict[str, Floats]:
         return self._groups

@@ -1,18 +1,16 @@
 """An instance: demand points, a feasible region, and the coordinates that its user works in."""
 
 import hashlib
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from semihpc.model.ground import Ground
 from semihpc.model.points import Points
 from semihpc.model.region import Region, edges_of
 from semihpc.model.roads import Roads
-from semihpc.model.rules import Rule
 from semihpc.model.segments import Segments
 from semihpc.native import Floats
 
@@ -46,22 +44,6 @@ class Frame:
         return sites
 
 
-class Places(NamedTuple):
-    names: tuple[str, ...]
-    xy: Floats
-
-
-class Ground(NamedTuple):
-    """What a planner is told about an instance. None of it changes the front."""
-
-    area: Region | None = None  # before any rule
-    rules: tuple[Rule, ...] = ()
-    road_report: str = ""
-    places: Places | None = None
-    groups: Mapping[str, Floats] = {}  # for each point, the people who belong to it
-    gridded: bool = False  # the points are the cells of a raster
-
-
 @dataclass(frozen=True, eq=False)
 class Instance:
     """A location problem. `points` and `region` are in the plane; `frame` leads to the user's coordinates."""
@@ -78,6 +60,8 @@ class Instance:
     aversion: float = USUAL_AVERSION  # of the objective kolm-pollak
     objectives: tuple[str, ...] = ()  # its own default
     ground: Ground = field(default_factory=Ground)
+    # The keys that it was read with. `dataclasses.replace` drops them, since they no longer describe the copy.
+    keys: object = field(default=None, init=False, repr=False)
 
     @cached_property
     def sha256(self) -> str:

@@ -42,6 +42,12 @@ def _folder() -> Path | None:
     return cache_folder(hashlib.sha256(build.encode()).hexdigest()[:16])
 
 
+def mark_of(work: object) -> Path | None:
+    """A file whose presence says that some piece of work was compiled here. It is only a hint."""
+    folder = _folder()
+    return folder and folder / f"done.{hashlib.sha256(repr(work).encode()).hexdigest()[:16]}"
+
+
 def _checksum(path: Path, payload: bytes) -> bytes:
     """Also of its place, so that code for other sources or arguments cannot be moved there."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + payload).digest()

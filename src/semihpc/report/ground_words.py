@@ -1,18 +1,36 @@
 """What became of an instance's land and roads, in words."""
 
+from pathlib import Path
+
+import numpy as np
+
+from semihpc.ground.store import Arrays, kept
 from semihpc.model.instance import Instance
-from semihpc.model.rules import Tally, tally
+from semihpc.model.rules import Removal, Tally, tally
 
 HEADS = ("alone", "after those above", "after all others")
 
 
-def land_tally(instance: Instance) -> Tally | None:
+def land_tally(instance: Instance, folder: Path | None = None) -> Tally | None:
     """Of the rules that remove anything, and of the user's own even if they do not. None if there are no rules."""
     ground = instance.ground
     if ground.area is None:
         return None
     rules = [rule for rule in ground.rules if not rule.is_border or len(rule.allowed.buffers)]
-    return tally(ground.area, rules) if rules else None
+    if not rules:
+        return None
+    area = ground.area
+
+    def count() -> Arrays:
+        counted = tally(area, rules)
+        return {
+            "shares": np.array([row[1:] for row in counted.removals]),
+            "all": np.array([counted.area, counted.left]),
+        }
+
+    stored = kept("tally", [area.as_arrays(), [rule.allowed.as_arrays() for rule in rules]], count, folder)
+    removals = [Removal(rule.name, *shares) for rule, shares in zip(rules, stored["shares"].tolist(), strict=True)]
+    return Tally(float(stored["all"][0]), removals, float(stored["all"][1]))
 
 
 def land_table(instance: Instance, counted: Tally) -> str:

@@ -13,6 +13,9 @@ class Measure(NamedTuple):
     unit: str
     factor: float  # from the objective to the unit; negative where more is better
     meaning: str
+    better: str
+    worse: str
+    objective: str
 
     def show(self, value: float) -> str:
         """Three significant digits, but never an exponent for a large number."""
@@ -35,7 +38,9 @@ def measures(instance: Instance, objectives: Sequence[str]) -> list[Measure]:
         "number": ("", 1.0),
     }
     found = []
-    for words in (WORDS[name] for name in objectives):
+    for name in objectives:
+        words = WORDS[name]
         label = words.label_for_people if people and words.label_for_people else words.label
-        found.append(Measure(label, *units[words.unit], words.meaning.format(instance=instance)))
+        better, worse = words.better_and_worse or (f"less {label.lower()}", f"more {label.lower()}")
+        found.append(Measure(label, *units[words.unit], words.meaning.format(instance=instance), better, worse, name))
     return found

@@ -1,53 +1,61 @@
-"""The separate areas that an efficient set falls into, found on a raster."""
+"""A few distinct candidate areas: which efficient sites stand for them, and the land around each that is as good."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import shapely
 from contourpy import contour_generator
-from scipy import ndimage
-from scipy.spatial import KDTree
 
-from semihpc.model.region import Region
-from semihpc.native import Floats, Ints
+from semihpc.ground.outlines import filled
+from semihpc.ground.repair import polygons_of
+from semihpc.model.problem import Problem
+from semihpc.native import Floats
+from semihpc.pareto.choosing import regrets
 
-PIXELS = 400  # along the region's longer side
-GAP_WITH_CELLS, GAP_WITH_SITES = 4, 8  # parts nearer than twice this many pixels are one area
+FEWEST, MOST = 3, 6
+APART = 0.06  # of the region's diagonal: the least distance between two areas' sites, and the most that one extends
+WORTH_LISTING = 0.002  # an area that lowers the mean regret by less adds nothing
+NEARLY_AS_GOOD = 0.05  # of each objective's range
+EVALUATED_POINTS = 40_000_000  # for each area: sites × demand points
 
 
-class Areas(NamedTuple):
-    painted: np.ndarray  # [column, row]
-    origin: Floats
-    pixel: float
-    of_site: Ints  # numbered from 1, the largest first
+def choose_sites(plane: Floats, normalised: Floats, first: int, diagonal: float) -> list[int]:
+    """After `first`, always the row that most helps those who weigh the objectives differently, and is not near."""
+    regret, chosen, apart = regrets(normalised), [first], APART * diagonal
+    while len(chosen) < MOST and apart > APART * diagonal / 20:
+        far = np.linalg.norm(plane[:, None] - plane[chosen], axis=2).min(axis=1) >= apart
+        gains = np.where(far, (regret[chosen].min(axis=0) - regret).clip(min=0).mean(axis=1), -1)
+        if len(chosen) >= FEWEST and gains.max() < WORTH_LISTING:
+            break
+        if far.any():
+            chosen.append(int(gains.argmax()))
+        else:
+            apart /= 2
+    return chosen
 
-    @classmethod
-    def of(cls, region: Region, sites: Floats, cells: Floats | None) -> "Areas":
-        """From the efficient sites, and the certificate's cells that hold them if there are any."""
-        origin, extent = np.array(region.bounds[:2]), np.subtract(region.bounds[2:], region.bounds[:2])
-        pixel = extent.max() / PIXELS
-        shape = np.ceil(extent / pixel).astype(int)
 
-        def at(places: Floats) -> Ints:
-            return ((places - origin) // pixel).astype(int).clip(0, shape - 1)
+def land_around(problem: Problem, sites: Floats, span: Floats, eligible: Any) -> list[Any]:
+    """For each site, the parcels nearby that are nearly as good on every count, short of another site's."""
+    instance = problem.instance
+    reach, radius = APART * instance.region.diagonal, instance.ground.parcel_radius
+    sheet = eligible.envelope.buffer(2 * reach + radius)
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=sheet, ordered=True))
+    areas = []
+    for site, own in zip(sites, cells if len(sites) > 1 else [sheet], strict=True):
+        centre = shapely.Point(site)
+        good = _nearly_as_good(problem, site, span, reach).intersection(centre.buffer(reach))
+        centres = good.union(centre.buffer(reach / 100)).intersection(eligible)
+        land = shapely.union_all([*polygons_of(centres), centre.buffer(reach / 1000)])
+        areas.append(shapely.multipolygons(polygons_of((land.buffer(radius) if radius else land).intersection(own))))
+    return areas
 
-        boxes = np.hstack([sites, sites])
-        if cells is not None:  # a cell with no efficient site in it was merely never ruled out
-            centres, reach = (cells[:, :2] + cells[:, 2:]) / 2, (cells[:, 2:] - cells[:, :2]).max(axis=1) / 2
-            boxes = np.vstack([boxes, cells[KDTree(sites).query(centres, p=np.inf)[0] <= 1.01 * reach]])
-        (x0, y0), (x1, y1) = at(boxes[:, :2]).T, at(boxes[:, 2:]).T + 1
-        corners = np.zeros(shape + 1, dtype=int)
-        for x, y, sign in ((x0, y0, 1), (x1, y0, -1), (x0, y1, -1), (x1, y1, 1)):
-            np.add.at(corners, (x, y), sign)
-        painted = corners.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0
 
-        gap = GAP_WITH_SITES if cells is None else GAP_WITH_CELLS
-        labels = ndimage.label(ndimage.distance_transform_edt(~painted) <= gap)[0]
-        used, which = np.unique(labels[tuple(at(sites).T)], return_inverse=True)
-        by_size = np.argsort(-np.bincount(labels[painted])[used], kind="stable")
-        return cls(painted, origin, pixel, by_size.argsort()[which] + 1)
-
-    def rings(self) -> list[Floats]:
-        """Outlines and holes, to be filled by the even-odd rule."""
-        heights = np.pad(self.painted.T, 1).astype(float)
-        lines = contour_generator(z=heights, line_type="Separate").lines(0.4)
-        return [self.origin + (np.asarray(line) - 0.5) * self.pixel for line in lines]
+def _nearly_as_good(problem: Problem, site: Floats, span: Floats, reach: float) -> Any:
+    half = int(np.clip(np.sqrt(EVALUATED_POINTS / len(problem.instance.points)) / 2, 6, 30))
+    steps = np.linspace(-1, 1, 2 * half + 1)
+    offsets = reach * 1.1 * steps * (0.3 + 0.7 * np.abs(steps))  # closer together near the site
+    x, y = np.meshgrid(site[0] + offsets, site[1] + offsets)
+    worse = ((problem.evaluate(np.column_stack([x.ravel(), y.ravel()])) - problem.evaluate(site)) / span).max(axis=1)
+    worse = worse.reshape(x.shape).clip(max=1)
+    worse[[0, -1]] = worse[:, [0, -1]] = 1  # so that every contour closes
+    return filled(list(map(np.asarray, contour_generator(x, y, worse, line_type="Separate").lines(NEARLY_AS_GOOD))))

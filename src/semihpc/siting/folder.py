@@ -2,59 +2,72 @@
 
 import hashlib
 import logging
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from semihpc.errors import InputError
-from semihpc.io.atomic import as_bytes, check_writable, write_text
+from semihpc.io.atomic import check_writable, replacing, write_text
 
 FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
+# If one of these is the user's own, the plan goes without it.
+EXTRAS = ("areas.csv", "burden.csv", "groups.csv", "land.csv", "stability.csv", "plan.gpkg", "resolved.yaml")
 RECORD = ".semihpc-site"  # the SHA-256 of each file that was written here
 # A folder from before that record was kept is known by how its files begin.
 _BEGINNINGS = {
-    "sites.csv": rb"(x,y|lon,lat),[a-z,-]+,feasible,shortlist,area,where\n",
+    "sites.csv": rb"(x,y|lon,lat),[a-z,-]+,feasible,shortlist,area,where[,\n]",
     "sites.geojson": rb'\{"type": "FeatureCollection", "features": \[[^\n]*"shortlist": "Best compromise',
     "report.html": rb"<!doctype html>\n(.*\n){5}<title>Where to site it: ",
-    "comparison.csv": rb"name,(x,y|lon,lat),[a-z,-]+,feasible,dominated,[a-z,_-]+,verdict\n",
+    "comparison.csv": rb"name,(x,y|lon,lat),[a-z,-]+,feasible,dominated,[a-z,_-]+,verdict[,\n]",
 }
 log = logging.getLogger(__name__)
 
 
-def check(folder: Path, names: Iterable[str], inputs: Iterable[str | Path] = ()) -> list[str]:
-    """Raises InputError if writing these would lose something. Returns the hashes of those that will be replaced."""
-    inputs, replaced = list(inputs), []
-    recorded = (
-        (folder / RECORD).read_bytes().decode("ascii", "replace").split() if (folder / RECORD).is_file() else None
-    )
+def check(folder: Path, names: Iterable[str], inputs: Iterable[str | Path] = ()) -> None:
+    """Raises InputError if writing these would lose something."""
+    inputs = list(inputs)
     for name in names:
-        path = folder / name
-        check_writable(path, inputs)
-        if path.exists():
-            content = path.read_bytes()
-            is_ours = re.match(_BEGINNINGS[name], content[:2000]) if recorded is None else _hash(content) in recorded
-            if not is_ours:
-                raise InputError(
-                    f"{path} exists, and semihpc did not write it or it was changed since; "
-                    "move it away, or choose another folder"
-                )
-            replaced.append(_hash(content))
-    return replaced
+        check_writable(folder / name, inputs)
+        if (folder / name).exists() and not _own_hash(folder, name):
+            raise InputError(f"{_not_ours(folder / name)}; move it away, or choose another folder")
 
 
-def write(folder: Path, files: Mapping[str, str]) -> None:
+def write(folder: Path, files: Mapping[str, bytes], inputs: Iterable[str | Path] = ()) -> None:
     """The record comes first and keeps the old hashes too, so that it holds even if writing is cut short."""
-    hashes = [*check(folder, files), *(_hash(as_bytes(text)) for text in files.values())]
-    for name in FILES:
-        if name not in files and (folder / name).exists():
-            try:
-                hashes += check(folder, [name])
-            except InputError:
-                continue  # the user's own
-            log.warning(f"{folder / name} is from an earlier run; pass --compare again to renew it.")
-    write_text(folder / RECORD, "\n".join([*hashes, ""]))
-    for name, text in files.items():
-        write_text(folder / name, text)
+    check(folder, [name for name in FILES if name in files])
+    present = [name for name in dict.fromkeys([*FILES, *EXTRAS, *files]) if os.path.lexists(folder / name)]
+    earlier = {name: digest for name in present if (digest := _own_hash(folder, name))}
+    read = {Path(source).resolve() for source in inputs}
+    written = dict(files)
+    for name in present:
+        if name not in files and name in earlier and (folder / name).resolve() not in read:
+            advice = "; pass --compare again to renew it" if name == "comparison.csv" else ""
+            log.warning(f"{folder / name} is from an earlier run{advice}.")
+        elif name in files and name not in earlier:
+            log.warning(f"{_not_ours(folder / name)}, so it stays as it is and this plan has none.")
+            del written[name]
+        elif name in files and name != "resolved.yaml" and (folder / name).resolve() in read:
+            log.warning(f"{folder / name} is an input, so it stays as it is.")
+            del written[name]
+    write_text(folder / RECORD, "\n".join([*earlier.values(), *map(_hash, written.values()), ""]))
+    for name, content in written.items():
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
+
+
+def _not_ours(path: Path) -> str:
+    return f"{path} exists, and semihpc did not write it or it was changed since"
+
+
+def _own_hash(folder: Path, name: str) -> str | None:
+    """None unless an earlier plan left this very file."""
+    content, record = (path.read_bytes() if path.is_file() else None for path in (folder / name, folder / RECORD))
+    if content is None:
+        return None
+    if record is None:
+        return _hash(content) if name in _BEGINNINGS and re.match(_BEGINNINGS[name], content[:2000]) else None
+    return _hash(content) if _hash(content).encode() in record.split() else None
 
 
 def _hash(content: bytes) -> str:

@@ -1,94 +1,87 @@
-"""The planner's page: the data for its map and plots, and its text."""
+"""The planner's page: one file that needs no network."""
 
-import math
+from importlib import resources
 from typing import Any
 
 import numpy as np
-from plotly.offline import get_plotlyjs
 
+from semihpc.ground.file_kinds import is_osm
+from semihpc.io.instance_keys import InstanceKeys
+from semihpc.io.text import as_unicode
 from semihpc.model.packing import norm_coefficients
 from semihpc.native import Floats
-from semihpc.pareto.thinning import farthest_first
-from semihpc.report.measures import length_unit
-from semihpc.report.outlines import allowed_rings, buffer_rings, svg_path
 from semihpc.report.pages import render
-from semihpc.siting.words import Words
+from semihpc.siting.map_data import MapData
+from semihpc.siting.words import Words, reach_in_words
 
-SITES_SHOWN, TOWNS_SHOWN = 1200, 20_000
+OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
+# After Okabe and Ito, whose colours stay apart for colour-blind readers. Neighbours in this list are hatched apart too.
+RULE_COLOURS = ("#555555", "#cc79a7", "#0072b2", "#d55e00", "#7a5195", "#8c6d1f", "#56b4e9")
 
 
-def site_page(words: Words) -> str:
-    siting, instance = words.siting, words.instance
-    region, points = instance.region, instance.points
-    improvements = [verdict.better for verdict in siting.verdicts if verdict.better is not None]
-    rows = list(dict.fromkeys([*siting.shortlist, *improvements, *farthest_first(siting.f, SITES_SHOWN).tolist()]))
-    origin = np.array(region.bounds[:2])
-
-    def site(name: str, x: Floats, plane: Floats, f: Floats) -> dict[str, Any]:
-        texts = {
-            "name": name,
-            "where": words.where(plane),
-            "coordinates": words.coordinates(x),
-            "values": words.values(f),
-        }
-        return {**texts, "at": (plane - origin).tolist(), "f": f.tolist()}
-
-    sites = [
-        site(", ".join(siting.shortlist.get(row, [])), siting.x[row], siting.plane[row], siting.f[row]) for row in rows
-    ]
-    proposals = [
-        site(verdict.name, verdict.x, instance.frame.to_plane(verdict.x[None])[0], verdict.f)
-        | {
-            "verdict": words.verdict(verdict),
-            "better": None if verdict.better is None else rows.index(verdict.better),
-        }
-        for verdict in siting.verdicts
-    ]
-    shapes = {
-        "allowed": allowed_rings(region),
-        "buffers": buffer_rings(region),
-        "areas": siting.areas.rings(),
-    }
+def site_page(words: Words, keys: InstanceKeys | None) -> str:
+    findings, instance = words.findings, words.instance
+    map_data = MapData(findings)
+    repelled = instance.points.w_minus > 0
+    points = {name: np.median(values[repelled]) for name, values in instance.points.columns().items()}
     data = {
-        "sites": sites,
-        "shortlisted": len(siting.shortlist),
-        "proposals": proposals,
+        **map_data.as_json(),
+        **_sites(words, map_data.origin),
         "measures": [measure._asdict() for measure in words.measures],
-        "towns": _towns(words, origin),
+        "objectives": len(findings.front.objectives),
+        "spans": findings.siting.scale.span.tolist(),
+        "curve": [points["alpha"], points["beta"]],
+        "norm": norm_coefficients(points["b1_minus"], points["b2_minus"], points["theta_minus"]).tolist(),
         "peoplePerWeight": instance.people_per_weight,
-        "unit": length_unit(instance),
-        "extent": (region.bounds[2:] - origin).tolist(),
-        **{name: svg_path(rings, origin, region.diagonal * 1e-4) for name, rings in shapes.items()},
+        "exponent": instance.exponent,
+        "aversion": instance.aversion,
+        "unit": words.unit,
+        "ruleColours": RULE_COLOURS,
     }
-    repelled = points.w_minus > 0
-    alpha, beta = np.median(points.alpha[repelled]), np.median(points.beta[repelled])
+    leaflet = resources.files("xstatic.pkg.leaflet") / "data"
     return render(
         "semihpc.siting",
         "site.html",
         data=data,
         words=words,
-        siting=siting,
-        plotly=get_plotlyjs(),
-        curve={"alpha": alpha, "beta": beta, "half": -alpha / beta, "few": (math.log(19) - alpha) / beta},
-        uniform=np.ptp(points.alpha[repelled]) + np.ptp(points.beta[repelled]) == 0,
+        findings=findings,
+        instance=instance,
+        curve=points,
+        credits=_credits(keys),
+        reach_in_words=reach_in_words,
+        leaflet_js=(leaflet / "leaflet.js").read_text("utf-8").rpartition("//# sourceMappingURL")[0],
+        leaflet_css=(leaflet / "leaflet.css").read_text("utf-8"),
     )
 
 
-def _towns(words: Words, origin: Floats) -> dict[str, list]:
-    """The heaviest towns, with all that the page needs to work out their repulsion at any site."""
-    points = words.instance.points
-    weight = np.maximum(points.w_minus, points.w_plus)
-    shown = np.argsort(-weight, kind="stable")[:TOWNS_SHOWN]
-    xx, xy, yy = norm_coefficients(points.b1_minus, points.b2_minus, points.theta_minus)
-    columns = {
-        "x": points.x - origin[0],
-        "y": points.y - origin[1],
-        "xx": xx,
-        "xy": xy,
-        "yy": yy,
-        "size": weight,
+def _sites(words: Words, origin: Floats) -> dict[str, Any]:
+    siting = words.siting
+    improvements = [verdict.better for verdict in siting.verdicts if verdict.better is not None]
+    rows = list(dict.fromkeys([*siting.shortlist, *improvements, *siting.spread_rows]))
+
+    def site(name: str, x: Floats, plane: Floats, shown: Floats) -> dict[str, Any]:
+        texts = {"name": name, "where": words.where(plane), "coordinates": words.coordinates(x)}
+        return texts | {"at": (plane - origin).tolist(), "f": shown.tolist(), "texts": words.values(shown)}
+
+    names = [", ".join(siting.shortlist.get(row, [])) for row in rows]
+    shown = siting.shown_values(siting.plane[rows], siting.f[rows])
+    proposals = [
+        site(verdict.name, verdict.x, verdict.plane, siting.shown_values(verdict.plane[None], verdict.f[None])[0])
+        | {"verdict": words.verdict(verdict), "better": None if verdict.better is None else rows.index(verdict.better)}
+        for verdict in siting.verdicts
+    ]
+    return {
+        "sites": list(map(site, names, siting.x[rows], siting.plane[rows], shown)),
+        "shortlisted": len(siting.shortlist),
+        "proposals": proposals,
     }
-    columns |= {"weight": points.w_minus, "alpha": points.alpha, "beta": points.beta}
-    return {"name": [words.town_names[i] for i in shown]} | {
-        key: column[shown].tolist() for key, column in columns.items()
-    }
+
+
+def _credits(keys: InstanceKeys | None) -> str:
+    """The user's own, or else the files' names."""
+    if keys is None:
+        return ""
+    files = keys.model_copy(update={"compare": None}).files()
+    credits = keys.credits or [", ".join(dict.fromkeys(as_unicode(file.name) for file in files))]
+    owes_osm = any(map(is_osm, files)) and "OpenStreetMap" not in "".join(credits)
+    return "; ".join([*credits, OSM_CREDIT] if owes_osm else credits)

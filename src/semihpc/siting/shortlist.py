@@ -1,6 +1,7 @@
-"""From a front to a decision: a short list, and a verdict on sites that were already proposed."""
+"""From a front to a decision: candidate areas, a short list, and a verdict on sites that were already proposed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,20 +9,33 @@ from scipy.spatial import KDTree
 
 from semihpc.model.instance import Instance
 from semihpc.model.problem import Problem
-from semihpc.native import Floats
-from semihpc.pareto.choosing import best_improvement, compromise
+from semihpc.native import Floats, Ints
+from semihpc.pareto.choosing import best_improvement, fair_compromise
 from semihpc.pareto.scaling import Scale, extremes
+from semihpc.pareto.thinning import farthest_first
 from semihpc.report.objective_words import WORDS
-from semihpc.siting.areas import Areas
+from semihpc.siting.areas import choose_sites
 from semihpc.solvers.front import Front
+
+SITES_SHOWN = 1200
+OUTSIDE = "Outside the region"
 
 
 class Verdict(NamedTuple):
     name: str
     x: Floats
+    plane: Floats
     f: Floats
     feasible: bool
+    broken: list[str]  # the rules, by name
     better: int | None  # a row of the candidates that is at least as good on every count
+
+
+def with_objectors(instance: Instance, objectives: Sequence[str], sites: Floats, f: Floats) -> Floats:
+    """The values of these objectives, and then the repulsion if that is not among them."""
+    if "repulsion" in objectives:
+        return f
+    return np.column_stack([f, Problem(replace(instance, roads=None), "repulsion,cost").evaluate(sites)[:, 0]])
 
 
 class Siting:
@@ -29,23 +43,39 @@ class Siting:
 
     def __init__(self, instance: Instance, front: Front, proposals: Floats, names: Sequence[str]) -> None:
         self.instance, self.front = instance, front
+        self.problem = Problem(instance, front.objectives)
         certificate = front.certificate
         self.x, self.f = (certificate.dense_x, certificate.dense_f) if certificate else (front.x, front.f)
         self.plane = instance.frame.to_plane(self.x)
         self.scale = Scale.of(self.f)
-        self.areas = Areas.of(instance.region, self.plane, certificate.cells if certificate else None)
         self.front_rows = KDTree(self.x).query(front.x)[1].tolist()
+        self.spread_rows = farthest_first(self.f, SITES_SHOWN).tolist()
+        self.area_rows = self._area_rows()
         self.shortlist = self._shortlist()
         self.verdicts = self._verdicts(proposals, names)
 
-    def _shortlist(self) -> dict[int, list[str]]:
-        """Rows of the candidates, and why each is listed."""
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The objectives, and always how many object: no site is called fairest without that."""
+        return tuple(dict.fromkeys([*self.front.objectives, "repulsion"]))
+
+    def shown_values(self, sites: Floats, f: Floats) -> Floats:
+        return with_objectors(self.instance, self.front.objectives, sites, f)
+
+    def nearest_area(self, plane: Floats) -> Ints:
+        """Numbered from 1."""
+        return KDTree(self.plane[self.area_rows]).query(plane)[1] + 1
+
+    def _area_rows(self) -> list[int]:
         normalised = self.scale.apply(self.f)
-        picks = [(compromise(normalised), "Best compromise")]
+        rows = [fair_compromise(normalised), *self.spread_rows]
+        return [rows[i] for i in choose_sites(self.plane[rows], normalised[rows], 0, self.instance.region.diagonal)]
+
+    def _shortlist(self) -> dict[int, list[str]]:
+        """Rows of the candidates, and why each is listed. The areas' come first, so the numbers agree."""
+        picks = [(self.area_rows[0], "Best compromise")]
+        picks += [(row, f"Best of area {area}") for area, row in enumerate(self.area_rows, start=1)]
         picks += zip(extremes(self.f).tolist(), (WORDS[name].best for name in self.front.objectives), strict=True)
-        for area in range(1, self.areas.of_site.max() + 1):
-            rows = np.flatnonzero(self.areas.of_site == area)
-            picks.append((int(rows[compromise(normalised[rows])]), f"Best of area {area}"))
         reasons: dict[int, list[str]] = {}
         for row, reason in picks:
             reasons.setdefault(row, []).append(reason)
@@ -53,9 +83,17 @@ class Siting:
 
     def _verdicts(self, proposals: Floats, names: Sequence[str]) -> list[Verdict]:
         plane = self.instance.frame.to_plane(proposals)
-        values = Problem(self.instance, self.front.objectives).evaluate(plane)
-        feasible = self.instance.region.contains(plane).tolist()
-        return [
-            Verdict(name, x, f, allowed, best_improvement(self.f, f, self.scale.span))
-            for name, x, f, allowed in zip(names, proposals, values, feasible, strict=True)
-        ]
+        verdicts = []
+        for name, x, site, f in zip(names, proposals, plane, self.problem.evaluate(plane), strict=True):
+            feasible, better = (
+                bool(self.instance.region.contains(site)[0]),
+                best_improvement(self.f, f, self.scale.span),
+            )
+            verdicts.append(Verdict(name, x, site, f, feasible, [] if feasible else self._broken(site), better))
+        return verdicts
+
+    def _broken(self, site: Floats) -> list[str]:
+        ground = self.instance.ground
+        if ground.area and not ground.area.contains(site)[0]:
+            return [OUTSIDE]
+        return [rule.name for rule in ground.rules if not rule.allowed.contains(site)[0]]

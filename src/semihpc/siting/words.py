@@ -1,39 +1,46 @@
-"""Sites in plain words: where they are, what they cost, and how a proposal fares."""
+"""Sites in plain words: where they are, what they gain and give up, how a proposal fares, and what is uncertain."""
 
 import itertools
 import math
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from semihpc.native import Floats
-from semihpc.report.measures import length_unit, measures
-from semihpc.siting.shortlist import Siting, Verdict
+from semihpc.report.measures import length_unit
+from semihpc.siting.findings import Findings
+from semihpc.siting.shortlist import OUTSIDE, Verdict
 
-COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
 MORE_DECIMALS = 6
+NOTICEABLE = 0.01  # of an objective's range
+FACTORS = {0.5: "half as far", 1.0: "as assumed", 1.5: "half as far again", 2.0: "twice as far"}
+
+
+def listed(items: Iterable[object], last: str = "and") -> str:
+    """
+    >>> listed([1, 2, 3]), listed("a")
+    ('1, 2 and 3', 'a')
+    """
+    *first, final = map(str, items)
+    return f"{', '.join(first)} {last} {final}" if first else final
+
+
+def reach_in_words(factor: float) -> str:
+    return FACTORS.get(factor, f"{factor:g} times as far")
 
 
 class Words:
-    def __init__(self, siting: Siting) -> None:
-        self.siting, self.instance = siting, siting.instance
-        self.measures = measures(self.instance, siting.front.objectives)
-        self._towns = KDTree(self.instance.points.xy)
+    def __init__(self, findings: Findings) -> None:
+        self.findings, self.siting, self.instance = findings, findings.siting, findings.instance
+        self.measures, self.unit = findings.measures, length_unit(findings.instance)
 
-    @cached_property
-    def town_names(self) -> list[str]:
-        names = self.instance.point_names or [""] * len(self.instance.points)
-        return [name or f"point {number}" for number, name in enumerate(names, start=1)]
-
-    def where(self, plane: Floats) -> str:
-        distance, town = self._towns.query(plane)
-        if distance < 1e-3 * self.instance.region.diagonal:
-            return f"at {self.town_names[town]}"
-        dx, dy = plane - self._towns.data[town]
-        direction = COMPASS[round(np.arctan2(dy, dx) / np.pi * 4) % 8]
-        return f"{distance:.1f} {length_unit(self.instance)} {direction} of {self.town_names[town]}"
+    def where(self, site: Floats) -> str:
+        place, distance, direction = self.findings.places.bearing(site)
+        if self.findings.places.has_sectors:
+            return f"in {place.lower()}"
+        return f"at {place}" if distance < 0.05 else f"{distance:.1f} {self.unit} {direction} of {place}"
 
     def coordinates(self, x: Floats) -> str:
         in_degrees = self.instance.frame.columns[0] == "lon"
@@ -53,18 +60,57 @@ class Words:
                 return around[allowed[1:].argmax() if allowed[0] else 0], decimals
         return x, fewest + MORE_DECIMALS
 
-    def values(self, f: Floats) -> list[str]:
-        return [measure.show(value) for measure, value in zip(self.measures, f.tolist(), strict=True)]
+    def values(self, shown: Floats) -> list[str]:
+        return [measure.show(value) for measure, value in zip(self.measures, shown.tolist(), strict=True)]
+
+    def labelled(self, shown: Floats) -> str:
+        return "; ".join(f"{m.label.lower()} {text}" for m, text in zip(self.measures, self.values(shown), strict=True))
+
+    @cached_property
+    def area_names(self) -> list[str]:
+        """By the nearest place, and by the distance from it too where two would sound alike."""
+        sites = self.siting.plane[self.siting.area_rows]
+        bearings = list(map(self.findings.places.bearing, sites))
+        names = [place if self.findings.places.has_sectors else f"{way} of {place}" for place, _, way in bearings]
+        names = [self.where(site) if names.count(name) > 1 else name for name, site in zip(names, sites, strict=True)]
+        names = [f"{name} ({i})" if names.count(name) > 1 else name for i, name in enumerate(names, start=1)]
+        return [name[0].upper() + name[1:] for name in names]
+
+    def size(self, area: int) -> str:
+        size = self.findings.area_sizes[area]
+        return f"{size:,.{0 if size >= 10 else 1}f} ha" if self.unit == "km" else f"{size:.3g} square units"
+
+    def trade_off(self, area: int) -> str:
+        """What it gains and gives up against the other areas."""
+        count, values = len(self.siting.area_rows), self.findings.listed_values
+        span = np.ptp(values, axis=0)
+        lead = (values[:count] - values[area]) / np.where(span > 0, span, 1)
+        gains, losses = [], []
+        for measure, ahead in zip(self.measures, lead.T, strict=True):
+            for phrases, phrase, sign in ((gains, measure.better, 1), (losses, measure.worse, -1)):
+                others = np.flatnonzero(sign * ahead > NOTICEABLE) + 1
+                if len(others):
+                    than = "all the others" if len(others) == count - 1 > 1 else listed(others)
+                    phrases.append(f"{phrase} than {than}")
+        if not gains and not losses:
+            return "It is the only area." if count == 1 else "It differs little from the others."
+        gain, loss = (f"It {verb} {'; '.join(own)}." for verb, own in (("has", gains), ("pays with", losses)))
+        return " ".join([gain] * bool(gains) + [loss] * bool(losses))
 
     def verdict(self, verdict: Verdict) -> str:
-        allowed = "" if verdict.feasible else "Not allowed: it is outside the region or in a forbidden zone. "
+        allowed = ""
+        if not verdict.feasible:
+            cause = f"it breaks the rule{'s' * (len(verdict.broken) > 1)} {listed(verdict.broken or [''])}"
+            if verdict.broken in ([], [OUTSIDE]):
+                cause = "it is outside the region" + ("" if verdict.broken else " or in a forbidden zone")
+            allowed = f"Not allowed: {cause}. "
         if verdict.better is None:
             return f"{allowed}No site was found that is better on every count."
         better = self.siting.f[verdict.better]
         changes = [
             f"{measure.label.lower()} {measure.show(new)} in place of {measure.show(old)}"
             + (f" ({(old - new) / abs(old):.1%} better)" if old else "")
-            for measure, old, new in zip(self.measures, verdict.f.tolist(), better.tolist(), strict=True)
+            for measure, old, new in zip(self.measures, verdict.f.tolist(), better.tolist(), strict=False)
         ]
         where = self.where(self.siting.plane[verdict.better])
         return f"{allowed}A site {where} is better on every count: {'; '.join(changes)}."
@@ -73,20 +119,60 @@ class Words:
         certificate = self.siting.front.certificate
         if certificate is None:
             return f"These sites were found by {self.siting.front.algorithm}, a heuristic: better ones may exist."
-        slack = certificate.epsilon * certificate.scale
-        margins = [
-            f"{m.label.lower()} {m.show(np.copysign(s, m.factor))}" for m, s in zip(self.measures, slack, strict=True)
-        ]
+        slack = zip(self.measures, certificate.epsilon * certificate.scale, strict=False)
+        margins = [f"{m.label.lower()} {m.show(np.copysign(margin, m.factor))}" for m, margin in slack]
         return (
             f"Proved: for any allowed site, the search found one that is as good on every count, "
             f"give or take {100 * certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
         )
 
+    def assumption(self) -> str:
+        points = self.instance.points
+        alpha, beta = (values[points.w_minus > 0] for values in (points.alpha, points.beta))
+        half, few = ((odds - np.median(alpha)) / np.median(beta) for odds in (0, math.log(19)))
+        who = "of the people" if np.ptp(alpha) + np.ptp(beta) == 0 else "of a typical place"
+        parts = [f"half {who} object at {half:.1f} {self.unit}, and one in twenty at {few:.1f} {self.unit}"]
+        parts += [f"one in twenty {who} object at {max(few, 0):.1f} {self.unit}"]
+        return f"The plan assumes that {parts[0] if half > 0 else parts[1]}."
+
+    def doubt(self) -> str:
+        """What becomes of the proposed site if that assumption is wrong."""
+        stability = self.findings.stability
+        if stability is None:
+            return "No other assumption was tried."
+        column = self.siting.shown.index("repulsion")
+        measure, cases = self.measures[column], [case for case in stability.cases if case.factor != 1]
+        outcomes = [
+            f"{measure.show(case.values[0, column])} if they reach {reach_in_words(case.factor)}" for case in cases
+        ]
+        worst, margin = stability.worst[0], max(case.margin for case in stability.cases)
+        holds = f"At worst, another site is then better on every count by {worst:.1%} of its range."
+        if worst <= margin:
+            holds = "In none of these cases is another site better on every count."
+        return f"If objections reach otherwise, site 1 has {measure.label.lower()} of {listed(outcomes)}. {holds}"
+
+    def steadiest(self) -> str:
+        stability = self.findings.stability
+        if stability is None:
+            return ""
+        best, *tied = stability.steadiest
+        where = self.where(self.siting.plane[self.findings.listed[best]])
+        others = (
+            f" Site{'s' * (len(tied) > 1)} {listed(i + 1 for i in sorted(tied))} keep{'s' * (len(tied) == 1)}"
+            if tied
+            else ""
+        )
+        return (
+            f"The worst case is least bad for site {best + 1}, {where}: it is never more than "
+            f"{stability.worst[best]:.1%} behind the best that can be done."
+            f"{others and f'{others} up as well, with a less even balance of the counts.'}"
+        )
+
     def summary(self) -> str:
         siting, lines = self.siting, []
-        for row, reasons in siting.shortlist.items():
-            values = zip(self.measures, self.values(siting.f[row]), strict=True)
-            lines.append(f"{', '.join(reasons)}: {self.where(siting.plane[row])} ({self.coordinates(siting.x[row])})")
-            lines.append("    " + "; ".join(f"{measure.label.lower()} {text}" for measure, text in values))
+        for i, (row, reasons) in enumerate(siting.shortlist.items()):
+            where = f"{self.where(siting.plane[row])} ({self.coordinates(siting.x[row])})"
+            size = f"; {self.size(i)}" if row in siting.area_rows else ""
+            lines += [f"{', '.join(reasons)}: {where}", f"    {self.labelled(self.findings.listed_values[i])}{size}"]
         lines += [f"{verdict.name}: {self.verdict(verdict)}" for verdict in siting.verdicts]
-        return "\n".join([*lines, self.guarantee()])
+        return "\n".join(filter(None, [*lines, self.steadiest(), self.guarantee()]))

@@ -15,7 +15,7 @@ from semihpc.model.instance import Instance
 
 # These keys change no result of a study, or count by their files' content.
 _NOT_DECISIVE = {
-    **dict.fromkeys(("points", "survey", "places", "groups", "objectives"), True),
+    **dict.fromkeys(("points", "survey", "objectives"), True),
     **{key: {"file"} for key in ("region", "roads")},
     **{key: {"__all__": {"file", "name"}} for key in ("forbidden", "required")},
 }
@@ -51,7 +51,7 @@ class StudyInstance:
         """Its fingerprint; or, since that needs the ground, a hash of all that the fingerprint is made from."""
         if not self.ground:
             return self.loaded.sha256
-        keys = self._keys.model_copy(update={"places": None})
+        keys = self._keys.without_the_plan()
         settings = keys.model_dump(mode="json", exclude=_NOT_DECISIVE, exclude_defaults=True)  # type: ignore[arg-type]
         parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey) if path]
         return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()

@@ -85,7 +85,7 @@ def bare_points(text: str, options: TableOptions) -> Sheet | None:
 
 def tsplib(text: str, options: TableOptions) -> Sheet | None:
     """Each node weighs 1, or its demand if the file has any."""
-    if not re.search(r"(?m)^\s*NODE_COORD_SECTION", text[:5000]):
+    if not re.search(r"(^|[\r\n])\s*NODE_COORD_SECTION", text[:5000]):
         return None
     sections: dict[str, list[tuple[int, list[str]]]] = {}
     entries: list[tuple[int, list[str]]] = []

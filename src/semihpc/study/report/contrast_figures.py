@@ -14,8 +14,8 @@ from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.native import Floats
 from semihpc.report.drawing import colour, save, styled
 from semihpc.report.measures import length_unit
-from semihpc.report.outlines import allowed_rings, buffer_rings
 from semihpc.study.contrast import PAIRS, RIVALS, Certificates, check_claims
+from semihpc.study.report.outlines import allowed_rings, buffer_rings
 
 PALE = "#c9c9c9"
 PAIR_COLOURS = (0, 2, 5)  # none of them the towns' yellow

@@ -18,13 +18,3 @@ def buffer_rings(region: Region) -> list[Floats]:
     angles = np.arctan2(rows[:, 3] - rows[:, 1], rows[:, 2] - rows[:, 0])[:, None] + half_turn
     cap = rows[:, 4, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     return list(np.hstack([rows[:, None, 2:4] + cap, rows[:, None, :2] - cap]))
-
-
-def svg_path(rings: list[Floats], origin: Floats, precision: float) -> str:
-    """Relative to `origin`. Vertices that `precision` cannot tell from the one before are left out."""
-    paths = []
-    for ring in rings:
-        snapped = np.round((ring - origin) / precision)
-        kept = snapped[np.diff(snapped, axis=0, prepend=np.nan).any(axis=1)] * precision
-        paths.append("M" + "L".join(f"{x:.6g},{y:.6g}" for x, y in kept) + "Z")
-    return "".join(paths)

@@ -1,0 +1,41 @@
+"""What a planner is told about an instance. None of it changes the front."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from semihpc.model.region import Region
+from semihpc.model.rules import Rule
+from semihpc.native import Floats, Ints
+
+# Kinds of road. A join closes a gap of under a metre. Neither it nor a motorway can be entered from the side.
+MOTORWAY, MAIN, SECONDARY, MINOR, JOIN = range(5)
+
+
+class Places(NamedTuple):
+    names: tuple[str, ...]
+    xy: Floats
+    people: Floats  # as their file gives them, or 0
+
+
+class RoadMap(NamedTuple):
+    """The network as stretches of road between numbered junctions."""
+
+    xy: Floats  # the vertices of one stretch after another
+    stretch: Ints  # of each vertex
+    ends: Ints  # two junctions for each stretch
+    lengths: Floats
+    kinds: Ints
+    entering: Floats  # the weight that comes onto the network at each junction
+    approach: Floats  # one number: Σ w⁺ × the straight way to it
+
+
+class Ground(NamedTuple):
+    area: Region | None = None  # before any rule
+    rules: tuple[Rule, ...] = ()
+    parcel_radius: float = 0.0
+    crs: str = ""  # of the region's file
+    road_report: str = ""
+    road_map: RoadMap | None = None
+    places: Places | None = None
+    groups: Mapping[str, Floats] = {}  # for each point, the people who belong to it
+    cell: Floats | None = None  # if the points are a raster's, the two sides of a cell as rows

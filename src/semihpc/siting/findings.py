@@ -1,0 +1,36 @@
+"""All that a plan has found, in numbers. Its tables, its words and its page are made from this."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from semihpc.report.measures import measures
+from semihpc.siting.areas import land_around
+from semihpc.siting.burden import Burden
+from semihpc.siting.gazetteer import Gazetteer
+from semihpc.siting.shortlist import Siting
+from semihpc.siting.sketch import Sketch
+from semihpc.siting.stability import Stability
+
+
+class Findings:
+    def __init__(self, siting: Siting, sketch: Sketch, stability: Stability | None) -> None:
+        self.siting, self.sketch, self.stability = siting, sketch, stability
+        self.instance, self.front = siting.instance, siting.front
+        self.measures = measures(self.instance, siting.shown)
+        self.places = Gazetteer(self.instance)
+        self.burden = Burden(self.instance, self.places)
+        self.listed = list(siting.shortlist)  # rows of the candidates
+        self.listed_values = siting.shown_values(siting.plane[self.listed], siting.f[self.listed])
+
+    @cached_property
+    def areas(self) -> list[Any]:
+        """The land of each, in the plane."""
+        siting = self.siting
+        return land_around(siting.problem, siting.plane[siting.area_rows], siting.scale.span, self.sketch.eligible)
+
+    @property
+    def area_sizes(self) -> np.ndarray:
+        """In hectares on Earth, and else in square units."""
+        return np.array([land.area for land in self.areas]) * (100 if self.instance.frame.plane_crs else 1)

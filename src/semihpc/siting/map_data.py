@@ -1,0 +1,144 @@
+"""What the page's scripts draw and reckon with. Long arrays go as base64, and places are relative to one corner."""
+
+import base64
+import itertools
+from typing import Any
+
+import numpy as np
+import shapely
+
+from semihpc.ground.repair import single_parts
+from semihpc.model.packing import norm_coefficients
+from semihpc.native import Floats
+from semihpc.siting.findings import Findings
+
+PRECISION = 4e-5  # of the region's diagonal: 2 m for a district of 50 km
+MOST_POINTS = 80_000  # more are merged with their neighbours
+MOST_VERTICES = 250_000  # of the land rules; more are simplified further
+DEGREE = 5  # of the polynomial that gives a clicked spot's coordinates
+
+
+class MapData:
+    def __init__(self, findings: Findings) -> None:
+        self._findings, self._instance = findings, findings.instance
+        low, high = np.reshape(findings.sketch.border.bounds, (2, 2))
+        self.origin, self._extent = low, high - low
+        self._precision = PRECISION * float(np.hypot(*self._extent))
+
+    def as_json(self) -> dict[str, Any]:
+        findings, sketch, ground = self._findings, self._findings.sketch, self._instance.ground
+        removed = np.array([land for _, land in sketch.removed], dtype=object)
+        coarser = max(1.0, shapely.get_num_coordinates(removed).sum() / MOST_VERTICES) ** 2
+        water = single_parts(np.array(sketch.water, dtype=object))[0]
+        by_size = np.argsort(-findings.places.size, kind="stable")[:MOST_POINTS]
+        return {
+            "extent": self._extent.tolist(),
+            "border": self._paths(sketch.border),
+            "eligible": self._paths(sketch.eligible, coarser),
+            "areas": list(map(self._paths, findings.areas)),
+            "rules": [{"name": rule.name, "land": self._paths(land, coarser)} for rule, land in sketch.removed],
+            "lakes": self._paths(water[shapely.get_dimensions(water) == 2], 2),
+            "rivers": self._paths(water[shapely.get_dimensions(water) == 1], 2),
+            "parcelRadius": ground.parcel_radius,
+            "cell": None if ground.cell is None else ground.cell.tolist(),
+            "roads": self._roads(),
+            **self._people(by_size),
+            "coordinates": self._coordinates(),
+        }
+
+    def _paths(self, shapes: Any, coarser: float = 1.0) -> dict[str, Any]:
+        """Lines, or the rings of polygons."""
+        parts = single_parts(np.atleast_1d(np.asarray(shapes, dtype=object)))[0]
+        paths = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
+        return self._packed(shapely.simplify(paths, coarser * self._precision))
+
+    def _packed(self, paths: Any) -> dict[str, Any]:
+        return {
+            "xy": _floats(shapely.get_coordinates(paths) - self.origin),
+            "sizes": _whole(shapely.get_num_coordinates(paths)),
+        }
+
+    def _roads(self) -> dict[str, Any] | None:
+        roads = self._instance.ground.road_map
+        if roads is None or self._instance.roads is None:
+            return None
+        everyone = roads.entering.sum()
+        lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.stretch), self._precision / 2)
+        return self._packed(lines) | {
+            "ends": _whole(roads.ends),
+            "lengths": _floats(roads.lengths),
+            "kinds": _whole(roads.kinds),
+            "entering": _floats(roads.entering / everyone),
+            "approach": float(roads.approach / everyone),
+        }
+
+    def _people(self, shown_places: Any) -> dict[str, Any]:
+        """Every person is in one row, so that sums are over all of them."""
+        instance, points, places = self._instance, self._instance.points, self._findings.places
+        number = np.full(len(places.names), len(shown_places))  # the rest go under one name
+        number[shown_places] = np.arange(len(shown_places))
+        minus = norm_coefficients(points.b1_minus, points.b2_minus, points.theta_minus)
+        plus = norm_coefficients(points.b1, points.b2, points.theta)
+        means = dict(zip(("x", "y"), (points.xy - self.origin).T, strict=True), alpha=points.alpha, beta=points.beta)
+        means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
+        sums = [points.w_plus, points.w_minus, *instance.ground.groups.values()]
+        place = number[places.of_point]
+        is_merged = len(points) > MOST_POINTS
+        if is_merged:
+            row, weights = _merged_rows(points.xy, place), points.w_plus + points.w_minus
+            means = {
+                name: own[: row.max() + 1]
+                if np.ptp(own) == 0
+                else np.bincount(row, weights * own) / np.bincount(row, weights)
+                for name, own in means.items()
+            }
+            sums, place = [np.bincount(row, own) for own in sums], place[np.unique(row, return_index=True)[1]]
+        columns = means | {"served": sums[0], "weight": sums[1]}
+        return {
+            "people": {name: _column(own) for name, own in columns.items()} | {"place": _whole(place)},
+            "groups": [
+                {"name": name, "people": _floats(own)}
+                for name, own in zip(instance.ground.groups, sums[2:], strict=True)
+            ],
+            "isMerged": is_merged,
+            "places": {
+                "names": [places.names[row] for row in shown_places],
+                "xy": _floats(places.xy[shown_places] - self.origin),
+                "areLabels": places.has_names,
+            },
+        }
+
+    def _coordinates(self) -> dict[str, Any]:
+        """From the map to the user's coordinates, as a polynomial in the shares of the extent."""
+        frame, side = self._instance.frame, np.linspace(-0.2, 1.2, 15)
+        shares = np.array(list(itertools.product(side, side)))
+        users = frame.from_plane(self.origin + shares * self._extent)
+        if in_degrees := frame.columns[0] == "lon":
+            users[:, 0] = users[0, 0] + (users[:, 0] - users[0, 0] + 180) % 360 - 180
+        powers = [(i, j) for i in range(DEGREE + 1) for j in range(DEGREE + 1 - i)]
+        known = np.isfinite(users).all(axis=1)
+        factors = np.linalg.lstsq(np.prod(shares[known, None] ** np.array(powers), axis=2), users[known])[0]
+        return {"terms": np.hstack([powers, factors]).tolist(), "inDegrees": in_degrees}
+
+
+def _merged_rows(xy: Floats, place: Any) -> Any:
+    """Points of one place in one square are one row. The squares are the smallest that leave few enough."""
+    size = np.ptp(xy, axis=0).max() / 4000 or 1.0
+    while True:
+        column, row = ((xy - xy.min(axis=0)) // size).astype(np.int64).T
+        kept, rows = np.unique((place * 4001 + column) * 4001 + row, return_inverse=True)
+        if len(kept) <= max(MOST_POINTS, 1.5 * (place.max() + 1)):
+            return rows
+        size *= max(1.2, (len(kept) / MOST_POINTS) ** 0.5)
+
+
+def _column(values: Floats) -> Any:
+    return float(values[0]) if np.ptp(values) == 0 else _floats(values)
+
+
+def _floats(values: Any) -> dict[str, str]:
+    return {"float32": base64.b64encode(np.asarray(values).astype("<f4").tobytes()).decode()}
+
+
+def _whole(values: Any) -> dict[str, str]:
+    return {"int32": base64.b64encode(np.asarray(values).astype("<i4").tobytes()).decode()}

@@ -1,0 +1,56 @@
+// The page's data, as map_data.py packed it, and helpers that all other scripts use.
+
+function unpack(_, value) {
+  const [text, Type] = value?.float32 !== undefined ? [value.float32, Float32Array] : [value?.int32, Int32Array];
+  if (text === undefined) return value;
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  return new Type(bytes.buffer);
+}
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent, unpack);
+const { people, measures } = data;
+const everySite = [...data.sites, ...data.proposals];
+const pointCount = people.place.length;
+for (const [name, column] of Object.entries(people)) {
+  if (typeof column === "number") people[name] = new Float64Array(pointCount).fill(column);
+}
+
+const indices = (list) => Array.from(list, (_, i) => i);
+const sum = (list) => list.reduce((total, value) => total + value, 0);
+const percent = (share) => `${(100 * share).toFixed(1)}%`;
+const fixed = (value, digits) =>
+  value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+
+// As Measure.show does.
+function show(value, measure) {
+  if (!Number.isFinite(value)) return "not known";
+  const shown = value * measure.factor;
+  const digits = shown && measure.unit !== "people" ? 2 - Math.floor(Math.log10(Math.abs(shown))) : 0;
+  return `${fixed(shown, Math.min(Math.max(digits, 0), 4))} ${measure.unit}`.trim();
+}
+
+// Packed lines or rings, as arrays of [x, y].
+function paths({ xy, sizes }) {
+  let next = 0;
+  return Array.from(sizes, (size) => Array.from({ length: size }, () => [xy[next++], xy[next++]]));
+}
+
+// By the even-odd rule.
+function encloses({ xy, sizes }, [x, y]) {
+  let [odd, first] = [false, 0];
+  for (const size of sizes) {
+    for (let i = first; i < first + 2 * size - 2; i += 2) {
+      const [x0, y0, x1, y1] = [xy[i], xy[i + 1], xy[i + 2], xy[i + 3]];
+      if (y0 > y !== y1 > y && x < x0 + ((y - y0) / (y1 - y0)) * (x1 - x0)) odd = !odd;
+    }
+    first += 2 * size;
+  }
+  return odd;
+}
+
+function element(tag, className, text) {
+  return Object.assign(document.createElement(tag), { className, textContent: text });
+}

@@ -1,0 +1,78 @@
+// Everyone's way by road to one site: its average length, and the share of the traffic on each stretch.
+
+const [MOTORWAY, MAIN, SECONDARY, MINOR, JOIN] = [0, 1, 2, 3, 4];
+const stretches = data.roads ? paths(data.roads) : [];
+const atJunction = Array.from(data.roads?.entering ?? [], () => []);
+data.roads?.ends.forEach((junction, end) => atJunction[junction].push(end)); // end >> 1 is the stretch
+
+function nearestRoad([x, y]) {
+  let best = { gap: Infinity };
+  stretches.forEach((line, stretch) => {
+    if (data.roads.kinds[stretch] === MOTORWAY || data.roads.kinds[stretch] === JOIN) return;
+    let along = 0;
+    for (let i = 1; i < line.length; i++) {
+      const [[x0, y0], [x1, y1]] = [line[i - 1], line[i]];
+      const length = Math.hypot(x1 - x0, y1 - y0);
+      const share = Math.min(Math.max(((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / length ** 2 || 0, 0), 1);
+      const foot = [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
+      const gap = Math.hypot(x - foot[0], y - foot[1]);
+      if (gap < best.gap) best = { gap, stretch, foot, before: i, along: along + share * length };
+      along += length;
+    }
+    if (best.stretch === stretch) best.share = best.along / along || 0;
+  });
+  return best;
+}
+
+// A binary heap of [key, value], the least key first.
+class Queue {
+  items = [];
+
+  push(item) {
+    let i = this.items.length;
+    for (; i && this.items[(i - 1) >> 1][0] > item[0]; i = (i - 1) >> 1) this.items[i] = this.items[(i - 1) >> 1];
+    this.items[i] = item;
+  }
+
+  pop() {
+    const { items } = this;
+    const [least, last] = [items[0], items.pop()];
+    let i = 0;
+    for (let child = 1; child < items.length; i = child, child = 2 * i + 1) {
+      if (child + 1 < items.length && items[child + 1][0] < items[child][0]) child++;
+      if (items[child][0] >= last[0]) break;
+      items[i] = items[child];
+    }
+    if (items.length) items[i] = last;
+    return least;
+  }
+}
+
+function tripsTo(site) {
+  const { ends, lengths, entering, approach } = data.roads;
+  const { gap, stretch, foot, before, share } = nearestRoad(site);
+  const way = new Float64Array(entering.length).fill(Infinity);
+  const [queue, reached] = [new Queue(), []];
+  queue.push([share * lengths[stretch], { end: 2 * stretch, isLast: true }]);
+  queue.push([(1 - share) * lengths[stretch], { end: 2 * stretch + 1, isLast: true }]);
+  while (queue.items.length) {
+    const [distance, arrival] = queue.pop();
+    const junction = ends[arrival.end];
+    if (way[junction] < Infinity) continue;
+    way[junction] = distance;
+    reached.push(arrival);
+    for (const end of atJunction[junction]) {
+      if (way[ends[end ^ 1]] === Infinity) queue.push([distance + lengths[end >> 1], { end: end ^ 1 }]);
+    }
+  }
+
+  const load = Float64Array.from(entering);
+  const flows = [{ line: [foot, site], share: 1 }];
+  for (const { end, isLast } of reached.reverse()) {
+    const line = stretches[end >> 1];
+    const part = end & 1 ? [foot, ...line.slice(before)] : [...line.slice(0, before), foot];
+    flows.push({ line: isLast ? part : line, share: load[ends[end]] });
+    if (!isLast) load[ends[end ^ 1]] += load[ends[end]];
+  }
+  return { average: approach + gap + sum(way.map((distance, i) => distance * entering[i])), flows };
+}
