@@ -88,13 +88,14 @@ def noise(rng, shape, cells):
 
 
 def make_homes(rng, roads, water):
-    """Where each household of two lives: most in the towns, and some on farms by the lanes."""
+    """Where each household of two lives: most in the towns, and some on farms."""
     homes = []
     for x, y, people in TOWNS.values():
         quarters = rng.normal((x, y), 0.0035 * people**0.5, (6, 2))
         homes.append(rng.normal(rng.choice(quarters, people // 2), 0.003 * people**0.5))
     farms = [line.coords[-1] for line, kind in roads if kind == "unclassified"]
-    homes = np.vstack([*homes, rng.normal(np.repeat(farms, 8, axis=0), 0.1)])
+    farms += list(rng.uniform((0, 0), (WIDTH, HEIGHT), (70, 2)))
+    homes = np.vstack([*homes, rng.normal(np.repeat(farms, 3, axis=0), 0.1)])
     return homes[~shapely.intersects_xy(water, homes) & ((homes > 0) & (homes < (WIDTH, HEIGHT))).all(axis=1)]
 
 

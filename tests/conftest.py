@@ -6,7 +6,7 @@ from hypothesis import settings
 
 import semihpc
 from semihpc.study.scaffold import lay_out
-from tests.helpers import SMALL, SNAKEMAKE, run
+from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SMALL, SNAKEMAKE, command, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -25,4 +25,24 @@ def smoke(tmp_path_factory):
     folder = tmp_path_factory.mktemp("smoke") / "a study"
     lay_out(folder)
     run(*SNAKEMAKE, "--cores", 16, "--configfile", "config/smoke.yaml", cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def murcia_plan(tmp_path_factory):
+    """The folder of a plan from a plain table of towns."""
+    folder = tmp_path_factory.mktemp("plan")
+    towns = MURCIA.with_name("towns.csv").read_text(encoding="utf-8")
+    (folder / "towns.csv").write_text(towns.replace("Murcia", HOSTILE), encoding="utf-8")
+    lon, lat = semihpc.solve(semihpc.load_instance(MURCIA)).x[100]
+    (folder / "p.csv").write_text(f"name,lon,lat\n{HOSTILE},-0.95,38.1\nTown hall,-1.13,37.987\nGood,{lon},{lat}\n")
+    command("site", MURCIA, "--points", folder / "towns.csv", "--compare", folder / "p.csv", "--out", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def example_plan(tmp_path_factory):
+    """The folder of a plan with people, land and roads."""
+    folder = tmp_path_factory.mktemp("plan")
+    command("site", EXAMPLE, "--compare", EXAMPLE.with_name("proposals.csv"), "--out", folder)
     return folder

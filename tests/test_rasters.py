@@ -168,3 +168,12 @@ def test_no_layer_reaches_for_the_network(tmp_path, address):
         with pytest.raises(InputError):
             district(tmp_path, forbidden={"file": tmp_path / name, "where": {"natural": "water"}})
     assert len(district(tmp_path, forbidden=draw(tmp_path / "sound.gpkg", shapely.box(1, 1, 2, 2))).region.rings) == 2
+
+
+def test_a_census_that_ends_at_the_border_of_a_raster_that_goes_on(tmp_path, caplog):
+    abroad = PEOPLE * (np.arange(30) >= 10) + (np.arange(30) >= 10)
+    instance = load(
+        write_raster(tmp_path / "p.tif", abroad, **GRID), bounds=metres([(0, -7), (10, 17)]).ravel().tolist()
+    )
+    (caution,) = instance.ground.cautions
+    assert caution.startswith("p.tif has nobody beyond") and "mostly to the west" in caution

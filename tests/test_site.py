@@ -1,45 +1,43 @@
-"""The planner's command, and its page in a real browser."""
+"""The planner's job: its tables and files, from the command line and from Python."""
 
 import json
 import os
 import pty
 import shutil
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+import shapely
+import yaml
 
 import semihpc
-from semihpc.siting.areas import Areas
-from tests.helpers import MURCIA, SEMIHPC, run
+from semihpc import InputError
+from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SEMIHPC, command, run
 
-HOSTILE = "=1+1</script><img src=x onerror=alert(1)>$%{x}"
-
-
-@pytest.fixture(scope="module")
-def plan(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plan")
-    towns = MURCIA.with_name("towns.csv").read_text(encoding="utf-8")
-    (folder / "towns.csv").write_text(towns.replace("Murcia", HOSTILE), encoding="utf-8")
-    lon, lat = semihpc.solve(semihpc.load_instance(MURCIA)).x[100]
-    (folder / "p.csv").write_text(f"name,lon,lat\n{HOSTILE},-0.95,38.1\nTown hall,-1.13,37.987\nGood,{lon},{lat}\n")
-    run(*SEMIHPC, "site", MURCIA, "--points", folder / "towns.csv", "--compare", folder / "p.csv", "--out", folder)
-    return folder
+TOWNS = MURCIA.with_name("towns.csv")
+OVER_PEOPLE = ["cost", "repulsion", "gini-people"]
+QUICK = {"preset": "landfill", "epsilon": 0.03, "vary": None}
 
 
-def test_the_short_list(plan):
-    sites = pd.read_csv(plan / "sites.csv", keep_default_na=False)
+def table(folder, name):
+    return pd.read_csv(folder / f"{name}.csv", keep_default_na=False, na_values=[""])
+
+
+def test_the_short_list(murcia_plan):
+    sites = table(murcia_plan, "sites").fillna("")
+    assert list(sites)[:9] == ["lon", "lat", "cost", "repulsion", "gini", "feasible", "shortlist", "area", "where"]
     for reason, objective in (("Cheapest", "cost"), ("Least repulsion", "repulsion"), ("Fairest", "gini")):
         assert sites.loc[sites["shortlist"].str.contains(reason), objective].item() == sites[objective].min()
     for area in sites["area"].unique():
         assert sites.loc[sites["shortlist"].str.contains(rf"area {area}\b"), "area"].item() == area
-    features = json.loads((plan / "sites.geojson").read_text(encoding="utf-8"))["features"]
+    features = json.loads((murcia_plan / "sites.geojson").read_text(encoding="utf-8"))["features"]
     np.testing.assert_allclose([feature["geometry"]["coordinates"] for feature in features], sites[["lon", "lat"]])
 
 
-def test_the_verdicts(plan):
-    verdicts = pd.read_csv(plan / "comparison.csv")
+def test_the_verdicts(murcia_plan):
+    verdicts = table(murcia_plan, "comparison")
     assert verdicts["name"][0] == f"'{HOSTILE}"
     assert verdicts["feasible"].tolist() == [True, False, True]
     assert verdicts["dominated"][[0, 2]].tolist() == [True, False]
@@ -49,76 +47,152 @@ def test_the_verdicts(plan):
     assert f"{1 - better[0] / proposed[0]:.1%} better" in verdicts["verdict"][0]
 
 
-def test_separate_areas_are_numbered_by_size():
-    cells = np.array([[8, 8, 8.5, 8.5], [1, 1, 3, 3], [3, 3, 4, 4]])
-    assert Areas.of(semihpc.Region((0, 0, 10, 10)), cells[:, :2] + 0.1, cells).of_site.tolist() == [2, 1, 1]
+def test_a_proposal_is_told_which_rules_it_breaks(example_plan):
+    verdicts = table(example_plan, "comparison").set_index("name")
+    assert verdicts["feasible"].tolist() == [True, False]
+    assert "Lake" in verdicts.loc["Lakeside", "breaks"].split("; ")
+    assert "Lake" in verdicts.loc["Lakeside", "verdict"].split(". ")[0]
+
+
+def test_areas_are_few_distinct_named_and_nearly_as_good_as_their_sites(example_plan):
+    areas, instance = geopandas.read_file(example_plan / "plan.gpkg", layer="areas"), semihpc.load_instance(EXAMPLE)
+    assert 3 <= len(areas) == areas["name"].nunique() <= 6
+    assert {name.split(" of ")[1] for name in areas["name"]} <= set(instance.ground.places.names)
+    land = areas.to_crs(32626).geometry
+    assert land.union_all().area == pytest.approx(land.area.sum(), rel=1e-6)
+    np.testing.assert_allclose(areas["hectares"], land.area / 1e4, rtol=0.002)
+    assert (areas["hectares"] > 9.9).all()
+    spans = np.ptp(table(example_plan, "sites")[OVER_PEOPLE].to_numpy(), axis=0)
+    centres = land.buffer(-180).sample_points(30, rng=0).to_crs(4326)
+    for best, sites in zip(areas[OVER_PEOPLE].to_numpy(), centres, strict=True):
+        if not sites.is_empty:
+            values = semihpc.evaluate(instance, shapely.get_coordinates(sites), objectives=OVER_PEOPLE)
+            assert np.quantile(((values - best) / spans).max(axis=1), 0.8) < 0.06  # cost jumps between roads
+
+
+def test_the_geopackage(tmp_path):
+    region = geopandas.read_file(EXAMPLE.with_name("border.geojson")).to_crs(32626)
+    semihpc.site(EXAMPLE, tmp_path, region=region, vary=None, epsilon=0.02)
+    layers = {
+        name: geopandas.read_file(tmp_path / "plan.gpkg", layer=name)
+        for name in ("shortlist", "sites", "areas", "eligible")
+    }
+    for layer in layers.values():
+        assert layer.crs == "EPSG:32626" and layer.is_valid.all() and not layer.is_empty.any()
+    sites, (eligible,) = layers["sites"], layers["eligible"].geometry
+    np.testing.assert_allclose(sites.to_crs(4326).get_coordinates(), sites[["lon", "lat"]], atol=1e-9, rtol=0)
+    assert sites.within(eligible).all()
+    assert layers["areas"].contains(layers["shortlist"].geometry[: len(layers["areas"])], align=False).all()
+    assert eligible.area / region.area.item() == pytest.approx(table(tmp_path, "land")["alone"].iloc[-1], abs=0.004)
+
+
+def test_who_bears_it_adds_up(example_plan):
+    sites, places, groups = (table(example_plan, name) for name in ("sites", "burden", "groups"))
+    by_site = places.groupby("site")["objectors"].sum()
+    np.testing.assert_allclose(by_site, sites["repulsion"][: len(by_site)], rtol=1e-9)
+    np.testing.assert_allclose(groups.query("group == 'Everyone'")["objectors"], by_site)
+
+    instance = semihpc.load_instance(EXAMPLE)
+    old = semihpc.Points.of(**instance.points.columns() | {"w_minus": instance.ground.groups["over_65"]})
+    of_the_old = semihpc.Instance(old, instance.region, frame=instance.frame)
+    expected = semihpc.evaluate(of_the_old, sites[["lon", "lat"]][: len(by_site)])[:, 1]
+    np.testing.assert_allclose(groups.query("group == 'over_65'")["objectors"], expected, rtol=1e-6)
+
+
+def test_stability_is_that_of_solving_with_other_distances(example_plan):
+    cases = table(example_plan, "stability")
+    for reach, rows in cases.groupby("reach"):
+        instance = semihpc.load_instance(EXAMPLE, objection_km=(reach, 6 * reach), objectives=OVER_PEOPLE)
+        values = semihpc.evaluate(instance, rows[["lon", "lat"]])
+        np.testing.assert_allclose(rows[OVER_PEOPLE], values, rtol=1e-6)
+        front = semihpc.solve(instance).certificate
+        behind = [max(0, ((own - front.dense_f) / front.scale).min(axis=1).max()) for own in values]
+        np.testing.assert_allclose(rows["behind"], behind, atol=0.003)
+    worst = cases.groupby("site")["behind"].max()
+    assert sorted(set(cases["reach"])) == [0.5, 1, 1.5]
+    assert worst[cases.query("steadiest")["site"].unique().item()] <= worst.min() + 0.003 < worst.max()
+
+
+@pytest.mark.parametrize(("flag", "factors"), [("2", [1, 2]), ("0.25,3", [0.25, 1, 3]), ("none", None)])
+def test_other_factors(tmp_path, flag, factors):
+    command("site", MURCIA, "--epsilon", 0.03, "--vary", flag, "--out", tmp_path)
+    written = (tmp_path / "stability.csv").exists()
+    assert (sorted(set(table(tmp_path, "stability")["reach"])) if written else None) == factors
+
+
+def test_the_fairest_site_is_never_shown_without_its_objectors():
+    plan = semihpc.site(TOWNS, objectives="cost,gini", **QUICK)
+    fairest = plan.shortlist[plan.shortlist["shortlist"].str.contains("Fairest")]
+    objectors = semihpc.evaluate(plan.instance, fairest[["lon", "lat"]], objectives="cost,repulsion")[0, 1]
+    assert fairest["objectors"].item() == pytest.approx(objectors)
+    assert f"objectors {objectors:,.0f} people" in plan.summary and f"{objectors:,.0f} people" in plan.page
+
+
+def test_site_says_that_gini_depends_on_the_table(caplog):
+    semihpc.site(TOWNS, **QUICK)
+    assert "depends on how the table is cut; gini-people" in caplog.text
+
+
+def test_one_command_repeats_a_plan_and_notices_a_changed_input(tmp_path, caplog):
+    towns = shutil.copy(TOWNS, tmp_path)
+    options = {"algorithm": "femoea", "seed": 5, "levels": 2, "vary": [2], "buffer_km": 1, "compare": [(-1.1, 38.1)]}
+    plan = semihpc.site(towns, tmp_path / "first", preset="landfill", **options)
+    assert {name: (tmp_path / "first" / name).read_bytes() for name in plan.files} == plan.files
+    command("site", tmp_path / "first/resolved.yaml", "--out", tmp_path / "again")
+    assert {name: (tmp_path / "again" / name).read_bytes() for name in plan.files} == plan.files
+    assert "numba" in yaml.safe_load((tmp_path / "first/resolved.yaml").read_text())["record"]["versions"]
+    assert "has changed" not in caplog.text
+    (tmp_path / "towns.csv").write_text(
+        TOWNS.read_text(encoding="utf-8").replace("Murcia", "Mursiya"), encoding="utf-8"
+    )
+    command("site", tmp_path / "first/resolved.yaml", "--out", tmp_path / "first")
+    assert "towns.csv has changed since" in caplog.text
+
+
+def test_frames_stand_in_for_files(tmp_path):
+    towns, park = pd.read_csv(TOWNS), shapely.box(-1.3, 37.95, -1.0, 38.12)
+    zones = geopandas.GeoDataFrame({"use": ["park", 7]}, geometry=[park, park.buffer(1)], crs=4326)
+    zones.iloc[:1].to_file(tmp_path / "park.gpkg")
+    from_files = semihpc.site(TOWNS, forbidden=tmp_path / "park.gpkg", **QUICK)
+    located = geopandas.GeoDataFrame(
+        towns[["name", "population"]], geometry=shapely.points(towns[["lon", "lat"]]), crs=4326
+    )
+    for people in (towns.set_index("name"), located):
+        rule = {"file": zones, "where": {"use": "park"}}
+        plan = semihpc.site(people, tmp_path / "plan", forbidden=[rule], compare=towns[:2], **QUICK)
+        pd.testing.assert_frame_equal(plan.sites, from_files.sites)
+        assert plan.comparison["name"].tolist() == towns["name"][:2].tolist()
+    pd.testing.assert_frame_equal(semihpc.site(tmp_path / "plan/resolved.yaml").sites, from_files.sites)
+    assert (plan.groups, plan.stability) == (None, None)
+
+
+def test_an_instance_that_is_already_built(small):
+    assert len(semihpc.site(small, epsilon=0.03, compare=[(5, 5)]).comparison) == 1
+    with pytest.raises(InputError, match="buffer_km cannot change an Instance"):
+        semihpc.site(small, buffer_km=1)
+    with pytest.raises(InputError, match="unknown key 'epsilom'"):
+        semihpc.site(small, epsilom=1)
+
+
+def test_nothing_of_the_users_is_replaced(tmp_path, caplog):
+    (tmp_path / "sites.csv").write_text("lon,lat\n-1,38\n")
+    with pytest.raises(InputError, match=r"sites\.csv exists, and semihpc did not write it"):
+        semihpc.site(TOWNS, tmp_path, **QUICK)
+    mine = (tmp_path / "sites.csv").rename(tmp_path / "areas.csv")
+    for _ in range(2):
+        semihpc.site(TOWNS, tmp_path, **QUICK)
+    assert (mine.read_text(), caplog.text.count("areas.csv exists")) == ("lon,lat\n-1,38\n", 2)
+    with (tmp_path / "sites.csv").open("a") as file:
+        file.write("my note\n")
+    with pytest.raises(InputError, match="was changed since"):
+        semihpc.site(TOWNS, tmp_path, **QUICK)
 
 
 def test_site_asks_how_far_objections_reach(tmp_path):
     keyboard, terminal = pty.openpty()
     os.write(keyboard, b"9\n2\nlandfill\n")
-    site = [*SEMIHPC, "site", MURCIA.with_name("towns.csv"), "--objectives", "cost,maximin", "--out", tmp_path]
-    asked = run(*site, stdin=terminal)
+    asked = run(*SEMIHPC, "site", TOWNS, "--objectives", "cost,maximin", "--out", tmp_path, stdin=terminal)
     os.close(keyboard), os.close(terminal)
     assert "the second greater than the first" in asked.stderr
     assert "β = 0.3015" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Most remote" in asked.stdout
-
-
-@pytest.fixture
-def page(plan):
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("Chromium is not installed; put it on PATH, or name it in CHROMIUM")
-    troubles = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-        page = browser.new_context(offline=True, viewport={"width": 1300, "height": 1700}).new_page()
-        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("dialog", lambda dialog: troubles.append(dialog.message))
-        page.on("request", lambda request: request.url.startswith("http") and troubles.append(request.url))
-        page.goto((plan / "report.html").as_uri())
-        yield page
-        browser.close()
-    assert troubles == []
-
-
-def trace(page, plot, name):
-    return page.locator(plot).first.evaluate("(plot, name) => plot.data.find(trace => trace.name === name)", name)
-
-
-def click_site(page, plot, row):
-    within = trace(page, plot, "within")
-    index = within["customdata"].index(row)
-    to_screen = """(plot, [x, y]) => {
-        const {xaxis, yaxis} = plot._fullLayout, box = plot.getBoundingClientRect();
-        return [box.left + xaxis._offset + xaxis.c2p(x), box.top + yaxis._offset + yaxis.c2p(y)];
-    }"""
-    place = page.locator(plot).first.evaluate(to_screen, [within["x"][index], within["y"][index]])
-    page.mouse.move(*place)
-    page.wait_for_selector(f"{plot} .hovertext")
-    page.mouse.click(*place)
-
-
-def test_a_slider_and_a_click_change_the_map_and_the_town_table(page):
-    expect(page.locator("#towns tbody")).to_contain_text(HOSTILE)
-    everything = len(trace(page, "#map", "within")["x"])
-    page.locator("#limits input").first.fill("500")
-    assert len(trace(page, "#map", "within")["x"]) == pytest.approx(everything / 2, abs=2)
-    assert page.locator("#map .point").count() > everything
-
-    for clicked, other, position in (("#plots > div", "#map", 60), ("#map", "#plots > div", 200)):
-        towns, marker = page.inner_text("#towns tbody"), trace(page, other, "chosen")["x"]
-        click_site(page, clicked, trace(page, clicked, "within")["customdata"][position])
-        expect(page.locator("#towns tbody")).not_to_have_text(towns, use_inner_text=True)
-        assert trace(page, other, "chosen")["x"] != marker
-
-
-def test_the_town_table_adds_up_to_the_sites_repulsion(page, plan):
-    page.get_by_role("button", name="Cheapest").click()
-    page.click("#more")
-    people = [int(text.replace(",", "")) for text in page.locator("#towns td:nth-child(4)").all_inner_texts()]
-    cheapest = pd.read_csv(plan / "sites.csv").sort_values("cost").iloc[0]
-    assert sum(people) == pytest.approx(17800 * cheapest["repulsion"], abs=len(people) / 2)
-    expect(page.locator("#map .annotation")).to_have_text("10 km")

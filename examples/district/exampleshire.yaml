@@ -1,4 +1,6 @@
 # A landfill for a made-up district. ../make_district.py draws the other files in this folder.
+title: Exampleshire
+credits: all made up
 points: people.tif
 groups: [over_65]
 places: places.csv

@@ -18,6 +18,7 @@ from semihpc.native import Floats
 
 # People on a km², in one cell of a hundred. The most crowded districts on Earth have about that many.
 CROWDED = 100_000
+EMPTY_FOR_KM, BLIND_SHARE = 6, 0.05  # so far beyond this much of the border, with nobody, is suspect
 LEAST_CELL_KM2 = 0.01  # one block of flats fills a smaller cell far beyond that
 _DENSITY = re.compile(r"(?i)densit|dichte|(per|/)\W*(sq|km|ha\b)|km\W*-2|_pd_")
 log = logging.getLogger(__name__)
@@ -68,11 +69,34 @@ def _warn_of_densities(raster: Raster, cells: Cells) -> None:
         )
 
 
-def warn_of_the_edge(raster: Raster, frame: Projection, area: Any) -> None:
+def warn_of_the_edge(raster: Raster, cells: Cells, frame: Projection, area: Any) -> None:
     """People beyond it are missing, which makes the border look like a quiet place."""
-    border = shapely.get_coordinates(shapely.segmentize(area.boundary, area.length / 1000))
+    outside = shapely.get_exterior_ring(shapely.get_parts(area))
+    spacing = area.length / 500
+    border = np.vstack(
+        [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in outside]
+    )
+    effect = "Whoever lives there is not counted, so sites nearby look better than they are."
     if not raster.holds(frame.unplace(raster.crs, border), margin=0.5).all():
+        log.warning(f"{raster.file}: the region reaches the edge of the population data. {effect}")
+        return
+    blind = border[_has_no_neighbours(border, raster, cells, frame, area)]
+    if len(blind) > BLIND_SHARE * len(border):
+        dx, dy = blind.mean(axis=0) - border.mean(axis=0)
+        side = ("east", "north", "west", "south")[round(np.arctan2(dy, dx) / np.pi * 2) % 4]
+        where = f", mostly to the {side}" if len(blind) < 0.7 * len(border) else ""
         log.warning(
-            f"{raster.file}: the region reaches the edge of the population data. Whoever lives beyond it is not "
-            "counted, so sites there look better than they are."
+            f"{raster.file} has nobody beyond {len(blind) / len(border):.0%} of the region's border{where}. "
+            f"Unless that is sea or wilderness, the region reaches the edge of the population data. {effect}"
         )
+
+
+def _has_no_neighbours(border: Floats, raster: Raster, cells: Cells, frame: Projection, area: Any) -> Any:
+    """A census ends at a state's border, in a raster that goes on. The cells that straddle it do not count."""
+    some = frame.place(raster.crs, cells.xy[:: max(1, len(cells.xy) // 50_000)])
+    some = some[np.isfinite(some).all(axis=1)]
+    corners = frame.place(raster.crs, frame.unplace(raster.crs, np.zeros((1, 2))) + np.vstack([(0, 0), cells.sides]))
+    side = np.linalg.norm(corners[1:] - corners[0], axis=1).max()
+    beyond = some[~shapely.contains_xy(area.simplify(side / 4).buffer(max(1.5 * side, 0.5)), some)]
+    found = shapely.STRtree(shapely.points(beyond)).query_nearest(shapely.points(border), max(EMPTY_FOR_KM, 4 * side))
+    return ~np.isin(np.arange(len(border)), found[0])

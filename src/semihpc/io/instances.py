@@ -13,6 +13,7 @@ import yaml
 from semihpc.errors import InputError, naming, needs_gis
 from semihpc.ground.store import content_hash
 from semihpc.io.atomic import write_text
+from semihpc.io.cautions import kept_warnings
 from semihpc.io.demand import Demand, read_demand
 from semihpc.io.frames import is_frame, with_files
 from semihpc.io.instance_keys import InstanceKeys
@@ -59,11 +60,12 @@ def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLi
     folder = Path(ground_cache) if ground_cache else None
     _warn_of_changed_inputs(path, keys)
     objectives = checked_objectives(keys.objectives) if keys.objectives else ()
-    demand = read_demand(keys)
-    with naming(path):
-        region, ground, roads = _ground(keys, demand, folder)
-    _check_steepness(demand.points, region, path)
-    places = read_places(keys, demand.frame, folder) if keys.places else None
+    with kept_warnings([path, *keys.files()]) as cautions:
+        demand = read_demand(keys)
+        with naming(path):
+            region, ground, roads = _ground(keys, demand, folder)
+        _check_steepness(demand.points, region, path)
+        places = read_places(keys, demand.frame, folder) if keys.places else None
     instance = Instance(
         demand.points,
         region,
@@ -76,7 +78,7 @@ def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLi
         roads=roads,
         aversion=keys.aversion,
         objectives=objectives,
-        ground=ground._replace(places=places, groups=demand.groups, cell=demand.cell),
+        ground=ground._replace(places=places, groups=demand.groups, cell=demand.cell, cautions=tuple(cautions)),
     )
     object.__setattr__(instance, "keys", keys)
     return instance

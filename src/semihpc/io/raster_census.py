@@ -10,7 +10,7 @@ from semihpc.errors import InputError
 from semihpc.ground.area import Area
 from semihpc.ground.coordinates import Coordinates
 from semihpc.ground.land import parcel_radius
-from semihpc.ground.population import read_cells, warn_of_the_edge
+from semihpc.ground.population import EMPTY_FOR_KM, read_cells, warn_of_the_edge
 from semihpc.ground.projection import Projection
 from semihpc.ground.rasters import open_raster
 from semihpc.ground.serving import reach_of
@@ -42,9 +42,9 @@ class RasterCensus(Census):
                 frame = Projection(keys.crs or LONLAT, (), area.centre(keys.crs or LONLAT))
                 outline = area.in_plane(frame, np.zeros((1, 2)))
                 near = None if everyone else (frame, outline, self._reach())
-            self.xy, self._people, self._groups, self._sides = read_cells(raster, keys.groups, near)
+            self.xy, self._people, self._groups, self._sides = cells = read_cells(raster, keys.groups, near)
             if area:
-                warn_of_the_edge(raster, frame, outline)
+                warn_of_the_edge(raster, cells, frame, outline)
             self.on_earth = Coordinates.of_file(self.xy, raster.crs, keys.crs)
 
     def _shared_parameters(self) -> dict[str, float]:
@@ -60,10 +60,10 @@ class RasterCensus(Census):
         return shared
 
     def _reach(self) -> float:
-        """Of objections and of the circles around cells, with a little to spare."""
+        """Of objections, of the circles around cells, and of the search for the data's edge; and a little more."""
         shared, keys = self._shared, self._keys
         objections = reach_of(shared["alpha"], shared["beta"]) / math.sqrt(min(shared["b1_minus"], shared["b2_minus"]))
-        return 1.01 * max(objections, keys.buffer_km + parcel_radius(keys))
+        return 1.01 * max(objections, EMPTY_FOR_KM, keys.buffer_km + parcel_radius(keys))
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
         super().keep(kept)

@@ -34,6 +34,7 @@ class Ground(NamedTuple):
     rules: tuple[Rule, ...] = ()
     parcel_radius: float = 0.0
     crs: str = ""  # of the region's file
+    cautions: tuple[str, ...] = ()  # the warnings that reading it gave
     road_report: str = ""
     road_map: RoadMap | None = None
     places: Places | None = None

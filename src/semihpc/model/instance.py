@@ -1,7 +1,7 @@
 """An instance: demand points, a feasible region, and the coordinates that its user works in."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -88,6 +88,12 @@ class Instance:
     def road_network(self) -> Roads | None:
         """The roads as compiled code takes them."""
         return None if self.roads is None else Roads(Segments.of(self.roads), float(self.points.w_plus.sum()))
+
+    def with_objectors(self, points: Points) -> "Instance":
+        """With other points, of which the same are served. So the roads stay as they are."""
+        changed = replace(self, points=points)
+        changed.__dict__["road_network"] = self.road_network
+        return changed
 
 
 def _as_bytes(part: ArrayLike) -> bytes:

@@ -45,7 +45,7 @@ class Burden:
     def by_group(self, site: Floats) -> list[Borne]:
         """Everyone first."""
         objecting, counts = self._objecting(site), [(EVERYONE, self._people), *self._groups.items()]
-        return [Borne(name, members.sum(), members @ objecting) for name, members in counts]
+        return [Borne(name, members.sum(), float(members @ objecting)) for name, members in counts]
 
     def _objecting(self, site: Floats) -> Floats:
         points, (xx, xy, yy) = self._points, self._norm

@@ -17,6 +17,7 @@ from semihpc.io.instance_keys import InstanceKeys, Record
 from semihpc.io.instances import build_instance, read_keys
 from semihpc.io.sites import as_csv, read_sites, warn_of_swapped
 from semihpc.io.tables.options import TableOptions
+from semihpc.io.text import as_unicode
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.model.problem import checked_sites
@@ -33,6 +34,7 @@ from semihpc.solvers.warm_up import compiling_ahead
 
 FOR_A_RASTER = ("cost", "repulsion", "gini-people")
 WITH_AN_INSTANCE = {*TableOptions.model_fields, "objectives", "compare", "vary", "credits"}
+NAMELESS = ("plan", "instance")  # such a file goes by its folder's name
 PathLike = str | os.PathLike[str]
 log = logging.getLogger(__name__)
 
@@ -80,6 +82,8 @@ def make_plan(
     is_array = not isinstance(given.get("compare"), str | os.PathLike | None) and not is_frame(given["compare"])
     as_array = checked_sites(given.pop("compare")) if is_array else None
     path, keys = _keys_for(source, given) if isinstance(source, Instance) else read_keys(source, given)
+    if not keys.title and path.stem.lower() in NAMELESS and path.suffix:
+        keys = keys.model_copy(update={"title": as_unicode(path.resolve().parent.name)})
     record = keys.record or Record()
     algorithm, seed = algorithm or record.algorithm, record.seed if seed is None else seed
     checked = checked_settings(algorithm, {**(record.settings if algorithm == record.algorithm else {}), **settings})

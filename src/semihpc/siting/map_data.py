@@ -81,7 +81,7 @@ class MapData:
         plus = norm_coefficients(points.b1, points.b2, points.theta)
         means = dict(zip(("x", "y"), (points.xy - self.origin).T, strict=True), alpha=points.alpha, beta=points.beta)
         means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
-        sums = [points.w_plus, points.w_minus, *instance.ground.groups.values()]
+        sums: list[Any] = [points.w_plus, points.w_minus, *instance.ground.groups.values()]
         place = number[places.of_point]
         is_merged = len(points) > MOST_POINTS
         if is_merged:

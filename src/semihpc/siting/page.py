@@ -23,7 +23,7 @@ def site_page(words: Words, keys: InstanceKeys | None) -> str:
     findings, instance = words.findings, words.instance
     map_data = MapData(findings)
     repelled = instance.points.w_minus > 0
-    points = {name: np.median(values[repelled]) for name, values in instance.points.columns().items()}
+    points: dict[str, Any] = {name: np.median(values[repelled]) for name, values in instance.points.columns().items()}
     data = {
         **map_data.as_json(),
         **_sites(words, map_data.origin),

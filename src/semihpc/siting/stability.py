@@ -3,7 +3,6 @@
 import contextlib
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +68,7 @@ def with_reach(instance: Instance, factor: float) -> Instance:
             points = read_demand(keys.model_copy(update={"reach": keys.reach * factor})).points
     else:
         points = Points.of(**instance.points.columns() | {"beta": instance.points.beta / factor})
-    return replace(instance, points=points)
+    return instance.with_objectors(points)
 
 
 @contextlib.contextmanager

@@ -77,7 +77,7 @@ class Tables:
             return {}
         size = "hectares" if self._words.unit == "km" else "size"
         whole = counted.area * (100 if size == "hectares" else 1)
-        rows = [(*removal, removal.alone * whole) for removal in counted.removals]
+        rows: list[tuple] = [(*removal, removal.alone * whole) for removal in counted.removals]
         rows.append(("Left by all", *[counted.left] * 3, counted.left * whole))
         return _columns(["rule", "alone", "after_earlier", "after_others", size], rows)
 

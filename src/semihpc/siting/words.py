@@ -31,6 +31,11 @@ def reach_in_words(factor: float) -> str:
     return FACTORS.get(factor, f"{factor:g} times as far")
 
 
+def _against(others: list[int], gains: str, losses: str) -> str:
+    changes = ", but ".join(filter(None, [gains, losses])) or "much the same values"
+    return f"Against area{'s' * (len(others) > 1)} {listed(others)} it has {changes}."
+
+
 class Words:
     def __init__(self, findings: Findings) -> None:
         self.findings, self.siting, self.instance = findings, findings.siting, findings.instance
@@ -81,21 +86,28 @@ class Words:
         return f"{size:,.{0 if size >= 10 else 1}f} ha" if self.unit == "km" else f"{size:.3g} square units"
 
     def trade_off(self, area: int) -> str:
-        """What it gains and gives up against the other areas."""
+        """The first area against all others, and each other one against the first."""
         count, values = len(self.siting.area_rows), self.findings.listed_values
-        span = np.ptp(values, axis=0)
-        lead = (values[:count] - values[area]) / np.where(span > 0, span, 1)
-        gains, losses = [], []
-        for measure, ahead in zip(self.measures, lead.T, strict=True):
-            for phrases, phrase, sign in ((gains, measure.better, 1), (losses, measure.worse, -1)):
-                others = np.flatnonzero(sign * ahead > NOTICEABLE) + 1
-                if len(others):
-                    than = "all the others" if len(others) == count - 1 > 1 else listed(others)
-                    phrases.append(f"{phrase} than {than}")
-        if not gains and not losses:
-            return "It is the only area." if count == 1 else "It differs little from the others."
-        gain, loss = (f"It {verb} {'; '.join(own)}." for verb, own in (("has", gains), ("pays with", losses)))
-        return " ".join([gain] * bool(gains) + [loss] * bool(losses))
+        if count == 1:
+            return "It is the only area."
+        if area == 0:
+            alike: dict[tuple[str, str], list[int]] = {}
+            for other in range(1, count):
+                alike.setdefault(self._gains_and_losses(0, other), []).append(other + 1)
+            return " ".join(_against(others, *changes) for changes, others in alike.items())
+        best = [m.better for m, own in zip(self.measures, values[:count].T, strict=True) if own.argmin() == area]
+        record = f" No other area has {listed(best, 'or')}." if best and count > 2 else ""
+        return _against([1], *self._gains_and_losses(area, 0, with_amounts=True)) + record
+
+    def _gains_and_losses(self, area: int, other: int, *, with_amounts: bool = False) -> tuple[str, str]:
+        values, gains, losses = self.findings.listed_values, list[str](), list[str]()
+        for measure, own, theirs, span in zip(
+            self.measures, values[area], values[other], np.ptp(values, axis=0), strict=True
+        ):
+            if abs(own - theirs) > NOTICEABLE * span:
+                amount = f" ({(own - theirs) / theirs:+.0%})".replace("-", "−") if with_amounts and theirs else ""
+                (gains if own < theirs else losses).append((measure.better if own < theirs else measure.worse) + amount)
+        return listed(gains or [""]), listed(losses or [""])
 
     def verdict(self, verdict: Verdict) -> str:
         allowed = ""
@@ -143,13 +155,14 @@ class Words:
         column = self.siting.shown.index("repulsion")
         measure, cases = self.measures[column], [case for case in stability.cases if case.factor != 1]
         outcomes = [
-            f"{measure.show(case.values[0, column])} if they reach {reach_in_words(case.factor)}" for case in cases
+            f"{measure.show(case.values[0, column])} if objections reach {reach_in_words(case.factor)}"
+            for case in cases
         ]
         worst, margin = stability.worst[0], max(case.margin for case in stability.cases)
         holds = f"At worst, another site is then better on every count by {worst:.1%} of its range."
         if worst <= margin:
             holds = "In none of these cases is another site better on every count."
-        return f"If objections reach otherwise, site 1 has {measure.label.lower()} of {listed(outcomes)}. {holds}"
+        return f"{measure.label} at site 1 would be {listed(outcomes)}. {holds}"
 
     def steadiest(self) -> str:
         stability = self.findings.stability
@@ -157,16 +170,15 @@ class Words:
             return ""
         best, *tied = stability.steadiest
         where = self.where(self.siting.plane[self.findings.listed[best]])
-        others = (
-            f" Site{'s' * (len(tied) > 1)} {listed(i + 1 for i in sorted(tied))} keep{'s' * (len(tied) == 1)}"
-            if tied
-            else ""
-        )
-        return (
-            f"The worst case is least bad for site {best + 1}, {where}: it is never more than "
-            f"{stability.worst[best]:.1%} behind the best that can be done."
-            f"{others and f'{others} up as well, with a less even balance of the counts.'}"
-        )
+        worst = stability.worst[best]
+        lag = "no other site is ever better on every count"
+        if worst > max(case.margin for case in stability.cases):
+            lag = f"it is never more than {worst:.1%} behind"
+        sentence = f"The worst case is least bad for site {best + 1}, {where}: {lag}."
+        if tied:
+            others = f"site{'s' * (len(tied) > 1)} {listed(sorted(i + 1 for i in tied))}"
+            sentence += f" That holds for {others} too, but with a less even balance of the counts."
+        return sentence
 
     def summary(self) -> str:
         siting, lines = self.siting, []

@@ -21,7 +21,7 @@ showWholeRegion();
 map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
 // From the bottom up. Each has a canvas of its own, so that one is redrawn without the others.
-const PANES = ["border", "people", "eligible", "water", "rules", "roads", "areas", "chosen", "sites", "names"];
+const PANES = ["border", "people", "eligible", "water", "rules", "roads", "sites", "areas", "chosen", "names"];
 const on = Object.fromEntries(PANES.map((pane, i) => {
   Object.assign(map.createPane(pane).style, { zIndex: 410 + i, pointerEvents: "none" });
   return [pane, { pane, renderer: L.canvas({ pane, padding: 0.2 }), interactive: false }];
@@ -80,7 +80,7 @@ const layers = {
   roads: L.layerGroup(ROAD_STYLES.map(([kind, color, weight]) =>
     polyline(stretches.filter((_, i) => data.roads.kinds[i] === kind), "roads", { color, weight }))),
   areas: L.layerGroup(data.areas.map((area) =>
-    polygon(area, "areas", { stroke: true, color: INK, weight: 1.2, fillColor: "#f0e442", fillOpacity: 0.75 }))),
+    polygon(area, "areas", { stroke: true, color: INK, weight: 1.2, fillColor: "#f0e442", fillOpacity: 0.7 }))),
   sites: L.layerGroup(),
   traffic: L.layerGroup(),
   rings: L.layerGroup(),
@@ -149,7 +149,7 @@ if (data.places.areLabels) {
   placeNames();
 }
 
-const dots = data.sites.map(({ at }) => L.circleMarker(latLng(at), { ...on.sites, radius: 1.8, stroke: false }).addTo(layers.sites));
+const dots = data.sites.map(({ at }) => L.circleMarker(latLng(at), { ...on.sites, radius: 1.5, stroke: false }).addTo(layers.sites));
 function drawLimitsOnMap(within) {
   dots.forEach((dot, i) => dot.setStyle({ fillColor: within[i] ? INK : "#aab2ba", fillOpacity: within[i] ? 0.85 : 0.5 }));
 }
@@ -157,7 +157,7 @@ function drawLimitsOnMap(within) {
 const parcel = L.layerGroup().addTo(map);
 function drawChosenOnMap({ at }, { trips }) {
   parcel.clearLayers();
-  const outline = { ...on.sites, color: CHOSEN, fillColor: CHOSEN };
+  const outline = { ...on.chosen, color: CHOSEN, fillColor: CHOSEN };
   if (data.parcelRadius) L.circle(latLng(at), { ...outline, radius: data.parcelRadius, weight: 2, fillOpacity: 0.3 }).addTo(parcel);
   L.circleMarker(latLng(at), { ...outline, radius: 3.5, color: "#fff", weight: 1.2, fillOpacity: 1 }).addTo(parcel);
 

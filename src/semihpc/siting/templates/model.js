@@ -70,7 +70,8 @@ function spotAt(at) {
     verdict = `A site ${where} is better on every count: ${measures.map((m, j) => `${m.label.toLowerCase()} ${texts[j]}`).join("; ")}.`;
   }
   if (broken === null) verdict = "Not allowed: it is outside the region.";
-  else verdict = broken.length ? `Not allowed. It is ruled out by: ${broken.join("; ")}.` : `Allowed. ${verdict}`;
+  else if (broken.length) verdict = `Not allowed: it breaks the rule${broken[1] ? "s" : ""} ${broken.join("; ")}.`;
+  else verdict = `Allowed. ${verdict}`;
   const texts = f.map((value, j) => show(value, measures[j]));
   return { name: "This spot", at, f, texts, verdict, better: broken?.length === 0 ? better : null, burden, coordinates: coordinatesOf(at) };
 }

@@ -1,0 +1,205 @@
+"""The planner's page, in a real browser."""
+
+import itertools
+import os
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from playwright.sync_api import expect, sync_playwright
+
+import semihpc
+from semihpc.model.objectives import OBJECTIVES
+from semihpc.siting import map_data
+from tests.helpers import EXAMPLE, HOSTILE, MURCIA, irregular, write_geojson
+
+OVER_PEOPLE = "cost,repulsion,gini-people"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("Chromium is not installed; put it on PATH, or name it in CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page offline. Any error, dialog or request of its own fails the test."""
+    troubles, context = [], browser.new_context(offline=True, viewport={"width": 1300, "height": 900})
+
+    def opened(folder):
+        page, address = context.new_page(), (folder / "report.html").as_uri()
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("dialog", lambda dialog: troubles.append(dialog.message))
+        page.on("request", lambda request: request.url != address and troubles.append(request.url))
+        page.goto(address, timeout=120_000)
+        return page
+
+    yield opened
+    context.close()
+    assert troubles == []
+
+
+def click_on_the_map(page, instance, site):
+    """Zoomed in, so that a pixel is a few metres."""
+    at = instance.frame.to_plane(np.array([site]))[0] - instance.ground.area.bounds[:2]
+    page.evaluate("at => { map.setView(latLng(at), wholeZoom + 4, {animate: false}) }", at.tolist())
+    page.click("#map")
+
+
+def facts(page):
+    """The coordinates and the values that the page shows for the chosen site."""
+    lat, lon, *values = (
+        float(text.replace(",", "")) for text in re.findall(r"\d[\d,]*(?:\.\d+)?", page.inner_text("#chosen-facts"))
+    )
+    return (-lon, lat), values
+
+
+def pixels(page, pane):
+    return page.evaluate("pane => map.getPane(pane).querySelector('canvas')?.toDataURL()", pane)
+
+
+def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, example_plan):
+    page, instance = visit(example_plan), semihpc.load_instance(EXAMPLE, objectives=OVER_PEOPLE)
+    page.uncheck("[data-layer=sites]")
+    rng = np.random.default_rng(0)
+    sites = instance.frame.from_plane(np.vstack([instance.ground.area.sample(9, rng), instance.region.sample(5, rng)]))
+    verdicts = []
+    for site in sites:
+        click_on_the_map(page, instance, site)
+        shown, values = facts(page)
+        np.testing.assert_allclose(shown, site, atol=1e-4)
+        expected = semihpc.evaluate(instance, [shown])[0] / (instance.points.w_plus.sum(), 1, 1)
+        np.testing.assert_allclose(values, expected, rtol=0.006, atol=0.0006)
+        plane = instance.frame.to_plane(np.array([shown]))
+        broken = [rule.name for rule in instance.ground.rules if not rule.allowed.contains(plane)[0]]
+        verdicts.append(verdict := page.inner_text("#chosen-verdict"))
+        assert verdict.startswith("Not allowed: it breaks" if broken else "Allowed.")
+        assert not broken or verdict.removesuffix(".").split(" ", 6)[6].split("; ") == broken
+    assert any("breaks" in verdict for verdict in verdicts)
+
+    click_on_the_map(
+        page, instance, next(site for site, text in zip(sites, verdicts, strict=True) if "Allowed. A site" in text)
+    )
+    beaten = facts(page)[1]
+    page.click("#better")
+    assert np.less_equal(facts(page)[1], beaten).all()
+    click_on_the_map(page, instance, instance.frame.from_plane(np.array([instance.ground.area.bounds[:2]]))[0])
+    expect(page.locator("#chosen-verdict")).to_contain_text("outside the region")
+
+
+def test_the_scripts_reckon_every_objective_as_the_package_does(visit, tmp_path):
+    instance, sites = replace(irregular(3, 30), exponent=1.5, aversion=7), [(1, 2), (5.5, 4), (9, 9.5)]
+    semihpc.site(instance, tmp_path, epsilon=0.05, vary=None)
+    page = visit(tmp_path)
+    compiled = ["cost,repulsion,gini", "gini,inverse-power,maximin", "cost,gini-people,kolm-pollak"]
+    assert {name for names in compiled for name in names.split(",")} == OBJECTIVES.keys()
+    for names in compiled:
+        reckon = "([names, sites]) => sites.map(at => names.map(name => FORMULAS[name](burdenAt(at))))"
+        found = page.evaluate(reckon, [names.split(","), sites])
+        np.testing.assert_allclose(found, semihpc.evaluate(instance, sites, objectives=names), rtol=1e-4)
+
+
+def test_choosing_a_site_shows_its_traffic_and_who_bears_it(visit, example_plan):
+    page, sites = visit(example_plan), pd.read_csv(example_plan / "sites.csv")
+    before = pixels(page, "chosen")
+    page.locator("#areas button").nth(1).click()
+    page.click("#more")
+    assert pixels(page, "chosen") != before
+    objectors = [int(text.replace(",", "")) for text in page.locator("#towns td:nth-child(4)").all_inner_texts()]
+    assert sum(objectors) == pytest.approx(sites["repulsion"][1], abs=len(objectors) / 2)
+    old = pd.read_csv(example_plan / "groups.csv").query("site == 2 and group == 'over_65'")
+    expect(page.locator("#groups tbody tr").nth(1)).to_contain_text(f"{old['share_objecting'].item():.1%}")
+    # Each stretch's length times its traffic adds up to the trips.
+    flows = page.evaluate("state.burden.trips.flows")
+    average = sum(flow["share"] * shapely.LineString(flow["line"]).length for flow in flows)
+    served = semihpc.load_instance(EXAMPLE).points.w_plus.sum()
+    assert average + page.evaluate("data.roads.approach") == pytest.approx(sites["cost"][1] / served, rel=0.002)
+
+
+def test_a_layer_is_switched_and_a_limit_is_moved(visit, example_plan):
+    page = visit(example_plan)
+    page.get_by_label("Steep").check()
+    page.wait_for_timeout(100)
+    steep = pixels(page, "rules")
+    page.get_by_label("Steep").uncheck()
+    page.wait_for_timeout(100)
+    assert pixels(page, "rules") != steep
+
+    dots = pixels(page, "sites")
+    page.locator("#limits input").nth(1).fill("500")
+    limit = float(page.locator("#limits output").nth(1).inner_text().split()[0].replace(",", ""))
+    shown = page.evaluate("data.sites.map(site => site.f[1])")
+    assert int(page.inner_text("#count").split()[0]) == pytest.approx(np.less(shown, limit).sum(), abs=3)
+    assert limit == pytest.approx(np.median(shown), rel=0.02)
+    page.wait_for_timeout(100)
+    assert pixels(page, "sites") != dots
+    chosen = page.inner_text("#chosen-facts")
+    page.locator("#plots svg").first.click(position={"x": 380, "y": 240})
+    expect(page.locator("#chosen-facts")).not_to_have_text(chosen)
+
+
+def test_by_keyboard_on_a_phone_and_in_print(visit, example_plan):
+    page = visit(example_plan)
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    page.focus("#map")
+    page.keyboard.press("Enter")
+    expect(page.locator("#chosen-name")).not_to_contain_text("Site 1")
+    page.emulate_media(media="print")
+    page.wait_for_function("map.getSize().x > 600 && map.getBounds().contains(wholeRegion)")
+    expect(page.locator("#limits")).to_be_hidden()
+
+
+def test_a_plain_table_has_names_that_do_not_collide_and_no_empty_section(visit, murcia_plan):
+    page = visit(murcia_plan)
+    boxes = [name.bounding_box() for name in page.locator("#map .place").all()]
+    boxes = [shapely.box(box["x"], box["y"], box["x"] + box["width"], box["y"] + box["height"]) for box in boxes]
+    assert len(boxes) > 10
+    assert not any(a.intersects(b) for a, b in itertools.combinations(boxes, 2))
+    assert not {"Roads", "Land and roads"} & set(page.locator("h2").all_inner_texts())
+    assert page.locator("#groups, [data-layer=roads], [data-layer=water]").count() == 0
+    expect(page.locator("#towns tbody")).to_contain_text(HOSTILE)
+
+
+def test_users_text_stays_text_also_in_a_notebook(visit, tmp_path):
+    towns = pd.read_csv(MURCIA.with_name("towns.csv")).assign(name=lambda t: HOSTILE + t["name"], **{HOSTILE: 5})
+    rule = {"name": HOSTILE, "file": write_geojson(tmp_path / "z.geojson", shapely.box(-1.3, 37.95, -1.2, 38.1))}
+    keys = {"title": HOSTILE, "credits": HOSTILE, "groups": [HOSTILE], "forbidden": rule, "compare": towns[:1]}
+    plan = semihpc.site(towns, preset="landfill", epsilon=0.05, **keys)
+    (tmp_path / "report.html").write_text(plan._repr_html_(), encoding="utf-8")
+    frame = visit(tmp_path).frame_locator("iframe")
+    for part in (
+        "h1",
+        "#areas",
+        "#map",
+        "#layers",
+        "#credits",
+        "#towns",
+        "#groups",
+        "#proposals",
+        "#land",
+        "#stability",
+    ):
+        expect(frame.locator(part)).to_contain_text(HOSTILE)
+    assert not re.search(
+        r"(^|,)=", b"\n".join(text for name, text in plan.files.items() if ".csv" in name).decode(), re.M
+    )
+
+
+def test_with_many_people_the_table_is_still_over_all_of_them(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(map_data, "MOST_POINTS", 300)
+    plan = semihpc.site(EXAMPLE, tmp_path, epsilon=0.02, vary=None)
+    page = visit(tmp_path)
+    assert page.evaluate("pointCount") <= 300 < len(plan.instance.points)
+    everyone = sum(int(text.replace(",", "")) for text in page.locator("#towns td:nth-child(2)").all_inner_texts())
+    assert everyone == plan.instance.points.w_minus.sum()
