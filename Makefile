@@ -2,11 +2,12 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requirements.txt --editable
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended murcia test lint benchmark install
+.PHONY: study smoke extended murcia test test-install test-cluster lint benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
@@ -19,7 +20,15 @@ murcia: $(READY)
 
 test: $(DEV)
 	$(BIN)/semihpc compile
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) -m 'not install and not cluster'
+
+# A wheel in a clean venv, cold caches and other processors. Each compiles afresh.
+test-install: $(DEV)
+	$(PYTEST) -m install
+
+# As root, this starts the daemons of a throw-away SLURM.
+test-cluster: $(DEV)
+	$(BIN)/pytest -m cluster
 
 lint: $(DEV)
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import kernel, parallel, processes, processors, quality, race, workflow
+from benchmarks import kernel, parallel, plans, processes, processors, quality, race, workflow
 from benchmarks.common import OUT
 from semihpc.io.atomic import write_text
 from semihpc.solvers.warm_up import warm_up
@@ -14,6 +14,7 @@ from semihpc.study.machine import usable_cores
 
 USUAL = {
     "kernel": kernel.against_numpy,
+    "fairness": plans.fairness,
     "solvers": kernel.solver_overheads,
     "moead": race.moead_against_pygmo,
     "race": race.time_to_quality,
@@ -21,6 +22,7 @@ USUAL = {
     "node": parallel.toward_a_node,
     "start-up": processes.start_up,
     "memory": processes.memory,
+    "plan": plans.whole_plan,
     "growth": processes.growth,
     "processors": processors.other_processors,
     "quality": quality.front_quality,

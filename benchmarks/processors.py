@@ -13,7 +13,7 @@ import numpy as np
 
 import semihpc
 from benchmarks.common import ROOT, instance_of, median_seconds, table
-from semihpc.model.evaluation import values_at
+from semihpc.model.evaluation import evaluate_sites
 
 TARGETS = {
     "This machine": "",
@@ -50,7 +50,7 @@ def _measure() -> list[object]:
         partial(semihpc.evaluate, instance, sites), partial(semihpc.evaluate, instance, sites + 500)
     )
     fronts = [[semihpc.solve(instance, algorithm) for _ in range(2)][-1] for algorithm in ("femoea", "certified")]
-    (code,) = values_at.inspect_asm().values()
+    (code,) = evaluate_sites.inspect_asm().values()
     kinds = re.findall(r"\bv?(?:add|sub|mul|div|sqrt|min|max)([ps])d\b", code)
     register = next(name for name in ("zmm", "ymm", "xmm") if name in code)
     digest = hashlib.sha256(b"".join(front.f.tobytes() for front in fronts)).hexdigest()[:8]

@@ -10,6 +10,7 @@ import pytest
 from semihpc.native.private import cache_folder
 from tests.helpers import ROOT, SEMIHPC, SMALL, run, start
 
+pytestmark = pytest.mark.install
 EVALUATE = [*SEMIHPC, "evaluate", SMALL, "--at", 3, 4]
 
 
@@ -54,7 +55,12 @@ def test_a_read_only_install_with_nowhere_to_cache(installed):
 @pytest.mark.parametrize("processor", ["haswell", "generic"])
 def test_the_kernels_on_other_processors(processor):
     environment = {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": ""}
-    tests = ["tests/test_objectives.py", "tests/test_certified.py", "-k", "(objectives.py or bounds) and not n500"]
+    tests = [
+        "tests/test_objectives.py",
+        "tests/test_certified.py",
+        "-k",
+        "(objectives.py or bounds) and not n500 and not people",
+    ]
     run(sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests, env=environment, cwd=ROOT)
     assert run(*EVALUATE, env=environment).stdout == run(*EVALUATE).stdout
 

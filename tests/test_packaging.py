@@ -9,8 +9,11 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import semihpc
+from semihpc import limits
+from semihpc.io.instance_keys import InstanceKeys
+from semihpc.io.sources import Zone
 from semihpc.study.scaffold import lay_out
-from tests.helpers import ROOT, assert_same_runs, run
+from tests.helpers import EXAMPLE, ROOT, assert_same_runs, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -71,6 +74,16 @@ def test_the_docs_link_to_files_that_exist_and_quote_the_example():
         for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page}: {target}"
     assert (ROOT / "examples/random_search.py").read_text() in (ROOT / "docs/your-solver.md").read_text()
+    assert EXAMPLE.read_text().split("\n", 1)[1] in (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+
+
+def test_every_key_and_limit_is_in_the_docs():
+    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    assert [key for key in [*InstanceKeys.model_fields, *Zone.model_fields] if f"`{key}" not in manual] == []
+    table = (ROOT / "docs/limitations.md").read_text(encoding="utf-8")
+    for name, most in vars(limits).items():
+        if name.startswith("MAX_"):
+            assert (f"{most // 10**6:,} MB" if "BYTES" in name else f"{most:,}") in table, name
 
 
 def test_init_overwrites_nothing(tmp_path):
@@ -84,6 +97,7 @@ def test_init_overwrites_nothing(tmp_path):
     assert not (tmp_path / "Snakefile").exists()
 
 
+@pytest.mark.install
 def test_the_wheel_runs_a_study_in_a_clean_venv(tmp_path, smoke):
     venv, study = tmp_path / "a venv", tmp_path / "a study"
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
@@ -95,3 +109,6 @@ def test_the_wheel_runs_a_study_in_a_clean_venv(tmp_path, smoke):
     run(venv / "bin/snakemake", "--cores", 2, "--configfile", "config/smoke.yaml", cwd=study, env=bytecode)
     assert_same_runs(study / "results/smoke", smoke / "results/smoke")
     assert (study / "results/smoke/report.html").exists()
+    towns = ["instances/benchmark/n025-01.yaml", "--epsilon", 0.05]
+    assert "no plan.gpkg" in run(venv / "bin/semihpc", "site", *towns, cwd=study, env=bytecode).stderr
+    assert "Leaflet" in (study / "plan/report.html").read_text(encoding="utf-8")

@@ -156,7 +156,7 @@ def test_by_keyboard_on_a_phone_and_in_print(visit, example_plan):
     page.keyboard.press("Enter")
     expect(page.locator("#chosen-name")).not_to_contain_text("Site 1")
     page.emulate_media(media="print")
-    page.wait_for_function("map.getSize().x > 600 && map.getBounds().contains(wholeRegion)")
+    assert page.locator("#map").bounding_box()["height"] == pytest.approx(860, abs=5)
     expect(page.locator("#limits")).to_be_hidden()
 
 

@@ -13,10 +13,9 @@ import semihpc
 from semihpc.study.scaffold import lay_out
 from tests.helpers import ROOT, SEMIHPC, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
 
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0),
-    reason="needs root and SLURM: run `cluster/sandbox/sandbox.sh install`",
-)
+HAS_SLURM = shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0
+NEEDS = "needs root and SLURM: run `cluster/sandbox/sandbox.sh install`"
+pytestmark = [pytest.mark.cluster, pytest.mark.skipif(not HAS_SLURM, reason=NEEDS)]
 SANDBOX = ROOT / "cluster/sandbox/sandbox.sh"
 PROFILE = [*SNAKEMAKE, "--profile", "cluster/slurm", "--slurm-init-seconds-before-status-checks", 2]
 SMOKE = ["--configfile", "config/smoke.yaml"]

@@ -13,6 +13,7 @@ from semihpc.ground.crs import any_operation, apply, middle
 from semihpc.ground.placing import Placing
 from semihpc.ground.projection import Projection
 from semihpc.ground.rasters import Raster
+from semihpc.model.ground import direction_of
 from semihpc.model.instance import LONLAT
 from semihpc.native import Floats
 
@@ -71,20 +72,17 @@ def _warn_of_densities(raster: Raster, cells: Cells) -> None:
 
 def warn_of_the_edge(raster: Raster, cells: Cells, frame: Projection, area: Any) -> None:
     """People beyond it are missing, which makes the border look like a quiet place."""
-    outside = shapely.get_exterior_ring(shapely.get_parts(area))
-    spacing = area.length / 500
-    border = np.vstack(
-        [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in outside]
-    )
+    rings, spacing = shapely.get_exterior_ring(shapely.get_parts(shapely.orient_polygons(area))), area.length / 500
+    walks = [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in rings if ring]
+    border, strides = np.vstack(walks), np.vstack([np.roll(walk, -1, axis=0) - walk for walk in walks])
     effect = "Whoever lives there is not counted, so sites nearby look better than they are."
     if not raster.holds(frame.unplace(raster.crs, border), margin=0.5).all():
         log.warning(f"{raster.file}: the region reaches the edge of the population data. {effect}")
         return
-    blind = border[_has_no_neighbours(border, raster, cells, frame, area)]
+    blind = strides[_has_no_neighbours(border, raster, cells, frame, area)]
     if len(blind) > BLIND_SHARE * len(border):
-        dx, dy = blind.mean(axis=0) - border.mean(axis=0)
-        side = ("east", "north", "west", "south")[round(np.arctan2(dy, dx) / np.pi * 2) % 4]
-        where = f", mostly to the {side}" if len(blind) < 0.7 * len(border) else ""
+        dx, dy = blind.sum(axis=0)  # the walk has the region on its left
+        where = f", mostly to the {direction_of(dy, -dx)}" if np.hypot(dx, dy) > 0.3 * spacing * len(blind) else ""
         log.warning(
             f"{raster.file} has nobody beyond {len(blind) / len(border):.0%} of the region's border{where}. "
             f"Unless that is sea or wilderness, the region reaches the edge of the population data. {effect}"

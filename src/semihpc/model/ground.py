@@ -1,5 +1,6 @@
 """What a planner is told about an instance. None of it changes the front."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -7,8 +8,13 @@ from semihpc.model.region import Region
 from semihpc.model.rules import Rule
 from semihpc.native import Floats, Ints
 
+COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 # Kinds of road. A join closes a gap of under a metre. Neither it nor a motorway can be entered from the side.
 MOTORWAY, MAIN, SECONDARY, MINOR, JOIN = range(5)
+
+
+def direction_of(dx: float, dy: float) -> str:
+    return COMPASS[round(math.atan2(dy, dx) / math.pi * 4) % 8]
 
 
 class Places(NamedTuple):

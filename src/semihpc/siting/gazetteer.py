@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from semihpc.model.ground import COMPASS, direction_of
 from semihpc.model.instance import Instance
 from semihpc.native import Floats, Ints
-
-COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
 
 class Bearing(NamedTuple):
@@ -64,5 +63,4 @@ class Gazetteer:
     def bearing(self, site: Floats) -> Bearing:
         """From the nearest place."""
         distance, place = self._tree.query(site)
-        dx, dy = site - self.xy[place]
-        return Bearing(self.names[place], float(distance), COMPASS[round(np.arctan2(dy, dx) / np.pi * 4) % 8])
+        return Bearing(self.names[place], float(distance), direction_of(*site - self.xy[place]))

@@ -35,6 +35,7 @@ class MapData:
             "extent": self._extent.tolist(),
             "border": self._paths(sketch.border),
             "eligible": self._paths(sketch.eligible, coarser),
+            "eligibleShare": sketch.eligible.area / sketch.border.area,
             "areas": list(map(self._paths, findings.areas)),
             "rules": [{"name": rule.name, "land": self._paths(land, coarser)} for rule, land in sketch.removed],
             "lakes": self._paths(water[shapely.get_dimensions(water) == 2], 2),

@@ -31,11 +31,6 @@ def reach_in_words(factor: float) -> str:
     return FACTORS.get(factor, f"{factor:g} times as far")
 
 
-def _against(others: list[int], gains: str, losses: str) -> str:
-    changes = ", but ".join(filter(None, [gains, losses])) or "much the same values"
-    return f"Against area{'s' * (len(others) > 1)} {listed(others)} it has {changes}."
-
-
 class Words:
     def __init__(self, findings: Findings) -> None:
         self.findings, self.siting, self.instance = findings, findings.siting, findings.instance
@@ -91,23 +86,37 @@ class Words:
         if count == 1:
             return "It is the only area."
         if area == 0:
-            alike: dict[tuple[str, str], list[int]] = {}
-            for other in range(1, count):
-                alike.setdefault(self._gains_and_losses(0, other), []).append(other + 1)
-            return " ".join(_against(others, *changes) for changes, others in alike.items())
+            return self._trade_off_of_the_first()
         best = [m.better for m, own in zip(self.measures, values[:count].T, strict=True) if own.argmin() == area]
         record = f" No other area has {listed(best, 'or')}." if best and count > 2 else ""
-        return _against([1], *self._gains_and_losses(area, 0, with_amounts=True)) + record
-
-    def _gains_and_losses(self, area: int, other: int, *, with_amounts: bool = False) -> tuple[str, str]:
-        values, gains, losses = self.findings.listed_values, list[str](), list[str]()
-        for measure, own, theirs, span in zip(
-            self.measures, values[area], values[other], np.ptp(values, axis=0), strict=True
+        gains, losses = list[str](), list[str]()
+        for measure, own, first, change in zip(
+            self.measures, values[area], values[0], self._changes()[area], strict=True
         ):
-            if abs(own - theirs) > NOTICEABLE * span:
-                amount = f" ({(own - theirs) / theirs:+.0%})".replace("-", "−") if with_amounts and theirs else ""
-                (gains if own < theirs else losses).append((measure.better if own < theirs else measure.worse) + amount)
-        return listed(gains or [""]), listed(losses or [""])
+            amount = f" ({(own - first) / first:+.0%})".replace("-", "−") if first else ""
+            if change:
+                (gains if change < 0 else losses).append((measure.better if change < 0 else measure.worse) + amount)
+        changes = ", but ".join(listed(phrases) for phrases in (gains, losses) if phrases)
+        return f"Against area 1 it has {changes or 'much the same values'}.{record}"
+
+    def _trade_off_of_the_first(self) -> str:
+        beaten, unbeaten = [], []
+        for measure, changes in zip(self.measures, self._changes().T, strict=True):
+            others = np.flatnonzero(changes < 0) + 1
+            if len(others):
+                beaten.append(f"{'areas' if len(others) > 1 else 'area'} {listed(others)} for {measure.better}")
+            else:
+                unbeaten.append(measure.better)
+        balance = "It has the best balance" + (
+            f", and no other area has {listed(unbeaten, 'or')}." if unbeaten else "."
+        )
+        return f"{balance} It yields to {'; to '.join(beaten)}." if beaten else balance
+
+    def _changes(self) -> Floats:
+        """For each area and count: −1 if it is noticeably better than the first area, 1 if worse, and else 0."""
+        values = self.findings.listed_values
+        difference = values[: len(self.siting.area_rows)] - values[0]
+        return np.sign(difference) * (np.abs(difference) > NOTICEABLE * np.ptp(values, axis=0))
 
     def verdict(self, verdict: Verdict) -> str:
         allowed = ""
@@ -163,6 +172,12 @@ class Words:
         if worst <= margin:
             holds = "In none of these cases is another site better on every count."
         return f"{measure.label} at site 1 would be {listed(outcomes)}. {holds}"
+
+    def neighbours(self) -> str:
+        area = self.instance.ground.area
+        if area is None or not self.instance.frame.plane_crs or not area.contains(self.instance.points.xy).all():
+            return ""
+        return "Nobody beyond the region's border is counted, so sites near it may look better than they are."
 
     def steadiest(self) -> str:
         stability = self.findings.stability

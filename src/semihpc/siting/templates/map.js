@@ -15,8 +15,14 @@ const map = L.map("map", {
   scrollWheelZoom: false,
   fadeAnimation: false,
 });
-const showWholeRegion = () => map.invalidateSize({ animate: false }).fitBounds(wholeRegion, { padding: [18, 18], animate: false });
-showWholeRegion();
+map.fitBounds(wholeRegion, { padding: [18, 28], animate: false });
+function noteSizeForPrint() {
+  const { x, y } = map.getSize();
+  map.getContainer().style.setProperty("--width", x);
+  map.getContainer().style.setProperty("--height", y);
+}
+map.on("resize", noteSizeForPrint);
+noteSizeForPrint();
 // Until the map is chosen, the wheel scrolls the page.
 map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
@@ -72,7 +78,7 @@ const largestRadius = Math.min(24, 200 / Math.sqrt(pointCount));
 const ROAD_STYLES = [[MINOR, "#a5a09b", 0.6], [SECONDARY, "#85807b", 1], [MAIN, "#5f5a56", 1.6], [MOTORWAY, "#3b3835", 2.6]];
 const layers = {
   people: new PeopleLayer({ pane: "people", minZoom: -200, maxZoom: 200 }),
-  eligible: polygon(data.eligible, "eligible", { fillColor: "#3cb587", fillOpacity: 0.5 }),
+  eligible: polygon(data.eligible, "eligible", { fillColor: "#3cb587", fillOpacity: 0.55 - 0.4 * data.eligibleShare }),
   water: L.layerGroup([
     polygon(data.lakes, "water", { fillColor: "#7db8e3", fillOpacity: 1 }),
     polyline(paths(data.rivers), "water", { color: "#5ba3d9", weight: 1.3 }),
@@ -189,4 +195,3 @@ function ask({ lat, lng }) {
 }
 map.on("click", ({ latlng }) => ask(latlng));
 map.on("keypress", ({ originalEvent: { key, target } }) => key === "Enter" && target === map.getContainer() && ask(map.getCenter()));
-window.matchMedia("print").addEventListener("change", showWholeRegion);
