@@ -39,4 +39,6 @@ wildcard_constraints:
 
 
 onstart:
-    subprocess.run([sys.executable, "-m", "semihpc", "compile", "--objectives", ",".join(study.config.objectives)], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "semihpc", "compile", "--objectives", ",".join(study.config.objectives)], check=True
+    )

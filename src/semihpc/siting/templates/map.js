@@ -28,19 +28,36 @@ map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollW
 
 // From the bottom up. Each has a canvas of its own, so that one is redrawn without the others.
 const PANES = ["border", "people", "eligible", "water", "rules", "roads", "sites", "areas", "chosen", "names"];
-const on = Object.fromEntries(PANES.map((pane, i) => {
-  Object.assign(map.createPane(pane).style, { zIndex: 410 + i, pointerEvents: "none" });
-  return [pane, { pane, renderer: L.canvas({ pane, padding: 0.2 }), interactive: false }];
-}));
-const polygon = (rings, pane, style) => L.polygon(latLngs(paths(rings)), { ...on[pane], stroke: false, smoothFactor: 0.3, ...style });
+const on = Object.fromEntries(
+  PANES.map((pane, i) => {
+    Object.assign(map.createPane(pane).style, { zIndex: 410 + i, pointerEvents: "none" });
+    return [pane, { pane, renderer: L.canvas({ pane, padding: 0.2 }), interactive: false }];
+  }),
+);
+const polygon = (rings, pane, style) =>
+  L.polygon(latLngs(paths(rings)), { ...on[pane], stroke: false, smoothFactor: 0.3, ...style });
 const polyline = (lines, pane, style) => L.polyline(latLngs(lines), { ...on[pane], ...style });
 const label = (at, content, iconAnchor) =>
-  L.marker(latLng(at), { ...on.names, keyboard: false, icon: L.divIcon({ html: content, className: "", iconSize: null, iconAnchor }) });
+  L.marker(latLng(at), {
+    ...on.names,
+    keyboard: false,
+    icon: L.divIcon({ html: content, className: "", iconSize: null, iconAnchor }),
+  });
 
 function hatching(colour, direction) {
   const tile = Object.assign(document.createElement("canvas"), { width: 6, height: 6 });
   const pen = Object.assign(tile.getContext("2d"), { fillStyle: colour });
-  for (let i = 0; i < 6; i++) pen.fillRect(...[[i, 5 - i], [i, i], [i, 0], [0, i]][direction % 4], 1.3, 1.3);
+  for (let i = 0; i < 6; i++)
+    pen.fillRect(
+      ...[
+        [i, 5 - i],
+        [i, i],
+        [i, 0],
+        [0, i],
+      ][direction % 4],
+      1.3,
+      1.3,
+    );
   return pen.createPattern(tile, "repeat");
 }
 
@@ -52,7 +69,12 @@ const PeopleLayer = L.GridLayer.extend({
     const pen = tile.getContext("2d");
     pen.setTransform(density, 0, 0, density, -place.x * side * density, -place.y * side * density);
     Object.assign(pen, { fillStyle: "#c9762b", strokeStyle: "#9c6a35" });
-    const [[ax, ay], [bx, by]] = (data.cell ?? [[0, 0], [0, 0]]).map(([x, y]) => [(x * scale) / 2, (-y * scale) / 2]);
+    const [[ax, ay], [bx, by]] = (
+      data.cell ?? [
+        [0, 0],
+        [0, 0],
+      ]
+    ).map(([x, y]) => [(x * scale) / 2, (-y * scale) / 2]);
     const margin = 30 + Math.abs(ax) + Math.abs(ay) + Math.abs(bx) + Math.abs(by) + side / 2;
     for (let i = 0; i < pointCount; i++) {
       const [x, y] = [people.x[i] * scale, -people.y[i] * scale];
@@ -60,7 +82,13 @@ const PeopleLayer = L.GridLayer.extend({
       pen.beginPath();
       if (data.cell && !data.isMerged) {
         pen.globalAlpha = 0.03 + 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;
-        for (const [a, b] of [[-1, -1], [1, -1], [1, 1], [-1, 1]]) pen.lineTo(x + a * ax + b * bx, y + a * ay + b * by);
+        for (const [a, b] of [
+          [-1, -1],
+          [1, -1],
+          [1, 1],
+          [-1, 1],
+        ])
+          pen.lineTo(x + a * ax + b * bx, y + a * ay + b * by);
       } else {
         pen.globalAlpha = 0.45;
         pen.arc(x, y, Math.min(2, largestRadius) + largestRadius * Math.sqrt(sizes[i] / heaviest), 0, 2 * Math.PI);
@@ -75,7 +103,12 @@ const sizes = people.weight.map((weight, i) => Math.max(weight, people.served[i]
 const [crowded, heaviest] = [0.98, 1].map((share) => sizes.slice().sort()[Math.round(share * (pointCount - 1))]);
 const largestRadius = Math.min(24, 200 / Math.sqrt(pointCount));
 
-const ROAD_STYLES = [[MINOR, "#a5a09b", 0.6], [SECONDARY, "#85807b", 1], [MAIN, "#5f5a56", 1.6], [MOTORWAY, "#3b3835", 2.6]];
+const ROAD_STYLES = [
+  [MINOR, "#a5a09b", 0.6],
+  [SECONDARY, "#85807b", 1],
+  [MAIN, "#5f5a56", 1.6],
+  [MOTORWAY, "#3b3835", 2.6],
+];
 const layers = {
   people: new PeopleLayer({ pane: "people", minZoom: -200, maxZoom: 200 }),
   eligible: polygon(data.eligible, "eligible", { fillColor: "#3cb587", fillOpacity: 0.55 - 0.4 * data.eligibleShare }),
@@ -83,10 +116,20 @@ const layers = {
     polygon(data.lakes, "water", { fillColor: "#7db8e3", fillOpacity: 1 }),
     polyline(paths(data.rivers), "water", { color: "#5ba3d9", weight: 1.3 }),
   ]),
-  roads: L.layerGroup(ROAD_STYLES.map(([kind, color, weight]) =>
-    polyline(stretches.filter((_, i) => data.roads.kinds[i] === kind), "roads", { color, weight }))),
-  areas: L.layerGroup(data.areas.map((area) =>
-    polygon(area, "areas", { stroke: true, color: INK, weight: 1.2, fillColor: "#f0e442", fillOpacity: 0.7 }))),
+  roads: L.layerGroup(
+    ROAD_STYLES.map(([kind, color, weight]) =>
+      polyline(
+        stretches.filter((_, i) => data.roads.kinds[i] === kind),
+        "roads",
+        { color, weight },
+      ),
+    ),
+  ),
+  areas: L.layerGroup(
+    data.areas.map((area) =>
+      polygon(area, "areas", { stroke: true, color: INK, weight: 1.2, fillColor: "#f0e442", fillOpacity: 0.7 }),
+    ),
+  ),
   sites: L.layerGroup(),
   traffic: L.layerGroup(),
   rings: L.layerGroup(),
@@ -94,12 +137,19 @@ const layers = {
 };
 data.rules.forEach(({ land }, i) => {
   const color = data.ruleColours[i % data.ruleColours.length];
-  layers[`rule ${i}`] = polygon(land, "rules", { stroke: true, color, weight: 0.8, fillColor: hatching(color, i), fillOpacity: 1 });
+  layers[`rule ${i}`] = polygon(land, "rules", {
+    stroke: true,
+    color,
+    weight: 0.8,
+    fillColor: hatching(color, i),
+    fillOpacity: 1,
+  });
 });
 polygon(data.border, "border", { fillColor: "#fff", fillOpacity: 1 }).addTo(map);
 polygon(data.border, "roads", { stroke: true, fill: false, color: "#7a5c8f", weight: 2, dashArray: "7 4" }).addTo(map);
 for (const box of document.querySelectorAll("[data-layer]")) {
-  const follow = () => (box.checked ? map.addLayer(layers[box.dataset.layer]) : map.removeLayer(layers[box.dataset.layer]));
+  const follow = () =>
+    box.checked ? map.addLayer(layers[box.dataset.layer]) : map.removeLayer(layers[box.dataset.layer]);
   box.addEventListener("change", follow);
   follow();
 }
@@ -121,7 +171,12 @@ const markers = marked.map((row) => {
   const badge = element("span", `marker ${kind}`, isProposal ? `P${row - data.sites.length + 1}` : row + 1);
   badge.dataset.row = row;
   const icon = L.divIcon({ html: badge, className: "", iconSize: [22, 22], iconAnchor: [11, 27] });
-  const marker = L.marker(latLng(everySite[row].at), { icon, title: everySite[row].name, zIndexOffset: -100 * row, keyboard: false });
+  const marker = L.marker(latLng(everySite[row].at), {
+    icon,
+    title: everySite[row].name,
+    zIndexOffset: -100 * row,
+    keyboard: false,
+  });
   return marker.on("click", () => choose(row)).addTo(map);
 });
 
@@ -130,19 +185,31 @@ const MOST_NAMES = 70;
 const ruler = document.createElement("canvas").getContext("2d");
 function placeNames() {
   const size = map.getSize();
-  const taken = markers.map((marker) => map.latLngToContainerPoint(marker.getLatLng())).map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
+  const taken = markers
+    .map((marker) => map.latLngToContainerPoint(marker.getLatLng()))
+    .map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
   taken.push([0, 0, 48, 80], [0, size.y - 28, 150, size.y]); // the buttons and the scale
   const isFree = ([x0, y0, x1, y1]) =>
-    x0 > 0 && y0 > 0 && x1 < size.x && y1 < size.y && taken.every((box) => x0 > box[2] || x1 < box[0] || y0 > box[3] || y1 < box[1]);
+    x0 > 0 &&
+    y0 > 0 &&
+    x1 < size.x &&
+    y1 < size.y &&
+    taken.every((box) => x0 > box[2] || x1 < box[0] || y0 > box[3] || y1 < box[1]);
   layers.names.clearLayers();
   let count = 0;
   for (const [i, name] of data.places.names.entries()) {
     const at = data.places.xy.subarray(2 * i, 2 * i + 2);
     const { x, y } = map.latLngToContainerPoint(latLng(at));
-    if (x < 0 || y < 0 || x > size.x || y > size.y || !isFree([x, y, x, y]) && count > 20) continue;
+    if (x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
     ruler.font = count < 4 ? "600 13px system-ui, sans-serif" : "11.5px system-ui, sans-serif";
     const width = ruler.measureText(name).width;
-    const spots = [[-width / 2, -7], [-width / 2, 6], [14, -7], [-width - 14, -7], [-width / 2, -20]];
+    const spots = [
+      [-width / 2, -7],
+      [-width / 2, 6],
+      [14, -7],
+      [-width - 14, -7],
+      [-width / 2, -20],
+    ];
     const spot = spots.find(([dx, dy]) => isFree([x + dx, y + dy, x + dx + width, y + dy + 14]));
     if (!spot) continue;
     taken.push([x + spot[0] - 14, y + spot[1] - 9, x + spot[0] + width + 14, y + spot[1] + 23]);
@@ -155,16 +222,21 @@ if (data.places.areLabels) {
   placeNames();
 }
 
-const dots = data.sites.map(({ at }) => L.circleMarker(latLng(at), { ...on.sites, radius: 1.5, stroke: false }).addTo(layers.sites));
+const dots = data.sites.map(({ at }) =>
+  L.circleMarker(latLng(at), { ...on.sites, radius: 1.5, stroke: false }).addTo(layers.sites),
+);
 function drawLimitsOnMap(within) {
-  dots.forEach((dot, i) => dot.setStyle({ fillColor: within[i] ? INK : "#aab2ba", fillOpacity: within[i] ? 0.85 : 0.5 }));
+  dots.forEach((dot, i) =>
+    dot.setStyle({ fillColor: within[i] ? INK : "#aab2ba", fillOpacity: within[i] ? 0.85 : 0.5 }),
+  );
 }
 
 const parcel = L.layerGroup().addTo(map);
 function drawChosenOnMap({ at }, { trips }) {
   parcel.clearLayers();
   const outline = { ...on.chosen, color: CHOSEN, fillColor: CHOSEN };
-  if (data.parcelRadius) L.circle(latLng(at), { ...outline, radius: data.parcelRadius, weight: 2, fillOpacity: 0.3 }).addTo(parcel);
+  if (data.parcelRadius)
+    L.circle(latLng(at), { ...outline, radius: data.parcelRadius, weight: 2, fillOpacity: 0.3 }).addTo(parcel);
   L.circleMarker(latLng(at), { ...outline, radius: 3.5, color: "#fff", weight: 1.2, fillOpacity: 1 }).addTo(parcel);
 
   layers.rings.clearLayers();
@@ -181,7 +253,12 @@ function drawChosenOnMap({ at }, { trips }) {
   }
 
   layers.traffic.clearLayers();
-  for (const [least, most, weight] of [[0.02, 0.05, 1.5], [0.05, 0.15, 2.5], [0.15, 0.4, 4], [0.4, 2, 6]]) {
+  for (const [least, most, weight] of [
+    [0.02, 0.05, 1.5],
+    [0.05, 0.15, 2.5],
+    [0.15, 0.4, 4],
+    [0.4, 2, 6],
+  ]) {
     const lines = (trips?.flows ?? []).filter(({ share }) => share >= least && share < most).map(({ line }) => line);
     if (lines.length) polyline(lines, "chosen", { color: CHOSEN, weight, opacity: 0.85 }).addTo(layers.traffic);
   }
@@ -194,4 +271,7 @@ function ask({ lat, lng }) {
   choose(nearest < 3 && map.hasLayer(layers.sites) ? gaps.indexOf(nearest) : spotAt([lng, lat]));
 }
 map.on("click", ({ latlng }) => ask(latlng));
-map.on("keypress", ({ originalEvent: { key, target } }) => key === "Enter" && target === map.getContainer() && ask(map.getCenter()));
+map.on(
+  "keypress",
+  ({ originalEvent: { key, target } }) => key === "Enter" && target === map.getContainer() && ask(map.getCenter()),
+);

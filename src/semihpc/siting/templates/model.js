@@ -31,8 +31,18 @@ function straightCost({ x, y }) {
 const FORMULAS = {
   cost: (burden) => (burden.trips ? burden.trips.average * sum(people.served) : straightCost(burden)),
   repulsion: ({ share }) => weighted((i) => share[i]),
-  gini: ({ share }) => (data.isMerged ? NaN : gini((i) => people.weight[i] * share[i], () => 1)),
-  "gini-people": ({ share }) => gini((i) => share[i], (i) => people.weight[i]),
+  gini: ({ share }) =>
+    data.isMerged
+      ? NaN
+      : gini(
+          (i) => people.weight[i] * share[i],
+          () => 1,
+        ),
+  "gini-people": ({ share }) =>
+    gini(
+      (i) => share[i],
+      (i) => people.weight[i],
+    ),
   "kolm-pollak": ({ share }) =>
     Math.log1p(weighted((i) => Math.expm1(data.aversion * share[i])) / weighted(() => 1)) / data.aversion,
   "inverse-power": ({ distance }) => weighted((i) => Math.max(distance[i], 1e-9) ** -data.exponent),
@@ -54,7 +64,8 @@ function brokenRules(at) {
 function coordinatesOf([x, y]) {
   const { terms, inDegrees } = data.coordinates;
   const [across, up] = [2, 3].map((k) =>
-    sum(terms.map((term) => term[k] * (x / data.extent[0]) ** term[0] * (y / data.extent[1]) ** term[1])));
+    sum(terms.map((term) => term[k] * (x / data.extent[0]) ** term[0] * (y / data.extent[1]) ** term[1])),
+  );
   if (!inDegrees) return `x ${Number(across.toPrecision(7))}, y ${Number(up.toPrecision(7))}`;
   const lon = ((across + 540) % 360) - 180;
   return `${Math.abs(up).toFixed(5)}° ${up < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(5)}° ${lon < 0 ? "W" : "E"}`;
@@ -73,7 +84,16 @@ function spotAt(at) {
   else if (broken.length) verdict = `Not allowed: it breaks the rule${broken[1] ? "s" : ""} ${broken.join("; ")}.`;
   else verdict = `Allowed. ${verdict}`;
   const texts = f.map((value, j) => show(value, measures[j]));
-  return { name: "This spot", at, f, texts, verdict, better: broken?.length === 0 ? better : null, burden, coordinates: coordinatesOf(at) };
+  return {
+    name: "This spot",
+    at,
+    f,
+    texts,
+    verdict,
+    better: broken?.length === 0 ? better : null,
+    burden,
+    coordinates: coordinatesOf(at),
+  };
 }
 
 function borneByPlace({ share }) {
@@ -87,6 +107,9 @@ function borneByPlace({ share }) {
 
 function borneByGroup({ share }) {
   const everyone = { name: "Everyone", people: people.weight.map((weight) => weight * (data.peoplePerWeight ?? 1)) };
-  return [everyone, ...data.groups].map(({ name, people: members }) =>
-    ({ name, members: sum(members), share: sum(share.map((own, i) => own * members[i])) / sum(members) }));
+  return [everyone, ...data.groups].map(({ name, people: members }) => ({
+    name,
+    members: sum(members),
+    share: sum(share.map((own, i) => own * members[i])) / sum(members),
+  }));
 }

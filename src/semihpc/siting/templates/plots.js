@@ -30,7 +30,11 @@ function axis(j, from, to) {
 function makePlot(a, b) {
   const { width, height, left, right, top, bottom } = PLOT;
   const [across, up] = [axis(a, left, width - right), axis(b, height - bottom, top)];
-  const plot = svg(byId("plots"), "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${up.title} against ${across.title}` });
+  const plot = svg(byId("plots"), "svg", {
+    viewBox: `0 0 ${width} ${height}`,
+    role: "img",
+    "aria-label": `${up.title} against ${across.title}`,
+  });
   const centred = { "text-anchor": "middle" };
   for (const [x, text] of across.ticks) {
     svg(plot, "path", { class: "grid", d: `M${x},${top}V${height - bottom}` });
@@ -42,7 +46,9 @@ function makePlot(a, b) {
   }
   svg(plot, "text", { x: (left + width) / 2, y: height - 8, ...centred }, across.title);
   svg(plot, "text", { transform: `translate(10,${(height - bottom) / 2}) rotate(-90)`, ...centred }, up.title);
-  const [over, within] = ["#c3cad1", "#0072b2"].map((stroke) => svg(plot, "path", { stroke, "stroke-width": 3.5, "stroke-linecap": "round" }));
+  const [over, within] = ["#c3cad1", "#0072b2"].map((stroke) =>
+    svg(plot, "path", { stroke, "stroke-width": 3.5, "stroke-linecap": "round" }),
+  );
   for (const row of indices(data.sites).slice(0, data.shortlisted).reverse()) {
     const [cx, cy, isArea] = [across.of(data.sites[row]), up.of(data.sites[row]), row < data.areas.length];
     svg(plot, "circle", { cx, cy, r: 8, fill: isArea ? INK : "#fff", stroke: INK });
@@ -52,7 +58,9 @@ function makePlot(a, b) {
 
   plot.addEventListener("click", ({ clientX, clientY }) => {
     const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(plot.getScreenCTM().inverse());
-    const gaps = data.sites.map((site, row) => Math.hypot(across.of(site) - x, up.of(site) - y) - (row < data.shortlisted ? 8 : 0));
+    const gaps = data.sites.map(
+      (site, row) => Math.hypot(across.of(site) - x, up.of(site) - y) - (row < data.shortlisted ? 8 : 0),
+    );
     choose(gaps.indexOf(Math.min(...gaps)));
   });
   const asDots = (sites) => sites.map((site) => `M${across.of(site).toFixed(1)},${up.of(site).toFixed(1)}h0`).join("");
@@ -68,5 +76,9 @@ function makePlot(a, b) {
   };
 }
 
-const pairs = [[0, 1], [0, 2], [1, 2]].filter(([, b]) => b < data.objectives);
+const pairs = [
+  [0, 1],
+  [0, 2],
+  [1, 2],
+].filter(([, b]) => b < data.objectives);
 const plots = byId("plots") ? pairs.map(([a, b]) => makePlot(a, b)) : [];

@@ -19,19 +19,39 @@ function showWhoBearsIt() {
   const total = (rows, key) => sum(rows.map((row) => row[key]));
   const shown = places.slice(0, state.allPlaces ? MOST_PLACES : FEW_PLACES);
   const rest = places.slice(shown.length);
-  if (rest.length) shown.push({ name: `${fixed(rest.length, 0)} more`, weight: total(rest, "weight"), objecting: total(rest, "objecting") });
-  const amount = (weight) => (data.peoplePerWeight ? fixed(weight * data.peoplePerWeight, 0) : show(weight, { factor: 1, unit: "" }));
+  if (rest.length)
+    shown.push({
+      name: `${fixed(rest.length, 0)} more`,
+      weight: total(rest, "weight"),
+      objecting: total(rest, "objecting"),
+    });
+  const amount = (weight) =>
+    data.peoplePerWeight ? fixed(weight * data.peoplePerWeight, 0) : show(weight, { factor: 1, unit: "" });
   const ofAll = (row) => percent(row.objecting / (total(places, "objecting") || 1));
-  const cells = shown.map((row) => [row.name, amount(row.weight), percent(row.objecting / row.weight), amount(row.objecting), ofAll(row)]);
+  const cells = shown.map((row) => [
+    row.name,
+    amount(row.weight),
+    percent(row.objecting / row.weight),
+    amount(row.objecting),
+    ofAll(row),
+  ]);
   fillTable("towns", cells).forEach((line, i) => line.style.setProperty("--share", cells[i][4]));
   byId("more").hidden = places.length <= FEW_PLACES;
   byId("more").textContent = state.allPlaces ? "Show fewer places" : "Show more places";
   if (!data.groups.length) return;
   const groups = borneByGroup(state.burden);
-  fillTable("groups", groups.map(({ name, members, share }) => {
-    const ratio = share / groups[0].share;
-    return [name, fixed(members, 0), members ? percent(share) : "", Number.isFinite(ratio) ? `${ratio.toFixed(2)}×` : ""];
-  }));
+  fillTable(
+    "groups",
+    groups.map(({ name, members, share }) => {
+      const ratio = share / groups[0].share;
+      return [
+        name,
+        fixed(members, 0),
+        members ? percent(share) : "",
+        Number.isFinite(ratio) ? `${ratio.toFixed(2)}×` : "",
+      ];
+    }),
+  );
 }
 
 // `choice` is a row of `everySite`, or a spot.
@@ -40,10 +60,12 @@ function choose(choice) {
   Object.assign(state, { site, burden: site.burden ?? burdenAt(site.at) });
   const name = choice < data.shortlisted ? `Site ${choice + 1}` : site.name || "An efficient site";
   byId("chosen-name").textContent = site.where ? `${name}: ${site.where}` : name;
-  byId("chosen-facts").textContent = `${site.coordinates}. ${site.texts.map((text, j) => `${measures[j].label} ${text}`).join("; ")}.`;
+  byId("chosen-facts").textContent =
+    `${site.coordinates}. ${site.texts.map((text, j) => `${measures[j].label} ${text}`).join("; ")}.`;
   byId("chosen-verdict").textContent = site.verdict ?? (site.name && `${site.name}.`);
   byId("better").hidden = (site.better ?? null) === null;
-  for (const node of document.querySelectorAll("[data-row]")) node.classList.toggle("chosen", Number(node.dataset.row) === choice);
+  for (const node of document.querySelectorAll("[data-row]"))
+    node.classList.toggle("chosen", Number(node.dataset.row) === choice);
   showWhoBearsIt();
   drawChosenOnMap(site, state.burden);
   for (const plot of plots) plot.drawChosen(site);
@@ -59,21 +81,26 @@ function goTo(row) {
 const sliders = [...document.querySelectorAll("#limits input")];
 const sortedValues = measures.map((_, j) => data.sites.map((site) => site.f[j]).sort((a, b) => a - b));
 function applyLimits() {
-  const limits = sliders.map((slider, j) => sortedValues[j][Math.round((slider.value / slider.max) * (data.sites.length - 1))]);
+  const limits = sliders.map(
+    (slider, j) => sortedValues[j][Math.round((slider.value / slider.max) * (data.sites.length - 1))],
+  );
   const within = data.sites.map((site) => limits.every((limit, j) => site.f[j] <= limit));
   sliders.forEach((slider, j) => {
     slider.previousElementSibling.textContent = show(limits[j], measures[j]);
     slider.setAttribute("aria-valuetext", show(limits[j], measures[j]));
   });
   const count = within.filter(Boolean).length;
-  if (byId("count")) byId("count").textContent = `${fixed(count, 0)} of the ${fixed(within.length, 0)} sites shown meet these limits.`;
-  for (const node of document.querySelectorAll("[data-row]")) node.classList.toggle("over-limit", within[node.dataset.row] === false);
+  if (byId("count"))
+    byId("count").textContent = `${fixed(count, 0)} of the ${fixed(within.length, 0)} sites shown meet these limits.`;
+  for (const node of document.querySelectorAll("[data-row]"))
+    node.classList.toggle("over-limit", within[node.dataset.row] === false);
   drawLimitsOnMap(within);
   for (const plot of plots) plot.drawLimits(within);
 }
 
 for (const slider of sliders) slider.addEventListener("input", applyLimits);
-for (const button of document.querySelectorAll("[data-site]")) button.addEventListener("click", () => goTo(Number(button.dataset.site)));
+for (const button of document.querySelectorAll("[data-site]"))
+  button.addEventListener("click", () => goTo(Number(button.dataset.site)));
 byId("better").addEventListener("click", () => goTo(state.site.better));
 byId("more").addEventListener("click", () => {
   state.allPlaces = !state.allPlaces;
