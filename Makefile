@@ -1,5 +1,6 @@
 PYTHON ?= python3
 CORES ?= all
+MPI ?= auto
 BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -7,7 +8,7 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requireme
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended murcia test test-install test-cluster lint benchmark install
+.PHONY: study smoke extended murcia test test-install test-cluster test-cluster-table lint benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
@@ -28,7 +29,11 @@ test-install: $(DEV)
 
 # As root, this starts the daemons of a throw-away SLURM.
 test-cluster: $(DEV)
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m 'cluster and not table'
+
+# The smoke study for each default MPI, each MPI library and both ways to run.
+test-cluster-table: $(DEV)
+	$(BIN)/pytest --verbose -m cluster -k smoke_study
 
 lint: $(DEV)
 	$(BIN)/ruff check .
@@ -44,7 +49,8 @@ install: $(READY)
 $(READY): pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit("needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
-	$(INSTALL) '.[mpich,gis,pymoo]'
+	$(INSTALL) '.[gis,pymoo]'
+	$(BIN)/python cluster/keeps_site_mpi.py $(MPI) || $(INSTALL) '.[mpich]'
 	$(BIN)/python -m compileall -q src
 	touch $@
 

@@ -10,5 +10,4 @@
 set -euo pipefail
 
 PATH="$PWD/.venv/bin:$PATH"
-export HYDRA_LAUNCHER=fork # or mpiexec would ask srun for tasks that this job does not have
 exec snakemake --cores "$SLURM_CPUS_PER_TASK" "$@"

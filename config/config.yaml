@@ -24,6 +24,9 @@ ranks:
 # A certified front for each instance, to measure every run against.
 yardstick: {enabled: true, epsilon: 0.003}
 
+# So many runs of an instance share one job and one process. 20 suits runs of a second or so.
+pack: 1
+
 reference_point: 1.1 # of the hypervolume, in each normalised objective
 checkpoint_seconds: 60
 plugins: [] # Python files that register solvers

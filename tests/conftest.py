@@ -5,13 +5,14 @@ import pytest
 from hypothesis import settings
 
 import semihpc
+from semihpc.study.machine import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import lay_out
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SMALL, SNAKEMAKE, command, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 logging.getLogger("semihpc").setLevel(logging.INFO)  # as the command line has it
-os.environ["MPIR_CVAR_ENABLE_HEAVY_YIELD"] = "1"  # tests start more ranks than there may be cores
+os.environ.update(BESIDE_OTHER_RUNS, MPIR_CVAR_ENABLE_HEAVY_YIELD="1")  # tests start more ranks than there may be cores
 
 
 @pytest.fixture(scope="session")

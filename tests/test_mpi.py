@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 import semihpc
-from tests.helpers import MURCIA, SEMIHPC, SMALL, assert_same_front, mpiexec, run, start, wait_for
+from semihpc.solvers.launchers import this_launch
+from semihpc.solvers.mpi import srun_option
+from semihpc.study.machine import find_mpiexec
+from tests.helpers import EXAMPLE, MURCIA, SEMIHPC, SMALL, assert_same_front, mpiexec, run, start, wait_for
 
 FAULTY = """
 import os, signal
@@ -72,6 +75,37 @@ def test_separate_copies_are_refused(tmp_path):
     assert "expected 2 MPI ranks" in run(*mpiexec(2), *blind, *solve, "--expect-ranks", 2, status=None).stderr
     assert "separate copies" in run(*solve, env={"OMPI_COMM_WORLD_SIZE": "2"}, status=2).stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(srun_option() != "--mpi=pmi2", reason="needs MPICH")
+def test_ranks_that_meet_at_a_port_are_one_team():
+    assert "ranks: 2\n" in run(find_mpiexec(), "-pmi-port", "-n", 2, *SEMIHPC, "check").stdout
+
+
+@pytest.mark.parametrize(
+    ("variables", "copies"),
+    [
+        ("", 1),
+        ("SLURM_STEP_NUM_TASKS=1 PMIX_RANK=0", 1),
+        ("SLURM_STEP_NUM_TASKS=4 PMIX_RANK=0", 4),
+        ("SLURM_STEP_NUM_TASKS=4 PMI_SIZE=4 PMI_FD=9 SLURM_PTY_PORT=1", 1),
+        ("SLURM_STEP_NUM_TASKS=1 PMI_SIZE=1 OMPI_COMM_WORLD_SIZE=3", 3),
+        ("SLURM_STEP_NUM_TASKS=2 PMI_SIZE=8 MPI_LOCALNRANKS=4", 8),
+        ("PMI_PORT=host:1 MPI_LOCALNRANKS=1", None),
+        ("PMIX_RANK=0", None),
+    ],
+)
+def test_the_innermost_launcher_counts(monkeypatch, variables, copies):
+    monkeypatch.setattr(os, "environ", dict(variable.split("=") for variable in variables.split()))
+    assert this_launch().copies == copies
+
+
+def test_ranks_share_a_plan_and_write_it_once(tmp_path, example_plan):
+    site = ["site", EXAMPLE, "--compare", EXAMPLE.with_name("proposals.csv"), "--out", tmp_path]
+    done = run(*mpiexec(2), *SEMIHPC, *site, "--expect-ranks", 2)
+    assert (done.stdout.count("Best compromise"), done.stderr.count("Open ")) == (1, 1)
+    for table in example_plan.glob("*.csv"):
+        assert (tmp_path / table.name).read_bytes() == table.read_bytes()
 
 
 def descendants(pid):

@@ -1,32 +1,46 @@
 """The cluster files, on the real SLURM of cluster/sandbox."""
 
 import contextlib
+import itertools
 import os
+import pty
+import re
 import shutil
+import site
 import subprocess
+import sys
 import uuid
+from pathlib import Path
 
 import pytest
 import yaml
 
 import semihpc
+from semihpc.study.machine import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import lay_out
-from tests.helpers import ROOT, SEMIHPC, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
+from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
 
 HAS_SLURM = shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0
-NEEDS = "needs root and SLURM: run `cluster/sandbox/sandbox.sh install`"
-pytestmark = [pytest.mark.cluster, pytest.mark.skipif(not HAS_SLURM, reason=NEEDS)]
+NEEDS = "needs root and {}: run `cluster/sandbox/sandbox.sh install`"
+pytestmark = [pytest.mark.cluster, pytest.mark.skipif(not HAS_SLURM, reason=NEEDS.format("SLURM"))]
 SANDBOX = ROOT / "cluster/sandbox/sandbox.sh"
-PROFILE = [*SNAKEMAKE, "--profile", "cluster/slurm", "--slurm-init-seconds-before-status-checks", 2]
+ON_SLURM = ["--profile", "cluster/slurm", "--slurm-init-seconds-before-status-checks", 2]
+PROFILE = [*SNAKEMAKE, *ON_SLURM]
 SMOKE = ["--configfile", "config/smoke.yaml"]
+WHEEL = Path(sys.executable).parent
+OPEN_MPI_AS_ROOT = ["OMPI_ALLOW_RUN_AS_ROOT=1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1"]
+IN_CI = {("pmix", "wheel", "profile"), ("pmix", "open_mpi", "one allocation")}
 
 
 @contextlib.contextmanager
-def sandbox(*options):
+def sandbox(*options, venv=WHEEL):
     """Yields what goes before a command to run it there."""
+    if {"--accounting", "--max-submit"} & set(options) and not Path("/usr/sbin/slurmdbd").exists():
+        pytest.skip(NEEDS.format("SLURM's accounting daemon"))
     folder = f"/tmp/semihpc-slurm-{uuid.uuid4().hex[:8]}"
-    path = f"{os.path.dirname(SNAKEMAKE[0])}:{os.environ['PATH']}"  # noqa: PTH120
-    script = ["env", f"SLURM_SANDBOX={folder}", f"PATH={path}", SANDBOX]
+    as_a_user_has_it = [f"--unset={name}" for name in BESIDE_OTHER_RUNS]
+    script = ["env", *as_a_user_has_it, *OPEN_MPI_AS_ROOT, f"PATH={venv}:{os.environ['PATH']}"]
+    script += [f"SLURM_SANDBOX={folder}", SANDBOX]
     try:
         run(*script, "up", *options)
         yield [*script, "run"]
@@ -36,8 +50,29 @@ def sandbox(*options):
 
 @pytest.fixture(scope="module")
 def slurm():
-    with sandbox() as inside:
+    with sandbox("MpiDefault=pmix") as inside:
         yield inside
+
+
+@pytest.fixture(scope="module")
+def wheel():
+    return WHEEL
+
+
+@pytest.fixture(scope="module")
+def open_mpi(tmp_path_factory):
+    """The commands of a venv that has our packages but no MPI of its own, and so finds the system's."""
+    if not Path("/usr/bin/mpiexec.openmpi").exists():
+        pytest.skip(NEEDS.format("Open MPI"))
+    venv = tmp_path_factory.mktemp("venv")
+    run(sys.executable, "-m", "venv", "--without-pip", venv)
+    (packages,) = venv.glob("lib/*/site-packages")
+    (packages / "ours.pth").write_text(f"import site; site.addsitedir({site.getsitepackages()[0]!r})\n")
+    (venv / "bin/mpiexec").symlink_to("/usr/bin/mpiexec.openmpi")
+    for name in ("snakemake", "semihpc"):
+        (venv / "bin" / name).write_text(f'#!/bin/sh\nexec {venv}/bin/python -m {name} "$@"\n')
+        (venv / "bin" / name).chmod(0o755)
+    return venv / "bin"
 
 
 @pytest.fixture
@@ -46,11 +81,32 @@ def study(tmp_path):
     return tmp_path / "a study"
 
 
-def test_the_profile_gives_the_bits_of_a_local_run(slurm, study, smoke):
-    run(*slurm, *PROFILE, *SMOKE, cwd=study)
+@pytest.mark.parametrize(
+    ("default", "mpi", "how"),
+    [
+        pytest.param(*case, marks=[] if case in IN_CI else [pytest.mark.table])
+        for case in itertools.product(["none", "pmi2", "pmix"], ["wheel", "open_mpi"], ["profile", "one allocation"])
+    ],
+)
+def test_the_smoke_study_gives_the_local_bits(request, study, smoke, default, mpi, how):
+    command = ["snakemake", *ON_SLURM] if how == "profile" else ["sbatch", "--wait", "cluster/one-allocation.sbatch"]
+    with sandbox(f"MpiDefault={default}", venv=request.getfixturevalue(mpi)) as inside:
+        run(*inside, *command, *SMOKE, "--retries", 0, cwd=study)
     assert_same_runs(study / "results/smoke", smoke / "results/smoke")
-    assert semihpc.load_front(study / "results/smoke/runs/n100-01/femoea/1.h5").ranks == 2
+    parallel = semihpc.load_front(study / "results/smoke/runs/n100-01/femoea/1.h5")
+    assert parallel.ranks == 2
+    assert ("Open MPI" if mpi == "open_mpi" else "MPICH") in parallel.versions["mpi"]
     assert (study / "results/smoke/report.html").exists()
+
+
+@pytest.mark.parametrize(("pack", "own", "others"), [(5, 3, 8), pytest.param(1, 10, 6, marks=pytest.mark.table)])
+def test_the_smoke_study_keeps_to_a_limit_of_ten_submitted_jobs(study, smoke, pack, own, others):
+    with sandbox("--max-submit", "10") as inside:
+        run(*inside, "sbatch", "--hold", f"--array=1-{others}", "--wrap", "true", cwd=study)
+        said = run(*inside, *PROFILE, "--retries", 0, *SMOKE, "--config", f"pack={pack}", cwd=study).stderr
+    assert f"SLURM takes {10 - others} more of your jobs" in said
+    assert said.count("has been submitted") == own
+    assert_same_runs(study / "results/smoke", smoke / "results/smoke")
 
 
 def test_a_job_spans_both_nodes_with_an_accounting_database(study, smoke):
@@ -63,20 +119,53 @@ def test_a_job_spans_both_nodes_with_an_accounting_database(study, smoke):
     assert_same_front(front, semihpc.load_front(smoke / name))
 
 
-def test_one_allocation(slurm, study, smoke):
-    run(*slurm, "sbatch", "--wait", "cluster/one-allocation.sbatch", *SMOKE, cwd=study)
-    assert_same_runs(study / "results/smoke", smoke / "results/smoke")
-
-
 def test_the_check_job(slurm, study):
     run(*slurm, "sbatch", "--wait", "--output", "out", "cluster/check.sbatch", cwd=study)
     assert all(text in (study / "out").read_text() for text in ("ranks: 4", "hosts: n1 n1 n2 n2", "MPICH"))
 
 
-def test_plain_srun_is_refused(slurm, tmp_path):
-    done = run(*slurm, "srun", "-n", 2, *SEMIHPC, "solve", SMALL, "--out", tmp_path / "f.h5", status=2)
-    assert "separate copies" in done.stderr
+@pytest.mark.parametrize(
+    ("mpi", "option", "cure"), [("wheel", "none", "pmi2"), ("wheel", "pmix", "pmi2"), ("open_mpi", "pmi2", "pmix")]
+)
+def test_a_launcher_that_our_mpi_cannot_speak_to_gets_our_message(request, slurm, tmp_path, mpi, option, cure):
+    solve = [request.getfixturevalue(mpi) / "semihpc", "solve", SMALL, "--out", tmp_path / "f.h5"]
+    said = run(*slurm, "srun", f"--mpi={option}", "-n", 2, *solve, status=2).stderr
+    ours = [line for line in said.splitlines() if not line.startswith(("srun:", "slurmstepd:"))]
+    assert ours
+    assert all("separate copies" in line and f"srun --mpi={cure}" in line for line in ours)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("option", ["pmi2", "pmix"])
+def test_a_shell_of_srun_is_one_task_and_may_start_ranks(slurm, tmp_path, option):
+    typed = f"semihpc check > {tmp_path}/alone; mpiexec -launcher fork -n 2 semihpc check > {tmp_path}/two; exit\n"
+    ours, theirs = pty.openpty()
+    shell = [*slurm, "srun", f"--mpi={option}", "-n", 2, "--pty", "bash", "--norc"]
+    with subprocess.Popen(list(map(str, shell)), stdin=theirs, stdout=theirs, stderr=theirs) as process:
+        assert any(b"#" in os.read(ours, 1000) for _ in range(20))
+        os.write(ours, typed.encode())
+        process.wait(60)
+    assert "ranks: 1\n" in (tmp_path / "alone").read_text()
+    assert "mpi" not in (tmp_path / "alone").read_text()
+    assert "ranks: 2\n" in (tmp_path / "two").read_text()
+
+
+def test_the_check_prints_the_lines_that_make_a_cluster_work(study, open_mpi):
+    profile, check = study / "cluster/slurm/config.yaml", ["semihpc", "check", "--profile", "cluster/slurm"]
+    wrong = profile.read_text().replace("cores: 16", "cores: 64").replace("mpi: auto", """mpi: "'srun --mpi=pmi2'\"""")
+    profile.write_text(wrong)
+    with sandbox("--accounting", "MinJobAge=100", venv=open_mpi) as inside:
+        lines = run(*inside, *check, cwd=study, status=1).stdout.split("check again:\n")[1].splitlines()
+        changes = dict(line.split("  #")[0].strip().split(": ", 1) for line in lines)
+        assert changes == {"slurm-status-command": "sacct", "cores": "16", "mpi": "\"'srun --mpi=pmix'\""}
+        for key, value in changes.items():
+            profile.write_text(re.sub(rf"(?m)^( *{key}): .*", rf"\1: {value}", profile.read_text()))
+        said = run(*inside, *check, cwd=study).stdout
+        assert "it ran on n1 n2" in said
+        assert "This cluster works" in said
+        profile.write_text(profile.read_text().replace("# slurm_partition", "slurm_partition"))
+        assert "slurm_partition: main" in run(*inside, *check, cwd=study, status=1).stdout
+    assert not list(study.glob(".semihpc*"))
 
 
 def test_a_job_that_times_out_and_is_then_cancelled_goes_on(slurm, study, small):
@@ -102,7 +191,7 @@ def test_a_job_that_times_out_and_is_then_cancelled_goes_on(slurm, study, small)
         process.kill()
     states = run(*slurm, "squeue", "-h", "--states=all", f"--jobs={first},{second}", "--sort=i", "--format=%T").stdout
     assert states.split() == ["TIMEOUT", "CANCELLED"]
-    assert (first_limit, second_limit) == ("6:00", "12:00")
+    assert (first_limit, second_limit) == ("7:00", "14:00")
     front = semihpc.load_front(study / "results/runs/n025-01/femoea/1.h5")
     assert sum(front.rank_evaluations) < front.evaluations
     assert_same_front(front, semihpc.solve(small, "femoea", levels=1000, seed=front.seed))

@@ -18,7 +18,7 @@ from semihpc.study.config import StudyConfig
 from semihpc.study.machine import usable_cores
 from semihpc.study.plan import Job, Study
 from semihpc.study.scaffold import lay_out
-from tests.helpers import ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
+from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
 
 SMOKE = [*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml"]
 FIRST, SECOND = "instances/benchmark/n025-01.yaml", "instances/benchmark/n100-01.yaml"
@@ -155,6 +155,30 @@ def test_a_killed_snakemake_goes_on(smoke, tmp_path):
     run(*SMOKE, cwd=tmp_path)
     assert sum((results / name).stat().st_mtime_ns == time for name, time in times.items()) >= 5
     assert_same_runs(results, smoke / "results/smoke")
+
+
+def test_jobs_is_not_taken_for_a_cluster(copy):
+    name = "results/smoke/runs/n100-01/femoea/1.h5"
+    run(*SNAKEMAKE, name, "--force", "--cores", 1, "--jobs", 1, "--configfile", "config/smoke.yaml")
+    assert semihpc.load_front(name).ranks == 1
+
+
+def test_requests_follow_the_work(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+    def needs(job, **config):
+        return Study({"instances": [FIRST, "instances/benchmark/n500-01.yaml", str(EXAMPLE)], **config}).needs(job)
+
+    small, large, budgeted = Job("n025-01", "femoea", 1), Job("n500-01", "femoea", 1), Job("n500-01", "moead", 1)
+    longer = {"femoea": {"levels": 3000}}
+    assert needs(small).minutes == 6
+    assert needs(large, settings=longer).minutes > 2 * needs(large).minutes
+    assert needs(large, settings=longer, ranks=[]).minutes > needs(large, settings=longer).minutes
+    assert (
+        needs(budgeted, settings=longer).minutes > needs(budgeted, settings=longer, budget_caps={"moead": 999}).minutes
+    )
+    assert needs(Job.yardstick("n025-01"), yardstick={"epsilon": 1e-4}).memory_mb > 2000
+    assert needs(Job("exampleshire", "femoea", 1)).memory_mb > needs(large).memory_mb + 300
 
 
 def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):

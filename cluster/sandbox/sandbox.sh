@@ -1,14 +1,15 @@
 #!/bin/bash
 # A throw-away SLURM of two nodes on this machine, in a network namespace that has only loopback.
 #
-#   sandbox.sh install | up [--accounting] | run COMMAND... | down
+#   sandbox.sh install | up [--accounting] [--max-submit JOBS] [SETTING=VALUE...] | run COMMAND... | down
 #
+# A setting is one of slurm.conf, such as MpiDefault=pmix. --max-submit brings accounting with it.
 # Needs root, and for `install`, Debian or Ubuntu. Its files go in $SLURM_SANDBOX, a new folder whose
 # parents everyone may enter (munge insists).
 set -euo pipefail
 HERE=$(dirname "$(readlink -f "$0")")
 DIR=${SLURM_SANDBOX:-/tmp/semihpc-slurm}
-export SLURM_CONF=$DIR/slurm.conf PATH=$DIR/bin:$PATH:/usr/sbin
+export SLURM_CONF=$DIR/slurm.conf PATH=$PATH:/usr/sbin
 
 fail() { echo "sandbox: $*" >&2; exit 1; }
 enter() { ENTER=(nsenter --net --mount --wd="$PWD" --target "$(cat "$DIR/pids/namespace")"); }
@@ -44,10 +45,6 @@ isolate() {
     inside ip address add 127.0.0.2/8 dev lo # name look-ups want an address besides 127.0.0.1
     echo "127.0.0.1 localhost $(hostname) n1 n2" >"$DIR/hosts"
     inside mount --bind "$DIR/hosts" /etc/hosts
-    for command in srun scontrol; do # Snakemake drops SLURM_CONF inside a job
-        printf '#!/bin/sh\nSLURM_CONF=%s exec %s "$@"\n' "$SLURM_CONF" "$(command -v $command)" >"$DIR/wrapper"
-        install "$DIR/wrapper" "$DIR/bin/$command"
-    done
 }
 
 start_accounting() {
@@ -64,23 +61,41 @@ start_accounting() {
     await listens 16819
 }
 
+limit_submissions() {
+    await inside sacctmgr --immediate modify user where name=root set MaxSubmitJobs="$1"
+}
+
 up() {
+    local accounting="" max_submit="" settings=()
+    while [ $# -gt 0 ]; do
+        case $1 in
+        --accounting) accounting=yes ;;
+        --max-submit) accounting=yes max_submit=$2 settings+=(AccountingStorageEnforce=limits) && shift ;;
+        [A-Z]*=*) settings+=("$1") ;;
+        *) fail "unknown option $1" ;;
+        esac
+        shift
+    done
     [ "$(id -u)" = 0 ] || fail "needs root"
     command -v slurmctld >/dev/null || fail "SLURM is not installed; run: $0 install"
     [[ $DIR =~ ^/[[:alnum:]_./-]+$ ]] || fail "SLURM_SANDBOX must be an absolute path of letters, digits and _./-"
     mkdir -m 755 "$DIR" || fail "if it is an earlier sandbox, run: $0 down"
-    mkdir -p "$DIR"/{bin,log,pids,state,spool/n1,spool/n2}
+    mkdir -p "$DIR"/{log,pids,state,spool/n1,spool/n2}
     fill_in slurm.conf
+    for setting in "${settings[@]}"; do
+        sed -i "/^${setting%%=*}=/d" "$SLURM_CONF" && echo "$setting" >>"$SLURM_CONF"
+    done
     isolate
     mungekey --create --keyfile="$DIR/munge.key"
     daemon munge "${ENTER[@]}" munged --foreground --origin=127.0.0.1 --key-file="$DIR/munge.key" \
         --socket="$DIR/munge.socket" --pid-file="$DIR/munge.pid" --seed-file="$DIR/munge.seed"
     await test -S "$DIR/munge.socket"
-    [ "${1:-}" != --accounting ] || start_accounting
+    [ -z "$accounting" ] || start_accounting
     daemon slurmctld "${ENTER[@]}" slurmctld -D
     await listens 16817
     for node in n1 n2; do daemon $node "${ENTER[@]}" slurmd -D -N $node; done
     await is_ready
+    [ -z "$max_submit" ] || limit_submissions "$max_submit"
     inside sinfo
 }
 
@@ -102,13 +117,13 @@ case ${1:-} in
 install)
     apt-get update -qq
     DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends slurmctld slurmd slurm-client \
-        munge iproute2 slurmdbd mariadb-server-core mariadb-client-core
+        munge iproute2 slurmdbd mariadb-server-core mariadb-client-core libpmix-dev openmpi-bin
     ;;
-up) up "${2:-}" ;;
+up) up "${@:2}" ;;
 run | down)
     [ -f "$DIR/pids/namespace" ] || fail "there is none in $DIR; run: $0 up"
     enter
     if [ "$1" = down ]; then down; else exec "${ENTER[@]}" "${@:2}"; fi
     ;;
-*) sed -n '2,7s/^# \?//p' "$0" >&2 && exit 2 ;;
+*) sed -n '2,8s/^# \?//p' "$0" >&2 && exit 2 ;;
 esac

@@ -1,5 +1,6 @@
 # snakemake --profile cluster/slurm
-# Each run is a job. Its tasks, memory and time follow from the instance, and grow on each retry.
+# Each run is a job, or each pack of runs. Its tasks, memory and time follow from its work, and grow on each retry.
+# `semihpc check --profile cluster/slurm` tries this file on your cluster, and prints the lines to change.
 
 # ---- Your site: all that you should need to change ----
 cores: 16 # per node
@@ -8,15 +9,16 @@ default-resources:
   # slurm_account: my-project
   runtime: 10
 set-resources:
-  solve_in_parallel:
-    mpi: "'srun --mpi=pmi2'" # the launcher; Open MPI usually wants 'srun --mpi=pmix'
+  solve_in_parallel: &launcher
+    mpi: auto # srun --mpi=pmix for Open MPI, else srun --mpi=pmi2. Write another as "'srun --mpi=cray_shasta'"
+  solve_pack_in_parallel: *launcher
+# squeue needs no accounting database, but a MinJobAge of 200 s or more. With less, use sacct.
+slurm-status-command: squeue
 # -------------------------------------------------------
 
 executor: slurm
-jobs: 100
+jobs: 100 # at a time; fewer if the site allows fewer
 retries: 3
 latency-wait: 30
 local-cores: 2
-# squeue needs no accounting database. Keep the site's MinJobAge above three times the wait.
-slurm-status-command: squeue
 slurm-init-seconds-before-status-checks: 30

@@ -1,5 +1,7 @@
 # The resolved config, and the one rule that sees every run.
 
+IN_PACKS = workflow.is_main_process and packs.are_used  # a remote job need not read every instance to find them
+
 
 rule resolve_config:
     output:
@@ -14,7 +16,7 @@ rule resolve_config:
 rule aggregate:
     input:
         config=RESULTS / "config.yaml",
-        runs=[study.path(job) for job in study.jobs()],
+        runs=list(map(packs.receipt, packs.all()) if IN_PACKS else map(study.path, study.jobs())),
     output:
         RESULTS / "fronts.h5",
         RESULTS / "convergence.csv",

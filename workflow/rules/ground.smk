@@ -7,8 +7,11 @@ rule prepare_ground:
     log:
         RESULTS / "logs/ground/{instance}.log",
     resources:
-        mem_mb_per_cpu=lambda wildcards, attempt: 3000 * attempt,
-        runtime=lambda wildcards, attempt: 15 * 2 ** (attempt - 1),
+        mpi=NO_LAUNCHER,
+        cores_here=1,
+        submissions=1,
+        mem_mb_per_cpu=lambda wildcards, attempt: study.ground_needs(wildcards.instance).memory_mb * attempt,
+        runtime=lambda wildcards, attempt: study.ground_needs(wildcards.instance).minutes * 2 ** (attempt - 1),
     params:
         identity=lambda wildcards: study.ground_identity(wildcards.instance),
         command=lambda wildcards, resources: shlex.join(study.ground_arguments(wildcards.instance)),

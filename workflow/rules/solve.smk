@@ -19,14 +19,11 @@ def job_of(wildcards):
 
 
 def ranks_of(wildcards):
-    wanted = study.ranks(job_of(wildcards))
-    return min(wanted, CORES) if ON_THIS_MACHINE else wanted
+    return ranks_given(study.ranks(job_of(wildcards)))
 
 
 def command_of(wildcards, resources):
-    ranks = ranks_of(wildcards)
-    launch = f"{resources.get('mpi') or shlex.quote(find_mpiexec())} -n {ranks}" if ranks > 1 else ""
-    return f"{launch} {SEMIHPC} {shlex.join(study.arguments(job_of(wildcards)))} --expect-ranks {ranks}"
+    return started_on(ranks_of(wildcards), resources, study.arguments(job_of(wildcards)))
 
 
 rule solve:
@@ -39,9 +36,12 @@ rule solve:
         RESULTS / "logs/runs/{instance}/{algorithm}/{run}.log",
     threads: ranks_of
     resources:
+        mpi=NO_LAUNCHER,
         tasks=ranks_of,
         nodes=lambda wildcards: -(-ranks_of(wildcards) // CORES),
         cpus_per_task=1,
+        cores_here=ranks_of,
+        submissions=1,
         mem_mb_per_cpu=lambda wildcards, attempt: study.memory_mb(job_of(wildcards)) * attempt,
         runtime=lambda wildcards, attempt: study.minutes(job_of(wildcards)) * 2 ** (attempt - 1),
     params:
@@ -51,7 +51,7 @@ rule solve:
         "{ONE_THREAD} {params.command} > {log:q} 2>&1"
 
 
-# A rule of its own, because SLURM's plugin takes a job with an `mpi` resource to have several tasks.
+# A rule of its own, to which a profile gives a launcher: SLURM's plugin refuses one for a single task.
 use rule solve as solve_in_parallel with:
     wildcard_constraints:
         instance=any_of(job.instance for job in PARALLEL_JOBS),

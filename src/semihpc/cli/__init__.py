@@ -16,7 +16,7 @@ import typer
 
 import semihpc
 from semihpc import progress
-from semihpc.cli import siting, solving, studies, tools
+from semihpc.cli import packs, siting, solving, studies, tools
 from semihpc.cli.console import Messages, allow_any_letter, drop_pending_output, exit_status, print_result
 from semihpc.errors import InputError, OutputError
 
@@ -29,7 +29,7 @@ app = typer.Typer(
 )
 for command in (siting.site, solving.solve, solving.evaluate, tools.prepare, tools.generate, studies.indicators):
     app.command()(command)
-for command in (studies.init, studies.aggregate, studies.report, studies.contrast, tools.check):
+for command in (studies.init, packs.pack, studies.aggregate, studies.report, studies.contrast, tools.check):
     app.command()(command)
 app.command("compile")(tools.compile_kernels)
 

@@ -9,12 +9,14 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from semihpc import progress
 from semihpc.errors import InputError, OutputError
+from semihpc.io.atomic import write_text
 
 if TYPE_CHECKING:
     from semihpc.solvers.team import Team
@@ -106,6 +108,25 @@ class Messages(logging.StreamHandler):
 
     def _locked(self) -> contextlib.AbstractContextManager:
         return self.lock or contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def logging_to(path: Path | None) -> Iterator[None]:
+    """Within the block, messages go to this file too."""
+    if path is None:
+        yield
+        return
+    write_text(path, "")
+    everything, handler = logging.getLogger("semihpc"), logging.FileHandler(path, "a", "utf-8", errors="replace")
+    everything.addHandler(handler)
+    try:
+        yield
+    except (InputError, OutputError) as error:
+        handler.handle(logging.makeLogRecord({"msg": f"error: {error}"}))
+        raise
+    finally:
+        everything.removeHandler(handler)
+        handler.close()
 
 
 @contextlib.contextmanager

@@ -26,6 +26,7 @@ Algorithm = Annotated[
     str, typer.Option(help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plugin's.")
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same front.")]
+ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Refuse to run on any other number of ranks.")]
 GroundCache = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Keep prepared land and roads here, and not in your own cache.")
 ]

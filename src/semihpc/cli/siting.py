@@ -7,11 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from semihpc.cli.console import print_result
+from semihpc.cli.console import failing_together, print_result
 from semihpc.cli.options import (
     INSTANCE_FLAGS,
     PLAN_FLAGS,
     SOLVER_FLAGS,
+    ExpectRanks,
     GroundCache,
     InstancePath,
     flags,
@@ -29,6 +30,7 @@ def site(
     algorithm: Annotated[str | None, typer.Option(help="As for solve.  [default: certified]")] = None,
     seed: Annotated[int | None, typer.Option(help="Of a heuristic.  [default: 1]")] = None,
     ground_cache: GroundCache = None,
+    expect_ranks: ExpectRanks = None,
     settings: dict[str, Any],
     keys: dict[str, Any],
 ) -> None:
@@ -38,15 +40,19 @@ def site(
     """
     from semihpc.io.survey import MissingAttitudes
     from semihpc.siting.job import make_plan
+    from semihpc.solvers.team import Team
 
-    try:
-        plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache)
-    except MissingAttitudes:
-        if not sys.stdin or not sys.stdin.isatty():
-            raise
-        plan = make_plan(path, keys | _ask_for_attitudes(), settings, out, algorithm, seed, ground_cache)
-    print_result(plan.summary + "\n")
-    log.info(f"Open {out / 'report.html'} for the map.")
+    team = Team.launched(expect_ranks)
+    with failing_together(team):
+        try:
+            plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, team)
+        except MissingAttitudes:
+            if team.size > 1 or not sys.stdin or not sys.stdin.isatty():
+                raise
+            plan = make_plan(path, keys | _ask_for_attitudes(), settings, out, algorithm, seed, ground_cache, team)
+        if team.rank == 0:
+            print_result(plan.summary + "\n")
+            log.info(f"Open {out / 'report.html'} for the map.")
 
 
 def _ask_for_attitudes() -> dict[str, Any]:

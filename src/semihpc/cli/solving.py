@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,16 @@ import typer
 
 import semihpc
 from semihpc.cli.console import failing_together, print_result
-from semihpc.cli.options import INSTANCE_FLAGS, SOLVER_FLAGS, Algorithm, GroundCache, InstancePath, Seed, flags
+from semihpc.cli.options import (
+    INSTANCE_FLAGS,
+    SOLVER_FLAGS,
+    Algorithm,
+    ExpectRanks,
+    GroundCache,
+    InstancePath,
+    Seed,
+    flags,
+)
 from semihpc.errors import InputError
 from semihpc.io.instance_keys import InstanceKeys
 
@@ -64,7 +74,8 @@ def solve(
         list[Path] | None,
         typer.Option(help="Use the mean evaluations of these run files, up to --max-evaluations. Repeatable."),
     ] = None,
-    expect_ranks: Annotated[int | None, typer.Option(min=1, help="Refuse to run on any other number of ranks.")] = None,
+    expect_ranks: ExpectRanks = None,
+    job: Annotated[str, typer.Option(metavar="ID", help="Store this in the run file, as a study does.")] = "",
     plugin: Annotated[list[Path] | None, typer.Option(help="A Python file that registers a solver.")] = None,
     ground_cache: GroundCache = None,
     settings: dict[str, Any],
@@ -112,7 +123,7 @@ def solve(
         log.info(front.describe())
         if team.rank == 0:
             if out:
-                semihpc.save_front(front, out)
+                semihpc.save_front(replace(front, job=job), out)
             else:
                 print_result(as_csv(front_columns(front)))
             if checkpoint and solver.resumable:

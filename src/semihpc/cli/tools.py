@@ -8,7 +8,7 @@ import typer
 
 import semihpc
 from semihpc.cli.console import failing_together, print_result
-from semihpc.cli.options import INSTANCE_FLAGS, GroundCache, InstancePath, flags
+from semihpc.cli.options import INSTANCE_FLAGS, ExpectRanks, GroundCache, InstancePath, flags
 from semihpc.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -59,9 +59,23 @@ def compile_kernels(
 
 
 def check(
-    expect_ranks: Annotated[int | None, typer.Option(min=1, help="Fail on any other number of ranks.")] = None,
+    profile: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Try this profile on the cluster, and print what to change.")
+    ] = None,
+    expect_ranks: ExpectRanks = None,
 ) -> None:
-    """Print the ranks, hosts and MPI library, and check a parallel run against a serial one."""
+    """Check a parallel run against a serial one, and print its ranks, hosts and MPI. Or check a whole cluster."""
+    if profile is None:
+        _check_these_ranks(expect_ranks)
+        return
+    from semihpc.study.cluster_check import check_cluster
+
+    verdict = check_cluster(profile)
+    print_result(str(verdict))
+    raise typer.Exit(0 if verdict.works else 1)
+
+
+def _check_these_ranks(expect_ranks: int | None) -> None:
     import numpy as np
 
     from semihpc.solvers.team import Team

@@ -19,6 +19,7 @@ from semihpc.solvers.front import Certificate, Front, flatten_history, split_his
 
 SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
 _TEXTS = ("instance", "instance_sha256", "algorithm", "stop_reason", "plane_crs")
+_IF_KNOWN = ("crs", "job")
 _NUMBERS = ("seed", "ranks", "evaluations", "seconds", "cpu_seconds")
 _LISTS = ("objectives", "coordinates", "hosts", "rank_evaluations")
 _AS_JSON = ("settings", "versions")
@@ -30,8 +31,7 @@ def write_group(group: h5py.Group, front: Front) -> None:
     hdf5.put(group, "f", front.f)
     group.attrs["format_version"] = hdf5.FORMAT_VERSION
     group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
-    if front.crs:
-        group.attrs["crs"] = front.crs
+    group.attrs.update({name: getattr(front, name) for name in _IF_KNOWN if getattr(front, name)})
     group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
     group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
     if front.history:
@@ -54,7 +54,7 @@ def read_group(group: h5py.Group) -> Front:
     fields |= {name: attributes[name].item() for name in _NUMBERS}
     fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
     fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
-    fields["crs"] = str(attributes.get("crs", ""))
+    fields |= {name: str(attributes.get(name, "")) for name in _IF_KNOWN}
     if "history" in group:
         fields["history"] = tuple(split_history(group, "history/"))
     if "epsilon" in attributes:

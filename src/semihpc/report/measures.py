@@ -21,7 +21,8 @@ class Measure(NamedTuple):
         """Three significant digits, but never an exponent for a large number."""
         value *= self.factor
         digits = max(0, 2 - math.floor(math.log10(abs(value)))) if value and self.unit != "people" else 0
-        return f"{value:,.{min(digits, 4)}f} {self.unit}".strip()
+        shown = f"{value:,.{min(digits, 4)}f} {self.unit}".strip()
+        return "1 person" if shown == "1 people" else shown
 
 
 def length_unit(instance: Instance) -> str:

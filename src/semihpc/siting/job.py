@@ -30,6 +30,7 @@ from semihpc.siting.stability import Stability
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.registry import checked_settings
+from semihpc.solvers.team import Team
 from semihpc.solvers.warm_up import compiling_ahead
 
 FOR_A_RASTER = ("cost", "repulsion", "gini-people")
@@ -46,6 +47,7 @@ def site(
     algorithm: str | None = None,
     seed: int | None = None,
     ground_cache: PathLike | None = None,
+    comm: Any = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Plan:
@@ -53,7 +55,8 @@ def site(
 
     `instance` is an `Instance`, or a file or DataFrame as `load_instance` takes it. `options` are the instance's keys
     and the algorithm's settings; `compare` may also be an array of sites. The algorithm is `certified` and the seed 1,
-    unless the file records others. With `out`, the plan is also saved in that folder.
+    unless the file records others. With `out`, the plan is also saved in that folder. With an mpi4py communicator
+    as `comm`, its ranks share the solving and each gets the plan, but only rank 0 saves it.
 
     Raises InputError for bad input, and before it solves if `out` holds another's sites.csv or report.html.
 
@@ -64,7 +67,7 @@ def site(
     """
     given = {name: value for name, value in options.items() if name in InstanceKeys.model_fields}
     settings = {name: value for name, value in options.items() if name not in given}
-    return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, progress)
+    return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, Team(comm), progress)
 
 
 def make_plan(
@@ -75,6 +78,7 @@ def make_plan(
     algorithm: str | None,
     seed: int | None,
     ground_cache: PathLike | None,
+    team: Team,
     progress: Progress | None = None,
 ) -> Plan:
     """`site`, with the instance's keys and the algorithm's settings apart."""
@@ -90,23 +94,25 @@ def make_plan(
     objectives, store = _objectives(source, keys), Path(ground_cache) if ground_cache else None
 
     takes_long = algorithm == "certified" and keys.has_ground and not isinstance(source, Instance)
-    with compiling_ahead(objectives, roads=bool(keys.roads)) if takes_long else contextlib.nullcontext():
+    may_fork = takes_long and team.size == 1
+    compiling = compiling_ahead(objectives, roads=bool(keys.roads)) if may_fork else contextlib.nullcontext()
+    with compiling, team.rank_zero_first(keys.has_ground):
         instance = source if isinstance(source, Instance) else build_instance(path, keys, store)
         if as_array is not None and len(as_array):
             keys = keys.model_copy(update={"compare": _as_file(as_array, instance)})
         proposals, names = _proposals(instance, keys)
-        if out:
+        if out and team.rank == 0:
             inputs: list[str | Path] = [*instance.sources, *filter(None, [keys.compare])]
             folder.check(Path(out), folder.FILES if names else folder.FILES[:-1], inputs)
         sketch = Sketch.of(instance, store)
 
-    front = run_solver(instance, algorithm, checked, objectives=objectives, seed=seed, progress=progress)
+    front = run_solver(instance, algorithm, checked, objectives=objectives, seed=seed, team=team, progress=progress)
     log.info(front.describe())
     if "gini" in objectives:
         log.info("gini is over places, so it depends on how the table is cut; gini-people in --objectives does not.")
     siting = Siting(instance, front, proposals, names)
-    plan = Plan(Findings(siting, sketch, Stability.of(siting, keys.vary)), keys if instance.keys else None)
-    if out:
+    plan = Plan(Findings(siting, sketch, Stability.of(siting, keys.vary, team)), keys if instance.keys else None)
+    if out and team.rank == 0:
         plan.save(out)
     return plan
 

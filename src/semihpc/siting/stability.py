@@ -18,6 +18,7 @@ from semihpc.progress import step
 from semihpc.siting.shortlist import Siting, with_objectors
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
+from semihpc.solvers.team import Team
 
 HEURISTIC_MARGIN = 0.003
 
@@ -36,14 +37,14 @@ class Stability(NamedTuple):
     cases: list[Case]  # by factor, with the assumed case among them
 
     @classmethod
-    def of(cls, siting: Siting, factors: Sequence[float]) -> "Stability | None":
+    def of(cls, siting: Siting, factors: Sequence[float], team: Team) -> "Stability | None":
         sites, front = siting.plane[list(siting.shortlist)], siting.front
         cases = [_case(1.0, siting.instance, front, sites)]
-        for factor in set(factors) - {1.0}:
+        for factor in sorted(set(factors) - {1.0}):
             with step(f"Solving with objections reaching {factor:g} times as far"):
                 varied = with_reach(siting.instance, factor)
                 again = run_solver(
-                    varied, front.algorithm, front.settings, seed=front.seed, objectives=front.objectives
+                    varied, front.algorithm, front.settings, seed=front.seed, objectives=front.objectives, team=team
                 )
             cases.append(_case(factor, varied, again, sites))
         return cls(sorted(cases, key=lambda case: case.factor)) if len(cases) > 1 else None

@@ -25,6 +25,7 @@ from semihpc.solvers.interface import Run, Solver, SolverSettings
 
 FIRST_CELLS = 256
 LEAST_EPSILON, EPSILON_OF_EXTREMES = 1e-5, 0.1
+EVALUATIONS_PER_CELL = 4  # its bounds and its site take about as long
 BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
@@ -32,11 +33,24 @@ POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a seco
 
 
 class CertifiedSettings(SolverSettings):
+    SECONDS_PER_EVALUATION = 10e-6
+
     epsilon: float = Field(
         0.003, ge=LEAST_EPSILON, le=1, description="the guarantee, as a share of each objective's range"
     )
     subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
     max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
+
+    def bytes_requested(self) -> int:
+        return min(self.max_memory_mb * 10**6, 10 * BYTES_PER_ROW * self._cells_expected()) + self.bytes_needed()
+
+    def evaluations_expected(self) -> int:
+        return EVALUATIONS_PER_CELL * self._cells_expected()
+
+    def _cells_expected(self) -> int:
+        """A front is a surface, so at worst their number goes with 1 / ε²."""
+        most = min(self.max_evaluations or 2**62, 10 * self.max_memory_mb * 10**6 // BYTES_PER_ROW)
+        return min(math.ceil(2 / self.epsilon**2), most)
 
 
 def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:

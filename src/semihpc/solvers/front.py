@@ -76,6 +76,7 @@ class Front:
     versions: dict[str, str] = field(default_factory=dict)
     hosts: tuple[str, ...] = ()
     crs: str = ""  # of `x`, if the instance is geographic
+    job: str = ""  # the identity of the study's job that made it
 
     def describe(self) -> str:
         """How it was found, in one line."""

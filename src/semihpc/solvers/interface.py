@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numba.core import event
@@ -23,12 +23,23 @@ SNAPSHOT_GROWTH = 1.5
 class SolverSettings(Settings):
     """The settings of every solver. Subclass it to add more."""
 
+    # The solver's own time for each evaluation, at most. A study's time limits follow from it.
+    SECONDS_PER_EVALUATION: ClassVar[float] = 100e-6
+
     size: int = Field(300, ge=3, le=100_000, description="the most sites in the front")
     max_evaluations: int | None = Field(None, ge=1, le=2**62, description="never exceeded")
 
     def bytes_needed(self) -> int:
         """Roughly, on each rank. Settings that the machine has no room for are refused before the run."""
         return 1000 * self.size
+
+    def bytes_requested(self) -> int:
+        """What a study asks a scheduler for, besides the instance's own."""
+        return self.bytes_needed()
+
+    def evaluations_expected(self) -> int:
+        """Roughly, and rather too many."""
+        return self.max_evaluations or 1_000_000
 
 
 class PopulationSettings(SolverSettings):

@@ -19,6 +19,8 @@ POINTS_BETWEEN_REPORTS = 20_000_000  # evaluations × demand points: about a ten
 
 
 class MoeadSettings(PopulationSettings):
+    SECONDS_PER_EVALUATION = 3e-6
+
     max_evaluations: int = Field(1_000_000, ge=1, le=2**62, description="used exactly")
     neighbours: int = Field(20, ge=2, description="T")
     neighbour_mating: float = Field(0.9, ge=0, le=1, description="δ: the chance to mate among neighbours")

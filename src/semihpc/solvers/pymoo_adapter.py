@@ -20,6 +20,8 @@ except ImportError:
 
 
 class PymooSettings(PopulationSettings):
+    SECONDS_PER_EVALUATION = 2e-3
+
     max_evaluations: int = Field(30_000, ge=1, le=2**62)
 
     def bytes_needed(self) -> int:

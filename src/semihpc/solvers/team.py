@@ -11,9 +11,8 @@ import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.native import Floats, Ints
-
-# Where launchers (MPICH and srun --mpi=pmi2, Open MPI, plain srun) say how many copies they started.
-SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+from semihpc.solvers.launchers import this_launch
+from semihpc.solvers.mpi import how_to_launch, world
 
 
 class Team:
@@ -26,22 +25,19 @@ class Team:
 
     @classmethod
     def launched(cls, expected: int | None = None) -> "Team":
-        """The ranks that a launcher started. MPI is not even loaded if there is just one."""
-        started = next((int(os.environ[name]) for name in SIZE_VARIABLES if name in os.environ), 1)
-        if max(started, expected or 1) == 1 and "PMIX_RANK" not in os.environ:
+        """The ranks that a launcher started. MPI is not even loaded if there is just one.
+
+        Raises InputError if they are not `expected` many, or are copies that know nothing of each other.
+        """
+        launch = this_launch()
+        if launch.copies == 1 and expected in (None, 1):
             return cls()
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            reason = str(error).splitlines()[0]
-            raise InputError(f"MPI cannot be loaded ({reason}); load your site's MPI or install mpich") from None
-        team = cls(MPI.COMM_WORLD)
-        # A shell inside an srun step inherits the step's size, but is no copy of anything.
-        wanted = expected or (started if "SLURM_PTY_PORT" not in os.environ else 1)
-        if team.size != wanted and (expected or team.size < wanted):
+        team = cls() if launch.copies == 1 else cls(world(launch))
+        wanted = expected or max(launch.copies or 1, team.size)
+        if team.size != wanted:
             raise InputError(
-                f"expected {wanted} MPI ranks, but this process is one of {team.size}. If the launcher started "
-                "separate copies, use the mpiexec of the MPI that mpi4py loads, or `srun --mpi=pmi2`"
+                f"expected {wanted} MPI ranks, but this process is one of {team.size}. "
+                f"Did the launcher start separate copies? {how_to_launch()}"
             )
         return team
 

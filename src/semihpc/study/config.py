@@ -38,6 +38,7 @@ class StudyConfig(Settings):
     yardstick: YardstickConfig = YardstickConfig()
     reference_point: float = Field(1.1, ge=1, le=100)
     checkpoint_seconds: float = Field(60, ge=0)
+    pack: int = Field(1, ge=1, le=100_000)
     plugins: list[str] = Field([])
 
     @field_validator("instances", "algorithms", "plugins", mode="before")

@@ -3,15 +3,18 @@
 import glob
 import hashlib
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
 from semihpc.errors import InputError
+from semihpc.ground.file_kinds import with_sidecars
 from semihpc.ground.store import content_hash
 from semihpc.io.demand import read_demand
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.instances import build_instance
 from semihpc.model.instance import Instance
+from semihpc.study.needs import Size
 
 # These keys change no result of a study, or count by their files' content.
 _NOT_DECISIVE = {
@@ -46,6 +49,13 @@ class StudyInstance:
     def points(self) -> int:
         return len(read_demand(self._keys).points if self.ground else self.loaded.points)
 
+    @property
+    def size(self) -> Size:
+        if not self.ground:
+            return Size(self.points, False, 0, 0)
+        files, prepared = self._keys.without_the_plan().files(), self.ground.glob("*.npz")
+        return Size(self.points, self._keys.roads is not None, _megabytes(files), _megabytes(prepared))
+
     @cached_property
     def identity(self) -> str:
         """Its fingerprint; or, since that needs the ground, a hash of all that the fingerprint is made from."""
@@ -55,6 +65,10 @@ class StudyInstance:
         settings = keys.model_dump(mode="json", exclude=_NOT_DECISIVE, exclude_defaults=True)  # type: ignore[arg-type]
         parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey) if path]
         return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()
+
+
+def _megabytes(paths: Iterable[Path]) -> float:
+    return sum(file.stat().st_size for path in paths for file in with_sidecars(path) if file.exists()) / 1e6
 
 
 def find_instances(patterns: list[str], source: str) -> dict[str, Path]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -17,9 +16,11 @@ from semihpc.io.text import File
 from semihpc.io.yaml_files import read_yaml
 from semihpc.limits import MAX_JOBS, MAX_WAITS
 from semihpc.model.instance import Instance
-from semihpc.solvers.registry import find_solver
+from semihpc.solvers.interface import SolverSettings
+from semihpc.solvers.registry import checked_settings, find_solver
 from semihpc.study.config import StudyConfig
 from semihpc.study.instances import StudyInstance, find_instances
+from semihpc.study.needs import Needs, of_a_run, of_preparing
 
 YARDSTICK_RUN = 0
 
@@ -112,6 +113,9 @@ class Study:
     def ground_identity(self, name: str) -> str:
         return self._instances[name].identity
 
+    def ground_needs(self, name: str) -> Needs:
+        return of_preparing(self._instances[name].size)
+
     def ground_arguments(self, name: str) -> list[str]:
         """What follows `semihpc` on that job's command line."""
         return ["prepare", *self._instance_arguments(name)]
@@ -132,6 +136,9 @@ class Study:
 
     def path(self, job: Job) -> Path:
         return self.results / f"{job.name}.h5"
+
+    def log(self, job: Job) -> Path:
+        return self.results / "logs" / f"{job.name}.log"
 
     def budget_sources(self, job: Job) -> list[Job]:
         """The runs whose mean number of evaluations is this job's budget."""
@@ -167,7 +174,7 @@ class Study:
         """What follows `semihpc` on the job's command line."""
         solver = find_solver(job.algorithm)
         options: list[tuple[str, object]] = [("--algorithm", job.algorithm), ("--seed", self.seed(job))]
-        options += [("--out", self.path(job))]
+        options += [("--out", self.path(job)), ("--job", self.identity(job))]
         options += [("--plugin", plugin) for plugin in self.config.plugins]
         options += [("--budget-from", self.path(source)) for source in self.budget_sources(job)]
         for key, value in self.settings(job).items():
@@ -189,15 +196,24 @@ class Study:
         rules = [(rule.from_points, rule.ranks) for rule in self.config.ranks if rule.from_points <= points]
         return max(rules)[1] if rules else 1
 
+    def needs(self, job: Job) -> Needs:
+        settings = self._expected_settings(job)
+        work = settings.evaluations_expected(), settings.SECONDS_PER_EVALUATION, settings.bytes_requested()
+        return of_a_run(self._instances[job.instance].size, *work, self.ranks(job))
+
     def memory_mb(self, job: Job) -> int:
-        """For each rank. Enough to compile, too."""
-        points = self._instances[job.instance].points
-        return (2000 if job.algorithm == "certified" else 800) + points // 500
+        return self.needs(job).memory_mb
 
     def minutes(self, job: Job) -> int:
-        """Five to start and compile, and for a million evaluations, ten times what a recent core needs."""
-        points = self._instances[job.instance].points
-        return 5 + math.ceil(points / 2000 / self.ranks(job))
+        return self.needs(job).minutes
+
+    def _expected_settings(self, job: Job) -> SolverSettings:
+        """A budget is not known until its runs are done, so it is taken as what is expected of those."""
+        settings = self.settings(job)
+        if sources := self.budget_sources(job):
+            expected = self._expected_settings(sources[0]).evaluations_expected()
+            settings["max_evaluations"] = max(min(expected, settings["max_evaluations"] or expected), settings["size"])
+        return checked_settings(job.algorithm, settings)
 
     def as_yaml(self) -> str:
         """The config with every default and every instance spelled out."""

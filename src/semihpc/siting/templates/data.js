@@ -29,7 +29,8 @@ function show(value, measure) {
   if (!Number.isFinite(value)) return "not known";
   const shown = value * measure.factor;
   const digits = shown && measure.unit !== "people" ? 2 - Math.floor(Math.log10(Math.abs(shown))) : 0;
-  return `${fixed(shown, Math.min(Math.max(digits, 0), 4))} ${measure.unit}`.trim();
+  const text = `${fixed(shown, Math.min(Math.max(digits, 0), 4))} ${measure.unit}`.trim();
+  return text === "1 people" ? "1 person" : text;
 }
 
 // Packed lines or rings, as arrays of [x, y].

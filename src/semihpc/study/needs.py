@@ -1,0 +1,49 @@
+"""The time and memory that a job asks a scheduler for. Each is generous: a job that has too little is killed."""
+
+import math
+from typing import NamedTuple
+
+START_MINUTES, START_MB = 5, 800  # enough to compile, too
+# About ten times what a recent core needs.
+SECONDS_PER_POINT, SECONDS_BY_ROAD = 30e-9, 30e-6  # of one evaluation
+SECONDS_TO_READ_A_POINT, SECONDS_TO_PREPARE_A_MB = 1e-4, 20
+BYTES_PER_POINT = 2000
+GIS_MB, MB_PER_MB_PREPARED = 400, 10
+PREPARING_MINUTES, PREPARING_MB, MB_PER_MB_OF_FILES = 15, 3000, 20
+MOST_MB_OF_FILES = 250  # of a national file, only the region's part is held
+
+
+class Needs(NamedTuple):
+    work_seconds: float
+    memory_mb: int  # for each rank
+
+    @property
+    def minutes(self) -> int:
+        return START_MINUTES + math.ceil(self.work_seconds / 60)
+
+
+class Size(NamedTuple):
+    """Of an instance."""
+
+    points: int
+    has_roads: bool
+    files_mb: float  # that its ground is prepared from; 0 if it has none
+    prepared_mb: float
+
+
+def of_a_run(size: Size, evaluations: int, overhead: float, solver_bytes: int, ranks: int) -> Needs:
+    """`overhead` is the solver's own seconds for each evaluation."""
+    each = overhead + SECONDS_PER_POINT * size.points + SECONDS_BY_ROAD * size.has_roads
+    seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * each / ranks
+    ground_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
+    return Needs(seconds, math.ceil(START_MB + ground_mb + (BYTES_PER_POINT * size.points + solver_bytes) / 1e6))
+
+
+def of_preparing(size: Size) -> Needs:
+    seconds = 60 * (PREPARING_MINUTES - START_MINUTES) + SECONDS_TO_PREPARE_A_MB * size.files_mb
+    held_mb = MB_PER_MB_OF_FILES * min(size.files_mb, MOST_MB_OF_FILES) + BYTES_PER_POINT * size.points / 1e6
+    return Needs(seconds + SECONDS_TO_READ_A_POINT * size.points, math.ceil(PREPARING_MB + held_mb))
+
+
+def one_after_another(runs: list[Needs]) -> Needs:
+    return Needs(sum(run.work_seconds for run in runs), max(run.memory_mb for run in runs))

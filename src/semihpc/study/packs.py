@@ -1,0 +1,75 @@
+"""Several runs of one instance in one job and one process.
+
+Snakemake removes the outputs of a job that fails, so a pack's only output is a receipt. Which of its runs are done is
+read from the run files, each of which holds the identity of the job that wrote it.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from semihpc.errors import InputError
+from semihpc.io.runs import load_front
+from semihpc.study.needs import Needs, one_after_another
+from semihpc.study.plan import Job, Study
+
+
+class Pack(NamedTuple):
+    instance: str
+    number: int  # from 1
+    ranks: int
+    jobs: list[Job]
+
+
+class Packs:
+    def __init__(self, study: Study) -> None:
+        self.study, self.folder = study, study.results / "packs"
+        self._of_instance: dict[str, list[Pack]] = {}
+
+    @property
+    def are_used(self) -> bool:
+        """Snakemake has no record of what a pack wrote, so once packed, always packed: if need be, one run in each."""
+        return self.study.config.pack > 1 or self.folder.is_dir()
+
+    def of(self, instance: str) -> list[Pack]:
+        """Runs share a pack if they take as many ranks. Those that give a budget come before those that take it."""
+        if instance not in self._of_instance:
+            study, size = self.study, self.study.config.pack
+            yardstick = [Job.yardstick(instance)] if study.config.yardstick.enabled else []
+            by_ranks: dict[int, list[Job]] = {}
+            for job in sorted([*study.runs(instance), *yardstick], key=lambda job: bool(study.budget_sources(job))):
+                by_ranks.setdefault(study.ranks(job), []).append(job)
+            parts = [(ranks, jobs[i : i + size]) for ranks, jobs in by_ranks.items() for i in range(0, len(jobs), size)]
+            self._of_instance[instance] = [Pack(instance, number, *part) for number, part in enumerate(parts, start=1)]
+        return self._of_instance[instance]
+
+    def all(self) -> list[Pack]:
+        return [pack for instance in self.study.instance_files for pack in self.of(instance)]
+
+    def find(self, instance: str, number: int) -> Pack:
+        if instance not in self.study.instance_files or not 1 <= number <= len(self.of(instance)):
+            raise InputError(f"the study has no pack {number} of an instance {instance!r}")
+        return self.of(instance)[number - 1]
+
+    def receipt(self, pack: Pack) -> Path:
+        """Its name holds the ranks, by which the workflow knows a parallel job."""
+        return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}.txt"
+
+    def awaited_by(self, pack: Pack) -> list[Pack]:
+        """The other packs whose runs give this one's a budget."""
+        sources = {source for job in pack.jobs for source in self.study.budget_sources(job)}
+        return [other for other in self.of(pack.instance) if other != pack and sources.intersection(other.jobs)]
+
+    def needs(self, pack: Pack) -> Needs:
+        return one_after_another(list(map(self.study.needs, pack.jobs)))
+
+    def is_done(self, job: Job) -> bool:
+        try:
+            return load_front(self.study.path(job)).job == self.study.identity(job)
+        except InputError:  # missing or damaged
+            return False
+
+    def withdraw_receipts(self) -> None:
+        """Of packs with a run that is missing, damaged or stale, so that Snakemake starts those again."""
+        for pack in self.all():
+            if self.receipt(pack).exists() and not all(map(self.is_done, pack.jobs)):
+                self.receipt(pack).unlink(missing_ok=True)

@@ -1,0 +1,81 @@
+"""Several runs in one job."""
+
+import shutil
+
+import pytest
+
+from semihpc.study.packs import Packs
+from semihpc.study.plan import Study
+from semihpc.study.scaffold import lay_out
+from tests.helpers import ROOT, SNAKEMAKE, assert_same_runs, run, run_files
+
+SMOKE = [*SNAKEMAKE, "results/smoke/fronts.h5", "--cores", 2, "--configfile", "config/smoke.yaml"]
+FAILS_ONCE = """
+from pathlib import Path
+import semihpc
+
+def search(problem, settings, run):
+    if not Path("failed").exists():
+        Path("failed").touch()
+        raise semihpc.InputError("out of luck")
+    x = problem.region.any_site()[None]
+    return semihpc.Front(x, problem.evaluate(x), 1)
+
+semihpc.register_solver("unlucky", semihpc.Solver(search))
+"""
+
+
+def times(results):
+    return {str(name): (results / name).stat().st_mtime_ns for name in run_files(results)}
+
+
+def redone(folder, *config):
+    results = folder / "results/smoke"
+    before = times(results)
+    run(*SMOKE, "--config", *config, cwd=folder)
+    return {name.removesuffix(".h5") for name, time in times(results).items() if before.get(name) != time}
+
+
+@pytest.mark.parametrize(("size", "count"), [(1, 330), (3, 120), (10, 60), (20, 40)])
+def test_each_run_is_in_one_pack_after_those_that_it_waits_for(monkeypatch, size, count):
+    monkeypatch.chdir(ROOT)
+    study = Study({"pack": size})
+    packs, done = Packs(study), set()
+    assert len(packs.all()) == count
+    for pack in packs.all():
+        awaited = {job for other in packs.awaited_by(pack) for job in other.jobs}
+        assert awaited <= done
+        for place, job in enumerate(pack.jobs):
+            assert study.ranks(job) == pack.ranks
+            assert set(study.budget_sources(job)) <= awaited | set(pack.jobs[:place])
+        done.update(pack.jobs)
+    assert sorted(job for pack in packs.all() for job in pack.jobs) == sorted(study.jobs())
+
+
+def test_packs_give_the_same_runs_and_redo_only_what_is_missing(tmp_path, smoke):
+    lay_out(tmp_path)
+    results = tmp_path / "results/smoke"
+    assert len(redone(tmp_path, "pack=20")) == 10
+    assert_same_runs(results, smoke / "results/smoke")
+    for name in run_files(results):
+        assert (results / "logs" / name).with_suffix(".log").read_text().count(" sites from ") == 1
+    assert "Nothing to be done" in run(*SMOKE, "--config", "pack=20", cwd=tmp_path).stderr
+
+    (results / "runs/n025-01/moead/2.h5").unlink()
+    (results / "yardstick/n100-01.h5").write_bytes(b"damaged")
+    assert redone(tmp_path, "pack=20") == {"runs/n025-01/moead/2", "yardstick/n100-01"}
+    assert_same_runs(results, smoke / "results/smoke")
+    assert redone(tmp_path, "pack=1", "yardstick={epsilon: 0.02}") == {"yardstick/n025-01", "yardstick/n100-01"}
+
+
+def test_a_pack_that_fails_keeps_what_is_done(tmp_path, smoke):
+    folder = shutil.copytree(smoke, tmp_path / "copy")
+    (folder / "unlucky.py").write_text(FAILS_ONCE)
+    config = ["pack=20", "plugins=[unlucky.py]", "algorithms=[femoea,moead-normalised,unlucky]"]
+    config += ["instances=[instances/benchmark/n025-01.yaml]"]
+    before = times(folder / "results/smoke")
+    run(*SMOKE, "--config", *config, cwd=folder, status=None)
+    assert "out of luck" in (folder / "results/smoke/logs/runs/n025-01/unlucky/1.log").read_text()
+    added = dict(times(folder / "results/smoke").items() - before.items())
+    assert added.keys() == {f"runs/n025-01/moead-normalised/{run}.h5" for run in (1, 2)}
+    assert redone(folder, *config) == {"runs/n025-01/unlucky/1", "runs/n025-01/unlucky/2"}
