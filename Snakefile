@@ -14,3 +14,4 @@ rule all:
     default_target: True
     input:
         RESULTS / "report.html",
+        RECEIPTS,  # or a run that was deleted would go unnoticed

@@ -9,7 +9,7 @@ from semihpc.study.plan import Study
 from semihpc.study.scaffold import lay_out
 from tests.helpers import ROOT, SNAKEMAKE, assert_same_runs, run, run_files
 
-SMOKE = [*SNAKEMAKE, "results/smoke/fronts.h5", "--cores", 2, "--configfile", "config/smoke.yaml"]
+SMOKE = ["--cores", 2, "--configfile", "config/smoke.yaml"]
 FAILS_ONCE = """
 from pathlib import Path
 import semihpc
@@ -29,10 +29,10 @@ def times(results):
     return {str(name): (results / name).stat().st_mtime_ns for name in run_files(results)}
 
 
-def redone(folder, *config):
+def redone(folder, *config, target="results/smoke/fronts.h5"):
     results = folder / "results/smoke"
     before = times(results)
-    run(*SMOKE, "--config", *config, cwd=folder)
+    run(*SNAKEMAKE, target, *SMOKE, "--config", *config, cwd=folder)
     return {name.removesuffix(".h5") for name, time in times(results).items() if before.get(name) != time}
 
 
@@ -59,12 +59,15 @@ def test_packs_give_the_same_runs_and_redo_only_what_is_missing(tmp_path, smoke)
     assert_same_runs(results, smoke / "results/smoke")
     for name in run_files(results):
         assert (results / "logs" / name).with_suffix(".log").read_text().count(" sites from ") == 1
-    assert "Nothing to be done" in run(*SMOKE, "--config", "pack=20", cwd=tmp_path).stderr
 
     (results / "runs/n025-01/moead/2.h5").unlink()
     (results / "yardstick/n100-01.h5").write_bytes(b"damaged")
-    assert redone(tmp_path, "pack=20") == {"runs/n025-01/moead/2", "yardstick/n100-01"}
+    assert redone(tmp_path, "pack=20", target="all") == {"runs/n025-01/moead/2", "yardstick/n100-01"}
     assert_same_runs(results, smoke / "results/smoke")
+    assert "Nothing to be done" in run(*SNAKEMAKE, *SMOKE, "--config", "pack=20", cwd=tmp_path).stderr
+    with (tmp_path / "instances/benchmark/n025-01.yaml").open("a") as instance:
+        instance.write("buffer_km: 0.1\n")
+    assert sorted(name.split("/")[1] for name in redone(tmp_path, "pack=20")) == ["n025-01"] * 5
     assert redone(tmp_path, "pack=1", "yardstick={epsilon: 0.02}") == {"yardstick/n025-01", "yardstick/n100-01"}
 
 
@@ -74,7 +77,7 @@ def test_a_pack_that_fails_keeps_what_is_done(tmp_path, smoke):
     config = ["pack=20", "plugins=[unlucky.py]", "algorithms=[femoea,moead-normalised,unlucky]"]
     config += ["instances=[instances/benchmark/n025-01.yaml]"]
     before = times(folder / "results/smoke")
-    run(*SMOKE, "--config", *config, cwd=folder, status=None)
+    run(*SNAKEMAKE, *SMOKE, "--config", *config, cwd=folder, status=None)
     assert "out of luck" in (folder / "results/smoke/logs/runs/n025-01/unlucky/1.log").read_text()
     added = dict(times(folder / "results/smoke").items() - before.items())
     assert added.keys() == {f"runs/n025-01/moead-normalised/{run}.h5" for run in (1, 2)}

@@ -181,7 +181,7 @@ def test_a_job_that_times_out_and_is_then_cancelled_goes_on(slurm, study, small)
     try:
         wait_for(lambda: list(study.glob("results/checkpoints/**/*.h5")))
         first, first_limit = job("i"), job("l")
-        run(*slurm, "scancel", "--signal=STOP", first)  # hold it until SLURM next looks at the clock
+        run(*slurm, "scancel", "--full", "--signal=STOP", first)  # hold it until SLURM next looks at the clock
         run(*slurm, "scontrol", "update", f"JobId={first}", "EndTime=now+2")
         wait_for(lambda: job("i") not in ("", first) and log.exists() and "Resuming" in log.read_text())
         second, second_limit = job("i"), job("l")

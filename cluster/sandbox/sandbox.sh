@@ -10,6 +10,7 @@ set -euo pipefail
 HERE=$(dirname "$(readlink -f "$0")")
 DIR=${SLURM_SANDBOX:-/tmp/semihpc-slurm}
 export SLURM_CONF=$DIR/slurm.conf PATH=$PATH:/usr/sbin
+export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl_tcp_if_include=lo # Open MPI shuns loopback, and there is no other
 
 fail() { echo "sandbox: $*" >&2; exit 1; }
 enter() { ENTER=(nsenter --net --mount --wd="$PWD" --target "$(cat "$DIR/pids/namespace")"); }

@@ -1,7 +1,5 @@
 # The resolved config, and the one rule that sees every run.
 
-IN_PACKS = workflow.is_main_process and packs.are_used  # a remote job need not read every instance to find them
-
 
 rule resolve_config:
     output:
@@ -16,7 +14,7 @@ rule resolve_config:
 rule aggregate:
     input:
         config=RESULTS / "config.yaml",
-        runs=list(map(packs.receipt, packs.all()) if IN_PACKS else map(study.path, study.jobs())),
+        runs=RECEIPTS or [study.path(job) for job in study.jobs()],
     output:
         RESULTS / "fronts.h5",
         RESULTS / "convergence.csv",
@@ -24,5 +22,8 @@ rule aggregate:
     log:
         RESULTS / "logs/aggregate.log",
     localrule: True
+    params:
+        # A missing receipt alone would not make Snakemake gather again.
+        packed=lambda wildcards: list(map(study.identity, study.jobs())) if RECEIPTS else [],
     shell:
         "{SEMIHPC} aggregate {input.config:q} 2>&1 | tee {log:q}"

@@ -1,5 +1,8 @@
 # With `pack` in the config, one job for several runs. A pack reruns when its receipt is withdrawn: see study/packs.py.
 
+# A remote job is told its pack, and so need not read every instance.
+RECEIPTS = list(map(packs.receipt, packs.all())) if workflow.is_main_process and packs.are_used else []
+
 
 def pack_of(wildcards):
     return packs.find(wildcards.instance, int(wildcards.number))

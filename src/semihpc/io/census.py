@@ -13,7 +13,7 @@ from semihpc.io.located import DEGREES, read_located
 from semihpc.io.survey import MissingAttitudes, given_attitudes
 from semihpc.io.tables.totals import refuse_totals
 from semihpc.model.instance import Frame
-from semihpc.model.points import ALLOWED, NOT_NEGATIVE, WEIGHT
+from semihpc.model.points import ALLOWED, NOT_NEGATIVE, WEIGHT, once_if_repeated
 from semihpc.native import Floats
 
 if TYPE_CHECKING:
@@ -52,6 +52,8 @@ class Census(ABC):
         return None
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
+        if kept.all():
+            return
         self.xy = self.xy[kept]
         self.on_earth = self.on_earth and self.on_earth.only(kept)
 
@@ -111,9 +113,10 @@ class TableCensus(Census):
     def _look_like_degrees(self) -> bool:
         """A made-up instance may well have such numbers, but has no kilometres, and lies around the origin."""
         keys, xy = self._keys, self.xy
-        could_be = (np.abs(xy) <= (360, 90)).all() and (xy % 1).any()
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        could_be = (np.maximum(-low, high) <= (360, 90)).all() and (xy != xy.round()).any()
         is_real = keys.preset or keys.objection_km or keys.survey or self.counts_people
-        far_from_origin = 0 < 5 * np.ptp(xy, axis=0).max() < np.abs(xy.mean(axis=0)).max()
+        far_from_origin = 0 < 5 * (high - low).max() < np.abs(xy.mean(axis=0)).max()
         return bool(could_be and (is_real or far_from_origin))
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
@@ -130,10 +133,11 @@ class TableCensus(Census):
             name: read(column, WEIGHT) / (keys.people_per_weight if column == "population" else 1.0)
             for name, column in zip(WEIGHTS, self._weights, strict=True)
         }
-        needs_no_curve = np.where(values["w_minus"] == 0, 1.0, np.nan)
         for name, default in self._attitudes.items():
-            values[name] = read(name, ALLOWED[name], needs_no_curve if default is None else default)
-        values["beta"] = values["beta"] / keys.reach
+            # Those who do not object need no curve.
+            otherwise = np.where(values["w_minus"] == 0, 1.0, np.nan) if default is None else default
+            values[name] = read(name, ALLOWED[name], otherwise)
+        values["beta"] = np.broadcast_to(once_if_repeated(values["beta"]) / keys.reach, len(table))
         for name in NORM:
             values[name] = read(name, ALLOWED[name], getattr(keys, name))
             twin = getattr(keys, f"{name}_minus")
@@ -164,13 +168,30 @@ class TableCensus(Census):
         if not self.counts_people:
             return
         table, first_rows = self._table, dict[tuple, int]()
-        places = zip(table.text("name"), *self.xy.T.tolist(), strict=True)
-        firsts = [first_rows.setdefault(place, row) for row, place in enumerate(places)]
-        if len(first_rows) < len(table):
-            again = next(row for row, first in enumerate(firsts) if first != row)
-            rows = f"rows {table.row_numbers[firsts[again]]} and {table.row_numbers[again]}"
+        repeats = {}  # for each row that repeats one, the first
+        for row in _rows_that_may_repeat(self.xy):
+            if (first := first_rows.setdefault((table.cell_text(row, "name"), *self.xy[row].tolist()), row)) != row:
+                repeats[row] = first
+        if repeats:
+            again = min(repeats)
+            rows = f"rows {table.row_numbers[repeats[again]]} and {table.row_numbers[again]}"
             log.warning(
-                f"{table.path}: {len(table) - len(first_rows):,} rows repeat a place, such as "
-                f"{table.text('name')[again] or 'the one'} in {rows}, and their people are added up. "
+                f"{table.path}: {len(repeats):,} rows repeat a place, such as "
+                f"{table.cell_text(again, 'name') or 'the one'} in {rows}, and their people are added up. "
                 "If they are several years or groups, keep one with --where HEADER=VALUE"
             )
+
+
+def _rows_that_may_repeat(xy: Floats) -> list[int]:
+    """Those whose place gives the same number as another's. A hash of it first rules out most."""
+    slanted = xy[:, 0] + xy[:, 1] / np.pi + 0.0  # on a grid, a plain sum would often tie; and −0 is 0
+    slots = 1 << (4 * len(xy)).bit_length()
+    hashes, rows = slanted.view(np.int64) & (slots - 1), np.arange(len(xy), dtype=np.int32)
+    last = np.empty(slots, dtype=np.int32)
+    last[hashes] = rows
+    rivals = last[hashes]
+    suspect = rivals != rows
+    suspect[rivals[suspect]] = True
+    suspects = np.flatnonzero(suspect)
+    _, which, counts = np.unique(slanted[suspects], return_inverse=True, return_counts=True)
+    return suspects[counts[which] > 1].tolist()

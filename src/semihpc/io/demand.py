@@ -52,7 +52,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
 
     count = len(census.xy)
     served, matters = np.ones((2, count), dtype=bool)
-    radii = _radii(keys, census.parameters(checked=False))
+    radii = _radii(keys, census)
     if area and clips:
         served, matters, near = _standing(census, area, keys, radii)
         census.keep(near)
@@ -63,9 +63,10 @@ def read_demand(keys: InstanceKeys) -> Demand:
             f"{census.name}: has {matters.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
         )
     frame, xy = _in_plane(census, served)
-    circles = np.column_stack([xy, radii])[radii > 0]
+    circles = np.column_stack([xy[radii > 0], radii[radii > 0]])
     census.keep(matters)
-    xy, served = xy[matters], served[matters]
+    if not matters.all():
+        xy, served = xy[matters], served[matters]
 
     values = census.parameters(checked=True)
     values["w_plus"] = values["w_plus"] * served
@@ -84,7 +85,10 @@ def _raster_census(keys: InstanceKeys, area: "Area | None", clips: bool) -> Cens
     return RasterCensus(keys, area, everyone=not clips)
 
 
-def _radii(keys: InstanceKeys, values: dict[str, Floats]) -> Floats:
+def _radii(keys: InstanceKeys, census: Census) -> Floats:
+    if not keys.buffer_km_per_weight:
+        return np.full(len(census.xy), float(keys.buffer_km))
+    values = census.parameters(checked=False)
     weights = np.maximum(values["w_plus"], values["w_minus"])
     return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
 

@@ -23,7 +23,7 @@ from semihpc.model.generator import RANGES
 from semihpc.model.ground import Ground
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import checked_objectives
-from semihpc.model.points import Points
+from semihpc.model.points import Points, once_if_repeated
 from semihpc.model.region import Region
 from semihpc.model.rules import AROUND_TOWNS, Rule, why_nothing_is_left
 from semihpc.native import Floats
@@ -94,7 +94,7 @@ def _warn_of_changed_inputs(path: Path, keys: InstanceKeys) -> None:
 
 def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Region, Ground, Floats | None]:
     points, frame = demand.points, demand.frame
-    box = [*points.xy.min(axis=0), *points.xy.max(axis=0)]
+    box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
     if not keys.bounds and not keys.region:
         if box[0] == box[2] or box[1] == box[3]:
             raise InputError("the points span no area, so give `bounds` or `region`")
@@ -142,7 +142,8 @@ def _less_circles(usable: Region | None, ground: Ground, circles: Floats) -> tup
 
 
 def _check_steepness(points: Points, region: Region, path: Path) -> None:
-    beta = float(np.median(points.beta[points.w_minus > 0]))
+    betas = once_if_repeated(points.beta)
+    beta = float(betas[0] if len(betas) == 1 else np.median(betas[points.w_minus > 0]))
     extent = max(region.diagonal, math.hypot(np.ptp(points.x), np.ptp(points.y)))
     if not SENSIBLE_STEEPNESS[0] <= beta * extent <= SENSIBLE_STEEPNESS[1]:
         log.warning(

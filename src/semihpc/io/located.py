@@ -9,6 +9,7 @@ import numpy as np
 from semihpc.errors import InputError, needs_gis
 from semihpc.ground.file_kinds import is_layer, is_osm
 from semihpc.io.sources import Source
+from semihpc.io.tables.cells import Cells
 from semihpc.io.tables.headers import match_headers
 from semihpc.io.tables.layouts import OF_POINTS
 from semihpc.io.tables.options import TableOptions
@@ -37,7 +38,7 @@ class Located(NamedTuple):
         if self.from_shapes and (lost := table.is_empty("x")).any():
             skip = table.options.how_to_skip(table.row_numbers[lost.argmax()])
             raise InputError(f"{table.name_row(int(lost.argmax()))}: has no readable geometry; correct it, or {skip}")
-        return np.column_stack([table.numbers(column) for column in columns])
+        return np.array([table.numbers(column) for column in columns]).T  # by columns, which are then quick to reduce
 
 
 def read_located(path: Path, wanted: Collection[str], options: TableOptions, crs: str | None = None) -> Located:
@@ -81,8 +82,10 @@ def _from_layer(path: Path, wanted: Collection[str], options: TableOptions) -> L
         raise InputError(f"{path}: holds no features")
 
     matches = checked_matches(str(path), features.fields, wanted, options)
-    cells = {column: features.attributes[features.fields[match.places[0]]] for column, match in matches.items()}
-    table = Table(str(path), options, list(features.fields), matches, (features.numbers + 1).tolist(), cells)
+    cells: dict[str, Cells] = {
+        column: features.attributes[features.fields[match.places[0]]] for column, match in matches.items()
+    }
+    table = Table(str(path), options, list(features.fields), matches, features.numbers + 1, cells)
     table.of_features = True
     if where:
         table.remarks.append(f"only where {describe(where)}")

@@ -182,7 +182,7 @@ def _by_keys(table: Table, keys: list[str]) -> dict[tuple[str, str], list[int]]:
 
 def _by_blocks(table: Table, splits: bool) -> dict[tuple[str, str], list[int]]:
     """Runs stand apart by blank lines or comments, as moocore reads them. A spreadsheet's empty rows mean nothing."""
-    numbers = np.array(table.row_numbers) - np.searchsorted(sorted(set(table.options.skip_rows)), table.row_numbers)
+    numbers = table.row_numbers - np.searchsorted(sorted(set(table.options.skip_rows)), table.row_numbers)
     blocks = np.split(np.arange(len(table)), np.flatnonzero(np.diff(numbers) > 1) + 1)
     is_double_spaced = len(blocks) == len(table)
     if len(blocks) > 1 and not is_double_spaced and not table.options.where:

@@ -41,6 +41,8 @@ def write_group(group: h5py.Group, front: Front) -> None:
         for field, name in _CERTIFICATE.items():
             hdf5.put(group, name, getattr(certificate, field))
         group.attrs.update(epsilon=certificate.epsilon, subset_epsilon=certificate.subset_epsilon)
+        if certificate.upper_bounds:
+            group["dense/f"].attrs["upper_bounds"] = True
 
 
 def read_group(group: h5py.Group) -> Front:
@@ -62,6 +64,7 @@ def read_group(group: h5py.Group) -> Front:
             **{field: group[name][()] for field, name in _CERTIFICATE.items()},
             epsilon=float(attributes["epsilon"]),
             subset_epsilon=float(attributes["subset_epsilon"]),
+            upper_bounds=bool(group["dense/f"].attrs.get("upper_bounds")),
         )
     return Front(x, f, **fields)
 

@@ -161,7 +161,7 @@ def _decode(data: bytes, encoding: str | None, name: str) -> str:
 
 def _is_utf8(data: bytes) -> bool:
     try:
-        return bool(data.decode())
+        return data.isascii() or bool(data.decode())
     except UnicodeError:
         return False
 

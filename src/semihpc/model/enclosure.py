@@ -12,7 +12,7 @@ from semihpc.model.burden import exponent
 from semihpc.model.distances import Cell, distance, reach, tangent
 from semihpc.model.packing import BETA, W_MINUS, Packed
 from semihpc.native import Floats, inline, lanes
-from semihpc.native.lanes import load, maximum, minimum, splat, store, total, where
+from semihpc.native.lanes import Lanes, load, maximum, minimum, splat, store, total, where
 
 MARGIN = 1e-10  # each bound is lowered by this share of its terms' size, for rounding
 CLIPPED = math.exp(10 - lanes.EXP_LIMIT)  # more than clipping an exponent can add to a unit of weight
@@ -21,6 +21,13 @@ TINY = 1e-300
 # Rounding may break these by SLACK. CENTRE is t at the centre.
 FLOOR, CEILING, SLOPE_X, SLOPE_Y, LEAST, MOST, SLACK, CENTRE = range(8)
 PARTS = 8
+
+
+class Plane(NamedTuple):
+    floor: Lanes
+    ceiling: Lanes
+    slope_x: Lanes
+    slope_y: Lanes
 
 
 class Enclosure(NamedTuple):
@@ -53,6 +60,44 @@ def _summed(parts: Floats, part: int) -> float:
 
 
 @inline
+def around_tangent(
+    weight: Lanes, beta: Lanes, radius: Lanes, inverse: Lanes, unit: float, centre: Lanes, near: Lanes, far: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The floor and the ceiling, and the repulsion's slope by distance.
+
+    `inverse` is that of the distance at the centre. The last three are inverse denominators: at the centre, and at
+    distances that no site within `radius` is nearer or farther than.
+    """
+    value, most = weight * centre, weight * near
+    # With s the share who object, t′ = −β t (1 − s) and t″ = β² t (1 − s)(1 − 2s).
+    slope = beta * value * (unit * centre - 1.0)
+    swing = beta * radius
+    curve = 0.5 * swing * swing * most * (1.0 - unit * far)
+    bend = minimum(0.5 * radius * radius * inverse, 2.0 * radius)  # of the distance, above its plane
+    floor = value + slope * bend - curve * maximum(2.0 * unit * near - 1.0, 0.0)
+    return floor, value + curve * maximum(1.0 - 2.0 * unit * far, 0.0), slope
+
+
+@inline
+def note(parts: Floats, block: int, plane: Plane, least: Lanes, most: Lanes, slack: Lanes, centre: Lanes) -> None:
+    is_tighter = plane.ceiling - plane.floor < most - least  # in a large cell, the plain interval is
+    store(parts, (block, FLOOR), where(is_tighter, plane.floor, least))
+    store(parts, (block, CEILING), where(is_tighter, plane.ceiling, most))
+    store(parts, (block, SLOPE_X), where(is_tighter, plane.slope_x, 0.0))
+    store(parts, (block, SLOPE_Y), where(is_tighter, plane.slope_y, 0.0))
+    store(parts, (block, LEAST), least)
+    store(parts, (block, MOST), most)
+    store(parts, (block, SLACK), slack)
+    store(parts, (block, CENTRE), centre)
+
+
+@inline
+def summed_up(cell: Cell, parts: Floats, unit: float) -> Enclosure:
+    floor, least, slack = _summed(parts, FLOOR), _summed(parts, LEAST), _summed(parts, SLACK)
+    return Enclosure(cell, parts, unit, floor, _summed(parts, SLOPE_X), _summed(parts, SLOPE_Y), least, slack)
+
+
+@inline
 def enclose(points: Packed, parts: Floats, cell: Cell) -> Enclosure:
     table = points.repelled
     shift = max(0.0, _least_exponent(table, cell))
@@ -61,31 +106,14 @@ def enclose(points: Packed, parts: Floats, cell: Cell) -> Enclosure:
         d, inverse, rise_x, rise_y = tangent(table, block, cell)
         radius = reach(table, block, cell)
         weight, beta = load(table, (block, W_MINUS)), load(table, (block, BETA))
-        # Inverse denominators at the centre, the nearest and the farthest distance.
         centre = lanes.logistic(splat(1.0), unit, exponent(table, block, d) - shift)
         near = lanes.logistic(splat(1.0), unit, exponent(table, block, maximum(d - radius, 0.0)) - shift)
         far = lanes.logistic(splat(1.0), unit, exponent(table, block, d + radius) - shift)
-        value, most, least = weight * centre, weight * near, weight * far
-
-        # With s the share who object, t′ = −β t (1 − s) and t″ = β² t (1 − s)(1 − 2s).
-        slope = beta * value * (unit * centre - 1.0)
-        swing = beta * radius
-        curve = 0.5 * swing * swing * most * (1.0 - unit * far)
-        bend = minimum(0.5 * radius * radius * inverse, 2.0 * radius)  # of the distance, above its plane
-        floor = value + slope * bend - curve * maximum(2.0 * unit * near - 1.0, 0.0)
-        ceiling = value + curve * maximum(1.0 - 2.0 * unit * far, 0.0)
-
-        plane = ceiling - floor < most - least  # in a large cell, the plain interval is the tighter
-        store(parts, (block, FLOOR), where(plane, floor, least))
-        store(parts, (block, CEILING), where(plane, ceiling, most))
-        store(parts, (block, SLOPE_X), where(plane, slope * rise_x, 0.0))
-        store(parts, (block, SLOPE_Y), where(plane, slope * rise_y, 0.0))
-        store(parts, (block, LEAST), least)
-        store(parts, (block, MOST), most)
-        store(parts, (block, SLACK), (MARGIN * most + CLIPPED * weight) * (1.0 + swing))
-        store(parts, (block, CENTRE), value)
-    floor, least, slack = _summed(parts, FLOOR), _summed(parts, LEAST), _summed(parts, SLACK)
-    return Enclosure(cell, parts, unit, floor, _summed(parts, SLOPE_X), _summed(parts, SLOPE_Y), least, slack)
+        floor, ceiling, slope = around_tangent(weight, beta, radius, inverse, unit, centre, near, far)
+        plane, most = Plane(floor, ceiling, slope * rise_x, slope * rise_y), weight * near
+        slack = (MARGIN * most + CLIPPED * weight) * (1.0 + beta * radius)
+        note(parts, block, plane, weight * far, most, slack, weight * centre)
+    return summed_up(cell, parts, unit)
 
 
 @inline

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from semihpc.model.burden import Burden, weigh
-from semihpc.model.distances import Cell
+from semihpc.model.distances import cell_of
 from semihpc.model.enclosure import PARTS, enclose
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
@@ -123,6 +123,4 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
 @inline
 def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, y1: float) -> Values:
     """No site in [x0, x1] × [y0, y1] has a lower value, in any objective."""
-    x, y = 0.5 * (x0 + x1), 0.5 * (y0 + y1)
-    cell = Cell(x, y, max(x - x0, x1 - x), max(y - y0, y1 - y))
-    return _bounds(work.own, model, enclose(model.points, work.parts, cell), (0.0, 0.0, 0.0))
+    return _bounds(work.own, model, enclose(model.points, work.parts, cell_of(x0, y0, x1, y1)), (0.0, 0.0, 0.0))

@@ -11,6 +11,11 @@ from semihpc.limits import LARGEST, MAX_POINTS, SMALLEST
 from semihpc.native import Floats
 
 
+def once_if_repeated(values: Floats) -> Floats:
+    """Of one number that NumPy repeats for all points without storing it again, just that."""
+    return values[:1] if values.strides == (0,) else values
+
+
 class Allowed(NamedTuple):
     """The values that a column may hold."""
 
@@ -20,6 +25,9 @@ class Allowed(NamedTuple):
     most: float = LARGEST
 
     def violations(self, values: Floats) -> Any:
+        values = once_if_repeated(values)
+        if not values.size or self.least <= values.min() <= values.max() <= self.most:
+            return np.empty(0, dtype=int)
         within = (values >= self.least) & (values <= self.most)
         return np.flatnonzero(~(within | (self.zero & (values == 0))))
 
@@ -82,7 +90,7 @@ class Points:
 
     @property
     def xy(self) -> Floats:
-        return np.column_stack([self.x, self.y])
+        return np.array([self.x, self.y]).T
 
     def columns(self) -> dict[str, Floats]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -90,11 +98,12 @@ class Points:
 
 def _column(name: str, values: ArrayLike, count: int) -> Floats:
     try:
-        column = np.array(np.broadcast_to(np.asarray(values, dtype=float), count))
+        column = np.broadcast_to(
+            once_if_repeated(np.broadcast_to(np.asarray(values, dtype=float), count)).copy(), count
+        )
     except ValueError:
         raise InputError(f"{name} must be one number, or {count} numbers like x") from None
     wrong = ALLOWED[name].violations(column)
     if len(wrong):
         raise InputError(f"{name} of point {wrong[0] + 1} is {column[wrong[0]]}; it must be {ALLOWED[name].words}")
-    column.flags.writeable = False
     return column

@@ -12,7 +12,7 @@ from semihpc.errors import InputError
 from semihpc.limits import LARGEST
 from semihpc.model import feasibility
 from semihpc.model.segments import Forest, Segments
-from semihpc.native import Floats
+from semihpc.native import Floats, Ints
 
 SEARCH_CELLS = 1 << 20  # how finely a nearly empty region is searched
 
@@ -26,11 +26,21 @@ def checked_bounds(bounds: Sequence[float]) -> tuple[float, float, float, float]
     return x0, y0, x1, y1
 
 
+def _cuts(cells: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    width, height = cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]
+    return 1.5 * width > height, 1.5 * height > width
+
+
+def parents(cells: Floats) -> Ints:
+    """For each row of `split(cells)`, the cell that it came from."""
+    across, along = _cuts(cells)
+    return np.repeat(np.arange(len(cells)), (across | along).astype(int) + across + along + (across & along))
+
+
 def split(cells: Floats) -> Floats:
     """Quarter each rectangle (xmin, ymin, xmax, ymax), or halve a long one, so that cells tend to squares."""
     x0, y0, x1, y1 = cells[:, :4].T
-    width, height = x1 - x0, y1 - y0
-    across, along = 1.5 * width > height, 1.5 * height > width
+    across, along = _cuts(cells)
     x, y = np.where(across, (x0 + x1) / 2, x1), np.where(along, (y0 + y1) / 2, y1)
     children = np.stack([x0, y0, x, y, x, y0, x1, y, x0, y, x, y1, x, y, x1, y1], axis=1).reshape(-1, 4)
     if across.all() and along.all():

@@ -181,6 +181,32 @@ def gather(typing: Any, array: Any, words: Any, row: Any, mask: Any) -> Any:
     return _lanes(array, words, types.int64, types.int64), emit
 
 
+@_intrinsic
+def store_whole(typing: Any, words: Any, row: Any, value: Any) -> Any:
+    """`words[row] = int(value)`, for values from 0 to 2³¹. Unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = builder.bitcast(row_pointer(context, builder, signature, values), _WORDS.as_pointer())
+        builder.store(builder.zext(builder.fptosi(values[2], _INDICES), _WORDS), pointer, align=8)
+
+    return types.none(words, types.int64, value), emit
+
+
+@_intrinsic
+def scatter_add(typing: Any, array: Any, words: Any, row: Any, value: Any) -> Any:
+    """`np.add.at(array.flat, words[row], value)`, lane after lane. Unchecked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        floats, integers = (context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1))
+        first_word = builder.mul(values[2], ir.IntType(64)(WIDTH))
+        for lane in range(WIDTH):
+            word = builder.load(builder.gep(integers, [builder.add(first_word, ir.IntType(64)(lane))]))
+            pointer, added = builder.gep(floats, [word]), builder.extract_element(values[3], ir.IntType(32)(lane))
+            builder.store(builder.fadd(builder.load(pointer), added), pointer)
+
+    return types.none(array, words, types.int64, value), emit
+
+
 @inline
 def total(a: Lanes) -> float:
     a += _exchange_4(a)

@@ -5,21 +5,24 @@ and split otherwise. Every rank holds the front and the open cells; closed cells
 """
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_serializer
 
-from semihpc.model.evaluation import Workspace
+from semihpc.errors import InputError
+from semihpc.model.clusters.estimate import obstacle
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.problem import Problem
-from semihpc.model.region import split
-from semihpc.native import Floats
-from semihpc.pareto.dominance import Tree
+from semihpc.model.region import parents, split
+from semihpc.native import Floats, Ints
+from semihpc.pareto.dominance import Tree, non_dominated
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
-from semihpc.solvers.certified_steps import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES, examine
+from semihpc.progress import step
+from semihpc.solvers.certified_steps import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES
+from semihpc.solvers.examiners import ClusteredSums, ExactSums, Standard
 from semihpc.solvers.front import Certificate, Front
 from semihpc.solvers.interface import Run, Solver, SolverSettings
 
@@ -29,7 +32,7 @@ EVALUATIONS_PER_CELL = 4  # its bounds and its site take about as long
 BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
-POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a second
+CLUSTERED_FROM = 10_000  # points
 
 
 class CertifiedSettings(SolverSettings):
@@ -40,6 +43,12 @@ class CertifiedSettings(SolverSettings):
     )
     subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
     max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
+    sums: Literal["auto", "exact", "clustered"] = Field("auto", description="over every point, or over clusters")
+
+    @model_serializer(mode="wrap")
+    def _as_before_there_was_a_choice(self, dump: Any) -> dict[str, Any]:
+        """A study's jobs are known by their settings."""
+        return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
 
     def bytes_requested(self) -> int:
         return min(self.max_memory_mb * 10**6, 10 * BYTES_PER_ROW * self._cells_expected()) + self.bytes_needed()
@@ -55,11 +64,12 @@ class CertifiedSettings(SolverSettings):
 
 def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
     tree = Quadtree(problem, settings, run)
-    open_cells = tree.refine(first_cells(problem, settings))
+    cells = first_cells(problem, settings)
+    open_cells = tree.refine(cells, np.arange(len(cells)) // 4)
     reason = "certified"
     while len(open_cells) or len(open_cells := tree.reopen()):
-        parents, reason = tree.affordable(open_cells, reason)
-        open_cells = tree.refine(split(parents))
+        cells, reason = tree.affordable(open_cells, reason)
+        open_cells = tree.refine(split(cells), parents(cells))
         if reason in ("budget", "memory"):
             tree.set_aside(open_cells)
             break
@@ -74,16 +84,26 @@ def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
     return cells
 
 
+def choose_sums(problem: Problem, settings: CertifiedSettings) -> ExactSums:
+    count = len(problem.instance.points)
+    if settings.sums == "exact" or (settings.sums == "auto" and count < CLUSTERED_FROM):
+        return ExactSums(problem)
+    reason = obstacle(problem.instance, problem.objectives)
+    if reason and settings.sums == "clustered":
+        raise InputError(f"sums is 'clustered', but {reason}")
+    return ExactSums(problem) if reason else ClusteredSums(problem)
+
+
 class Quadtree:
     def __init__(self, problem: Problem, settings: CertifiedSettings, run: Run) -> None:
         self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
-        self.work = Workspace.of(problem.instance, problem.model)
+        self.sums = choose_sums(problem, settings)
         self.closed: list[Floats] = []  # this rank's, like the next
         self.unresolved = [np.empty((0, CELL_COLUMNS))]
         self.by_rank = np.zeros(self.team.size)
         self.held = 0  # closed cells on all ranks
-        site = problem.region.any_site()[None]
-        self.front = np.hstack([problem.evaluate_padded(site), site])
+        sites = problem.region.any_site()[None]
+        self.front = np.hstack([problem.evaluate_padded(sites), sites])
         self.typical = np.abs(self.front[0, VALUES])
         self.least_scale = np.array([*(OBJECTIVES[name].least_scale for name in problem.objectives), 0.0][:3])
         self.tree = Tree.of(self.front[:, VALUES])
@@ -91,22 +111,24 @@ class Quadtree:
         self.largest_scale_used = np.zeros(3)
         self.done = 0.0
         # For each site of the front, choosing costs in proportion to `size`, and searching to the demand points.
-        self.share_of_search = 1 - settings.size / (settings.size + 10 * len(problem.instance.points) + 2000)
+        self.share_of_search = 1 - settings.size / (settings.size + 10 * self.sums.points + 2000)
 
     @property
     def evaluations(self) -> int:
         """A cell's bounds and its site count as one evaluation."""
         return int(self.by_rank.sum())
 
-    def refine(self, rectangles: Floats) -> Floats:
+    def refine(self, rectangles: Floats, families: Ints) -> Floats:
         """Examine these cells, take their sites into the front, and return those that stay open."""
-        cells, sites, bounded = self._examine(self.team.part(rectangles))
+        groups = self.sums.together(families)
+        mine = groups % self.team.size == self.team.rank
+        cells, sites, bounded = self._examine(rectangles[mine], np.diff(groups[mine], prepend=-1) > 0)
         sites, spent = self.team.exchange(sites, np.array([float(bounded)]))
         self.by_rank += spent
         pool = np.concatenate([self.front, sites])
         self.tree = Tree.of(pool[:, VALUES])  # dominated points in it change no answer
-        mine = self.team.part(pool)
-        (self.front,) = self.team.exchange(mine.compress(~self.tree.dominates(mine[:, VALUES]), axis=0))
+        part = self.team.part(pool)
+        (self.front,) = self.team.exchange(part.compress(~self.tree.dominates(part[:, VALUES]), axis=0))
         self.ideal, self.scale = self._ideal_and_scale()
         return self._triage(cells)
 
@@ -144,9 +166,16 @@ class Quadtree:
         dense = self.front.take(distinct_in_order(self.front), axis=0)
         values = np.ascontiguousarray(dense[:, :count])
         if settings.subset == "hypervolume":
-            chosen = dense[hypervolume_subset(values, settings.size, progress=self._report_choosing)]
+            rows = hypervolume_subset(values, settings.size, progress=self._report_choosing)
         else:
-            chosen = dense[farthest_first(values, settings.size, coverage=True, progress=self._report_choosing)]
+            rows = farthest_first(values, settings.size, coverage=True, progress=self._report_choosing)
+        is_clustered = isinstance(self.sums, ClusteredSums)
+        if is_clustered:
+            dense[rows, VALUES] = self._exact_values(dense[rows, SITE])
+        chosen = dense[rows]
+        if is_clustered:
+            dense = dense[non_dominated(np.ascontiguousarray(dense[:, VALUES]))]
+            dense = dense.take(distinct_in_order(dense), axis=0)
 
         cells = np.concatenate(self.closed + self.unresolved)
         cells = cells.compress(~self.tree.dominates(cells[:, BOUNDS]), axis=0)
@@ -157,11 +186,12 @@ class Quadtree:
         order = distinct_in_order(np.column_stack([rectangles[:, 0] + rectangles[:, 1] / math.pi, rectangles]))
         certificate = Certificate(
             dense[:, SITE],
-            values,
+            np.ascontiguousarray(dense[:, :count]),
             rectangles.take(order, axis=0),
             self.scale[:count],
             epsilon,
             subset_epsilon,
+            upper_bounds=is_clustered,
         )
         shares = tuple(map(int, self.by_rank))
         return Front(chosen[:, SITE], chosen[:, VALUES], self.evaluations, reason, certificate, shares)
@@ -169,14 +199,18 @@ class Quadtree:
     def _report_choosing(self, done: float) -> None:
         self.run.report(self.share_of_search + (1 - self.share_of_search) * done, self.evaluations)
 
-    def _examine(self, rectangles: Floats) -> tuple[Floats, Floats, int]:
-        problem = self.problem
+    def _exact_values(self, sites: Floats) -> Floats:
+        with step("Evaluating the chosen sites exactly"):
+            (values,) = self.team.exchange(self.problem.evaluate_padded(self.team.part(sites)))
+        return self.team.undeal(values)
+
+    def _examine(self, rectangles: Floats, afresh: np.ndarray) -> tuple[Floats, Floats, int]:
         cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
         cell = site = bounded = 0
-        batch = max(1, POINTS_BETWEEN_REPORTS // len(problem.instance.points))
-        for start in range(0, len(rectangles), batch):
-            some, shape = rectangles[start : start + batch], problem.region.shape
-            counts = examine(problem.model, self.work, shape, self.tree, some, cells[cell:], sites[site:])
+        standard = self._standard()
+        for start in range(0, len(rectangles), self.sums.batch):
+            some = slice(start, start + self.sums.batch)
+            counts = self.sums.examine(standard, rectangles[some], afresh[some], cells[cell:], sites[site:])
             cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
             self.run.report(self.share_of_search * self.done, self.evaluations + bounded * self.team.size)
         return cells[:cell], sites[:site], bounded
@@ -186,7 +220,7 @@ class Quadtree:
         bounds, epsilon = np.ascontiguousarray(cells[:, BOUNDS]), self.settings.epsilon
         near = self.tree.dominates(bounds + epsilon * self.scale, weakly=True)
         # Each objective's best is always shown, and decides much of the hypervolume, so it is pinned down further.
-        sharp = bounds >= self.ideal - max(epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON) * self.scale
+        sharp = bounds >= self.ideal - self._epsilon_of_extremes * self.scale
         near &= sharp[:, 0] & sharp[:, 1] & sharp[:, 2]
         self.largest_scale_used = np.maximum(self.largest_scale_used, self.scale)
         self.closed.append(cells.compress(near, axis=0))
@@ -194,6 +228,17 @@ class Quadtree:
         self.held += int(closed.sum())
         self.done = max(self.done, self.held / (self.held + 4 * len(open_cells) + 1))
         return open_cells
+
+    @property
+    def _epsilon_of_extremes(self) -> float:
+        return max(self.settings.epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON)
+
+    def _standard(self) -> Standard:
+        if not self.evaluations:  # the front is one site, and has no range yet
+            return Standard(self.tree, self.settings.epsilon * self.sums.rough_scale(), np.full(3, -np.inf), self.scale)
+        return Standard(
+            self.tree, self.settings.epsilon * self.scale, self.ideal, self._epsilon_of_extremes * self.scale
+        )
 
     def _ideal_and_scale(self) -> tuple[Floats, Floats]:
         values = np.ascontiguousarray(self.front[:, VALUES].T)

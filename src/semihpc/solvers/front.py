@@ -14,7 +14,8 @@ class Certificate:
     """For every feasible site s, a row p of `dense_f` has p ≤ f(s) + epsilon · scale, in every objective.
 
     The same holds for the front's own sites with `subset_epsilon`. Every efficient site lies in one
-    of `cells` (xmin, ymin, xmax, ymax, in the plane of the model).
+    of `cells` (xmin, ymin, xmax, ymax, in the plane of the model). With `upper_bounds`, the rows of
+    `dense_f` came from clusters of points, and their sites' true values may be a little lower.
     """
 
     dense_x: Floats
@@ -23,6 +24,7 @@ class Certificate:
     scale: Floats
     epsilon: float
     subset_epsilon: float
+    upper_bounds: bool = False
 
 
 class Snapshot(NamedTuple):

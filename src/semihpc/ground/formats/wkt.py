@@ -30,7 +30,7 @@ def read(file: File, request: Request) -> Features:
     if names := request.attributes(fields):
         table = table_with(names)
     geometries, crs = parse(table.text("geometry"))
-    attributes = {name: table.cells[f"attribute {number}"] for number, name in enumerate(names)}
+    attributes = {name: list(table.cells[f"attribute {number}"]) for number, name in enumerate(names)}
     return Features(geometries, attributes, fields, crs, np.arange(1, len(table) + 1))
 
 

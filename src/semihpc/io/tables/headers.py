@@ -1,5 +1,6 @@
 """Recognising columns by their headers, in any letter case and by their usual synonyms."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -80,6 +81,7 @@ def misleading_unit(header: str, column: str) -> str | None:
     return next((unit for unit in units if re.search(MISLEADING_UNITS[column], unit, re.IGNORECASE)), None)
 
 
+@functools.lru_cache(maxsize=1000)
 def letters(header: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header[:200]).casefold()))
 
@@ -95,6 +97,12 @@ def _plain(header: str) -> str:
     return re.sub(r"(19|20)\d\d$", "", letters(header))
 
 
+@functools.lru_cache(maxsize=1000)
+def _words(header: str) -> frozenset[str]:
+    undated = re.sub(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d", "", header)
+    return frozenset(map(letters, re.split(r"[\W_]+", undated)))
+
+
 def _doubt(header: str, plain: str, column: str) -> int | None:
     """How far-fetched it is to take this header for the column; None if it does not fit at all."""
     names = [letters(column), *SYNONYMS.get(column, "").split()]
@@ -103,9 +111,8 @@ def _doubt(header: str, plain: str, column: str) -> int | None:
     if column in OFFICIAL and re.fullmatch(OFFICIAL[column], plain):
         return OFFICIAL_NAME
     if column in _SPELLED_OUT and len(header) <= 60:
-        undated = re.sub(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d", "", header)
-        words = [letters(word) for word in re.split(r"[\W_]+", undated)]
-        if set(words) & (set(names) - {"long"}) and not any(map(_SOMETHING_ELSE.fullmatch, words)):
+        words = _words(header)
+        if words & (set(names) - {"long"}) and not any(map(_SOMETHING_ELSE.fullmatch, words)):
             return AMONG_WORDS
     return None
 
@@ -121,7 +128,7 @@ def match_headers(row: list[str], wanted: Collection[str], named: Mapping[str, s
         literal = [i for i, cell in enumerate(row) if cell and cell == header]
         found[column] = Match(literal or [i for i, cell in enumerate(row) if letters(cell) == letters(header) != ""])
     taken = {place for match in found.values() for place in match.places}
-    free = [(i, cell, _plain(cell)) for i, cell in enumerate(row) if cell and i not in taken]
+    free = [(i, cell, _plain(cell)) for i, cell in enumerate(row) if i not in taken and any(map(str.isalpha, cell))]
     for column in wanted:
         if column in named:
             continue

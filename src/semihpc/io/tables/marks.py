@@ -1,18 +1,20 @@
 """Deciding a table's decimal mark. It is never guessed where the guess would change a number."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
-from semihpc.io.tables.numerals import MARKS, Cell, read_angles, read_numbers
+from semihpc.io.tables.cells import BulkCells, Cells, any_holds, are_empty, as_angles, as_numbers, begin_with
+from semihpc.io.tables.numerals import MARKS
 from semihpc.io.tables.options import TableOptions
 from semihpc.native import Floats
 
 ANGLES = ("lon", "lat")
 COUNTS = ("population", "people")
 WORDS = ("name", "geometry")
+SAMPLE = 500  # cells
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 
 
@@ -26,40 +28,59 @@ class Ambiguous(Exception):
 class Numbers:
     """Reads the columns of one table as numbers, each of them once."""
 
-    def __init__(self, cells: Mapping[str, Sequence[Cell]], delimiter: str, options: TableOptions) -> None:
+    def __init__(self, cells: Mapping[str, Cells], delimiter: str, options: TableOptions) -> None:
         self._cells, self._delimiter, self._options = cells, delimiter, options
-        self._readings: dict[str, tuple[Floats, Floats]] = {}
+        self._readings: dict[tuple[str, str], Floats] = {}
 
     def of(self, column: str) -> Floats:
         """NaN for what is no number. Raises Ambiguous."""
         if column in ANGLES:
-            return np.array(read_angles(self._cells[column]))
-        point, comma = self._both_ways(column)
-        if np.isnan(point).sum() != np.isnan(comma).sum() or np.array_equal(point, comma, equal_nan=True):
-            values = min(point, comma, key=lambda reading: np.isnan(reading).sum())
-        elif mark := self._likely_mark(column):
-            values = point if mark == "." else comma
-        else:
-            raise Ambiguous(int(np.argmax((point != comma) & ~np.isnan(point))))
+            return as_angles(self._cells[column])
+        mark = self._better_mark(column)
+        values = self._reading(column, mark) if mark else self._either_way(column)
         if column in COUNTS and not self._options.decimal:
             self._check_whole(column, values)
         return values
 
-    def _both_ways(self, column: str) -> tuple[Floats, Floats]:
-        if column not in self._readings:
-            point, comma = (np.array(read_numbers(self._cells[column], mark)) for mark in MARKS)
-            self._readings[column] = point, comma
-        return self._readings[column]
+    def _reading(self, column: str, mark: str) -> Floats:
+        if (column, mark) not in self._readings:
+            self._readings[column, mark] = as_numbers(self._cells[column], mark)
+        return self._readings[column, mark]
+
+    def _better_mark(self, column: str) -> str | None:
+        """The one with which more cells are numbers."""
+        cells = self._cells[column]
+        sample = [cells[row] for row in range(0, len(cells), 1 + len(cells) // SAMPLE)]
+        by_point, by_comma = (np.isnan(as_numbers(sample, mark)).sum() for mark in MARKS)
+        if by_point != by_comma:
+            # If it then fails only on empty cells, the other cannot do as well, and need not be tried on them all.
+            mark = "." if by_point < by_comma else ","
+            if np.isnan(self._reading(column, mark)).sum() == are_empty(cells).sum():
+                return mark
+        by_point, by_comma = (np.isnan(self._reading(column, mark)).sum() for mark in MARKS)
+        return None if by_point == by_comma else "." if by_point < by_comma else ","
+
+    def _either_way(self, column: str) -> Floats:
+        point, comma = (self._reading(column, mark) for mark in MARKS)
+        if np.array_equal(point, comma, equal_nan=True):
+            return point
+        if mark := self._likely_mark(column):
+            return self._reading(column, mark)
+        raise Ambiguous(int(np.argmax((point != comma) & ~np.isnan(point))))
 
     def _check_whole(self, column: str, values: Floats) -> None:
         """People come whole: 1.138 may be 1138, even in a table whose other numbers have decimal points.
 
         But where another cell has four decimals or more, they are an estimate that was never rounded.
         """
-        cells, small = self._cells[column], np.flatnonzero((values >= 1) & (values < 1000)).tolist()
+        cells, small = self._cells[column], (values >= 1) & (values < 1000)
+        if isinstance(cells, BulkCells) and not any(map(cells.hold, MARKS)):
+            return
         if (np.abs(values - values.round(3)) > 1e-9).any():
             return
-        for row in small:
+        if isinstance(cells, BulkCells):
+            small &= begin_with(cells, _GROUPED)
+        for row in np.flatnonzero(small).tolist():
             cell = cells[row]
             looks_grouped = _GROUPED.fullmatch(cell) if isinstance(cell, str) else not cell.is_integer()
             if looks_grouped:
@@ -71,7 +92,7 @@ class Numbers:
         not_thousands = next(mark for mark in MARKS if mark != thousands) if thousands else None
         if column in COUNTS and not_thousands:
             return not_thousands
-        plain_csv = self._delimiter == "," and not any("," in str(cell) for cell in self._cells[column])
+        plain_csv = self._delimiter == "," and not any_holds(self._cells[column], ",")
         return decimal or self._proved_mark or not_thousands or ("." if plain_csv else None)
 
     @cached_property
@@ -80,9 +101,7 @@ class Numbers:
         proved = set()
         for column, cells in self._cells.items():
             if column in ANGLES:
-                proved |= {mark for mark in MARKS if any(mark in cell for cell in cells if isinstance(cell, str))}
-            elif column not in WORDS:
-                by_point, by_comma = (np.isnan(reading).sum() for reading in self._both_ways(column))
-                if by_point != by_comma:
-                    proved.add("." if by_point < by_comma else ",")
+                proved |= {mark for mark in MARKS if any_holds(cells, mark)}
+            elif column not in WORDS and (better := self._better_mark(column)):
+                proved.add(better)
         return proved.pop() if len(proved) == 1 else None

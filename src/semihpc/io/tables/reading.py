@@ -1,19 +1,25 @@
 """From rows of cells to a table: find the header, and keep the wanted columns of the wanted rows."""
 
+import contextlib
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from semihpc.errors import InputError, unknown
 from semihpc.io.tables import where
+from semihpc.io.tables.cells import Cells
 from semihpc.io.tables.headers import SYNONYM, Match, match_headers
 from semihpc.io.tables.numerals import Cell, as_text
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.tables.sheets import HEADER_WITHIN, Fit, Layout, Rows, Sheet, open_sheet
 from semihpc.io.tables.table import Table
 from semihpc.io.text import File, split_part
+from semihpc.native import Ints
 from semihpc.progress import step
 
+BULK_FROM = 500_000  # letters; a smaller table is read before Arrow is imported
 EXAMPLES = 10_000  # rows, whose values are shown if none matches
 
 
@@ -47,24 +53,38 @@ def fit_of(wanted: Collection[str], options: TableOptions) -> Fit:
 
 
 def table_of(path: str, sheet: Sheet, wanted: Collection[str], options: TableOptions) -> Table:
-    header, rows = _find_header(path, sheet, fit_of(wanted, options))
+    header_row, header, rows = _find_header(path, sheet, fit_of(wanted, options))
     matches = checked_matches(path, header, wanted, options)
     remarks = [f"sheet {sheet.name!r}" if sheet.name else "", sheet.remark]
     if options.where:
-        rows = _matching(path, header, rows, options.where)
         remarks.append(f"only where {where.describe(options.where)}")
-
     places = [match.places[0] for match in matches.values()]
+    found: tuple[Ints, Sequence[Cells]] | None = None
+    if places and len(sheet.text) >= BULK_FROM:
+        with contextlib.suppress(ImportError):
+            from semihpc.io.tables.bulk import read_columns
+
+            found = read_columns(sheet, header, header_row, places, options, path)
+    numbers, columns = found or _row_by_row(path, sheet.delimiter, header, rows, places, options)
+    by_name = dict(zip(matches, columns, strict=True))
+    return Table(path, options, header, matches, numbers, by_name, sheet.delimiter, sheet.hides_errors, remarks)
+
+
+def _row_by_row(
+    path: str, delimiter: str, header: list[str], rows: Rows, places: list[int], options: TableOptions
+) -> tuple[Ints, Sequence[Cells]]:
+    if options.where:
+        rows = _matching(path, header, rows, options.where)
     numbers: list[int] = []
     columns: list[list[Cell]] = [[] for _ in places]
     skipped, width = set(options.skip_rows), len(header)
     for number, row in rows:
         if number in skipped or row == header or _is_comment(row):
             continue
-        if places and sheet.delimiter and len(row) > width and any(row[width:]):
+        if places and delimiter and len(row) > width and any(row[width:]):
             raise InputError(
                 f"{path}, row {number}: has {len(row)} cells, but the header has {width}; "
-                f"a name or number that holds {sheet.delimiter!r} needs quotation marks"
+                f"a name or number that holds {delimiter!r} needs quotation marks"
             )
         cells = [row[place] if place < len(row) else "" for place in places]
         if cells.count("") < len(cells):
@@ -73,8 +93,7 @@ def table_of(path: str, sheet: Sheet, wanted: Collection[str], options: TableOpt
                 column.append(cell)
     if places and not numbers:
         raise InputError(f"{path}: has a header but no rows")
-    by_name = dict(zip(matches, columns, strict=True))
-    return Table(path, options, header, matches, numbers, by_name, sheet.delimiter, sheet.hides_errors, remarks)
+    return np.array(numbers, dtype=int), columns
 
 
 def checked_matches(path: str, header: list[str], wanted: Collection[str], options: TableOptions) -> dict[str, Match]:
@@ -89,8 +108,8 @@ def checked_matches(path: str, header: list[str], wanted: Collection[str], optio
     return matches
 
 
-def _find_header(path: str, sheet: Sheet, fit: Fit) -> tuple[list[str], Rows]:
-    """The header, and the rows under it."""
+def _find_header(path: str, sheet: Sheet, fit: Fit) -> tuple[int, list[str], Rows]:
+    """The header's number, the header, and the rows under it."""
     filled = ((number, row) for number, row in sheet.rows if row.count("") < len(row))
     top = list(itertools.islice(filled, HEADER_WITHIN))
     if not top:
@@ -99,7 +118,7 @@ def _find_header(path: str, sheet: Sheet, fit: Fit) -> tuple[list[str], Rows]:
     header = list(map(as_text, top[place][1]))
     if sheet.delimiter == " " and header[0] == "#":  # NumPy puts `# ` before a header
         header = header[1:]
-    return header, itertools.chain(top[place + 1 :], filled)
+    return top[place][0], header, itertools.chain(top[place + 1 :], filled)
 
 
 def _matching(path: str, header: list[str], rows: Rows, wanted: where.Where) -> Rows:

@@ -15,6 +15,7 @@ SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 TEXTS = (".csv", ".tsv", ".txt", ".dat", ".tab", ".tsp", ".vrp")
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 50  # rows
+PIECE = 1 << 16  # letters
 Rows = Iterator[tuple[int, list[Cell]]]  # each with its number, from 1
 Fit = Callable[[list[Cell]], int]  # how many wanted columns a row names
 
@@ -25,6 +26,7 @@ class Sheet(NamedTuple):
     name: str = ""  # if it was chosen among several
     remark: str = ""  # on how it was read, if that took a guess
     hides_errors: bool = False  # an error cell looks like an empty one
+    text: str = ""  # all of it, if the rows are simply that, split at the delimiter
 
 
 Layout = Callable[[str, TableOptions], Sheet | None]  # reads text that has no header, if it is of its kind
@@ -86,20 +88,29 @@ def delimited(file: File, text: str, fit: Fit) -> Sheet:
         return _best_fit(lambda: Sheet(_split(file, text[:100_000], delimiter)), fit)
 
     delimiter = max(DELIMITERS, key=fit_of)
-    return Sheet(_split(file, text, delimiter), delimiter)
+    return Sheet(_split(file, text, delimiter), delimiter, text=text)
 
 
 def _split(file: File, text: str, delimiter: str) -> Rows:
     if delimiter == " ":
         text = text.replace("\t", " ")
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))  # an outline in WKT is one long cell
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     width = lines = 0
     for number, row in enumerate(reader, start=1):
         if reader.line_num > lines + 1 and _holds_a_row(row, delimiter, width):
             raise InputError(f"{file}, line {lines + 1}: a quotation mark is not closed")
         width, lines = max(width, len(row)), reader.line_num
         yield number, [cell.strip() for cell in row]
+
+
+def _lines(text: str) -> Iterator[str]:
+    """A piece at a time, since often only the top is wanted."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + PIECE) + 1 or len(text)
+        yield from io.StringIO(text[start:end], newline="")
+        start = end
 
 
 def _holds_a_row(row: list[str], delimiter: str, width: int) -> bool:

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semihpc.errors import InputError
+from semihpc.io.tables.cells import BulkCells, Cells, are_empty, begin_with, only
 from semihpc.io.tables.headers import SYNONYM, Match, misleading_unit
 from semihpc.io.tables.marks import Ambiguous, Numbers
-from semihpc.io.tables.numerals import Cell, as_text
+from semihpc.io.tables.numerals import as_text
 from semihpc.io.tables.options import TableOptions
 from semihpc.model.points import ANY, Allowed
-from semihpc.native import Floats
+from semihpc.native import Floats, Ints
 
 _ERROR_CELL = re.compile(r"#[A-ZÄÖÜ¡¿/0_ ]+[!?]?|Err:\d+")
 log = logging.getLogger(__name__)
@@ -29,8 +30,8 @@ class Table:
     options: TableOptions
     all_headers: list[str]
     matches: dict[str, Match]
-    row_numbers: list[int]
-    cells: dict[str, list[Cell]]
+    row_numbers: Ints
+    cells: dict[str, Cells]
     delimiter: str = ""
     hides_errors: bool = False
     remarks: list[str] = field(default_factory=list)  # on each guess that reading it took
@@ -81,17 +82,26 @@ class Table:
         if not self.has(column):
             return [""] * len(self)
         self._used[column] = None
-        return list(map(as_text, self.cells[column]))
+        cells = self.cells[column]
+        return list(cells if isinstance(cells, BulkCells) else map(as_text, cells))  # type: ignore[arg-type]
+
+    def begins_with(self, column: str, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+        if not self.has(column):
+            return np.zeros(len(self), dtype=bool)
+        self._used[column] = None
+        return begin_with(self.cells[column], pattern)
+
+    def cell_text(self, row: int, column: str) -> str:
+        return as_text(self.cells[column][row]) if self.has(column) else ""
 
     def is_empty(self, column: str) -> NDArray[np.bool_]:
-        return np.array([cell == "" for cell in self.cells[column]], dtype=bool)
+        return are_empty(self.cells[column])
 
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
         if kept.all():
             return
-        rows = np.flatnonzero(kept).tolist()
-        self.row_numbers = [self.row_numbers[row] for row in rows]
-        self.cells = {column: [cells[row] for row in rows] for column, cells in self.cells.items()}
+        self.row_numbers = self.row_numbers[kept]
+        self.cells = {column: only(cells, kept) for column, cells in self.cells.items()}
         self._values = {column: values[kept] for column, values in self._values.items()}
         self._numbers = None
 

@@ -15,8 +15,7 @@ log = logging.getLogger(__name__)
 def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
     """Raises InputError for a row with two signs of a total: its name, its value in `summed`, and having no place."""
     is_sum = _sum_of_the_others(table, summed)
-    names = table.text("name")
-    is_named = np.array([bool(TOTAL.match(name)) for name in names])
+    is_named = table.begins_with("name", TOTAL)
     is_nowhere = table.is_empty(coordinate)
     for row in np.flatnonzero(is_sum | is_named).tolist():
         skip = table.options.how_to_skip(table.row_numbers[row])
@@ -25,10 +24,12 @@ def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
             raise table.error(row, summed, f"this looks like a row of totals; {skip}")
         if is_sum[row] and len(table) > 4 and summed != coordinate:
             log.warning(str(table.error(row, summed, f"that is the sum of all the others. If it is a total, {skip}")))
-        elif TOTAL.fullmatch(names[row]):
+        elif TOTAL.fullmatch(table.cell_text(row, "name")):
             log.warning(str(table.error(row, "name", f"it was taken for a place. If it is a total, {skip}")))
 
 
 def _sum_of_the_others(table: Table, column: str) -> NDArray[np.bool_]:
-    values = np.nan_to_num(table.numbers_or_nan(column))
-    return np.isclose(2 * values, values.sum(), rtol=1e-6) & (values != 0) & (len(values) > 2)
+    values = table.numbers_or_nan(column)
+    values = values if np.isfinite(values).all() else np.nan_to_num(values)
+    half, leeway = values.sum() / 2, (1e-8 + 1e-6 * abs(values.sum())) / 2
+    return (half - leeway <= values) & (values <= half + leeway) & (values != 0) & (len(values) > 2)

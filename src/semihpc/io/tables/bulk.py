@@ -1,0 +1,140 @@
+"""Large clean tables through Arrow's parser. It steps back wherever reading row by row might differ."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import compute, csv
+
+from semihpc.io.tables import where
+from semihpc.io.tables.cells import BulkCells
+from semihpc.io.tables.numerals import Cell
+from semihpc.io.tables.options import TableOptions
+from semihpc.io.tables.sheets import Sheet
+from semihpc.native import Floats, Ints
+
+# What `str.strip` removes.
+BLANKS = "".join(letter for letter in map(chr, range(0x3001)) if letter.isspace())
+PLAIN = b"0123456789+-eE"
+
+
+class ArrowCells(BulkCells):
+    def __init__(self, texts: Any) -> None:
+        self.texts = texts
+        self._ends = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1)
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.texts[row].to_pylist() if isinstance(row, slice) else self.texts[int(row)].as_py()
+
+    def __iter__(self) -> Iterator[Cell]:
+        return iter(self.texts.to_pylist())
+
+    def only(self, kept: NDArray[np.bool_]) -> "ArrowCells":
+        return ArrowCells(self.texts.filter(kept))
+
+    def are_empty(self) -> NDArray[np.bool_]:
+        return self._ends[1:] == self._ends[:-1]
+
+    def may_match(self, pattern: str) -> Ints:
+        return np.flatnonzero(_as_mask(compute.match_substring_regex(self.texts, pattern)))
+
+    def hold(self, mark: str) -> bool:
+        return mark.encode() in self._letters
+
+    @cached_property
+    def _letters(self) -> bytes:
+        """Of all cells, one after another."""
+        letters = self.texts.buffers()[2]
+        return letters[: self._ends[-1]].to_pybytes() if letters else b""
+
+    def plain_numbers(self, mark: str) -> Floats | None:
+        if self._letters.translate(None, PLAIN + mark.encode()):
+            return None
+        texts, empty = self.texts if mark == "." else compute.replace_substring(self.texts, mark, "."), self.are_empty()
+        try:
+            filled = compute.cast(texts.filter(~empty) if empty.any() else texts, pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        if not empty.any():
+            return filled.to_numpy()
+        values = np.full(len(texts), np.nan)
+        values[~empty] = filled.to_numpy()
+        return values
+
+
+def _as_mask(truths: Any) -> NDArray[np.bool_]:
+    return truths.to_numpy(zero_copy_only=False)
+
+
+def read_columns(
+    sheet: Sheet, header: list[str], header_row: int, places: Sequence[int], options: TableOptions, path: str
+) -> tuple[Ints, list[ArrowCells]] | None:
+    """The rows' numbers and the columns at these places, or None if the table is not clean."""
+    body = _body(sheet, header_row)
+    tested = [where.find_header(name, header, path) for name in options.where]
+    columns = _parsed(body, sheet.delimiter, len(header), sorted({0, *places, *tested})) if body else None
+    if columns is None or len(columns[0]) != body.count(b"\n") + (not body.endswith(b"\n")):  # a cell spans lines
+        return None
+    may_be_comment = compute.starts_with(columns[0].texts, "#")
+    may_be_header = compute.equal(columns[places[0]].texts, header[places[0]])
+    if compute.any(compute.or_(may_be_comment, may_be_header)).as_py():
+        return None
+
+    numbers = np.arange(len(columns[0])) + header_row + 1
+    kept = ~np.all([columns[place].are_empty() for place in places], axis=0) & ~np.isin(numbers, options.skip_rows)
+    for place, values in zip(tested, options.where.values(), strict=True):
+        texts = columns[place].texts
+        matching = list(filter(where.matcher(values), texts.unique().to_pylist()))
+        kept &= _as_mask(compute.is_in(texts, pa.array(matching, texts.type)))
+    if not kept.any():
+        return None  # reading row by row will say why
+    if kept.all():
+        return numbers, [columns[place] for place in places]
+    return numbers[kept], [columns[place].only(kept) for place in places]
+
+
+def _body(sheet: Sheet, header_row: int) -> bytes:
+    """The lines under the header. Empty if lines and rows may not be the same, or if a quote may not be seen as one."""
+    text, start = sheet.text.encode("utf-8", "surrogatepass"), 0
+    if b"\r" in text and text.count(b"\r") != text.count(b"\r\n"):
+        return b""
+    for _ in range(header_row):
+        line = text[start : text.find(b"\n", start) + 1]
+        if line.count(b'"') % 2:
+            return b""
+        start += len(line)
+    if b'"' in text and b' "' in text and re.search(rf'[\n{re.escape(sheet.delimiter)}] +"'.encode(), text):
+        return b""
+    if sheet.delimiter == " " and any(blanks in text for blanks in (b"\t", b"  ", b"\n ")):
+        return b""
+    return text[start:]
+
+
+def _parsed(body: bytes, delimiter: str, width: int, places: list[int]) -> dict[int, ArrowCells] | None:
+    names = list(map(str, range(width)))
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(body),
+            csv.ReadOptions(use_threads=False, column_names=names, block_size=len(body) + 1),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
+            csv.ConvertOptions(
+                include_columns=[names[place] for place in places], column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:  # such as a row with more cells than the header, or fewer
+        return None
+    return {place: ArrowCells(_stripped(table[names[place]].combine_chunks())) for place in places}
+
+
+def _stripped(texts: Any) -> Any:
+    letters = texts.buffers()[2]
+    if letters is None or np.frombuffer(letters, np.int8).min(initial=127) > ord(" "):  # ASCII, and no blank
+        return texts
+    return compute.utf8_trim(texts, BLANKS)
