@@ -17,21 +17,25 @@ class NumpyModel:
         self.batch = 300
 
     def evaluate(self, sites: Floats) -> Floats:
-        values = np.empty((len(sites), 3))
-        for start in range(0, len(sites), self.batch):
-            self._evaluate_batch(sites[start : start + self.batch], values[start : start + self.batch])
+        values, batch = np.empty((len(sites), 3)), min(self.batch, len(sites))
+        # Fresh arrays of this size would come from the system, a page fault at a time.
+        scratch = [np.empty((batch, width)) for width in (len(self.points), len(self.points), self.count)]
+        for start in range(0, len(sites), batch):
+            some = sites[start : start + batch]
+            self._evaluate_batch(some, values[start : start + batch], *(array[: len(some)] for array in scratch))
         return values
 
-    def _evaluate_batch(self, sites: Floats, values: Floats) -> None:
+    def _evaluate_batch(self, sites: Floats, values: Floats, d: Floats, dy: Floats, t: Floats) -> None:
         points, count = self.points, self.count
-        d, dy = sites[:, :1] - points.x, sites[:, 1:] - points.y
+        np.subtract(sites[:, :1], points.x, out=d)
+        np.subtract(sites[:, 1:], points.y, out=dy)
         d *= d
         d *= points.b1
         dy *= dy
         dy *= points.b2
         d += dy
         np.sqrt(d, out=d)
-        t = d[:, :count] * points.beta[:count]
+        np.multiply(d[:, :count], points.beta[:count], out=t)
         t += points.alpha[:count]
         np.exp(t, out=t)
         t += 1

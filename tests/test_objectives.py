@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semihpc
+from semihpc.model.bitonic import rows_for
 from semihpc.model.objectives import OBJECTIVES
-from semihpc.model.sorting import rows_for, sort_table
+from semihpc.model.sorting import Buckets, sort_table
 from semihpc.native import kernel
 from semihpc.report.objective_words import WORDS
 from tests import naive
@@ -97,16 +98,24 @@ def test_bits_do_not_depend_on_the_batch(small):
 
 
 @kernel
-def _sort(table):
-    sort_table(table)
+def _sort(table, filled, buckets):
+    sort_table(table, filled, buckets)
 
 
-@pytest.mark.parametrize("count", [2**k for k in range(5, 18)])
-@pytest.mark.parametrize("distinct", [2, 10**9])
-def test_the_network_sorts(count, distinct):
-    table = np.random.default_rng(count).integers(distinct, size=(rows_for(count), 8)).astype(float)
+@pytest.mark.parametrize("count", [2**k for k in range(5, 18)] + [136, 264, 2056, 4104, 5000, 50_000])
+@pytest.mark.parametrize("kind", ["two values", "uniform", "many decades", "a crowd among others", "zeros"])
+@pytest.mark.parametrize("dealt", [False, True])
+def test_tables_are_sorted(count, kind, dealt):
+    rng, table = np.random.default_rng(count), np.zeros((rows_for(count), 8))
+    table.flat[:count] = {
+        "two values": rng.integers(2, size=count),
+        "uniform": rng.random(count),
+        "many decades": 10 ** rng.uniform(-320, 30, count),
+        "a crowd among others": np.where(rng.random(count) < 0.3, 0.5 + 1e-9 * rng.random(count), rng.random(count)),
+        "zeros": 0,
+    }[kind]
     expected = np.sort(table, axis=None)
-    _sort(table)
+    _sort(table, count // 8, Buckets.for_table(len(table)) if dealt else None)
     np.testing.assert_array_equal(table.T.ravel(), expected)
 
 

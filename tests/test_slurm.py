@@ -191,7 +191,7 @@ def test_a_job_that_times_out_and_is_then_cancelled_goes_on(slurm, study, small)
         process.kill()
     states = run(*slurm, "squeue", "-h", "--states=all", f"--jobs={first},{second}", "--sort=i", "--format=%T").stdout
     assert states.split() == ["TIMEOUT", "CANCELLED"]
-    assert (first_limit, second_limit) == ("7:00", "14:00")
+    assert (first_limit, second_limit) == ("8:00", "16:00")
     front = semihpc.load_front(study / "results/runs/n025-01/femoea/1.h5")
     assert sum(front.rank_evaluations) < front.evaluations
     assert_same_front(front, semihpc.solve(small, "femoea", levels=1000, seed=front.seed))

@@ -81,7 +81,7 @@ up() {
     command -v slurmctld >/dev/null || fail "SLURM is not installed; run: $0 install"
     [[ $DIR =~ ^/[[:alnum:]_./-]+$ ]] || fail "SLURM_SANDBOX must be an absolute path of letters, digits and _./-"
     mkdir -m 755 "$DIR" || fail "if it is an earlier sandbox, run: $0 down"
-    mkdir -p "$DIR"/{log,pids,state,spool/n1,spool/n2}
+    mkdir -p "$DIR"/{log,pids,state,{spool,tmp}/{n1,n2}}
     fill_in slurm.conf
     for setting in "${settings[@]}"; do
         sed -i "/^${setting%%=*}=/d" "$SLURM_CONF" && echo "$setting" >>"$SLURM_CONF"

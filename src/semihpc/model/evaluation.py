@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from semihpc.model.bitonic import rows_for
 from semihpc.model.burden import Burden, weigh
 from semihpc.model.distances import cell_of
 from semihpc.model.enclosure import PARTS, enclose
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.model.packing import Packed
-from semihpc.model.sorting import rows_for, sort_table
+from semihpc.model.sorting import Buckets, sort_table
 from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
 
@@ -25,6 +26,7 @@ COMPILED_TOGETHER = {*PAPER_OBJECTIVES, "inverse-power", "maximin"}
 class Model(NamedTuple):
     points: Packed
     scratch: Floats  # for the repulsions
+    buckets: Buckets | None  # for sorting them
     chosen: tuple[int, int, int]  # codes
     sorts: bool
     own: tuple  # for each objective, the first argument of its value; None if it is not compiled in
@@ -40,7 +42,8 @@ class Model(NamedTuple):
             for name, objective in OBJECTIVES.items()
         )
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
-        return cls(points, scratch, (first, second, third), any(OBJECTIVES[name].sorts for name in objectives), own)
+        sorts = any(OBJECTIVES[name].sorts for name in objectives)
+        return cls(points, scratch, Buckets.for_table(len(scratch)), (first, second, third), sorts, own)
 
 
 class Workspace(NamedTuple):
@@ -95,7 +98,7 @@ def values_at(model: Model, x: float, y: float) -> Values:
     burden = weigh(model.points, model.scratch, x, y)
     values = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
     if model.sorts:
-        sort_table(model.scratch)
+        sort_table(model.scratch, len(model.points.repelled), model.buckets)
     return _after_sorting(model.own, model, burden, values)
 
 
@@ -112,7 +115,7 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
         if not model.sorts:
             continue
         for k in range(count):
-            sort_table(tables[k])
+            sort_table(tables[k], len(model.points.repelled), model.buckets)
         for k in range(count):
             i = first + k
             burden = Burden(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])

@@ -10,14 +10,17 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from semihpc.native.lanes import WIDTH, emit_maximum, emit_minimum, emit_shuffle, row_pointer
+from semihpc.native.lanes import WIDTH, emit_minimum, emit_shuffle, row_pointer
 
 Rows = list[Any]  # vectors under construction
 Piece = Callable[[Any, Rows], Rows]
 
 
 def _ordered(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    return emit_minimum(builder, a, b), emit_maximum(builder, a, b)
+    """The greater is whichever the lesser is not. Bit operations find that on ports that comparisons leave idle."""
+    lesser, words = emit_minimum(builder, a, b), ir.VectorType(ir.IntType(64), WIDTH)
+    a_bits, b_bits, lesser_bits = (builder.bitcast(value, words) for value in (a, b, lesser))
+    return lesser, builder.bitcast(builder.xor(builder.xor(a_bits, b_bits), lesser_bits), a.type)
 
 
 def _batcher_pairs(count: int) -> Iterator[tuple[int, int]]:
@@ -85,6 +88,21 @@ def sort_whole(builder: Any, rows: Rows) -> Rows:
     for columns in (2, 4, 8):
         rows = merge_columns(columns, 1)(builder, rows)
     return rows
+
+
+def _transposed(builder: Any, rows: Rows) -> Rows:
+    """Eight rows become eight columns, by three perfect shuffles."""
+    low, high = ([lane + WIDTH * side for lane in range(half, half + 4) for side in (0, 1)] for half in (0, 4))
+    for _ in range(3):
+        rows = [emit_shuffle(builder, rows[i], rows[i + 4], order) for i in range(4) for order in (low, high)]
+    return rows
+
+
+def sort_in_line(builder: Any, rows: Rows) -> Rows:
+    """Sort sixteen rows, row after row."""
+    rows = sort_whole(builder, rows)
+    tops, bottoms = _transposed(builder, rows[:WIDTH]), _transposed(builder, rows[WIDTH:])
+    return [row for pair in zip(tops, bottoms, strict=True) for row in pair]
 
 
 def on_rows(count: int, piece: Piece) -> Any:

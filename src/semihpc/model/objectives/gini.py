@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semihpc.model.bitonic import rows_for
 from semihpc.model.burden import Burden
 from semihpc.model.enclosure import CENTRE, TINY, Enclosure, least_ratio
 from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.packing import W_MINUS, Packed
-from semihpc.model.sorting import Ranking, origin, rank, rows_for
+from semihpc.model.sorting import Ranking, origin, rank
 from semihpc.native import Floats, inline
 from semihpc.native.lanes import WIDTH, aligned, load, maximum, splat, store, total
 
