@@ -1,59 +1,74 @@
 """The summed length of everyone's trips to each place on a road network.
 
-Shortest ways are searched between junctions only. Along a chain of edges between two junctions, one person's way
+Shortest ways are found between junctions only. Along a chain of edges between two junctions, one person's way
 grows until the other end becomes the better one to come by, and then shrinks. The sum over people is therefore
 straight between such turning points, which are kept, and merged where they are close.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
-from scipy.sparse import csgraph
 
 from semihpc.ground.chains import Chains
+from semihpc.ground.hierarchy import hierarchy_of
 from semihpc.ground.road_lines import Graph
+from semihpc.machine import usable_cores
+from semihpc.model.shortest_ways import Stretches, Totals, add_up_ways
 from semihpc.native import Floats, Ints
+from semihpc.native.lanes import WIDTH, aligned
 from semihpc.progress import step
 
 MERGED_WITHIN = 0.04  # km; that lengthens a trip by 40 m at most, and only by a turning point of its own
 MOST_BINS = 5_000_000
-DISTANCES_AT_ONCE = 1_000_000
+BATCHES_IN_A_TASK = 32  # never by the number of cores, which would change the order of the sums
 
 
 def road_costs(graph: Graph, chains: Chains) -> Floats:
     """Pieces of the roads that are open to the side: x0, y0, x1, y1, 0, and the sum at either end."""
-    sources = np.flatnonzero(chains.entering)
-    sums, links = _Sums(chains, chains.entering.sum()), chains.links()
-    batch = max(1, DISTANCES_AT_ONCE // len(chains.lengths))
-    with step("Finding everyone's ways by road") as finding:
-        for first in range(0, len(sources), batch):
-            finding.done, some = first / len(sources), sources[first : first + batch]
-            sums.add(csgraph.dijkstra(links, indices=some), chains.entering[some])
-    return _pieces(graph, chains, sums)
+    with step("Preparing the roads"):
+        return _pieces(graph, chains, _Sums(chains, usable_cores()))
 
 
 class _Sums:
     """For each chain, the sum at its first end and its slope there, and the turning points along it, in bins."""
 
-    def __init__(self, chains: Chains, everyone: float) -> None:
+    def __init__(self, chains: Chains, cores: int) -> None:
         self.chains = chains
         width = max(MERGED_WITHIN, chains.lengths.sum() / MOST_BINS)
         self.bins = np.ceil(chains.lengths / width).astype(int)
         self.first_bin = self.bins.cumsum() - self.bins
-        self.at_start, self.slope = np.zeros(len(self.bins)), np.full(len(self.bins), everyone)
-        self.weight, self.moment = np.zeros((2, self.bins.sum()))
+        self._hierarchy, numbers = hierarchy_of(chains.links())
+        ends = numbers[chains.ends].astype(np.uint32)
+        order = np.argsort(ends.min(axis=1), kind="stable")  # then neighbours in memory are neighbours on the map
+        self._stretches = Stretches(ends[order], chains.lengths[order], self.bins[order], self.first_bin[order])
 
-    def add(self, distances: Floats, weights: Floats) -> None:
-        """A row of `distances` is from one source to each junction."""
-        lengths = self.chains.lengths
-        to_start, to_end = distances[:, self.chains.ends[:, 0]], distances[:, self.chains.ends[:, 1]]
-        turn = (to_end + lengths - to_start) / 2
-        rounding = 1e-12 * (to_start + lengths)
-        self.at_start += (weights[:, None] * to_start).sum(axis=0)
-        self.slope -= 2 * (weights[:, None] * (turn <= rounding)).sum(axis=0)
-        source, chain = np.nonzero((turn > rounding) & (turn < lengths - rounding))
-        turn = turn[source, chain]
-        bins = self.first_bin[chain] + (turn / lengths[chain] * self.bins[chain]).astype(int)
-        np.add.at(self.weight, bins, weights[source])
-        np.add.at(self.moment, bins, weights[source] * turn)
+        entering = np.bincount(numbers, chains.entering)
+        totals = self._add_up(np.flatnonzero(entering), entering, cores)
+        self.at_start = totals.to_junction[ends[:, 0]]
+        self.slope = entering.sum() - 2 * totals.by_far_end[order.argsort()]
+        self.weight, self.moment = totals.turning.T
+
+    def _nothing(self) -> Totals:
+        return Totals(np.zeros(len(self.chains.entering)), np.zeros(len(self.bins)), np.zeros((self.bins.sum(), 2)))
+
+    def _add_up(self, sources: Ints, entering: Floats, cores: int) -> Totals:
+        padding, count = (0, -len(sources) % WIDTH), len(entering)
+        weights = np.pad(entering[sources], padding).reshape(-1, WIDTH)
+        batches = np.pad(sources, padding, "edge").astype(np.uint32).reshape(-1, WIDTH)
+
+        def task(first: int) -> Totals:
+            some, own = slice(first, first + BATCHES_IN_A_TASK), self._nothing()
+            scratch = aligned(count), np.zeros(count, dtype=bool)
+            add_up_ways(self._hierarchy, self._stretches, batches[some], weights[some], own, *scratch)
+            return own
+
+        totals, firsts = self._nothing(), range(0, len(batches), BATCHES_IN_A_TASK)
+        with step("Finding everyone's ways by road") as finding, ThreadPoolExecutor(cores) as pool:
+            for first, own in zip(firsts, pool.map(task, firsts), strict=True):
+                finding.done = first / len(batches)
+                for summed, part in zip(totals, own, strict=True):
+                    summed += part
+        return totals
 
     def turning_points(self) -> tuple[Ints, Floats]:
         """The chain of each, and its offset."""

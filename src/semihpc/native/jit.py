@@ -31,6 +31,13 @@ def kernel(function: Function) -> Function:
     return dispatcher
 
 
+def threaded(function: Function) -> Function:
+    """A `kernel` during which other threads run. Each must bring its own arrays to write to."""
+    dispatcher = _compile(function, nogil=True)
+    dispatcher._cache = SourceKeyedCache(function)
+    return dispatcher
+
+
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that is too large to inline."""
     return _compile(function, no_cpython_wrapper=True, pipeline_class=LinkOnly)

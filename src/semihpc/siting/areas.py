@@ -1,5 +1,6 @@
 """A few distinct candidate areas: which efficient sites stand for them, and the land around each that is as good."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from semihpc.ground.repair import polygons_of
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.choosing import regrets
+from semihpc.solvers.examiners import ClusteredSums, ExactSums
 
 FEWEST, MOST = 3, 6
 APART = 0.06  # of the region's diagonal: the least distance between two areas' sites, and the most that one extends
 WORTH_LISTING = 0.002  # an area that lowers the mean regret by less adds nothing
 NEARLY_AS_GOOD = 0.05  # of each objective's range
+ROUGH = 0.02  # with many points, an outline is drawn from values that err by a quarter of this
 EVALUATED_POINTS = 40_000_000  # for each area: sites × demand points
 
 
@@ -34,28 +37,34 @@ def choose_sites(plane: Floats, normalised: Floats, first: int, diagonal: float)
     return chosen
 
 
-def land_around(problem: Problem, sites: Floats, span: Floats, eligible: Any) -> list[Any]:
+def land_around(problem: Problem, sites: Floats, span: Floats, eligible: Any, *, clustered: bool) -> list[Any]:
     """For each site, the parcels nearby that are nearly as good on every count, short of another site's."""
     instance = problem.instance
     reach, radius = APART * instance.region.diagonal, instance.ground.parcel_radius
     sheet = eligible.envelope.buffer(2 * reach + radius)
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=sheet, ordered=True))
+    count = len(problem.objectives)
+    sums = ClusteredSums(problem) if clustered else ExactSums(problem)
+    half = int(np.clip(np.sqrt(EVALUATED_POINTS / sums.points) / 2, 6, 30))
+
+    def in_ranges(places: Floats) -> Floats:
+        return sums.roughly(places, np.append(span, 1)[:3] * ROUGH)[:, :count] / span
+
     areas = []
     for site, own in zip(sites, cells if len(sites) > 1 else [sheet], strict=True):
         centre = shapely.Point(site)
-        good = _nearly_as_good(problem, site, span, reach).intersection(centre.buffer(reach))
+        good = _nearly_as_good(in_ranges, site, reach, half).intersection(centre.buffer(reach))
         centres = good.union(centre.buffer(reach / 100)).intersection(eligible)
         land = shapely.union_all([*polygons_of(centres), centre.buffer(reach / 1000)])
         areas.append(shapely.multipolygons(polygons_of((land.buffer(radius) if radius else land).intersection(own))))
     return areas
 
 
-def _nearly_as_good(problem: Problem, site: Floats, span: Floats, reach: float) -> Any:
-    half = int(np.clip(np.sqrt(EVALUATED_POINTS / len(problem.instance.points)) / 2, 6, 30))
+def _nearly_as_good(in_ranges: Callable[[Floats], Floats], site: Floats, reach: float, half: int) -> Any:
     steps = np.linspace(-1, 1, 2 * half + 1)
     offsets = reach * 1.1 * steps * (0.3 + 0.7 * np.abs(steps))  # closer together near the site
     x, y = np.meshgrid(site[0] + offsets, site[1] + offsets)
-    worse = ((problem.evaluate(np.column_stack([x.ravel(), y.ravel()])) - problem.evaluate(site)) / span).max(axis=1)
+    worse = (in_ranges(np.column_stack([x.ravel(), y.ravel()])) - in_ranges(site[None])).max(axis=1)
     worse = worse.reshape(x.shape).clip(max=1)
     worse[[0, -1]] = worse[:, [0, -1]] = 1  # so that every contour closes
     return filled(list(map(np.asarray, contour_generator(x, y, worse, line_type="Separate").lines(NEARLY_AS_GOOD))))

@@ -27,8 +27,9 @@ class Findings:
     @cached_property
     def areas(self) -> list[Any]:
         """The land of each, in the plane."""
-        siting = self.siting
-        return land_around(siting.problem, siting.plane[siting.area_rows], siting.scale.span, self.sketch.eligible)
+        siting, proof = self.siting, self.front.certificate
+        sites, clustered = siting.plane[siting.area_rows], bool(proof and proof.upper_bounds)
+        return land_around(siting.problem, sites, siting.scale.span, self.sketch.eligible, clustered=clustered)
 
     @property
     def area_sizes(self) -> np.ndarray:

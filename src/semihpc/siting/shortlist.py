@@ -39,13 +39,12 @@ def with_objectors(instance: Instance, objectives: Sequence[str], sites: Floats,
 
 
 class Siting:
-    """The candidates are the dense front if the solver certified one, and else the front itself."""
+    """The candidates are sites whose values are exact."""
 
     def __init__(self, instance: Instance, front: Front, proposals: Floats, names: Sequence[str]) -> None:
         self.instance, self.front = instance, front
         self.problem = Problem(instance, front.objectives)
-        certificate = front.certificate
-        self.x, self.f = (certificate.dense_x, certificate.dense_f) if certificate else (front.x, front.f)
+        self.x, self.f = self._candidates(proposals)
         self.plane = instance.frame.to_plane(self.x)
         self.scale = Scale.of(self.f)
         self.front_rows = KDTree(self.x).query(front.x)[1].tolist()
@@ -65,6 +64,17 @@ class Siting:
     def nearest_area(self, plane: Floats) -> Ints:
         """Numbered from 1."""
         return KDTree(self.plane[self.area_rows]).query(plane)[1] + 1
+
+    def _candidates(self, proposals: Floats) -> tuple[Floats, Floats]:
+        """The dense front, unless it has only upper bounds. Then it gives just the best answer to each proposal."""
+        front, proof = self.front, self.front.certificate
+        if proof is None or not proof.upper_bounds:
+            return (proof.dense_x, proof.dense_f) if proof else (front.x, front.f)
+        to_plane = self.instance.frame.to_plane
+        answers = {best_improvement(proof.dense_f, f, proof.scale) for f in self.problem.evaluate(to_plane(proposals))}
+        x = proof.dense_x[sorted(row for row in answers if row is not None)]
+        x = x[KDTree(front.x).query(x)[0] > 0]
+        return np.vstack([front.x, x]), np.vstack([front.f, self.problem.evaluate(to_plane(x))])
 
     def _area_rows(self) -> list[int]:
         normalised = self.scale.apply(self.f)

@@ -8,10 +8,11 @@ from semihpc.model.clusters import estimate
 from semihpc.model.clusters.estimate import Accuracy, Clusters
 from semihpc.model.evaluation import Workspace
 from semihpc.model.problem import Problem
+from semihpc.model.region import Region
 from semihpc.native import Floats, Ints
 from semihpc.pareto.dominance import Tree
 from semihpc.progress import step
-from semihpc.solvers.certified_steps import examine, examine_by_clusters
+from semihpc.solvers.certified_steps import CELL_COLUMNS, SITE_COLUMNS, VALUES, examine, examine_by_clusters
 
 POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a second
 TYPICAL_CLUSTERS = 5000  # for a site
@@ -52,6 +53,10 @@ class ExactSums:
         problem = self.problem
         return examine(problem.model, self.work, problem.region.shape, standard.front, rectangles, cells, sites)
 
+    def roughly(self, sites: Floats, margin: Floats) -> Floats:
+        """The three values of each site, feasible or not, too high by `SHARE_OF_MARGIN` of `margin` at most."""
+        return self.problem.evaluate_padded(sites)
+
 
 class ClusteredSums(ExactSums):
     """A site's values are upper bounds. A cell for which clusters are not close enough gets exact sums."""
@@ -80,9 +85,9 @@ class ClusteredSums(ExactSums):
         self, standard: Standard, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
         accuracy = Accuracy(
-            self._by_objective(SHARE_OF_MARGIN * standard.margin, np.inf),
+            self._by_objective(SHARE_OF_MARGIN * standard.margin),
             self._by_objective(standard.best, 0.0),
-            self._by_objective(SHARE_AT_BEST * standard.margin_at_best, np.inf),
+            self._by_objective(SHARE_AT_BEST * standard.margin_at_best),
         )
         too_rough, shape = np.zeros(len(rectangles), dtype=bool), self.problem.region.shape
         cell, site, bounded = examine_by_clusters(
@@ -96,7 +101,23 @@ class ClusteredSums(ExactSums):
                 cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
         return cell, site, bounded
 
-    def _by_objective(self, chosen: Floats, otherwise: float) -> Floats:
+    def roughly(self, sites: Floats, margin: Floats) -> Floats:
+        """Each site is examined as a cell of no size, which spares compiling the same code once more."""
+        anywhere = Region([*sites.min(axis=0) - 1, *sites.max(axis=0) + 1]).shape
+        accuracy = Accuracy(self._by_objective(SHARE_OF_MARGIN * margin), self._by_objective(-np.inf), np.ones(5))
+        values, nobody = np.empty((len(sites), 3)), Tree.of(np.full((1, 3), np.inf))
+        for start in range(0, len(sites), self.batch):
+            some, own = sites[start : start + self.batch], values[start : start + self.batch]
+            afresh, too_rough = np.arange(len(some)) % 4 == 0, np.zeros(len(some), dtype=bool)
+            cells, found = np.empty((len(some), CELL_COLUMNS)), np.empty((len(some), SITE_COLUMNS))
+            examine_by_clusters(
+                self.clusters, accuracy, anywhere, nobody, np.tile(some, 2), afresh, too_rough, cells, found
+            )
+            own[~too_rough] = found[: np.count_nonzero(~too_rough), VALUES]
+            own[too_rough] = self.problem.evaluate_padded(some[too_rough])
+        return values
+
+    def _by_objective(self, chosen: Floats | float, otherwise: float = np.inf) -> Floats:
         values = np.full(estimate.NOTHING + 1, otherwise)
         values[list(self.clusters.chosen)] = chosen
         return values

@@ -1,0 +1,48 @@
+"""The order in which a road network's junctions are taken out, and the shortcuts that they leave."""
+
+import itertools
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from semihpc.model.shortest_ways import Hierarchy, add_shortcuts
+from semihpc.native import Ints
+
+
+def hierarchy_of(links: sparse.csr_array) -> tuple[Hierarchy, Ints]:
+    """Of a connected network whose links run both ways. Also returns each junction's new number."""
+    count, pairs = links.shape[0], links.tocoo()
+    numbers = _elimination_order(links)
+    tails, heads = numbers[pairs.row], numbers[pairs.col]
+    upward = tails < heads
+    later = _with_shortcuts(tails[upward], heads[upward], count)
+    sizes = np.array(list(map(len, later)))
+    all_heads = np.fromiter(itertools.chain.from_iterable(later), np.int64)
+    keys = np.sort(np.repeat(np.arange(count), sizes) * count + all_heads)
+    lengths = np.full(len(keys), np.inf)
+    lengths[np.searchsorted(keys, tails[upward] * count + heads[upward])] = pairs.data[upward]
+    hierarchy = Hierarchy(np.append(0, sizes.cumsum()).astype(np.uint32), (keys % count).astype(np.uint32), lengths)
+    add_shortcuts(hierarchy)
+    return hierarchy, numbers
+
+
+def _elimination_order(links: sparse.csr_array) -> Ints:
+    """SuperLU's minimum degree, which SciPy gives only with a factorisation."""
+    pattern = sparse.csc_array((-np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
+    matrix = pattern + sparse.diags_array(np.diff(links.indptr) + 1.0, format="csc")
+    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    return factors.perm_c.astype(np.int64)
+
+
+def _with_shortcuts(tails: Ints, heads: Ints, count: int) -> list[set[int]]:
+    """Each junction's later neighbours. The first of them inherits the others."""
+    later: list[set[int]] = [set() for _ in range(count)]
+    for tail, head in zip(tails.tolist(), heads.tolist(), strict=True):
+        later[tail].add(head)
+    for neighbours in later:
+        if len(neighbours) > 1:
+            first = min(neighbours)
+            later[first] |= neighbours
+            later[first].remove(first)
+    return later
