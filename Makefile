@@ -38,7 +38,7 @@ test-cluster-table: $(DEV)
 lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakefmt --check Snakefile workflow src
 	$(BIN)/mypy
 
 benchmark: $(DEV)

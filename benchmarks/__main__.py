@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import kernel, parallel, plans, processes, processors, quality, race, workflow
+from benchmarks import kernel, many, parallel, plans, processes, processors, quality, race, workflow
 from benchmarks.common import OUT
 from semihpc.io.atomic import write_text
 from semihpc.solvers.warm_up import warm_up
@@ -15,6 +15,9 @@ from semihpc.study.machine import usable_cores
 USUAL = {
     "kernel": kernel.against_numpy,
     "fairness": plans.fairness,
+    "homes": many.homes_against_exact_sums,
+    "fft": many.against_fft,
+    "reading": many.against_pandas,
     "solvers": kernel.solver_overheads,
     "moead": race.moead_against_pygmo,
     "race": race.time_to_quality,

@@ -1,4 +1,4 @@
-"""The planner's job on the made-up district, and what fairness over people costs."""
+"""The planner's job on a made-up district, and what fairness over people costs."""
 
 import tempfile
 from functools import partial
@@ -7,23 +7,32 @@ from pathlib import Path
 import numpy as np
 
 import semihpc
-from benchmarks.common import ROOT, SEMIHPC, instance_of, median_seconds, table
-from benchmarks.processes import run
-
-EXAMPLE = ROOT / "examples/district/exampleshire.yaml"
+from benchmarks.common import SEMIHPC, instance_of, median_seconds, table
+from benchmarks.district import write_district
+from benchmarks.processes import Usage, run
 
 
 def whole_plan() -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        site = partial(run, *SEMIHPC, "site", EXAMPLE, "--out", Path(folder, "plan"), SEMIHPC_CACHE_DIR=folder)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        coarse, fine = write_district(folder)
+
+        def site(plan: Path, cores: str, ground: str, *options: object) -> Usage:
+            kept = ["--out", folder / "plan", "--ground-cache", folder / ground]
+            return run("taskset", "-c", cores, *SEMIHPC, "site", plan, *kept, *options)
+
+        for plan in (coarse, fine):  # compile
+            site(plan, "0,1", "warm", "--vary", "none", "--epsilon", 0.1)
         usages = {
-            "The first ever, which compiles": site(),
-            "New ground": site("--ground-cache", Path(folder, "other")),
-            "Ground already prepared": site(),
-            "The same with `--vary none`": site("--vary", "none"),
+            "People at 1 km, two cores": site(coarse, "0,1", "a"),
+            "People at 1 km, one core": site(coarse, "0", "b"),
+            "People at 100 m, two cores": site(fine, "0,1", "c"),
+            "People at 100 m, one core": site(fine, "0", "d"),
+            "People at 1 km, two cores, ground already prepared": site(coarse, "0,1", "a"),
         }
-    rows = [(name, *usage, usage.seconds / usages["New ground"].seconds) for name, usage in usages.items()]
-    return table("A whole `site` for Exampleshire", ("Run", "Seconds", "Peak MB", "Ratio"), rows)
+    first = next(iter(usages.values())).seconds
+    rows = [(name, *usage, usage.seconds / first) for name, usage in usages.items()]
+    return table("A whole `site`", ("Run", "Seconds", "Peak MB of one process", "Against the first"), rows)
 
 
 def fairness() -> str:

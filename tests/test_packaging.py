@@ -20,7 +20,7 @@ EXTRAS = PROJECT["optional-dependencies"]
 # Each may import only from the layers before its own.
 LAYERS = [
     ["errors", "limits", "machine", "progress"],
-    ["native", "settings"],
+    ["cores", "native", "settings"],
     ["model", "pareto"],
     ["solvers"],
     ["io.atomic", "io.text"],

@@ -73,6 +73,5 @@ onstart:
         workflow.register_resource("cores_here", CORES_HERE)
     elif workflow.executor_plugin.name == "slurm":
         keep_to_the_submit_limit()
-    subprocess.run(
-        [sys.executable, "-m", "semihpc", "compile", "--objectives", ",".join(study.config.objectives)], check=True
-    )
+    compile_for = ["--objectives", ",".join(study.config.objectives), "--points", str(study.most_points())]
+    subprocess.run([sys.executable, "-m", "semihpc", "compile", *compile_for], check=True)

@@ -113,6 +113,7 @@ SOLVER_FLAGS = [
     Flag("max_evaluations", int, "Stop here at the latest."),
     Flag("epsilon", float, "certified: the guarantee, as a share of each objective's range.  [default: 0.003]"),
     Flag("subset", str, "certified: choose the sites for hypervolume (the default) or coverage."),
+    Flag("sums", str, "certified: exact, clustered, or auto, which clusters 10,000 points or more where it can."),
     Flag("max_memory_mb", int, "certified: stop early rather than use more.  [default: 1500]"),
 ]
 

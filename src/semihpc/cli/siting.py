@@ -38,12 +38,13 @@ def site(
 
     Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
     """
+    from semihpc.cores import on_all_cores
     from semihpc.io.survey import MissingAttitudes
     from semihpc.siting.job import make_plan
     from semihpc.solvers.team import Team
 
     team = Team.launched(expect_ranks)
-    with failing_together(team):
+    with failing_together(team), on_all_cores(team.size == 1):
         try:
             plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, team)
         except MissingAttitudes:

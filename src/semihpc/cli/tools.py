@@ -39,23 +39,26 @@ def generate(
 @flags("keys", INSTANCE_FLAGS)
 def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[str, Any]) -> None:
     """Prepare an instance's land and roads and compile for it, so that no run has to. Prints what each rule removes."""
+    from semihpc.cores import on_all_cores
     from semihpc.machine import usable_cores
     from semihpc.report.ground_words import ground_report, land_tally
     from semihpc.solvers.warm_up import warm_up
 
-    instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
+    with on_all_cores():
+        instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
     print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance, ground_cache))))
-    warm_up(usable_cores(), instance.objectives or None, roads=instance.roads is not None)
+    warm_up(usable_cores(), instance.objectives or None, roads=instance.roads is not None, points=len(instance.points))
 
 
 def compile_kernels(
     objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="For these, not the paper's.")] = None,
+    points: Annotated[int, typer.Option(min=0, help="Also for instances with this many points.")] = 0,
 ) -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
     from semihpc.machine import usable_cores
     from semihpc.solvers.warm_up import warm_up
 
-    warm_up(usable_cores(), objectives)
+    warm_up(usable_cores(), objectives, points=points)
 
 
 def check(

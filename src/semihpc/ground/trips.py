@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from semihpc.cores import allowed_cores
 from semihpc.ground.chains import Chains
 from semihpc.ground.hierarchy import hierarchy_of
 from semihpc.ground.road_lines import Graph
-from semihpc.machine import usable_cores
 from semihpc.model.shortest_ways import Stretches, Totals, add_up_ways
 from semihpc.native import Floats, Ints
 from semihpc.native.lanes import WIDTH, aligned
@@ -26,7 +26,7 @@ BATCHES_IN_A_TASK = 32  # never by the number of cores, which would change the o
 def road_costs(graph: Graph, chains: Chains) -> Floats:
     """Pieces of the roads that are open to the side: x0, y0, x1, y1, 0, and the sum at either end."""
     with step("Preparing the roads"):
-        return _pieces(graph, chains, _Sums(chains, usable_cores()))
+        return _pieces(graph, chains, _Sums(chains, allowed_cores()))
 
 
 class _Sums:
@@ -42,7 +42,7 @@ class _Sums:
         order = np.argsort(ends.min(axis=1), kind="stable")  # then neighbours in memory are neighbours on the map
         self._stretches = Stretches(ends[order], chains.lengths[order], self.bins[order], self.first_bin[order])
 
-        entering = np.bincount(numbers, chains.entering)
+        entering = chains.entering[numbers.argsort()]
         totals = self._add_up(np.flatnonzero(entering), entering, cores)
         self.at_start = totals.to_junction[ends[:, 0]]
         self.slope = entering.sum() - 2 * totals.by_far_end[order.argsort()]

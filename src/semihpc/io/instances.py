@@ -1,5 +1,6 @@
 """Instances from files: a small YAML file that names the people, the land and the roads, or a table alone."""
 
+import functools
 import logging
 import math
 import os
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
+from semihpc.cores import meanwhile
 from semihpc.errors import InputError, naming, needs_gis
 from semihpc.ground.store import content_hash
 from semihpc.io.atomic import write_text
@@ -27,6 +29,7 @@ from semihpc.model.points import Points, once_if_repeated
 from semihpc.model.region import Region
 from semihpc.model.rules import AROUND_TOWNS, Rule, why_nothing_is_left
 from semihpc.native import Floats
+from semihpc.progress import step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,18 +114,20 @@ def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Re
         from semihpc.ground.prepared import land_of, roads_of
     searched = demand.area or Area(keys)
     outline = searched.in_plane(frame, points.xy)
-    land = land_of(keys, frame, outline, folder)
-    for note in land.notes:
+    prepare_land = functools.partial(land_of, keys, frame, outline, folder)
+    if keys.roads:
+        with meanwhile([prepare_land]) as lands:
+            roads, road_map, report, road_notes = roads_of(keys.roads, keys, frame, outline, points, folder)
+            with step("Preparing the land"):
+                (land,) = lands()
+    else:
+        land = prepare_land()
+        roads, road_map, report, road_notes = None, None, "", []
+    for note in (*land.notes, *road_notes):
         log.warning(note)
     usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
     ground = Ground(land.area, tuple(land.rules), parcel_radius(keys), searched.crs if frame.plane_crs else "")
-    region, ground = _less_circles(usable, ground, demand.circles)
-    if not keys.roads:
-        return region, ground, None
-    roads, road_map, report, notes = roads_of(keys.roads, keys, frame, outline, points, folder)
-    for note in notes:
-        log.warning(note)
-    return region, ground._replace(road_report=report, road_map=road_map), roads
+    return *_less_circles(usable, ground._replace(road_report=report, road_map=road_map), demand.circles), roads
 
 
 def _less_circles(usable: Region | None, ground: Ground, circles: Floats) -> tuple[Region, Ground]:

@@ -50,6 +50,12 @@ def _extent(table: Floats, filled: int, buckets: Buckets) -> tuple[int, int]:
 
 
 @inline
+def _bucket_of(word: int, least: int, shift: int) -> np.uint64:
+    """Unsigned, so that numba skips its test for an index under 0."""
+    return np.uint64(max(word - least, 0) >> shift)
+
+
+@inline
 def _deal(table: Floats, filled: int, buckets: Buckets) -> None:
     """The padding goes first, as it is."""
     line, ends, words = buckets.line, buckets.ends, table.view(np.int64)
@@ -58,15 +64,15 @@ def _deal(table: Floats, filled: int, buckets: Buckets) -> None:
         ends[bucket] = 0
     for row in range(filled):
         for lane in range(WIDTH):
-            ends[np.uint64(max(words[row, lane] - least, 0) >> shift)] += 1
+            ends[_bucket_of(words[row, lane], least, shift)] += 1
     start = (len(table) - filled) * WIDTH
     for bucket in range(2 * filled):
         start, ends[bucket] = start + ends[bucket], start
     for row in range(filled):
         for lane in range(WIDTH):
-            bucket = np.uint64(max(words[row, lane] - least, 0) >> shift)  # unsigned, so numba skips its test for < 0
-            buckets.words[np.uint32(ends[bucket])] = words[row, lane]
-            ends[bucket] += 1
+            own = _bucket_of(words[row, lane], least, shift)
+            buckets.words[np.uint32(ends[own])] = words[row, lane]
+            ends[own] += 1
     for row in range(filled, len(table)):
         store(line, row - filled, load(table, row))
     for row in range(len(table), len(line) // WIDTH):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from semihpc.cores import allowed_cores, on_all_cores
 from semihpc.errors import InputError
 from semihpc.io.atomic import write_text
 from semihpc.io.demand import is_raster
@@ -26,7 +27,7 @@ from semihpc.siting.findings import Findings
 from semihpc.siting.plan import Plan
 from semihpc.siting.shortlist import Siting
 from semihpc.siting.sketch import Sketch
-from semihpc.siting.stability import Stability
+from semihpc.siting.stability import Stability, varying
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.registry import checked_settings
@@ -67,7 +68,8 @@ def site(
     """
     given = {name: value for name, value in options.items() if name in InstanceKeys.model_fields}
     settings = {name: value for name, value in options.items() if name not in given}
-    return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, Team(comm), progress)
+    with on_all_cores(comm is None):
+        return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, Team(comm), progress)
 
 
 def make_plan(
@@ -94,8 +96,7 @@ def make_plan(
     objectives, store = _objectives(source, keys), Path(ground_cache) if ground_cache else None
 
     takes_long = algorithm == "certified" and keys.has_ground and not isinstance(source, Instance)
-    may_fork = takes_long and team.size == 1
-    compiling = compiling_ahead(objectives, roads=bool(keys.roads)) if may_fork else contextlib.nullcontext()
+    compiling = compiling_ahead(objectives, roads=bool(keys.roads)) if takes_long else contextlib.nullcontext()
     with compiling, team.rank_zero_first(keys.has_ground):
         instance = source if isinstance(source, Instance) else build_instance(path, keys, store)
         if as_array is not None and len(as_array):
@@ -104,14 +105,22 @@ def make_plan(
         if out and team.rank == 0:
             inputs: list[str | Path] = [*instance.sources, *filter(None, [keys.compare])]
             folder.check(Path(out), folder.FILES if names else folder.FILES[:-1], inputs)
-        sketch = Sketch.of(instance, store)
 
-    front = run_solver(instance, algorithm, checked, objectives=objectives, seed=seed, team=team, progress=progress)
-    log.info(front.describe())
-    if "gini" in objectives:
-        log.info("gini is over places, so it depends on how the table is cut; gini-people in --objectives does not.")
-    siting = Siting(instance, front, proposals, names)
-    plan = Plan(Findings(siting, sketch, Stability.of(siting, keys.vary, team)), keys if instance.keys else None)
+    options: dict[str, Any] = {"objectives": objectives, "seed": seed, "team": team}
+    if algorithm == "certified" and allowed_cores() > 1 and keys.vary:  # or each process would compile for itself
+        run_solver(instance, algorithm, checked.model_copy(update={"size": 3, "max_evaluations": 64}), **options)
+    with varying(instance, keys.vary, lambda case: run_solver(case, algorithm, checked, **options)) as varied:
+        front = run_solver(instance, algorithm, checked, progress=progress, **options)
+        log.info(front.describe())
+        if "gini" in objectives:
+            log.info(
+                "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
+            )
+        siting = Siting(instance, front, proposals, names)
+        with team.rank_zero_first(keys.has_ground):
+            sketch = Sketch.of(instance, store)
+        stability = Stability.of(siting, varied())
+    plan = Plan(Findings(siting, sketch, stability), keys if instance.keys else None)
     if out and team.rank == 0:
         plan.save(out)
     return plan

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from semihpc.cores import allowed_cores
 from semihpc.errors import InputError
 from semihpc.ground.file_kinds import is_osm
 from semihpc.ground.outlines import filled, outline, paths
 from semihpc.ground.store import Arrays, by_content, kept
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.sources import Source
-from semihpc.machine import usable_cores
 from semihpc.model.instance import Instance
 from semihpc.model.region import Region
 from semihpc.model.rules import Rule, Tally
@@ -49,7 +49,7 @@ class Sketch(NamedTuple):
             inputs = [allowed.as_arrays(), shapely.to_wkb(border, hex=True)]
             return _unpacked(kept("outline", inputs, lambda: _packed(outline(allowed, border)), folder))
 
-        with step("Outlining the land"), ThreadPoolExecutor(usable_cores()) as pool:
+        with step("Outlining the land"), ThreadPoolExecutor(allowed_cores()) as pool:
             outlines = pool.map(land_of, [region, *(rule.allowed for rule in rules)])
             counted, water = land_tally(instance, folder), _water(instance, border, folder)
             eligible, *allowed = outlines

@@ -1,12 +1,14 @@
 """Does the short list hold if objections reach less far, or farther, than was assumed?"""
 
 import contextlib
+import functools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from semihpc.cores import meanwhile
 from semihpc.io.demand import read_demand, serves_a_region
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.model.instance import Instance
@@ -16,11 +18,35 @@ from semihpc.native import Floats
 from semihpc.pareto.scaling import Scale
 from semihpc.progress import step
 from semihpc.siting.shortlist import Siting, with_objectors
-from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
-from semihpc.solvers.team import Team
 
 HEURISTIC_MARGIN = 0.003
+
+
+class Varied(NamedTuple):
+    factor: float
+    instance: Instance
+    front: Front
+
+
+@contextlib.contextmanager
+def varying(
+    instance: Instance, factors: Sequence[float], solve: Callable[[Instance], Front]
+) -> Iterator[Callable[[], list[Varied]]]:
+    """Other cores solve the cases while the block runs. It gets a function that waits for them."""
+    factors = sorted(set(factors) - {1.0})
+
+    def solve_case(factor: float) -> tuple[Points, Front]:
+        varied = with_reach(instance, factor)
+        return varied.points, solve(varied)
+
+    def cases() -> list[Varied]:
+        with step("Solving with objections reaching less far, and farther"):
+            found = zip(factors, results(), strict=True)
+        return [Varied(factor, instance.with_objectors(points), front) for factor, (points, front) in found]
+
+    with meanwhile([functools.partial(solve_case, factor) for factor in factors]) as results:
+        yield cases
 
 
 class Case(NamedTuple):
@@ -37,17 +63,10 @@ class Stability(NamedTuple):
     cases: list[Case]  # by factor, with the assumed case among them
 
     @classmethod
-    def of(cls, siting: Siting, factors: Sequence[float], team: Team) -> "Stability | None":
-        sites, front = siting.plane[list(siting.shortlist)], siting.front
-        cases = [_case(1.0, siting.instance, front, sites)]
-        for factor in sorted(set(factors) - {1.0}):
-            with step(f"Solving with objections reaching {factor:g} times as far"):
-                varied = with_reach(siting.instance, factor)
-                again = run_solver(
-                    varied, front.algorithm, front.settings, seed=front.seed, objectives=front.objectives, team=team
-                )
-            cases.append(_case(factor, varied, again, sites))
-        return cls(sorted(cases, key=lambda case: case.factor)) if len(cases) > 1 else None
+    def of(cls, siting: Siting, varied: Sequence[Varied]) -> "Stability | None":
+        sites = siting.plane[list(siting.shortlist)]
+        cases = [_case(*case, sites) for case in (Varied(1.0, siting.instance, siting.front), *varied)]
+        return cls(sorted(cases, key=lambda case: case.factor)) if varied else None
 
     @property
     def worst(self) -> Floats:

@@ -4,6 +4,7 @@ A cell is closed when a site of the front is within ε · scale of its lower bou
 and split otherwise. Every rank holds the front and the open cells; closed cells stay where they were made.
 """
 
+import logging
 import math
 from typing import Any, Literal
 
@@ -33,6 +34,7 @@ BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working o
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
 CLUSTERED_FROM = 10_000  # points
+log = logging.getLogger(__name__)
 
 
 class CertifiedSettings(SolverSettings):
@@ -91,6 +93,8 @@ def choose_sums(problem: Problem, settings: CertifiedSettings) -> ExactSums:
     reason = obstacle(problem.instance, problem.objectives)
     if reason and settings.sums == "clustered":
         raise InputError(f"sums is 'clustered', but {reason}")
+    if reason:
+        log.info(f"Each cell takes sums over all {count:,} points, and not over clusters: {reason}.")
     return ExactSums(problem) if reason else ClusteredSums(problem)
 
 

@@ -105,6 +105,9 @@ class Study:
         for instance in self._instances.values():
             _ = instance.points, instance.identity
 
+    def most_points(self) -> int:
+        return max(instance.points for instance in self._instances.values())
+
     def ground_reports(self, name: str) -> list[Path]:
         """What the job that prepares the instance's ground writes, if there is such a job."""
         folder = self._instances[name].ground
