@@ -8,6 +8,7 @@ import llvmlite.binding
 
 from benchmarks import kernel, many, parallel, plans, processes, processors, quality, race, workflow
 from benchmarks.common import OUT
+from benchmarks.numpy_model import restart_with_numpys_faster_sort
 from semihpc.io.atomic import write_text
 from semihpc.solvers.warm_up import warm_up
 from semihpc.study.machine import usable_cores
@@ -30,11 +31,12 @@ USUAL = {
     "processors": processors.other_processors,
     "quality": quality.front_quality,
 }
-ALL = USUAL | {"study": workflow.whole_study}
+ALL = USUAL | {"study": workflow.whole_study, "queue": workflow.through_the_queue}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help=", ".join(ALL))
 names = parser.parse_args().names or USUAL
+restart_with_numpys_faster_sort()
 warm_up(usable_cores())
 software = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymoo", "pygmo"))
 processor = llvmlite.binding.get_host_cpu_name()

@@ -1,9 +1,33 @@
 """The model as a careful user of NumPy would write it: batched, in place, with a sorted Gini."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 
 from semihpc import Instance
 from semihpc.native import Floats
+
+SWITCH, AVX512 = "NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR"
+TIME_A_SORT = (
+    "import numpy, timeit; values = numpy.random.default_rng(0).random(50_000);"
+    "print(min(timeit.repeat(lambda: numpy.sort(values), number=5, repeat=10)))"
+)
+
+
+def restart_with_numpys_faster_sort() -> None:
+    """On some processors NumPy's AVX-512 sort is several times slower than its AVX2 one. It chooses at import."""
+    if SWITCH in os.environ:
+        return
+
+    def seconds(disabled: str) -> float:
+        trial = [sys.executable, "-W", "ignore", "-c", TIME_A_SORT]
+        return float(subprocess.check_output(trial, env=os.environ | {SWITCH: disabled}))
+
+    if 1.5 * seconds(AVX512) < seconds(""):
+        print("NumPy sorts faster here without AVX-512, so it goes without.", flush=True)
+        os.execve(sys.executable, sys.orig_argv, os.environ | {SWITCH: AVX512})
 
 
 class NumpyModel:

@@ -33,7 +33,7 @@ def towns(seed, count, beta=1.5, tail=0.0, **columns):
 def enclosed(sums, low, size, accuracy):
     """A cell's lower bounds, its site, and that site's upper bounds."""
     margin = accuracy * sums.rough_scale()
-    standard = Standard(Tree.of(np.full((1, 3), 1e300)), margin, np.full(3, -np.inf), margin)
+    standard = Standard.even(Tree.of(np.full((1, 3), 1e300)), margin)
     cells, sites = np.empty((1, certified_steps.CELL_COLUMNS)), np.empty((1, certified_steps.SITE_COLUMNS))
     assert sums.examine(standard, np.array([[*low, *(low + size)]]), np.array([True]), cells, sites) == (1, 1, 1)
     return cells[0, certified_steps.BOUNDS], sites[0, certified_steps.SITE], sites[0, certified_steps.VALUES]

@@ -1,6 +1,7 @@
 """The workflow, run by real Snakemake."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -158,9 +159,10 @@ def test_a_killed_snakemake_goes_on(smoke, tmp_path):
 
 
 def test_jobs_is_not_taken_for_a_cluster(copy):
-    name = "results/smoke/runs/n100-01/femoea/1.h5"
-    run(*SNAKEMAKE, name, "--force", "--cores", 1, "--jobs", 1, "--configfile", "config/smoke.yaml")
-    assert semihpc.load_front(name).ranks == 1
+    names = [f"results/smoke/runs/n100-01/femoea/{number}.h5" for number in (1, 2)]
+    said = run(*SNAKEMAKE, *names, "--force", "--cores", 1, "--jobs", 3, "--configfile", "config/smoke.yaml").stderr
+    assert re.findall(r"localrule|Finished", said) == ["localrule", "Finished"] * 2
+    assert [semihpc.load_front(name).ranks for name in names] == [1, 1]
 
 
 def test_requests_follow_the_work(monkeypatch):

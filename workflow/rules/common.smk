@@ -33,6 +33,9 @@ keep_slurm_conf()
 RESULTS = study.results
 CORES = workflow.resource_settings.cores or usable_cores()  # with a remote executor, those of a node
 CORES_HERE = min(CORES, usable_cores())
+# Snakemake counts only resources that it knows from the start. `onstart` knows the executor, and limits one of them.
+for resource in ("cores_here", "submissions"):
+    workflow.register_resource(resource, sys.maxsize)
 
 
 def ranks_given(wanted):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.points import Points
+from semihpc.model.points import Points, once_if_repeated
 from semihpc.native import Floats
 from semihpc.native.lanes import WIDTH, aligned
 
@@ -19,14 +19,16 @@ class Packed(NamedTuple):
 
     @classmethod
     def of(cls, points: Points) -> "Packed":
-        plus = norm_coefficients(points.b1, points.b2, points.theta)
-        minus = norm_coefficients(points.b1_minus, points.b2_minus, points.theta_minus)
+        plus = _of_each(points.b1, points.b2, points.theta)
+        minus = _of_each(points.b1_minus, points.b2_minus, points.theta_minus)
         repels = points.w_minus > 0
         one_distance = repels & (plus == minus).all(axis=0)
         shared_weight = points.w_plus * one_distance
         repelled = np.array([points.x, points.y, *minus, shared_weight, points.w_minus, points.alpha, points.beta])
         attracted = np.array([points.x, points.y, *plus, points.w_plus])
-        return cls(_in_blocks(repelled[:, repels]), _in_blocks(attracted[:, (points.w_plus > 0) & ~one_distance]))
+        return cls(
+            _in_blocks(repelled.compress(repels, axis=1)), _in_blocks(attracted[:, (points.w_plus > 0) & ~one_distance])
+        )
 
     def objectors(self, parameter: int) -> Floats:
         """One parameter of each point of A−, without the padding."""
@@ -44,11 +46,16 @@ def norm_coefficients(b1: Floats, b2: Floats, theta: Floats) -> Floats:
     return np.array([xx, (b1 - b2) * cos * sin / xx, np.sqrt(b1 * b2) / xx])
 
 
+def _of_each(*norm: Floats) -> Floats:
+    """Usually all points have the same norm."""
+    return np.broadcast_to(norm_coefficients(*np.broadcast_arrays(*map(once_if_repeated, norm))), (3, len(norm[0])))
+
+
 def _in_blocks(table: Floats) -> Floats:
     """The last block is filled with weightless copies of the last point, which change no sum or minimum."""
     parameters, count = table.shape
     blocks = -(-count // WIDTH)
-    padded = table[:, np.minimum(np.arange(blocks * WIDTH), count - 1)]
+    padded = np.hstack([table, table[:, -1:].repeat(blocks * WIDTH - count, axis=1)])
     padded[W_PLUS : W_MINUS + 1, count:] = 0
     packed = aligned(blocks, parameters)
     packed[:] = padded.reshape(parameters, blocks, WIDTH).transpose(1, 0, 2)

@@ -126,7 +126,8 @@ class Quadtree:
         """Examine these cells, take their sites into the front, and return those that stay open."""
         groups = self.sums.together(families)
         mine = groups % self.team.size == self.team.rank
-        cells, sites, bounded = self._examine(rectangles[mine], np.diff(groups[mine], prepend=-1) > 0)
+        afresh = np.diff(groups[mine], prepend=-1) > 0
+        cells, sites, bounded = self._examine(self._standard(), rectangles[mine], afresh)
         sites, spent = self.team.exchange(sites, np.array([float(bounded)]))
         self.by_rank += spent
         pool = np.concatenate([self.front, sites])
@@ -208,10 +209,9 @@ class Quadtree:
             (values,) = self.team.exchange(self.problem.evaluate_padded(self.team.part(sites)))
         return self.team.undeal(values)
 
-    def _examine(self, rectangles: Floats, afresh: np.ndarray) -> tuple[Floats, Floats, int]:
+    def _examine(self, standard: Standard, rectangles: Floats, afresh: np.ndarray) -> tuple[Floats, Floats, int]:
         cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
         cell = site = bounded = 0
-        standard = self._standard()
         for start in range(0, len(rectangles), self.sums.batch):
             some = slice(start, start + self.sums.batch)
             counts = self.sums.examine(standard, rectangles[some], afresh[some], cells[cell:], sites[site:])
@@ -238,11 +238,10 @@ class Quadtree:
         return max(self.settings.epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON)
 
     def _standard(self) -> Standard:
+        epsilon, scale = self.settings.epsilon, self.scale
         if not self.evaluations:  # the front is one site, and has no range yet
-            return Standard(self.tree, self.settings.epsilon * self.sums.rough_scale(), np.full(3, -np.inf), self.scale)
-        return Standard(
-            self.tree, self.settings.epsilon * self.scale, self.ideal, self._epsilon_of_extremes * self.scale
-        )
+            return Standard.even(self.tree, epsilon * self.sums.rough_scale())
+        return Standard(self.tree, epsilon * scale, self.ideal, self._epsilon_of_extremes * scale, self.ideal + scale)
 
     def _ideal_and_scale(self) -> tuple[Floats, Floats]:
         values = np.ascontiguousarray(self.front[:, VALUES].T)

@@ -27,6 +27,12 @@ class Standard(NamedTuple):
     margin: Floats
     best: Floats
     margin_at_best: Floats
+    worst: Floats
+
+    @classmethod
+    def even(cls, front: Tree, margin: Floats) -> "Standard":
+        """The same margin for any value."""
+        return cls(front, margin, np.full(3, -np.inf), margin, np.full(3, np.inf))
 
 
 class ExactSums:
@@ -84,11 +90,7 @@ class ClusteredSums(ExactSums):
     def examine(
         self, standard: Standard, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
-        accuracy = Accuracy(
-            self._by_objective(SHARE_OF_MARGIN * standard.margin),
-            self._by_objective(standard.best, 0.0),
-            self._by_objective(SHARE_AT_BEST * standard.margin_at_best),
-        )
+        accuracy = self._accuracy(standard)
         too_rough, shape = np.zeros(len(rectangles), dtype=bool), self.problem.region.shape
         cell, site, bounded = examine_by_clusters(
             self.clusters, accuracy, shape, standard.front, rectangles, afresh, too_rough, cells, sites
@@ -104,8 +106,8 @@ class ClusteredSums(ExactSums):
     def roughly(self, sites: Floats, margin: Floats) -> Floats:
         """Each site is examined as a cell of no size, which spares compiling the same code once more."""
         anywhere = Region([*sites.min(axis=0) - 1, *sites.max(axis=0) + 1]).shape
-        accuracy = Accuracy(self._by_objective(SHARE_OF_MARGIN * margin), self._by_objective(-np.inf), np.ones(5))
         values, nobody = np.empty((len(sites), 3)), Tree.of(np.full((1, 3), np.inf))
+        accuracy = self._accuracy(Standard.even(nobody, margin))
         for start in range(0, len(sites), self.batch):
             some, own = sites[start : start + self.batch], values[start : start + self.batch]
             afresh, too_rough = np.arange(len(some)) % 4 == 0, np.zeros(len(some), dtype=bool)
@@ -116,6 +118,14 @@ class ClusteredSums(ExactSums):
             own[~too_rough] = found[: np.count_nonzero(~too_rough), VALUES]
             own[too_rough] = self.problem.evaluate_padded(some[too_rough])
         return values
+
+    def _accuracy(self, standard: Standard) -> Accuracy:
+        return Accuracy(
+            self._by_objective(SHARE_OF_MARGIN * standard.margin),
+            self._by_objective(standard.best, 0.0),
+            self._by_objective(SHARE_AT_BEST * standard.margin_at_best),
+            self._by_objective(standard.worst),
+        )
 
     def _by_objective(self, chosen: Floats | float, otherwise: float = np.inf) -> Floats:
         values = np.full(estimate.NOTHING + 1, otherwise)

@@ -1,5 +1,6 @@
 """The blocks of a tree that stand for all its points just now: small clusters where that matters, large elsewhere."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ class Cut(NamedTuple):
     sizes: Ints  # how many slots are in use, and how many of them are stale
     blocks: Ints
     points: Floats  # the centroids, laid out as `Packed.repelled`
+    growth: Floats  # exp(β × radius), and its inverse
     errors: Floats  # of each kind, as last measured
     stale: Ints  # slots that are yet to be measured
     rounding: float  # of a centroid's place
@@ -32,10 +34,10 @@ class Cut(NamedTuple):
     def of(cls, tree: ClusterTree, alpha: float = 0.0, beta: float = 0.0) -> "Cut":
         slots = min(len(tree.blocks) // 2, MOST_BLOCKS)
         points = aligned(slots, packing.BETA + 1)
-        points[:, [packing.XX, packing.XY, packing.YY, packing.ALPHA, packing.BETA]] = np.c_[[*tree.norm, alpha, beta]]
+        points[0, [packing.XX, packing.XY, packing.YY, packing.ALPHA, packing.BETA]] = np.c_[[*tree.norm, alpha, beta]]
         rounding = 1e-13 * float(np.abs(tree.blocks[1, :WEIGHT]).max() + tree.blocks[1, RADIUS].max())
         sizes, blocks, stale = (np.zeros(count, dtype=np.int64) for count in (2, slots, slots))
-        return cls(tree, sizes, blocks, points, np.zeros((slots, KINDS_OF_ERROR)), stale, rounding)
+        return cls(tree, sizes, blocks, points, aligned(slots, 2), np.zeros((slots, KINDS_OF_ERROR)), stale, rounding)
 
 
 @inline
@@ -67,9 +69,15 @@ def variances(cut: Cut, slot: int, x: float, y: float, inverse_distance: Lanes) 
 @inline
 def _put(cut: Cut, slot: int, block: int) -> None:
     cut.blocks[slot] = block
+    for shared in (packing.XX, packing.XY, packing.YY, packing.ALPHA, packing.BETA):
+        store(cut.points, (slot, shared), load(cut.points, (0, shared)))
     store(cut.points, (slot, packing.X), column(cut, slot, CENTRE_X))
     store(cut.points, (slot, packing.Y), column(cut, slot, CENTRE_Y))
     store(cut.points, (slot, packing.W_MINUS), column(cut, slot, WEIGHT))
+    swing = load(cut.points, (slot, packing.BETA)) * column(cut, slot, RADIUS)
+    growth = lanes.where(swing < lanes.EXP_LIMIT, lanes.expm1(swing) + 1.0, math.inf)
+    store(cut.growth, (slot, 0), growth)
+    store(cut.growth, (slot, 1), 1.0 / growth)
     cut.stale[cut.sizes[1]] = slot
     cut.sizes[1] += 1
 

@@ -34,7 +34,7 @@ OBJECTIVES = ("cost", "repulsion", "gini-people", "kolm-pollak")
 COST, REPULSION, GINI, KOLM_POLLAK, NOTHING = range(5)
 SHARED_BY_OBJECTORS = ("alpha", "beta", "b1_minus", "b2_minus", "theta_minus")
 SHARED_BY_THE_SERVED = ("b1", "b2", "theta")
-OVERSHOOT, LONGEST_STRIDE = 1.25, 100.0  # a cut is refined by a little more than seems needed, but not blindly far
+OVERSHOOT, LONGEST_STRIDE = 1.25, 20.0  # a cut is refined by a little more than seems needed, but not blindly far
 
 
 def obstacle(instance: Instance, objectives: Sequence[str]) -> str:
@@ -50,11 +50,15 @@ def obstacle(instance: Instance, objectives: Sequence[str]) -> str:
 
 
 class Accuracy(NamedTuple):
-    """How far a value's bounds may be apart, for each of OBJECTIVES: `usual`, but less near the `best` so far."""
+    """How far a value's bounds may be apart, for each of OBJECTIVES.
+
+    That is `usual`, but less near the `best` so far, and more beyond the `worst` of the front.
+    """
 
     usual: Floats
     best: Floats
     at_best: Floats
+    worst: Floats
 
 
 class Clusters(NamedTuple):
@@ -112,7 +116,9 @@ def _chosen(clusters: Clusters) -> Values:
 def _too_wide(accuracy: Accuracy, objective: int, upper: float, gap: float) -> float:
     """By what factor."""
     above_best = max(upper - gap - accuracy.best[objective], 0.0)
-    return gap / min(accuracy.usual[objective], accuracy.at_best[objective] + 0.5 * above_best)
+    above_worst = max(upper - gap - accuracy.worst[objective], 0.0)
+    allowed = min(accuracy.usual[objective], accuracy.at_best[objective] + 0.5 * above_best)
+    return gap / (allowed + 0.1 * above_worst)
 
 
 @inline

@@ -4,6 +4,7 @@ A cluster's mean share is its centroid's plus a term in its covariance, to third
 order cancels.
 """
 
+import math
 from typing import NamedTuple
 
 from semihpc.model.burden import exponent
@@ -20,6 +21,7 @@ from semihpc.native.lanes import Lanes, aligned, expm1, load, maximum, minimum, 
 DISTANCE, SHARE, LOW, HIGH, SPREAD, EXCESS = range(6)
 # A slot's errors: of the mean; from ranking a cluster as one, but for a factor; and of the mean of exp(κ s).
 OF_MEAN, OF_RANKS, OF_EXCESS = range(3)
+ROUNDING = 1e-14  # of a share
 STEEPEST = 0.25  # s (1 − s) is never more
 
 
@@ -46,16 +48,12 @@ class _Shares(NamedTuple):
 
 
 @inline
-def _share_at(cut: Cut, slot: int, d: Lanes) -> Lanes:
-    return lanes.logistic(splat(1.0), 1.0, exponent(cut.points, slot, d))
-
-
-@inline
-def _shares(cut: Cut, slot: int, x: float, y: float, d: Lanes, inverse: Lanes, moved: Lanes) -> _Shares:
+def _shares(cut: Cut, slot: int, x: float, y: float, d: Lanes, inverse: Lanes, moved: float, growth: float) -> _Shares:
+    """`growth` is exp(β × moved). The odds of objecting change by such factors, which spares two exponentials."""
     beta, sigma, radius = load(cut.points, (slot, BETA)), column(cut, slot, SIGMA), column(cut, slot, RADIUS)
-    nearest = d - radius - moved
-    centre = _share_at(cut, slot, d)
-    near, far = _share_at(cut, slot, maximum(nearest, 0.0)), _share_at(cut, slot, d + radius + moved)
+    nearest, centre = d - radius - moved, lanes.logistic(splat(1.0), 1.0, exponent(cut.points, slot, d))
+    near = centre / (centre + maximum(1.0 - ROUNDING - centre, 0.0) * load(cut.growth, (slot, 1)) * (1.0 / growth))
+    far = centre / (centre + (1.0 + ROUNDING - centre) * load(cut.growth, (slot, 0)) * growth)
     along, across = variances(cut, slot, x, y, inverse)
 
     # With q = s (1 − s), s′ = −β q and s″ = β² q (1 − 2s), and neither |s″| nor |s‴| is more than β² q and β³ q.
@@ -76,7 +74,7 @@ def measure_objection(objection: Objection, x: float, y: float) -> None:
     cut, table, kappa = objection.cut, objection.at_site, objection.kappa
     for slot in stale_slots(cut):
         d, weight = distance(cut.points, slot, x, y), column(cut, slot, WEIGHT)
-        shares = _shares(cut, slot, x, y, d, 1.0 / maximum(d, 1e-150), splat(0.0))
+        shares = _shares(cut, slot, x, y, d, 1.0 / maximum(d, 1e-150), 0.0, 1.0)
         mean = shares.centre + shares.shift
         low, high = maximum(mean - shares.doubt, shares.far), minimum(mean + shares.doubt, shares.near)
         store(table, (slot, DISTANCE), d)
@@ -105,10 +103,12 @@ def weighted_sum(objection: Objection, name: int) -> float:
 def enclose_clusters(objection: Objection, cell: Cell) -> Enclosure:
     """As `enclose`, with a cluster's summed repulsion in place of a point's."""
     cut, parts = objection.cut, objection.parts[: slots(objection.cut)]
+    radius, beta = reach(cut.points, 0, cell), load(cut.points, (0, BETA))
+    moved, growth = lanes.first(radius), math.exp(lanes.first(beta * radius))
     for slot in range(len(parts)):
         d, inverse, rise_x, rise_y = tangent(cut.points, slot, cell)
-        radius, weight, beta = reach(cut.points, slot, cell), column(cut, slot, WEIGHT), load(cut.points, (slot, BETA))
-        shares = _shares(cut, slot, cell.x, cell.y, d, inverse, radius)
+        weight = column(cut, slot, WEIGHT)
+        shares = _shares(cut, slot, cell.x, cell.y, d, inverse, moved, growth)
         floor, ceiling, slope = around_tangent(
             weight, beta, radius, inverse, 1.0, shares.centre, shares.near, shares.far
         )
