@@ -46,6 +46,7 @@ rule solve_pack:
 use rule solve_pack as solve_pack_in_parallel with:
     wildcard_constraints:
         ranks=r"[2-9]|\d\d+",
+    priority: 1
 
 
 ruleorder: solve_pack_in_parallel > solve_pack

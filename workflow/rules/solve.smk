@@ -56,6 +56,7 @@ use rule solve as solve_in_parallel with:
     wildcard_constraints:
         instance=any_of(job.instance for job in PARALLEL_JOBS),
         algorithm=any_of(job.algorithm for job in PARALLEL_JOBS),
+    priority: 1  # or serial jobs take each core that comes free, and these end up alternating with idle cores
 
 
 ruleorder: solve_in_parallel > solve
