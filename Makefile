@@ -45,12 +45,13 @@ benchmark: $(DEV)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ONLY)
 
 install: $(READY)
+	$(BIN)/python cluster/choose_mpi.py $(MPI)
 
 $(READY): pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit("needs Python 3.11 or later: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) '.[gis,pymoo]'
-	$(BIN)/python cluster/keeps_site_mpi.py $(MPI) || $(INSTALL) '.[mpich]'
+	$(BIN)/python cluster/choose_mpi.py $(MPI)
 	$(BIN)/python -m compileall -q src
 	touch $@
 

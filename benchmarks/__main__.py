@@ -15,23 +15,26 @@ from semihpc.study.machine import usable_cores
 
 USUAL = {
     "kernel": kernel.against_numpy,
-    "fairness": plans.fairness,
+    "solvers": kernel.solver_overheads,
+    "race": race.time_to_quality,
+    "ranks": parallel.two_ranks,
+    "start-up": processes.start_up,
     "homes": many.homes_against_exact_sums,
     "fft": many.against_fft,
     "reading": many.against_pandas,
-    "solvers": kernel.solver_overheads,
-    "moead": race.moead_against_pygmo,
-    "race": race.time_to_quality,
-    "ranks": parallel.two_ranks,
-    "node": parallel.toward_a_node,
-    "start-up": processes.start_up,
-    "memory": processes.memory,
     "plan": plans.whole_plan,
+}
+ALL = USUAL | {
+    "study": workflow.whole_study,
+    "queue": workflow.through_the_queue,
+    "fairness": plans.fairness,
+    "moead": race.moead_against_pygmo,
+    "node": parallel.toward_a_node,
+    "memory": processes.memory,
     "growth": processes.growth,
     "processors": processors.other_processors,
     "quality": quality.front_quality,
 }
-ALL = USUAL | {"study": workflow.whole_study, "queue": workflow.through_the_queue}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help=", ".join(ALL))

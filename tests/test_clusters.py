@@ -114,7 +114,7 @@ def test_who_gets_clusters(caplog):
     assert is_clustered(towns(1, 10_000))
     assert not is_clustered(towns(1, 9_999))
     assert not is_clustered(towns(1, 10_000), sums="exact")
-    assert not is_clustered(towns(1, 10_000), "cost,maximin")
+    assert not is_clustered(towns(1, 10_001), "cost,maximin")
     assert "maximin needs every point" in caplog.text
     with pytest.raises(InputError, match="the points differ in b1"):
         is_clustered(towns(1, 50, b1=np.linspace(1, 2, 50)), sums="clustered")

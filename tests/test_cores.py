@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 
@@ -36,3 +37,13 @@ def test_a_plan_has_the_same_bits_on_one_core(tmp_path):
         )
     for name in ("sites.csv", "areas.csv", "stability.csv", "land.csv", "report.html"):
         assert (tmp_path / "one" / name).read_bytes() == (tmp_path / "all" / name).read_bytes()
+
+
+def test_helpers_end_with_their_parent():
+    program = """
+import os, time
+from semihpc import cores
+with cores.on_all_cores(), cores.meanwhile([lambda: time.sleep(600)] * 2):
+    os.kill(os.getpid(), 9)
+"""
+    run(sys.executable, "-c", program, status=-9, timeout=60)  # which waits for all who hold its output

@@ -29,8 +29,23 @@ NUMBERS = [
     "nan",
     "#N/A",
     "\uff11",
+    "\uff11.138",
 ]
-NAMES = ["", "Total", "Somme", "Ávila", '"a,b"', ' "a,b"', '"open', 'a"b', '"a""b"', '"two\nlines"', "# note", "\xa0x"]
+NAMES = [
+    "",
+    "Total",
+    "Somme",
+    "Ávila",
+    '"a,b"',
+    ' "a,b"',
+    '"open',
+    'a"b',
+    '"a""b"',
+    '"two\nlines"',
+    "# note",
+    "\xa0x",
+    "\ufeffx",
+]
 LINES = [
     "",
     ",,,,",

@@ -2,6 +2,7 @@ import contextlib
 import os
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -106,6 +107,19 @@ def test_ranks_share_a_plan_and_write_it_once(tmp_path, example_plan):
     assert (done.stdout.count("Best compromise"), done.stderr.count("Open ")) == (1, 1)
     for table in example_plan.glob("*.csv"):
         assert (tmp_path / table.name).read_bytes() == table.read_bytes()
+
+
+def test_what_rank_zero_refuses_is_raised_on_all(tmp_path):
+    (tmp_path / "sites.csv").write_text("mine")
+    program = f"""
+import semihpc
+from mpi4py import MPI
+try:
+    semihpc.site({str(SMALL)!r}, {str(tmp_path)!r}, comm=MPI.COMM_WORLD)
+except semihpc.InputError as error:
+    print(error)
+"""
+    assert run(*mpiexec(2), sys.executable, "-c", program, timeout=60).stdout.count("sites.csv exists") == 2
 
 
 def descendants(pid):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from semihpc.study.packs import Packs
-from semihpc.study.plan import Study
+from semihpc.study.plan import Job, Study
 from semihpc.study.scaffold import lay_out
 from tests.helpers import ROOT, SNAKEMAKE, assert_same_runs, run, run_files
 
@@ -82,3 +82,12 @@ def test_a_pack_that_fails_keeps_what_is_done(tmp_path, smoke):
     added = dict(times(folder / "results/smoke").items() - before.items())
     assert added.keys() == {f"runs/n025-01/moead-normalised/{run}.h5" for run in (1, 2)}
     assert redone(folder, *config) == {"runs/n025-01/unlucky/1", "runs/n025-01/unlucky/2"}
+
+
+def test_runs_of_the_first_release_count_as_done(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    study = Study.read(ROOT / "tests/data/format-1/results/config.yaml")
+    study.results = ROOT / "tests/data/format-1/results"
+    assert Packs(study).is_done(Job.yardstick("n025-01"))
+    study.config = study.config.model_copy(update={"objectives": ["cost", "gini"]})
+    assert not Packs(study).is_done(Job.yardstick("n025-01"))

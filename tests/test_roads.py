@@ -50,6 +50,16 @@ def test_trips_are_dijkstras(tmp_path, monkeypatch, seed, merged_within, toleran
     np.testing.assert_allclose(found, expected, atol=tolerance * people[:, 2].max(), rtol=0)
 
 
+@pytest.mark.parametrize("shortcut", [[], [[(0, 0), (10, 0)]], [[(0, 0), (10, 10)], [(10, 10), (11, 11)]]])
+def test_many_people_along_a_ring_may_go_round_either_way(tmp_path, monkeypatch, shortcut):
+    monkeypatch.setattr(trips, "MERGED_WITHIN", 1e-4)
+    rng, ring = np.random.default_rng(0), [(0, 0), (0, 10), (10, 10), (10, 0), (5, -1), (0, 0)]
+    lines = [np.array(line, dtype=float) for line in (ring, *shortcut)]
+    people, sites = rng.uniform((-1, -1, 1), (11, 11, 9), (21, 3)), rng.uniform(0, 10, (20, 2))
+    found = semihpc.evaluate(plane_instance(tmp_path, lines, people), sites)[:, 0]
+    np.testing.assert_allclose(found, [naive.cost_by_road(lines, people, site) for site in sites], rtol=1e-6)
+
+
 @pytest.fixture(scope="module")
 def town(tmp_path_factory):
     rng = np.random.default_rng(7)

@@ -2,9 +2,12 @@
 
 import contextlib
 import multiprocessing
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
 from semihpc import progress
@@ -41,7 +44,7 @@ def meanwhile(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callable[[], li
     try:
         for number in range(count):
             receiving, sending = context.Pipe(duplex=False)
-            workers.append(context.Process(target=_work, args=(tasks[number::count], sending, receiving), daemon=True))
+            workers.append(context.Process(target=_work, args=(tasks[number::count], sending), daemon=True))
             workers[-1].start()
             sending.close()
             pipes.append(receiving)
@@ -52,18 +55,30 @@ def meanwhile(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callable[[], li
             worker.join()
 
 
-def _work(tasks: Sequence[Callable[[], Any]], sending: Connection, receiving: Connection) -> None:
-    receiving.close()  # so that sending fails, and does not wait for ever, if the parent is gone
+def become_a_helper() -> None:
+    """For a forked process: it keeps to one core, shows no progress, and ends when its parent does."""
+
+    def end_with(parent: BaseProcess) -> None:
+        parent.join()
+        os._exit(1)
+
     progress.watchers.clear()
     _allowed.set(1)
+    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+def _work(tasks: Sequence[Callable[[], Any]], sending: Connection) -> None:
+    become_a_helper()
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
-        for task in tasks:
-            outcome: tuple[Any, Exception | None]
-            try:
-                outcome = task(), None
-            except Exception as error:
-                outcome = None, error
+        for outcome in list(map(_outcome, tasks)):  # all are done first, since sending waits for the parent
             sending.send(outcome)
+
+
+def _outcome(task: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return task(), None
+    except Exception as error:
+        return None, error
 
 
 def _receive(pipe: Connection) -> Any:

@@ -22,8 +22,5 @@ rule aggregate:
     log:
         RESULTS / "logs/aggregate.log",
     localrule: True
-    params:
-        # A missing receipt alone would not make Snakemake gather again.
-        packed=lambda wildcards: list(map(study.identity, study.jobs())) if RECEIPTS else [],
     shell:
         "{SEMIHPC} aggregate {input.config:q} 2>&1 | tee {log:q}"

@@ -24,9 +24,9 @@ rule solve_pack:
         budget=lambda wildcards: [packs.receipt(pack) for pack in packs.awaited_by(pack_of(wildcards))],
         ground=lambda wildcards: study.ground_reports(wildcards.instance),
     output:
-        RESULTS / "packs/{instance}/{number}-on-{ranks}.txt",
+        RESULTS / "packs/{instance}/{number}-on-{ranks}-{digest}.txt",
     log:
-        RESULTS / "logs/packs/{instance}/{number}-on-{ranks}.log",
+        RESULTS / "logs/packs/{instance}/{number}-on-{ranks}-{digest}.log",
     threads: ranks_of_pack
     resources:
         mpi=NO_LAUNCHER,

@@ -104,12 +104,13 @@ def solve(
             log.warning(f"{algorithm} is serial, so only rank 0 works.")
             if team.rank:
                 return
+            team = Team()
         if budget_from:
             spent, cap = list(map(stored_evaluations, budget_from)), settings.get("max_evaluations")
             settings["max_evaluations"] = mean_budget(spent, cap) if isinstance(cap, int | float | None) else cap
         checked = checked_settings(algorithm, settings)
         read = InstanceKeys.read(path, keys)
-        with team.rank_zero_first(solver.parallel and read.has_ground):
+        with team.rank_zero_first(read.has_ground):
             instance = build_instance(path, read, ground_cache)
         if out and team.rank == 0:
             check_suffix(out)

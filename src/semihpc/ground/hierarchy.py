@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from semihpc.model.shortest_ways import Hierarchy, add_shortcuts
@@ -14,15 +15,19 @@ def hierarchy_of(links: sparse.csr_array) -> tuple[Hierarchy, Ints]:
     """Of a connected network whose links run both ways. Also returns each junction's new number."""
     count, pairs = links.shape[0], links.tocoo()
     numbers = _elimination_order(links)
-    tails, heads = numbers[pairs.row], numbers[pairs.col]
-    upward = tails < heads
-    later = _with_shortcuts(tails[upward], heads[upward], count)
-    sizes = np.array(list(map(len, later)))
-    all_heads = np.fromiter(itertools.chain.from_iterable(later), np.int64)
-    keys = np.sort(np.repeat(np.arange(count), sizes) * count + all_heads)
+    upward = numbers[pairs.row] < numbers[pairs.col]
+    tails, heads = pairs.row[upward], pairs.col[upward]
+    later = _with_shortcuts(numbers[tails], numbers[heads], count)
+
+    renumbered = _branch_by_branch(later)
+    numbers = renumbered[numbers]
+    all_tails = np.repeat(renumbered, list(map(len, later)))
+    all_heads = renumbered[np.fromiter(itertools.chain.from_iterable(later), np.int64)]
+    keys = np.sort(all_tails * count + all_heads)
     lengths = np.full(len(keys), np.inf)
-    lengths[np.searchsorted(keys, tails[upward] * count + heads[upward])] = pairs.data[upward]
-    hierarchy = Hierarchy(np.append(0, sizes.cumsum()).astype(np.uint32), (keys % count).astype(np.uint32), lengths)
+    lengths[np.searchsorted(keys, numbers[tails] * count + numbers[heads])] = pairs.data[upward]
+    starts = np.searchsorted(keys, np.arange(count + 1) * count)
+    hierarchy = Hierarchy(starts.astype(np.uint32), (keys % count).astype(np.uint32), lengths)
     add_shortcuts(hierarchy)
     return hierarchy, numbers
 
@@ -46,3 +51,11 @@ def _with_shortcuts(tails: Ints, heads: Ints, count: int) -> list[set[int]]:
             later[first] |= neighbours
             later[first].remove(first)
     return later
+
+
+def _branch_by_branch(later: list[set[int]]) -> Ints:
+    """New numbers that leave the same shortcuts, and put neighbours on the map next to each other in memory."""
+    count = len(later)
+    parents = np.array([min(neighbours) for neighbours in later[:-1]], dtype=int)
+    tree = sparse.csr_array((np.ones(count - 1), (parents, np.arange(count - 1))), shape=(count, count))
+    return csgraph.depth_first_order(tree, count - 1, return_predecessors=False)[::-1].argsort()

@@ -43,7 +43,7 @@ def prepare_roads(
         main, cut_off = _main_part(joined, around.envelope, source, notes)
         graph, entries, stretches = _with_entries(main, people, source)
     chains, approach = Chains.of(graph, entries, weights), float(np.sum(weights * stretches))
-    pieces = road_costs(graph, chains)
+    pieces = road_costs(graph, entries, weights)
     pieces[:, 5:] += approach
 
     unit = "km" if frame.plane_crs else "units"

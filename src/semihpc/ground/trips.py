@@ -2,10 +2,12 @@
 
 Shortest ways are found between junctions only. Along a chain of edges between two junctions, one person's way
 grows until the other end becomes the better one to come by, and then shrinks. The sum over people is therefore
-straight between such turning points, which are kept, and merged where they are close.
+straight between such turning points, which are kept, and merged where they are close, and the places where people
+come on, which are vertices already.
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from semihpc.cores import allowed_cores
 from semihpc.ground.chains import Chains
 from semihpc.ground.hierarchy import hierarchy_of
 from semihpc.ground.road_lines import Graph
-from semihpc.model.shortest_ways import Stretches, Totals, add_up_ways
+from semihpc.model.shortest_ways import ROUNDING, Hierarchy, Sources, Stretches, Totals, add_up_ways
 from semihpc.native import Floats, Ints
 from semihpc.native.lanes import WIDTH, aligned
 from semihpc.progress import step
@@ -23,52 +25,56 @@ MOST_BINS = 5_000_000
 BATCHES_IN_A_TASK = 32  # never by the number of cores, which would change the order of the sums
 
 
-def road_costs(graph: Graph, chains: Chains) -> Floats:
-    """Pieces of the roads that are open to the side: x0, y0, x1, y1, 0, and the sum at either end."""
+def road_costs(graph: Graph, entries: Ints, weights: Floats) -> Floats:
+    """Pieces of the roads that are open to the side: x0, y0, x1, y1, 0, and the sum at either end.
+
+    `entries` are the vertices at which these weights come on.
+    """
     with step("Preparing the roads"):
-        return _pieces(graph, chains, _Sums(chains, allowed_cores()))
+        chains = Chains.of(graph, entries[:1], weights[:1])  # a ring needs one junction
+        entering = np.bincount(entries, weights, len(graph.xy)).astype(float)
+        vertices, place = np.flatnonzero(entering), np.empty(len(graph.xy), dtype=int)
+        place[graph.edges.ravel()] = np.arange(graph.edges.size)
+        chain, offset = chains.of_edge[place[vertices] // 2], chains.offsets.ravel()[place[vertices]]
+        return _pieces(graph, chains, _Sums(chains, _Entries(chain, offset, entering[vertices])))
+
+
+class _Entries(NamedTuple):
+    chain: Ints
+    offset: Floats
+    weight: Floats
 
 
 class _Sums:
     """For each chain, the sum at its first end and its slope there, and the turning points along it, in bins."""
 
-    def __init__(self, chains: Chains, cores: int) -> None:
+    def __init__(self, chains: Chains, entries: _Entries) -> None:
         self.chains = chains
         width = max(MERGED_WITHIN, chains.lengths.sum() / MOST_BINS)
         self.bins = np.ceil(chains.lengths / width).astype(int)
         self.first_bin = self.bins.cumsum() - self.bins
-        self._hierarchy, numbers = hierarchy_of(chains.links())
-        ends = numbers[chains.ends].astype(np.uint32)
-        order = np.argsort(ends.min(axis=1), kind="stable")  # then neighbours in memory are neighbours on the map
-        self._stretches = Stretches(ends[order], chains.lengths[order], self.bins[order], self.first_bin[order])
+        order = np.lexsort((entries.offset, entries.chain))
+        self.entries = entries = _Entries(entries.chain[order], entries.offset[order], entries.weight[order])
 
-        entering = chains.entering[numbers.argsort()]
-        totals = self._add_up(np.flatnonzero(entering), entering, cores)
-        self.at_start = totals.to_junction[ends[:, 0]]
-        self.slope = entering.sum() - 2 * totals.by_far_end[order.argsort()]
+        hierarchy, numbers = hierarchy_of(chains.links())
+        stretches = Stretches(numbers[chains.ends].astype(np.uint32), chains.lengths, self.bins, self.first_bin)
+        totals, to_ends = _add_up(hierarchy, stretches, entries)
+        self.at_start = totals.to_junction[stretches.ends[:, 0]]
+        self.slope = entries.weight.sum() - 2 * totals.by_far_end
         self.weight, self.moment = totals.turning.T
+        # On its own chain a way shrinks to nothing and grows again. It turns if going round by an end is shorter.
+        self._add_turns((entries.offset - to_ends[:, 0]) / 2)
+        self._add_turns((entries.offset + to_ends[:, 1] + chains.lengths[entries.chain]) / 2)
 
-    def _nothing(self) -> Totals:
-        return Totals(np.zeros(len(self.chains.entering)), np.zeros(len(self.bins)), np.zeros((self.bins.sum(), 2)))
-
-    def _add_up(self, sources: Ints, entering: Floats, cores: int) -> Totals:
-        padding, count = (0, -len(sources) % WIDTH), len(entering)
-        weights = np.pad(entering[sources], padding).reshape(-1, WIDTH)
-        batches = np.pad(sources, padding, "edge").astype(np.uint32).reshape(-1, WIDTH)
-
-        def task(first: int) -> Totals:
-            some, own = slice(first, first + BATCHES_IN_A_TASK), self._nothing()
-            scratch = aligned(count), np.zeros(count, dtype=bool)
-            add_up_ways(self._hierarchy, self._stretches, batches[some], weights[some], own, *scratch)
-            return own
-
-        totals, firsts = self._nothing(), range(0, len(batches), BATCHES_IN_A_TASK)
-        with step("Finding everyone's ways by road") as finding, ThreadPoolExecutor(cores) as pool:
-            for first, own in zip(firsts, pool.map(task, firsts), strict=True):
-                finding.done = first / len(batches)
-                for summed, part in zip(totals, own, strict=True):
-                    summed += part
-        return totals
+    def _add_turns(self, turn: Floats) -> None:
+        """One for each entry, on its own chain."""
+        chain, weight = self.entries.chain, self.entries.weight
+        share = turn / self.chains.lengths[chain]
+        at_once, within = share <= ROUNDING, (share > ROUNDING) & (share < 1 - ROUNDING)
+        np.add.at(self.slope, chain[at_once], -2 * weight[at_once])
+        bins = (self.first_bin[chain] + (share * self.bins[chain]).astype(int))[within]
+        np.add.at(self.weight, bins, weight[within])
+        np.add.at(self.moment, bins, (weight * turn)[within])
 
     def turning_points(self) -> tuple[Ints, Floats]:
         """The chain of each, and its offset."""
@@ -81,7 +87,39 @@ class _Sums:
         own = first + np.minimum((offset / self.chains.lengths[chain] * bins).astype(int), bins - 1)
         past_earlier = (weight[own] - weight[first]) * offset - (moment[own] - moment[first])
         past_own = np.maximum(self.weight[own] * offset - self.moment[own], 0)
-        return self.at_start[chain] + self.slope[chain] * offset - 2 * (past_earlier + past_own)
+        turned = past_earlier + past_own - self._past_entries(chain, offset)
+        return self.at_start[chain] + self.slope[chain] * offset - 2 * turned
+
+    def _past_entries(self, chain: Ints, offset: Floats) -> Floats:
+        """Σ weight × the way from each earlier entry on the chain."""
+        entries = self.entries
+        weight, moment = (np.append(0, part.cumsum()) for part in (entries.weight, entries.weight * entries.offset))
+        first = np.searchsorted(entries.chain, chain)
+        end = np.searchsorted(entries.chain + 1j * entries.offset, chain + 1j * offset, "right")
+        return (weight[end] - weight[first]) * offset - (moment[end] - moment[first])
+
+
+def _add_up(hierarchy: Hierarchy, stretches: Stretches, entries: _Entries) -> tuple[Totals, Floats]:
+    """Also returns each entry's ways to the two ends of its chain."""
+    count, junctions = len(entries.weight), len(hierarchy.starts) - 1
+    chain, offset, weight = (np.pad(part.astype(float), (0, -count % WIDTH)).reshape(-1, WIDTH) for part in entries)
+    sources = Sources(chain, offset, weight, np.empty((len(weight), WIDTH, 2)))
+
+    def nothing() -> Totals:
+        return Totals(np.zeros(junctions), np.zeros(len(stretches.bins)), np.zeros((stretches.bins.sum(), 2)))
+
+    def task(first: int) -> Totals:
+        some, own = Sources(*(part[first : first + BATCHES_IN_A_TASK] for part in sources)), nothing()
+        add_up_ways(hierarchy, stretches, some, own, aligned(junctions), np.zeros(junctions, dtype=bool))
+        return own
+
+    totals, firsts = nothing(), range(0, len(sources.weights), BATCHES_IN_A_TASK)
+    with step("Finding everyone's ways by road") as finding, ThreadPoolExecutor(allowed_cores()) as pool:
+        for first, own in zip(firsts, pool.map(task, firsts), strict=True):
+            finding.done = first / len(sources.weights)
+            for summed, part in zip(totals, own, strict=True):
+                summed += part
+    return totals, sources.to_ends.reshape(-1, 2)[:count]
 
 
 def _pieces(graph: Graph, chains: Chains, sums: _Sums) -> Floats:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from semihpc.cores import meanwhile
+from semihpc.cores import allowed_cores, meanwhile
 from semihpc.errors import InputError, naming, needs_gis
 from semihpc.ground.store import content_hash
 from semihpc.io.atomic import write_text
@@ -114,20 +114,25 @@ def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Re
         from semihpc.ground.prepared import land_of, roads_of
     searched = demand.area or Area(keys)
     outline = searched.in_plane(frame, points.xy)
-    prepare_land = functools.partial(land_of, keys, frame, outline, folder)
-    if keys.roads:
+    prepare_land, network = functools.partial(land_of, keys, frame, outline, folder), None
+    if keys.roads and allowed_cores() > 1:
         with meanwhile([prepare_land]) as lands:
-            roads, road_map, report, road_notes = roads_of(keys.roads, keys, frame, outline, points, folder)
+            network = roads_of(keys.roads, keys, frame, outline, points, folder)
             with step("Preparing the land"):
                 (land,) = lands()
     else:
         land = prepare_land()
-        roads, road_map, report, road_notes = None, None, "", []
-    for note in (*land.notes, *road_notes):
+    for note in land.notes:
         log.warning(note)
     usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
     ground = Ground(land.area, tuple(land.rules), parcel_radius(keys), searched.crs if frame.plane_crs else "")
-    return *_less_circles(usable, ground._replace(road_report=report, road_map=road_map), demand.circles), roads
+    region, ground = _less_circles(usable, ground, demand.circles)
+    if not keys.roads:
+        return region, ground, None
+    roads, road_map, report, notes = network or roads_of(keys.roads, keys, frame, outline, points, folder)
+    for note in notes:
+        log.warning(note)
+    return region, ground._replace(road_report=report, road_map=road_map), roads
 
 
 def _less_circles(usable: Region | None, ground: Ground, circles: Floats) -> tuple[Region, Ground]:

@@ -110,6 +110,8 @@ def make_plan(
     if algorithm == "certified" and allowed_cores() > 1 and keys.vary:  # or each process would compile for itself
         run_solver(instance, algorithm, checked.model_copy(update={"size": 3, "max_evaluations": 64}), **options)
     with varying(instance, keys.vary, lambda case: run_solver(case, algorithm, checked, **options)) as varied:
+        with team.rank_zero_first(keys.has_ground):
+            sketch = Sketch.of(instance, store)
         front = run_solver(instance, algorithm, checked, progress=progress, **options)
         log.info(front.describe())
         if "gini" in objectives:
@@ -117,8 +119,6 @@ def make_plan(
                 "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
             )
         siting = Siting(instance, front, proposals, names)
-        with team.rank_zero_first(keys.has_ground):
-            sketch = Sketch.of(instance, store)
         stability = Stability.of(siting, varied())
     plan = Plan(Findings(siting, sketch, stability), keys if instance.keys else None)
     if out and team.rank == 0:

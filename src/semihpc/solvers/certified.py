@@ -4,8 +4,8 @@ A cell is closed when a site of the front is within ε · scale of its lower bou
 and split otherwise. Every rank holds the front and the open cells; closed cells stay where they were made.
 """
 
-import logging
 import math
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -14,16 +14,18 @@ from pydantic import Field, model_serializer
 from semihpc.errors import InputError
 from semihpc.model.clusters.estimate import obstacle
 from semihpc.model.objectives import OBJECTIVES
+from semihpc.model.points import Points
 from semihpc.model.problem import Problem
 from semihpc.model.region import parents, split
 from semihpc.native import Floats, Ints
+from semihpc.native.private import say_once
 from semihpc.pareto.dominance import Tree, non_dominated
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
 from semihpc.progress import step
 from semihpc.solvers.certified_steps import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES
-from semihpc.solvers.examiners import ClusteredSums, ExactSums, Standard
+from semihpc.solvers.examiners import ClusteredSums, ExactSums, Standard, Sums
 from semihpc.solvers.front import Certificate, Front
 from semihpc.solvers.interface import Run, Solver, SolverSettings
 
@@ -34,7 +36,6 @@ BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working o
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
 CLUSTERED_FROM = 10_000  # points
-log = logging.getLogger(__name__)
 
 
 class CertifiedSettings(SolverSettings):
@@ -51,6 +52,10 @@ class CertifiedSettings(SolverSettings):
     def _as_before_there_was_a_choice(self, dump: Any) -> dict[str, Any]:
         """A study's jobs are known by their settings."""
         return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
+
+    def clusters(self, points: Points, objectives: Sequence[str], by_road: bool) -> bool:
+        wanted = self.sums == "clustered" or (self.sums == "auto" and len(points) >= CLUSTERED_FROM)
+        return wanted and not obstacle(points, objectives, by_road)
 
     def bytes_requested(self) -> int:
         return min(self.max_memory_mb * 10**6, 10 * BYTES_PER_ROW * self._cells_expected()) + self.bytes_needed()
@@ -86,16 +91,16 @@ def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
     return cells
 
 
-def choose_sums(problem: Problem, settings: CertifiedSettings) -> ExactSums:
-    count = len(problem.instance.points)
-    if settings.sums == "exact" or (settings.sums == "auto" and count < CLUSTERED_FROM):
-        return ExactSums(problem)
-    reason = obstacle(problem.instance, problem.objectives)
-    if reason and settings.sums == "clustered":
-        raise InputError(f"sums is 'clustered', but {reason}")
-    if reason:
-        log.info(f"Each cell takes sums over all {count:,} points, and not over clusters: {reason}.")
-    return ExactSums(problem) if reason else ClusteredSums(problem)
+def choose_sums(problem: Problem, settings: CertifiedSettings) -> Sums:
+    points, by_road = problem.instance.points, problem.instance.roads is not None
+    if settings.clusters(points, problem.objectives, by_road):
+        return ClusteredSums(problem)
+    if settings.sums == "clustered":
+        raise InputError(f"sums is 'clustered', but {obstacle(points, problem.objectives, by_road)}")
+    if settings.sums == "auto" and len(points) >= CLUSTERED_FROM:
+        reason = obstacle(points, problem.objectives, by_road)
+        say_once(f"Each cell takes sums over all {len(points):,} points, and not over clusters: {reason}.")
+    return ExactSums(problem)
 
 
 class Quadtree:

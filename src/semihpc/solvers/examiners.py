@@ -36,6 +36,8 @@ class Standard(NamedTuple):
 
 
 class ExactSums:
+    """Values are exact. The docstrings here hold for `ClusteredSums` too."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.work = problem, Workspace.of(problem.instance, problem.model)
         self.points = len(problem.instance.points)  # that the time of a cell goes with
@@ -64,7 +66,7 @@ class ExactSums:
         return self.problem.evaluate_padded(sites)
 
 
-class ClusteredSums(ExactSums):
+class ClusteredSums:
     """A site's values are upper bounds. A cell for which clusters are not close enough gets exact sums."""
 
     def __init__(self, problem: Problem) -> None:
@@ -76,7 +78,7 @@ class ClusteredSums(ExactSums):
     @property
     def batch(self) -> int:
         """Small, because a cell may need a large part of the points."""
-        return max(1, 4 * POINTS_BETWEEN_REPORTS // len(self.problem.instance.points))
+        return POINTS_BETWEEN_REPORTS // max(len(self.problem.instance.points) // 4, 2 * TYPICAL_CLUSTERS)
 
     def rough_scale(self) -> Floats:
         points = self.problem.instance.points
@@ -131,3 +133,6 @@ class ClusteredSums(ExactSums):
         values = np.full(estimate.NOTHING + 1, otherwise)
         values[list(self.clusters.chosen)] = chosen
         return values
+
+
+Sums = ExactSums | ClusteredSums

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 # How a launcher introduces its copies to each other. Open MPI's own speaks to nothing but Open MPI.
 PMI, PMIX, OPEN_MPI, SILENT = "PMI", "PMIx", "Open MPI", ""
+UNKNOWN = "the launcher"  # if there is one at all
 
 
 class Launch(NamedTuple):
@@ -29,8 +30,8 @@ def this_launch() -> Launch:
     if "SLURM_STEP_NUM_TASKS" in os.environ:
         return Launch("srun", max(_number("SLURM_STEP_NUM_TASKS"), _number("PMI_SIZE")), speaks)
     if "PMI_SIZE" in os.environ:
-        return Launch("the launcher", _number("PMI_SIZE"), speaks)
-    return Launch("the launcher", None if speaks else 1, speaks)
+        return Launch(UNKNOWN, _number("PMI_SIZE"), speaks)
+    return Launch(UNKNOWN, None if speaks else 1, speaks)
 
 
 def _number(variable: str) -> int:

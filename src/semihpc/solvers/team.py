@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from semihpc.errors import InputError
+from semihpc.errors import InputError, OutputError
 from semihpc.native import Floats, Ints
-from semihpc.solvers.launchers import this_launch
+from semihpc.solvers.launchers import UNKNOWN, this_launch
 from semihpc.solvers.mpi import how_to_launch, world
 
 
@@ -32,7 +32,8 @@ class Team:
         launch = this_launch()
         if launch.copies == 1 and expected in (None, 1):
             return cls()
-        team = cls() if launch.copies == 1 else cls(world(launch))
+        is_surely_alone = launch.copies == 1 and launch.launcher != UNKNOWN
+        team = cls() if is_surely_alone else cls(world(launch))
         wanted = expected or max(launch.copies or 1, team.size)
         if team.size != wanted:
             raise InputError(
@@ -75,12 +76,24 @@ class Team:
 
     @contextlib.contextmanager
     def rank_zero_first(self, wanted: bool) -> Iterator[None]:
-        """The others wait until rank 0 is through the block, and so find what it has prepared."""
-        if wanted and self.rank:
-            self.numbers(0)
-        yield
-        if wanted and not self.rank:
-            self.numbers(0)
+        """If `wanted`, the others wait until rank 0 is through the block, and so find what it has prepared.
+
+        What rank 0 refuses in the block is raised on all, or they would wait for it for ever.
+        """
+        if self.rank and wanted:
+            self._share_refusal(None)
+        try:
+            yield
+        except (InputError, OutputError) as error:
+            if not (self.rank and wanted):
+                self._share_refusal(error)
+            raise
+        if not (self.rank and wanted):
+            self._share_refusal(None)
+
+    def _share_refusal(self, error: Exception | None) -> None:
+        if self.size > 1 and (refusal := self.comm.bcast(error)) and not error:
+            raise refusal
 
     def hosts(self) -> tuple[str, ...]:
         """Where each rank runs."""

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from semihpc import progress
-from semihpc.cores import allowed_cores
+from semihpc.cores import allowed_cores, become_a_helper
 from semihpc.model.bitonic import rows_for
 from semihpc.model.clusters.estimate import obstacle
 from semihpc.model.instance import Instance
@@ -38,7 +38,9 @@ def warm_up(
     if rows_for(points) >= DEALT_FROM:
         instances.append(_small(objectives, roads, WIDTH * DEALT_FROM))
     work = list(itertools.product(instances, SMALL_RUNS))
-    if points >= CLUSTERED_FROM and not obstacle(instances[-1], instances[-1].objectives or PAPER_OBJECTIVES):
+    if points >= CLUSTERED_FROM and not obstacle(
+        instances[-1].points, instances[-1].objectives or PAPER_OBJECTIVES, roads
+    ):
         work.append((instances[-1], {"certified": SMALL_RUNS[1]["certified"] | {"sums": "clustered"}}))
     with ProcessPoolExecutor(min(cores, len(work)), multiprocessing.get_context("fork")) as pool:
         finished = pool.map(_run, *zip(*work, strict=True))
@@ -77,7 +79,7 @@ def _small(objectives: str | Sequence[str] | None, roads: bool, points: int = 5)
 
 
 def _run(instance: Instance, runs: dict[str, dict]) -> None:
-    progress.watchers.clear()
+    become_a_helper()
     if "certified" in runs:
         logging.disable(logging.INFO)  # the other half says that it is compiling
     for algorithm, settings in runs.items():

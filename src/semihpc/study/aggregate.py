@@ -10,7 +10,7 @@ import numpy as np
 from semihpc.errors import InputError
 from semihpc.io import hdf5
 from semihpc.io.atomic import write_text
-from semihpc.io.runs import load_front, mean_budget, write_group
+from semihpc.io.runs import load_front, write_group
 from semihpc.io.sites import as_csv
 from semihpc.pareto.indicators import Yardstick, compare_fronts, reference_set
 from semihpc.progress import step
@@ -57,19 +57,8 @@ def _checked_front(study: Study, job: Job, spent_by_sources: Sequence[int] = ())
         front = load_front(path)
     except InputError as error:
         raise InputError(f"{error}. {_how_to_redo(study, job)}") from None
-    settings = study.settings(job)
-    if spent_by_sources:
-        settings = settings | {"max_evaluations": mean_budget(spent_by_sources, settings["max_evaluations"])}
-    expected = {
-        "instance": (front.instance_sha256, study.instance(job.instance).sha256),
-        "algorithm": (front.algorithm, job.algorithm),
-        "list of objectives": (list(front.objectives), study.config.objectives),
-        "seed": (front.seed, study.seed(job)),
-        **{f"setting {key}": (front.settings.get(key, value), value) for key, value in settings.items()},
-    }
-    for what, (stored, wanted) in expected.items():
-        if stored != wanted:
-            raise InputError(f"{path}: is stale: its {what} has changed since it ran. {_how_to_redo(study, job)}")
+    if what := study.what_changed(job, front, spent_by_sources):
+        raise InputError(f"{path}: is stale: its {what} has changed since it ran. {_how_to_redo(study, job)}")
     return front
 
 

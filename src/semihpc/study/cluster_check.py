@@ -44,7 +44,9 @@ class Verdict:
 
 def check_cluster(folder: Path) -> Verdict:
     """`folder` holds the profile. Raises InputError if it cannot be read, or there is no SLURM or no MPI."""
-    verdict = Verdict(folder if folder.is_file() else folder / "config.yaml")
+    if folder.is_file():
+        raise InputError(f"{folder}: a profile is a folder with a config.yaml in it; give that folder")
+    verdict = Verdict(folder / "config.yaml")
     profile, site = read_yaml(verdict.profile), slurm.configuration()
     resources = _default_resources(profile, verdict.profile)
     vendor, version = load_mpi().get_vendor()
@@ -104,7 +106,7 @@ def _may_submit(verdict: Verdict, profile: dict[str, Any], resources: dict[str, 
     options, cores = slurm.sbatch_options(resources), slurm.partitions()
     chosen = [cores[name] for name in resources.get("slurm_partition", "").split(",") if name in cores]
     if not chosen:
-        names = [name for name in cores if name]
+        names = [name for name in cores if name] or ["NONE-IS-LISTED"]
         verdict.changes.append(f"slurm_partition: {names[0]}  # under default-resources; there are: {', '.join(names)}")
         return False
     if isinstance(profile.get("cores"), int) and profile["cores"] > min(chosen):

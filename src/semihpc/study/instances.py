@@ -14,6 +14,7 @@ from semihpc.io.demand import read_demand
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.instances import build_instance
 from semihpc.model.instance import Instance
+from semihpc.model.points import Points
 from semihpc.study.needs import Size
 
 # These keys change no result of a study, or count by their files' content.
@@ -46,8 +47,12 @@ class StudyInstance:
         return build_instance(self.file, self._keys, self.ground)
 
     @cached_property
+    def demand(self) -> Points:
+        return read_demand(self._keys).points if self.ground else self.loaded.points
+
+    @property
     def points(self) -> int:
-        return len(read_demand(self._keys).points if self.ground else self.loaded.points)
+        return len(self.demand)
 
     @property
     def size(self) -> Size:

@@ -7,6 +7,7 @@ START_MINUTES, START_MB = 5, 800  # enough to compile, too
 # About ten times what a recent core needs.
 SECONDS_PER_POINT, SECONDS_BY_ROAD = 30e-9, 30e-6  # of one evaluation
 SECONDS_TO_READ_A_POINT, SECONDS_TO_PREPARE_A_MB = 1e-4, 20
+POINTS_LIKE_CLUSTERS = 20_000  # sums over clusters take as long as over this many
 BYTES_PER_POINT = 2000
 GIS_MB, MB_PER_MB_PREPARED = 400, 10
 PREPARING_MINUTES, PREPARING_MB, MB_PER_MB_OF_FILES = 15, 3000, 20
@@ -31,9 +32,10 @@ class Size(NamedTuple):
     prepared_mb: float
 
 
-def of_a_run(size: Size, evaluations: int, overhead: float, solver_bytes: int, ranks: int) -> Needs:
+def of_a_run(size: Size, evaluations: int, overhead: float, solver_bytes: int, ranks: int, *, clustered: bool) -> Needs:
     """`overhead` is the solver's own seconds for each evaluation."""
-    each = overhead + SECONDS_PER_POINT * size.points + SECONDS_BY_ROAD * size.has_roads
+    summed = min(size.points, POINTS_LIKE_CLUSTERS) if clustered else size.points
+    each = overhead + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
     seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * each / ranks
     ground_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
     return Needs(seconds, math.ceil(START_MB + ground_mb + (BYTES_PER_POINT * size.points + solver_bytes) / 1e6))

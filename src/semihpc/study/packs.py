@@ -4,11 +4,12 @@ Snakemake removes the outputs of a job that fails, so a pack's only output is a 
 read from the run files, each of which holds the identity of the job that wrote it.
 """
 
+import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.io.runs import load_front
+from semihpc.io.runs import load_front, stored_evaluations
 from semihpc.study.needs import Needs, one_after_another
 from semihpc.study.plan import Job, Study
 
@@ -51,8 +52,9 @@ class Packs:
         return self.of(instance)[number - 1]
 
     def receipt(self, pack: Pack) -> Path:
-        """Its name holds the ranks, by which the workflow knows a parallel job."""
-        return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}.txt"
+        """Its name changes with its runs, and holds the ranks, by which the workflow knows a parallel job."""
+        digest = hashlib.sha256(" ".join(map(self.study.identity, pack.jobs)).encode()).hexdigest()[:12]
+        return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}-{digest}.txt"
 
     def awaited_by(self, pack: Pack) -> list[Pack]:
         """The other packs whose runs give this one's a budget."""
@@ -63,10 +65,17 @@ class Packs:
         return one_after_another(list(map(self.study.needs, pack.jobs)))
 
     def is_done(self, job: Job) -> bool:
+        study = self.study
         try:
-            return load_front(self.study.path(job)).job == self.study.identity(job)
+            front = load_front(study.path(job))
         except InputError:  # missing or damaged
             return False
+        if front.job:
+            return front.job == study.identity(job)
+        sources = study.budget_sources(job)  # a file that names no job is judged as aggregating would
+        if not all(map(self.is_done, sources)):
+            return False
+        return not study.what_changed(job, front, [stored_evaluations(study.path(source)) for source in sources])
 
     def withdraw_receipts(self) -> None:
         """Of packs with a run that is missing, damaged or stale, so that Snakemake starts those again."""

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +12,13 @@ import yaml
 
 from semihpc.errors import InputError
 from semihpc.io.plugins import load_plugin
+from semihpc.io.runs import mean_budget
 from semihpc.io.text import File
 from semihpc.io.yaml_files import read_yaml
 from semihpc.limits import MAX_JOBS, MAX_WAITS
 from semihpc.model.instance import Instance
+from semihpc.solvers.certified import CertifiedSettings
+from semihpc.solvers.front import Front
 from semihpc.solvers.interface import SolverSettings
 from semihpc.solvers.registry import checked_settings, find_solver
 from semihpc.study.config import StudyConfig
@@ -173,6 +176,20 @@ class Study:
         ]
         return _digest(json.dumps(decisive, sort_keys=True))[:16]
 
+    def what_changed(self, job: Job, front: Front, spent_by_sources: Sequence[int]) -> str:
+        """Since `front` was this job's result, as far as its file tells. Empty if nothing has."""
+        settings = self.settings(job)
+        if spent_by_sources:
+            settings = settings | {"max_evaluations": mean_budget(spent_by_sources, settings["max_evaluations"])}
+        compared = {
+            "instance": (front.instance_sha256, self.instance(job.instance).sha256),
+            "algorithm": (front.algorithm, job.algorithm),
+            "list of objectives": (list(front.objectives), self.config.objectives),
+            "seed": (front.seed, self.seed(job)),
+            **{f"setting {key}": (front.settings.get(key, value), value) for key, value in settings.items()},
+        }
+        return next((what for what, (stored, wanted) in compared.items() if stored != wanted), "")
+
     def arguments(self, job: Job) -> list[str]:
         """What follows `semihpc` on the job's command line."""
         solver = find_solver(job.algorithm)
@@ -202,7 +219,11 @@ class Study:
     def needs(self, job: Job) -> Needs:
         settings = self._expected_settings(job)
         work = settings.evaluations_expected(), settings.SECONDS_PER_EVALUATION, settings.bytes_requested()
-        return of_a_run(self._instances[job.instance].size, *work, self.ranks(job))
+        instance = self._instances[job.instance]
+        clustered = isinstance(settings, CertifiedSettings) and settings.clusters(
+            instance.demand, self.config.objectives, instance.size.has_roads
+        )
+        return of_a_run(instance.size, *work, self.ranks(job), clustered=clustered)
 
     def memory_mb(self, job: Job) -> int:
         return self.needs(job).memory_mb

@@ -1,5 +1,6 @@
 """Large clean tables through Arrow's parser. It steps back wherever reading row by row might differ."""
 
+import codecs
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -43,7 +44,7 @@ class ArrowCells(BulkCells):
         return self._ends[1:] == self._ends[:-1]
 
     def may_match(self, pattern: str) -> Ints:
-        return np.flatnonzero(_as_mask(compute.match_substring_regex(self.texts, pattern)))
+        return np.flatnonzero(_as_mask(compute.match_substring_regex(self.texts, pattern.replace(r"\d", r"\p{Nd}"))))
 
     def hold(self, mark: str) -> bool:
         return mark.encode() in self._letters
@@ -114,7 +115,7 @@ def _body(sheet: Sheet, header_row: int) -> bytes:
         return b""
     if sheet.delimiter == " " and any(blanks in text for blanks in (b"\t", b"  ", b"\n ")):
         return b""
-    return text[start:]
+    return b"" if text.startswith(codecs.BOM_UTF8, start) else text[start:]
 
 
 def _parsed(body: bytes, delimiter: str, width: int, places: list[int]) -> dict[int, ArrowCells] | None:

@@ -26,7 +26,8 @@ class Cut(NamedTuple):
     blocks: Ints
     points: Floats  # the centroids, laid out as `Packed.repelled`
     growth: Floats  # exp(β × radius), and its inverse
-    errors: Floats  # of each kind, as last measured
+    at_most: Floats  # a sum over the block, as last measured
+    errors: Floats  # likewise, of each kind
     stale: Ints  # slots that are yet to be measured
     rounding: float  # of a centroid's place
 
@@ -37,7 +38,17 @@ class Cut(NamedTuple):
         points[0, [packing.XX, packing.XY, packing.YY, packing.ALPHA, packing.BETA]] = np.c_[[*tree.norm, alpha, beta]]
         rounding = 1e-13 * float(np.abs(tree.blocks[1, :WEIGHT]).max() + tree.blocks[1, RADIUS].max())
         sizes, blocks, stale = (np.zeros(count, dtype=np.int64) for count in (2, slots, slots))
-        return cls(tree, sizes, blocks, points, aligned(slots, 2), np.zeros((slots, KINDS_OF_ERROR)), stale, rounding)
+        return cls(
+            tree,
+            sizes,
+            blocks,
+            points,
+            aligned(slots, 2),
+            np.zeros(slots),
+            np.zeros((slots, KINDS_OF_ERROR)),
+            stale,
+            rounding,
+        )
 
 
 @inline

@@ -12,6 +12,7 @@ from semihpc.model.clusters.objection import (
     EXCESS,
     HIGH,
     LOW,
+    OF_EXCESS,
     Objection,
     enclose_clusters,
     measure_objection,
@@ -37,13 +38,12 @@ SHARED_BY_THE_SERVED = ("b1", "b2", "theta")
 OVERSHOOT, LONGEST_STRIDE = 1.25, 20.0  # a cut is refined by a little more than seems needed, but not blindly far
 
 
-def obstacle(instance: Instance, objectives: Sequence[str]) -> str:
+def obstacle(points: Points, objectives: Sequence[str], by_road: bool) -> str:
     """Why clusters cannot stand for these points. Empty if they can."""
-    points = instance.points
     if others := [name for name in objectives if name not in OBJECTIVES]:
         return f"{others[0]} needs every point, unlike {', '.join(OBJECTIVES)}"
     shared = [(name, points.w_minus > 0) for name in SHARED_BY_OBJECTORS]
-    if "cost" in objectives and instance.roads is None:
+    if "cost" in objectives and not by_road:
         shared += [(name, points.w_plus > 0) for name in SHARED_BY_THE_SERVED]
     differing = [name for name, members in shared if np.ptp(getattr(points, name)[members])]
     return f"the points differ in {differing[0]}" if differing else ""
@@ -151,7 +151,7 @@ def _judge_objection(clusters: Clusters, accuracy: Accuracy) -> tuple[float, flo
     if _wants(clusters, KOLM_POLLAK):
         summed, doubt = weighted_sum(objection, EXCESS), 0.0
         for slot in range(slots(objection.cut)):
-            doubt += objection.cut.errors[slot, 2]
+            doubt += objection.cut.errors[slot, OF_EXCESS]
         upper = math.log1p(summed / everyone) / objection.kappa * (1 + MARGIN) + CLIPPED
         lower = math.log1p(max(summed - doubt, 0.0) / everyone) / objection.kappa
         found[KOLM_POLLAK], of_excess = upper, _too_wide(accuracy, KOLM_POLLAK, upper, upper - lower)

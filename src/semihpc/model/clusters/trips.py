@@ -10,7 +10,7 @@ from semihpc.model.enclosure import MARGIN
 from semihpc.native import inline, lanes, routine
 from semihpc.native.lanes import Lanes, maximum, minimum, splat, total, where
 
-GAP, AT_MOST = 0, 1  # a slot's errors: only the first is one, and the second keeps its sum
+GAP = 0  # the one kind of error
 
 
 @inline
@@ -31,7 +31,7 @@ def measure_trips(cut: Cut, x: float, y: float) -> None:
         least, most = _excess(cut, slot, x, y, d, splat(0.0))
         at_most = minimum(d + most, lanes.sqrt(d * d + sigma * sigma))
         cut.errors[slot, GAP] = total(weight * maximum(at_most - d - least, 0.0))
-        cut.errors[slot, AT_MOST] = total(weight * (at_most + cut.rounding))
+        cut.at_most[slot] = total(weight * (at_most + cut.rounding))
 
 
 @inline
@@ -39,7 +39,7 @@ def trips_at_most(cut: Cut) -> tuple[float, float]:
     """At the site that was measured; and how much less the truth may be."""
     at_most = gap = 0.0
     for slot in range(slots(cut)):
-        at_most, gap = at_most + cut.errors[slot, AT_MOST], gap + cut.errors[slot, GAP]
+        at_most, gap = at_most + cut.at_most[slot], gap + cut.errors[slot, GAP]
     return at_most * (1 + MARGIN), gap
 
 
