@@ -37,6 +37,7 @@ from semihpc.solvers.warm_up import compiling_ahead
 FOR_A_RASTER = ("cost", "repulsion", "gini-people")
 WITH_AN_INSTANCE = {*TableOptions.model_fields, "objectives", "compare", "vary", "credits"}
 NAMELESS = ("plan", "instance")  # such a file goes by its folder's name
+ABOUT_GINI = "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
 PathLike = str | os.PathLike[str]
 log = logging.getLogger(__name__)
 
@@ -115,9 +116,7 @@ def make_plan(
         front = run_solver(instance, algorithm, checked, progress=progress, **options)
         log.info(front.describe())
         if "gini" in objectives:
-            log.info(
-                "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
-            )
+            log.info(ABOUT_GINI)
         siting = Siting(instance, front, proposals, names)
         stability = Stability.of(siting, varied())
     plan = Plan(Findings(siting, sketch, stability), keys if instance.keys else None)

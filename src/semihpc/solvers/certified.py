@@ -5,16 +5,12 @@ and split otherwise. Every rank holds the front and the open cells; closed cells
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, model_serializer
 
 from semihpc.errors import InputError
 from semihpc.model.clusters.estimate import obstacle
 from semihpc.model.objectives import OBJECTIVES
-from semihpc.model.points import Points
 from semihpc.model.problem import Problem
 from semihpc.model.region import parents, split
 from semihpc.native import Floats, Ints
@@ -24,49 +20,16 @@ from semihpc.pareto.scaling import distinct_in_order
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
 from semihpc.progress import step
+from semihpc.solvers.certified_settings import BYTES_PER_ROW, CLUSTERED_FROM, LEAST_EPSILON, CertifiedSettings
 from semihpc.solvers.certified_steps import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES
 from semihpc.solvers.examiners import ClusteredSums, ExactSums, Standard, Sums
 from semihpc.solvers.front import Certificate, Front
-from semihpc.solvers.interface import Run, Solver, SolverSettings
+from semihpc.solvers.interface import Run, Solver
 
 FIRST_CELLS = 256
-LEAST_EPSILON, EPSILON_OF_EXTREMES = 1e-5, 0.1
-EVALUATIONS_PER_CELL = 4  # its bounds and its site take about as long
-BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
+EPSILON_OF_EXTREMES = 0.1
 # An objective with next to no range on the front is scaled by its size there, or in the whole region.
 LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
-CLUSTERED_FROM = 10_000  # points
-
-
-class CertifiedSettings(SolverSettings):
-    SECONDS_PER_EVALUATION = 10e-6
-
-    epsilon: float = Field(
-        0.003, ge=LEAST_EPSILON, le=1, description="the guarantee, as a share of each objective's range"
-    )
-    subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
-    max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
-    sums: Literal["auto", "exact", "clustered"] = Field("auto", description="over every point, or over clusters")
-
-    @model_serializer(mode="wrap")
-    def _as_before_there_was_a_choice(self, dump: Any) -> dict[str, Any]:
-        """A study's jobs are known by their settings."""
-        return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
-
-    def clusters(self, points: Points, objectives: Sequence[str], by_road: bool) -> bool:
-        wanted = self.sums == "clustered" or (self.sums == "auto" and len(points) >= CLUSTERED_FROM)
-        return wanted and not obstacle(points, objectives, by_road)
-
-    def bytes_requested(self) -> int:
-        return min(self.max_memory_mb * 10**6, 10 * BYTES_PER_ROW * self._cells_expected()) + self.bytes_needed()
-
-    def evaluations_expected(self) -> int:
-        return EVALUATIONS_PER_CELL * self._cells_expected()
-
-    def _cells_expected(self) -> int:
-        """A front is a surface, so at worst their number goes with 1 / ε²."""
-        most = min(self.max_evaluations or 2**62, 10 * self.max_memory_mb * 10**6 // BYTES_PER_ROW)
-        return min(math.ceil(2 / self.epsilon**2), most)
 
 
 def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
@@ -111,8 +74,8 @@ class Quadtree:
         self.unresolved = [np.empty((0, CELL_COLUMNS))]
         self.by_rank = np.zeros(self.team.size)
         self.held = 0  # closed cells on all ranks
-        sites = problem.region.any_site()[None]
-        self.front = np.hstack([problem.evaluate_padded(sites), sites])
+        site = problem.region.any_site()[None]
+        self.front = np.hstack([problem.evaluate_padded(site), site])
         self.typical = np.abs(self.front[0, VALUES])
         self.least_scale = np.array([*(OBJECTIVES[name].least_scale for name in problem.objectives), 0.0][:3])
         self.tree = Tree.of(self.front[:, VALUES])
@@ -179,11 +142,9 @@ class Quadtree:
             rows = hypervolume_subset(values, settings.size, progress=self._report_choosing)
         else:
             rows = farthest_first(values, settings.size, coverage=True, progress=self._report_choosing)
-        is_clustered = isinstance(self.sums, ClusteredSums)
+        chosen, is_clustered = dense[rows], isinstance(self.sums, ClusteredSums)
         if is_clustered:
-            dense[rows, VALUES] = self._exact_values(dense[rows, SITE])
-        chosen = dense[rows]
-        if is_clustered:
+            chosen[:, VALUES] = dense[rows, VALUES] = self._exact_values(chosen[:, SITE])
             dense = dense[non_dominated(np.ascontiguousarray(dense[:, VALUES]))]
             dense = dense.take(distinct_in_order(dense), axis=0)
 

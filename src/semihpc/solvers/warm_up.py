@@ -20,7 +20,7 @@ from semihpc.model.region import Region
 from semihpc.model.sorting import DEALT_FROM
 from semihpc.native.cache import mark_of
 from semihpc.native.lanes import WIDTH
-from semihpc.solvers.certified import CLUSTERED_FROM
+from semihpc.solvers.certified_settings import CLUSTERED_FROM
 from semihpc.solvers.driver import run_solver
 
 # Two halves that take about as long to compile.

@@ -17,7 +17,7 @@ from semihpc.io.text import File
 from semihpc.io.yaml_files import read_yaml
 from semihpc.limits import MAX_JOBS, MAX_WAITS
 from semihpc.model.instance import Instance
-from semihpc.solvers.certified import CertifiedSettings
+from semihpc.solvers.certified_settings import CertifiedSettings
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import SolverSettings
 from semihpc.solvers.registry import checked_settings, find_solver
