@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import semihpc
 from semihpc import Problem, Region
 from semihpc.pareto.indicators import Yardstick
-from semihpc.solvers import certified, certified_steps
+from semihpc.solvers import certified_steps, examiners
 from tests.helpers import BENCHMARK, irregular, on_square
 from tests.proofs import assert_certificate_holds, lower_bounds
 
@@ -99,7 +99,7 @@ def test_a_broken_bound_is_caught(monkeypatch, name, broken):
         found[:, certified_steps.BOUNDS][:, broken] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, broken]
         return counts
 
-    monkeypatch.setattr(certified, "examine", with_the_centre_as_bound)
+    monkeypatch.setattr(examiners, "examine", with_the_centre_as_bound)
     with pytest.raises(AssertionError):
         assert_certificate_holds(AWKWARD[name], semihpc.solve(AWKWARD[name], epsilon=0.005))
 

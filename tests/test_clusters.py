@@ -91,7 +91,7 @@ def test_bounds_are_as_close_as_was_asked_with_few_clusters(objectives):
     [
         (towns(1, 1000), PEOPLE),
         (towns(2, 1000, beta=12, tail=2), PEOPLE),
-        (towns(3, 1000, beta=150), "cost,gini-people"),
+        (towns(3, 1000, beta=30), "cost,gini-people"),
         (replace(towns(4, 1000, tail=2), region=Region((0, 0, 9, 9), buffers=[(3, 3, 6, 6, 1)])), "cost,kolm-pollak"),
     ],
 )
