@@ -97,8 +97,8 @@ def make_plan(
     objectives, store = _objectives(source, keys), Path(ground_cache) if ground_cache else None
 
     takes_long = algorithm == "certified" and keys.has_ground and not isinstance(source, Instance)
-    compiling = compiling_ahead(objectives, roads=bool(keys.roads)) if takes_long else contextlib.nullcontext()
-    with compiling, team.rank_zero_first(keys.has_ground):
+    compiling = compiling_ahead(objectives, roads=bool(keys.roads)) if takes_long else contextlib.nullcontext(False)
+    with compiling as is_waiting, team.rank_zero_first(keys.has_ground):
         instance = source if isinstance(source, Instance) else build_instance(path, keys, store)
         if as_array is not None and len(as_array):
             keys = keys.model_copy(update={"compare": _as_file(as_array, instance)})
@@ -106,13 +106,14 @@ def make_plan(
         if out and team.rank == 0:
             inputs: list[str | Path] = [*instance.sources, *filter(None, [keys.compare])]
             folder.check(Path(out), folder.FILES if names else folder.FILES[:-1], inputs)
+        sketch = Sketch.of(instance, store) if is_waiting else None  # else later, beside the varied cases
 
     options: dict[str, Any] = {"objectives": objectives, "seed": seed, "team": team}
     if algorithm == "certified" and allowed_cores() > 1 and keys.vary:  # or each process would compile for itself
         run_solver(instance, algorithm, checked.model_copy(update={"size": 3, "max_evaluations": 64}), **options)
     with varying(instance, keys.vary, lambda case: run_solver(case, algorithm, checked, **options)) as varied:
         with team.rank_zero_first(keys.has_ground):
-            sketch = Sketch.of(instance, store)
+            sketch = sketch or Sketch.of(instance, store)
         front = run_solver(instance, algorithm, checked, progress=progress, **options)
         log.info(front.describe())
         if "gini" in objectives:

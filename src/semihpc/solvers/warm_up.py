@@ -49,17 +49,17 @@ def warm_up(
 
 
 @contextlib.contextmanager
-def compiling_ahead(objectives: Sequence[str], *, roads: bool) -> Iterator[None]:
-    """While the block runs, another process compiles the certified solver for such an instance, if that is due."""
+def compiling_ahead(objectives: Sequence[str], *, roads: bool) -> Iterator[bool]:
+    """While the block runs, another process compiles the certified solver for such an instance. Yields if it must."""
     mark = mark_of([sorted(objectives), roads])
     if mark is None or mark.exists() or allowed_cores() == 1 or multiprocessing.current_process().daemon:
-        yield
+        yield False
         return
     arguments = _small(objectives, roads), SMALL_RUNS[1]
     helper = multiprocessing.get_context("fork").Process(target=_run, args=arguments, daemon=True)
     helper.start()
     try:
-        yield
+        yield True
         with progress.step("Compiling"):
             helper.join()
         with contextlib.suppress(OSError):
