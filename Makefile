@@ -27,7 +27,7 @@ test: $(DEV)
 test-install: $(DEV)
 	$(PYTEST) -m install
 
-# As root, this starts the daemons of a throw-away SLURM.
+# Packs, and as root, the daemons of a throw-away SLURM.
 test-cluster: $(DEV)
 	$(BIN)/pytest -m 'cluster and not table'
 

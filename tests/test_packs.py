@@ -52,6 +52,7 @@ def test_each_run_is_in_one_pack_after_those_that_it_waits_for(monkeypatch, size
     assert sorted(job for pack in packs.all() for job in pack.jobs) == sorted(study.jobs())
 
 
+@pytest.mark.cluster
 def test_packs_give_the_same_runs_and_redo_only_what_is_missing(tmp_path, smoke):
     lay_out(tmp_path)
     results = tmp_path / "results/smoke"
@@ -71,6 +72,7 @@ def test_packs_give_the_same_runs_and_redo_only_what_is_missing(tmp_path, smoke)
     assert redone(tmp_path, "pack=1", "yardstick={epsilon: 0.02}") == {"yardstick/n025-01", "yardstick/n100-01"}
 
 
+@pytest.mark.cluster
 def test_a_pack_that_fails_keeps_what_is_done(tmp_path, smoke):
     folder = shutil.copytree(smoke, tmp_path / "copy")
     (folder / "unlucky.py").write_text(FAILS_ONCE)
