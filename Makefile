@@ -8,12 +8,12 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requireme
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended murcia test test-install test-cluster test-cluster-table lint benchmark install
+.PHONY: study smoke extended several murcia test test-install test-cluster test-cluster-table lint benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
 
-smoke extended: $(READY)
+smoke extended several: $(READY)
 	$(SNAKEMAKE) --configfile config/$@.yaml
 
 murcia: $(READY)

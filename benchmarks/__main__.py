@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import kernel, many, parallel, plans, processes, processors, quality, race, workflow
+from benchmarks import kernel, layouts, many, parallel, plans, processes, processors, quality, race, workflow
 from benchmarks.common import OUT
 from benchmarks.numpy_model import restart_with_numpys_faster_sort
 from semihpc.io.atomic import write_text
@@ -23,6 +23,8 @@ USUAL = {
     "fft": many.against_fft,
     "reading": many.against_pandas,
     "plan": plans.whole_plan,
+    "maximin": layouts.against_published_maximin,
+    "layouts": layouts.against_pymoo,
 }
 ALL = USUAL | {
     "study": workflow.whole_study,
@@ -41,6 +43,7 @@ parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help
 names = parser.parse_args().names or USUAL
 restart_with_numpys_faster_sort()
 warm_up(usable_cores())
+warm_up(usable_cores(), several=True)
 software = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymoo", "pygmo"))
 processor = llvmlite.binding.get_host_cpu_name()
 print(f"{usable_cores()} cores of {processor}; Python {platform.python_version()}, {software}\n")

@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -49,9 +50,16 @@ def _on_ranks(ranks: int, *arguments: object) -> Any:
 
 def two_ranks() -> str:
     rows = []
-    for algorithm, settings in (("femoea", {}), ("certified", {}), ("certified", {"epsilon": 0.001})):
-        one, two, apart = _on_ranks(2, "time", algorithm, json.dumps(settings))
-        rows.append((f"{algorithm} {settings.get('epsilon', '')}".strip(), one, two, one / two, 2 * one / apart))
+    cases = {
+        "femoea": ("femoea", {}, 1),
+        "certified": ("certified", {}, 1),
+        "certified 0.001": ("certified", {"epsilon": 0.001}, 1),
+        "femoea, 2 facilities": ("femoea", {}, 2),
+        "femoea, 5 facilities": ("femoea", {}, 5),
+    }
+    for name, (algorithm, settings, facilities) in cases.items():
+        one, two, apart = _on_ranks(2, "time", algorithm, json.dumps(settings), facilities)
+        rows.append((name, one, two, one / two, 2 * one / apart))
     heads = ("Solver", "1 rank, s", "2 ranks, s", "Ratio", "Two separate runs at once")
     return table("Two ranks against one, at 500 points", heads, rows)
 
@@ -89,7 +97,7 @@ def _work(task: str, *arguments: str) -> object:
             if team.rank == 0
             else None
         )
-    instance, settings = instance_of(500), json.loads(arguments[1])
+    instance, settings = replace(instance_of(500), facilities=int(arguments[2])), json.loads(arguments[1])
 
     def timed(working: int, together: bool) -> float:
         solve = partial(run_solver, instance, arguments[0], settings, team=team if together else None)
@@ -99,7 +107,8 @@ def _work(task: str, *arguments: str) -> object:
             time.sleep(0.01)
         return team.numbers(spent).max()
 
-    times = medians(partial(timed, 1, False), partial(timed, 2, True), partial(timed, 2, False), repeats=5)
+    repeats = 5 if instance.is_alone else 1  # a run over layouts is long enough to even out by itself
+    times = medians(partial(timed, 1, False), partial(timed, 2, True), partial(timed, 2, False), repeats=repeats)
     return times if team.rank == 0 else None
 
 

@@ -8,6 +8,7 @@ runs: 5
 size: 300 # sites in a front: the paper's M
 seed: 2015 # each run's seed follows from this, its instance, its algorithm and its number
 objectives: [cost, repulsion, gini]
+facilities: [] # as in [2, 3]: each instance once with each number, in place of its own. Several have no yardstick
 
 # For each algorithm, what differs from its defaults, as in {femoea: {levels: 10}}.
 settings: {}

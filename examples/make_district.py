@@ -160,6 +160,7 @@ def main(folder):
     write_layer(folder / "reserve.geojson", "name", [(reserve, "Imaginary Heights")])
     write_layer(folder / "roads.geojson", "highway", roads)
     write_places(folder / "places.csv", TOWNS)
+    write_places(folder / "existing.csv", {"Hearsay tip": (27.0, 9.0)})
     write_places(folder / "proposals.csv", {"Old quarry": (13.4, 19.2), "Lakeside": (13.9, 10.6)})
 
 

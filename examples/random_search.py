@@ -14,7 +14,7 @@ class Settings(semihpc.SolverSettings):  # brings `size` and `max_evaluations`
 def search(problem: semihpc.Problem, settings: Settings, run: semihpc.Run) -> semihpc.Front:
     rng = np.random.default_rng(run.seed)
     budget = settings.max_evaluations or 100_000
-    x, f = np.empty((0, 2)), np.empty((0, len(problem.objectives)))
+    x, f = np.empty((0, problem.variables)), np.empty((0, len(problem.objectives)))
     for spent in range(0, budget, settings.batch):
         sites = problem.region.sample(min(settings.batch, budget - spent), rng)
         x, f = np.vstack([x, sites]), np.vstack([f, problem.evaluate(sites)])

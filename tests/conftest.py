@@ -1,8 +1,10 @@
 import logging
 import os
+import shutil
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
 import semihpc
 from semihpc.study.machine import BESIDE_OTHER_RUNS
@@ -47,3 +49,31 @@ def example_plan(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
     command("site", EXAMPLE, "--compare", EXAMPLE.with_name("proposals.csv"), "--out", folder)
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("Chromium is not installed; put it on PATH, or name it in CHROMIUM")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a page offline. Any error, dialog or request of its own fails the test."""
+    troubles, context = [], browser.new_context(offline=True, viewport={"width": 1300, "height": 900})
+
+    def opened(folder):
+        page, address = context.new_page(), (folder / "report.html").as_uri()
+        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
+        page.on("pageerror", lambda error: troubles.append(error))
+        page.on("dialog", lambda dialog: troubles.append(dialog.message))
+        page.on("request", lambda request: request.url != address and troubles.append(request.url))
+        page.goto(address, timeout=120_000)
+        return page
+
+    yield opened
+    context.close()
+    assert troubles == []

@@ -9,30 +9,39 @@ import mpmath
 import numpy as np
 
 
-def objectives(instance, site):
-    """All at 50 digits, with the double sums for Gini."""
+def objectives(instance, layout):
+    """All at 50 digits, with the double sums for Gini. A site is a layout of one facility."""
+    new = np.reshape(layout, (-1, 2)).tolist()
+    sites = new + instance.existing.tolist()
     with mpmath.workdps(50):
         columns = instance.points.columns()
         points = [{key: mpmath.mpf(float(columns[key][i])) for key in columns} for i in range(len(instance.points))]
 
-        def distance(p, suffix):
+        def distance(p, site, suffix="_minus"):
             dx, dy, angle = float(site[0]) - p["x"], float(site[1]) - p["y"], mpmath.radians(p["theta" + suffix])
             u = dx * mpmath.cos(angle) + dy * mpmath.sin(angle)
             v = -dx * mpmath.sin(angle) + dy * mpmath.cos(angle)
             return mpmath.sqrt(p["b1" + suffix] * u**2 + p["b2" + suffix] * v**2)
 
-        repelled = [(p, distance(p, "_minus")) for p in points if p["w_minus"] > 0]
-        t = [p["w_minus"] / (1 + mpmath.exp(p["alpha"] + p["beta"] * d)) for p, d in repelled]
-        people = [(p["w_minus"], own / p["w_minus"]) for (p, _), own in zip(repelled, t, strict=True)]
+        def share(p):
+            """1 − Π (1 − s), through logarithms, since 50 digits cannot tell 1 − s from 1."""
+            exponents = [p["alpha"] + p["beta"] * distance(p, site) for site in sites]
+            return -mpmath.expm1(-sum(mpmath.log1p(mpmath.exp(-z)) for z in exponents))
+
+        repelled = [p for p in points if p["w_minus"] > 0]
+        t = [p["w_minus"] * share(p) for p in repelled]
+        people = [(p["w_minus"], own / p["w_minus"]) for p, own in zip(repelled, t, strict=True)]
         everyone, kappa = sum(w for w, _ in people), instance.aversion
         values = {
             "gini-people": sum(w * v * abs(r - s) for w, r in people for v, s in people) / (2 * everyone * sum(t)),
             "kolm-pollak": mpmath.log1p(sum(w * mpmath.expm1(kappa * s) for w, s in people) / everyone) / kappa,
-            "cost": sum(p["w_plus"] * distance(p, "") for p in points),
+            "cost": sum(p["w_plus"] * min(distance(p, site, "") for site in sites) for p in points),
             "repulsion": sum(t),
             "gini": sum(abs(a - b) for a in t for b in t) / (2 * len(t) ** 2 * (sum(t) / len(t))),
-            "inverse-power": sum(p["w_minus"] / max(d, 1e-9) ** instance.exponent for p, d in repelled),
-            "maximin": -min(d for _, d in repelled),
+            "inverse-power": sum(
+                p["w_minus"] / max(distance(p, site), 1e-9) ** instance.exponent for p in repelled for site in sites
+            ),
+            "maximin": -min(distance(p, site) for p in repelled for site in new),
         }
         return {name: float(value) for name, value in values.items()}
 

@@ -13,7 +13,8 @@ from semihpc.solvers import certified_steps
 def lower_bounds(problem, rectangle):
     found, nothing = np.empty((1, certified_steps.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
     work, sites = Workspace.of(problem.instance, problem.model), np.empty((1, certified_steps.SITE_COLUMNS))
-    certified_steps.examine(problem.model, work, problem.region.shape, nothing, np.array([rectangle]), found, sites)
+    model = problem.model, work, problem.columns, problem.region.shape
+    certified_steps.examine(*model, nothing, np.array([rectangle]), found, sites)
     return found[0, certified_steps.BOUNDS]
 
 

@@ -16,13 +16,13 @@ from tests.helpers import EXAMPLE, MURCIA, SEMIHPC, SMALL, assert_same_front, mp
 FAULTY = """
 import os, signal
 from mpi4py import MPI
-from semihpc.solvers import femoea_steps
+from semihpc.solvers.femoea import steps
 
 def fail(*arguments):
     {fault}
 
 if MPI.COMM_WORLD.rank == 1:
-    femoea_steps.improve = fail
+    steps.improve = fail
 """
 
 

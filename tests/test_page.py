@@ -1,16 +1,14 @@
 """The planner's page, in a real browser."""
 
 import itertools
-import os
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import semihpc
 from semihpc.model.objectives import OBJECTIVES
@@ -18,34 +16,6 @@ from semihpc.siting import map_data
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, irregular, write_geojson
 
 OVER_PEOPLE = "cost,repulsion,gini-people"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium:
-        pytest.skip("Chromium is not installed; put it on PATH, or name it in CHROMIUM")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a page offline. Any error, dialog or request of its own fails the test."""
-    troubles, context = [], browser.new_context(offline=True, viewport={"width": 1300, "height": 900})
-
-    def opened(folder):
-        page, address = context.new_page(), (folder / "report.html").as_uri()
-        page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("dialog", lambda dialog: troubles.append(dialog.message))
-        page.on("request", lambda request: request.url != address and troubles.append(request.url))
-        page.goto(address, timeout=120_000)
-        return page
-
-    yield opened
-    context.close()
-    assert troubles == []
 
 
 def click_on_the_map(page, instance, site):
@@ -103,7 +73,7 @@ def test_the_scripts_reckon_every_objective_as_the_package_does(visit, tmp_path)
     compiled = ["cost,repulsion,gini", "gini,inverse-power,maximin", "cost,gini-people,kolm-pollak"]
     assert {name for names in compiled for name in names.split(",")} == OBJECTIVES.keys()
     for names in compiled:
-        reckon = "([names, sites]) => sites.map(at => names.map(name => FORMULAS[name](burdenAt(at))))"
+        reckon = "([names, sites]) => sites.map(at => names.map(name => FORMULAS[name](burdenAt([at]))))"
         found = page.evaluate(reckon, [names.split(","), sites])
         np.testing.assert_allclose(found, semihpc.evaluate(instance, sites, objectives=names), rtol=1e-4)
 
@@ -122,7 +92,7 @@ def test_choosing_a_site_shows_its_traffic_and_who_bears_it(visit, example_plan)
     flows = page.evaluate("state.burden.trips.flows")
     average = sum(flow["share"] * shapely.LineString(flow["line"]).length for flow in flows)
     served = semihpc.load_instance(EXAMPLE).points.w_plus.sum()
-    assert average + page.evaluate("data.roads.approach") == pytest.approx(sites["cost"][1] / served, rel=0.002)
+    assert average + page.evaluate("sum(data.roads.approaches)") == pytest.approx(sites["cost"][1] / served, rel=0.002)
 
 
 def test_a_layer_is_switched_and_a_limit_is_moved(visit, example_plan):

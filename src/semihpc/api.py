@@ -18,7 +18,7 @@ from semihpc.native import Floats
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress, SolverSettings
-from semihpc.solvers.registry import checked_settings, find_solver
+from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
 from semihpc.solvers.team import Team
 
 Objectives = str | Sequence[str] | None
@@ -33,20 +33,21 @@ def _problem(instance: Instance, objectives: str | tuple[str, ...] | None) -> Pr
 def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = None) -> Floats:
     """The objectives at each site, feasible or not: (k, 2) -> (k, m). Sites are in the instance's coordinates.
 
-    `objectives` are two or three names; by default the instance's own, or else the paper's. Raises InputError for
-    an unknown objective, or a site that is not two finite numbers.
+    With several facilities a row is a layout: x1, y1, x2, y2, and so on. `objectives` are two or three names; by
+    default the instance's own, or else the paper's. Raises InputError for an unknown objective, or a row that is not
+    two finite numbers for each facility.
 
     >>> import semihpc
     >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
     (2, 3)
     """
     problem = _problem(instance, objectives if objectives is None or isinstance(objectives, str) else tuple(objectives))
-    return problem.evaluate(instance.frame.to_plane(checked_sites(sites)))
+    return problem.evaluate(instance.frame.to_plane(checked_sites(sites, instance.facilities)))
 
 
 def solve(
     instance: Instance,
-    algorithm: str = "certified",
+    algorithm: str | None = None,
     *,
     seed: int = 1,
     objectives: Objectives = None,
@@ -58,6 +59,7 @@ def solve(
 ) -> Front:
     """Find efficient sites. Raises InputError for an unknown algorithm or setting, or a value out of range.
 
+    The algorithm is `certified`, or for several facilities `femoea`, and then the rows of `x` are layouts.
     `settings` are the algorithm's: `size` and `max_evaluations` for all, `epsilon` for `certified`, and so on.
     With an mpi4py communicator as `comm`, its ranks share the work and each gets the same front.
     `progress` is called with the share that is done and the evaluations so far. If the file `checkpoint`
@@ -68,6 +70,7 @@ def solve(
     (20, 2)
     """
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
+    algorithm = chosen_algorithm(algorithm, instance.facilities)
     checked = checked_settings(algorithm, settings)
     options = {"seed": seed, "objectives": objectives, "team": Team(comm), "progress": progress}
     return solve_checked(instance, algorithm, checked, store, **options)

@@ -1,4 +1,4 @@
-"""Using the other cores. Only the planner's job and preparing do: a run of a solver has one core for each rank."""
+"""Using the other cores. Only reading, preparing and the planner's job do: a solver has one core for each rank."""
 
 import contextlib
 import multiprocessing
@@ -14,11 +14,25 @@ from semihpc import progress
 from semihpc.machine import usable_cores
 
 Result = TypeVar("Result")
-_allowed = ContextVar("cores", default=1)
+_allowed, _threads = ContextVar("cores", default=1), ContextVar("threads", default=1)
 
 
 def allowed_cores() -> int:
     return _allowed.get()
+
+
+def allowed_threads() -> int:
+    return max(_allowed.get(), _threads.get())
+
+
+@contextlib.contextmanager
+def with_threads_on_all_cores() -> Iterator[None]:
+    """But no other process, since the caller may be one that must not fork."""
+    token = _threads.set(usable_cores())
+    try:
+        yield
+    finally:
+        _threads.reset(token)
 
 
 @contextlib.contextmanager
@@ -64,6 +78,7 @@ def become_a_helper() -> None:
 
     progress.watchers.clear()
     _allowed.set(1)
+    _threads.set(1)
     threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 

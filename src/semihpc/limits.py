@@ -7,6 +7,7 @@ LARGEST, SMALLEST = 1e30, 1e-30
 MAX_POINTS = 1_000_000
 MAX_VERTICES = 1_000_000
 
+MAX_FACILITIES, MAX_EXISTING = 20, 1000
 MAX_JOBS = 100_000  # of a study
 MAX_WAITS = 1_000_000  # of a study's jobs, for the runs that give their budgets
 

@@ -76,5 +76,4 @@ onstart:
         workflow.register_resource("cores_here", CORES_HERE)
     elif workflow.executor_plugin.name == "slurm":
         keep_to_the_submit_limit()
-    compile_for = ["--objectives", ",".join(study.config.objectives), "--points", str(study.most_points())]
-    subprocess.run([sys.executable, "-m", "semihpc", "compile", *compile_for], check=True)
+    subprocess.run([sys.executable, "-m", "semihpc", *study.compile_arguments()], check=True)

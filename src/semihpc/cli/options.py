@@ -23,7 +23,11 @@ InstancePath = Annotated[
     Path, typer.Argument(metavar="INSTANCE", help="An instance file (.yaml), or a table or raster of people alone.")
 ]
 Algorithm = Annotated[
-    str, typer.Option(help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plugin's.")
+    str | None,
+    typer.Option(
+        help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plugin's.  "
+        "[default: certified, or for several facilities femoea]"
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same front.")]
 ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Refuse to run on any other number of ranks.")]

@@ -30,30 +30,37 @@ log = logging.getLogger(__name__)
 def evaluate(
     path: InstancePath,
     *,
-    sites: Annotated[Path | None, typer.Option(help="A table of sites: x,y or lon,lat.")] = None,
+    sites: Annotated[
+        Path | None, typer.Option(help="A table of sites, x,y or lon,lat; or of layouts, x1,y1,x2,y2.")
+    ] = None,
     at: Annotated[tuple[float, float] | None, typer.Option(metavar="X Y", help="Or one site.")] = None,
+    layout: Annotated[str | None, typer.Option(metavar="X1,Y1,X2,Y2", help="Or one layout.")] = None,
     ground_cache: GroundCache = None,
     keys: dict[str, Any],
 ) -> None:
-    """Print the objectives at given sites, as CSV."""
+    """Print the objectives at given sites or layouts, as CSV."""
     from semihpc.io.instances import build_instance
-    from semihpc.io.sites import as_csv, read_sites, site_columns, warn_of_swapped
+    from semihpc.io.layouts import read_layouts
+    from semihpc.io.sites import as_csv, site_columns, warn_of_swapped
     from semihpc.model.problem import Problem, checked_sites
     from semihpc.progress import step
 
-    if (sites is None) == (at is None):
-        raise InputError("give either --sites FILE or --at X Y")
+    if [sites, at, layout].count(None) != 2:
+        raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2")
     read = InstanceKeys.read(path, keys)
     instance = build_instance(path, read, ground_cache)
     if sites:
-        x, names = read_sites(sites, instance.frame, read.for_other_table("sites"))
+        x, names = read_layouts(sites, instance, read.for_other_table("sites"))
+    elif at and instance.facilities > 1:
+        raise InputError(f"--at is one site, but facilities is {instance.facilities}; give --layout or --sites")
     else:
-        x, names = checked_sites(at or ()), ["The site"]
+        numbers = at or (layout or "").split(",")
+        x, names = checked_sites(numbers, instance.facilities), ["The site" if at else "The layout"]
     problem, plane = Problem(instance), instance.frame.to_plane(x)
     warn_of_swapped(instance, x, names)
     with step(f"Evaluating {len(x):,} sites"):
-        values, feasible = problem.evaluate(plane), instance.region.contains(plane)
-        text = as_csv(site_columns(instance.frame.columns, x, problem.objectives, values, feasible))
+        values, feasible = problem.evaluate(plane), problem.region.contains(plane)
+        text = as_csv(site_columns(instance.columns, x, problem.objectives, values, feasible))
     print_result(text)
 
 
@@ -62,7 +69,7 @@ def evaluate(
 def solve(
     path: InstancePath,
     *,
-    algorithm: Algorithm = "certified",
+    algorithm: Algorithm = None,
     out: Annotated[Path | None, typer.Option(help="A .h5, .csv or .geojson file. Without it, CSV is printed.")] = None,
     seed: Seed = 1,
     checkpoint: Annotated[
@@ -81,7 +88,7 @@ def solve(
     settings: dict[str, Any],
     keys: dict[str, Any],
 ) -> None:
-    """Find efficient sites.
+    """Find efficient sites, or layouts of several facilities.
 
     To use several cores or nodes, put `mpiexec -n 4` before the same command. The result is the same.
     """
@@ -92,13 +99,15 @@ def solve(
     from semihpc.io.plugins import load_plugin
     from semihpc.io.runs import check_suffix, front_columns, mean_budget, stored_evaluations
     from semihpc.io.sites import as_csv
-    from semihpc.solvers.registry import checked_settings, find_solver
+    from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
     from semihpc.solvers.team import Team
 
     team = Team.launched(expect_ranks)
     with failing_together(team):
         for file in plugin or []:
             load_plugin(file)
+        read = InstanceKeys.read(path, keys)
+        algorithm = chosen_algorithm(algorithm, read.counts[-1])
         solver = find_solver(algorithm)
         if team.size > 1 and not solver.parallel:
             log.warning(f"{algorithm} is serial, so only rank 0 works.")
@@ -109,7 +118,6 @@ def solve(
             spent, cap = list(map(stored_evaluations, budget_from)), settings.get("max_evaluations")
             settings["max_evaluations"] = mean_budget(spent, cap) if isinstance(cap, int | float | None) else cap
         checked = checked_settings(algorithm, settings)
-        read = InstanceKeys.read(path, keys)
         with team.rank_zero_first(read.has_ground):
             instance = build_instance(path, read, ground_cache)
         if out and team.rank == 0:

@@ -47,18 +47,22 @@ def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[
     with on_all_cores():
         instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
     print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance, ground_cache))))
-    warm_up(usable_cores(), instance.objectives or None, roads=instance.roads is not None, points=len(instance.points))
+    kind = {"roads": instance.roads is not None, "several": not instance.is_alone}
+    warm_up(usable_cores(), instance.objectives or None, points=len(instance.points), **kind)
 
 
 def compile_kernels(
     objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="For these, not the paper's.")] = None,
     points: Annotated[int, typer.Option(min=0, help="Also for instances with this many points.")] = 0,
+    facilities: Annotated[int, typer.Option(min=1, help="Also for layouts of this many.")] = 1,
 ) -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
     from semihpc.machine import usable_cores
     from semihpc.solvers.warm_up import warm_up
 
     warm_up(usable_cores(), objectives, points=points)
+    if facilities > 1:
+        warm_up(usable_cores(), objectives, points=points, several=True)
 
 
 def check(

@@ -20,11 +20,11 @@ class Chains(NamedTuple):
     lengths: Floats
     of_edge: Ints
     offsets: Floats  # of each edge's two vertices, from the first end of its chain
-    entering: Floats  # the weight that comes onto the network at each junction
+    entries: Ints  # the junction at which each person comes onto the network
 
     @classmethod
-    def of(cls, graph: Graph, entries: Ints, weights: Floats) -> "Chains":
-        """`entries` are the vertices at which these weights come on. They are junctions, as is a change of kind."""
+    def of(cls, graph: Graph, entries: Ints) -> "Chains":
+        """`entries` are the vertices at which people come on. They are junctions, as is a change of kind."""
         is_junction = np.bincount(graph.edges.ravel(), minlength=len(graph.xy)) != 2
         is_junction[entries] = True
         kind_at = np.zeros(len(graph.xy), dtype=int)
@@ -48,21 +48,14 @@ class Chains(NamedTuple):
             lengths=offsets[copies[ends[:, 1]]],
             of_edge=np.searchsorted(labels[copies[ends[:, 0]]], labels[apart[:, 0]]),
             offsets=offsets[apart],
-            entering=np.bincount(junction[entries], weights, junction[-1] + 1).astype(float),
+            entries=junction[entries],
         )
 
-    def links(self) -> sparse.csr_array:
-        """Of several chains between two junctions only the shortest, since a sparse matrix would add them up."""
-        order = np.argsort(self.lengths, kind="stable")
-        pairs, first = np.unique(np.sort(self.ends[order], axis=1), axis=0, return_index=True)
-        both_ways, count = np.vstack([pairs, pairs[:, ::-1]]), len(self.entering)
-        return sparse.csr_array((np.tile(self.lengths[order][first], 2), tuple(both_ways.T)), shape=(count, count))
-
-    def as_map(self, graph: Graph, approach: float) -> RoadMap:
+    def as_map(self, graph: Graph, approaches: Floats) -> RoadMap:
         order = np.lexsort((self.offsets.min(axis=1), self.of_edge))
         chain, edges = self.of_edge[order], graph.edges[order]
         forwards = np.where(self.offsets[order, :1] <= self.offsets[order, 1:], edges, edges[:, ::-1])
         begins = np.diff(chain, prepend=-1) > 0
         kept = np.column_stack([begins, np.ones(len(begins), dtype=bool)])
         xy, stretch, kinds = graph.xy[forwards[kept]], np.repeat(chain, 1 + begins), graph.kinds[order][begins]
-        return RoadMap(xy, stretch, self.ends, self.lengths, kinds, self.entering, np.array(approach))
+        return RoadMap(xy, stretch, self.ends, self.lengths, kinds, self.entries, approaches)

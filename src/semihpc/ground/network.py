@@ -42,9 +42,8 @@ def prepare_roads(
         joined = _joined(lines, JOIN_KM if frame.plane_crs else 1e-6 * around.envelope.length / 2)
         main, cut_off = _main_part(joined, around.envelope, source, notes)
         graph, entries, stretches = _with_entries(main, people, source)
-    chains, approach = Chains.of(graph, entries, weights), float(np.sum(weights * stretches))
     pieces = road_costs(graph, entries, weights)
-    pieces[:, 5:] += approach
+    pieces[:, 5:] += float(np.sum(weights * stretches))
 
     unit = "km" if frame.plane_crs else "units"
     far = stretches > FAR_KM
@@ -60,7 +59,7 @@ def prepare_roads(
             f"{source.file.name}: {share_far:.0%} of the people are over {FAR_KM:g} km from a road, and go that way "
             "in a straight line. Does the file cover the region, with its minor roads?"
         )
-    return Network(pieces, chains.as_map(graph, approach), report, notes)
+    return Network(pieces, Chains.of(graph, entries).as_map(graph, stretches), report, notes)
 
 
 def _closest_shares(graph: Graph, edges: Ints, places: Floats) -> Floats:

@@ -27,26 +27,26 @@ class Projection(Frame):
 
     def place(self, crs: str, xy: Floats) -> Floats:
         """From any system to the plane. Infinite where that fails."""
-        return apply(operation(crs, self.plane_crs, self.centre), xy)
+        return apply(operation(crs, self.plane_crs, self.centre), xy.reshape(-1, 2)).reshape(xy.shape)
 
     def unplace(self, crs: str, sites: Floats) -> Floats:
         """From the plane to any system, so that `place` leads back.
 
         PROJ's inverse of a datum shift, and of some projections, misses by millimetres. Aiming off mends that.
         """
-        way = operation(crs, self.plane_crs, self.centre)
+        way, shape, sites = operation(crs, self.plane_crs, self.centre), sites.shape, sites.reshape(-1, 2)
         xy = apply(way, sites, "INVERSE")
         missed = apply(way, xy) - sites
         off = np.isfinite(missed).all(axis=1) & (np.abs(missed) > EXACT_KM).any(axis=1)
         if off.any():
             xy[off] = apply(way, sites[off] - missed[off], "INVERSE")
-        return xy
+        return xy.reshape(shape)
 
     def to_plane(self, sites: Floats) -> Floats:
         placed = self.place(self.crs, sites)
-        lost = ~np.isfinite(placed).all(axis=1)
+        lost = ~np.isfinite(placed.reshape(-1, 2)).all(axis=1)
         if lost.any():
-            site = sites[lost.argmax()]
+            site = sites.reshape(-1, 2)[lost.argmax()]
             could_swap = self.columns[0] == "lon" and abs(site[0]) <= 90
             hint = "; are longitude and latitude swapped?" if could_swap else ""
             raise InputError(f"{site.tolist()} is no place on Earth as {','.join(self.columns)}{hint}")

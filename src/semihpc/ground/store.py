@@ -66,18 +66,20 @@ def kept(kind: str, inputs: Any, prepare: Callable[[], Arrays], folder: Path | N
 
 @functools.cache
 def _software() -> list[str]:
-    return [source_hash("ground", "io", "model"), *map(_version, LIBRARIES)]
+    return [source_hash("ground", "io", "model"), *map(str, library_versions().items())]
 
 
 def _array_hash(array: np.ndarray) -> str:
     return hashlib.sha256(array.tobytes()).hexdigest()
 
 
-def _version(library: str) -> str:
-    try:
-        return metadata.version(library)
-    except metadata.PackageNotFoundError:
-        return ""
+def library_versions() -> dict[str, str]:
+    """Of those that are installed."""
+    versions = {}
+    for library in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions
 
 
 def _save(path: Path, arrays: Arrays) -> None:

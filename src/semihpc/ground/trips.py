@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.cores import allowed_cores
+from semihpc.cores import allowed_threads
 from semihpc.ground.chains import Chains
-from semihpc.ground.hierarchy import hierarchy_of
 from semihpc.ground.road_lines import Graph
+from semihpc.model.hierarchy import hierarchy_of
 from semihpc.model.shortest_ways import ROUNDING, Hierarchy, Sources, Stretches, Totals, add_up_ways
 from semihpc.native import Floats, Ints
 from semihpc.native.lanes import WIDTH, aligned
@@ -31,7 +31,7 @@ def road_costs(graph: Graph, entries: Ints, weights: Floats) -> Floats:
     `entries` are the vertices at which these weights come on.
     """
     with step("Preparing the roads"):
-        chains = Chains.of(graph, entries[:1], weights[:1])  # a ring needs one junction
+        chains = Chains.of(graph, entries[:1])  # a ring needs one junction
         entering = np.bincount(entries, weights, len(graph.xy)).astype(float)
         vertices, place = np.flatnonzero(entering), np.empty(len(graph.xy), dtype=int)
         place[graph.edges.ravel()] = np.arange(graph.edges.size)
@@ -56,7 +56,7 @@ class _Sums:
         order = np.lexsort((entries.offset, entries.chain))
         self.entries = entries = _Entries(entries.chain[order], entries.offset[order], entries.weight[order])
 
-        hierarchy, numbers = hierarchy_of(chains.links())
+        hierarchy, numbers = hierarchy_of(chains.ends, chains.lengths)
         stretches = Stretches(numbers[chains.ends].astype(np.uint32), chains.lengths, self.bins, self.first_bin)
         totals, to_ends = _add_up(hierarchy, stretches, entries)
         self.at_start = totals.to_junction[stretches.ends[:, 0]]
@@ -114,7 +114,7 @@ def _add_up(hierarchy: Hierarchy, stretches: Stretches, entries: _Entries) -> tu
         return own
 
     totals, firsts = nothing(), range(0, len(sources.weights), BATCHES_IN_A_TASK)
-    with step("Finding everyone's ways by road") as finding, ThreadPoolExecutor(allowed_cores()) as pool:
+    with step("Finding everyone's ways by road") as finding, ThreadPoolExecutor(allowed_threads()) as pool:
         for first, own in zip(firsts, pool.map(task, firsts), strict=True):
             finding.done = first / len(sources.weights)
             for summed, part in zip(totals, own, strict=True):

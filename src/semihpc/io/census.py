@@ -183,15 +183,13 @@ class TableCensus(Census):
 
 
 def _rows_that_may_repeat(xy: Floats) -> list[int]:
-    """Those whose place gives the same number as another's. A hash of it first rules out most."""
+    """Those whose place gives nearly the same number as another's, in their order."""
     slanted = xy[:, 0] + xy[:, 1] / np.pi + 0.0  # on a grid, a plain sum would often tie; and −0 is 0
-    slots = 1 << (4 * len(xy)).bit_length()
-    hashes, rows = slanted.view(np.int64) & (slots - 1), np.arange(len(xy), dtype=np.int32)
-    last = np.empty(slots, dtype=np.int32)
-    last[hashes] = rows
-    rivals = last[hashes]
-    suspect = rivals != rows
-    suspect[rivals[suspect]] = True
-    suspects = np.flatnonzero(suspect)
-    _, which, counts = np.unique(slanted[suspects], return_inverse=True, return_counts=True)
-    return suspects[counts[which] > 1].tolist()
+    # Each row's number rides in the lowest bits, since sorting is many times faster than argsort.
+    keys, bits = slanted.view(np.int64), len(xy).bit_length()
+    keys >>= bits
+    keys <<= bits
+    keys |= np.arange(len(xy))
+    keys.sort()
+    tied = np.flatnonzero((keys[1:] ^ keys[:-1]) >> bits == 0)
+    return np.unique(keys[np.append(tied, tied + 1)] & ((1 << bits) - 1)).tolist()

@@ -52,7 +52,7 @@ class CheckpointFile:
         return time.monotonic() - self._saved_at >= self.seconds
 
     def save(self, identity: Mapping[str, Any], state: State) -> None:
-        with hdf5.creating(self.path, "checkpoint") as file:
+        with hdf5.creating(self.path, "checkpoint", identity.get("facilities", 1)) as file:
             file.attrs.update(identity=json.dumps(identity), semihpc=semihpc.__version__)
             for name, values in state.items():
                 hdf5.put(file, name, values)

@@ -12,7 +12,12 @@ import numpy as np
 from semihpc.errors import InputError
 from semihpc.io.atomic import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest. A file has the oldest version that can hold it, so that more programs read it
+
+
+def version_for(facilities: int) -> int:
+    """Version 2 brought layouts."""
+    return 1 if facilities == 1 else 2
 
 
 class _PatientFile(io.FileIO):
@@ -42,11 +47,11 @@ class _PatientFile(io.FileIO):
 
 
 @contextlib.contextmanager
-def creating(path: Path, kind: str) -> Iterator[h5py.File]:
+def creating(path: Path, kind: str, facilities: int = 1) -> Iterator[h5py.File]:
     with replacing(path) as draft, _PatientFile(draft, "w+") as raw:
         try:
             with h5py.File(raw, "w", libver=("v110", "v110")) as file:  # this layout checksums its metadata
-                file.attrs.update(format_version=FORMAT_VERSION, kind=kind)
+                file.attrs.update(format_version=version_for(facilities), kind=kind)
                 yield file
         finally:
             if raw.failure:

@@ -1,6 +1,7 @@
 """The keys of an instance. Each is declared once, here, and is then also a flag and a keyword."""
 
 import os
+import re
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +14,7 @@ from semihpc.io.sources import Source, Zone
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.text import split_part
 from semihpc.io.yaml_files import read_yaml
-from semihpc.limits import LARGEST, MOST_AVERSION, SMALLEST
+from semihpc.limits import LARGEST, MAX_FACILITIES, MOST_AVERSION, SMALLEST
 from semihpc.settings import Settings, key
 
 ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
@@ -58,6 +59,11 @@ class InstanceKeys(TableOptions):
     buffer_km: float = key(0, "Keep this far from every town.", **NOT_NEGATIVE)
     buffer_km_per_weight: float = key(0, "And this much farther for each unit of its weight.", **NOT_NEGATIVE)
     parcel_ha: float = key(0, "The site is the centre of a disc of this area, all on usable land.", **NOT_NEGATIVE)
+    # Facilities
+    facilities: str | int = key(1, "How many new ones to place. site also takes a range, such as 1..5.", metavar="N")
+    separation_km: float = key(0, "The least distance from a new facility to any other.", **NOT_NEGATIVE)
+    existing: Source | None = key(None, "A table or layer of the facilities that are there already.")
+
     # Objection
     objection_km: tuple[float, float] | None = key(
         None, "Nearly everyone objects at NEAR, nearly no one at FAR.", metavar="NEAR FAR"
@@ -98,6 +104,15 @@ class InstanceKeys(TableOptions):
         if isinstance(value, str):
             return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
         return [] if value is False else _as_list(value)
+
+    @field_validator("facilities", mode="before")
+    @classmethod
+    def _count_or_range(cls, value: Any) -> Any:
+        match = re.fullmatch(r"(\d{1,9})(?:\.0)?(?:\s*\.\.\s*(\d{1,9}))?", str(value).strip())
+        fewest, most = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= fewest <= most <= MAX_FACILITIES:
+            raise ValueError(f"it must be a whole number from 1 to {MAX_FACILITIES}, or for site a range such as 1..5")
+        return most if fewest == most else f"{fewest}..{most}"
 
     @field_validator("forbidden", "required", "water", "credits", mode="before")
     @classmethod
@@ -143,6 +158,12 @@ class InstanceKeys(TableOptions):
             for name, field in cls.model_fields.items()
             if {Path, Source, Zone} & {field.annotation, *typing.get_args(field.annotation)}
         ]
+
+    @property
+    def counts(self) -> range:
+        """The numbers of facilities that are asked for."""
+        ends = str(self.facilities).split("..")
+        return range(int(ends[0]), int(ends[-1]) + 1)
 
     @property
     def has_ground(self) -> bool:

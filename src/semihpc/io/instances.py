@@ -11,23 +11,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from semihpc.cores import allowed_cores, meanwhile
+from semihpc.cores import allowed_cores, meanwhile, with_threads_on_all_cores
 from semihpc.errors import InputError, naming, needs_gis
 from semihpc.ground.store import content_hash
 from semihpc.io.atomic import write_text
 from semihpc.io.cautions import kept_warnings
 from semihpc.io.demand import Demand, read_demand
+from semihpc.io.existing import read_existing
 from semihpc.io.frames import is_frame, with_files
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.places import read_places
 from semihpc.io.text import as_unicode
 from semihpc.model.generator import RANGES
 from semihpc.model.ground import Ground
-from semihpc.model.instance import Instance
+from semihpc.model.instance import Instance, circles_around
 from semihpc.model.objectives import checked_objectives
 from semihpc.model.points import Points, once_if_repeated
 from semihpc.model.region import Region
-from semihpc.model.rules import AROUND_TOWNS, Rule, why_nothing_is_left
+from semihpc.model.rules import AROUND_EXISTING, AROUND_TOWNS, Rule, why_nothing_is_left
 from semihpc.native import Floats
 from semihpc.progress import step
 
@@ -48,7 +49,8 @@ def load_instance(
     any table or layer. Prepared land and roads are kept in the folder `ground_cache`, or else in the user's cache.
     Raises InputError, which names the file and the cause.
     """
-    return build_instance(*read_keys(path, keys), ground_cache)
+    with with_threads_on_all_cores():
+        return build_instance(*read_keys(path, keys), ground_cache)
 
 
 def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Path, InstanceKeys]:
@@ -61,14 +63,20 @@ def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Path, InstanceKeys
 def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None) -> Instance:
     """The same, from keys that are already read."""
     folder = Path(ground_cache) if ground_cache else None
+    if len(keys.counts) > 1:
+        raise InputError(f"{path}: facilities is {keys.facilities}, but only site takes a range; give one number")
     _warn_of_changed_inputs(path, keys)
     objectives = checked_objectives(keys.objectives) if keys.objectives else ()
     with kept_warnings([path, *keys.files()]) as cautions:
         demand = read_demand(keys)
+        existing, existing_names = read_existing(keys, demand.frame)
         with naming(path):
-            region, ground, roads = _ground(keys, demand, folder)
+            usable, ground, roads = _ground(keys, demand, folder)
+            region, ground = _less_circles(usable, ground, demand.circles, circles_around(existing, keys.separation_km))
+        _warn_of_far_facilities(keys, existing, existing_names, demand.points, region)
         _check_steepness(demand.points, region, path)
         places = read_places(keys, demand.frame, folder) if keys.places else None
+    ground = ground._replace(places=places, existing_names=existing_names, groups=demand.groups, cell=demand.cell)
     instance = Instance(
         demand.points,
         region,
@@ -81,8 +89,14 @@ def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLi
         roads=roads,
         aversion=keys.aversion,
         objectives=objectives,
-        ground=ground._replace(places=places, groups=demand.groups, cell=demand.cell, cautions=tuple(cautions)),
+        ground=ground._replace(cautions=tuple(cautions)),
+        facilities=keys.counts[0],
+        separation_km=keys.separation_km,
+        existing=existing,
     )
+    if instance.facilities > 1:
+        with naming(path):
+            instance.layouts.any_layout()
     object.__setattr__(instance, "keys", keys)
     return instance
 
@@ -95,7 +109,8 @@ def _warn_of_changed_inputs(path: Path, keys: InstanceKeys) -> None:
             log.warning(f"{file} has changed since {path} was saved, so the plan may differ.")
 
 
-def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Region, Ground, Floats | None]:
+def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Region | None, Ground, Floats | None]:
+    """The land that the rules leave, if any; what is known of it; and the pieces of road."""
     points, frame = demand.points, demand.frame
     box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
     if not keys.bounds and not keys.region:
@@ -106,7 +121,7 @@ def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Re
     is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
     if is_rectangle and not keys.roads:
         area = Region(keys.bounds or box, clearance=frame.clearance)
-        return *_less_circles(area, Ground(area), demand.circles), None
+        return area, Ground(area), None
 
     with needs_gis("a region, a land rule or a road network"):
         from semihpc.ground.area import Area
@@ -126,29 +141,47 @@ def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Re
         log.warning(note)
     usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
     ground = Ground(land.area, tuple(land.rules), parcel_radius(keys), searched.crs if frame.plane_crs else "")
-    region, ground = _less_circles(usable, ground, demand.circles)
-    if not keys.roads:
-        return region, ground, None
+    if not keys.roads or usable is None:
+        return usable, ground, None
     roads, road_map, report, notes = network or roads_of(keys.roads, keys, frame, outline, points, folder)
     for note in notes:
         log.warning(note)
-    return region, ground._replace(road_report=report, road_map=road_map), roads
+    return usable, ground._replace(road_report=report, road_map=road_map), roads
 
 
-def _less_circles(usable: Region | None, ground: Ground, circles: Floats) -> tuple[Region, Ground]:
+def _less_circles(
+    usable: Region | None, ground: Ground, circles: Floats, around_existing: Floats
+) -> tuple[Region, Ground]:
     """Raises InputError if no land is left, and says which rules took it."""
     area = ground.area
     assert area is not None
     segments = np.column_stack([circles[:, :2], circles[:, :2], circles[:, 2] + ground.parcel_radius])
-    if len(segments):
-        rule = Rule(AROUND_TOWNS, Region(area.bounds, buffers=segments, clearance=area.clearance))
-        ground = ground._replace(rules=(*ground.rules, rule))
-    region = usable and usable.with_buffers(segments)
+    for name, buffers in ((AROUND_TOWNS, segments), (AROUND_EXISTING, around_existing)):
+        if len(buffers):
+            rule = Rule(name, Region(area.bounds, buffers=buffers, clearance=area.clearance))
+            ground = ground._replace(rules=(*ground.rules, rule))
+    region = usable and usable.with_buffers(np.vstack([around_existing, segments]))
     if region is None or region.is_empty:
         by_weight = len(np.unique(circles[:, 2])) > 1
         advice = ". buffer_km_per_weight counts weights: see people_per_weight" if by_weight else ""
         raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, ground.rules)}{advice}")
     return region, ground
+
+
+def _warn_of_far_facilities(
+    keys: InstanceKeys, existing: Floats, names: tuple[str, ...], points: Points, region: Region
+) -> None:
+    """A national list has far ones too, but it also has some that are near."""
+    if keys.existing is None:
+        return
+    corners = np.vstack([points.xy.min(axis=0), points.xy.max(axis=0), np.reshape(region.bounds, (2, 2))])
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    beyond = np.maximum(low - existing, existing - high).max(axis=1)
+    if beyond.min() > math.dist(low, high):
+        log.warning(
+            f"{keys.existing.file}: even the nearest, {names[beyond.argmin()]}, lies far from the people and the "
+            "region, so it changes nothing. Are its coordinates swapped, or in another system?"
+        )
 
 
 def _check_steepness(points: Points, region: Region, path: Path) -> None:

@@ -29,7 +29,7 @@ RUN = re.compile(
     r"gen(eration)?)(name|id|no|number|index)?"
 )
 NUMBERED = re.compile(r"(f|o|obj|objective|values?|fitness|)(\d)")
-NO_OBJECTIVE = re.compile(r"|x\d*|y|lon|lat|feasible|name|id|index|unnamed0|site")
+NO_OBJECTIVE = re.compile(r"|(x|y|lon|lat)\d*|feasible|name|id|index|unnamed0|site")
 log = logging.getLogger(__name__)
 
 

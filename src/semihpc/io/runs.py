@@ -29,7 +29,9 @@ _CERTIFICATE = {"dense_x": "dense/x", "dense_f": "dense/f", "cells": "cells", "s
 def write_group(group: h5py.Group, front: Front) -> None:
     hdf5.put(group, "x", front.x)
     hdf5.put(group, "f", front.f)
-    group.attrs["format_version"] = hdf5.FORMAT_VERSION
+    group.attrs["format_version"] = hdf5.version_for(front.facilities)
+    if front.facilities > 1:
+        group.attrs["facilities"] = front.facilities
     group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
     group.attrs.update({name: getattr(front, name) for name in _IF_KNOWN if getattr(front, name)})
     group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
@@ -48,7 +50,8 @@ def write_group(group: h5py.Group, front: Front) -> None:
 def read_group(group: h5py.Group) -> Front:
     attributes = dict(group.attrs)
     x, f = group["x"][()], group["f"][()]
-    if not len(x) or x.shape[1:] != (2,) or f.shape != (len(x), len(attributes["objectives"])):
+    facilities = int(attributes.get("facilities", 1))
+    if not len(x) or x.shape[1:] != (2 * facilities,) or f.shape != (len(x), len(attributes["objectives"])):
         raise ValueError(f"x has shape {x.shape} and f has {f.shape}")
     if not np.isfinite(f).all():
         raise ValueError("f holds values that are not finite")
@@ -66,7 +69,7 @@ def read_group(group: h5py.Group) -> Front:
             subset_epsilon=float(attributes["subset_epsilon"]),
             upper_bounds=bool(group["dense/f"].attrs.get("upper_bounds")),
         )
-    return Front(x, f, **fields)
+    return Front(x, f, facilities=facilities, **fields)
 
 
 def load_front(path: str | os.PathLike[str]) -> Front:
@@ -125,13 +128,13 @@ def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance
     elif path.suffix.lower() == ".geojson":
         write_text(path, as_geojson(_in_wgs84(front, instance, path), columns))
     else:
-        with hdf5.creating(path, "run") as file:
+        with hdf5.creating(path, "run", front.facilities) as file:
             write_group(file, front)
 
 
 def _in_wgs84(front: Front, instance: Instance | None, path: Path) -> Floats:
     crs = front.crs or (instance.frame.crs if instance else "")
-    if not front.plane_crs or crs == LONLAT or (not crs and front.coordinates[0] == "lon"):
+    if not front.plane_crs or crs == LONLAT or (not crs and front.coordinates[0].startswith("lon")):
         return front.x
     if not crs:
         raise InputError(f"{path}: pass `instance`, which knows the coordinate system of these sites")

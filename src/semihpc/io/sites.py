@@ -13,6 +13,7 @@ import numpy as np
 from semihpc.errors import InputError, naming
 from semihpc.io.located import DEGREES, PLANE, Located, read_located
 from semihpc.io.tables.options import TableOptions
+from semihpc.io.tables.table import Table
 from semihpc.io.tables.totals import refuse_totals
 from semihpc.model.instance import LONLAT, Frame, Instance
 from semihpc.native import Floats
@@ -30,9 +31,13 @@ def read_sites(path: Path, frame: Frame, options: TableOptions | None = None) ->
     across = _columns(located, frame)[0]
     refuse_totals(table, across, across)
     sites = located_in_plane(located, frame)[0]
-    names = [name or f"Proposal {number}" for number, name in enumerate(table.text("name"), start=1)]
+    names = proposal_names(table)
     table.say_what_was_understood(f"{len(sites):,} site{'' if len(sites) == 1 else 's'}")
     return sites, names
+
+
+def proposal_names(table: Table) -> list[str]:
+    return [name or f"Proposal {number}" for number, name in enumerate(table.text("name"), start=1)]
 
 
 def _columns(located: Located, frame: Frame) -> tuple[str, ...]:
@@ -62,8 +67,9 @@ def located_in_plane(located: Located, frame: Frame) -> tuple[Floats, Floats]:
 
 
 def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> None:
-    """Of sites that are far from the region, and would be near it with their two coordinates exchanged."""
+    """Of sites, also in layouts, that are far from the region, and would be near it with x and y exchanged."""
     frame, region = instance.frame, instance.region
+    names, sites = [name for name in names for _ in range(sites.shape[1] // 2)], sites.reshape(-1, 2)
 
     def are_near(sites: Floats) -> Any:
         plane = frame.place(frame.crs, sites)
@@ -104,12 +110,14 @@ def _csv_cell(value: Any) -> Any:
 
 
 def as_geojson(lonlat: Floats, properties: Columns) -> str:
+    """A layout is a MultiPoint."""
+    kind, places = ("Point", lonlat) if lonlat.shape[1] == 2 else ("MultiPoint", lonlat.reshape(len(lonlat), -1, 2))
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": place},
+            "geometry": {"type": kind, "coordinates": place},
             "properties": dict(zip(properties, values, strict=True)),
         }
-        for place, *values in zip(lonlat.tolist(), *properties.values(), strict=True)
+        for place, *values in zip(places.tolist(), *properties.values(), strict=True)
     ]
     return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"

@@ -43,12 +43,13 @@ class Enclosure(NamedTuple):
 
 
 @inline
-def _least_exponent(table: Floats, cell: Cell) -> float:
+def least_shift(table: Floats, cell: Cell) -> float:
+    """Over the cell, repulsions are counted in units of exp(−shift), so that the largest does not underflow."""
     lowest = splat(math.inf)
     for block in range(len(table)):
         nearest = maximum(distance(table, block, cell.x, cell.y) - reach(table, block, cell), 0.0)
         lowest = minimum(lowest, exponent(table, block, nearest))
-    return lanes.least(lowest)
+    return max(0.0, lanes.least(lowest))
 
 
 @inline
@@ -100,7 +101,7 @@ def summed_up(cell: Cell, parts: Floats, unit: float) -> Enclosure:
 @inline
 def enclose(points: Packed, parts: Floats, cell: Cell) -> Enclosure:
     table = points.repelled
-    shift = max(0.0, _least_exponent(table, cell))
+    shift = least_shift(table, cell)
     unit = math.exp(-shift)
     for block in range(len(table)):
         d, inverse, rise_x, rise_y = tangent(table, block, cell)

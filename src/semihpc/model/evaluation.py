@@ -8,6 +8,7 @@ from semihpc.model.burden import Burden, weigh
 from semihpc.model.distances import cell_of
 from semihpc.model.enclosure import PARTS, enclose
 from semihpc.model.instance import Instance
+from semihpc.model.objective import Objective
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.model.packing import Packed
 from semihpc.model.sorting import Buckets, sort_table
@@ -35,7 +36,7 @@ class Model(NamedTuple):
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Model":
         points = Packed.of(instance.points)
         first, second, third = [*(CODES[name] for name in objectives), NOTHING][:3]
-        is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.roads is None
+        is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.road_network is None
         compiled = COMPILED_TOGETHER if is_usual else objectives
         own = tuple(
             objective.for_value(instance, points) if name in compiled else None
@@ -44,6 +45,10 @@ class Model(NamedTuple):
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
         sorts = any(OBJECTIVES[name].sorts for name in objectives)
         return cls(points, scratch, Buckets.for_table(len(scratch)), (first, second, third), sorts, own)
+
+    def only(self, objective: str) -> "Model":
+        """One of those chosen, as the first value. It runs the same compiled code."""
+        return self._replace(chosen=(CODES[objective], NOTHING, NOTHING), sorts=OBJECTIVES[objective].sorts)
 
 
 class Workspace(NamedTuple):
@@ -59,6 +64,11 @@ class Workspace(NamedTuple):
             for objective, for_value in zip(OBJECTIVES.values(), model.own, strict=True)
         )
         return cls(aligned(len(model.points.repelled), PARTS), own)
+
+
+def in_turn(wanted: Callable[[Objective], bool]) -> Callable[..., Values]:
+    """Compiled code for the values of such objectives."""
+    return _in_turn({name: objective.value for name, objective in OBJECTIVES.items() if wanted(objective)})
 
 
 def _in_turn(functions: dict[str, Callable[..., float]]) -> Callable[..., Values]:
@@ -88,9 +98,9 @@ def _in_turn(functions: dict[str, Callable[..., float]]) -> Callable[..., Values
     return all_of_them
 
 
-_before_sorting = _in_turn({name: objective.value for name, objective in OBJECTIVES.items() if not objective.sorts})
-_after_sorting = _in_turn({name: objective.value for name, objective in OBJECTIVES.items() if objective.sorts})
-_bounds = _in_turn({name: objective.bound for name, objective in OBJECTIVES.items()})
+_before_sorting = in_turn(lambda objective: not objective.sorts)
+after_sorting = in_turn(lambda objective: objective.sorts)
+bounds_from = _in_turn({name: objective.bound for name, objective in OBJECTIVES.items()})
 
 
 @inline
@@ -99,7 +109,7 @@ def values_at(model: Model, x: float, y: float) -> Values:
     values = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
     if model.sorts:
         sort_table(model.scratch, len(model.points.repelled), model.buckets)
-    return _after_sorting(model.own, model, burden, values)
+    return after_sorting(model.own, model, burden, values)
 
 
 @kernel
@@ -120,10 +130,10 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
             i = first + k
             burden = Burden(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])
             so_far = values[i, 0], values[i, 1], values[i, 2]
-            values[i, 0], values[i, 1], values[i, 2] = _after_sorting(model.own, model, burden, so_far)
+            values[i, 0], values[i, 1], values[i, 2] = after_sorting(model.own, model, burden, so_far)
 
 
 @inline
 def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, y1: float) -> Values:
     """No site in [x0, x1] × [y0, y1] has a lower value, in any objective."""
-    return _bounds(work.own, model, enclose(model.points, work.parts, cell_of(x0, y0, x1, y1)), (0.0, 0.0, 0.0))
+    return bounds_from(work.own, model, enclose(model.points, work.parts, cell_of(x0, y0, x1, y1)), (0.0, 0.0, 0.0))

@@ -1,4 +1,4 @@
-"""What a planner is told about an instance. None of it changes the front."""
+"""What a planner is told about an instance. Only the road map can change a front, and only with several facilities."""
 
 import math
 from collections.abc import Mapping
@@ -31,8 +31,8 @@ class RoadMap(NamedTuple):
     ends: Ints  # two junctions for each stretch
     lengths: Floats
     kinds: Ints
-    entering: Floats  # the weight that comes onto the network at each junction
-    approach: Floats  # one number: Σ w⁺ × the straight way to it
+    entries: Ints  # the junction at which each point that is served comes onto the network
+    approaches: Floats  # and its straight way there
 
 
 class Ground(NamedTuple):
@@ -44,5 +44,6 @@ class Ground(NamedTuple):
     road_report: str = ""
     road_map: RoadMap | None = None
     places: Places | None = None
+    existing_names: tuple[str, ...] = ()
     groups: Mapping[str, Floats] = {}  # for each point, the people who belong to it
     cell: Floats | None = None  # if the points are a raster's, the two sides of a cell as rows

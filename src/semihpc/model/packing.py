@@ -39,6 +39,12 @@ class Packed(NamedTuple):
         return all(np.ptp(self.objectors(parameter)) == 0 for parameter in CURVE)
 
 
+def served_points(points: Points) -> Floats:
+    """All of A+, in their own order, laid out as `Packed.attracted`."""
+    table = np.array([points.x, points.y, *_of_each(points.b1, points.b2, points.theta), points.w_plus])
+    return _in_blocks(table[:, points.w_plus > 0])
+
+
 def norm_coefficients(b1: Floats, b2: Floats, theta: Floats) -> Floats:
     """XX, XY and YY: the Cholesky factor of the norm's quadratic form."""
     cos, sin = np.cos(np.radians(theta)), np.sin(np.radians(theta))

@@ -8,7 +8,7 @@ import numpy as np
 from semihpc.model.region import Region
 from semihpc.native import Floats
 
-BORDER, AROUND_TOWNS = "Border", "Around towns"
+BORDER, AROUND_TOWNS, AROUND_EXISTING = "Border", "Around towns", "Around existing facilities"
 SAMPLES = 200_000  # evenly spread, which gives a share to about 0.05 percentage points
 _STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # Roberts's R2 sequence, which no grid lines up with
 

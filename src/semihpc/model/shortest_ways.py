@@ -134,7 +134,6 @@ def add_up_ways(
         _descend(hierarchy, load(sources.weights, batch), totals, ways, reached)
         _find_turns(stretches, sources, batch, totals, ways)
         for lane in range(WIDTH):
+            own = int(sources.stretches[batch, lane])
             for side in range(2):
-                sources.to_ends[batch, lane, side] = ways[
-                    stretches.ends[int(sources.stretches[batch, lane]), side], lane
-                ]
+                sources.to_ends[batch, lane, side] = ways[stretches.ends[own, side], lane]

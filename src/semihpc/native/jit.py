@@ -51,3 +51,10 @@ def inline(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """Like `inline`, for a thin wrapper of routines: compiled alone, it would compile them all once more."""
     return _compile(function, inline="always", no_cpython_wrapper=True, pipeline_class=LinkOnly)
+
+
+@inline
+def copy(source: Floats, target: Floats) -> None:
+    """`target[:] = source`, which would allocate in case the two overlap."""
+    for i in range(len(source)):
+        target[i] = source[i]

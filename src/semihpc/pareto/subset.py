@@ -30,9 +30,14 @@ class Selection(NamedTuple):
 
 
 def hypervolume_subset(
-    values: Floats, size: int, *, exchange_passes: int = 1, progress: OnProgress | None = None
+    values: Floats,
+    size: int,
+    *,
+    start: Ints | None = None,
+    exchange_passes: int = 1,
+    progress: OnProgress | None = None,
 ) -> Ints:
-    """`size` rows of a front, with each objective's best. O(size · k).
+    """`size` rows of a front, with each objective's best. Rows to `start` from are taken first. O(size · k).
 
     >>> front = np.array([[0, 1], [0.1, 0.9], [0.4, 0.4], [1, 0]])
     >>> sorted(hypervolume_subset(front, 3).tolist())
@@ -45,8 +50,9 @@ def hypervolume_subset(
     values = values.take(order, axis=0)
     normalised = scale.apply(values)
     best = list(dict.fromkeys(extremes(values)[:count].tolist()))
+    given = best if start is None else list(dict.fromkeys([*best, *order.argsort()[start].tolist()]))[:size]
     picks = np.zeros(size, dtype=np.int64)
-    picks[: len(best)] = best
+    picks[: len(given)] = given
     room = REFERENCE - normalised
     selection = Selection(
         values=normalised,
@@ -57,7 +63,7 @@ def hypervolume_subset(
         boxes=np.empty((3 * size + 3, 5)),
     )
     for turns in in_batches(0, size * (1 + exchange_passes), TURN_COST * len(values), progress):
-        _choose(selection, picks, len(best), *turns)
+        _choose(selection, picks, len(best), len(given), *turns)
     return order[picks]
 
 
@@ -147,14 +153,14 @@ def _take_out(selection: Selection, row: int, chosen: int) -> int:
 
 
 @kernel
-def _choose(selection: Selection, picks: Ints, fixed: int, first: int, end: int) -> None:
+def _choose(selection: Selection, picks: Ints, fixed: int, given: int, first: int, end: int) -> None:
     """The first `size` turns each add a pick, and the later ones each exchange one."""
     size = len(picks)
     for turn in range(first, end):
         k = turn % size
         if turn < size:
             best = _add(selection, picks[k], k)
-            if fixed <= k + 1 < size:
+            if given <= k + 1 < size:
                 picks[k + 1] = best
         elif k >= fixed:
             picks[k] = _take_out(selection, picks[k], size)

@@ -1,4 +1,7 @@
-"""A few distinct candidate areas: which efficient sites stand for them, and the land around each that is as good."""
+"""A few distinct candidate areas: which efficient sites stand for them, and the land around each that is as good.
+
+With several facilities a candidate is a layout, and its area is the land around each of them.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,11 +25,18 @@ ROUGH = 0.02  # with many points, an outline is drawn from values that err by a 
 EVALUATED_POINTS = 40_000_000  # for each area: sites × demand points
 
 
+def distances(layouts: Floats, others: Floats) -> Floats:
+    """Between each two: the farthest that a facility of either is from the other's nearest."""
+    own, other = (np.ascontiguousarray(rows).view(complex) for rows in (layouts, others))
+    gaps = np.abs(own[:, None, :, None] - other[:, None, :])
+    return np.maximum(gaps.min(axis=2).max(axis=2), gaps.min(axis=3).max(axis=2))
+
+
 def choose_sites(plane: Floats, normalised: Floats, first: int, diagonal: float) -> list[int]:
     """After `first`, always the row that most helps those who weigh the objectives differently, and is not near."""
     regret, chosen, apart = regrets(normalised), [first], APART * diagonal
     while len(chosen) < MOST and apart > APART * diagonal / 20:
-        far = np.linalg.norm(plane[:, None] - plane[chosen], axis=2).min(axis=1) >= apart
+        far = distances(plane, plane[chosen]).min(axis=1) >= apart
         gains = np.where(far, (regret[chosen].min(axis=0) - regret).clip(min=0).mean(axis=1), -1)
         if len(chosen) >= FEWEST and gains.max() < WORTH_LISTING:
             break
@@ -37,27 +47,39 @@ def choose_sites(plane: Floats, normalised: Floats, first: int, diagonal: float)
     return chosen
 
 
-def land_around(problem: Problem, sites: Floats, span: Floats, eligible: Any, *, clustered: bool) -> list[Any]:
-    """For each site, the parcels nearby that are nearly as good on every count, short of another site's."""
-    instance = problem.instance
+def land_around(problem: Problem, layouts: Floats, span: Floats, eligible: Any, *, clustered: bool) -> list[Any]:
+    """For each site, the parcels nearby that are nearly as good on every count, short of another site's.
+
+    For a layout, those to which any one facility could move.
+    """
+    instance, count = problem.instance, len(problem.objectives)
     reach, radius = APART * instance.region.diagonal, instance.ground.parcel_radius
-    sheet = eligible.envelope.buffer(2 * reach + radius)
-    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=sheet, ordered=True))
-    count = len(problem.objectives)
     sums = ClusteredSums(problem) if clustered else ExactSums(problem)
-    half = int(np.clip(np.sqrt(EVALUATED_POINTS / sums.points) / 2, 6, 30))
+    half = int(np.clip(np.sqrt(EVALUATED_POINTS / sums.points / instance.facilities) / 2, 6, 30))
 
-    def in_ranges(places: Floats) -> Floats:
-        return sums.roughly(places, np.append(span, 1)[:3] * ROUGH)[:, :count] / span
+    def around(sites: Floats, facility: int) -> Any:
+        def in_ranges(places: Floats) -> Floats:
+            moved = np.tile(sites, (len(places), 1, 1))
+            moved[:, facility] = places
+            return sums.roughly(moved.reshape(len(places), -1), np.append(span, 1)[:3] * ROUGH)[:, :count] / span
 
-    areas = []
-    for site, own in zip(sites, cells if len(sites) > 1 else [sheet], strict=True):
-        centre = shapely.Point(site)
-        good = _nearly_as_good(in_ranges, site, reach, half).intersection(centre.buffer(reach))
+        centre, others = shapely.Point(sites[facility]), shapely.multipoints(np.delete(sites, facility, axis=0))
+        good = _nearly_as_good(in_ranges, sites[facility], reach, half).intersection(centre.buffer(reach))
         centres = good.union(centre.buffer(reach / 100)).intersection(eligible)
+        if len(sites) > 1 and instance.separation_km:
+            centres = centres.difference(others.buffer(instance.separation_km))
         land = shapely.union_all([*polygons_of(centres), centre.buffer(reach / 1000)])
-        areas.append(shapely.multipolygons(polygons_of((land.buffer(radius) if radius else land).intersection(own))))
-    return areas
+        return land.buffer(radius) if radius else land
+
+    areas = [
+        shapely.union_all([around(sites, facility) for facility in range(len(sites))])
+        for sites in layouts.reshape(len(layouts), -1, 2)
+    ]
+    if instance.facilities == 1 and len(layouts) > 1:
+        sheet = eligible.envelope.buffer(2 * reach + radius)
+        cells = shapely.voronoi_polygons(shapely.multipoints(layouts), extend_to=sheet, ordered=True)
+        areas = shapely.intersection(areas, shapely.get_parts(cells))
+    return [shapely.multipolygons(polygons_of(land)) for land in areas]
 
 
 def _nearly_as_good(in_ranges: Callable[[Floats], Floats], site: Floats, reach: float, half: int) -> Any:

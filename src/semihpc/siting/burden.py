@@ -1,4 +1,4 @@
-"""Who bears a site: by named place, and for each group against everyone."""
+"""Who bears a site or a layout, with the facilities that exist: by named place, and for each group against everyone."""
 
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ class Borne(NamedTuple):
     name: str
     people: float
     objectors: float
+    objectors_before: float  # to the existing facilities alone
+    place: int | None = None  # its number
 
     @property
     def share(self) -> float:
@@ -31,23 +33,29 @@ class Burden:
         self._points, self._groups, self._places = instance.points, instance.ground.groups, places
         self._people = instance.points.w_minus * (instance.people_per_weight or 1)
         self._norm = norm_coefficients(self._points.b1_minus, self._points.b2_minus, self._points.theta_minus)
+        self._before = self._with(instance.existing, np.zeros(len(self._points)))
 
-    def by_place(self, site: Floats) -> list[Borne]:
+    def by_place(self, layout: Floats) -> list[Borne]:
         """The hardest hit first."""
         names, of_point = self._places.names, self._places.of_point
-        people = np.bincount(of_point, self._people, len(names))
-        objectors = np.bincount(of_point, self._people * self._objecting(site), len(names))
+        shares = 1.0, self._with(layout, self._before), self._before
+        sums = np.array([np.bincount(of_point, self._people * share, len(names)) for share in shares])
+        people, objectors, before = sums
         order = np.argsort(-objectors, kind="stable")
         order, rest = np.split(order[people[order] > 0], [MOST_PLACES])
-        rows = [Borne(names[place], people[place], objectors[place]) for place in order]
-        return [*rows, Borne(OTHERS, people[rest].sum(), objectors[rest].sum())] if len(rest) else rows
+        rows = [Borne(names[place], people[place], objectors[place], before[place], place) for place in order]
+        return [*rows, Borne(OTHERS, *sums[:, rest].sum(axis=1).tolist())] if len(rest) else rows
 
-    def by_group(self, site: Floats) -> list[Borne]:
+    def by_group(self, layout: Floats) -> list[Borne]:
         """Everyone first."""
-        objecting, counts = self._objecting(site), [(EVERYONE, self._people), *self._groups.items()]
-        return [Borne(name, members.sum(), float(members @ objecting)) for name, members in counts]
+        objecting, counts = self._with(layout, self._before), [(EVERYONE, self._people), *self._groups.items()]
+        return [Borne(name, members.sum(), members @ objecting, members @ self._before) for name, members in counts]
 
-    def _objecting(self, site: Floats) -> Floats:
+    def _with(self, sites: Floats, objecting: Floats) -> Floats:
+        """The share of each point that objects, once these facilities are there too."""
         points, (xx, xy, yy) = self._points, self._norm
-        dx, dy = site[0] - points.x, site[1] - points.y
-        return expit(-points.alpha - points.beta * np.hypot(xx * dx + xy * dy, yy * dy)) * (points.w_minus > 0)
+        for x, y in sites.reshape(-1, 2):
+            dx, dy = x - points.x, y - points.y
+            share = expit(-points.alpha - points.beta * np.hypot(xx * dx + xy * dy, yy * dy)) * (points.w_minus > 0)
+            objecting = objecting + share * (1 - objecting)
+        return objecting

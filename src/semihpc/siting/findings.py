@@ -8,19 +8,22 @@ import numpy as np
 from semihpc.report.measures import measures
 from semihpc.siting.areas import land_around
 from semihpc.siting.burden import Burden
+from semihpc.siting.counts import Count
 from semihpc.siting.gazetteer import Gazetteer
+from semihpc.siting.service import Service
 from semihpc.siting.shortlist import Siting
 from semihpc.siting.sketch import Sketch
 from semihpc.siting.stability import Stability
 
 
 class Findings:
-    def __init__(self, siting: Siting, sketch: Sketch, stability: Stability | None) -> None:
-        self.siting, self.sketch, self.stability = siting, sketch, stability
+    def __init__(self, siting: Siting, sketch: Sketch, stability: Stability | None, counts: list[Count]) -> None:
+        self.siting, self.sketch, self.stability, self.counts = siting, sketch, stability, counts
         self.instance, self.front = siting.instance, siting.front
         self.measures = measures(self.instance, siting.shown)
         self.places = Gazetteer(self.instance)
         self.burden = Burden(self.instance, self.places)
+        self.service = None if self.instance.is_alone else Service(self.instance, self.places)
         self.listed = list(siting.shortlist)  # rows of the candidates
         self.listed_values = siting.shown_values(siting.plane[self.listed], siting.f[self.listed])
 
@@ -33,5 +36,9 @@ class Findings:
 
     @property
     def area_sizes(self) -> np.ndarray:
-        """In hectares on Earth, and else in square units."""
-        return np.array([land.area for land in self.areas]) * (100 if self.instance.frame.plane_crs else 1)
+        return np.array([land.area for land in self.areas]) * self.size_column[1]
+
+    @property
+    def size_column(self) -> tuple[str, int]:
+        """What a table calls an area, and how many of its units make one of the plane's."""
+        return ("hectares", 100) if self.instance.frame.plane_crs else ("size", 1)

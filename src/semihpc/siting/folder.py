@@ -12,7 +12,8 @@ from semihpc.io.atomic import check_writable, replacing, write_text
 
 FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
 # If one of these is the user's own, the plan goes without it.
-EXTRAS = ("areas.csv", "burden.csv", "groups.csv", "land.csv", "stability.csv", "plan.gpkg", "resolved.yaml")
+_TABLES = ("areas", "burden", "groups", "land", "stability", "facilities", "counts")
+EXTRAS = (*(f"{name}.csv" for name in _TABLES), "plan.gpkg", "resolved.yaml")
 RECORD = ".semihpc-site"  # the SHA-256 of each file that was written here
 # A folder from before that record was kept is known by how its files begin.
 _BEGINNINGS = {

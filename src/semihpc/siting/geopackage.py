@@ -22,15 +22,19 @@ STRAIGHT_FOR_KM = 0.2
 
 def geopackage(findings: Findings, tables: Tables) -> bytes:
     """In the system of the region's file, or else the user's."""
-    instance, size = findings.instance, "hectares" if "hectares" in tables.areas else "size"
-    sites = shapely.points(findings.siting.plane[tables.rows])
-    eligible = _holding(findings.sketch.eligible, sites)
+    instance, (size, factor) = findings.instance, findings.size_column
+    points = shapely.points(findings.siting.plane[tables.rows].reshape(len(tables.rows), -1, 2))
+    sites = points[:, 0] if instance.facilities == 1 else shapely.multipoints(points)
+    eligible = _holding(findings.sketch.eligible, points.ravel())
     layers: dict[str, tuple[Any, Columns]] = {
         "shortlist": (sites[: len(findings.listed)], tables.shortlist),
         "sites": (sites, tables.sites),
         "areas": (findings.areas, tables.areas),
-        "eligible": ([eligible], {size: [eligible.area * (100 if size == "hectares" else 1)]}),
+        "eligible": ([eligible], {size: [eligible.area * factor]}),
     }
+    if tables.facilities:
+        users = np.column_stack([tables.facilities[axis] for axis in instance.frame.columns])
+        layers["facilities"] = shapely.points(instance.frame.to_plane(users)), tables.facilities
     crs = instance.ground.crs or instance.frame.crs
     before = {name: pyogrio.get_gdal_config_option(name) for name in UNDATED}
     pyogrio.set_gdal_config_options(UNDATED)
@@ -56,9 +60,9 @@ def _placed(shape: Any, instance: Instance, crs: str) -> Any:
     frame = instance.frame
     if isinstance(frame, Projection):
         shape = shapely.transform(shapely.segmentize(shape, STRAIGHT_FOR_KM), lambda xy: frame.unplace(crs, xy))
-        if parse_crs(crs).is_geographic:
+        if parse_crs(crs).is_geographic and shape.area:
             (shape,) = unwrapped(np.array([shape]))
-    if shape.geom_type == "Point":
+    if shape.geom_type in ("Point", "MultiPoint"):
         return shape
     return shapely.MultiPolygon(list(polygons_of(shapely.make_valid(shape, method="structure"))))
 

@@ -63,14 +63,15 @@ class MapData:
         roads = self._instance.ground.road_map
         if roads is None or self._instance.roads is None:
             return None
-        everyone = roads.entering.sum()
+        weights, junctions = self._instance.points.w_plus, roads.ends.max() + 1
+        shares = weights[weights > 0] / weights.sum()
         lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.stretch), self._precision / 2)
         return self._packed(lines) | {
             "ends": _whole(roads.ends),
             "lengths": _floats(roads.lengths),
             "kinds": _whole(roads.kinds),
-            "entering": _floats(roads.entering / everyone),
-            "approach": float(roads.approach / everyone),
+            "entering": _floats(np.bincount(roads.entries, shares, junctions)),
+            "approaches": _floats(np.bincount(roads.entries, shares * roads.approaches, junctions)),
         }
 
     def _people(self, shown_places: Any) -> dict[str, Any]:
@@ -83,20 +84,21 @@ class MapData:
         means = dict(zip(("x", "y"), (points.xy - self.origin).T, strict=True), alpha=points.alpha, beta=points.beta)
         means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
         sums: list[Any] = [points.w_plus, points.w_minus, *instance.ground.groups.values()]
-        place = number[places.of_point]
+        labels = {"place": number[places.of_point]}
+        if instance.ways is not None and instance.ground.road_map:
+            labels["junction"] = np.zeros(len(points), dtype=int)
+            labels["junction"][points.w_plus > 0] = instance.ground.road_map.entries
         is_merged = len(points) > MOST_POINTS
         if is_merged:
-            row, weights = _merged_rows(points.xy, place), points.w_plus + points.w_minus
-            means = {
-                name: own[: row.max() + 1]
-                if np.ptp(own) == 0
-                else np.bincount(row, weights * own) / np.bincount(row, weights)
-                for name, own in means.items()
-            }
-            sums, place = [np.bincount(row, own) for own in sums], place[np.unique(row, return_index=True)[1]]
+            row, weights = _merged_rows(points.xy, labels["place"]), points.w_plus + points.w_minus
+            means = {name: _merged_means(own, row, weights) for name, own in means.items()}
+            sums, most_served = [np.bincount(row, own) for own in sums], np.argsort(-points.w_plus, kind="stable")
+            speakers = most_served[np.unique(row[most_served], return_index=True)[1]]
+            labels = {name: own[speakers] for name, own in labels.items()}
         columns = means | {"served": sums[0], "weight": sums[1]}
         return {
-            "people": {name: _column(own) for name, own in columns.items()} | {"place": _whole(place)},
+            "people": {name: _column(own) for name, own in columns.items()}
+            | {name: _whole(own) for name, own in labels.items()},
             "groups": [
                 {"name": name, "people": _floats(own)}
                 for name, own in zip(instance.ground.groups, sums[2:], strict=True)
@@ -131,6 +133,13 @@ def _merged_rows(xy: Floats, place: Any) -> Any:
         if len(kept) <= max(MOST_POINTS, 1.5 * (place.max() + 1)):
             return rows
         size *= max(1.2, (len(kept) / MOST_POINTS) ** 0.5)
+
+
+def _merged_means(values: Floats, row: Any, weights: Floats) -> Floats:
+    """A value that all share stays exactly that."""
+    if np.ptp(values) == 0:
+        return values[: row.max() + 1]
+    return np.bincount(row, weights * values) / np.bincount(row, weights)
 
 
 def _column(values: Floats) -> Any:

@@ -11,12 +11,14 @@ from semihpc.io.text import as_unicode
 from semihpc.model.packing import norm_coefficients
 from semihpc.native import Floats
 from semihpc.report.pages import render
+from semihpc.siting.account import Account, reach_in_words
 from semihpc.siting.map_data import MapData
-from semihpc.siting.words import Words, reach_in_words
+from semihpc.siting.words import Words
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 # After Okabe and Ito, whose colours stay apart for colour-blind readers. Neighbours in this list are hatched apart too.
 RULE_COLOURS = ("#555555", "#cc79a7", "#0072b2", "#d55e00", "#7a5195", "#8c6d1f", "#56b4e9")
+FACILITY_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#c9a000", "#56b4e9", "#7a5195", "#007a5a", "#6b4f2a")
 
 
 def site_page(words: Words, keys: InstanceKeys | None) -> str:
@@ -27,6 +29,7 @@ def site_page(words: Words, keys: InstanceKeys | None) -> str:
     data = {
         **map_data.as_json(),
         **_sites(words, map_data.origin),
+        **_facilities(words, map_data.origin),
         "measures": [measure._asdict() for measure in words.measures],
         "objectives": len(findings.front.objectives),
         "spans": findings.siting.scale.span.tolist(),
@@ -44,6 +47,7 @@ def site_page(words: Words, keys: InstanceKeys | None) -> str:
         "site.html",
         data=data,
         words=words,
+        account=Account(words),
         findings=findings,
         instance=instance,
         curve=points,
@@ -61,7 +65,9 @@ def _sites(words: Words, origin: Floats) -> dict[str, Any]:
 
     def site(name: str, x: Floats, plane: Floats, shown: Floats) -> dict[str, Any]:
         texts = {"name": name, "where": words.where(plane), "coordinates": words.coordinates(x)}
-        return texts | {"at": (plane - origin).tolist(), "f": shown.tolist(), "texts": words.values(shown)}
+        sites = plane.reshape(-1, 2)
+        places = {"at": (sites - origin).tolist(), "wheres": list(map(words.where, sites))}
+        return texts | places | {"f": shown.tolist(), "texts": words.values(shown)}
 
     names = [", ".join(siting.shortlist.get(row, [])) for row in rows]
     shown = siting.shown_values(siting.plane[rows], siting.f[rows])
@@ -74,6 +80,26 @@ def _sites(words: Words, origin: Floats) -> dict[str, Any]:
         "sites": list(map(site, names, siting.x[rows], siting.plane[rows], shown)),
         "shortlisted": len(siting.shortlist),
         "proposals": proposals,
+    }
+
+
+def _facilities(words: Words, origin: Floats) -> dict[str, Any]:
+    instance, findings, counts = words.instance, words.findings, None
+    if findings.counts:
+        objectors = words.siting.shown.index("repulsion")
+        fronts = [
+            {"facilities": count.facilities, "proposed": count.values.tolist(), "front": count.front.tolist()}
+            for count in findings.counts
+        ]
+        counts = {"axes": [0, objectors or 1], "fronts": fronts}
+    return {
+        "noun": words.noun,
+        "facilities": int(instance.facilities),
+        "facilityNames": findings.service.names if findings.service else [""],
+        "facilityColours": FACILITY_COLOURS,
+        "existing": (instance.existing - origin).tolist(),
+        "separation": instance.separation_km,
+        "counts": counts,
     }
 
 

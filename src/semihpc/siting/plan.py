@@ -13,6 +13,7 @@ from semihpc.io.sites import as_csv, as_geojson
 from semihpc.progress import step
 from semihpc.report.ground_words import ground_report
 from semihpc.siting import folder
+from semihpc.siting.account import Account
 from semihpc.siting.findings import Findings
 from semihpc.siting.page import site_page
 from semihpc.siting.record import record_files
@@ -22,7 +23,7 @@ from semihpc.siting.words import Words
 if TYPE_CHECKING:
     import pandas as pd
 
-AS_CSV = ("sites", "comparison", "areas", "burden", "groups", "land", "stability")
+AS_CSV = ("sites", "comparison", "areas", "burden", "groups", "land", "stability", "facilities", "counts")
 log = logging.getLogger(__name__)
 
 
@@ -79,9 +80,19 @@ class Plan:
         return _as_frame(self._tables.stability)
 
     @property
+    def facilities(self) -> "pd.DataFrame | None":
+        """With more than one, new or existing: whom each serves, for each short-listed layout."""
+        return _as_frame(self._tables.facilities)
+
+    @property
+    def counts(self) -> "pd.DataFrame | None":
+        """For a range of `facilities`: what can be had with each number of them."""
+        return _as_frame(self._tables.counts)
+
+    @property
     def summary(self) -> str:
         """What the command prints."""
-        return "\n\n".join([*ground_report(self.instance, self._findings.sketch.tally), self._words.summary()])
+        return "\n\n".join([*ground_report(self.instance, self._findings.sketch.tally), Account(self._words).summary()])
 
     @cached_property
     def page(self) -> str:

@@ -1,14 +1,12 @@
 """resolved.yaml: an instance file that repeats a plan, with the versions and the inputs' hashes."""
 
-import contextlib
 import os
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from semihpc.ground.store import LIBRARIES, content_hash
+from semihpc.ground.store import content_hash, library_versions
 from semihpc.io.atomic import as_bytes
 from semihpc.io.frames import is_passing
 from semihpc.io.instance_keys import InstanceKeys
@@ -45,16 +43,8 @@ def record_files(keys: InstanceKeys, front: Front, folder: Path) -> dict[str, by
         "algorithm": front.algorithm,
         "seed": front.seed,
         "settings": front.settings,
-        "versions": front.versions | _library_versions(),
+        "versions": front.versions | library_versions(),
         "inputs": {relative(file): content_hash(file) for file in keys.files()},
     }
     given = {name: value for name, value in values.items() if value not in (None, [], {}) or name == "vary"}
     return copies | {"resolved.yaml": as_bytes(HEADING + yaml.safe_dump(given, sort_keys=False, allow_unicode=True))}
-
-
-def _library_versions() -> dict[str, str]:
-    versions = {}
-    for library in LIBRARIES:
-        with contextlib.suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
-    return versions

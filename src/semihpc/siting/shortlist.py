@@ -14,11 +14,11 @@ from semihpc.pareto.choosing import best_improvement, fair_compromise
 from semihpc.pareto.scaling import Scale, extremes
 from semihpc.pareto.thinning import farthest_first
 from semihpc.report.objective_words import WORDS
-from semihpc.siting.areas import choose_sites
+from semihpc.siting.areas import choose_sites, distances
 from semihpc.solvers.front import Front
 
 SITES_SHOWN = 1200
-OUTSIDE = "Outside the region"
+OUTSIDE, TOO_CLOSE = "Outside the region", "Separation"
 
 
 class Verdict(NamedTuple):
@@ -39,7 +39,7 @@ def with_objectors(instance: Instance, objectives: Sequence[str], sites: Floats,
 
 
 class Siting:
-    """The candidates are sites whose values are exact."""
+    """The candidates are sites, or layouts, whose values are exact."""
 
     def __init__(self, instance: Instance, front: Front, proposals: Floats, names: Sequence[str]) -> None:
         self.instance, self.front = instance, front
@@ -63,7 +63,7 @@ class Siting:
 
     def nearest_area(self, plane: Floats) -> Ints:
         """Numbered from 1."""
-        return KDTree(self.plane[self.area_rows]).query(plane)[1] + 1
+        return distances(plane, self.plane[self.area_rows]).argmin(axis=1) + 1
 
     def _candidates(self, proposals: Floats) -> tuple[Floats, Floats]:
         """The dense front, unless it has only upper bounds. Then it gives just the best answer to each proposal."""
@@ -84,7 +84,8 @@ class Siting:
     def _shortlist(self) -> dict[int, list[str]]:
         """Rows of the candidates, and why each is listed. The areas' come first, so the numbers agree."""
         picks = [(self.area_rows[0], "Best compromise")]
-        picks += [(row, f"Best of area {area}") for area, row in enumerate(self.area_rows, start=1)]
+        kind = "Best of area" if self.instance.facilities == 1 else "Candidate"
+        picks += [(row, f"{kind} {area}") for area, row in enumerate(self.area_rows, start=1)]
         picks += zip(extremes(self.f).tolist(), (WORDS[name].best for name in self.front.objectives), strict=True)
         reasons: dict[int, list[str]] = {}
         for row, reason in picks:
@@ -95,15 +96,13 @@ class Siting:
         plane = self.instance.frame.to_plane(proposals)
         verdicts = []
         for name, x, site, f in zip(names, proposals, plane, self.problem.evaluate(plane), strict=True):
-            feasible, better = (
-                bool(self.instance.region.contains(site)[0]),
-                best_improvement(self.f, f, self.scale.span),
-            )
+            feasible, better = bool(self.problem.region.contains(site)[0]), best_improvement(self.f, f, self.scale.span)
             verdicts.append(Verdict(name, x, site, f, feasible, [] if feasible else self._broken(site), better))
         return verdicts
 
     def _broken(self, site: Floats) -> list[str]:
         ground = self.instance.ground
-        if ground.area and not ground.area.contains(site)[0]:
+        if ground.area and not ground.area.contains(site).all():
             return [OUTSIDE]
-        return [rule.name for rule in ground.rules if not rule.allowed.contains(site)[0]]
+        broken = [rule.name for rule in ground.rules if not rule.allowed.contains(site).all()]
+        return broken if self.instance.layouts.are_apart(site)[0] else [*broken, TOO_CLOSE]

@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 
 from semihpc.io.sites import site_columns
+from semihpc.siting.service import NOBODY
 from semihpc.siting.words import Words
 
 Columns = dict[str, list[Any]]
+MOST_NAMED = 20  # of the places that a facility serves
 
 
 def _columns(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Columns:
-    """Empty if there are no rows."""
+    """Empty if there are no rows. Names beyond the rows' last cell are left out."""
     plain = ([cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in rows)
     return dict(zip(names, map(list, zip(*plain, strict=True)), strict=False))
 
 
 class Tables:
-    """Each is empty where the plan has nothing to say. `site` is a site's number on the short list."""
+    """Each is empty where the plan has nothing to say. `site` is a site's or a layout's number on the short list."""
 
     def __init__(self, words: Words) -> None:
         self._words, self._findings, self._siting, self._front = words, words.findings, words.siting, words.siting.front
@@ -46,8 +48,7 @@ class Tables:
 
     @cached_property
     def areas(self) -> Columns:
-        words, count = self._words, len(self._siting.area_rows)
-        size = "hectares" if words.unit == "km" else "size"
+        words, count, size = self._words, len(self._siting.area_rows), self._findings.size_column[0]
         columns = {
             "area": list(range(1, count + 1)),
             "name": words.area_names,
@@ -75,28 +76,60 @@ class Tables:
         counted = self._findings.sketch.tally
         if counted is None:
             return {}
-        size = "hectares" if self._words.unit == "km" else "size"
-        whole = counted.area * (100 if size == "hectares" else 1)
+        size, factor = self._findings.size_column
+        whole = counted.area * factor
         rows: list[tuple] = [(*removal, removal.alone * whole) for removal in counted.removals]
         rows.append(("Left by all", *[counted.left] * 3, counted.left * whole))
         return _columns(["rule", "alone", "after_earlier", "after_others", size], rows)
 
     @cached_property
     def burden(self) -> Columns:
-        rows = []
+        rows, service = [], self._findings.service
         for number, site in self._numbered_sites():
             places = self._findings.burden.by_place(site)
             in_all = sum(place.objectors for place in places) or np.nan
-            rows += [(number, *place, place.share, place.objectors / in_all) for place in places]
-        return _columns(["site", "place", "people", "objectors", "share_objecting", "share_of_objectors"], rows)
+            own: list[tuple] = [(number, *place[:3], place.share, place.objectors / in_all) for place in places]
+            if service:
+                serving: dict[int | None, str] = {
+                    place: service.names[own] for place, own in enumerate(service.mainly_serving(site)) if own != NOBODY
+                }
+                more = [(place.objectors_before, serving.get(place.place, "")) for place in places]
+                own = [(*row, *cells) for row, cells in zip(own, more, strict=True)]
+            rows += own
+        names = ["site", "place", "people", "objectors", "share_objecting", "share_of_objectors"]
+        return _columns([*names, "objectors_before", "served_by"], rows)
 
     @cached_property
     def groups(self) -> Columns:
         rows = []
         for number, site in self._numbered_sites() if self._words.instance.ground.groups else []:
             borne = self._findings.burden.by_group(site)
-            rows += [(number, *group, group.share, group.share / (borne[0].share or np.nan)) for group in borne]
-        return _columns(["site", "group", "people", "objectors", "share_objecting", "against_everyone"], rows)
+            for group in borne:
+                before = [group.objectors_before] if self._findings.service else []
+                rows.append((number, *group[:3], group.share, group.share / (borne[0].share or np.nan), *before))
+        names = ["site", "group", "people", "objectors", "share_objecting", "against_everyone"]
+        return _columns([*names, "objectors_before"], rows)
+
+    @cached_property
+    def facilities(self) -> Columns:
+        rows, service, frame = [], self._findings.service, self._words.instance.frame
+        for number, layout in self._numbered_sites():
+            for load in service.loads(layout) if service else []:
+                where = *frame.from_plane(load.site[None])[0], self._words.where(load.site)
+                served = load.people, load.share, load.average_trip, load.people_before
+                rows.append((number, load.name, load.is_new, *where, *served, "; ".join(load.places[:MOST_NAMED])))
+        served_names = "load", "share_of_load", "average_trip", "load_before", "serves"
+        return _columns(["site", "facility", "new", *frame.columns, "where", *served_names], rows)
+
+    @cached_property
+    def counts(self) -> Columns:
+        rows, objectives = [], self._front.objectives
+        for count in self._findings.counts:
+            proposed = *count.values[: len(objectives)], self._objectors(count.values[None])[0]
+            best = *count.best[: len(objectives)], count.cost_for_no_more_objectors
+            rows.append((count.facilities, *proposed, *best, self._words.where(count.proposed)))
+        best_names = *(f"best_{name}" for name in objectives), "cost_for_no_more_objectors"
+        return _columns(["facilities", *objectives, "objectors", *best_names, "where"], rows)
 
     @cached_property
     def stability(self) -> Columns:

@@ -1,4 +1,4 @@
-"""Sites in plain words: where they are, what they gain and give up, how a proposal fares, and what is uncertain."""
+"""Sites in plain words: where they are, what they gain and give up, and how a proposal fares."""
 
 import itertools
 import math
@@ -15,7 +15,6 @@ from semihpc.siting.shortlist import OUTSIDE, Verdict
 NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
 MORE_DECIMALS = 6
 NOTICEABLE = 0.01  # of an objective's range
-FACTORS = {0.5: "half as far", 1.0: "as assumed", 1.5: "half as far again", 2.0: "twice as far"}
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:
@@ -27,22 +26,26 @@ def listed(items: Iterable[object], last: str = "and") -> str:
     return f"{', '.join(first)} {last} {final}" if first else final
 
 
-def reach_in_words(factor: float) -> str:
-    return FACTORS.get(factor, f"{factor:g} times as far")
-
-
 class Words:
     def __init__(self, findings: Findings) -> None:
         self.findings, self.siting, self.instance = findings, findings.siting, findings.instance
         self.measures, self.unit = findings.measures, length_unit(findings.instance)
+        # What is chosen among, and what stands for a group of them.
+        self.noun, self.candidate = ("site", "area") if self.instance.facilities == 1 else ("layout", "candidate")
 
-    def where(self, site: Floats) -> str:
+    def where(self, layout: Floats) -> str:
+        return listed(map(self._where, layout.reshape(-1, 2)))
+
+    def coordinates(self, layout: Floats) -> str:
+        return "; ".join(map(self._coordinates, layout.reshape(-1, 2)))
+
+    def _where(self, site: Floats) -> str:
         place, distance, direction = self.findings.places.bearing(site)
         if self.findings.places.has_sectors:
             return f"in {place.lower()}"
         return f"at {place}" if distance < 0.05 else f"{distance:.1f} {self.unit} {direction} of {place}"
 
-    def coordinates(self, x: Floats) -> str:
+    def _coordinates(self, x: Floats) -> str:
         in_degrees = self.instance.frame.columns[0] == "lon"
         decimals = 5 if in_degrees else max(0, 6 - math.floor(math.log10(max(*np.abs(x), 1e-9))))
         (across, up), decimals = self._rounded(x, decimals)
@@ -70,11 +73,17 @@ class Words:
     def area_names(self) -> list[str]:
         """By the nearest place, and by the distance from it too where two would sound alike."""
         sites = self.siting.plane[self.siting.area_rows]
-        bearings = list(map(self.findings.places.bearing, sites))
-        names = [place if self.findings.places.has_sectors else f"{way} of {place}" for place, _, way in bearings]
+        names = list(map(self._name, sites))
         names = [self.where(site) if names.count(name) > 1 else name for name, site in zip(names, sites, strict=True)]
         names = [f"{name} ({i})" if names.count(name) > 1 else name for i, name in enumerate(names, start=1)]
         return [name[0].upper() + name[1:] for name in names]
+
+    def _name(self, layout: Floats) -> str:
+        bearings = list(map(self.findings.places.bearing, layout.reshape(-1, 2)))
+        if len(bearings) > 1:
+            return f"by {listed(dict.fromkeys(bearing.place for bearing in bearings))}"
+        place, _, way = bearings[0]
+        return place if self.findings.places.has_sectors else f"{way} of {place}"
 
     def size(self, area: int) -> str:
         size = self.findings.area_sizes[area]
@@ -84,32 +93,32 @@ class Words:
         """The first area against all others, and each other one against the first."""
         count, values = len(self.siting.area_rows), self.findings.listed_values
         if count == 1:
-            return "It is the only area."
+            return f"It is the only {self.candidate}."
         if area == 0:
             return self._trade_off_of_the_first()
         best = [m.better for m, own in zip(self.measures, values[:count].T, strict=True) if own.argmin() == area]
-        record = f" No other area has {listed(best, 'or')}." if best and count > 2 else ""
+        record = f" No other {self.candidate} has {listed(best, 'or')}." if best and count > 2 else ""
         gains, losses = list[str](), list[str]()
         for measure, own, first, change in zip(
             self.measures, values[area], values[0], self._changes()[area], strict=True
         ):
-            amount = f" ({(own - first) / first:+.0%})".replace("-", "−") if first else ""
+            share = (own - first) / first if first else 0
+            amount = f" ({share:+.{0 if abs(share) >= 0.01 else 1}%})".replace("-", "−") if abs(share) >= 5e-4 else ""
             if change:
                 (gains if change < 0 else losses).append((measure.better if change < 0 else measure.worse) + amount)
         changes = ", but ".join(listed(phrases) for phrases in (gains, losses) if phrases)
-        return f"Against area 1 it has {changes or 'much the same values'}.{record}"
+        return f"Against {self.candidate} 1 it has {changes or 'much the same values'}.{record}"
 
     def _trade_off_of_the_first(self) -> str:
         beaten, unbeaten = [], []
         for measure, changes in zip(self.measures, self._changes().T, strict=True):
             others = np.flatnonzero(changes < 0) + 1
             if len(others):
-                beaten.append(f"{'areas' if len(others) > 1 else 'area'} {listed(others)} for {measure.better}")
+                beaten.append(f"{self.candidate}{'s' * (len(others) > 1)} {listed(others)} for {measure.better}")
             else:
                 unbeaten.append(measure.better)
-        balance = "It has the best balance" + (
-            f", and no other area has {listed(unbeaten, 'or')}." if unbeaten else "."
-        )
+        record = f", and no other {self.candidate} has {listed(unbeaten, 'or')}" if unbeaten else ""
+        balance = f"It has the best balance{record}."
         return f"{balance} It yields to {'; to '.join(beaten)}." if beaten else balance
 
     def _changes(self) -> Floats:
@@ -123,10 +132,12 @@ class Words:
         if not verdict.feasible:
             cause = f"it breaks the rule{'s' * (len(verdict.broken) > 1)} {listed(verdict.broken or [''])}"
             if verdict.broken in ([], [OUTSIDE]):
-                cause = "it is outside the region" + ("" if verdict.broken else " or in a forbidden zone")
+                cause = f"{'it' if self.noun == 'site' else 'a facility'} is outside the region" + (
+                    "" if verdict.broken else " or in a forbidden zone"
+                )
             allowed = f"Not allowed: {cause}. "
         if verdict.better is None:
-            return f"{allowed}No site was found that is better on every count."
+            return f"{allowed}No {self.noun} was found that is better on every count."
         better = self.siting.f[verdict.better]
         changes = [
             f"{measure.label.lower()} {measure.show(new)} in place of {measure.show(old)}"
@@ -134,72 +145,4 @@ class Words:
             for measure, old, new in zip(self.measures, verdict.f.tolist(), better.tolist(), strict=False)
         ]
         where = self.where(self.siting.plane[verdict.better])
-        return f"{allowed}A site {where} is better on every count: {'; '.join(changes)}."
-
-    def guarantee(self) -> str:
-        certificate = self.siting.front.certificate
-        if certificate is None:
-            return f"These sites were found by {self.siting.front.algorithm}, a heuristic: better ones may exist."
-        slack = zip(self.measures, certificate.epsilon * certificate.scale, strict=False)
-        margins = [f"{m.label.lower()} {m.show(np.copysign(margin, m.factor))}" for m, margin in slack]
-        return (
-            f"Proved: for any allowed site, the search found one that is as good on every count, "
-            f"give or take {100 * certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
-        )
-
-    def assumption(self) -> str:
-        points = self.instance.points
-        alpha, beta = (values[points.w_minus > 0] for values in (points.alpha, points.beta))
-        half, few = ((odds - np.median(alpha)) / np.median(beta) for odds in (0, math.log(19)))
-        who = "of the people" if np.ptp(alpha) + np.ptp(beta) == 0 else "of a typical place"
-        parts = [f"half {who} object at {half:.1f} {self.unit}, and one in twenty at {few:.1f} {self.unit}"]
-        parts += [f"one in twenty {who} object at {max(few, 0):.1f} {self.unit}"]
-        return f"The plan assumes that {parts[0] if half > 0 else parts[1]}."
-
-    def doubt(self) -> str:
-        """What becomes of the proposed site if that assumption is wrong."""
-        stability = self.findings.stability
-        if stability is None:
-            return "No other assumption was tried."
-        column = self.siting.shown.index("repulsion")
-        measure, cases = self.measures[column], [case for case in stability.cases if case.factor != 1]
-        outcomes = [
-            f"{measure.show(case.values[0, column])} if objections reach {reach_in_words(case.factor)}"
-            for case in cases
-        ]
-        worst, margin = stability.worst[0], max(case.margin for case in stability.cases)
-        holds = f"At worst, another site is then better on every count by {worst:.1%} of its range."
-        if worst <= margin:
-            holds = "In none of these cases is another site better on every count."
-        return f"{measure.label} at site 1 would be {listed(outcomes)}. {holds}"
-
-    def neighbours(self) -> str:
-        area = self.instance.ground.area
-        if area is None or not self.instance.frame.plane_crs or not area.contains(self.instance.points.xy).all():
-            return ""
-        return "Nobody beyond the region's border is counted, so sites near it may look better than they are."
-
-    def steadiest(self) -> str:
-        stability = self.findings.stability
-        if stability is None:
-            return ""
-        best, *tied = stability.steadiest
-        where = self.where(self.siting.plane[self.findings.listed[best]])
-        worst = stability.worst[best]
-        lag = "no other site is ever better on every count"
-        if worst > max(case.margin for case in stability.cases):
-            lag = f"it is never more than {worst:.1%} behind"
-        sentence = f"The worst case is least bad for site {best + 1}, {where}: {lag}."
-        if tied:
-            others = f"site{'s' * (len(tied) > 1)} {listed(sorted(i + 1 for i in tied))}"
-            sentence += f" That holds for {others} too, but with a less even balance of the counts."
-        return sentence
-
-    def summary(self) -> str:
-        siting, lines = self.siting, []
-        for i, (row, reasons) in enumerate(siting.shortlist.items()):
-            where = f"{self.where(siting.plane[row])} ({self.coordinates(siting.x[row])})"
-            size = f"; {self.size(i)}" if row in siting.area_rows else ""
-            lines += [f"{', '.join(reasons)}: {where}", f"    {self.labelled(self.findings.listed_values[i])}{size}"]
-        lines += [f"{verdict.name}: {self.verdict(verdict)}" for verdict in siting.verdicts]
-        return "\n".join(filter(None, [*lines, self.steadiest(), self.guarantee()]))
+        return f"{allowed}A {self.noun} {where} is better on every count: {'; '.join(changes)}."

@@ -20,7 +20,7 @@ from semihpc.pareto.scaling import distinct_in_order
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
 from semihpc.progress import step
-from semihpc.solvers.certified_settings import BYTES_PER_ROW, CLUSTERED_FROM, LEAST_EPSILON, CertifiedSettings
+from semihpc.solvers.certified_settings import BYTES_PER_ROW, LEAST_EPSILON, CertifiedSettings
 from semihpc.solvers.certified_steps import BOUNDS, CELL_COLUMNS, RECTANGLE, SITE, SITE_COLUMNS, VALUES
 from semihpc.solvers.examiners import ClusteredSums, ExactSums, Standard, Sums
 from semihpc.solvers.front import Certificate, Front
@@ -55,26 +55,27 @@ def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
 
 
 def choose_sums(problem: Problem, settings: CertifiedSettings) -> Sums:
-    points, by_road = problem.instance.points, problem.instance.roads is not None
-    if settings.clusters(points, problem.objectives, by_road):
+    instance, points = problem.instance, problem.instance.points
+    if not settings.wants_clusters(len(points)):
+        return ExactSums(problem)
+    reason = obstacle(points, problem.objectives, instance.roads is not None, not instance.is_alone)
+    if not reason:
         return ClusteredSums(problem)
     if settings.sums == "clustered":
-        raise InputError(f"sums is 'clustered', but {obstacle(points, problem.objectives, by_road)}")
-    if settings.sums == "auto" and len(points) >= CLUSTERED_FROM:
-        reason = obstacle(points, problem.objectives, by_road)
-        say_once(f"Each cell takes sums over all {len(points):,} points, and not over clusters: {reason}.")
+        raise InputError(f"sums is 'clustered', but {reason}")
+    say_once(f"Each cell takes sums over all {len(points):,} points, and not over clusters: {reason}.")
     return ExactSums(problem)
 
 
 class Quadtree:
     def __init__(self, problem: Problem, settings: CertifiedSettings, run: Run) -> None:
         self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
-        self.sums = choose_sums(problem, settings)
+        self.region, self.sums = problem.instance.region, choose_sums(problem, settings)
         self.closed: list[Floats] = []  # this rank's, like the next
         self.unresolved = [np.empty((0, CELL_COLUMNS))]
         self.by_rank = np.zeros(self.team.size)
         self.held = 0  # closed cells on all ranks
-        site = problem.region.any_site()[None]
+        site = self.region.any_site()[None]
         self.front = np.hstack([problem.evaluate_padded(site), site])
         self.typical = np.abs(self.front[0, VALUES])
         self.least_scale = np.array([*(OBJECTIVES[name].least_scale for name in problem.objectives), 0.0][:3])
@@ -115,10 +116,10 @@ class Quadtree:
 
     def affordable(self, cells: Floats, reason: str) -> tuple[Floats, str]:
         """The cells to split, worst first if not all can be; and why the search ends if it must."""
-        tiny = np.maximum(cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]) < self.problem.region.clearance
+        tiny = np.maximum(cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]) < self.region.clearance
         if tiny.any():
             # One that has no room for a site even at this size is a gap between forbidden shapes, and no land.
-            has_room = self.problem.region.has_room((cells[tiny, :2] + cells[tiny, 2:4]) / 2)
+            has_room = self.region.has_room((cells[tiny, :2] + cells[tiny, 2:4]) / 2)
             self.set_aside(cells[tiny][has_room])
             cells, reason = cells[~tiny], "resolution" if has_room.any() else reason
         rows = self.settings.max_memory_mb * 10**6 // BYTES_PER_ROW - self.held - len(self.front) - len(cells)

@@ -1,13 +1,10 @@
 """What can be asked of the certified solver, and what that is likely to take."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import Field, model_serializer
 
-from semihpc.model.clusters.estimate import obstacle
-from semihpc.model.points import Points
 from semihpc.solvers.interface import SolverSettings
 
 LEAST_EPSILON = 1e-5
@@ -31,9 +28,8 @@ class CertifiedSettings(SolverSettings):
         """A study knows a job by its settings, and stored ones may not name this."""
         return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
 
-    def clusters(self, points: Points, objectives: Sequence[str], by_road: bool) -> bool:
-        wanted = self.sums == "clustered" or (self.sums == "auto" and len(points) >= CLUSTERED_FROM)
-        return wanted and not obstacle(points, objectives, by_road)
+    def wants_clusters(self, points: int) -> bool:
+        return self.sums == "clustered" or (self.sums == "auto" and points >= CLUSTERED_FROM)
 
     def bytes_requested(self) -> int:
         return min(self.max_memory_mb * 10**6, 10 * BYTES_PER_ROW * self._cells_expected()) + self.bytes_needed()

@@ -6,6 +6,8 @@ from semihpc.model.clusters.estimate import Accuracy, Clusters, at_least, at_mos
 from semihpc.model.distances import cell_of
 from semihpc.model.evaluation import Model, Values, Workspace, bounds_over, values_at
 from semihpc.model.feasibility import Shape, is_empty, place
+from semihpc.model.layouts.beside import bounds_beside
+from semihpc.model.layouts.columns import Columns, move_column, values_of_columns
 from semihpc.native import Floats, inline, kernel
 from semihpc.pareto.dominance import Tree, is_dominated
 
@@ -42,23 +44,40 @@ def _write_site(sites: Floats, row: int, x: float, y: float, values: Values) -> 
 
 @kernel
 def examine(
-    model: Model, work: Workspace, shape: Shape, front: Tree, rectangles: Floats, cells: Floats, sites: Floats
+    model: Model,
+    work: Workspace,
+    beside: Columns | None,
+    shape: Shape,
+    front: Tree,
+    rectangles: Floats,
+    cells: Floats,
+    sites: Floats,
 ) -> tuple[int, int, int]:
-    """Write the cells and sites that `front` does not dominate. Returns their counts, and the cells bounded."""
+    """Write the cells and sites that `front` does not dominate. Returns their counts, and the cells bounded.
+
+    `beside` is None unless there are existing facilities.
+    """
     cell = site = bounded = 0
     for i in range(len(rectangles)):
         x0, y0, x1, y1 = rectangles[i, 0], rectangles[i, 1], rectangles[i, 2], rectangles[i, 3]
         if is_empty(shape, x0, y0, x1, y1):
             continue
         bounded += 1
-        bounds = bounds_over(model, work, x0, y0, x1, y1)
+        if beside is None:
+            bounds = bounds_over(model, work, x0, y0, x1, y1)
+        else:
+            bounds = bounds_beside(model, work, beside, x0, y0, x1, y1)
         if is_dominated(front, bounds, False):
             continue
         _write_cell(cells, cell, x0, y0, x1, y1, bounds)
         cell += 1
         x, y, feasible = _site_in(shape, x0, y0, x1, y1)
         if feasible:
-            values = values_at(model, x, y)
+            if beside is None:
+                values = values_at(model, x, y)
+            else:
+                move_column(model, beside, 0, x, y)
+                values = values_of_columns(model, beside)
             _write_site(sites, site, x, y, values)
             site += not is_dominated(front, values, False)
     return cell, site, bounded

@@ -13,13 +13,14 @@ import semihpc
 from semihpc.errors import InputError
 from semihpc.machine import usable_bytes
 from semihpc.model.instance import Instance
+from semihpc.model.layouts.feasible import in_order
 from semihpc.model.problem import Problem
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.progress import step
 from semihpc.solvers.front import Front, Snapshot
 from semihpc.solvers.interface import Checkpoints, Progress, Run, SolverSettings
-from semihpc.solvers.registry import checked_settings, find_solver
+from semihpc.solvers.registry import REGISTERED, checked_settings, chosen_algorithm, find_solver
 from semihpc.solvers.team import Team
 
 MAX_SEED = 2**63 - 1
@@ -37,7 +38,7 @@ def run_solver(
     progress: Progress | None = None,
     checkpoints: Checkpoints | None = None,
 ) -> Front:
-    solver = find_solver(algorithm)
+    solver = find_solver(chosen_algorithm(algorithm, instance.facilities))
     if not isinstance(settings, SolverSettings):
         settings = checked_settings(algorithm, settings)
     _check_room(settings, algorithm)
@@ -49,6 +50,7 @@ def run_solver(
     identity: dict[str, Any] = {
         "instance_sha256": instance.sha256,
         "objectives": problem.objectives,
+        "facilities": int(instance.facilities),
         "algorithm": algorithm,
         "seed": int(seed),
         "settings": settings.model_dump(mode="json"),
@@ -62,7 +64,7 @@ def run_solver(
 
         run = Run(int(seed), team, identity, report, checkpoints)
         with event.install_listener("numba:compiler_lock", run.clock.compiling):
-            found = _tidy(solver.search(problem, settings, run), problem, algorithm, settings.size)
+            found = _tidy(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
     seconds, cpu_seconds = run.seconds().tolist()
     earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
     return replace(
@@ -73,13 +75,25 @@ def run_solver(
         history=(*earlier, Snapshot(found.evaluations, found.f)),
         rank_evaluations=found.rank_evaluations or (found.evaluations,),
         instance=instance.name,
-        coordinates=instance.frame.columns,
+        coordinates=instance.columns,
         plane_crs=instance.frame.plane_crs,
         crs=instance.frame.crs,
         ranks=team.size,
         hosts=team.hosts(),
         versions=_versions() | team.library(),
     )
+
+
+def _search(algorithm: str, problem: Problem, settings: SolverSettings, run: Run) -> Front:
+    try:
+        return find_solver(algorithm).search(problem, settings, run)
+    except (ValueError, IndexError) as error:
+        if algorithm not in REGISTERED or problem.variables == 2:
+            raise
+        raise InputError(
+            f"{algorithm} failed with several facilities ({error}). Does it take a row for two numbers? "
+            f"Here each has problem.variables = {problem.variables}"
+        ) from error
 
 
 def _check_room(settings: SolverSettings, algorithm: str) -> None:
@@ -92,10 +106,12 @@ def _check_room(settings: SolverSettings, algorithm: str) -> None:
 
 
 def _tidy(found: Front, problem: Problem, algorithm: str, size: int) -> Front:
-    frame, count = problem.instance.frame, len(problem.objectives)
+    frame, count, width = problem.instance.frame, len(problem.objectives), problem.variables
     x, f = np.asarray(found.x, dtype=float), np.asarray(found.f, dtype=float)
-    if x.shape[1:] != (2,) or f.shape not in ((len(x), count), (len(x), 3)) or not len(x):
-        raise InputError(f"{algorithm} returned x of shape {x.shape} and f of {f.shape}; needs (k, 2), (k, {count})")
+    if x.shape[1:] != (width,) or f.shape not in ((len(x), count), (len(x), 3)) or not len(x):
+        needed = f"(k, {width}), (k, {count})"
+        raise InputError(f"{algorithm} returned x of shape {x.shape} and f of {f.shape}; needs {needed}")
+    x = in_order(x)
     if not (np.isfinite(f).all() and problem.region.contains(x).all()):
         raise InputError(f"{algorithm} returned infeasible sites or values that are not finite; see Region.repair")
     kept = np.flatnonzero(non_dominated(f))

@@ -58,8 +58,8 @@ class ExactSums:
         self, standard: Standard, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
         """Write the cells and sites that the front does not dominate. Returns their counts, and the cells bounded."""
-        problem = self.problem
-        return examine(problem.model, self.work, problem.region.shape, standard.front, rectangles, cells, sites)
+        model, beside, shape = self.problem.model, self.problem.columns, self.problem.instance.region.shape
+        return examine(model, self.work, beside, shape, standard.front, rectangles, cells, sites)
 
     def roughly(self, sites: Floats, margin: Floats) -> Floats:
         """The three values of each site, feasible or not, too high by `SHARE_OF_MARGIN` of `margin` at most."""
@@ -93,7 +93,7 @@ class ClusteredSums:
         self, standard: Standard, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
         accuracy = self._accuracy(standard)
-        too_rough, shape = np.zeros(len(rectangles), dtype=bool), self.problem.region.shape
+        too_rough, shape = np.zeros(len(rectangles), dtype=bool), self.problem.instance.region.shape
         cell, site, bounded = examine_by_clusters(
             self.clusters, accuracy, shape, standard.front, rectangles, afresh, too_rough, cells, sites
         )

@@ -51,7 +51,7 @@ def split_history(stored: Mapping[str, Any], prefix: str) -> list[Snapshot]:
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """Sites `x` (k × 2) and their values `f` (k × m), with how they were found.
+    """Sites `x` (k × 2) or layouts (k × 2 `facilities`), their values `f` (k × m), and how they were found.
 
     A solver fills in the first few fields. `solve` adds the rest, and keeps only sites that are
     distinct and mutually non-dominated, in the user's coordinates and ordered by their values.
@@ -79,11 +79,13 @@ class Front:
     hosts: tuple[str, ...] = ()
     crs: str = ""  # of `x`, if the instance is geographic
     job: str = ""  # the identity of the study's job that made it
+    facilities: int = 1
 
     def describe(self) -> str:
         """How it was found, in one line."""
         proved = f", proved to ε = {self.certificate.epsilon:.3g}" if self.certificate else ""
+        found = "sites" if self.facilities == 1 else f"layouts of {self.facilities} facilities"
         return (
-            f"{self.algorithm}: {len(self.x)} sites from {self.evaluations:,} evaluations in {self.seconds:.2f} s"
+            f"{self.algorithm}: {len(self.x)} {found} from {self.evaluations:,} evaluations in {self.seconds:.2f} s"
             f"{proved} (stop reason: {self.stop_reason})."
         )

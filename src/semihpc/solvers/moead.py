@@ -69,15 +69,18 @@ def search(problem: Problem, settings: MoeadSettings, run: Run, *, normalise: bo
     weights = simplex_weights(size, len(problem.objectives))
     state = run.resumed or _start(problem, size, run.seed)
     population = Subproblems.of(np.maximum(weights, ZERO_WEIGHT), neighbourhoods(weights, settings.neighbours), state)
-    operators = Operators(**{name: getattr(settings, name) for name in Operators._fields[:-1]}, normalise=normalise)
+    instance, shape = problem.instance, problem.instance.region.shape
+    own = {name: getattr(settings, name) for name in Operators._fields[:-2]}
+    own["mutation_rate"] /= instance.facilities  # so that as many coordinates mutate as of one site
+    operators = Operators(**own, normalise=normalise, separation=instance.layouts.kept_apart)
 
     evaluations = int(state["evaluations"])
-    most = max(1, POINTS_BETWEEN_REPORTS // (len(problem.instance.points) * size))
+    most = max(1, POINTS_BETWEEN_REPORTS // (len(instance.points) * instance.facilities * size))
     while evaluations < budget:
         generation = evaluations // size
         generations = min(most, math.ceil(generation / 2))  # few at first, so that the history shows the start
         children = min(size * generations, budget - evaluations)
-        evolve(problem.model, problem.region.shape, population, operators, (run.seed, generation), children)
+        evolve(problem.model, problem.columns, shape, population, operators, (run.seed, generation), children)
         evaluations += children
         state = dict(x=population.x, f=population.f, ideal=population.ideal, evaluations=evaluations)
         run.report(evaluations / budget, evaluations, population.f, state)

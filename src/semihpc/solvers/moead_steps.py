@@ -7,7 +7,9 @@ import numpy as np
 
 from semihpc.model.evaluation import Model, Values, values_at
 from semihpc.model.feasibility import Shape, place_or
-from semihpc.native import Floats, Ints, inline, kernel
+from semihpc.model.layouts.columns import Columns, values_of_layout
+from semihpc.model.layouts.spacing import FEW_ROUNDS, mend, nearest_facility
+from semihpc.native import Floats, Ints, copy, inline, kernel
 from semihpc.pareto.scaling import three_columns
 from semihpc.solvers import streams
 from semihpc.solvers.streams import Stream
@@ -21,10 +23,11 @@ class Operators(NamedTuple):
     mutation_rate: float
     mutation_index: float
     normalise: bool
+    separation: float
 
 
 class Subproblems(NamedTuple):
-    """Row i of `x` and `f` is the best site so far for weight vector i."""
+    """Row i of `x` and `f` is the best site or layout so far for weight vector i."""
 
     x: Floats
     f: Floats
@@ -35,6 +38,7 @@ class Subproblems(NamedTuple):
     fitness: Floats  # of each member for its own weights; stale once `ideal` or `scaled` changes
     order: Ints
     beaten: Ints
+    child: Floats
     stream: Stream
 
     @classmethod
@@ -52,6 +56,7 @@ class Subproblems(NamedTuple):
             np.empty(size),
             order,
             beaten,
+            np.empty(x.shape[1]),
             streams.new_stream(),
         )
 
@@ -107,25 +112,32 @@ def _mutate(stream: Stream, operators: Operators, value: float, low: float, high
 
 
 @inline
-def _breed(shape: Shape, population: Subproblems, operators: Operators, i: int, local: bool) -> tuple[float, float]:
-    x, stream = population.x, population.stream
+def _counterpart(layout: Floats, x: float, y: float) -> tuple[float, float]:
+    """The order of a layout means nothing, so a facility mates with the nearest of another's."""
+    facility = nearest_facility(layout, x, y) if len(layout) > 2 else 0
+    return layout[2 * facility], layout[2 * facility + 1]
+
+
+@inline
+def _breed(shape: Shape, population: Subproblems, operators: Operators, i: int, local: bool) -> None:
+    x, stream, (x0, y0, x1, y1) = population.x, population.stream, shape.bounds
     pool = population.neighbours.shape[1] if local else len(x)
     a, b = streams.below(stream, pool), streams.below(stream, pool - 1)
     b += b >= a
     if local:
         a, b = population.neighbours[i, a], population.neighbours[i, b]
-    dx = operators.differential_weight * (x[a, 0] - x[b, 0])
-    dy = operators.differential_weight * (x[a, 1] - x[b, 1])
-    if streams.uniform(stream) >= operators.crossover_rate:  # one coordinate always crosses over
-        dx, dy = (dx, 0.0) if streams.below(stream, 2) else (0.0, dy)
-    x0, y0, x1, y1 = shape.bounds
-    child_x = _mutate(stream, operators, x[i, 0] + dx, x0, x1)
-    child_y = _mutate(stream, operators, x[i, 1] + dy, y0, y1)
-    return place_or(shape, child_x, child_y, x[i, 0], x[i, 1])
+    for first in range(0, x.shape[1], 2):
+        own_x, own_y = x[i, first], x[i, first + 1]
+        (ax, ay), (bx, by) = _counterpart(x[a], own_x, own_y), _counterpart(x[b], own_x, own_y)
+        dx, dy = operators.differential_weight * (ax - bx), operators.differential_weight * (ay - by)
+        if streams.uniform(stream) >= operators.crossover_rate:  # one coordinate always crosses over
+            dx, dy = (dx, 0.0) if streams.below(stream, 2) else (0.0, dy)
+        population.child[first] = _mutate(stream, operators, own_x + dx, x0, x1)
+        population.child[first + 1] = _mutate(stream, operators, own_y + dy, y0, y1)
 
 
 @inline
-def _replace(population: Subproblems, most: int, i: int, local: bool, x: float, y: float, f: Values) -> None:
+def _replace(population: Subproblems, most: int, i: int, local: bool, f: Values) -> None:
     """Drawing among the members that the child beats is a scan in random order, with far fewer draws."""
     beaten, count = population.beaten, 0
     for k in range(population.neighbours.shape[1] if local else len(beaten)):
@@ -136,7 +148,7 @@ def _replace(population: Subproblems, most: int, i: int, local: bool, x: float, 
     for left in range(count, max(count - most, 0), -1):
         k = streams.below(population.stream, left)
         member, beaten[k] = beaten[k], beaten[left - 1]
-        population.x[member, 0], population.x[member, 1] = x, y
+        copy(population.child, population.x[member])
         population.f[member, 0], population.f[member, 1], population.f[member, 2] = f
         population.fitness[member] = _tchebycheff(population, member, f)
 
@@ -144,6 +156,7 @@ def _replace(population: Subproblems, most: int, i: int, local: bool, x: float, 
 @kernel
 def evolve(
     model: Model,
+    columns: Columns | None,
     shape: Shape,
     population: Subproblems,
     operators: Operators,
@@ -151,7 +164,7 @@ def evolve(
     children: int,
 ) -> None:
     """Breed so many children. `key` is the seed and the number of the first generation."""
-    size, ideal = len(population.x), population.ideal
+    size, ideal, child = len(population.x), population.ideal, population.child
     for first in range(0, children, size):
         streams.restart(population.stream, (key[0], key[1] + first // size))
         _shuffle(population)
@@ -161,9 +174,15 @@ def evolve(
         for turn in range(min(size, children - first)):
             i = population.order[turn]
             local = streams.uniform(population.stream) < operators.neighbour_mating
-            x, y = _breed(shape, population, operators, i, local)
-            f = values_at(model, x, y)
+            _breed(shape, population, operators, i, local)
+            if columns is None:
+                child[0], child[1] = place_or(shape, child[0], child[1], population.x[i, 0], population.x[i, 1])
+                f = values_at(model, child[0], child[1])
+            else:
+                if not mend(shape, operators.separation, child, FEW_ROUNDS):
+                    copy(population.x[i], child)
+                f = values_of_layout(model, columns, child)
             if f[0] < ideal[0] or f[1] < ideal[1] or f[2] < ideal[2]:
                 ideal[0], ideal[1], ideal[2] = min(ideal[0], f[0]), min(ideal[1], f[1]), min(ideal[2], f[2])
                 _refresh_fitness(population)
-            _replace(population, operators.max_replacements, i, local, x, y, f)
+            _replace(population, operators.max_replacements, i, local, f)

@@ -31,7 +31,8 @@ class PymooSettings(PopulationSettings):
 
 def search(method: Any, problem: Problem, settings: PymooSettings, run: Run) -> Front:
     region, budget = problem.region, settings.max_evaluations
-    box = PymooProblem(n_var=2, n_obj=len(problem.objectives), xl=region.bounds[:2], xu=region.bounds[2:])
+    low, high = np.tile(np.reshape(region.bounds, (2, 2)), problem.instance.facilities)
+    box = PymooProblem(n_var=problem.variables, n_obj=len(problem.objectives), xl=low, xu=high)
     start = region.sample(settings.size, np.random.default_rng(run.seed))
     algorithm = method(pop_size=settings.size, sampling=start)
     algorithm.setup(box, termination=NoTermination(), seed=run.seed)

@@ -37,6 +37,19 @@ def find_solver(name: str) -> Solver:
     return getattr(importlib.import_module(f"semihpc.solvers.{module}"), attribute)
 
 
+def chosen_algorithm(name: str | None, facilities: int) -> str:
+    """The one that is named, or else the usual one. Raises InputError if it cannot place so many."""
+    if name == "certified" and facilities > 1:
+        raise InputError(
+            f"certified places one new facility, not {facilities}: its proof must cover every layout, and the cells "
+            f"for that multiply with each of their {2 * facilities} coordinates. Use femoea, which is the default "
+            "for several, or certify one more beside `existing` ones"
+        )
+    if name is None:
+        return "certified" if facilities == 1 else "femoea"
+    return name
+
+
 def checked_settings(algorithm: str, given: Mapping[str, Any]) -> SolverSettings:
     """The algorithm's settings, with their defaults. Raises InputError for one that is unknown or out of range."""
     return find_solver(algorithm).settings.checked(given, f"settings of {algorithm}")

@@ -65,3 +65,9 @@ def normal_pair(stream: Stream) -> tuple[float, float]:
     square = x * x + y * y
     stretch = math.sqrt(-2.0 * math.log(square) / square)
     return x * stretch, y * stretch
+
+
+@inline
+def at_any_scale(stream: Stream, least: float, most: float) -> float:
+    """Between the two, with a uniform logarithm."""
+    return least * math.exp(uniform(stream) * math.log(most / least))

@@ -27,7 +27,10 @@ def aggregate(study: Study) -> None:
     rows: list[Row] = []
     history: list[tuple] = []
     point = study.config.reference_point
-    with hdf5.creating(study.results / "fronts.h5", "fronts") as file, step("Aggregating") as doing:
+    with (
+        hdf5.creating(study.results / "fronts.h5", "fronts", study.most_facilities) as file,
+        step("Aggregating") as doing,
+    ):
         labels = [find_solver(name).label or name for name in study.config.algorithms]
         file.attrs.update(config=study.as_yaml(), labels=labels)
         for number, name in enumerate(study.instance_files):
@@ -102,6 +105,7 @@ def _row(study: Study, job: Job, front: Front, indicators: dict[str, float]) -> 
         "seed": front.seed,
         "ranks": front.ranks,
         "cpu_seconds": front.cpu_seconds,
+        "facilities": front.facilities,
         "points": len(points),
         "repelled": np.count_nonzero(points.w_minus),
         "attracted": np.count_nonzero(points.w_plus),

@@ -1,9 +1,10 @@
 """The config of a study. config/config.yaml explains each key."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, field_validator, model_validator
 
+from semihpc.limits import MAX_FACILITIES
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.settings import Settings
 
@@ -31,6 +32,7 @@ class StudyConfig(Settings):
     size: int = Field(300, ge=3, le=100_000)
     seed: int = Field(2015, ge=0)
     objectives: list[str] = Field(list(PAPER_OBJECTIVES))
+    facilities: list[Annotated[int, Field(ge=1, le=MAX_FACILITIES)]] = Field([])
     settings: dict[str, dict[str, Any]] = Field({})
     budget_from: str = "femoea"
     budget_caps: dict[str, int] = Field({})
@@ -41,19 +43,23 @@ class StudyConfig(Settings):
     pack: int = Field(1, ge=1, le=100_000)
     plugins: list[str] = Field([])
 
-    @field_validator("instances", "algorithms", "plugins", mode="before")
+    @field_validator("instances", "algorithms", "facilities", "plugins", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+        return [value] if isinstance(value, str | int) else value
 
     @field_validator("objectives", mode="before")
     @classmethod
     def _known_objectives(cls, value: Any) -> Any:
         return list(checked_objectives(list(map(str, value)) if isinstance(value, list) else str(value)))
 
-    @field_validator("algorithms")
+    @field_validator("algorithms", "facilities")
     @classmethod
-    def _no_repeats(cls, names: list[str]) -> list[str]:
+    def _no_repeats(cls, names: list) -> list:
         if len(set(names)) < len(names):
             raise ValueError("each may be named only once")
         return names
+
+    def variants(self, stem: str) -> dict[str, int | None]:
+        """The names of the instances that one file stands for, each with the number of facilities that it is given."""
+        return {f"{stem}-p{count}": count for count in self.facilities} or {stem: None}

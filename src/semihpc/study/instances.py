@@ -13,6 +13,7 @@ from semihpc.ground.store import content_hash
 from semihpc.io.demand import read_demand
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.instances import build_instance
+from semihpc.model.clusters.estimate import obstacle
 from semihpc.model.instance import Instance
 from semihpc.model.points import Points
 from semihpc.study.needs import Size
@@ -20,7 +21,7 @@ from semihpc.study.needs import Size
 # These keys change no result of a study, or count by their files' content.
 _NOT_DECISIVE = {
     **dict.fromkeys(("points", "survey", "objectives"), True),
-    **{key: {"file"} for key in ("region", "roads")},
+    **{key: {"file"} for key in ("region", "roads", "existing")},
     **{key: {"__all__": {"file", "name"}} for key in ("forbidden", "required")},
 }
 
@@ -28,12 +29,21 @@ _NOT_DECISIVE = {
 class StudyInstance:
     """Land rules and roads take long to prepare, so a job does that, into the folder `ground`."""
 
-    def __init__(self, file: Path, ground: Path) -> None:
+    def __init__(self, file: Path, ground: Path, facilities: int | None) -> None:
         self.file, self._ground = file, ground
+        self.overrides = {} if facilities is None else {"facilities": facilities}
 
     @cached_property
     def _keys(self) -> InstanceKeys:
-        return InstanceKeys.read(self.file, {})
+        return InstanceKeys.read(self.file, self.overrides)
+
+    @property
+    def facilities(self) -> int:
+        return self._keys.counts[-1]
+
+    @property
+    def is_alone(self) -> bool:
+        return self.facilities == 1 and self._keys.existing is None
 
     @property
     def ground(self) -> Path | None:
@@ -54,12 +64,16 @@ class StudyInstance:
     def points(self) -> int:
         return len(self.demand)
 
+    def can_be_clustered(self, objectives: list[str]) -> bool:
+        return not obstacle(self.demand, objectives, self._keys.roads is not None, not self.is_alone)
+
     @property
     def size(self) -> Size:
         if not self.ground:
-            return Size(self.points, False, 0, 0)
+            return Size(self.points, False, 0, 0, self.facilities, self.is_alone)
         files, prepared = self._keys.without_the_plan().files(), self.ground.glob("*.npz")
-        return Size(self.points, self._keys.roads is not None, _megabytes(files), _megabytes(prepared))
+        has_roads = self._keys.roads is not None
+        return Size(self.points, has_roads, _megabytes(files), _megabytes(prepared), self.facilities, self.is_alone)
 
     @cached_property
     def identity(self) -> str:

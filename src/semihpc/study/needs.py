@@ -3,12 +3,15 @@
 import math
 from typing import NamedTuple
 
+from semihpc.model.layouts.ways import KEPT_BYTES
+
 START_MINUTES, START_MB = 5, 800  # enough to compile, too
 # About ten times what a recent core needs.
 SECONDS_PER_POINT, SECONDS_BY_ROAD = 30e-9, 30e-6  # of one evaluation
 SECONDS_TO_READ_A_POINT, SECONDS_TO_PREPARE_A_MB = 1e-4, 20
 POINTS_LIKE_CLUSTERS = 20_000  # sums over clusters take as long as over this many
-BYTES_PER_POINT = 2000
+BYTES_PER_POINT, BYTES_PER_COLUMN = 2000, 100  # the latter for each point and facility
+LAYOUT_EFFORT = 2  # for each facility, a search over layouts takes so many times that for one site
 GIS_MB, MB_PER_MB_PREPARED = 400, 10
 PREPARING_MINUTES, PREPARING_MB, MB_PER_MB_OF_FILES = 15, 3000, 20
 MOST_MB_OF_FILES = 250  # of a national file, only the region's part is held
@@ -30,15 +33,21 @@ class Size(NamedTuple):
     has_roads: bool
     files_mb: float  # that its ground is prepared from; 0 if it has none
     prepared_mb: float
+    facilities: int = 1
+    is_alone: bool = True  # one facility, and no existing one
 
 
 def of_a_run(size: Size, evaluations: int, overhead: float, solver_bytes: int, ranks: int, *, clustered: bool) -> Needs:
     """`overhead` is the solver's own seconds for each evaluation."""
     summed = min(size.points, POINTS_LIKE_CLUSTERS) if clustered else size.points
     each = overhead + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
+    held = BYTES_PER_POINT * size.points + solver_bytes
+    if not size.is_alone:
+        each *= LAYOUT_EFFORT * size.facilities
+        held += BYTES_PER_COLUMN * size.points * (size.facilities + 2) + KEPT_BYTES * size.has_roads
     seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * each / ranks
     ground_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
-    return Needs(seconds, math.ceil(START_MB + ground_mb + (BYTES_PER_POINT * size.points + solver_bytes) / 1e6))
+    return Needs(seconds, math.ceil(START_MB + ground_mb + held / 1e6))
 
 
 def of_preparing(size: Size) -> Needs:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from semihpc.errors import InputError
+from semihpc.errors import InputError, naming
 from semihpc.io.plugins import load_plugin
 from semihpc.io.runs import mean_budget
 from semihpc.io.text import File
@@ -20,8 +20,8 @@ from semihpc.model.instance import Instance
 from semihpc.solvers.certified_settings import CertifiedSettings
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import SolverSettings
-from semihpc.solvers.registry import checked_settings, find_solver
-from semihpc.study.config import StudyConfig
+from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
+from semihpc.study.config import StudyConfig, YardstickConfig
 from semihpc.study.instances import StudyInstance, find_instances
 from semihpc.study.needs import Needs, of_a_run, of_preparing
 
@@ -50,10 +50,13 @@ class Study:
     def __init__(self, values: Mapping[str, Any], source: str = "config") -> None:
         self.config = config = StudyConfig.checked(values, source)
         self.results = Path(config.results)
-        self.instance_files = find_instances(config.instances, source)
         self._instances = {
-            name: StudyInstance(file, self.results / "ground" / name) for name, file in self.instance_files.items()
+            name: StudyInstance(file, self.results / "ground" / name, facilities)
+            for stem, file in find_instances(config.instances, source).items()
+            for name, facilities in config.variants(stem).items()
         }
+        self.instance_files = {name: instance.file for name, instance in self._instances.items()}
+        self.most_facilities = max(instance.facilities for instance in self._instances.values())
         for text in (config.results, *self.instance_files):
             if re.search("[{}]|<.*>", text):
                 raise InputError(f"{source}: {text!r} holds brackets that Snakemake takes for placeholders")
@@ -70,6 +73,11 @@ class Study:
                     f"the algorithms and stop by itself; or set settings.{name}.max_evaluations"
                 )
         self._check_size(source)
+        for name in config.algorithms:
+            with naming(source):
+                chosen_algorithm(name, self.most_facilities)
+        if self.most_facilities > 1:  # no front of layouts can be certified
+            self.config = config.model_copy(update={"yardstick": YardstickConfig(enabled=False)})
 
     @classmethod
     def read(cls, path: Path) -> "Study":
@@ -108,8 +116,10 @@ class Study:
         for instance in self._instances.values():
             _ = instance.points, instance.identity
 
-    def most_points(self) -> int:
-        return max(instance.points for instance in self._instances.values())
+    def compile_arguments(self) -> list[str]:
+        """What follows `semihpc` on the command line that compiles for all jobs."""
+        objectives, points = ",".join(self.config.objectives), max(own.points for own in self._instances.values())
+        return ["compile", f"--objectives={objectives}", f"--points={points}", f"--facilities={self.most_facilities}"]
 
     def ground_reports(self, name: str) -> list[Path]:
         """What the job that prepares the instance's ground writes, if there is such a job."""
@@ -130,7 +140,8 @@ class Study:
         instance = self._instances[name]
         file = os.path.join(".", instance.file)  # noqa: PTH118 keeps "./" before a "-"
         ground = ["--ground-cache", str(instance.ground)] if instance.ground else []
-        return [file, "--objectives", ",".join(self.config.objectives), *ground]
+        overrides = [f"--{key}={value}" for key, value in instance.overrides.items()]
+        return [file, "--objectives", ",".join(self.config.objectives), *ground, *overrides]
 
     def runs(self, instance: str, algorithms: Iterable[str] | None = None) -> list[Job]:
         numbers = range(1, self.config.runs + 1)
@@ -220,9 +231,8 @@ class Study:
         settings = self._expected_settings(job)
         work = settings.evaluations_expected(), settings.SECONDS_PER_EVALUATION, settings.bytes_requested()
         instance = self._instances[job.instance]
-        clustered = isinstance(settings, CertifiedSettings) and settings.clusters(
-            instance.demand, self.config.objectives, instance.size.has_roads
-        )
+        wanted = isinstance(settings, CertifiedSettings) and settings.wants_clusters(instance.points)
+        clustered = wanted and instance.can_be_clustered(self.config.objectives)
         return of_a_run(instance.size, *work, self.ranks(job), clustered=clustered)
 
     def memory_mb(self, job: Job) -> int:
@@ -241,7 +251,7 @@ class Study:
 
     def as_yaml(self) -> str:
         """The config with every default and every instance spelled out."""
-        files = list(map(str, self.instance_files.values()))
+        files = list(dict.fromkeys(map(str, self.instance_files.values())))
         return yaml.safe_dump(self.config.model_dump() | {"instances": files}, sort_keys=False, allow_unicode=True)
 
 

@@ -35,11 +35,15 @@ class Results:
             groups = list(run_groups(file))
             self.versions = sorted({run.attrs["versions"] for run in groups})
             self.proved = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
-            self.names = [Path(path).stem for path in self.config.instances]
+            self.names = [name for path in self.config.instances for name in self.config.variants(Path(path).stem)]
         self.runs = self._table("indicators.csv")
         self.convergence = self._table("convergence.csv")
         if len(self.runs) != len(groups) or "attracted" not in self.runs or self.runs["attracted"].isna().any():
             raise InputError(f"{folder / 'indicators.csv'}: does not match fronts.h5; run `semihpc aggregate` again")
+
+    @property
+    def has_layouts(self) -> bool:
+        return "facilities" in self.runs and self.runs["facilities"].max() > 1
 
     def _table(self, name: str) -> pd.DataFrame:
         """Names stay text, even `NA` or `007`, and numbers keep their last bit."""

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import compute, csv
 
+from semihpc.cores import allowed_threads
 from semihpc.io.tables import where
 from semihpc.io.tables.cells import BulkCells
 from semihpc.io.tables.numerals import Cell
@@ -60,14 +62,25 @@ class ArrowCells(BulkCells):
             return None
         texts, empty = self.texts if mark == "." else compute.replace_substring(self.texts, mark, "."), self.are_empty()
         try:
-            filled = compute.cast(texts.filter(~empty) if empty.any() else texts, pa.float64())
+            filled = _as_floats(texts.filter(~empty) if empty.any() else texts)
         except pa.ArrowInvalid:
             return None
         if not empty.any():
-            return filled.to_numpy()
+            return filled
         values = np.full(len(texts), np.nan)
-        values[~empty] = filled.to_numpy()
+        values[~empty] = filled
         return values
+
+
+def _as_floats(texts: Any) -> Floats:
+    values, size = np.empty(len(texts)), len(texts) // allowed_threads() + 1
+
+    def cast(first: int) -> None:
+        values[first : first + size] = compute.cast(texts[first : first + size], pa.float64()).to_numpy()
+
+    with ThreadPoolExecutor(allowed_threads()) as pool:
+        list(pool.map(cast, range(0, len(texts), size)))
+    return values
 
 
 def _as_mask(truths: Any) -> NDArray[np.bool_]:
@@ -81,13 +94,14 @@ def read_columns(
     body = _body(sheet, header_row)
     tested = [where.find_header(name, header, path) for name in options.where]
     columns = _parsed(body, sheet.delimiter, len(header), sorted({0, *places, *tested})) if body else None
-    if columns is None or len(columns[0]) != body.count(b"\n") + (not body.endswith(b"\n")):  # a cell spans lines
+    if columns is None:
         return None
-    may_be_comment = compute.starts_with(columns[0].texts, "#")
-    may_be_header = compute.equal(columns[places[0]].texts, header[places[0]])
-    if compute.any(compute.or_(may_be_comment, may_be_header)).as_py():
+    if b'"' in body and len(columns[0]) != body.count(b"\n") + (not body.endswith(b"\n")):  # a cell spans lines
         return None
-
+    if _has_cell(columns[0], compute.starts_with, "#") or _has_cell(
+        columns[places[0]], compute.equal, header[places[0]]
+    ):
+        return None  # a comment, or the header again
     numbers = np.arange(len(columns[0])) + header_row + 1
     kept = ~np.all([columns[place].are_empty() for place in places], axis=0) & ~np.isin(numbers, options.skip_rows)
     for place, values in zip(tested, options.where.values(), strict=True):
@@ -99,6 +113,10 @@ def read_columns(
     if kept.all():
         return numbers, [columns[place] for place in places]
     return numbers[kept], [columns[place].only(kept) for place in places]
+
+
+def _has_cell(column: ArrowCells, test: Any, text: str) -> bool:
+    return column.hold(text) and compute.any(test(column.texts, text)).as_py()
 
 
 def _body(sheet: Sheet, header_row: int) -> bytes:
@@ -123,13 +141,13 @@ def _parsed(body: bytes, delimiter: str, width: int, places: list[int]) -> dict[
     try:
         table = csv.read_csv(
             pa.BufferReader(body),
-            csv.ReadOptions(use_threads=False, column_names=names, block_size=len(body) + 1),
-            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
+            csv.ReadOptions(use_threads=allowed_threads() > 1, column_names=names),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=b'"' in body),
             csv.ConvertOptions(
                 include_columns=[names[place] for place in places], column_types=dict.fromkeys(names, pa.string())
             ),
         )
-    except pa.ArrowInvalid:  # such as a row with more cells than the header, or fewer
+    except pa.ArrowInvalid:  # such as a row with more cells than the header, or fewer, or of over a megabyte
         return None
     return {place: ArrowCells(_stripped(table[names[place]].combine_chunks())) for place in places}
 

@@ -11,9 +11,9 @@ from semihpc.io.tables.numerals import MARKS
 from semihpc.io.tables.options import TableOptions
 from semihpc.native import Floats
 
-ANGLES = ("lon", "lat")
+ANGLE = re.compile(r"(lon|lat)\d*")  # numbered in a layout
 COUNTS = ("population", "people")
-WORDS = ("name", "geometry")
+WORDS = ("name", "layout", "geometry")
 SAMPLE = 500  # cells
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 
@@ -34,7 +34,7 @@ class Numbers:
 
     def of(self, column: str) -> Floats:
         """NaN for what is no number. Raises Ambiguous."""
-        if column in ANGLES:
+        if ANGLE.fullmatch(column):
             return as_angles(self._cells[column])
         mark = self._better_mark(column)
         values = self._reading(column, mark) if mark else self._either_way(column)
@@ -43,8 +43,11 @@ class Numbers:
         return values
 
     def _reading(self, column: str, mark: str) -> Floats:
+        cells = self._cells[column]
+        if isinstance(cells, BulkCells) and not any(map(cells.hold, MARKS)):
+            mark = "."  # either gives the same
         if (column, mark) not in self._readings:
-            self._readings[column, mark] = as_numbers(self._cells[column], mark)
+            self._readings[column, mark] = as_numbers(cells, mark)
         return self._readings[column, mark]
 
     def _better_mark(self, column: str) -> str | None:
@@ -62,7 +65,7 @@ class Numbers:
 
     def _either_way(self, column: str) -> Floats:
         point, comma = (self._reading(column, mark) for mark in MARKS)
-        if np.array_equal(point, comma, equal_nan=True):
+        if point is comma or np.array_equal(point, comma, equal_nan=True):
             return point
         if mark := self._likely_mark(column):
             return self._reading(column, mark)
@@ -100,7 +103,7 @@ class Numbers:
         """The mark that the table's other numbers prove, if they agree."""
         proved = set()
         for column, cells in self._cells.items():
-            if column in ANGLES:
+            if ANGLE.fullmatch(column):
                 proved |= {mark for mark in MARKS if any_holds(cells, mark)}
             elif column not in WORDS and (better := self._better_mark(column)):
                 proved.add(better)

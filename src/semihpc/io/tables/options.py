@@ -7,7 +7,7 @@ from pydantic import ConfigDict, model_validator
 from semihpc.io.tables.where import Where
 from semihpc.settings import Settings, key
 
-OTHER_TABLES = ("sites", "survey", "places")
+OTHER_TABLES = ("sites", "survey", "places", "existing")
 
 
 class TableOptions(Settings):

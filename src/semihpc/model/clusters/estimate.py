@@ -38,8 +38,10 @@ SHARED_BY_THE_SERVED = ("b1", "b2", "theta")
 OVERSHOOT, LONGEST_STRIDE = 1.25, 20.0  # a cut is refined by a little more than seems needed, but not blindly far
 
 
-def obstacle(points: Points, objectives: Sequence[str], by_road: bool) -> str:
+def obstacle(points: Points, objectives: Sequence[str], by_road: bool, beside_others: bool = False) -> str:
     """Why clusters cannot stand for these points. Empty if they can."""
+    if beside_others:
+        return "beside existing facilities, each point has a burden of its own already"
     if others := [name for name in objectives if name not in OBJECTIVES]:
         return f"{others[0]} needs every point, unlike {', '.join(OBJECTIVES)}"
     shared = [(name, points.w_minus > 0) for name in SHARED_BY_OBJECTORS]

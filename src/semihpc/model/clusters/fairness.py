@@ -78,11 +78,8 @@ def _deal(fairness: Fairness, objection: Objection, slot: int, start: float, per
     lanes.store_whole(places, 3 * slot + MIDDLE, middle)
     lanes.store_whole(places, 3 * slot + NEARER, maximum(minimum(place - radius, middle - 1.0), 0.0))
     lanes.store_whole(places, 3 * slot + FARTHER, minimum(maximum(place + radius, middle) + 1.0, last))
-    centre, top, bottom = (
-        _at(fairness, KNOT, slot, MIDDLE),
-        _at(fairness, KNOT, slot, NEARER),
-        _at(fairness, KNOT, slot, FARTHER),
-    )
+    centre = _at(fairness, KNOT, slot, MIDDLE)
+    top, bottom = _at(fairness, KNOT, slot, NEARER), _at(fairness, KNOT, slot, FARTHER)
 
     # The mean of (centre − s)⁺ is half of: the mean of |s − centre|, plus that of centre − s.
     mean, off = minimum(maximum(load(table, (slot, LOW)), bottom), top), load(table, (slot, SHARE)) - centre

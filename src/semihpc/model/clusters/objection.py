@@ -112,10 +112,8 @@ def enclose_clusters(objection: Objection, cell: Cell) -> Enclosure:
         floor, ceiling, slope = around_tangent(
             weight, beta, radius, inverse, 1.0, shares.centre, shares.near, shares.far
         )
-        floor, ceiling = (
-            floor + weight * (shares.shift - shares.doubt),
-            ceiling + weight * (shares.shift + shares.doubt),
-        )
+        floor += weight * (shares.shift - shares.doubt)
+        ceiling += weight * (shares.shift + shares.doubt)
         most, swing = weight * shares.near, beta * (radius + column(cut, slot, RADIUS))
         slack = (MARGIN * most + CLIPPED * weight) * (1.0 + swing)
         plane = Plane(floor, ceiling, slope * rise_x, slope * rise_y)

@@ -49,10 +49,8 @@ def least_trips(cut: Cut, cell: Cell) -> float:
     centre, slope_x, slope_y = splat(0.0), splat(0.0), splat(0.0)
     for slot in range(slots(cut)):
         d, _, rise_x, rise_y = tangent(cut.points, slot, cell)
-        weight, least = (
-            column(cut, slot, WEIGHT),
-            _excess(cut, slot, cell.x, cell.y, d, reach(cut.points, slot, cell))[0],
-        )
+        weight = column(cut, slot, WEIGHT)
+        least = _excess(cut, slot, cell.x, cell.y, d, reach(cut.points, slot, cell))[0]
         centre += weight * (d + least - cut.rounding)
         slope_x += weight * rise_x
         slope_y += weight * rise_y

@@ -4,7 +4,7 @@ from semihpc.model.burden import Burden
 from semihpc.model.distances import Cell, tangent
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
-from semihpc.model.objective import Objective
+from semihpc.model.objective import BY_TRIPS, Objective
 from semihpc.model.packing import W_PLUS, Packed
 from semihpc.model.roads import Roads, cost_by_road, least_by_road
 from semihpc.native import inline
@@ -55,4 +55,4 @@ def bound(own: tuple[Roads | None], points: Packed, enclosure: Enclosure) -> flo
     return _over_cell(own[0], points, enclosure.cell)
 
 
-OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads)
+OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads, with_several=BY_TRIPS)

@@ -57,10 +57,8 @@ def _pairs_within_columns(people: People) -> float:
     first = previous = in_ranked_order(people.shares, people.ranking, 0)
     weight, to_last, from_first, pairs = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for row in range(len(people.shares)):
-        share, w = (
-            in_ranked_order(people.shares, people.ranking, row),
-            in_ranked_order(people.weights, people.ranking, row),
-        )
+        share = in_ranked_order(people.shares, people.ranking, row)
+        w = in_ranked_order(people.weights, people.ranking, row)
         to_last += weight * (share - previous)  # Σ w (this share − s) over the rows above
         from_first += w * (share - first)
         pairs += w * to_last

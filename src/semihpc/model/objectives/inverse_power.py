@@ -4,7 +4,7 @@ from semihpc.model.burden import Burden
 from semihpc.model.distances import distance, farthest
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
-from semihpc.model.objective import Objective
+from semihpc.model.objective import SUMMED, Objective
 from semihpc.model.packing import W_MINUS, Packed
 from semihpc.native import inline, lanes
 from semihpc.native.lanes import Lanes, load, splat, total
@@ -39,4 +39,4 @@ def bound(power: float, points: Packed, enclosure: Enclosure) -> float:
     return total(summed) * (1 - MARGIN)
 
 
-OBJECTIVE = Objective(value, bound, for_value=_power, for_bound=_power)
+OBJECTIVE = Objective(value, bound, for_value=_power, for_bound=_power, with_several=SUMMED)

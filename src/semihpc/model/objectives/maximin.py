@@ -5,7 +5,7 @@ import math
 from semihpc.model.burden import Burden
 from semihpc.model.distances import distance, farthest
 from semihpc.model.enclosure import MARGIN, Enclosure
-from semihpc.model.objective import Objective
+from semihpc.model.objective import WORST_OF_THE_NEW, Objective
 from semihpc.model.packing import Packed
 from semihpc.native import inline
 from semihpc.native.lanes import least, minimum, splat
@@ -27,4 +27,4 @@ def bound(_: tuple, points: Packed, enclosure: Enclosure) -> float:
     return -least(nearest) * (1 + MARGIN)
 
 
-OBJECTIVE = Objective(value, bound)
+OBJECTIVE = Objective(value, bound, with_several=WORST_OF_THE_NEW)

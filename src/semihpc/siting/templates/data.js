@@ -11,7 +11,9 @@ function unpack(_, value) {
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent, unpack);
-const { people, measures } = data;
+const { people, measures, facilityNames } = data;
+const isAlone = facilityNames.length === 1;
+const facilityColour = (k) => data.facilityColours[k % data.facilityColours.length];
 const everySite = [...data.sites, ...data.proposals];
 const pointCount = people.place.length;
 for (const [name, column] of Object.entries(people)) {
@@ -32,6 +34,9 @@ function show(value, measure) {
   const text = `${fixed(shown, Math.min(Math.max(digits, 0), 4))} ${measure.unit}`.trim();
   return text === "1 people" ? "1 person" : text;
 }
+
+const amount = (weight) =>
+  data.peoplePerWeight ? fixed(weight * data.peoplePerWeight, 0) : show(weight, { factor: 1, unit: "" });
 
 // Packed lines or rings, as arrays of [x, y].
 function paths({ xy, sizes }) {
@@ -54,4 +59,14 @@ function encloses({ xy, sizes }, [x, y]) {
 
 function element(tag, className, text) {
   return Object.assign(document.createElement(tag), { className, textContent: text });
+}
+
+function fillTable(id, rows) {
+  const body = byId(id).tBodies[0];
+  body.replaceChildren();
+  return rows.map((cells) => {
+    const line = body.insertRow();
+    for (const text of cells) line.insertCell().textContent = text;
+    return line;
+  });
 }

@@ -62,6 +62,8 @@ function hatching(colour, direction) {
 }
 
 // Cells are shaded by their people, and towns are circles. There may be too many for a layer each.
+// With several facilities they take the colour of the one that serves them.
+let servedBy = null;
 const PeopleLayer = L.GridLayer.extend({
   createTile(place) {
     const [side, scale, density] = [this.getTileSize().x, 2 ** place.z, window.devicePixelRatio];
@@ -80,8 +82,9 @@ const PeopleLayer = L.GridLayer.extend({
       const [x, y] = [people.x[i] * scale, -people.y[i] * scale];
       if (Math.abs(x - (place.x + 0.5) * side) > margin || Math.abs(y - (place.y + 0.5) * side) > margin) continue;
       pen.beginPath();
+      if (servedBy) pen.fillStyle = pen.strokeStyle = people.served[i] ? facilityColour(servedBy[i]) : "#999";
       if (data.cell && !data.isMerged) {
-        pen.globalAlpha = 0.03 + 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;
+        pen.globalAlpha = (servedBy && people.served[i] ? 0.14 : 0.03) + 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;
         for (const [a, b] of [
           [-1, -1],
           [1, -1],
@@ -109,6 +112,10 @@ const ROAD_STYLES = [
   [MAIN, "#5f5a56", 1.6],
   [MOTORWAY, "#3b3835", 2.6],
 ];
+const areas = data.areas.map((area) =>
+  polygon(area, "areas", { stroke: true, color: INK, weight: 1.2, fillColor: "#f0e442", fillOpacity: 0.7 }),
+);
+
 const layers = {
   people: new PeopleLayer({ pane: "people", minZoom: -200, maxZoom: 200 }),
   eligible: polygon(data.eligible, "eligible", { fillColor: "#3cb587", fillOpacity: 0.55 - 0.4 * data.eligibleShare }),
@@ -125,11 +132,7 @@ const layers = {
       ),
     ),
   ),
-  areas: L.layerGroup(
-    data.areas.map((area) =>
-      polygon(area, "areas", { stroke: true, color: INK, weight: 1.2, fillColor: "#f0e442", fillOpacity: 0.7 }),
-    ),
-  ),
+  areas: L.layerGroup(areas),
   sites: L.layerGroup(),
   traffic: L.layerGroup(),
   rings: L.layerGroup(),
@@ -163,29 +166,39 @@ const ScaleBar = L.Control.Scale.extend({
 });
 new ScaleBar({ imperial: false, maxWidth: 130 }).addTo(map);
 
-// The numbered sites. The areas' lie on top.
+const pin = (at, badge, options) =>
+  L.marker(latLng(at), {
+    icon: L.divIcon({ html: badge, className: "", iconSize: [22, 22], iconAnchor: [11, 27] }),
+    keyboard: false,
+    ...options,
+  });
+
+function facilityPin(at, k) {
+  const isNew = k < data.facilities;
+  const badge = element("span", isNew ? "marker facility" : "marker facility existing", isNew ? facilityNames[k] : "");
+  badge.style.setProperty("--colour", facilityColour(k));
+  return pin(at, badge, { title: facilityNames[k] });
+}
+
+// The numbered sites, with the areas' on top. Layouts would hide each other, so only the chosen one is shown.
 const marked = [...indices(data.sites).slice(0, data.shortlisted), ...indices(everySite).slice(data.sites.length)];
-const markers = marked.map((row) => {
+const markers = (data.facilities > 1 ? [] : marked).map((row) => {
   const isProposal = row >= data.sites.length;
   const kind = isProposal ? "proposal" : row >= data.areas.length ? "minor" : "";
   const badge = element("span", `marker ${kind}`, isProposal ? `P${row - data.sites.length + 1}` : row + 1);
   badge.dataset.row = row;
-  const icon = L.divIcon({ html: badge, className: "", iconSize: [22, 22], iconAnchor: [11, 27] });
-  const marker = L.marker(latLng(everySite[row].at), {
-    icon,
-    title: everySite[row].name,
-    zIndexOffset: -100 * row,
-    keyboard: false,
-  });
+  const marker = pin(everySite[row].at[0], badge, { title: everySite[row].name, zIndexOffset: -100 * row });
   return marker.on("click", () => choose(row)).addTo(map);
 });
+markers.push(...data.existing.map((at, i) => facilityPin(at, data.facilities + i).addTo(map)));
+const lettered = L.layerGroup().addTo(map);
 
 // The largest places first, each where it hides nothing that is already there.
 const MOST_NAMES = 70;
 const ruler = document.createElement("canvas").getContext("2d");
 function placeNames() {
   const size = map.getSize();
-  const taken = markers
+  const taken = [...markers, ...lettered.getLayers()]
     .map((marker) => map.latLngToContainerPoint(marker.getLatLng()))
     .map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
   taken.push([0, 0, 48, 80], [0, size.y - 28, 150, size.y]); // the buttons and the scale
@@ -223,53 +236,79 @@ if (data.places.areLabels) {
 }
 
 const dots = data.sites.map(({ at }) =>
-  L.circleMarker(latLng(at), { ...on.sites, radius: 1.5, stroke: false }).addTo(layers.sites),
+  at.map((site) => L.circleMarker(latLng(site), { ...on.sites, radius: 1.5, stroke: false }).addTo(layers.sites)),
 );
+
 function drawLimitsOnMap(within) {
-  dots.forEach((dot, i) =>
-    dot.setStyle({ fillColor: within[i] ? INK : "#aab2ba", fillOpacity: within[i] ? 0.85 : 0.5 }),
-  );
+  dots.forEach((own, i) => {
+    for (const dot of own) dot.setStyle({ fillColor: within[i] ? INK : "#aab2ba", fillOpacity: within[i] ? 0.85 : 0.5 });
+  });
 }
 
-const parcel = L.layerGroup().addTo(map);
-function drawChosenOnMap({ at }, { trips }) {
-  parcel.clearLayers();
-  const outline = { ...on.chosen, color: CHOSEN, fillColor: CHOSEN };
-  if (data.parcelRadius)
-    L.circle(latLng(at), { ...outline, radius: data.parcelRadius, weight: 2, fillOpacity: 0.3 }).addTo(parcel);
-  L.circleMarker(latLng(at), { ...outline, radius: 3.5, color: "#fff", weight: 1.2, fillOpacity: 1 }).addTo(parcel);
+const parcels = L.layerGroup().addTo(map);
+const colourOf = (facility) => (isAlone ? CHOSEN : facilityColour(facility));
 
-  layers.rings.clearLayers();
+function drawSite(at, color) {
+  const outline = { ...on.chosen, color, fillColor: color };
+  if (data.parcelRadius)
+    L.circle(latLng(at), { ...outline, radius: data.parcelRadius, weight: 2, fillOpacity: 0.3 }).addTo(parcels);
+  L.circleMarker(latLng(at), { ...outline, radius: 3.5, color: "#fff", weight: 1.2, fillOpacity: 1 }).addTo(parcels);
   const [[alpha, beta], [xx, xy, yy]] = [data.curve, data.norm];
-  for (const share of [0.95, 0.5, 0.05]) {
+  for (const share of data.facilities > 1 ? [0.5] : [0.95, 0.5, 0.05]) {
     const radius = (Math.log(1 / share - 1) - alpha) / beta;
     if (radius <= 0) continue;
     const ring = Array.from({ length: 97 }, (_, i) => {
       const dy = (radius * Math.sin((i * Math.PI) / 48)) / yy;
       return [at[0] + (radius * Math.cos((i * Math.PI) / 48) - xy * dy) / xx, at[1] + dy];
     });
-    polyline([ring], "chosen", { color: CHOSEN, weight: 1.3, dashArray: "5 4", smoothFactor: 0.2 }).addTo(layers.rings);
+    polyline([ring], "chosen", { color, weight: 1.3, dashArray: "5 4", smoothFactor: 0.2 }).addTo(layers.rings);
     label(ring[72], element("span", "ring", `${Math.round(100 * share)}%`), [10, 4]).addTo(layers.rings);
   }
+}
 
-  layers.traffic.clearLayers();
-  for (const [least, most, weight] of [
-    [0.02, 0.05, 1.5],
-    [0.05, 0.15, 2.5],
-    [0.15, 0.4, 4],
-    [0.4, 2, 6],
-  ]) {
-    const lines = (trips?.flows ?? []).filter(({ share }) => share >= least && share < most).map(({ line }) => line);
-    if (lines.length) polyline(lines, "chosen", { color: CHOSEN, weight, opacity: 0.85 }).addTo(layers.traffic);
+// From which share of everyone on, a road is drawn how wide.
+const TRAFFIC = [
+  [0.4, 6],
+  [0.15, 4],
+  [0.05, 2.5],
+  [0.02, 1.5],
+];
+
+function drawTraffic(flows) {
+  const alike = new Map();
+  for (const { line, share, facility } of flows) {
+    const weight = TRAFFIC.find(([least]) => share >= least)?.[1];
+    const key = `${facility} ${weight}`;
+    if (weight && !alike.has(key)) alike.set(key, { lines: [], color: colourOf(facility), weight });
+    alike.get(key)?.lines.push(line);
   }
+  for (const { lines, ...style } of alike.values())
+    polyline(lines, "chosen", { ...style, opacity: 0.85 }).addTo(layers.traffic);
 }
 
-// A click on a dot chooses that site, and one anywhere else asks about the spot.
-function ask({ lat, lng }) {
-  const gaps = data.sites.map(({ at }) => Math.hypot(at[0] - lng, at[1] - lat) * 2 ** map.getZoom());
-  const nearest = Math.min(...gaps);
-  choose(nearest < 3 && map.hasLayer(layers.sites) ? gaps.indexOf(nearest) : spotAt([lng, lat]));
+// `row` is the layout's in `everySite`, if it has one.
+function drawChosenOnMap({ at }, { trips, owner }, row) {
+  for (const group of [parcels, layers.rings, layers.traffic, lettered]) group.clearLayers();
+  at.forEach((site, k) => drawSite(site, colourOf(k)));
+  drawTraffic(trips?.flows ?? []);
+  if (isAlone) return;
+  servedBy = owner;
+  layers.people.redraw();
+  if (data.facilities === 1) return;
+  layers.areas.clearLayers();
+  areas[row]?.addTo(layers.areas);
+  at.forEach((site, k) => facilityPin(site, k).addTo(lettered));
+  if (data.places.areLabels) placeNames();
 }
+
+// A click on a dot chooses its site or layout, and one anywhere else asks about the spot.
+function ask({ lat, lng }) {
+  const gaps = data.sites.map(({ at }) => Math.min(...at.map((site) => gapBetween(site, [lng, lat]))));
+  const nearest = Math.min(...gaps);
+  const isOnDot = nearest * 2 ** map.getZoom() < 3 && map.hasLayer(layers.sites);
+  choose(isOnDot ? gaps.indexOf(nearest) : spotAt([lng, lat], state.site));
+}
+
 map.on("click", ({ latlng }) => ask(latlng));
 map.on(
   "keypress",

@@ -1,13 +1,36 @@
 // The model once more, for a spot that is clicked. A test holds each formula to the package's.
 
+const gapBetween = ([ax, ay], [bx, by]) => Math.hypot(ax - bx, ay - by);
 const norm = (xx, xy, yy, dx, dy) => Math.hypot(xx * dx + xy * dy, yy * dy);
 
-// What a site does to each point.
-function burdenAt([x, y]) {
-  const { xx, xy, yy, alpha, beta } = people;
-  const distance = Float64Array.from(people.x, (own, i) => norm(xx[i], xy[i], yy[i], x - own, y - people.y[i]));
-  const share = distance.map((d, i) => (people.weight[i] > 0 ? 1 / (1 + Math.exp(alpha[i] + beta[i] * d)) : 0));
-  return { x, y, distance, share, trips: data.roads && tripsTo([x, y]) };
+// What these facilities add to each point's burden. `first` is the first one's number.
+function withFacilities(earlier, sites, first) {
+  const { xx, xy, yy, xxPlus, xyPlus, yyPlus, alpha, beta } = people;
+  const burden = Object.fromEntries(Object.entries(earlier).map(([name, column]) => [name, column.slice()]));
+  const { share, nuisance, travelled, owner } = burden;
+  burden.nearest = new Float64Array(pointCount).fill(Infinity);
+  sites.forEach(([x, y], k) => {
+    for (let i = 0; i < pointCount; i++) {
+      const [dx, dy] = [x - people.x[i], y - people.y[i]];
+      const [d, trip] = [norm(xx[i], xy[i], yy[i], dx, dy), norm(xxPlus[i], xyPlus[i], yyPlus[i], dx, dy)];
+      if (people.weight[i] > 0) share[i] += (1 - share[i]) / (1 + Math.exp(alpha[i] + beta[i] * d));
+      nuisance[i] += Math.max(d, 1e-9) ** -data.exponent;
+      burden.nearest[i] = Math.min(burden.nearest[i], d);
+      if (trip < travelled[i]) [travelled[i], owner[i]] = [trip, first + k];
+    }
+  });
+  return burden;
+}
+
+const filledWith = (value) => new Float64Array(pointCount).fill(value);
+const noBurden = { share: filledWith(0), nuisance: filledWith(0), travelled: filledWith(Infinity), owner: filledWith(0) };
+const burdenBefore = withFacilities(noBurden, data.existing, data.facilities);
+
+// `at` has a site for each new facility.
+function burdenAt(at) {
+  const burden = { ...withFacilities(burdenBefore, at, 0), trips: data.roads && tripsTo(at) };
+  if (people.junction) burden.owner = people.junction.map((junction) => burden.trips.owner[junction]);
+  return burden;
 }
 
 const objectors = indices(people.weight).filter((i) => people.weight[i] > 0);
@@ -23,13 +46,9 @@ function gini(value, weight) {
   return pairs / before / total;
 }
 
-function straightCost({ x, y }) {
-  const { xxPlus, xyPlus, yyPlus, served } = people;
-  return sum(Array.from(served, (w, i) => w * norm(xxPlus[i], xyPlus[i], yyPlus[i], x - people.x[i], y - people.y[i])));
-}
-
 const FORMULAS = {
-  cost: (burden) => (burden.trips ? burden.trips.average * sum(people.served) : straightCost(burden)),
+  cost: ({ trips, travelled }) =>
+    trips ? trips.average * sum(people.served) : sum(people.served.map((weight, i) => weight * travelled[i])),
   repulsion: ({ share }) => weighted((i) => share[i]),
   gini: ({ share }) =>
     data.isMerged
@@ -45,8 +64,8 @@ const FORMULAS = {
     ),
   "kolm-pollak": ({ share }) =>
     Math.log1p(weighted((i) => Math.expm1(data.aversion * share[i])) / weighted(() => 1)) / data.aversion,
-  "inverse-power": ({ distance }) => weighted((i) => Math.max(distance[i], 1e-9) ** -data.exponent),
-  maximin: ({ distance }) => -objectors.reduce((least, i) => Math.min(least, distance[i]), Infinity),
+  "inverse-power": ({ nuisance }) => weighted((i) => nuisance[i]),
+  maximin: ({ nearest }) => -objectors.reduce((least, i) => Math.min(least, nearest[i]), Infinity),
 };
 
 // Of the sites that are better on every count, the one whose least gain is greatest.
@@ -56,9 +75,10 @@ function betterThan(f) {
   return gains[best] > 0 ? best : null;
 }
 
-function brokenRules(at) {
-  if (!encloses(data.border, at)) return null;
-  return data.rules.filter((rule) => encloses(rule.land, at)).map((rule) => rule.name);
+function brokenRules(spot, others) {
+  if (!encloses(data.border, spot)) return null;
+  const broken = data.rules.filter((rule) => encloses(rule.land, spot)).map((rule) => rule.name);
+  return others.some((other) => gapBetween(other, spot) < data.separation) ? [...broken, "Separation"] : broken;
 }
 
 function coordinatesOf([x, y]) {
@@ -71,36 +91,42 @@ function coordinatesOf([x, y]) {
   return `${Math.abs(up).toFixed(5)}° ${up < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(5)}° ${lon < 0 ? "W" : "E"}`;
 }
 
-function spotAt(at) {
+// The nearest facility of `from` moves to the spot.
+function spotAt(spot, from = data.sites[0]) {
+  const gaps = from.at.map((site) => gapBetween(site, spot));
+  const moved = gaps.indexOf(Math.min(...gaps));
+  const at = from.at.with(moved, spot);
   const burden = burdenAt(at);
   const f = measures.map(({ objective }) => FORMULAS[objective]?.(burden) ?? NaN);
-  const [broken, better] = [brokenRules(at), betterThan(f)];
-  let verdict = "No site shown is better on every count.";
+  const [broken, better] = [brokenRules(spot, at.toSpliced(moved, 1)), betterThan(f)];
+  let verdict = `No ${data.noun} shown is better on every count.`;
   if (better !== null) {
     const { where, texts } = data.sites[better];
-    verdict = `A site ${where} is better on every count: ${measures.map((m, j) => `${m.label.toLowerCase()} ${texts[j]}`).join("; ")}.`;
+    verdict = `A ${data.noun} ${where} is better on every count: ${measures.map((m, j) => `${m.label.toLowerCase()} ${texts[j]}`).join("; ")}.`;
   }
   if (broken === null) verdict = "Not allowed: it is outside the region.";
   else if (broken.length) verdict = `Not allowed: it breaks the rule${broken[1] ? "s" : ""} ${broken.join("; ")}.`;
   else verdict = `Allowed. ${verdict}`;
   const texts = f.map((value, j) => show(value, measures[j]));
   return {
-    name: "This spot",
+    name: data.facilities > 1 ? `With ${facilityNames[moved]} moved here` : "This spot",
     at,
+    wheres: from.wheres.with(moved, null),
     f,
     texts,
     verdict,
     better: broken?.length === 0 ? better : null,
     burden,
-    coordinates: coordinatesOf(at),
+    coordinates: coordinatesOf(spot),
   };
 }
 
 function borneByPlace({ share }) {
-  const rows = [...data.places.names, "All other places"].map((name) => ({ name, weight: 0, objecting: 0 }));
+  const rows = [...data.places.names, "All other places"].map((name) => ({ name, weight: 0, objecting: 0, before: 0 }));
   for (const i of objectors) {
     rows[people.place[i]].weight += people.weight[i];
     rows[people.place[i]].objecting += people.weight[i] * share[i];
+    rows[people.place[i]].before += people.weight[i] * burdenBefore.share[i];
   }
   return rows.filter((row) => row.weight).sort((a, b) => b.objecting - a.objecting);
 }

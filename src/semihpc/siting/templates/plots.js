@@ -10,9 +10,9 @@ function svg(parent, tag, attributes, text = "") {
 }
 
 // From a site's value to a position between `from` and `to`, with round ticks.
-function axis(j, from, to) {
+function axis(sites, j, from, to) {
   const { factor, label, unit } = measures[j];
-  const values = data.sites.map((site) => site.f[j] * factor);
+  const values = sites.map((site) => site.f[j] * factor);
   const range = Math.max(...values) - Math.min(...values) || Math.abs(values[0]) || 1;
   const [low, high] = [Math.min(...values) - 0.05 * range, Math.max(...values) + 0.05 * range];
   const power = 10 ** Math.floor(Math.log10(range / 4));
@@ -27,15 +27,18 @@ function axis(j, from, to) {
   };
 }
 
-function makePlot(a, b) {
+const centred = { "text-anchor": "middle" };
+const asDots = (sites, across, up) =>
+  sites.map((site) => `M${across.of(site).toFixed(1)},${up.of(site).toFixed(1)}h0`).join("");
+
+function framedPlot(parent, a, b, sites) {
   const { width, height, left, right, top, bottom } = PLOT;
-  const [across, up] = [axis(a, left, width - right), axis(b, height - bottom, top)];
-  const plot = svg(byId("plots"), "svg", {
+  const [across, up] = [axis(sites, a, left, width - right), axis(sites, b, height - bottom, top)];
+  const plot = svg(parent, "svg", {
     viewBox: `0 0 ${width} ${height}`,
     role: "img",
     "aria-label": `${up.title} against ${across.title}`,
   });
-  const centred = { "text-anchor": "middle" };
   for (const [x, text] of across.ticks) {
     svg(plot, "path", { class: "grid", d: `M${x},${top}V${height - bottom}` });
     svg(plot, "text", { x, y: height - bottom + 14, ...centred }, text);
@@ -46,6 +49,11 @@ function makePlot(a, b) {
   }
   svg(plot, "text", { x: (left + width) / 2, y: height - 8, ...centred }, across.title);
   svg(plot, "text", { transform: `translate(10,${(height - bottom) / 2}) rotate(-90)`, ...centred }, up.title);
+  return { plot, across, up };
+}
+
+function makePlot(a, b) {
+  const { plot, across, up } = framedPlot(byId("plots"), a, b, data.sites);
   const [over, within] = ["#c3cad1", "#0072b2"].map((stroke) =>
     svg(plot, "path", { stroke, "stroke-width": 3.5, "stroke-linecap": "round" }),
   );
@@ -63,11 +71,10 @@ function makePlot(a, b) {
     );
     choose(gaps.indexOf(Math.min(...gaps)));
   });
-  const asDots = (sites) => sites.map((site) => `M${across.of(site).toFixed(1)},${up.of(site).toFixed(1)}h0`).join("");
   return {
     drawLimits(isWithin) {
-      within.setAttribute("d", asDots(data.sites.filter((_, i) => isWithin[i])));
-      over.setAttribute("d", asDots(data.sites.filter((_, i) => !isWithin[i])));
+      within.setAttribute("d", asDots(data.sites.filter((_, i) => isWithin[i]), across, up));
+      over.setAttribute("d", asDots(data.sites.filter((_, i) => !isWithin[i]), across, up));
     },
     drawChosen(site) {
       ring.setAttribute("cx", across.of(site) || -99); // a value may be unknown

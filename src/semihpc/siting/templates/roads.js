@@ -1,4 +1,4 @@
-// Everyone's way by road to one site: its average length, and the share of the traffic on each stretch.
+// Everyone's way by road to their nearest facility: its average length, and the share of the traffic on each stretch.
 
 const [MOTORWAY, MAIN, SECONDARY, MINOR, JOIN] = [0, 1, 2, 3, 4];
 const stretches = data.roads ? paths(data.roads) : [];
@@ -48,31 +48,42 @@ class Queue {
   }
 }
 
-function tripsTo(site) {
-  const { ends, lengths, entering, approach } = data.roads;
-  const { gap, stretch, foot, before, share } = nearestRoad(site);
+const existingFeet = data.roads ? data.existing.map(nearestRoad) : [];
+
+// `loads` are each facility's share of everyone, and `ways` its part of the average.
+function tripsTo(layout) {
+  const { ends, lengths, entering, approaches } = data.roads;
+  const [sites, feet] = [[...layout, ...data.existing], [...layout.map(nearestRoad), ...existingFeet]];
   const way = new Float64Array(entering.length).fill(Infinity);
+  const owner = new Int32Array(entering.length);
   const [queue, reached] = [new Queue(), []];
-  queue.push([share * lengths[stretch], { end: 2 * stretch, isLast: true }]);
-  queue.push([(1 - share) * lengths[stretch], { end: 2 * stretch + 1, isLast: true }]);
+  feet.forEach(({ gap, stretch, share }, facility) => {
+    queue.push([gap + share * lengths[stretch], { end: 2 * stretch, facility, isLast: true }]);
+    queue.push([gap + (1 - share) * lengths[stretch], { end: 2 * stretch + 1, facility, isLast: true }]);
+  });
   while (queue.items.length) {
     const [distance, arrival] = queue.pop();
-    const junction = ends[arrival.end];
+    const [junction, { facility }] = [ends[arrival.end], arrival];
     if (way[junction] < Infinity) continue;
-    way[junction] = distance;
+    [way[junction], owner[junction]] = [distance, facility];
     reached.push(arrival);
     for (const end of atJunction[junction]) {
-      if (way[ends[end ^ 1]] === Infinity) queue.push([distance + lengths[end >> 1], { end: end ^ 1 }]);
+      if (way[ends[end ^ 1]] === Infinity) queue.push([distance + lengths[end >> 1], { end: end ^ 1, facility }]);
     }
   }
 
-  const load = Float64Array.from(entering);
-  const flows = [{ line: [foot, site], share: 1 }];
-  for (const { end, isLast } of reached.reverse()) {
-    const line = stretches[end >> 1];
-    const part = end & 1 ? [foot, ...line.slice(before)] : [...line.slice(0, before), foot];
-    flows.push({ line: isLast ? part : line, share: load[ends[end]] });
-    if (!isLast) load[ends[end ^ 1]] += load[ends[end]];
+  const [loads, ways] = [sites.map(() => 0), sites.map(() => 0)];
+  entering.forEach((share, junction) => {
+    loads[owner[junction]] += share;
+    ways[owner[junction]] += share * way[junction] + approaches[junction];
+  });
+  const passing = Float64Array.from(entering);
+  const flows = sites.map((site, facility) => ({ line: [feet[facility].foot, site], share: loads[facility], facility }));
+  for (const { end, facility, isLast } of reached.reverse()) {
+    const [line, { foot, before }] = [stretches[end >> 1], feet[facility]];
+    const lastPart = () => (end & 1 ? [foot, ...line.slice(before)] : [...line.slice(0, before), foot]);
+    flows.push({ line: isLast ? lastPart() : line, share: passing[ends[end]], facility });
+    if (!isLast) passing[ends[end ^ 1]] += passing[ends[end]];
   }
-  return { average: approach + gap + sum(way.map((distance, i) => distance * entering[i])), flows };
+  return { average: sum(ways), flows, owner, loads, ways };
 }

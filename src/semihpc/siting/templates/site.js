@@ -4,16 +4,6 @@ const FEW_PLACES = 8;
 const MOST_PLACES = 500;
 const state = { site: null, burden: null, allPlaces: false };
 
-function fillTable(id, rows) {
-  const body = byId(id).tBodies[0];
-  body.replaceChildren();
-  return rows.map((cells) => {
-    const line = body.insertRow();
-    for (const text of cells) line.insertCell().textContent = text;
-    return line;
-  });
-}
-
 function showWhoBearsIt() {
   const places = borneByPlace(state.burden);
   const total = (rows, key) => sum(rows.map((row) => row[key]));
@@ -24,18 +14,18 @@ function showWhoBearsIt() {
       name: `${fixed(rest.length, 0)} more`,
       weight: total(rest, "weight"),
       objecting: total(rest, "objecting"),
+      before: total(rest, "before"),
     });
-  const amount = (weight) =>
-    data.peoplePerWeight ? fixed(weight * data.peoplePerWeight, 0) : show(weight, { factor: 1, unit: "" });
   const ofAll = (row) => percent(row.objecting / (total(places, "objecting") || 1));
   const cells = shown.map((row) => [
     row.name,
     amount(row.weight),
     percent(row.objecting / row.weight),
+    ...(data.existing.length ? [amount(row.before)] : []),
     amount(row.objecting),
     ofAll(row),
   ]);
-  fillTable("towns", cells).forEach((line, i) => line.style.setProperty("--share", cells[i][4]));
+  fillTable("towns", cells).forEach((line, i) => line.style.setProperty("--share", cells[i].at(-1)));
   byId("more").hidden = places.length <= FEW_PLACES;
   byId("more").textContent = state.allPlaces ? "Show fewer places" : "Show more places";
   if (!data.groups.length) return;
@@ -58,8 +48,10 @@ function showWhoBearsIt() {
 function choose(choice) {
   const site = everySite[choice] ?? choice;
   Object.assign(state, { site, burden: site.burden ?? burdenAt(site.at) });
-  const name = choice < data.shortlisted ? `Site ${choice + 1}` : site.name || "An efficient site";
-  byId("chosen-name").textContent = site.where ? `${name}: ${site.where}` : name;
+  const isLayout = data.facilities > 1;
+  let name = site.name || `An efficient ${data.noun}`;
+  if (choice < data.shortlisted) name = `${isLayout ? "Layout" : "Site"} ${choice + 1}`;
+  byId("chosen-name").textContent = site.where && !isLayout ? `${name}: ${site.where}` : name;
   byId("chosen-facts").textContent =
     `${site.coordinates}. ${site.texts.map((text, j) => `${measures[j].label} ${text}`).join("; ")}.`;
   byId("chosen-verdict").textContent = site.verdict ?? (site.name && `${site.name}.`);
@@ -67,13 +59,15 @@ function choose(choice) {
   for (const node of document.querySelectorAll("[data-row]"))
     node.classList.toggle("chosen", Number(node.dataset.row) === choice);
   showWhoBearsIt();
-  drawChosenOnMap(site, state.burden);
+  if (!isAlone) showService(site, state.burden);
+  drawChosenOnMap(site, state.burden, choice);
   for (const plot of plots) plot.drawChosen(site);
 }
 
 function goTo(row) {
   choose(row);
-  if (!map.getBounds().contains(latLng(state.site.at))) map.panTo(latLng(state.site.at), { animate: false });
+  const sites = L.latLngBounds(state.site.at.map(latLng));
+  if (!map.getBounds().contains(sites)) map.panTo(sites.getCenter(), { animate: false });
   byId("map").scrollIntoView({ block: "nearest" });
 }
 
@@ -91,7 +85,8 @@ function applyLimits() {
   });
   const count = within.filter(Boolean).length;
   if (byId("count"))
-    byId("count").textContent = `${fixed(count, 0)} of the ${fixed(within.length, 0)} sites shown meet these limits.`;
+    byId("count").textContent =
+      `${fixed(count, 0)} of the ${fixed(within.length, 0)} ${data.noun}s shown meet these limits.`;
   for (const node of document.querySelectorAll("[data-row]"))
     node.classList.toggle("over-limit", within[node.dataset.row] === false);
   drawLimitsOnMap(within);

@@ -19,15 +19,16 @@ CURVES = ((-5, 1), (-5, 3), (-5, 6), (-2, 1), (1, 1))
 
 
 def box_plots(results: Results) -> Figure:
-    """All runs, by the size of their instance."""
+    """All runs, by the size of their instance or by its number of facilities."""
     figure = Figure((10, 3.4), layout="constrained")
     runs, count = results.runs, len(results.labels)
-    sizes = sorted(runs["points"].unique())
+    by, title = ("facilities", "facilities") if results.has_layouts else ("points", "demand points")
+    sizes = sorted(runs[by].unique())
     for axes, key in zip(figure.subplots(1, 3), PAPER_INDICATORS, strict=True):
         for i, (algorithm, label) in enumerate(results.labels.items()):
             own = runs[runs["algorithm"] == algorithm]
             axes.boxplot(
-                [own.loc[own["points"] == size, key] for size in sizes],
+                [own.loc[own[by] == size, key] for size in sizes],
                 positions=np.arange(len(sizes)) + 0.8 * (i + 0.5) / count - 0.4,
                 widths=0.65 / count,
                 patch_artist=True,
@@ -37,7 +38,7 @@ def box_plots(results: Results) -> Figure:
                 label=label,
             )
         axes.set_xticks(range(len(sizes)), list(map(str, sizes)))
-        axes.set(xlabel="demand points", title=f"{INDICATORS[key].title} ({INDICATORS[key].direction})")
+        axes.set(xlabel=title, title=f"{INDICATORS[key].title} ({INDICATORS[key].direction})")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=count)
     return figure
 
@@ -123,12 +124,13 @@ def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Fig
             missed = Tree.of(front.f / truth.scale).shortfalls(f / truth.scale) > MISSED_BY
             layers[:0] = [(x[~missed], f[~missed], "#c8c8c8", 2.2), (x[missed], f[missed], "#e8696b", 2.2)]
         for x, f, shade, size in layers:
-            row[0].plot(*x.T, color=shade, markersize=size, **dots)
+            row[0].plot(*x.reshape(-1, 2).T, color=shade, markersize=size, **dots)
             for axes, pair in zip(row[1:], pairs, strict=True):
                 axes.plot(*f[:, pair].T, color=shade, markersize=size, **dots)
         row[0].plot(*instance.points[:5000, :2].T, "+", color="#444", markersize=2.5, markeredgewidth=0.4, zorder=1)
-        aspect = 1 / np.cos(np.radians(front.x[0, 1])) if front.coordinates[0] == "lon" else 1
-        row[0].set(aspect=aspect, title=labels[algorithm], xlabel=front.coordinates[0], ylabel=front.coordinates[1])
+        across, up = (name.removesuffix("1") for name in front.coordinates[:2])
+        aspect = 1 / np.cos(np.radians(front.x[0, 1])) if across == "lon" else 1
+        row[0].set(aspect=aspect, title=labels[algorithm], xlabel=across, ylabel=up)
         for axes, (a, b) in zip(row[1:], pairs, strict=True):
             axes.set(xlabel=front.objectives[a], ylabel=front.objectives[b])
         for axis in (axis for axes in row for axis in (axes.xaxis, axes.yaxis)):

@@ -25,9 +25,17 @@ def findings(results: Results) -> list[str]:
         shares = means(results.runs, "certified_share")
         reached = [f"{results.labels[a]} {shares[a].mean():.1%} (at least {shares[a].min():.1%})" for a in shares]
         sentences.append(f"Share of the certified front's hypervolume: {', '.join(reached)}.")
+    if results.has_layouts:
+        sentences += [_by_facilities(results, count) for count in sorted(results.runs["facilities"].unique())]
     if "moead" in results.labels:
         sentences.append(_on_normalising(results))
     return sentences
+
+
+def _by_facilities(results: Results, count: int) -> str:
+    volumes = means(results.runs[results.runs["facilities"] == count], "hypervolume").mean()
+    shown = ", ".join(f"{results.labels[name]} {volume:.4f}" for name, volume in volumes.items())
+    return f"Hypervolume with {count} facilit{'y' if count == 1 else 'ies'}: {shown}."
 
 
 def _on_normalising(results: Results) -> str:
@@ -59,9 +67,9 @@ def _standing(results: Results, key: str) -> str:
 
 
 def against_the_paper(results: Results) -> list[Comparison]:
-    """Empty unless the study has both of the paper's algorithms."""
+    """Empty unless the study has both of the paper's algorithms, and its one facility."""
     pair = list(published.ALGORITHMS)
-    if not set(pair) <= results.labels.keys():
+    if results.has_layouts or not set(pair) <= results.labels.keys():
         return []
     rows = []
     for key, theirs in published.AVERAGES.items():

@@ -8,11 +8,12 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from semihpc.model.shortest_ways import Hierarchy, add_shortcuts
-from semihpc.native import Ints
+from semihpc.native import Floats, Ints
 
 
-def hierarchy_of(links: sparse.csr_array) -> tuple[Hierarchy, Ints]:
-    """Of a connected network whose links run both ways. Also returns each junction's new number."""
+def hierarchy_of(ends: Ints, stretch_lengths: Floats) -> tuple[Hierarchy, Ints]:
+    """Of a connected network of stretches, each between two junctions. Also returns each junction's new number."""
+    links = _links(ends, stretch_lengths)
     count, pairs = links.shape[0], links.tocoo()
     numbers = _elimination_order(links)
     upward = numbers[pairs.row] < numbers[pairs.col]
@@ -30,6 +31,14 @@ def hierarchy_of(links: sparse.csr_array) -> tuple[Hierarchy, Ints]:
     hierarchy = Hierarchy(starts.astype(np.uint32), (keys % count).astype(np.uint32), lengths)
     add_shortcuts(hierarchy)
     return hierarchy, numbers
+
+
+def _links(ends: Ints, lengths: Floats) -> sparse.csr_array:
+    """Both ways. Of several stretches between two junctions only the shortest, since a matrix would add them up."""
+    order = np.argsort(lengths, kind="stable")
+    pairs, first = np.unique(np.sort(ends[order], axis=1), axis=0, return_index=True)
+    both_ways, count = np.vstack([pairs, pairs[:, ::-1]]), ends.max() + 1
+    return sparse.csr_array((np.tile(lengths[order][first], 2), tuple(both_ways.T)), shape=(count, count))
 
 
 def _elimination_order(links: sparse.csr_array) -> Ints:

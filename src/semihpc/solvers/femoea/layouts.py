@@ -1,0 +1,103 @@
+"""FEMOEA's steps for layouts. None of this is the paper's."""
+
+import math
+
+import numpy as np
+
+from semihpc.model.evaluation import Model
+from semihpc.model.layouts.columns import Columns
+from semihpc.model.problem import Problem
+from semihpc.native import Floats
+from semihpc.pareto.dominance import Tree, non_dominated
+from semihpc.pareto.scaling import Scale, extremes
+from semihpc.pareto.subset import hypervolume_subset
+from semihpc.solvers.femoea import pursuit
+from semihpc.solvers.femoea.level import PURSUE, Grid, Steps, values_of
+from semihpc.solvers.femoea.moves import Mover
+from semihpc.solvers.femoea.settings import FemoeaSettings
+from semihpc.solvers.femoea.steps import SITE
+from semihpc.solvers.interface import Run
+
+TURNS = 5  # of a level
+STEPS_OF_A_TURN = 0.02  # a share of `max_steps`
+LONGEST_STEP, LAST_LONGEST_STEP = 0.1, 0.02  # of the diagonal
+GRID_PER_SPACING = 0.5
+# Each objective has one walker for each of these tolerances. The first two start each level from the archive's best.
+TOLERANCES = (0.0, 0.002, 0.002, 0.005, 0.005, 0.01, 0.02, 0.04)
+FROM_THE_BEST = 2
+WALK_PER_TRIAL = 8  # a walker's mean evaluations in a level, for each pair of facilities that are near each other
+MOST_NEAR = 5
+
+
+class LayoutSteps(Steps):
+    def __init__(self, problem: Problem, settings: FemoeaSettings, run: Run) -> None:
+        super().__init__(problem, settings, run)
+        self.mover = self._mover(problem.model)
+        models = [problem.model.only(name) for name in problem.objectives]
+        self._pursuers = [(model, self._mover(model)) for model in models]
+
+    def _mover(self, model: Model) -> Mover:
+        instance = self.problem.instance
+        held = np.empty(self.problem.variables), np.zeros(1, dtype=np.int64)
+        return Mover(Columns.of(instance, model), instance.layouts.kept_apart, instance.region.cover(), *held)
+
+    def turns(self, level: int) -> range:
+        return range(level * TURNS, (level + 1) * TURNS)
+
+    def done(self, turn: int) -> float:
+        return turn / (TURNS * self.settings.levels)
+
+    def effort(self, turn: int) -> tuple[int, int]:
+        """It grows: at first each turn changes the archive much, and later turns are to spend little on choosing."""
+        share = self.done(turn + 1)
+        return math.ceil(share * self.settings.trials), math.ceil(share * STEPS_OF_A_TURN * self.settings.max_steps)
+
+    def radius(self, turn: int) -> float:
+        """The longest step. Each local search draws its own, at any scale under this."""
+        return self.problem.region.diagonal * LONGEST_STEP * (LAST_LONGEST_STEP / LONGEST_STEP) ** self.done(turn)
+
+    def grid(self, archive: Floats) -> Grid:
+        spacing = self.settings.size ** (-1 / (len(self.problem.objectives) - 1))
+        return Grid(Scale.of(archive), GRID_PER_SPACING * spacing)
+
+    def keep_best(self, archive: Floats, *found: Floats) -> Floats:
+        """By hypervolume, and from the archive as it is, so that no gain is lost again."""
+        new = np.concatenate([archive[:0], *found])
+        pool = np.concatenate([archive, new[~Tree.of(values_of(archive)).dominates(values_of(new), weakly=True)]])
+        leading = non_dominated(values_of(pool)).nonzero()[0]
+        start = np.flatnonzero(leading < len(archive))
+        return pool[leading[hypervolume_subset(values_of(pool)[leading], self.settings.size, start=start)]]
+
+    def pursue(self, level: int, walkers: Floats | None, archive: Floats) -> tuple[Floats, Floats]:
+        """The walkers after this level, and the best species that each has seen. They walk farther with each level.
+
+        A walker is a layout. Those of the first objective come first.
+        """
+        settings, count, each = self.settings, self.problem.instance.facilities, len(TOLERANCES)
+        best = archive[extremes(values_of(archive))[: len(self._pursuers)], SITE].repeat(each, axis=0)
+        restarts = np.arange(len(best)) % each < FROM_THE_BEST
+        walkers = best if walkers is None else np.where(restarts[:, None], best, walkers)
+        mean = WALK_PER_TRIAL * settings.trials * count * min(count, MOST_NEAR)
+        allowance = min(2 * mean * (level + 1) // (settings.levels + 1), self.allowance(walkers) // 2)
+        if allowance < 2:
+            return walkers, archive[:0]
+        mine = self._walk(level, walkers, archive, allowance - 1)  # one is for all the values of its best
+        walked = self.team.undeal(self.exchange_for(len(mine) * allowance, mine)[0])
+        return walked[:, : self.problem.variables].copy(), walked[:, self.problem.variables :]
+
+    def _walk(self, level: int, walkers: Floats, archive: Floats, allowance: int) -> Floats:
+        """For each of this rank's walkers: where it is then, and the best that it has seen as a species."""
+        problem, each = self.problem, len(TOLERANCES)
+        mine = self.team.part(walkers)
+        best = mine.copy()
+        for row, number in enumerate(self.team.share(len(walkers)).tolist()):
+            objective, own = divmod(number, each)
+            # Half of the donors pursue the same objective.
+            fellows = np.resize(walkers[objective * each :][:each], archive[:, SITE].shape)
+            donors, (model, mover) = np.vstack([fellows, archive[:, SITE]]), self._pursuers[objective]
+            walk = pursuit.Walk.of(model, self.shape, mover, problem.region.diagonal, donors, allowance)
+            pursuit.pursue(walk, (self.run.seed, level, PURSUE, number), TOLERANCES[own], mine[row], best[row])
+            self.run.report(
+                (level + 1) / self.settings.levels, self.evaluations + (row + 1) * allowance * self.team.size
+            )
+        return np.column_stack([mine, problem.evaluate_padded(best), best, np.zeros(len(best))])

@@ -1,0 +1,79 @@
+"""FEMOEA's compiled moves of a layout: of one facility, of all together, and towards another layout."""
+
+import math
+from typing import NamedTuple
+
+from semihpc.model.feasibility import Shape
+from semihpc.model.layouts.columns import Columns
+from semihpc.model.layouts.spacing import FEW_ROUNDS, mend, nearest_facility, put, settle
+from semihpc.model.packing import X, Y
+from semihpc.native import Floats, Ints, inline, routine
+from semihpc.native.lanes import WIDTH
+from semihpc.solvers import streams
+from semihpc.solvers.streams import Stream
+
+ANYWHERE, TO_DEMAND, TO_A_DONOR = range(3)  # where a facility may jump
+KINDS_OF_JUMP = 3
+RIM = 0.05  # of a cell of land: a jump beyond it lands on the boundary, where the least burden often is
+
+
+class Mover(NamedTuple):
+    """Holds the layout that is being changed."""
+
+    columns: Columns
+    separation: float
+    land: Floats  # equal rectangles that cover the region
+    layout: Floats
+    moving: Ints  # one number: the facility that a local search moves
+
+
+@routine
+def move(shape: Shape, mover: Mover, facility: int, x: float, y: float, gives_way: float) -> bool:
+    """Returns whether the layout is then feasible."""
+    is_on_land = put(shape, mover.layout, facility, x, y)
+    return is_on_land and settle(shape, mover.separation, mover.layout, facility, gives_way, FEW_ROUNDS)
+
+
+@inline
+def landing(mover: Mover, stream: Stream, kind: int, donor: Floats) -> tuple[float, float]:
+    """Where a jump of this kind leads. `donor` is another layout."""
+    if kind == TO_A_DONOR:
+        facility = streams.below(stream, len(donor) // 2)
+        return donor[2 * facility], donor[2 * facility + 1]
+    if kind == TO_DEMAND:
+        served = mover.columns.served
+        block, lane = divmod(streams.below(stream, len(served) * WIDTH), WIDTH)
+        return served[block, X, lane], served[block, Y, lane]
+    cell = mover.land[streams.below(stream, len(mover.land))]
+    across, up = (1 + 2 * RIM) * streams.uniform(stream) - RIM, (1 + 2 * RIM) * streams.uniform(stream) - RIM
+    return cell[0] + across * (cell[2] - cell[0]), cell[1] + up * (cell[3] - cell[1])
+
+
+@inline
+def blend(shape: Shape, mover: Mover, mate: Floats, share: float, reach: float) -> bool:
+    """Each facility goes this share of the way to the mate's nearest, if that is within reach."""
+    layout = mover.layout
+    for first in range(0, len(layout), 2):
+        other = nearest_facility(mate, layout[first], layout[first + 1])
+        dx, dy = mate[2 * other] - layout[first], mate[2 * other + 1] - layout[first + 1]
+        if math.sqrt(dx * dx + dy * dy) < reach:
+            layout[first] += share * dx
+            layout[first + 1] += share * dy
+    return mend(shape, mover.separation, layout, FEW_ROUNDS)
+
+
+@inline
+def gather(shape: Shape, mover: Mover, x: float, y: float) -> bool:
+    """All go to one place. Where few object to it, each would gain nothing by going alone."""
+    for first in range(0, len(mover.layout), 2):
+        mover.layout[first], mover.layout[first + 1] = x, y
+    return mend(shape, mover.separation, mover.layout, FEW_ROUNDS)
+
+
+@inline
+def shift(shape: Shape, mover: Mover, dx: float, dy: float) -> bool:
+    """All take the same step."""
+    for first in range(0, len(mover.layout), 2):
+        mover.layout[first] += dx
+        mover.layout[first + 1] += dy
+    return mend(shape, mover.separation, mover.layout, FEW_ROUNDS)
