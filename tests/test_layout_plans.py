@@ -24,8 +24,11 @@ def towns(tmp_path_factory):
     rows = "".join(f"Crowded,{lon},38.1\n" for lon in (-1.4, -1.39, -0.95))
     (folder / "p.csv").write_text(f"name,lon,lat\n{rows}")
     keys = ["--existing", folder / "old.csv", "--separation-km", 10, "--compare", folder / "p.csv", *QUICK]
+    straight = dict.fromkeys(("b1", "b2", "b1_minus", "b2_minus"), 1)
+    keys += [f"--{name.replace('_', '-')}=1" for name in straight]
     command("site", MURCIA, "--facilities", "1..3", *keys, "--vary", 2, "--out", folder / "plan")
-    return folder / "plan", semihpc.load_instance(MURCIA, facilities=3, separation_km=10, existing=folder / "old.csv")
+    placing = {"facilities": 3, "separation_km": 10, "existing": folder / "old.csv"}
+    return folder / "plan", semihpc.load_instance(MURCIA, **placing, **straight)
 
 
 def test_loads_and_burdens_add_up_to_the_objectives(towns):

@@ -65,7 +65,7 @@ def _least_straight(columns: Columns, cell: Cell) -> float:
 @inline
 def _cost_from_piece(own: tuple[Ways, Columns], piece: int, share: float, last_stretch: float) -> float:
     ways, columns = own
-    today, trips, summed = columns.trips[of_existing(columns)], columns.trips[of_existing(columns) + 1], splat(0.0)
+    today, trips, summed = columns.trips[of_existing(columns)], columns.trips[-1], splat(0.0)
     ways_from_piece(ways, piece, share, last_stretch, trips)
     for block in range(len(trips)):
         summed += load(columns.served, (block, W_PLUS)) * minimum(load(trips, block), load(today, block))

@@ -22,10 +22,11 @@ from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
 from semihpc.native.lanes import aligned, load, minimum, splat, store, total
 
 NOT_CHOSEN = -1
+LAST_MOVED, REST_IS_KNOWN = range(2)
 
 
 class Columns(NamedTuple):
-    """The new facilities' come first. Then one stands for all that exist, and the last for the whole layout."""
+    """The new facilities' come first. Then one stands for all that exist, and the next for several joined."""
 
     served: Floats  # as `Packed.attracted`
     ways: Ways | None
@@ -33,6 +34,7 @@ class Columns(NamedTuple):
     has_existing: bool
     places: Floats  # where each new facility's column was measured
     order: Ints  # of those places
+    notes: Ints  # LAST_MOVED and REST_IS_KNOWN
     trips: Floats  # of each who is served
     shares: Floats  # of each point of A− that objects, in units of exp(−shift)
     shifts: Floats
@@ -49,11 +51,13 @@ class Columns(NamedTuple):
             has_existing=len(instance.existing) > 0,
             places=np.full((count, 2), np.nan),
             order=np.arange(count),
-            trips=aligned(count + 2, len(served)),
+            notes=np.zeros(2, dtype=np.int64),
+            trips=aligned(count + 3, len(served)),  # and one to spare
             shares=aligned(count + 2, len(model.points.repelled)),
             shifts=np.zeros(count + 2),
             own_values=np.zeros((count + 2, 3)),
         )
+        columns.trips[count] = np.inf
         if columns.has_existing:
             _measure_existing(model, columns, instance.existing[np.lexsort(instance.existing.T)])
         return columns
@@ -108,13 +112,16 @@ def _measure(model: Model, columns: Columns, column: int, x: float, y: float) ->
     columns.own_values[column, 0], columns.own_values[column, 1], columns.own_values[column, 2] = own
 
 
-@routine
-def _join(columns: Columns, a: int, b: int, both: int) -> None:
-    """Each goes to the nearer facility, and objects who objects to either."""
-    trips, shares, own = columns.trips, columns.shares, columns.own_values
-    if BY_TRIPS in columns.joins:
-        for block in range(trips.shape[1]):
-            store(trips, (both, block), minimum(load(trips, (a, block)), load(trips, (b, block))))
+@inline
+def _join_trips(trips: Floats, a: int, b: int, both: int) -> None:
+    for block in range(trips.shape[1]):
+        store(trips, (both, block), minimum(load(trips, (a, block)), load(trips, (b, block))))
+
+
+@inline
+def _join_burdens(columns: Columns, a: int, b: int, both: int) -> None:
+    """A person objects who objects to either."""
+    shares, own = columns.shares, columns.own_values
     if BY_SHARES in columns.joins:
         shift = min(columns.shifts[a], columns.shifts[b])
         unit, of_a, of_b = faded(shift), faded(columns.shifts[a] - shift), faded(columns.shifts[b] - shift)
@@ -133,7 +140,8 @@ def _measure_existing(model: Model, columns: Columns, existing: Floats) -> None:
     for i in range(len(existing)):
         _measure(model, columns, 0 if i else column, existing[i, 0], existing[i, 1])
         if i:
-            _join(columns, column, 0, column)
+            _join_trips(columns.trips, column, 0, column)
+            _join_burdens(columns, column, 0, column)
     for k in range(3):
         if columns.joins[k] == WORST_OF_THE_NEW:
             columns.own_values[column, k] = -math.inf
@@ -144,6 +152,8 @@ def move_column(model: Model, columns: Columns, facility: int, x: float, y: floa
     if x != columns.places[facility, 0] or y != columns.places[facility, 1]:
         columns.places[facility, 0], columns.places[facility, 1] = x, y
         _measure(model, columns, facility, x, y)
+        if facility != columns.notes[LAST_MOVED]:
+            columns.notes[LAST_MOVED], columns.notes[REST_IS_KNOWN] = facility, False
 
 
 @inline
@@ -159,11 +169,26 @@ def _put_in_order(columns: Columns) -> None:
 
 
 @inline
+def _cost(columns: Columns) -> float:
+    """While one facility moves, the shortest trips to all the others stay as they are."""
+    trips, moved, rest = columns.trips, columns.notes[LAST_MOVED], of_existing(columns) + 1
+    if not columns.notes[REST_IS_KNOWN]:
+        _join_trips(trips, of_existing(columns), of_existing(columns), rest)
+        for facility in range(len(columns.order)):
+            if facility != moved:
+                _join_trips(trips, rest, facility, rest)
+        columns.notes[REST_IS_KNOWN] = True
+    summed = splat(0.0)
+    for block in range(len(columns.served)):
+        trip = minimum(load(trips, (rest, block)), load(trips, (moved, block)))
+        summed += load(columns.served, (block, W_PLUS)) * trip
+    return total(summed)
+
+
+@inline
 def _burden_of(model: Model, columns: Columns, column: int) -> Burden:
-    trips, summed, repelled, table = splat(0.0), splat(0.0), model.points.repelled, model.scratch
-    if BY_TRIPS in columns.joins:
-        for block in range(len(columns.served)):
-            trips += load(columns.served, (block, W_PLUS)) * load(columns.trips, (column, block))
+    summed, repelled, table = splat(0.0), model.points.repelled, model.scratch
+    trips = _cost(columns) if BY_TRIPS in columns.joins else 0.0
     if BY_SHARES in columns.joins:
         for block in range(len(repelled)):
             repulsion = load(repelled, (block, W_MINUS)) * load(columns.shares, (column, block))
@@ -171,7 +196,7 @@ def _burden_of(model: Model, columns: Columns, column: int) -> Burden:
             summed += repulsion
         for row in range(len(repelled), len(table)):
             store(table, row, splat(0.0))
-    return Burden(math.nan, math.nan, total(trips), table, total(summed), faded(columns.shifts[column]))
+    return Burden(math.nan, math.nan, trips, table, total(summed), faded(columns.shifts[column]))
 
 
 @routine
@@ -180,7 +205,7 @@ def values_of_columns(model: Model, columns: Columns) -> Values:
     whole = of_existing(columns) + 1
     so_far, first = (of_existing(columns), 0) if columns.has_existing else (columns.order[0], 1)
     for k in range(first, len(columns.order)):
-        _join(columns, so_far, columns.order[k], whole)
+        _join_burdens(columns, so_far, columns.order[k], whole)
         so_far = whole
     burden, own = _burden_of(model, columns, so_far), columns.own_values
     values = _of_all(model.own, model, burden, (own[so_far, 0], own[so_far, 1], own[so_far, 2]))

@@ -23,10 +23,12 @@ STEPS_OF_A_TURN = 0.02  # a share of `max_steps`
 LONGEST_STEP, LAST_LONGEST_STEP = 0.1, 0.02  # of the diagonal
 GRID_PER_SPACING = 0.5
 # Each objective has one walker for each of these tolerances. The first two start each level from the archive's best.
-TOLERANCES = (0.0, 0.002, 0.002, 0.005, 0.005, 0.01, 0.02, 0.04)
+TOLERANCES = (0.0, 0.003, 0.01, 0.02, 0.04, 0.06, 0.09, 0.13)
 FROM_THE_BEST = 2
 WALK_PER_TRIAL = 8  # a walker's mean evaluations in a level, for each pair of facilities that are near each other
 MOST_NEAR = 5
+# With fewer points, objectives are more rugged and evaluations cheaper, so walks are longer by up to this factor.
+FEW_POINTS, LONGEST_WALK = 400, 16
 
 
 class LayoutSteps(Steps):
@@ -77,7 +79,8 @@ class LayoutSteps(Steps):
         best = archive[extremes(values_of(archive))[: len(self._pursuers)], SITE].repeat(each, axis=0)
         restarts = np.arange(len(best)) % each < FROM_THE_BEST
         walkers = best if walkers is None else np.where(restarts[:, None], best, walkers)
-        mean = WALK_PER_TRIAL * settings.trials * count * min(count, MOST_NEAR)
+        longer = min(max(FEW_POINTS // len(self.problem.instance.points), 1), LONGEST_WALK)
+        mean = WALK_PER_TRIAL * settings.trials * count * min(count, MOST_NEAR) * longer
         allowance = min(2 * mean * (level + 1) // (settings.levels + 1), self.allowance(walkers) // 2)
         if allowance < 2:
             return walkers, archive[:0]

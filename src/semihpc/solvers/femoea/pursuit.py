@@ -23,6 +23,7 @@ FIRST_STEP, FIRST_FLOOR, STAGES = 0.03, 0.003, 4
 HOPE = 30.0  # the finer stages may still gain this share of the value, for each share of the diagonal
 GROWTH, SHRINKING = 1.5, 0.7  # of a step, after a success and after a failure
 ANOTHER_JUMP = 0.4  # its chance
+THOROUGH = 0.2  # the chance that the neighbours of a jump settle even if it seems hopeless
 MOST_LANDINGS = 64  # that a jump chooses from
 NEIGHBOURS = 3  # that settle again around a facility that has moved
 # Where only the worst facility counts, a gain of any other counts this much, or they would never make room.
@@ -116,8 +117,13 @@ def _push_or_yield(walk: Walk) -> float:
     return PUSHES if streams.below(walk.stream, 2) else YIELDS
 
 
+@inline
+def _has_hope(walk: Walk, merit: float, wanted: float, floor: float) -> bool:
+    return merit - HOPE * floor / walk.diagonal * abs(merit) <= wanted
+
+
 @routine
-def _settle_one(walk: Walk, facility: int, merit: float, floor: float) -> float:
+def _settle_one(walk: Walk, facility: int, merit: float, wanted: float, floor: float) -> float:
     """Steps in a random direction or its opposite. One that succeeds is tried again, and longer."""
     step, start_x, start_y = walk.steps[facility], walk.trial[2 * facility], walk.trial[2 * facility + 1]
     while step > floor and walk.left[0] > 0:
@@ -135,7 +141,7 @@ def _settle_one(walk: Walk, facility: int, merit: float, floor: float) -> float:
                 break
         step *= SHRINKING
     walk.steps[facility], moved = 0.0, _apart(walk.trial, facility, start_x, start_y)
-    if moved > 4.0 * floor:
+    if moved > 4.0 * floor and _has_hope(walk, merit, wanted, floor):
         _wake_around(walk, facility, walk.trial[2 * facility], walk.trial[2 * facility + 1], 0.5 * moved)
     return merit
 
@@ -150,8 +156,8 @@ def _descend(walk: Walk, merit: float, wanted: float) -> float:
             restless = False
             for facility in range(len(walk.steps)):
                 if walk.steps[facility] > floor:
-                    merit, restless = _settle_one(walk, facility, merit, floor), True
-        if merit - HOPE * floor / walk.diagonal * abs(merit) > wanted:
+                    merit, restless = _settle_one(walk, facility, merit, wanted, floor), True
+        if not _has_hope(walk, merit, wanted, floor):
             break
         for facility in range(len(walk.steps)):
             walk.steps[facility] = 2.0 * floor * walk.stirred[facility]
@@ -187,8 +193,9 @@ def _jump(walk: Walk, merit: float) -> float:
         return merit
     _take(walk, facility, walk.before)
     _wake(walk, facility, step)
-    _wake_around(walk, facility, old_x, old_y, step)
-    _wake_around(walk, facility, walk.trial[2 * facility], walk.trial[2 * facility + 1], step)
+    if streams.uniform(stream) < THOROUGH:
+        _wake_around(walk, facility, old_x, old_y, step)
+        _wake_around(walk, facility, walk.trial[2 * facility], walk.trial[2 * facility + 1], step)
     return least
 
 
