@@ -21,7 +21,7 @@ def towns(tmp_path_factory):
     """The folder of a plan for up to three beside one that exists, and its instance."""
     folder = tmp_path_factory.mktemp("several")
     (folder / "old.csv").write_text(f"name,lon,lat\n{HOSTILE},-1.6,37.7\n")
-    rows = "".join(f"Crowded,{lon},38.1\n" for lon in (-1.4, -1.39, -0.95))
+    rows = "".join(f"Crowded,{lon},38.1\n" for lon in (-1.3, -1.29, -0.95))
     (folder / "p.csv").write_text(f"name,lon,lat\n{rows}")
     keys = ["--existing", folder / "old.csv", "--separation-km", 10, "--compare", folder / "p.csv", *QUICK]
     straight = dict.fromkeys(("b1", "b2", "b1_minus", "b2_minus"), 1)

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy.optimize import minimize
 
 import semihpc
@@ -29,6 +30,7 @@ from tests.helpers import (
     on_square,
     rows,
     run,
+    write_geojson,
 )
 
 QUICK = {"femoea": {"levels": 3}, "moead": {"max_evaluations": 3000}}
@@ -131,7 +133,8 @@ def test_layouts_that_are_written_are_read_back_as_feasible(tmp_path):
         "name;Y_2;X_2;X_1;Y_1;x3;y3\nA;4;3;1,5;2;;\n",
         "layout,name,x,y\n7,North,1.5,2\n7,South,3,4\n",
         "name,x,y\nPlan,1.5,2\nPlan,3,4\n",
-        "name,x,y\nNorth,1.5,2\nSouth,3,4\n",
+        "x,y\n1.5,2\n3,4\n",
+        'name,wkt\nPlan,"MULTIPOINT (1.5 2, 3 4)"\n',
     ],
 )
 def test_a_layout_is_one_row_or_a_row_for_each_facility(tmp_path, text):
@@ -154,17 +157,27 @@ def test_a_layout_is_one_row_or_a_row_for_each_facility(tmp_path, text):
         (["solve", "--separation-km", 15, "--existing"], "x,y\n5,5\n", "Around existing facilities 100.0%"),
         (["solve", "--existing"], "x,y\n5,\n", "row 2, column 'y': the cell is empty"),
         (["evaluate", "--facilities", 2, "--at", 1, 2], "", "give --layout"),
-        (["evaluate", "--facilities", 2, "--layout", "1,2,3"], "", r"must be \(k, 4\)"),
+        (["evaluate", "--facilities", 2, "--layout", "1,2,3"], "", "facilities is 2, so it needs 4"),
         (["evaluate", "--facilities", 2, "--sites"], "x1,y1,x2\n1,2,3\n", "the column 'y2' is missing"),
         (["evaluate", "--facilities", 2, "--sites"], "x1,y1,x2,y2\n1,2,3,\n", "row 2, column 'y2': the cell is empty"),
         (["evaluate", "--facilities", 2, "--sites"], "x1,y1,x2,y2,x3,y3\n1,2,3,4,5,6\n", "a layout ends at y2"),
-        (["evaluate", "--facilities", 2, "--sites"], "x,y\n1,2\n3,4\n5,6\n", "has 3 rows, but facilities is 2"),
+        (["evaluate", "--facilities", 2, "--sites"], "x,y\n1,2\n3,4\n5,6\n", "has 3 sites, but facilities is 2"),
+        (["evaluate", "--facilities", 2, "--sites"], "name,x,y\nOne,1,2\nRival,3,4\n", "'One' has 1 site"),
+        (["evaluate", "--sites"], "x1,y1,x2,y2\n1,2,3,4\n", "give --facilities 2"),
+        (["evaluate", "--sites"], 'wkt\n"MULTIPOINT (1 2, 3 4)"\n', "give --facilities 2"),
     ],
 )
 def test_what_cannot_be_done_is_refused(tmp_path, arguments, table, message):
     (tmp_path / "t.csv").write_text(table)
     with pytest.raises(InputError, match=message):
         command(arguments[0], SMALL, *arguments[1:], *[tmp_path / "t.csv"] * bool(table))
+
+
+def test_existing_facilities_come_as_rows_as_a_multipoint_or_as_an_array(tmp_path):
+    sites = [(-1.2, 37.9), (-1.0, 38.1)]
+    (tmp_path / "t.csv").write_text("lat;lon\n38,1;-1\n37,9;-1,2\n")
+    sources = [tmp_path / "t.csv", write_geojson(tmp_path / "t.geojson", shapely.MultiPoint(sites)), sites]
+    assert len({semihpc.load_instance(MURCIA, existing=source).sha256 for source in sources}) == 1
 
 
 def test_a_plugin_for_sites_alone_is_told_of_layouts(three, monkeypatch):

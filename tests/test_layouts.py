@@ -50,6 +50,14 @@ def test_fingerprints_tell_all_that_changes_a_front(small):
     assert replace(small, separation_km=1).sha256 == small.sha256
 
 
+def test_a_copy_keeps_clear_of_its_own_existing_facilities_only(small):
+    wide = replace(small, existing=EXISTING, separation_km=3)
+    assert [rule.name for rule in wide.ground.rules] == ["Around existing facilities"]
+    assert replace(wide, separation_km=1).sha256 == replace(small, existing=EXISTING, separation_km=1).sha256
+    assert (replace(wide, existing=[]).sha256, replace(wide, existing=[]).ground.rules) == (small.sha256, ())
+    assert not replace(wide, region=small.region).region.contains(EXISTING).any()
+
+
 @pytest.mark.parametrize("room", [1, ways.KEPT_BYTES])
 @pytest.mark.parametrize("seed", range(3))
 def test_everyone_drives_to_the_nearest_by_road(tmp_path, monkeypatch, seed, room):

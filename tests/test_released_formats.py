@@ -1,7 +1,9 @@
 """Files written by released versions must always open whole. Never regenerate them; add a folder for a new format."""
 
 import shutil
+from dataclasses import replace
 
+import h5py
 import numpy as np
 import pytest
 
@@ -13,7 +15,7 @@ from semihpc.study.results import Results
 from semihpc.study.scaffold import lay_out
 from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
 
-FORMAT_1 = ROOT / "tests/data/format-1"
+FORMAT_1, FORMAT_2 = ROOT / "tests/data/format-1", ROOT / "tests/data/format-2"
 
 
 @pytest.mark.parametrize("name", ["results/yardstick/n025-01.h5", "results/fronts.h5"])
@@ -43,6 +45,22 @@ def test_stored_checkpoints_resume(tmp_path, small, algorithm, settings):
     )
     assert front.history[0].evaluations < done[0]
     np.testing.assert_allclose(semihpc.evaluate(small, front.x), front.f, rtol=1e-11)
+
+
+def test_stored_layouts_open_and_their_checkpoint_resumes(tmp_path, small):
+    instance = replace(small, facilities=3, separation_km=1, existing=[(5, 5)])
+    stored = semihpc.load_front(FORMAT_2 / "layouts.h5")
+    assert (stored.instance_sha256, stored.facilities) == (instance.sha256, 3)
+    np.testing.assert_allclose(semihpc.evaluate(instance, stored.x), stored.f, rtol=1e-11)
+    checkpoint, done = shutil.copy(FORMAT_2 / "femoea-checkpoint.h5", tmp_path), []
+    semihpc.solve(instance, size=10, levels=2, checkpoint=checkpoint, progress=lambda _, spent: done.append(spent))
+    assert done[0] > 1000
+
+
+def test_a_file_of_sites_keeps_the_first_format(tmp_path, small):
+    semihpc.save_front(semihpc.solve(small, epsilon=0.1), tmp_path / "front.h5")
+    with h5py.File(tmp_path / "front.h5") as file:
+        assert file.attrs["format_version"] == 1
 
 
 def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):

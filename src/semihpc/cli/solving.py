@@ -55,6 +55,9 @@ def evaluate(
         raise InputError(f"--at is one site, but facilities is {instance.facilities}; give --layout or --sites")
     else:
         numbers = at or (layout or "").split(",")
+        if len(numbers) != 2 * instance.facilities:
+            needed = f"facilities is {instance.facilities}, so it needs {2 * instance.facilities}"
+            raise InputError(f"--layout has {len(numbers)} numbers, but {needed}; see --facilities")
         x, names = checked_sites(numbers, instance.facilities), ["The site" if at else "The layout"]
     problem, plane = Problem(instance), instance.frame.to_plane(x)
     warn_of_swapped(instance, x, names)

@@ -8,7 +8,7 @@ from semihpc.errors import InputError
 from semihpc.ground.file_kinds import is_osm
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.located import read_located
-from semihpc.io.sites import located_in_plane
+from semihpc.io.sites import each_point_in_plane
 from semihpc.io.tables.totals import refuse_totals
 from semihpc.limits import MAX_EXISTING
 from semihpc.model.instance import Frame
@@ -33,7 +33,7 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
     table = located.table
     across = located.columns(prefer_plane=frame.columns[0] == "x")[0]
     refuse_totals(table, across, across)
-    plane = located_in_plane(located, frame)[1]
+    _, plane, rows = each_point_in_plane(located, frame)
     if len(plane) > MAX_EXISTING:
         raise InputError(
             f"{source.file}: has {len(plane):,} facilities; at most {MAX_EXISTING:,} are allowed. Choose with `where`"
@@ -41,4 +41,5 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
     table.say_what_was_understood(f"{len(plane):,} existing facilit{'y' if len(plane) == 1 else 'ies'}")
     if repeats := len(plane) - len(np.unique(plane, axis=0)):
         log.warning(f"{source.file}: {repeats:,} of its rows repeat a place, and each counts as a facility of its own.")
-    return plane, tuple(name or f"Existing {number}" for number, name in enumerate(table.text("name"), start=1))
+    names = table.text("name")
+    return plane, tuple(names[row] for row in rows)

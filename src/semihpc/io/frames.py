@@ -8,7 +8,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from semihpc.errors import needs_gis
+from semihpc.model.problem import checked_sites
 
 
 def is_frame(value: Any) -> bool:
@@ -25,11 +28,19 @@ def with_files(keys: Mapping[str, Any]) -> dict[str, Any]:
 def _with_files(value: Any, name: str) -> Any:
     if is_frame(value):
         return _write(value, name)
+    if name == "existing" and isinstance(value, list | tuple | np.ndarray):
+        return _write_sites(value) if len(value) else None
     if isinstance(value, list | tuple) and any(is_frame(entry) or isinstance(entry, dict) for entry in value):
         return [_with_files(entry, f"{name}-{number}") for number, entry in enumerate(value, start=1)]
     if isinstance(value, dict) and is_frame(value.get("file")):
         return value | {"file": _write(value["file"], name)}
     return value
+
+
+def _write_sites(sites: Any) -> Path:
+    """x and y stand for the instance's own coordinates, whatever those are."""
+    np.savetxt(path := passing_file("existing.csv"), checked_sites(sites), "%.17e", ",", header="x,y", comments="")
+    return path
 
 
 def _write(frame: Any, name: str) -> Path:

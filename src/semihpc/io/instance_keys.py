@@ -30,6 +30,7 @@ class Record(Settings):
     """How a plan was made. `site` writes it, and repeats the plan from it."""
 
     algorithm: str = "certified"
+    facilities: int = 1
     seed: int = 1
     settings: dict[str, Any] = Field({})
     versions: dict[str, str] = Field({})
@@ -108,6 +109,8 @@ class InstanceKeys(TableOptions):
     @field_validator("facilities", mode="before")
     @classmethod
     def _count_or_range(cls, value: Any) -> Any:
+        if isinstance(value, range) and value and value.step == 1:
+            value = f"{value[0]}..{value[-1]}"
         match = re.fullmatch(r"(\d{1,9})(?:\.0)?(?:\s*\.\.\s*(\d{1,9}))?", str(value).strip())
         fewest, most = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
         if not 1 <= fewest <= most <= MAX_FACILITIES:

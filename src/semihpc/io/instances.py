@@ -1,6 +1,5 @@
 """Instances from files: a small YAML file that names the people, the land and the roads, or a table alone."""
 
-import functools
 import logging
 import math
 import os
@@ -11,26 +10,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from semihpc.cores import allowed_cores, meanwhile, with_threads_on_all_cores
-from semihpc.errors import InputError, naming, needs_gis
+from semihpc.cores import with_threads_on_all_cores
+from semihpc.errors import InputError, naming
 from semihpc.ground.store import content_hash
 from semihpc.io.atomic import write_text
 from semihpc.io.cautions import kept_warnings
-from semihpc.io.demand import Demand, read_demand
+from semihpc.io.demand import read_demand
 from semihpc.io.existing import read_existing
 from semihpc.io.frames import is_frame, with_files
+from semihpc.io.instance_ground import read_ground
 from semihpc.io.instance_keys import InstanceKeys
 from semihpc.io.places import read_places
 from semihpc.io.text import as_unicode
 from semihpc.model.generator import RANGES
-from semihpc.model.ground import Ground
-from semihpc.model.instance import Instance, circles_around
+from semihpc.model.instance import Instance
 from semihpc.model.objectives import checked_objectives
 from semihpc.model.points import Points, once_if_repeated
 from semihpc.model.region import Region
-from semihpc.model.rules import AROUND_EXISTING, AROUND_TOWNS, Rule, why_nothing_is_left
+from semihpc.model.rules import why_nothing_is_left
 from semihpc.native import Floats
-from semihpc.progress import step
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,9 +69,8 @@ def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLi
         demand = read_demand(keys)
         existing, existing_names = read_existing(keys, demand.frame)
         with naming(path):
-            usable, ground, roads = _ground(keys, demand, folder)
-            region, ground = _less_circles(usable, ground, demand.circles, circles_around(existing, keys.separation_km))
-        _warn_of_far_facilities(keys, existing, existing_names, demand.points, region)
+            region, ground, roads = read_ground(keys, demand, folder)
+        _warn_of_far_facilities(keys, existing, demand.points, region)
         _check_steepness(demand.points, region, path)
         places = read_places(keys, demand.frame, folder) if keys.places else None
     ground = ground._replace(places=places, existing_names=existing_names, groups=demand.groups, cell=demand.cell)
@@ -94,9 +91,8 @@ def build_instance(path: Path, keys: InstanceKeys, ground_cache: str | os.PathLi
         separation_km=keys.separation_km,
         existing=existing,
     )
-    if instance.facilities > 1:
-        with naming(path):
-            instance.layouts.any_layout()
+    with naming(path):
+        _check_room(instance)
     object.__setattr__(instance, "keys", keys)
     return instance
 
@@ -109,68 +105,16 @@ def _warn_of_changed_inputs(path: Path, keys: InstanceKeys) -> None:
             log.warning(f"{file} has changed since {path} was saved, so the plan may differ.")
 
 
-def _ground(keys: InstanceKeys, demand: Demand, folder: Path | None) -> tuple[Region | None, Ground, Floats | None]:
-    """The land that the rules leave, if any; what is known of it; and the pieces of road."""
-    points, frame = demand.points, demand.frame
-    box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
-    if not keys.bounds and not keys.region:
-        if box[0] == box[2] or box[1] == box[3]:
-            raise InputError("the points span no area, so give `bounds` or `region`")
-        log.info("No bounds or region given: the site is sought in the rectangle that holds the points.")
-    has_rules = keys.region or keys.forbidden or keys.required or keys.parcel_ha
-    is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
-    if is_rectangle and not keys.roads:
-        area = Region(keys.bounds or box, clearance=frame.clearance)
-        return area, Ground(area), None
-
-    with needs_gis("a region, a land rule or a road network"):
-        from semihpc.ground.area import Area
-        from semihpc.ground.land import parcel_radius
-        from semihpc.ground.prepared import land_of, roads_of
-    searched = demand.area or Area(keys)
-    outline = searched.in_plane(frame, points.xy)
-    prepare_land, network = functools.partial(land_of, keys, frame, outline, folder), None
-    if keys.roads and allowed_cores() > 1:
-        with meanwhile([prepare_land]) as lands:
-            network = roads_of(keys.roads, keys, frame, outline, points, folder)
-            with step("Preparing the land"):
-                (land,) = lands()
-    else:
-        land = prepare_land()
-    for note in land.notes:
-        log.warning(note)
-    usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
-    ground = Ground(land.area, tuple(land.rules), parcel_radius(keys), searched.crs if frame.plane_crs else "")
-    if not keys.roads or usable is None:
-        return usable, ground, None
-    roads, road_map, report, notes = network or roads_of(keys.roads, keys, frame, outline, points, folder)
-    for note in notes:
-        log.warning(note)
-    return usable, ground._replace(road_report=report, road_map=road_map), roads
+def _check_room(instance: Instance) -> None:
+    """For the new facilities, apart from those that exist and from each other."""
+    area, rules = instance.ground.area, instance.ground.rules
+    if area and instance.region.is_empty:
+        raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, rules)}")
+    if instance.facilities > 1:
+        instance.layouts.any_layout()
 
 
-def _less_circles(
-    usable: Region | None, ground: Ground, circles: Floats, around_existing: Floats
-) -> tuple[Region, Ground]:
-    """Raises InputError if no land is left, and says which rules took it."""
-    area = ground.area
-    assert area is not None
-    segments = np.column_stack([circles[:, :2], circles[:, :2], circles[:, 2] + ground.parcel_radius])
-    for name, buffers in ((AROUND_TOWNS, segments), (AROUND_EXISTING, around_existing)):
-        if len(buffers):
-            rule = Rule(name, Region(area.bounds, buffers=buffers, clearance=area.clearance))
-            ground = ground._replace(rules=(*ground.rules, rule))
-    region = usable and usable.with_buffers(np.vstack([around_existing, segments]))
-    if region is None or region.is_empty:
-        by_weight = len(np.unique(circles[:, 2])) > 1
-        advice = ". buffer_km_per_weight counts weights: see people_per_weight" if by_weight else ""
-        raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, ground.rules)}{advice}")
-    return region, ground
-
-
-def _warn_of_far_facilities(
-    keys: InstanceKeys, existing: Floats, names: tuple[str, ...], points: Points, region: Region
-) -> None:
+def _warn_of_far_facilities(keys: InstanceKeys, existing: Floats, points: Points, region: Region) -> None:
     """A national list has far ones too, but it also has some that are near."""
     if keys.existing is None:
         return
@@ -179,7 +123,7 @@ def _warn_of_far_facilities(
     beyond = np.maximum(low - existing, existing - high).max(axis=1)
     if beyond.min() > math.dist(low, high):
         log.warning(
-            f"{keys.existing.file}: even the nearest, {names[beyond.argmin()]}, lies far from the people and the "
+            f"{keys.existing.file}: even the nearest facility lies far from the people and the "
             "region, so it changes nothing. Are its coordinates swapped, or in another system?"
         )
 

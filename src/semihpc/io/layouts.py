@@ -1,4 +1,4 @@
-"""Tables of layouts: a row for each, with x1,y1,x2,y2, or a row for each facility, named after its layout."""
+"""Tables of layouts: a row for each, with x1,y1,x2,y2, or for each facility, named after its layout; or MultiPoints."""
 
 import logging
 from pathlib import Path
@@ -7,7 +7,7 @@ import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.io.located import DEGREES, PLANE, Located, read_located
-from semihpc.io.sites import located_in_plane, proposal_names, read_sites
+from semihpc.io.sites import each_point_in_plane, proposal_names, read_sites
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.tables.table import Table
 from semihpc.limits import MAX_FACILITIES
@@ -54,18 +54,19 @@ def _row_after_row(located: Located, frame: Frame, count: int) -> tuple[Floats, 
     wide = ",".join(numbered(frame.columns, count))
     if not (table.has(*PLANE) or table.has(*DEGREES)):
         table.require(numbered(frame.columns, count))
-    sites, rows = located_in_plane(located, frame)[0], dict[str, list[int]]()
-    for row, name in enumerate(table.text("layout" if table.has("layout") else "name")):
-        rows.setdefault(name, []).append(row)
-    if len(table) == len(rows) == count and not table.has("layout"):  # the names are then the facilities' own
-        rows = {"": list(range(count))}
-    for name, own in rows.items():
+    sites, _, row_of = each_point_in_plane(located, frame)
+    names, members = table.text("layout" if table.has("layout") else "name"), dict[tuple[str, int], list[int]]()
+    for point, row in enumerate(row_of.tolist()):
+        members.setdefault((names[row], row if row in located.multipoints else -1), []).append(point)
+    for (name, _), own in members.items():
         if len(own) != count:
+            called = repr(name) if name else "without a name"
             raise InputError(
-                f"{table.name_row(own[0])}: the layout {name or 'without a name'!r} has {len(own)} "
-                f"row{'' if len(own) == 1 else 's'}, but facilities is {count}. Give {count} rows the same value in "
+                f"{table.name_row(row_of[own[0]])}: the layout {called} has {len(own)} "
+                f"site{'' if len(own) == 1 else 's'}, but facilities is {count}. Give {count} rows the same value in "
                 f"a column `layout`, or give each layout one row with {wide}"
             )
-    table.remarks.append(f"each of {count} rows")
-    names = [name or f"Proposal {number}" for number, name in enumerate(rows, start=1)]
-    return sites[list(rows.values())].reshape(len(rows), -1), names
+    if not located.multipoints:
+        table.remarks.append(f"each of {count} rows")
+    named = [name or f"Proposal {number}" for number, (name, _) in enumerate(members, start=1)]
+    return sites[list(members.values())].reshape(len(members), -1), named

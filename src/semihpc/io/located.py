@@ -1,6 +1,6 @@
 """Tables whose rows have a place: by two columns, by a column of WKT, or as the features of a GIS layer."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from semihpc.io.tables.reading import checked_matches, read_table, with_sheet
 from semihpc.io.tables.table import Table
 from semihpc.io.tables.where import ANY_VALUE, describe
 from semihpc.model.instance import LONLAT
-from semihpc.native import Floats
+from semihpc.native import Floats, Ints
 
 PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 OSM_TOWNS = {"place": ["city", "town", "village", "hamlet"]}
@@ -27,6 +27,7 @@ class Located(NamedTuple):
     table: Table
     crs: str | None = None  # that the file itself names
     from_shapes: bool = False  # x and y are the centroids of its shapes
+    multipoints: Mapping[int, Floats] = {}  # the points of each row that has several
 
     def columns(self, prefer_plane: bool) -> tuple[str, ...]:
         """The pair that gives the place. Raises InputError if there is none."""
@@ -39,6 +40,11 @@ class Located(NamedTuple):
             skip = table.options.how_to_skip(table.row_numbers[lost.argmax()])
             raise InputError(f"{table.name_row(int(lost.argmax()))}: has no readable geometry; correct it, or {skip}")
         return np.array([table.numbers(column) for column in columns]).T  # by columns, which are then quick to reduce
+
+    def each_point(self, columns: tuple[str, ...]) -> tuple[Floats, Ints]:
+        """The places, with each point of a MultiPoint by itself; and the row of each."""
+        by_row = [self.multipoints.get(row, place[None]) for row, place in enumerate(self.places(columns))]
+        return np.vstack(by_row), np.repeat(np.arange(len(by_row)), list(map(len, by_row)))
 
 
 def read_located(path: Path, wanted: Collection[str], options: TableOptions, crs: str | None = None) -> Located:
@@ -115,4 +121,6 @@ def _with_centres(table: Table, geometries: Any, crs: str | None) -> Located:
         crs = None  # GeoJSON claims degrees whenever it names no system
     xy = centres(geometries, in_degrees=crs is not None and parse_crs(crs).is_geographic)
     table.replace_columns(DEGREES, dict(zip(PLANE, xy.T, strict=True)))
-    return Located(table, crs, from_shapes=True)
+    is_multipoint = shapely.get_type_id(geometries) == shapely.GeometryType.MULTIPOINT
+    several = np.flatnonzero(is_multipoint & (shapely.get_num_geometries(geometries) > 1)).tolist()
+    return Located(table, crs, True, {row: shapely.get_coordinates(geometries[row]) for row in several})

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import logging
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ import numpy as np
 
 from semihpc.errors import InputError, naming
 from semihpc.io.located import DEGREES, PLANE, Located, read_located
+from semihpc.io.tables.headers import letters
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.tables.table import Table
 from semihpc.io.tables.totals import refuse_totals
 from semihpc.model.instance import LONLAT, Frame, Instance
-from semihpc.native import Floats
+from semihpc.native import Floats, Ints
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 NEAR_THE_REGION = 0.5  # of its diagonal
@@ -28,12 +30,27 @@ def read_sites(path: Path, frame: Frame, options: TableOptions | None = None) ->
     options = options or TableOptions()
     located = read_located(path, ["name"], options, frame.crs if frame.columns == PLANE else None)
     table = located.table
+    if located.multipoints:
+        row, points = next(iter(located.multipoints.items()))
+        raise InputError(f"{table.name_row(row)}: has {len(points)} points. {as_a_layout(len(points))}")
+    if count := _facilities_in_header(table):
+        raise InputError(f"{table.path}: has no column {frame.columns[0]!r}, but numbered ones. {as_a_layout(count)}")
     across = _columns(located, frame)[0]
     refuse_totals(table, across, across)
     sites = located_in_plane(located, frame)[0]
     names = proposal_names(table)
     table.say_what_was_understood(f"{len(sites):,} site{'' if len(sites) == 1 else 's'}")
     return sites, names
+
+
+def as_a_layout(count: int) -> str:
+    return f"If that is a layout, give --facilities {count}"
+
+
+def _facilities_in_header(table: Table) -> int:
+    """0 if it has the columns of a site."""
+    numbered = [header for header in table.all_headers if re.fullmatch(r"(x|lon)\d+", letters(header))]
+    return 0 if table.has(*PLANE) or table.has(*DEGREES) or len(numbered) < 2 else len(numbered)
 
 
 def proposal_names(table: Table) -> list[str]:
@@ -55,7 +72,17 @@ def _columns(located: Located, frame: Frame) -> tuple[str, ...]:
 def located_in_plane(located: Located, frame: Frame) -> tuple[Floats, Floats]:
     """The rows' places in the user's coordinates, and in the plane."""
     columns = _columns(located, frame)
-    xy = located.places(columns)
+    return _in_both(located.places(columns), columns, located, frame)
+
+
+def each_point_in_plane(located: Located, frame: Frame) -> tuple[Floats, Floats, Ints]:
+    """The same for each point of a MultiPoint, and the row of each."""
+    columns = _columns(located, frame)
+    xy, rows = located.each_point(columns)
+    return *_in_both(xy, columns, located, frame), rows
+
+
+def _in_both(xy: Floats, columns: tuple[str, ...], located: Located, frame: Frame) -> tuple[Floats, Floats]:
     crs = located.crs or (LONLAT if columns == DEGREES != frame.columns else frame.crs)
     with naming(located.table.path):
         if frame.crs and crs != frame.crs:

@@ -15,6 +15,7 @@ from semihpc.model.layouts.ways import Ways
 from semihpc.model.points import Points
 from semihpc.model.region import Region, edges_of
 from semihpc.model.roads import Roads
+from semihpc.model.rules import AROUND_EXISTING, Rule
 from semihpc.model.segments import Segments
 from semihpc.native import Floats
 
@@ -74,6 +75,7 @@ class Instance:
     facilities: int = 1
     separation_km: float = 0.0
     existing: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    circles: Floats = field(default_factory=lambda: np.empty((0, 5)), repr=False)  # that `region` has around those
     # The keys that it was read with. `dataclasses.replace` drops them, since they no longer describe the copy.
     keys: object = field(default=None, init=False, repr=False)
 
@@ -82,13 +84,31 @@ class Instance:
             raise InputError(f"facilities is {self.facilities!r}; it must be a whole number from 1 to {MAX_FACILITIES}")
         if not 0 <= self.separation_km <= LARGEST:
             raise InputError(f"separation_km is {self.separation_km}; it must be a finite number, 0 or more")
-        existing = np.array(self.existing, dtype=float)
+        existing = np.array(self.existing if len(self.existing) else np.empty((0, 2)), dtype=float)
         if existing.shape[1:] != (2,) or len(existing) > MAX_EXISTING or not (np.abs(existing) <= LARGEST).all():
             raise InputError(f"existing must be up to {MAX_EXISTING:,} rows of two finite numbers")
         object.__setattr__(self, "existing", existing)
-        circles = circles_around(existing, self.separation_km)
-        if not np.array_equal(circles, self.region.buffers[: len(circles)]):  # a copy has them already
-            object.__setattr__(self, "region", self.region.with_buffers(circles))
+        self._keep_clear_of_the_existing()
+
+    def _keep_clear_of_the_existing(self) -> None:
+        """By circles in the region, and a rule that names them. A copy comes with those of its original."""
+        centres = self.existing[np.lexsort(self.existing.T)] if self.separation_km else self.existing[:0]
+        circles = np.column_stack([centres, centres, np.full(len(centres), self.separation_km)])
+        had = len(self.circles) if np.array_equal(self.circles, self.region.buffers[: len(self.circles)]) else 0
+        if np.array_equal(circles, self.region.buffers[:had]):
+            return
+        area, rules = self.ground.area or self.region, [r for r in self.ground.rules if r.name != AROUND_EXISTING]
+        if len(circles):
+            rules.append(Rule(AROUND_EXISTING, Region(area.bounds, buffers=circles, clearance=area.clearance)))
+        object.__setattr__(self, "region", self.region.with_buffers(circles, in_place_of=had))
+        object.__setattr__(self, "ground", self.ground._replace(rules=tuple(rules)))
+        object.__setattr__(self, "circles", circles)
+
+    @property
+    def existing_names(self) -> list[str]:
+        given, count = self.ground.existing_names, len(self.existing)
+        names = given if len(given) == count else [""] * count
+        return [name or f"Existing {number}" for number, name in enumerate(names, start=1)]
 
     @property
     def is_alone(self) -> bool:
@@ -159,12 +179,6 @@ class Instance:
 def numbered(axes: tuple[str, ...], facilities: int) -> tuple[str, ...]:
     """The two axes once for each facility, and as they are for just one."""
     return axes if facilities == 1 else tuple(f"{axis}{k}" for k in range(1, facilities + 1) for axis in axes)
-
-
-def circles_around(existing: Floats, separation: float) -> Floats:
-    """As buffers of a region. The order of the facilities means nothing, so they are sorted."""
-    centres = existing[np.lexsort(existing.T)] if separation else existing[:0]
-    return np.column_stack([centres, centres, np.full(len(centres), separation)])
 
 
 def _as_bytes(part: ArrayLike) -> bytes:

@@ -93,9 +93,9 @@ class Region:
             raise InputError("the region has a vertex or a buffer that is not a finite number")
         self.clearance = max(clearance, 1e-10 * self.diagonal, 1e-13 * max(map(abs, self.bounds)))
 
-    def with_buffers(self, more: Floats) -> "Region":
-        """The same, less these buffers too."""
-        buffers = np.vstack([more, self.buffers])
+    def with_buffers(self, more: Floats, in_place_of: int = 0) -> "Region":
+        """The same, less these buffers too. They come first, and replace so many that did."""
+        buffers = np.vstack([more, self.buffers[in_place_of:]])
         return Region(self.bounds, rings=self.rings, buffers=buffers, required=self.required, clearance=self.clearance)
 
     def as_arrays(self) -> dict[str, np.ndarray]:

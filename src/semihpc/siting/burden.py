@@ -49,7 +49,7 @@ class Burden:
     def by_group(self, layout: Floats) -> list[Borne]:
         """Everyone first."""
         objecting, counts = self._with(layout, self._before), [(EVERYONE, self._people), *self._groups.items()]
-        return [Borne(name, members.sum(), members @ objecting, members @ self._before) for name, members in counts]
+        return [Borne(name, own.sum(), float(own @ objecting), float(own @ self._before)) for name, own in counts]
 
     def _with(self, sites: Floats, objecting: Floats) -> Floats:
         """The share of each point that objects, once these facilities are there too."""

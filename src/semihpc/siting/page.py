@@ -98,7 +98,7 @@ def _facilities(words: Words, origin: Floats) -> dict[str, Any]:
         "facilityNames": findings.service.names if findings.service else [""],
         "facilityColours": FACILITY_COLOURS,
         "existing": (instance.existing - origin).tolist(),
-        "separation": instance.separation_km,
+        "separation": float(instance.separation_km),
         "counts": counts,
     }
 

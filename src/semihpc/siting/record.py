@@ -41,6 +41,7 @@ def record_files(keys: InstanceKeys, front: Front, folder: Path) -> dict[str, by
     values |= {name: relative(values[name]) for name in keys.file_keys()}
     values["record"] = {
         "algorithm": front.algorithm,
+        "facilities": front.facilities,
         "seed": front.seed,
         "settings": front.settings,
         "versions": front.versions | library_versions(),

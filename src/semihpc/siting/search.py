@@ -38,7 +38,7 @@ class Search(NamedTuple):
     ) -> "Search":
         """What is not given is as a plan's record has it. Raises InputError."""
         record, usual = keys.record or Record(), chosen_algorithm(None, facilities)
-        recorded = usual if record.algorithm == "certified" else record.algorithm
+        recorded = usual if record.algorithm == chosen_algorithm(None, record.facilities) else record.algorithm
         algorithm = chosen_algorithm(algorithm or recorded, facilities)
         checked = checked_settings(
             algorithm, {**(record.settings if algorithm == record.algorithm else {}), **settings}
@@ -53,7 +53,7 @@ class Search(NamedTuple):
         """One facility is certified, whatever finds several."""
         if instance.facilities > 1:
             return self.run(instance)
-        settings = checked_settings("certified", {"size": self.settings.size})
+        settings = checked_settings("certified", self.settings.model_dump(include={"size", "max_evaluations"}))
         return self._replace(algorithm="certified", settings=settings).run(instance)
 
     def compiling_ahead(self, source: Any, keys: InstanceKeys) -> contextlib.AbstractContextManager[bool]:

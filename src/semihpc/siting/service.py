@@ -42,8 +42,7 @@ class Service:
         is_served = instance.points.w_plus > 0
         self._people = instance.points.w_plus[is_served] * (instance.people_per_weight or 1)
         self._place = places.of_point[is_served]
-        unnamed = [f"Existing {number}" for number in range(1, len(instance.existing) + 1)]
-        self.names = [*string.ascii_uppercase[: instance.facilities], *(instance.ground.existing_names or unnamed)]
+        self.names = [*string.ascii_uppercase[: instance.facilities], *instance.existing_names]
         unserved = Assignment(np.full(len(self._people), NOBODY), np.full(len(self._people), np.inf))
         self._before = self._with(instance.existing, instance.facilities, unserved)
 
@@ -72,14 +71,14 @@ class Service:
             for k in range(len(sites))
         ]
 
-    def mainly_serving(self, layout: Floats) -> Ints:
-        """For each named place, the facility that most of its people go to."""
+    def mainly_serving(self, layout: Floats) -> dict[int | None, str]:
+        """For each named place that is served, by its number, the facility that most of its people go to."""
         facility, count = self._assign(layout).facility, len(self._places.names)
         mainly, most = np.full(count, NOBODY), np.zeros(count)
         for own in np.unique(facility):
             people = np.bincount(self._place, self._people * (facility == own), count)
             mainly, most = np.where(people > most, own, mainly), np.maximum(people, most)
-        return mainly
+        return {place: self.names[own] for place, own in enumerate(mainly.tolist()) if own != NOBODY}
 
     def _places_of(self, members: NDArray[np.bool_]) -> list[str]:
         people = np.bincount(self._place[members], self._people[members])

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from semihpc.io.sites import site_columns
-from semihpc.siting.service import NOBODY
 from semihpc.siting.words import Words
 
 Columns = dict[str, list[Any]]
+WITH_OTHERS = ("objectors_before", "served_by")  # columns that one facility alone has no use for
 MOST_NAMED = 20  # of the places that a facility serves
 
 
 def _columns(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Columns:
-    """Empty if there are no rows. Names beyond the rows' last cell are left out."""
+    """Empty if there are no rows."""
     plain = ([cell.item() if isinstance(cell, np.generic) else cell for cell in row] for row in rows)
     return dict(zip(names, map(list, zip(*plain, strict=True)), strict=False))
 
@@ -86,18 +86,13 @@ class Tables:
     def burden(self) -> Columns:
         rows, service = [], self._findings.service
         for number, site in self._numbered_sites():
-            places = self._findings.burden.by_place(site)
+            places, serving = self._findings.burden.by_place(site), service.mainly_serving(site) if service else {}
             in_all = sum(place.objectors for place in places) or np.nan
-            own: list[tuple] = [(number, *place[:3], place.share, place.objectors / in_all) for place in places]
-            if service:
-                serving: dict[int | None, str] = {
-                    place: service.names[own] for place, own in enumerate(service.mainly_serving(site)) if own != NOBODY
-                }
-                more = [(place.objectors_before, serving.get(place.place, "")) for place in places]
-                own = [(*row, *cells) for row, cells in zip(own, more, strict=True)]
-            rows += own
+            for place in places:
+                shares = place.share, place.objectors / in_all
+                rows.append((number, *place[:3], *shares, place.objectors_before, serving.get(place.place, "")))
         names = ["site", "place", "people", "objectors", "share_objecting", "share_of_objectors"]
-        return _columns([*names, "objectors_before", "served_by"], rows)
+        return self._for_this_plan(_columns([*names, *WITH_OTHERS], rows))
 
     @cached_property
     def groups(self) -> Columns:
@@ -105,10 +100,10 @@ class Tables:
         for number, site in self._numbered_sites() if self._words.instance.ground.groups else []:
             borne = self._findings.burden.by_group(site)
             for group in borne:
-                before = [group.objectors_before] if self._findings.service else []
-                rows.append((number, *group[:3], group.share, group.share / (borne[0].share or np.nan), *before))
-        names = ["site", "group", "people", "objectors", "share_objecting", "against_everyone"]
-        return _columns([*names, "objectors_before"], rows)
+                shares = group.share, group.share / (borne[0].share or np.nan)
+                rows.append((number, *group[:3], *shares, group.objectors_before))
+        names = ["site", "group", "people", "objectors", "share_objecting", "against_everyone", "objectors_before"]
+        return self._for_this_plan(_columns(names, rows))
 
     @cached_property
     def facilities(self) -> Columns:
@@ -143,6 +138,9 @@ class Tables:
                 rows.append((*site, case.factor, *values, case.behind[i], i == stability.steadiest[0]))
         names = ["site", "where", *front.coordinates, "reach", *front.objectives, "objectors", "behind", "steadiest"]
         return _columns(names, rows)
+
+    def _for_this_plan(self, columns: Columns) -> Columns:
+        return {name: cells for name, cells in columns.items() if self._findings.service or name not in WITH_OTHERS}
 
     def _objectors(self, shown: np.ndarray) -> np.ndarray:
         return shown[:, self._siting.shown.index("repulsion")] * self._people

@@ -88,11 +88,11 @@ def _search(algorithm: str, problem: Problem, settings: SolverSettings, run: Run
     try:
         return find_solver(algorithm).search(problem, settings, run)
     except (ValueError, IndexError) as error:
-        if algorithm not in REGISTERED or problem.variables == 2:
+        if algorithm not in REGISTERED or problem.variables == 2 or isinstance(error, InputError):
             raise
         raise InputError(
-            f"{algorithm} failed with several facilities ({error}). Does it take a row for two numbers? "
-            f"Here each has problem.variables = {problem.variables}"
+            f"{algorithm} failed with several facilities ({error!r}). If it takes a row for two numbers: "
+            f"here each has problem.variables = {problem.variables}"
         ) from error
 
 

@@ -44,22 +44,22 @@ const label = (at, content, iconAnchor) =>
     icon: L.divIcon({ html: content, className: "", iconSize: null, iconAnchor }),
   });
 
+// The i-th pixel of a line that rises, falls, lies and stands.
+const STROKES = [(i) => [i, 5 - i], (i) => [i, i], (i) => [i, 0], (i) => [0, i]];
+
 function hatching(colour, direction) {
   const tile = Object.assign(document.createElement("canvas"), { width: 6, height: 6 });
   const pen = Object.assign(tile.getContext("2d"), { fillStyle: colour });
-  for (let i = 0; i < 6; i++)
-    pen.fillRect(
-      ...[
-        [i, 5 - i],
-        [i, i],
-        [i, 0],
-        [0, i],
-      ][direction % 4],
-      1.3,
-      1.3,
-    );
+  for (let i = 0; i < 6; i++) pen.fillRect(...STROKES[direction % 4](i), 1.3, 1.3);
   return pen.createPattern(tile, "repeat");
 }
+
+const CORNERS = [
+  [-1, -1],
+  [1, -1],
+  [1, 1],
+  [-1, 1],
+];
 
 // Cells are shaded by their people, and towns are circles. There may be too many for a layer each.
 // With several facilities they take the colour of the one that serves them.
@@ -71,12 +71,7 @@ const PeopleLayer = L.GridLayer.extend({
     const pen = tile.getContext("2d");
     pen.setTransform(density, 0, 0, density, -place.x * side * density, -place.y * side * density);
     Object.assign(pen, { fillStyle: "#c9762b", strokeStyle: "#9c6a35" });
-    const [[ax, ay], [bx, by]] = (
-      data.cell ?? [
-        [0, 0],
-        [0, 0],
-      ]
-    ).map(([x, y]) => [(x * scale) / 2, (-y * scale) / 2]);
+    const [ax, ay, bx, by] = data.cell?.flatMap(([x, y]) => [(x * scale) / 2, (-y * scale) / 2]) ?? [0, 0, 0, 0];
     const margin = 30 + Math.abs(ax) + Math.abs(ay) + Math.abs(bx) + Math.abs(by) + side / 2;
     for (let i = 0; i < pointCount; i++) {
       const [x, y] = [people.x[i] * scale, -people.y[i] * scale];
@@ -85,13 +80,7 @@ const PeopleLayer = L.GridLayer.extend({
       if (servedBy) pen.fillStyle = pen.strokeStyle = people.served[i] ? facilityColour(servedBy[i]) : "#999";
       if (data.cell && !data.isMerged) {
         pen.globalAlpha = (servedBy && people.served[i] ? 0.14 : 0.03) + 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;
-        for (const [a, b] of [
-          [-1, -1],
-          [1, -1],
-          [1, 1],
-          [-1, 1],
-        ])
-          pen.lineTo(x + a * ax + b * bx, y + a * ay + b * by);
+        for (const [a, b] of CORNERS) pen.lineTo(x + a * ax + b * bx, y + a * ay + b * by);
       } else {
         pen.globalAlpha = 0.45;
         pen.arc(x, y, Math.min(2, largestRadius) + largestRadius * Math.sqrt(sizes[i] / heaviest), 0, 2 * Math.PI);
@@ -165,152 +154,3 @@ const ScaleBar = L.Control.Scale.extend({
   },
 });
 new ScaleBar({ imperial: false, maxWidth: 130 }).addTo(map);
-
-const pin = (at, badge, options) =>
-  L.marker(latLng(at), {
-    icon: L.divIcon({ html: badge, className: "", iconSize: [22, 22], iconAnchor: [11, 27] }),
-    keyboard: false,
-    ...options,
-  });
-
-function facilityPin(at, k) {
-  const isNew = k < data.facilities;
-  const badge = element("span", isNew ? "marker facility" : "marker facility existing", isNew ? facilityNames[k] : "");
-  badge.style.setProperty("--colour", facilityColour(k));
-  return pin(at, badge, { title: facilityNames[k] });
-}
-
-// The numbered sites, with the areas' on top. Layouts would hide each other, so only the chosen one is shown.
-const marked = [...indices(data.sites).slice(0, data.shortlisted), ...indices(everySite).slice(data.sites.length)];
-const markers = (data.facilities > 1 ? [] : marked).map((row) => {
-  const isProposal = row >= data.sites.length;
-  const kind = isProposal ? "proposal" : row >= data.areas.length ? "minor" : "";
-  const badge = element("span", `marker ${kind}`, isProposal ? `P${row - data.sites.length + 1}` : row + 1);
-  badge.dataset.row = row;
-  const marker = pin(everySite[row].at[0], badge, { title: everySite[row].name, zIndexOffset: -100 * row });
-  return marker.on("click", () => choose(row)).addTo(map);
-});
-markers.push(...data.existing.map((at, i) => facilityPin(at, data.facilities + i).addTo(map)));
-const lettered = L.layerGroup().addTo(map);
-
-// The largest places first, each where it hides nothing that is already there.
-const MOST_NAMES = 70;
-const ruler = document.createElement("canvas").getContext("2d");
-function placeNames() {
-  const size = map.getSize();
-  const taken = [...markers, ...lettered.getLayers()]
-    .map((marker) => map.latLngToContainerPoint(marker.getLatLng()))
-    .map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
-  taken.push([0, 0, 48, 80], [0, size.y - 28, 150, size.y]); // the buttons and the scale
-  const isFree = ([x0, y0, x1, y1]) =>
-    x0 > 0 &&
-    y0 > 0 &&
-    x1 < size.x &&
-    y1 < size.y &&
-    taken.every((box) => x0 > box[2] || x1 < box[0] || y0 > box[3] || y1 < box[1]);
-  layers.names.clearLayers();
-  let count = 0;
-  for (const [i, name] of data.places.names.entries()) {
-    const at = data.places.xy.subarray(2 * i, 2 * i + 2);
-    const { x, y } = map.latLngToContainerPoint(latLng(at));
-    if (x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
-    ruler.font = count < 4 ? "600 13px system-ui, sans-serif" : "11.5px system-ui, sans-serif";
-    const width = ruler.measureText(name).width;
-    const spots = [
-      [-width / 2, -7],
-      [-width / 2, 6],
-      [14, -7],
-      [-width - 14, -7],
-      [-width / 2, -20],
-    ];
-    const spot = spots.find(([dx, dy]) => isFree([x + dx, y + dy, x + dx + width, y + dy + 14]));
-    if (!spot) continue;
-    taken.push([x + spot[0] - 14, y + spot[1] - 9, x + spot[0] + width + 14, y + spot[1] + 23]);
-    label(at, element("span", count < 4 ? "place large" : "place", name), [-spot[0], -spot[1]]).addTo(layers.names);
-    if (++count === MOST_NAMES) break;
-  }
-}
-if (data.places.areLabels) {
-  map.on("moveend", placeNames);
-  placeNames();
-}
-
-const dots = data.sites.map(({ at }) =>
-  at.map((site) => L.circleMarker(latLng(site), { ...on.sites, radius: 1.5, stroke: false }).addTo(layers.sites)),
-);
-
-function drawLimitsOnMap(within) {
-  dots.forEach((own, i) => {
-    for (const dot of own) dot.setStyle({ fillColor: within[i] ? INK : "#aab2ba", fillOpacity: within[i] ? 0.85 : 0.5 });
-  });
-}
-
-const parcels = L.layerGroup().addTo(map);
-const colourOf = (facility) => (isAlone ? CHOSEN : facilityColour(facility));
-
-function drawSite(at, color) {
-  const outline = { ...on.chosen, color, fillColor: color };
-  if (data.parcelRadius)
-    L.circle(latLng(at), { ...outline, radius: data.parcelRadius, weight: 2, fillOpacity: 0.3 }).addTo(parcels);
-  L.circleMarker(latLng(at), { ...outline, radius: 3.5, color: "#fff", weight: 1.2, fillOpacity: 1 }).addTo(parcels);
-  const [[alpha, beta], [xx, xy, yy]] = [data.curve, data.norm];
-  for (const share of data.facilities > 1 ? [0.5] : [0.95, 0.5, 0.05]) {
-    const radius = (Math.log(1 / share - 1) - alpha) / beta;
-    if (radius <= 0) continue;
-    const ring = Array.from({ length: 97 }, (_, i) => {
-      const dy = (radius * Math.sin((i * Math.PI) / 48)) / yy;
-      return [at[0] + (radius * Math.cos((i * Math.PI) / 48) - xy * dy) / xx, at[1] + dy];
-    });
-    polyline([ring], "chosen", { color, weight: 1.3, dashArray: "5 4", smoothFactor: 0.2 }).addTo(layers.rings);
-    label(ring[72], element("span", "ring", `${Math.round(100 * share)}%`), [10, 4]).addTo(layers.rings);
-  }
-}
-
-// From which share of everyone on, a road is drawn how wide.
-const TRAFFIC = [
-  [0.4, 6],
-  [0.15, 4],
-  [0.05, 2.5],
-  [0.02, 1.5],
-];
-
-function drawTraffic(flows) {
-  const alike = new Map();
-  for (const { line, share, facility } of flows) {
-    const weight = TRAFFIC.find(([least]) => share >= least)?.[1];
-    const key = `${facility} ${weight}`;
-    if (weight && !alike.has(key)) alike.set(key, { lines: [], color: colourOf(facility), weight });
-    alike.get(key)?.lines.push(line);
-  }
-  for (const { lines, ...style } of alike.values())
-    polyline(lines, "chosen", { ...style, opacity: 0.85 }).addTo(layers.traffic);
-}
-
-// `row` is the layout's in `everySite`, if it has one.
-function drawChosenOnMap({ at }, { trips, owner }, row) {
-  for (const group of [parcels, layers.rings, layers.traffic, lettered]) group.clearLayers();
-  at.forEach((site, k) => drawSite(site, colourOf(k)));
-  drawTraffic(trips?.flows ?? []);
-  if (isAlone) return;
-  servedBy = owner;
-  layers.people.redraw();
-  if (data.facilities === 1) return;
-  layers.areas.clearLayers();
-  areas[row]?.addTo(layers.areas);
-  at.forEach((site, k) => facilityPin(site, k).addTo(lettered));
-  if (data.places.areLabels) placeNames();
-}
-
-// A click on a dot chooses its site or layout, and one anywhere else asks about the spot.
-function ask({ lat, lng }) {
-  const gaps = data.sites.map(({ at }) => Math.min(...at.map((site) => gapBetween(site, [lng, lat]))));
-  const nearest = Math.min(...gaps);
-  const isOnDot = nearest * 2 ** map.getZoom() < 3 && map.hasLayer(layers.sites);
-  choose(isOnDot ? gaps.indexOf(nearest) : spotAt([lng, lat], state.site));
-}
-
-map.on("click", ({ latlng }) => ask(latlng));
-map.on(
-  "keypress",
-  ({ originalEvent: { key, target } }) => key === "Enter" && target === map.getContainer() && ask(map.getCenter()),
-);

@@ -23,7 +23,12 @@ function withFacilities(earlier, sites, first) {
 }
 
 const filledWith = (value) => new Float64Array(pointCount).fill(value);
-const noBurden = { share: filledWith(0), nuisance: filledWith(0), travelled: filledWith(Infinity), owner: filledWith(0) };
+const noBurden = {
+  share: filledWith(0),
+  nuisance: filledWith(0),
+  travelled: filledWith(Infinity),
+  owner: filledWith(0),
+};
 const burdenBefore = withFacilities(noBurden, data.existing, data.facilities);
 
 // `at` has a site for each new facility.

@@ -73,8 +73,22 @@ function makePlot(a, b) {
   });
   return {
     drawLimits(isWithin) {
-      within.setAttribute("d", asDots(data.sites.filter((_, i) => isWithin[i]), across, up));
-      over.setAttribute("d", asDots(data.sites.filter((_, i) => !isWithin[i]), across, up));
+      within.setAttribute(
+        "d",
+        asDots(
+          data.sites.filter((_, i) => isWithin[i]),
+          across,
+          up,
+        ),
+      );
+      over.setAttribute(
+        "d",
+        asDots(
+          data.sites.filter((_, i) => !isWithin[i]),
+          across,
+          up,
+        ),
+      );
     },
     drawChosen(site) {
       ring.setAttribute("cx", across.of(site) || -99); // a value may be unknown

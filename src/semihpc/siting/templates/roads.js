@@ -53,7 +53,10 @@ const existingFeet = data.roads ? data.existing.map(nearestRoad) : [];
 // `loads` are each facility's share of everyone, and `ways` its part of the average.
 function tripsTo(layout) {
   const { ends, lengths, entering, approaches } = data.roads;
-  const [sites, feet] = [[...layout, ...data.existing], [...layout.map(nearestRoad), ...existingFeet]];
+  const [sites, feet] = [
+    [...layout, ...data.existing],
+    [...layout.map(nearestRoad), ...existingFeet],
+  ];
   const way = new Float64Array(entering.length).fill(Infinity);
   const owner = new Int32Array(entering.length);
   const [queue, reached] = [new Queue(), []];
@@ -78,7 +81,11 @@ function tripsTo(layout) {
     ways[owner[junction]] += share * way[junction] + approaches[junction];
   });
   const passing = Float64Array.from(entering);
-  const flows = sites.map((site, facility) => ({ line: [feet[facility].foot, site], share: loads[facility], facility }));
+  const flows = sites.map((site, facility) => ({
+    line: [feet[facility].foot, site],
+    share: loads[facility],
+    facility,
+  }));
   for (const { end, facility, isLast } of reached.reverse()) {
     const [line, { foot, before }] = [stretches[end >> 1], feet[facility]];
     const lastPart = () => (end & 1 ? [foot, ...line.slice(before)] : [...line.slice(0, before), foot]);

@@ -12,7 +12,8 @@ function showService({ wheres }, { owner, trips, travelled }) {
     row.way += trips ? 0 : people.served[i] * travelled[i];
   }
   // By road, the junctions know better than the people, who may have been merged.
-  if (trips) for (const row of rows) [row.load, row.way] = [trips.loads[row.k] * everyone, trips.ways[row.k] * everyone];
+  if (trips)
+    for (const row of rows) [row.load, row.way] = [trips.loads[row.k] * everyone, trips.ways[row.k] * everyone];
   const shown = rows.filter(({ k, load }) => k < data.facilities || load || data.existing.length <= MOST_SERVED);
   const cells = shown.map(({ name, k, load, way, places }) => {
     const largest = [...places].sort((a, b) => b[1] - a[1]).map(([place]) => data.places.names[place] ?? "others");
@@ -33,7 +34,11 @@ function plotCounts() {
   const every = data.counts.fronts.flatMap(({ front }) => front.map((f) => ({ f })));
   const { plot, across, up } = framedPlot(byId("counts-plot"), a, b, every);
   data.counts.fronts.forEach(({ front }, i) => {
-    const d = asDots(front.map((f) => ({ f })), across, up);
+    const d = asDots(
+      front.map((f) => ({ f })),
+      across,
+      up,
+    );
     svg(plot, "path", { d, stroke: facilityColour(i), "stroke-width": 3, "stroke-linecap": "round", opacity: 0.6 });
   });
   data.counts.fronts.forEach(({ facilities, proposed }, i) => {

@@ -1,0 +1,41 @@
+// Place names on the map. The largest places first, each where it hides nothing that is already there.
+const MOST_NAMES = 70;
+const ruler = document.createElement("canvas").getContext("2d");
+function placeNames() {
+  const size = map.getSize();
+  const taken = [...markers, ...lettered.getLayers()]
+    .map((marker) => map.latLngToContainerPoint(marker.getLatLng()))
+    .map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
+  taken.push([0, 0, 48, 80], [0, size.y - 28, 150, size.y]); // the buttons and the scale
+  const isFree = ([x0, y0, x1, y1]) =>
+    x0 > 0 &&
+    y0 > 0 &&
+    x1 < size.x &&
+    y1 < size.y &&
+    taken.every((box) => x0 > box[2] || x1 < box[0] || y0 > box[3] || y1 < box[1]);
+  layers.names.clearLayers();
+  let count = 0;
+  for (const [i, name] of data.places.names.entries()) {
+    const at = data.places.xy.subarray(2 * i, 2 * i + 2);
+    const { x, y } = map.latLngToContainerPoint(latLng(at));
+    if (x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
+    ruler.font = count < 4 ? "600 13px system-ui, sans-serif" : "11.5px system-ui, sans-serif";
+    const width = ruler.measureText(name).width;
+    const spots = [
+      [-width / 2, -7],
+      [-width / 2, 6],
+      [14, -7],
+      [-width - 14, -7],
+      [-width / 2, -20],
+    ];
+    const spot = spots.find(([dx, dy]) => isFree([x + dx, y + dy, x + dx + width, y + dy + 14]));
+    if (!spot) continue;
+    taken.push([x + spot[0] - 14, y + spot[1] - 9, x + spot[0] + width + 14, y + spot[1] + 23]);
+    label(at, element("span", count < 4 ? "place large" : "place", name), [-spot[0], -spot[1]]).addTo(layers.names);
+    if (++count === MOST_NAMES) break;
+  }
+}
+if (data.places.areLabels) {
+  map.on("moveend", placeNames);
+  placeNames();
+}
