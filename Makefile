@@ -8,7 +8,7 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requireme
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended several murcia test test-install test-cluster test-cluster-table lint benchmark install
+.PHONY: study smoke extended several murcia test test-long test-install test-cluster test-cluster-table lint benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
@@ -21,7 +21,12 @@ murcia: $(READY)
 
 test: $(DEV)
 	$(BIN)/semihpc compile
-	$(PYTEST) -m 'not install and not cluster'
+	$(PYTEST) -m 'not long and not install and not cluster'
+
+# Whole studies, run again after a change or a kill, and code that only one test compiles.
+test-long: $(DEV)
+	$(BIN)/semihpc compile
+	$(PYTEST) -m long
 
 # A wheel in a clean venv, cold caches and other processors. Each compiles afresh.
 test-install: $(DEV)

@@ -107,6 +107,7 @@ def test_no_sampled_site_beats_a_clustered_certificate(instance, objectives, tmp
     assert semihpc.load_front(tmp_path / "front.h5").certificate.upper_bounds
 
 
+@pytest.mark.long
 def test_who_gets_clusters(caplog):
     def is_clustered(instance, objectives=PEOPLE, **options):
         return semihpc.solve(instance, objectives=objectives, epsilon=0.5, **options).certificate.upper_bounds

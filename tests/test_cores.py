@@ -29,6 +29,7 @@ def test_a_task_that_fails_is_heard_of(task, error):
         results()
 
 
+@pytest.mark.long
 def test_a_plan_has_the_same_bits_on_one_core(tmp_path):
     one_core = ["taskset", "-c", min(os.sched_getaffinity(0))]
     for name, launcher in (("one", one_core), ("all", [])):

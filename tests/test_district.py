@@ -100,6 +100,7 @@ def test_ground_is_prepared_once_and_is_never_stale(tmp_path, monkeypatch, copy,
     assert load()[1] == ["prepare_roads"]
 
 
+@pytest.mark.long
 def test_a_study_prepares_the_ground_in_a_job_of_its_own(tmp_path, copy, example):
     lay_out(tmp_path)
     config = {"instances": [str(copy)], "objectives": OBJECTIVES.split(","), "runs": 1, "ranks": []}

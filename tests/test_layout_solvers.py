@@ -189,6 +189,7 @@ def test_a_plugin_for_sites_alone_is_told_of_layouts(three, monkeypatch):
         semihpc.solve(three, "old")
 
 
+@pytest.mark.long
 def test_a_study_over_several_numbers_of_facilities(tmp_path):
     lay_out(tmp_path)
     smaller = ["runs=1", "size=20", "instances=[instances/benchmark/n025-01.yaml]", "facilities=[2,3]"]

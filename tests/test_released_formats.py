@@ -73,6 +73,7 @@ def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):
     assert semihpc.load_instance(MURCIA).sha256.startswith("06426b8a72e44fd0")
 
 
+@pytest.mark.long
 def test_a_folder_with_the_released_workflow_still_runs(tmp_path):
     lay_out(tmp_path)
     shutil.rmtree(tmp_path / "workflow")

@@ -75,6 +75,7 @@ def test_what_the_smoke_study_stores(smoke):
             assert [own["spread"] for own in semihpc.compare_fronts(fronts)] == rows["spread"].tolist()
 
 
+@pytest.mark.long
 def test_only_what_changed_is_computed(copy):
     both = ["n025-01", "n100-01"]
     (copy / FIRST).write_text((copy / FIRST).read_text() + "# a comment\n")
@@ -141,6 +142,7 @@ def test_aggregation_refuses_a_bad_run(copy, fault, cause):
         run(*SEMIHPC, "aggregate", "results/smoke")
 
 
+@pytest.mark.long
 def test_a_killed_snakemake_goes_on(smoke, tmp_path):
     lay_out(tmp_path)
     results = tmp_path / "results/smoke"
@@ -183,6 +185,7 @@ def test_requests_follow_the_work(monkeypatch):
     assert needs(Job("exampleshire", "femoea", 1)).memory_mb > needs(large).memory_mb + 300
 
 
+@pytest.mark.long
 def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
     name = "=a b$(c)'%_&<i"
     shutil.copy(copy / FIRST, copy / f"instances/benchmark/{name}.yaml")
@@ -207,6 +210,7 @@ def test_a_plugin_peers_and_awkward_names_reach_the_report(copy):
     assert f"\n'{name}," in (copy / "my results/tables/table1.csv").read_text()
 
 
+@pytest.mark.long
 def test_rebuilding_gives_the_same_files(smoke, copy):
     results, original = copy / "results/smoke", smoke / "results/smoke"
     for folder in ("tables", "figures"):
@@ -240,6 +244,7 @@ def test_snakemakes_own_report(copy):
     assert "box-plots" in (copy / "workflow.html").read_text()
 
 
+@pytest.mark.long
 def test_murcia(tmp_path):
     lay_out(tmp_path)
     run(*SNAKEMAKE, "murcia", "--cores", 2, cwd=tmp_path)

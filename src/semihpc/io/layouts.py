@@ -10,6 +10,7 @@ from semihpc.io.located import DEGREES, PLANE, Located, read_located
 from semihpc.io.sites import each_point_in_plane, proposal_names, read_sites
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.tables.table import Table
+from semihpc.io.tables.totals import refuse_totals
 from semihpc.limits import MAX_FACILITIES
 from semihpc.model.instance import LONLAT, Frame, Instance, numbered
 from semihpc.native import Floats
@@ -41,6 +42,7 @@ def _side_by_side(table: Table, frame: Frame, count: int) -> Floats:
     for column in numbered(axes, MAX_FACILITIES + 1)[2 * count :]:
         if table.has(column) and not (empty := table.is_empty(column)).all():
             raise table.error(int(empty.argmin()), column, f"facilities is {count}, so a layout ends at {columns[-1]}")
+    refuse_totals(table, columns[0], columns[0])
     layouts = np.column_stack([table.numbers(column) for column in columns])
     plane = frame.place(frame.crs if axes == frame.columns else LONLAT, layouts)
     if not np.isfinite(plane).all():

@@ -148,4 +148,4 @@ class Account:
 
 
 def _change(measure: Measure, old: float, new: float) -> str:
-    return f"{measure.label.lower()} from {measure.show(old)} to {measure.show(new)}"
+    return f"{measure.label.lower()} from {measure.show(old).removesuffix(' people')} to {measure.show(new)}"

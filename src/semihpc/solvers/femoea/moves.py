@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from semihpc.model.feasibility import Shape
 from semihpc.model.layouts.columns import Columns
-from semihpc.model.layouts.spacing import FEW_ROUNDS, mend, nearest_facility, put, settle
+from semihpc.model.layouts.spacing import FEW_ROUNDS, NOBODY, mend, nearest_facility, put, settle
 from semihpc.model.packing import X, Y
 from semihpc.native import Floats, Ints, inline, routine
 from semihpc.native.lanes import WIDTH
@@ -53,13 +53,15 @@ def landing(mover: Mover, stream: Stream, kind: int, donor: Floats) -> tuple[flo
 def blend(shape: Shape, mover: Mover, mate: Floats, share: float, reach: float) -> bool:
     """Each facility goes this share of the way to the mate's nearest, if that is within reach."""
     layout = mover.layout
-    for first in range(0, len(layout), 2):
-        other = nearest_facility(mate, layout[first], layout[first + 1])
-        dx, dy = mate[2 * other] - layout[first], mate[2 * other + 1] - layout[first + 1]
-        if math.sqrt(dx * dx + dy * dy) < reach:
-            layout[first] += share * dx
-            layout[first + 1] += share * dy
-    return mend(shape, mover.separation, layout, FEW_ROUNDS)
+    for facility in range(len(layout) // 2):
+        x, y = layout[2 * facility], layout[2 * facility + 1]
+        other = nearest_facility(mate, x, y)
+        dx, dy = mate[2 * other] - x, mate[2 * other + 1] - y
+        if 0.0 < math.sqrt(dx * dx + dy * dy) < reach and not put(
+            shape, layout, facility, x + share * dx, y + share * dy
+        ):
+            return False
+    return settle(shape, mover.separation, layout, NOBODY, 0.5, FEW_ROUNDS)
 
 
 @inline
