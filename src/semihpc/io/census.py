@@ -114,7 +114,8 @@ class TableCensus(Census):
         """A made-up instance may well have such numbers, but has no kilometres, and lies around the origin."""
         keys, xy = self._keys, self.xy
         low, high = xy.min(axis=0), xy.max(axis=0)
-        could_be = (np.maximum(-low, high) <= (360, 90)).all() and (xy != xy.round()).any()
+        has_fractions = any((some != some.round()).any() for some in (xy[:100], xy))  # the first few usually tell
+        could_be = (np.maximum(-low, high) <= (360, 90)).all() and has_fractions
         is_real = keys.preset or keys.objection_km or keys.survey or self.counts_people
         far_from_origin = 0 < 5 * (high - low).max() < np.abs(xy.mean(axis=0)).max()
         return bool(could_be and (is_real or far_from_origin))

@@ -57,7 +57,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
         served, matters, near = _standing(census, area, keys, radii)
         census.keep(near)
         served, matters, radii = served[near], matters[near], radii[near]
-    if matters.sum() > MAX_POINTS:
+    if np.count_nonzero(matters) > MAX_POINTS:
         advice = "a smaller region or a coarser grid" if clips else "bounds or a region and --served region, or --where"
         raise InputError(
             f"{census.name}: has {matters.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
@@ -131,8 +131,9 @@ def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> t
     """How many were found, and a remark if not all of them are served."""
 
     def counted(rows: Any) -> str:
-        places = f"{rows.sum():,} {'cell' if is_raster(keys) else 'place'}{'' if rows.sum() == 1 else 's'}"
-        people = demand.points.w_minus[rows].sum() * keys.people_per_weight
+        count = np.count_nonzero(rows)
+        places = f"{count:,} {'cell' if is_raster(keys) else 'place'}{'' if count == 1 else 's'}"
+        people = demand.points.w_minus.sum(where=rows) * keys.people_per_weight
         return f"{places} with {people:,.0f} people" if demand.counts_people else places
 
     if served.all() and not dropped:

@@ -29,6 +29,8 @@ class ArrowCells(BulkCells):
     def __init__(self, texts: Any) -> None:
         self.texts = texts
         self._ends = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1)
+        self._empty = self._ends[1:] == self._ends[:-1]
+        self._empty.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -43,7 +45,7 @@ class ArrowCells(BulkCells):
         return ArrowCells(self.texts.filter(kept))
 
     def are_empty(self) -> NDArray[np.bool_]:
-        return self._ends[1:] == self._ends[:-1]
+        return self._empty
 
     def may_match(self, pattern: str) -> Ints:
         return np.flatnonzero(_as_mask(compute.match_substring_regex(self.texts, pattern.replace(r"\d", r"\p{Nd}"))))
@@ -91,17 +93,22 @@ def read_columns(
     sheet: Sheet, header: list[str], header_row: int, places: Sequence[int], options: TableOptions, path: str
 ) -> tuple[Ints, list[ArrowCells]] | None:
     """The rows' numbers and the columns at these places, or None if the table is not clean."""
-    body = _body(sheet, header_row)
+    text = sheet.text.encode("utf-8", "surrogatepass")
+    start = _start_of_body(text, sheet.delimiter, header_row)
     tested = [where.find_header(name, header, path) for name in options.where]
-    columns = _parsed(body, sheet.delimiter, len(header), sorted({0, *places, *tested})) if body else None
+    if start is None or start == len(text):
+        return None
+    has_quotes = text.find(b'"', start) >= 0
+    columns = _parsed(
+        pa.py_buffer(text)[start:], sheet.delimiter, has_quotes, len(header), sorted({0, *places, *tested})
+    )
     if columns is None:
         return None
-    if b'"' in body and len(columns[0]) != body.count(b"\n") + (not body.endswith(b"\n")):  # a cell spans lines
+    if has_quotes and len(columns[0]) != text.count(b"\n", start) + (not text.endswith(b"\n")):  # a cell spans lines
         return None
-    if _has_cell(columns[0], compute.starts_with, "#") or _has_cell(
-        columns[places[0]], compute.equal, header[places[0]]
-    ):
-        return None  # a comment, or the header again
+    may_have_comments = _has_cell(columns[0], compute.starts_with, "#")
+    if may_have_comments or _has_cell(columns[places[0]], compute.equal, header[places[0]]):
+        return None
     numbers = np.arange(len(columns[0])) + header_row + 1
     kept = ~np.all([columns[place].are_empty() for place in places], axis=0) & ~np.isin(numbers, options.skip_rows)
     for place, values in zip(tested, options.where.values(), strict=True):
@@ -119,30 +126,30 @@ def _has_cell(column: ArrowCells, test: Any, text: str) -> bool:
     return column.hold(text) and compute.any(test(column.texts, text)).as_py()
 
 
-def _body(sheet: Sheet, header_row: int) -> bytes:
-    """The lines under the header. Empty if lines and rows may not be the same, or if a quote may not be seen as one."""
-    text, start = sheet.text.encode("utf-8", "surrogatepass"), 0
+def _start_of_body(text: bytes, delimiter: str, header_row: int) -> int | None:
+    """Of the lines under the header. None if lines and rows may not be the same, or a quote may not be seen as one."""
+    start = 0
     if b"\r" in text and text.count(b"\r") != text.count(b"\r\n"):
-        return b""
+        return None
     for _ in range(header_row):
         line = text[start : text.find(b"\n", start) + 1]
         if line.count(b'"') % 2:
-            return b""
+            return None
         start += len(line)
-    if b'"' in text and b' "' in text and re.search(rf'[\n{re.escape(sheet.delimiter)}] +"'.encode(), text):
-        return b""
-    if sheet.delimiter == " " and any(blanks in text for blanks in (b"\t", b"  ", b"\n ")):
-        return b""
-    return b"" if text.startswith(codecs.BOM_UTF8, start) else text[start:]
+    if b'"' in text and b' "' in text and re.search(rf'[\n{re.escape(delimiter)}] +"'.encode(), text):
+        return None
+    if delimiter == " " and any(blanks in text for blanks in (b"\t", b"  ", b"\n ")):
+        return None
+    return None if text.startswith(codecs.BOM_UTF8, start) else start
 
 
-def _parsed(body: bytes, delimiter: str, width: int, places: list[int]) -> dict[int, ArrowCells] | None:
+def _parsed(body: Any, delimiter: str, has_quotes: bool, width: int, places: list[int]) -> dict[int, ArrowCells] | None:
     names = list(map(str, range(width)))
     try:
         table = csv.read_csv(
             pa.BufferReader(body),
             csv.ReadOptions(use_threads=allowed_threads() > 1, column_names=names),
-            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=b'"' in body),
+            csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes),
             csv.ConvertOptions(
                 include_columns=[names[place] for place in places], column_types=dict.fromkeys(names, pa.string())
             ),

@@ -25,6 +25,11 @@ class Ambiguous(Exception):
         self.row = row
 
 
+def _has_no_mark(cells: Cells) -> bool:
+    """Only where that is quick to tell."""
+    return isinstance(cells, BulkCells) and not any(map(cells.hold, MARKS))
+
+
 class Numbers:
     """Reads the columns of one table as numbers, each of them once."""
 
@@ -44,7 +49,7 @@ class Numbers:
 
     def _reading(self, column: str, mark: str) -> Floats:
         cells = self._cells[column]
-        if isinstance(cells, BulkCells) and not any(map(cells.hold, MARKS)):
+        if _has_no_mark(cells):
             mark = "."  # either gives the same
         if (column, mark) not in self._readings:
             self._readings[column, mark] = as_numbers(cells, mark)
@@ -53,12 +58,14 @@ class Numbers:
     def _better_mark(self, column: str) -> str | None:
         """The one with which more cells are numbers."""
         cells = self._cells[column]
+        if _has_no_mark(cells):
+            return None
         sample = [cells[row] for row in range(0, len(cells), 1 + len(cells) // SAMPLE)]
         by_point, by_comma = (np.isnan(as_numbers(sample, mark)).sum() for mark in MARKS)
         if by_point != by_comma:
             # If it then fails only on empty cells, the other cannot do as well, and need not be tried on them all.
             mark = "." if by_point < by_comma else ","
-            if np.isnan(self._reading(column, mark)).sum() == are_empty(cells).sum():
+            if np.count_nonzero(np.isnan(self._reading(column, mark))) == np.count_nonzero(are_empty(cells)):
                 return mark
         by_point, by_comma = (np.isnan(self._reading(column, mark)).sum() for mark in MARKS)
         return None if by_point == by_comma else "." if by_point < by_comma else ","
@@ -76,11 +83,12 @@ class Numbers:
 
         But where another cell has four decimals or more, they are an estimate that was never rounded.
         """
-        cells, small = self._cells[column], (values >= 1) & (values < 1000)
-        if isinstance(cells, BulkCells) and not any(map(cells.hold, MARKS)):
+        cells = self._cells[column]
+        if _has_no_mark(cells):
             return
         if (np.abs(values - values.round(3)) > 1e-9).any():
             return
+        small = (values >= 1) & (values < 1000)
         if isinstance(cells, BulkCells):
             small &= begin_with(cells, _GROUPED)
         for row in np.flatnonzero(small).tolist():

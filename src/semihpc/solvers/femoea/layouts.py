@@ -18,8 +18,9 @@ from semihpc.solvers.femoea.settings import FemoeaSettings
 from semihpc.solvers.femoea.steps import SITE
 from semihpc.solvers.interface import Run
 
-TURNS = 5  # of a level
-STEPS_OF_A_TURN = 0.02  # a share of `max_steps`
+# At first each turn changes the archive much. Later, choosing it anew would only keep the ranks waiting.
+TURNS, EARLY_LEVELS, LATER_AS_ONE = 6, 8, 3  # so a later level has two turns, each three times as long
+TRIALS_OF_A_TURN, STEPS_OF_A_TURN = 0.55, 0.016  # by the last level, as shares of `trials` and of `max_steps`
 LONGEST_STEP, LAST_LONGEST_STEP = 0.1, 0.02  # of the diagonal
 GRID_PER_SPACING = 0.5
 # Each objective has one walker for each of these tolerances. The first two start each level from the archive's best.
@@ -44,15 +45,15 @@ class LayoutSteps(Steps):
         return Mover(Columns.of(instance, model), instance.layouts.kept_apart, instance.region.cover(), *held)
 
     def turns(self, level: int) -> range:
-        return range(level * TURNS, (level + 1) * TURNS)
+        return range(level * TURNS, (level + 1) * TURNS, 1 if level < EARLY_LEVELS else LATER_AS_ONE)
 
     def done(self, turn: int) -> float:
-        return turn / (TURNS * self.settings.levels)
+        return min(turn / (TURNS * self.settings.levels), 1.0)
 
     def effort(self, turn: int) -> tuple[int, int]:
-        """It grows: at first each turn changes the archive much, and later turns are to spend little on choosing."""
-        share = self.done(turn + 1)
-        return math.ceil(share * self.settings.trials), math.ceil(share * STEPS_OF_A_TURN * self.settings.max_steps)
+        share, settings = self.done(turn + 1) * self.turns(turn // TURNS).step, self.settings
+        trials, steps = share * TRIALS_OF_A_TURN * settings.trials, share * STEPS_OF_A_TURN * settings.max_steps
+        return math.ceil(trials), math.ceil(steps)
 
     def radius(self, turn: int) -> float:
         """The longest step. Each local search draws its own, at any scale under this."""

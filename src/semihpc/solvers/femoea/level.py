@@ -1,5 +1,6 @@
 """The steps of one of FEMOEA's levels. Ranks share them out by species, and all get the whole result."""
 
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ class Steps:
         self.mover: Mover | None = None
         self.evaluations = 0
         self.by_rank = np.zeros(self.team.size)
-        each = 2 * max(settings.max_steps, settings.trials)  # the most evaluations of one species in one step
+        each = 2 * max(self.effort(sys.maxsize))  # the most evaluations of one species in one step
         evaluations = min(MOST_OFFERS, POINTS_BETWEEN_REPORTS // len(problem.instance.points))
         self.batch = max(1, min(evaluations // each, settings.size))
         # Its pages are touched only as they fill.
@@ -71,7 +72,7 @@ class Steps:
         return turn / self.settings.levels
 
     def effort(self, turn: int) -> tuple[int, int]:
-        """For each species: the pairs of trials, and the most steps of a local search."""
+        """For each species: the pairs of trials, and the most steps of a local search. They never get fewer."""
         return self.settings.trials, self.settings.max_steps
 
     def radius(self, turn: int) -> float:
