@@ -57,9 +57,9 @@ def site(
 
     `instance` is an `Instance`, or a file or DataFrame as `load_instance` takes it. `options` are the instance's keys
     and the algorithm's settings; `compare` may also be an array of sites or layouts. Unless the file records others,
-    the seed is 1 and the algorithm `certified`, or for several facilities `femoea`.
-    With `out`, the plan is also saved in that folder. With an mpi4py communicator
-    as `comm`, its ranks share the solving and each gets the plan, but only rank 0 saves it.
+    the seed is 1 and the algorithm `certified`, or for several facilities `femoea`. With `out`, the plan is also saved
+    in that folder. With an mpi4py communicator as `comm`, its ranks share the solving and each gets the plan, but only
+    rank 0 saves it.
 
     Raises InputError for bad input, and before it solves if `out` holds another's sites.csv or report.html.
 
