@@ -130,10 +130,11 @@ class TableCensus(Census):
         def read(column: str, allowed: Any, default: Any = None) -> Floats:
             return table.numbers(column, allowed, default) if checked else table.numbers_or_nan(column, default)
 
-        values = {
-            name: read(column, WEIGHT) / (keys.people_per_weight if column == "population" else 1.0)
-            for name, column in zip(WEIGHTS, self._weights, strict=True)
+        weights = {
+            column: read(column, WEIGHT) / (keys.people_per_weight if column == "population" else 1.0)
+            for column in dict.fromkeys(self._weights)  # one column may give both
         }
+        values = {name: weights[column] for name, column in zip(WEIGHTS, self._weights, strict=True)}
         for name, default in self._attitudes.items():
             # Those who do not object need no curve.
             otherwise = np.where(values["w_minus"] == 0, 1.0, np.nan) if default is None else default
@@ -190,7 +191,7 @@ def _rows_that_may_repeat(xy: Floats) -> list[int]:
     keys, bits = slanted.view(np.int64), len(xy).bit_length()
     keys >>= bits
     keys <<= bits
-    keys |= np.arange(len(xy))
+    keys |= np.arange(len(xy), dtype=np.int32)
     keys.sort()
     tied = np.flatnonzero((keys[1:] ^ keys[:-1]) >> bits == 0)
     return np.unique(keys[np.append(tied, tied + 1)] & ((1 << bits) - 1)).tolist()

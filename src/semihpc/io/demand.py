@@ -69,7 +69,8 @@ def read_demand(keys: InstanceKeys) -> Demand:
         xy, served = xy[matters], served[matters]
 
     values = census.parameters(checked=True)
-    values["w_plus"] = values["w_plus"] * served
+    if not served.all():
+        values["w_plus"] = values["w_plus"] * served
     with naming(census.name):
         points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
     demand = Demand(

@@ -15,14 +15,13 @@ from pyarrow import compute, csv
 from semihpc.cores import allowed_threads
 from semihpc.io.tables import where
 from semihpc.io.tables.cells import BulkCells
-from semihpc.io.tables.numerals import Cell
+from semihpc.io.tables.numerals import MARKS, Cell
 from semihpc.io.tables.options import TableOptions
 from semihpc.io.tables.sheets import Sheet
 from semihpc.native import Floats, Ints
 
 # What `str.strip` removes.
 BLANKS = "".join(letter for letter in map(chr, range(0x3001)) if letter.isspace())
-PLAIN = b"0123456789+-eE"
 
 
 class ArrowCells(BulkCells):
@@ -60,12 +59,14 @@ class ArrowCells(BulkCells):
         return letters[: self._ends[-1]].to_pybytes() if letters else b""
 
     def plain_numbers(self, mark: str) -> Floats | None:
-        if self._letters.translate(None, PLAIN + mark.encode()):
+        if any(self.hold(other) for other in MARKS if other != mark):
             return None
         texts, empty = self.texts if mark == "." else compute.replace_substring(self.texts, mark, "."), self.are_empty()
         try:
             filled = _as_floats(texts.filter(~empty) if empty.any() else texts)
         except pa.ArrowInvalid:
+            return None
+        if not np.isfinite(filled).all():  # Arrow also reads words, such as nan
             return None
         if not empty.any():
             return filled
@@ -109,7 +110,7 @@ def read_columns(
     may_have_comments = _has_cell(columns[0], compute.starts_with, "#")
     if may_have_comments or _has_cell(columns[places[0]], compute.equal, header[places[0]]):
         return None
-    numbers = np.arange(len(columns[0])) + header_row + 1
+    numbers = np.arange(header_row + 1, header_row + 1 + len(columns[0]))
     kept = ~np.all([columns[place].are_empty() for place in places], axis=0) & ~np.isin(numbers, options.skip_rows)
     for place, values in zip(tested, options.where.values(), strict=True):
         texts = columns[place].texts

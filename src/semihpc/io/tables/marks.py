@@ -86,8 +86,9 @@ class Numbers:
         cells = self._cells[column]
         if _has_no_mark(cells):
             return
-        if (np.abs(values - values.round(3)) > 1e-9).any():
-            return
+        with np.errstate(all="ignore"):  # an infinite value is refused later, with its row
+            if (np.abs(values - values.round(3)) > 1e-9).any():
+                return
         small = (values >= 1) & (values < 1000)
         if isinstance(cells, BulkCells):
             small &= begin_with(cells, _GROUPED)
