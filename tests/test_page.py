@@ -122,6 +122,8 @@ def test_by_keyboard_on_a_phone_and_in_print(visit, example_plan):
     page.set_viewport_size({"width": 375, "height": 700})
     page.reload()
     assert page.evaluate("document.documentElement.scrollWidth") == 375
+    verdict = page.locator("#proposals .verdict").first.bounding_box()
+    assert verdict["x"] + verdict["width"] <= 375
     page.focus("#map")
     page.keyboard.press("Enter")
     expect(page.locator("#chosen-name")).not_to_contain_text("Site 1")

@@ -24,6 +24,10 @@ class Measure(NamedTuple):
         shown = f"{value:,.{min(digits, 4)}f} {self.unit}".strip()
         return "1 person" if shown == "1 people" else shown
 
+    def show_briefly(self, value: float) -> str:
+        """For where it is plain that people are counted."""
+        return self.show(value).removesuffix(" people").removesuffix(" person")
+
 
 def length_unit(instance: Instance) -> str:
     return "km" if instance.frame.plane_crs else "units"

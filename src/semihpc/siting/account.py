@@ -66,7 +66,7 @@ class Account:
         worst, margin = stability.worst[0], max(case.margin for case in stability.cases)
         holds = f"At worst, another {self.noun} is then better on every count by {worst:.1%} of its range."
         if worst <= margin:
-            holds = f"In none of these cases is another {self.noun} better on every count."
+            holds = f"In none of these cases is another {self.noun} noticeably better on every count."
         return f"{measure.label} for {self.noun} 1 would be {listed(outcomes)}. {holds}"
 
     def neighbours(self) -> str:
@@ -82,7 +82,7 @@ class Account:
         best, *tied = stability.steadiest
         where = self.words.where(self.siting.plane[self.findings.listed[best]])
         worst = stability.worst[best]
-        lag = f"no other {self.noun} is ever better on every count"
+        lag = f"no other {self.noun} is ever noticeably better on every count"
         if worst > max(case.margin for case in stability.cases):
             lag = f"it is never more than {worst:.1%} behind"
         sentence = f"The worst case is least bad for {self.noun} {best + 1}, {where}: {lag}."
@@ -148,4 +148,4 @@ class Account:
 
 
 def _change(measure: Measure, old: float, new: float) -> str:
-    return f"{measure.label.lower()} from {measure.show(old).removesuffix(' people')} to {measure.show(new)}"
+    return f"{measure.label.lower()} from {measure.show_briefly(old)} to {measure.show(new)}"
