@@ -133,6 +133,7 @@ def test_layouts_that_are_written_are_read_back_as_feasible(tmp_path):
         "name;Y_2;X_2;X_1;Y_1;x3;y3\nA;4;3;1,5;2;;\n",
         "layout,name,x,y\n7,North,1.5,2\n7,South,3,4\n",
         "name,x,y\nPlan,1.5,2\nPlan,3,4\n",
+        "name,x,y\nS\u00fcd,1.5,2\nSu\u0308d,3,4\n",
         "x,y\n1.5,2\n3,4\n",
         'name,wkt\nPlan,"MULTIPOINT (1.5 2, 3 4)"\n',
     ],

@@ -1,6 +1,6 @@
 """Tables of layouts: a row for each, with x1,y1,x2,y2, or for each facility, named after its layout; or MultiPoints."""
 
-import logging
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +16,6 @@ from semihpc.model.instance import LONLAT, Frame, Instance, numbered
 from semihpc.native import Floats
 
 NUMBERED = (*numbered(PLANE, MAX_FACILITIES + 1), *numbered(DEGREES, MAX_FACILITIES + 1))
-
-log = logging.getLogger(__name__)
 
 
 def read_layouts(path: Path, instance: Instance, options: TableOptions) -> tuple[Floats, list[str]]:
@@ -37,7 +35,7 @@ def read_layouts(path: Path, instance: Instance, options: TableOptions) -> tuple
 
 def _side_by_side(table: Table, frame: Frame, count: int) -> Floats:
     choices = [frame.columns, DEGREES] if frame.crs else [frame.columns]
-    columns = table.require(*(numbered(axes, count) for axes in choices))
+    columns = table.require(*(numbered(axes, count) for axes in dict.fromkeys(choices)))
     axes = DEGREES if columns[0].startswith("lon") else PLANE
     for column in numbered(axes, MAX_FACILITIES + 1)[2 * count :]:
         if table.has(column) and not (empty := table.is_empty(column)).all():
@@ -57,7 +55,8 @@ def _row_after_row(located: Located, frame: Frame, count: int) -> tuple[Floats, 
     if not (table.has(*PLANE) or table.has(*DEGREES)):
         table.require(numbered(frame.columns, count))
     sites, _, row_of = each_point_in_plane(located, frame)
-    names, members = table.text("layout" if table.has("layout") else "name"), dict[tuple[str, int], list[int]]()
+    names = [unicodedata.normalize("NFC", name) for name in table.text("layout" if table.has("layout") else "name")]
+    members: dict[tuple[str, int], list[int]] = {}
     for point, row in enumerate(row_of.tolist()):
         members.setdefault((names[row], row if row in located.multipoints else -1), []).append(point)
     for (name, _), own in members.items():
