@@ -201,7 +201,10 @@ def test_a_study_over_several_numbers_of_facilities(tmp_path):
     assert runs.groupby("instance")["facilities"].agg(list).to_dict() == {"n025-01-p2": [2] * 4, "n025-01-p3": [3] * 4}
     with h5py.File(results / "fronts.h5") as file:
         assert (file.attrs["format_version"], file["n025-01-p3/nsga2/1/x"].shape[1]) == (2, 6)
-    assert "Hypervolume with 3 facilities: FEMOEA" in (results / "report.html").read_text(encoding="utf-8")
+    page = (results / "report.html").read_text(encoding="utf-8")
+    assert "Hypervolume with 3 facilities: FEMOEA" in page
+    assert "The budgets differ" in page
+    assert "NSGA-II 200 in" in page
 
 
 def test_a_study_asks_for_more_time_with_more_facilities_and_cannot_certify_them():

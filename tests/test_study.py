@@ -236,7 +236,9 @@ def test_tables_show_the_means_and_mark_the_best(smoke):
 
 
 def test_the_findings_say_that_moead_does_not_normalise(smoke):
-    assert "does not normalise" in (smoke / "results/smoke/report.html").read_text(encoding="utf-8")
+    page = (smoke / "results/smoke/report.html").read_text(encoding="utf-8")
+    assert "does not normalise" in page
+    assert "The budgets differ" not in page
 
 
 def test_snakemakes_own_report(copy):

@@ -29,7 +29,15 @@ def findings(results: Results) -> list[str]:
         sentences += [_by_facilities(results, count) for count in sorted(results.runs["facilities"].unique())]
     if "moead" in results.labels:
         sentences.append(_on_normalising(results))
-    return sentences
+    return sentences + _on_unequal_budgets(results)
+
+
+def _on_unequal_budgets(results: Results) -> list[str]:
+    evaluations, seconds = (means(results.runs, key).mean() for key in ("evaluations", "cpu_seconds"))
+    if evaluations.max() <= SIMILAR_WITHIN * evaluations.min():
+        return []
+    each = [f"{results.labels[name]} {count:,.0f} in {seconds[name]:,.1f} s" for name, count in evaluations.items()]
+    return [f"The budgets differ. Mean evaluations and CPU time of a run: {'; '.join(each)}."]
 
 
 def _by_facilities(results: Results, count: int) -> str:
