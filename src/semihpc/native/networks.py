@@ -8,16 +8,27 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import types
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from semihpc.native.lanes import WIDTH, emit_minimum, emit_shuffle, row_pointer
+from semihpc.native.lanes import WIDTH, emit_maximum, emit_minimum, emit_shuffle, row_pointer
 
 Rows = list[Any]  # vectors under construction
 Piece = Callable[[Any, Rows], Rows]
 
 
+def _has_avx_512() -> bool:
+    _, _, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+avx512f" in features
+
+
 def _ordered(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    """The greater is whichever the lesser is not. Bit operations find that on ports that comparisons leave idle."""
+    """The greater is whichever the lesser is not.
+
+    AVX-512 finds that in one bit operation, on a port that comparisons leave idle. Elsewhere it would take two.
+    """
+    if not _has_avx_512():
+        return emit_minimum(builder, a, b), emit_maximum(builder, a, b)
     lesser, words = emit_minimum(builder, a, b), ir.VectorType(ir.IntType(64), WIDTH)
     a_bits, b_bits, lesser_bits = (builder.bitcast(value, words) for value in (a, b, lesser))
     return lesser, builder.bitcast(builder.xor(builder.xor(a_bits, b_bits), lesser_bits), a.type)
