@@ -3,13 +3,11 @@
 Commands import the library only when they run: a study starts hundreds of processes.
 """
 
-import atexit
 import contextlib
-import gc
 import logging
-import os
 import signal
 import sys
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 import typer
@@ -18,20 +16,24 @@ import semihpc
 from semihpc import progress
 from semihpc.cli import packs, siting, solving, studies, tools
 from semihpc.cli.console import Messages, allow_any_letter, drop_pending_output, exit_status, print_result
+from semihpc.cli.options import Command
 from semihpc.errors import InputError, OutputError
 
-app = typer.Typer(
-    help="Site a facility that people need but do not want next door: cost, repulsion and fairness.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (siting.site, solving.solve, solving.evaluate, tools.prepare, tools.generate, studies.indicators):
-    app.command()(command)
-for command in (studies.init, packs.pack, studies.aggregate, studies.report, studies.contrast, tools.check):
-    app.command()(command)
-app.command("compile")(tools.compile_kernels)
+COMMANDS: dict[str, Command] = {
+    "site": siting.site,
+    "solve": solving.solve,
+    "evaluate": solving.evaluate,
+    "prepare": tools.prepare,
+    "generate": tools.generate,
+    "indicators": studies.indicators,
+    "init": studies.init,
+    "pack": packs.pack,
+    "aggregate": studies.aggregate,
+    "report": studies.report,
+    "contrast": studies.contrast,
+    "check": tools.check,
+    "compile": tools.compile_kernels,
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,19 +42,32 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     pass
 
 
-def _start_quickly() -> None:
-    """A study's runs take about as long as starting Python, so start-up counts."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only be started
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would scan every installed package
-    gc.set_threshold(200_000)  # imports make many objects and no garbage
-    atexit.register(gc.freeze)
+def _app_of(names: Iterable[str]) -> typer.Typer:
+    made = typer.Typer(
+        help="Site a facility that people need but do not want next door: cost, repulsion and fairness.",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in names:
+        made.command(name)(COMMANDS[name])
+    return made
+
+
+app = _app_of(COMMANDS)
+
+
+def _app_for(arguments: Sequence[str]) -> typer.Typer:
+    """typer builds the flags of every command that it has, so it gets only the one that is named."""
+    return _app_of(arguments[:1]) if arguments and arguments[0] in COMMANDS else app
 
 
 def _answer_ctrl_c_at_once() -> None:
@@ -62,7 +77,6 @@ def _answer_ctrl_c_at_once() -> None:
 
 
 def main() -> None:
-    _start_quickly()
     _answer_ctrl_c_at_once()
     allow_any_letter()
     log, messages = logging.getLogger("semihpc"), Messages()
@@ -70,7 +84,7 @@ def main() -> None:
     log.setLevel(logging.INFO)
     progress.watchers.append(messages.on_step)
     try:
-        app(prog_name="semihpc")
+        _app_for(sys.argv[1:])(prog_name="semihpc")
     except (InputError, OutputError) as error:
         _fail(str(error), exit_status(error))
     except MemoryError:

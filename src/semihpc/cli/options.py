@@ -144,6 +144,7 @@ def flags(parameter: str, table: Sequence[Flag]) -> Callable[[Command], Command]
     return decorate
 
 
+@functools.cache
 def _parameter(flag: Flag) -> inspect.Parameter:
     option = typer.Option(f"--{flag.name.replace('_', '-')}", help=flag.help, metavar=flag.metavar or None)
     annotation = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
