@@ -1,5 +1,5 @@
 # conda env create -f environment.yml
-# A test keeps this in step with pyproject.toml. It has not been tried with conda itself.
+# A test keeps this in step with pyproject.toml.
 name: semihpc
 channels: [conda-forge]
 dependencies:
