@@ -3,11 +3,12 @@
 import shutil
 
 import pytest
+import yaml
 
 from semihpc.study.packs import Packs
 from semihpc.study.plan import Job, Study
 from semihpc.study.scaffold import lay_out
-from tests.helpers import ROOT, SNAKEMAKE, assert_same_runs, run, run_files
+from tests.helpers import ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files
 
 SMOKE = ["--cores", 2, "--configfile", "config/smoke.yaml"]
 FAILS_ONCE = """
@@ -50,6 +51,17 @@ def test_each_run_is_in_one_pack_after_those_that_it_waits_for(monkeypatch, size
             assert set(study.budget_sources(job)) <= awaited | set(pack.jobs[:place])
         done.update(pack.jobs)
     assert sorted(job for pack in packs.all() for job in pack.jobs) == sorted(study.jobs())
+
+
+def test_the_command_does_the_runs_that_its_pack_lacks(tmp_path, smoke):
+    folder = shutil.copytree(smoke, tmp_path / "copy")
+    results = folder / "results/smoke"
+    (results / "runs/n025-01/moead/2.h5").unlink()
+    config = yaml.safe_load((folder / "config/smoke.yaml").read_text()) | {"pack": 20}
+    (folder / "packed.yaml").write_text(yaml.safe_dump(config))
+    done = run(*SEMIHPC, "pack", "packed.yaml", "--instance=n025-01", "--number=1", cwd=folder)
+    assert done.stderr.count("Running ") == 1
+    assert_same_runs(results, smoke / "results/smoke")
 
 
 @pytest.mark.cluster

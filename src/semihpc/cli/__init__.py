@@ -67,8 +67,7 @@ app = _app_of(COMMANDS)
 
 def _app_for(arguments: Sequence[str]) -> typer.Typer:
     """typer builds the flags of every command that it has, so it gets only the one that is named."""
-    is_alone = bool(arguments) and arguments[0] in COMMANDS and arguments[0] != "pack"  # a pack runs other commands
-    return _app_of(arguments[:1]) if is_alone else app
+    return _app_of(arguments[:1]) if arguments and arguments[0] in COMMANDS else app
 
 
 def _answer_ctrl_c_at_once() -> None:
