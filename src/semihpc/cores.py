@@ -1,17 +1,18 @@
 """Using the other cores. Only reading, preparing and the planner's job do: a solver has one core for each rank."""
 
 import contextlib
-import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from semihpc import progress
 from semihpc.machine import usable_cores
+
+if TYPE_CHECKING:  # a solver's run forks nothing, and should not wait for these imports
+    from multiprocessing.connection import Connection
+    from multiprocessing.process import BaseProcess
 
 Result = TypeVar("Result")
 _allowed, _threads = ContextVar("cores", default=1), ContextVar("threads", default=1)
@@ -50,6 +51,8 @@ def meanwhile(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callable[[], li
 
     With one core, that function does them itself.
     """
+    import multiprocessing
+
     if allowed_cores() == 1 or multiprocessing.current_process().daemon:
         yield lambda: [task() for task in tasks]
         return
@@ -71,8 +74,9 @@ def meanwhile(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callable[[], li
 
 def become_a_helper() -> None:
     """For a forked process: it keeps to one core, shows no progress, and ends when its parent does."""
+    import multiprocessing
 
-    def end_with(parent: BaseProcess) -> None:
+    def end_with(parent: "BaseProcess") -> None:
         parent.join()
         os._exit(1)
 
@@ -82,7 +86,7 @@ def become_a_helper() -> None:
     threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
-def _work(tasks: Sequence[Callable[[], Any]], sending: Connection) -> None:
+def _work(tasks: Sequence[Callable[[], Any]], sending: "Connection") -> None:
     become_a_helper()
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError):
         for outcome in list(map(_outcome, tasks)):  # all are done first, since sending waits for the parent
@@ -96,7 +100,7 @@ def _outcome(task: Callable[[], Any]) -> tuple[Any, Exception | None]:
         return None, error
 
 
-def _receive(pipe: Connection) -> Any:
+def _receive(pipe: "Connection") -> Any:
     try:
         result, error = pipe.recv()
     except EOFError:

@@ -5,22 +5,16 @@ compiled `steps` among the ranks. `layouts` adds what several facilities need: `
 """
 
 import functools
-from collections.abc import Mapping
-
-import numpy as np
 
 from semihpc.model.problem import Problem
-from semihpc.native import Floats
 from semihpc.pareto.thinning import modified_hausdorff
-from semihpc.solvers.femoea.layouts import LayoutSteps
-from semihpc.solvers.femoea.level import IMPROVE_ARCHIVE, IMPROVE_POPULATION, Steps, select
+from semihpc.solvers.femoea.level import IMPROVE_ARCHIVE, IMPROVE_POPULATION, Lists, Steps, select
 from semihpc.solvers.femoea.settings import FemoeaSettings
 from semihpc.solvers.femoea.steps import SITE, VALUES
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Run, Solver
 
 QUIET_LEVELS = 3
-Lists = Mapping[str, Floats]
 
 
 def level_for_a_site(steps: Steps, level: int, lists: Lists) -> Lists:
@@ -32,23 +26,14 @@ def level_for_a_site(steps: Steps, level: int, lists: Lists) -> Lists:
     return {"population": population, "archive": steps.keep_best(archive, found)}
 
 
-def level_for_layouts(steps: LayoutSteps, level: int, lists: Lists) -> Lists:
-    """With so many coordinates, what is found must reach the archive often. So a level is several short turns."""
-    population, archive = lists["population"], lists["archive"]
-    for turn in steps.turns(level):
-        created = steps.create(turn, population, archive)
-        archive, found = steps.improve(turn, IMPROVE_ARCHIVE, archive, archive)
-        archive = steps.keep_best(archive, created, found)
-        population = select(archive, np.concatenate([created, population]), steps.settings.size)
-    walkers, found = steps.pursue(level, lists.get("walkers"), archive)
-    return {"population": population, "archive": steps.keep_best(archive, found), "walkers": walkers}
-
-
 def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
     if problem.instance.is_alone:
         steps = Steps(problem, settings, run)
         next_level = functools.partial(level_for_a_site, steps)
     else:
+        # Only here: defining its compiled functions would delay the start of every run.
+        from semihpc.solvers.femoea.layouts import LayoutSteps, level_for_layouts
+
         steps = layout_steps = LayoutSteps(problem, settings, run)
         next_level = functools.partial(level_for_layouts, layout_steps)
     lists = state = run.resumed or steps.start()

@@ -12,7 +12,7 @@ from semihpc.pareto.dominance import Tree, non_dominated
 from semihpc.pareto.scaling import Scale, extremes
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.solvers.femoea import pursuit
-from semihpc.solvers.femoea.level import PURSUE, Grid, Steps, values_of
+from semihpc.solvers.femoea.level import IMPROVE_ARCHIVE, PURSUE, Grid, Lists, Steps, select, values_of
 from semihpc.solvers.femoea.moves import Mover
 from semihpc.solvers.femoea.settings import FemoeaSettings
 from semihpc.solvers.femoea.steps import SITE
@@ -105,3 +105,15 @@ class LayoutSteps(Steps):
                 (level + 1) / self.settings.levels, self.evaluations + (row + 1) * allowance * self.team.size
             )
         return np.column_stack([mine, problem.evaluate_padded(best), best, np.zeros(len(best))])
+
+
+def level_for_layouts(steps: LayoutSteps, level: int, lists: Lists) -> Lists:
+    """With so many coordinates, what is found must reach the archive often. So a level is several short turns."""
+    population, archive = lists["population"], lists["archive"]
+    for turn in steps.turns(level):
+        created = steps.create(turn, population, archive)
+        archive, found = steps.improve(turn, IMPROVE_ARCHIVE, archive, archive)
+        archive = steps.keep_best(archive, created, found)
+        population = select(archive, np.concatenate([created, population]), steps.settings.size)
+    walkers, found = steps.pursue(level, lists.get("walkers"), archive)
+    return {"population": population, "archive": steps.keep_best(archive, found), "walkers": walkers}

@@ -1,7 +1,7 @@
 """The steps of one of FEMOEA's levels. Ranks share them out by species, and all get the whole result."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from semihpc.solvers.femoea.steps import VALUES
 from semihpc.solvers.interface import Run
 from semihpc.solvers.streams import new_stream
 
+Lists = Mapping[str, Floats]  # what a level hands to the next
 CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE, PURSUE = range(4)
 GRID_PER_SPACING, FINEST_GRID = 1.5, 1e-4
 # A step works on its species in batches, so that it can report between them and its offers fit in memory.
