@@ -7,7 +7,7 @@ There is no fast-math, so results do not depend on how the compiler arranges a l
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -22,6 +22,24 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 _njit: Any = numba.njit  # some of these options are missing from its type stubs
 _compile = functools.partial(_njit, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+
+
+class _Deferred:
+    """Stands in for a dispatcher until the compiler asks about it. A run that finds its kernels on disk never does."""
+
+    def __init__(self, function: Callable[..., object], options: dict[str, object]) -> None:
+        self._make = functools.partial(_compile, function, no_cpython_wrapper=True, pipeline_class=LinkOnly, **options)
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        return self._make()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._dispatcher, name)
+
+
+def _for_compiled_callers(function: Function, **options: object) -> Function:
+    return cast(Function, _Deferred(function, options))
 
 
 def kernel(function: Function) -> Function:
@@ -40,17 +58,17 @@ def threaded(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that is too large to inline."""
-    return _compile(function, no_cpython_wrapper=True, pipeline_class=LinkOnly)
+    return _for_compiled_callers(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a function into its callers, which must be compiled code too."""
-    return _compile(function, forceinline=True, no_cpython_wrapper=True, pipeline_class=LinkOnly)
+    return _for_compiled_callers(function, forceinline=True)
 
 
 def spliced(function: Function) -> Function:
     """Like `inline`, for a thin wrapper of routines: compiled alone, it would compile them all once more."""
-    return _compile(function, inline="always", no_cpython_wrapper=True, pipeline_class=LinkOnly)
+    return _for_compiled_callers(function, inline="always")
 
 
 @inline
