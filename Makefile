@@ -34,7 +34,7 @@ test-install: $(DEV)
 
 # Packs, and as root, the daemons of a throw-away SLURM.
 test-cluster: $(DEV)
-	$(BIN)/pytest -m 'cluster and not table'
+	$(PYTEST) -m 'cluster and not table'
 
 # The smoke study for each default MPI, each MPI library and both ways to run.
 test-cluster-table: $(DEV)
