@@ -45,6 +45,7 @@ lint: $(DEV)
 	$(BIN)/ruff format --check .
 	$(BIN)/snakefmt --check Snakefile workflow src
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmark: $(DEV)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ONLY)

@@ -9,9 +9,9 @@ import llvmlite.binding
 from benchmarks import kernel, layouts, many, parallel, plans, processes, processors, quality, race, workflow
 from benchmarks.common import OUT
 from benchmarks.numpy_model import restart_with_numpys_faster_sort
-from semihpc.io.atomic import write_text
-from semihpc.solvers.warm_up import warm_up
-from semihpc.study.machine import usable_cores
+from semihpc.atomic import write_text
+from semihpc.solvers.precompile import precompile
+from semihpc.study.launching import usable_cores
 
 USUAL = {
     "kernel": kernel.against_numpy,
@@ -42,8 +42,8 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("names", nargs="*", choices=[[], *ALL], metavar="NAME", help=", ".join(ALL))
 names = parser.parse_args().names or USUAL
 restart_with_numpys_faster_sort()
-warm_up(usable_cores())
-warm_up(usable_cores(), several=True)
+precompile(usable_cores())
+precompile(usable_cores(), several=True)
 software = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "pymoo", "pygmo"))
 processor = llvmlite.binding.get_host_cpu_name()
 print(f"{usable_cores()} cores of {processor}; Python {platform.python_version()}, {software}\n")

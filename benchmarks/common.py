@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import semihpc
-from semihpc.study.machine import find_mpiexec
+from semihpc.study.launching import find_mpiexec
 
 ROOT = Path(__file__).parents[1]
 OUT = ROOT / "results" / "benchmark"

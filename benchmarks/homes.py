@@ -3,7 +3,7 @@
 import numpy as np
 
 import semihpc
-from semihpc.model.attitudes import from_distances
+from semihpc.model.objection import from_distances
 from semihpc.native import Floats
 
 WIDTH, HEIGHT = 30.0, 50.0

@@ -17,12 +17,12 @@ import numpy as np
 from benchmarks.common import ROOT, instance_of, medians, mpiexec, table
 from semihpc.native import Floats, Ints
 from semihpc.solvers.driver import run_solver
-from semihpc.solvers.team import Team
+from semihpc.solvers.mpi import Communicator
 
 NODE = 16
 
 
-class WatchedTeam(Team):
+class WatchedTeam(Communicator):
     """FEMOEA's serial part is the CPU time from an exchange until the next share is taken."""
 
     def __init__(self, comm: Any = None) -> None:
@@ -70,8 +70,8 @@ def toward_a_node() -> str:
         instance, runs = instance_of(points), []
         run_solver(instance, "femoea", {"levels": 1})
         for _ in range(repeats):
-            team = WatchedTeam()
-            runs.append((run_solver(instance, "femoea", {}, team=team).seconds, team.serial_seconds))
+            comm = WatchedTeam()
+            runs.append((run_solver(instance, "femoea", {}, comm=comm).seconds, comm.serial_seconds))
         whole, serial = np.median(runs, axis=0).tolist()
         counted = _on_ranks(NODE, "count", points)
         steps = np.array(counted["steps"]) / np.sum(counted["steps"]) * NODE
@@ -86,30 +86,30 @@ def toward_a_node() -> str:
 
 
 def _work(task: str, *arguments: str) -> object:
-    team = Team.launched()
+    comm = Communicator.launched()
     if task == "count":
         instance = instance_of(int(arguments[0]))
-        run_solver(instance, "femoea", {"levels": 1}, team=team)
-        watched = WatchedTeam(team.comm)
-        run_solver(instance, "femoea", {}, team=watched)
+        run_solver(instance, "femoea", {"levels": 1}, comm=comm)
+        watched = WatchedTeam(comm.comm)
+        run_solver(instance, "femoea", {}, comm=watched)
         return (
             {"steps": watched.steps, "bytes": watched.bytes, "serial": watched.serial_seconds}
-            if team.rank == 0
+            if comm.rank == 0
             else None
         )
     instance, settings = replace(instance_of(500), facilities=int(arguments[2])), json.loads(arguments[1])
 
     def timed(working: int, together: bool) -> float:
-        solve = partial(run_solver, instance, arguments[0], settings, team=team if together else None)
-        spent = solve().seconds if team.rank < working else 0.0
-        request = team.comm.Ibarrier()
+        solve = partial(run_solver, instance, arguments[0], settings, comm=comm if together else None)
+        spent = solve().seconds if comm.rank < working else 0.0
+        request = comm.comm.Ibarrier()
         while not request.Test():  # an idle rank must not spin, or one rank would look slower than it is
             time.sleep(0.01)
-        return team.numbers(spent).max()
+        return comm.numbers(spent).max()
 
     repeats = 5 if instance.is_alone else 3  # a run over layouts is longer
     times = medians(partial(timed, 1, False), partial(timed, 2, True), partial(timed, 2, False), repeats=repeats)
-    return times if team.rank == 0 else None
+    return times if comm.rank == 0 else None
 
 
 if __name__ == "__main__" and (answer := _work(*sys.argv[1:])) is not None:

@@ -5,7 +5,7 @@ import numpy as np
 
 import semihpc
 from benchmarks.common import SIZES, instance_of, table
-from semihpc.pareto.indicators import Yardstick
+from semihpc.pareto.indicators import ReferenceFront
 
 GRID = np.stack(np.meshgrid(*[np.linspace(0, 10, 1001)] * 2), axis=-1).reshape(-1, 2)
 
@@ -16,8 +16,8 @@ def front_quality() -> str:
         on_grid = moocore.filter_dominated(semihpc.evaluate(instance, GRID))
         subset = semihpc.solve(instance, "certified")
         assert subset.certificate is not None and subset.stop_reason == "certified"
-        grid = Yardstick(on_grid, np.ptp(on_grid, axis=0))
-        dense = Yardstick(subset.certificate.dense_f, subset.certificate.scale)
+        grid = ReferenceFront(on_grid, np.ptp(on_grid, axis=0))
+        dense = ReferenceFront(subset.certificate.dense_f, subset.certificate.scale)
         femoea = [semihpc.solve(instance, "femoea", seed=seed).f for seed in range(1, 6)]
         own, theirs = dense.share(subset.f), np.mean(list(map(dense.share, femoea)))
         shares.append((np.mean(list(map(grid.share, femoea))), own, own - theirs))

@@ -15,7 +15,7 @@ from benchmarks.common import OUT, SIZES, instance_of, median_seconds, table
 from benchmarks.kernel import tuned_numpy
 from benchmarks.peers import PEERS, SIZE, Evaluate, batched, pygmo_population
 from semihpc.native import Floats
-from semihpc.pareto.indicators import Yardstick
+from semihpc.pareto.indicators import ReferenceFront
 from semihpc.report.drawing import colour, save, styled
 
 TARGET = 0.99
@@ -52,7 +52,7 @@ def moead_against_pygmo() -> str:
     return table("MOEA/D, µs for each evaluation", heads, rows)
 
 
-def _peer_curve(generations: Iterator[Floats], yardstick: Yardstick, patience: float) -> Curve:
+def _peer_curve(generations: Iterator[Floats], yardstick: ReferenceFront, patience: float) -> Curve:
     """The clock stands still while a generation is judged, and the peer stops the moment it arrives."""
     curve: Curve = [(0.0, 0.0)]
     while curve[-1][0] < patience and curve[-1][1] < TARGET:
@@ -63,7 +63,7 @@ def _peer_curve(generations: Iterator[Floats], yardstick: Yardstick, patience: f
     return curve[1:]
 
 
-def _our_curve(instance: semihpc.Instance, yardstick: Yardstick) -> Curve:
+def _our_curve(instance: semihpc.Instance, yardstick: ReferenceFront) -> Curve:
     """A whole run for each ε. One that gives fewer than 300 sites does not count."""
     curve: Curve = []
     for epsilon in EPSILONS:
@@ -78,7 +78,7 @@ def _our_curve(instance: semihpc.Instance, yardstick: Yardstick) -> Curve:
 def _race(instance: semihpc.Instance) -> dict[tuple[str, str], Curve]:
     truth = semihpc.solve(instance, "certified").certificate
     assert truth is not None
-    yardstick = Yardstick(truth.dense_f, truth.scale)
+    yardstick = ReferenceFront(truth.dense_f, truth.scale)
     curves = {("certified", "ours"): _our_curve(instance, yardstick)}
     for model, evaluate in (
         ("NumPy", tuned_numpy(instance).evaluate),

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from semihpc import InputError
-from semihpc.study.machine import BESIDE_OTHER_RUNS, find_mpiexec
+from semihpc.study.launching import BESIDE_OTHER_RUNS, find_mpiexec
 
 WHEEL = Path(sys.prefix, "bin/mpiexec")
 SITE = Path(sys.prefix, "site-mpi")  # so that a later install, perhaps without the site's module loaded, keeps it

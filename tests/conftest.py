@@ -7,7 +7,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 import semihpc
-from semihpc.study.machine import BESIDE_OTHER_RUNS
+from semihpc.study.launching import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import lay_out
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SMALL, SNAKEMAKE, command, run
 

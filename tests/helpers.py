@@ -14,7 +14,7 @@ import numpy as np
 
 from semihpc import Instance, Points, Region, load_front
 from semihpc.cli import app
-from semihpc.study.machine import find_mpiexec
+from semihpc.study.launching import find_mpiexec
 
 ROOT = Path(__file__).parents[1]
 BENCHMARK = ROOT / "instances/benchmark"

@@ -6,16 +6,16 @@ import shapely
 
 import semihpc
 from semihpc.model.evaluation import Workspace
-from semihpc.pareto.dominance import Tree
-from semihpc.solvers import certified_steps
+from semihpc.pareto.dominance import DominanceTree
+from semihpc.solvers.certified import cells
 
 
 def lower_bounds(problem, rectangle):
-    found, nothing = np.empty((1, certified_steps.CELL_COLUMNS)), Tree.of(np.full((1, 3), 1e300))
-    work, sites = Workspace.of(problem.instance, problem.model), np.empty((1, certified_steps.SITE_COLUMNS))
+    found, nothing = np.empty((1, cells.CELL_COLUMNS)), DominanceTree.of(np.full((1, 3), 1e300))
+    work, sites = Workspace.of(problem.instance, problem.model), np.empty((1, cells.SITE_COLUMNS))
     model = problem.model, work, problem.columns, problem.region.shape
-    certified_steps.examine(*model, nothing, np.array([rectangle]), found, sites)
-    return found[0, certified_steps.BOUNDS]
+    cells.examine(*model, nothing, np.array([rectangle]), found, sites)
+    return found[0, cells.BOUNDS]
 
 
 def assert_certificate_holds(instance, front, more=((4.7, 5.1),)):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import semihpc
 from semihpc import Problem, Region
-from semihpc.pareto.indicators import Yardstick
-from semihpc.solvers import certified_steps, examiners
+from semihpc.pareto.indicators import ReferenceFront
+from semihpc.solvers.certified import cells
 from tests.helpers import BENCHMARK, irregular, on_square
 from tests.proofs import assert_certificate_holds, lower_bounds
 
@@ -91,15 +91,15 @@ def test_the_needle_is_found():
 
 @pytest.mark.parametrize(("name", "broken"), [("needle", [2]), ("random 0", [1]), ("random 0", [0, 1, 2])])
 def test_a_broken_bound_is_caught(monkeypatch, name, broken):
-    problem = Problem(AWKWARD[name])
+    problem, examine = Problem(AWKWARD[name]), cells.examine
 
     def with_the_centre_as_bound(*arguments):
-        counts = certified_steps.examine(*arguments)
+        counts = examine(*arguments)
         found = arguments[-2][: counts[0]]
-        found[:, certified_steps.BOUNDS][:, broken] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, broken]
+        found[:, cells.BOUNDS][:, broken] = problem.evaluate((found[:, :2] + found[:, 2:4]) / 2)[:, broken]
         return counts
 
-    monkeypatch.setattr(examiners, "examine", with_the_centre_as_bound)
+    monkeypatch.setattr(cells, "examine", with_the_centre_as_bound)
     with pytest.raises(AssertionError):
         assert_certificate_holds(AWKWARD[name], semihpc.solve(AWKWARD[name], epsilon=0.005))
 
@@ -124,6 +124,6 @@ def test_subsets():
     for front in (by_volume, by_coverage):
         assert len(front.x) == 300
         np.testing.assert_array_equal(front.f.min(axis=0), proof.dense_f.min(axis=0))
-    share = Yardstick(proof.dense_f, proof.scale).share
+    share = ReferenceFront(proof.dense_f, proof.scale).share
     assert share(by_volume.f) > max(0.996, share(by_coverage.f), share(semihpc.solve(instance, "femoea").f))
     assert by_coverage.certificate.subset_epsilon < proof.subset_epsilon

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 import semihpc
 from semihpc import InputError, Problem, Region
-from semihpc.model.clusters import tree
-from semihpc.pareto.dominance import Tree
-from semihpc.solvers import certified_steps
-from semihpc.solvers.examiners import ClusteredSums, Standard
+from semihpc.model.treecode import tree
+from semihpc.pareto.dominance import DominanceTree
+from semihpc.solvers.certified.cells import BOUNDS, CELL_COLUMNS, SITE, SITE_COLUMNS, VALUES, ClusteredSums, Tolerances
 from tests.helpers import SEMIHPC, assert_same_front, mpiexec, on_square, run
 from tests.proofs import assert_certificate_holds
 
@@ -33,10 +32,10 @@ def towns(seed, count, beta=1.5, tail=0.0, **columns):
 def enclosed(sums, low, size, accuracy):
     """A cell's lower bounds, its site, and that site's upper bounds."""
     margin = accuracy * sums.rough_scale()
-    standard = Standard.even(Tree.of(np.full((1, 3), 1e300)), margin)
-    cells, sites = np.empty((1, certified_steps.CELL_COLUMNS)), np.empty((1, certified_steps.SITE_COLUMNS))
-    assert sums.examine(standard, np.array([[*low, *(low + size)]]), np.array([True]), cells, sites) == (1, 1, 1)
-    return cells[0, certified_steps.BOUNDS], sites[0, certified_steps.SITE], sites[0, certified_steps.VALUES]
+    tolerances = Tolerances.even(DominanceTree.of(np.full((1, 3), 1e300)), margin)
+    cells, sites = np.empty((1, CELL_COLUMNS)), np.empty((1, SITE_COLUMNS))
+    assert sums.examine(tolerances, np.array([[*low, *(low + size)]]), np.array([True]), cells, sites) == (1, 1, 1)
+    return cells[0, BOUNDS], sites[0, SITE], sites[0, VALUES]
 
 
 def broken_bounds(seed, count, beta, tail, width, accuracy, inside, objectives, spoil=None):

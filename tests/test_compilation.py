@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from semihpc.native.private import cache_folder
+from semihpc.cache import cache_folder
 from tests.helpers import ROOT, SEMIHPC, SMALL, run, start
 
 pytestmark = pytest.mark.install

@@ -10,7 +10,7 @@ import rasterio
 import yaml
 
 import semihpc
-from semihpc.ground import network, prepared
+from semihpc.gis import land, roads
 from semihpc.study.scaffold import lay_out
 from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_front, mpiexec, run, run_files
 
@@ -38,7 +38,7 @@ def test_the_script_draws_the_files_that_are_kept(copy, example):
 def test_every_solver_keeps_every_rule(example, algorithm):
     budget = {} if algorithm == "certified" else {"max_evaluations": 1500}
     front = semihpc.solve(example, algorithm, size=50, **budget)
-    for rule in example.ground.rules:
+    for rule in example.metadata.rules:
         assert rule.allowed.contains(example.frame.to_plane(front.x)).all(), rule.name
     np.testing.assert_allclose(semihpc.evaluate(example, front.x), front.f, rtol=1e-7)
 
@@ -75,7 +75,7 @@ def test_the_fingerprint_covers_what_decides_and_nothing_else(example):
 
 def test_ground_is_prepared_once_and_is_never_stale(tmp_path, monkeypatch, copy, example):
     done = []
-    for module, name in ((prepared, "prepare_land"), (network, "prepare_roads")):
+    for module, name in ((land, "prepare_land"), (roads, "prepare_roads")):
         real = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, name=name, real=real: done.append(name) or real(*a))
 

@@ -17,7 +17,7 @@ import shapely
 
 import semihpc
 from semihpc import InputError
-from semihpc.ground import placing
+from semihpc.gis import transform
 from tests.gis import allows, district, draw, on_earth, write_layer
 from tests.helpers import command, rows
 
@@ -124,7 +124,7 @@ TABLES = {
     "gzip": lambda folder: write(folder / "t.csv.gz", gzip.compress(TABLE.encode())),
     "xz": lambda folder: write(folder / "t.csv.xz", lzma.compress(TABLE.encode())),
     "bzip2": lambda folder: write(folder / "t.csv.bz2", bz2.compress(TABLE.encode())),
-    "zip": lambda folder: zipped(folder / "t.zip", {"data/t.csv": TABLE, "readme.txt": "Census of 2021"}),
+    "zip": lambda folder: zipped(folder / "t.zip", {"data/t.csv": TABLE, "readme.txt": "DemandSource of 2021"}),
     "geonames": lambda folder: write(folder / "XX.txt", geonames()),
     "geoparquet": lambda folder: parquet(folder / "t.parquet", POINTS, POP_2020=PEOPLE),
     "outlines": lambda folder: write_layer(folder / "t.fgb", shapely.buffer(POINTS, 0.01), 4326, EWZ=PEOPLE),
@@ -180,7 +180,7 @@ def test_one_district_of_a_national_table(tmp_path):
 
 
 def test_limits_count_what_is_left_after_clipping(tmp_path, monkeypatch):
-    monkeypatch.setattr(placing, "MAX_VERTICES", 5000)
+    monkeypatch.setattr(transform, "MAX_VERTICES", 5000)
     far, near = (shapely.Point(x, 5).buffer(2, quad_segs=2000) for x in (300, 5))
     assert not allows(district(tmp_path, forbidden=draw(tmp_path / "a.gpkg", ZONE, far)), [(3, 3)]).any()
     with pytest.raises(InputError, match=r"b\.gpkg: has 8,00\d vertices near the region"):

@@ -5,7 +5,7 @@ from scipy import stats
 
 import semihpc
 from semihpc.native import kernel
-from semihpc.pareto.indicators import Yardstick
+from semihpc.pareto.indicators import ReferenceFront
 from semihpc.solvers import streams
 from semihpc.solvers.moead import simplex_weights
 from tests import naive
@@ -18,7 +18,7 @@ QUICK = {"size": 30, "max_evaluations": 2500}
 def grid_yardstick(instance, objectives="cost,repulsion,gini"):
     grid = np.stack(np.meshgrid(*[np.linspace(0, 10, 501)] * 2), axis=-1).reshape(-1, 2)
     front = moocore.filter_dominated(semihpc.evaluate(instance, grid, objectives=objectives))
-    return Yardstick(front, np.ptp(front, axis=0))
+    return ReferenceFront(front, np.ptp(front, axis=0))
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 import semihpc
 from semihpc import InputError
-from semihpc.model.rules import tally
+from semihpc.model.land_shares import tally
 from tests import naive
 from tests.gis import allows, district, draw, metres, write_raster
 from tests.proofs import assert_certificate_holds
@@ -137,7 +137,7 @@ def test_what_each_rule_removes(tmp_path):
         "file": draw(tmp_path / "r.gpkg", shapely.LineString([(5, -9), (5, 19)])),
         "buffer_km": 3,
     }
-    ground = district(tmp_path, forbidden=forbidden, required=required).ground
+    ground = district(tmp_path, forbidden=forbidden, required=required).metadata
     counted = tally(ground.area, ground.rules[1:])
     assert [removal.rule for removal in counted.removals] == ["West", "South", "Road"]
     shares = [removal[1:] for removal in counted.removals]

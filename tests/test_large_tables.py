@@ -8,9 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import semihpc
-from semihpc.io.tables import reading
-from semihpc.io.tables.cells import BulkCells
-from semihpc.io.tables.options import TableOptions
+from semihpc.formats.tables import reading
+from semihpc.formats.tables.columns import BulkColumn
+from semihpc.formats.tables.options import TableOptions
 
 NUMBERS = [
     "",
@@ -106,6 +106,6 @@ def test_a_large_clean_table_goes_through_arrow_and_keeps_every_digit(tmp_path, 
     lines = ["x y", *(f"{x!r} {y!r}" for x, y in values.tolist())]
     (path := tmp_path / "large.csv").write_text("\n".join(lines).replace(" ", delimiter).replace(".", mark) + end)
     table = reading.read_table(path, ["x", "y"], TableOptions())
-    assert isinstance(table.cells["x"], BulkCells)
+    assert isinstance(table.cells["x"], BulkColumn)
     np.testing.assert_array_equal(np.column_stack([table.numbers("x"), table.numbers("y")]), values)
     assert table.row_numbers[[0, -1]].tolist() == [2, 20_001]

@@ -27,8 +27,8 @@ def towns(tmp_path_factory):
     straight = dict.fromkeys(("b1", "b2", "b1_minus", "b2_minus"), 1)
     keys += [f"--{name.replace('_', '-')}=1" for name in straight]
     command("site", MURCIA, "--facilities", "1..3", *keys, "--vary", 2, "--out", folder / "plan")
-    placing = {"facilities": 3, "separation_km": 10, "existing": folder / "old.csv"}
-    return folder / "plan", semihpc.load_instance(MURCIA, **placing, **straight)
+    transform = {"facilities": 3, "separation_km": 10, "existing": folder / "old.csv"}
+    return folder / "plan", semihpc.load_instance(MURCIA, **transform, **straight)
 
 
 def test_loads_and_burdens_add_up_to_the_objectives(towns):
@@ -89,7 +89,7 @@ def test_the_page_shows_a_layout_and_moves_its_nearest_facility(visit, towns):
     expect(page.locator("#chosen-name")).to_contain_text(re.compile("With [ABC] moved here"))
     after, instance = np.array(page.evaluate("state.site.at")), towns[1]
     assert (before != after).any(axis=1).sum() == 1
-    layout = instance.frame.from_plane(after + instance.ground.area.bounds[:2]).ravel()
+    layout = instance.frame.from_plane(after + instance.metadata.area.bounds[:2]).ravel()
     np.testing.assert_allclose(page.evaluate("state.site.f"), semihpc.evaluate(instance, [layout])[0], rtol=1e-4)
 
 

@@ -13,9 +13,9 @@ from scipy.optimize import minimize
 
 import semihpc
 from semihpc import InputError, Region
-from semihpc.io.plugins import load_plugin
+from semihpc.loading.plugins import load_plugin
 from semihpc.solvers.registry import REGISTERED
-from semihpc.study.plan import Job, Study
+from semihpc.study.jobs import Job, Study
 from semihpc.study.scaffold import lay_out
 from tests import naive
 from tests.helpers import (

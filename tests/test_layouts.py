@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import semihpc
 from semihpc import InputError, Problem, Region
-from semihpc.model.layouts import ways
+from semihpc.model.network import trips
 from tests import naive
 from tests.helpers import irregular, on_square
 from tests.proofs import assert_certificate_holds, lower_bounds
@@ -52,16 +52,16 @@ def test_fingerprints_tell_all_that_changes_a_front(small):
 
 def test_a_copy_keeps_clear_of_its_own_existing_facilities_only(small):
     wide = replace(small, existing=EXISTING, separation_km=3)
-    assert [rule.name for rule in wide.ground.rules] == ["Around existing facilities"]
+    assert [rule.name for rule in wide.metadata.rules] == ["Around existing facilities"]
     assert replace(wide, separation_km=1).sha256 == replace(small, existing=EXISTING, separation_km=1).sha256
-    assert (replace(wide, existing=[]).sha256, replace(wide, existing=[]).ground.rules) == (small.sha256, ())
+    assert (replace(wide, existing=[]).sha256, replace(wide, existing=[]).metadata.rules) == (small.sha256, ())
     assert not replace(wide, region=small.region).region.contains(EXISTING).any()
 
 
-@pytest.mark.parametrize("room", [1, ways.KEPT_BYTES])
+@pytest.mark.parametrize("room", [1, trips.KEPT_BYTES])
 @pytest.mark.parametrize("seed", range(3))
 def test_everyone_drives_to_the_nearest_by_road(tmp_path, monkeypatch, seed, room):
-    monkeypatch.setattr(ways, "KEPT_BYTES", room)
+    monkeypatch.setattr("semihpc.model.network.trips.KEPT_BYTES", room)
     rng = np.random.default_rng(seed)
     lines, people = streets(rng), rng.uniform((0, 0, 1), (10, 10, 9), (9, 3))
     instance = replace(plane_instance(tmp_path, lines, people), facilities=2, existing=EXISTING[:1])

@@ -8,21 +8,20 @@ from pathlib import Path
 import pytest
 
 import semihpc
-from semihpc.solvers.launchers import this_launch
-from semihpc.solvers.mpi import srun_option
-from semihpc.study.machine import find_mpiexec
+from semihpc.solvers.mpi import srun_option, this_launch
+from semihpc.study.launching import find_mpiexec
 from tests.helpers import EXAMPLE, MURCIA, SEMIHPC, SMALL, assert_same_front, mpiexec, run, start, wait_for
 
 FAULTY = """
 import os, signal
 from mpi4py import MPI
-from semihpc.solvers.femoea import steps
+from semihpc.solvers.femoea import kernels
 
 def fail(*arguments):
     {fault}
 
 if MPI.COMM_WORLD.rank == 1:
-    steps.improve = fail
+    kernels.improve = fail
 """
 
 

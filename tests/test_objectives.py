@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semihpc
-from semihpc.model.bitonic import rows_for
 from semihpc.model.objectives import OBJECTIVES
-from semihpc.model.sorting import Buckets, sort_table
 from semihpc.native import kernel
-from semihpc.report.objective_words import WORDS
+from semihpc.native.sorting import Buckets, rows_for, sort_table
+from semihpc.report.measures import WORDS
 from tests import naive
 from tests.helpers import BENCHMARK, irregular, on_square
 

@@ -2,6 +2,7 @@ import ast
 import re
 import sys
 import tomllib
+from collections import Counter
 
 import pytest
 import yaml
@@ -10,29 +11,13 @@ from packaging.utils import canonicalize_name
 
 import semihpc
 from semihpc import limits
-from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.sources import Zone
+from semihpc.gis.schema import LandRule
+from semihpc.loading.schema import InstanceKeys
 from semihpc.study.scaffold import lay_out
 from tests.helpers import EXAMPLE, ROOT, assert_same_runs, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-# Each may import only from the layers before its own.
-LAYERS = [
-    ["errors", "limits", "machine", "progress"],
-    ["cores", "native", "settings"],
-    ["model", "pareto"],
-    ["solvers"],
-    ["io.atomic", "io.text"],
-    ["io.tables", "io.yaml_files"],
-    ["io.sources"],
-    ["io.instance_keys"],
-    ["ground"],
-    ["io"],
-    ["api", "report"],
-    ["siting", "study"],
-    ["cli"],
-]
 
 
 def test_the_conda_environment_is_in_step():
@@ -49,20 +34,13 @@ def test_every_dependency_is_pinned_within_its_range():
     assert PROJECT["version"] == semihpc.__version__
 
 
-def test_imports_run_one_way():
-    height = {name: i for i, layer in enumerate(LAYERS) for name in layer}
-
-    def room(module):
-        return next(name for depth in (2, 1) if (name := ".".join(module.split(".")[1 : 1 + depth])) in height)
-
-    files = [path for path in (ROOT / "src/semihpc").rglob("*.py") if not path.match("semihpc/__*__.py")]
-    for path in files:
-        own = room(".".join(path.relative_to(ROOT / "src").with_suffix("").parts))
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("semihpc."):
-                other = room(node.module)
-                assert other == own or height[other] < height[own], f"{path} imports {node.module}"
-    assert len(files) > 50
+def test_every_module_is_in_a_layer_and_no_two_classes_share_a_name():
+    (contract, *_) = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]["contracts"]
+    assert contract["exhaustive"]  # so `make lint` refuses a module that is in no layer
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "src/semihpc").rglob("*.py")]
+    classes = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert len(classes) > 100
+    assert [name for name, count in classes.items() if count > 1] == []
 
 
 def test_every_public_name_resolves():
@@ -79,7 +57,7 @@ def test_the_docs_link_to_files_that_exist_and_quote_the_example():
 
 def test_every_key_and_limit_is_in_the_docs():
     manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    assert [key for key in [*InstanceKeys.model_fields, *Zone.model_fields] if f"`{key}" not in manual] == []
+    assert [key for key in [*InstanceKeys.model_fields, *LandRule.model_fields] if f"`{key}" not in manual] == []
     table = (ROOT / "docs/limitations.md").read_text(encoding="utf-8")
     for name, most in vars(limits).items():
         if name.startswith("MAX_"):

@@ -5,8 +5,8 @@ import shutil
 import pytest
 import yaml
 
+from semihpc.study.jobs import Job, Study
 from semihpc.study.packs import Packs
-from semihpc.study.plan import Job, Study
 from semihpc.study.scaffold import lay_out
 from tests.helpers import ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files
 

@@ -20,7 +20,7 @@ OVER_PEOPLE = "cost,repulsion,gini-people"
 
 def click_on_the_map(page, instance, site):
     """Zoomed in, so that a pixel is a few metres."""
-    at = instance.frame.to_plane(np.array([site]))[0] - instance.ground.area.bounds[:2]
+    at = instance.frame.to_plane(np.array([site]))[0] - instance.metadata.area.bounds[:2]
     page.evaluate("at => { map.setView(latLng(at), wholeZoom + 4, {animate: false}) }", at.tolist())
     page.click("#map")
 
@@ -41,7 +41,9 @@ def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, exampl
     page, instance = visit(example_plan), semihpc.load_instance(EXAMPLE, objectives=OVER_PEOPLE)
     page.uncheck("[data-layer=sites]")
     rng = np.random.default_rng(0)
-    sites = instance.frame.from_plane(np.vstack([instance.ground.area.sample(9, rng), instance.region.sample(5, rng)]))
+    sites = instance.frame.from_plane(
+        np.vstack([instance.metadata.area.sample(9, rng), instance.region.sample(5, rng)])
+    )
     verdicts = []
     for site in sites:
         click_on_the_map(page, instance, site)
@@ -50,7 +52,7 @@ def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, exampl
         expected = semihpc.evaluate(instance, [shown])[0] / (instance.points.w_plus.sum(), 1, 1)
         np.testing.assert_allclose(values, expected, rtol=0.006, atol=0.0006)
         plane = instance.frame.to_plane(np.array([shown]))
-        broken = [rule.name for rule in instance.ground.rules if not rule.allowed.contains(plane)[0]]
+        broken = [rule.name for rule in instance.metadata.rules if not rule.allowed.contains(plane)[0]]
         verdicts.append(verdict := page.inner_text("#chosen-verdict"))
         assert verdict.startswith("Not allowed: it breaks" if broken else "Allowed.")
         assert not broken or verdict.removesuffix(".").split(" ", 6)[6].split("; ") == broken
@@ -62,7 +64,7 @@ def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, exampl
     beaten = facts(page)[1]
     page.click("#better")
     assert np.less_equal(facts(page)[1], beaten).all()
-    click_on_the_map(page, instance, instance.frame.from_plane(np.array([instance.ground.area.bounds[:2]]))[0])
+    click_on_the_map(page, instance, instance.frame.from_plane(np.array([instance.metadata.area.bounds[:2]]))[0])
     expect(page.locator("#chosen-verdict")).to_contain_text("outside the region")
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from semihpc.pareto import indicators
-from semihpc.pareto.dominance import Tree, non_dominated
+from semihpc.pareto.dominance import DominanceTree, non_dominated
 from semihpc.pareto.scaling import Scale, distinct_in_order, extremes
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import best_by_rank, farthest_first, grid_winners, modified_hausdorff
@@ -29,7 +29,7 @@ def on_sphere(seed, count, objectives):
 @given(SEEDS, st.integers(1, 700), OBJECTIVES, st.sampled_from([tied, on_sphere]))
 def test_the_tree_answers_like_a_scan(seed, count, objectives, draw):
     points, queries = draw(seed, count, objectives), draw(seed + 1, 50, objectives) * 1.01
-    tree = Tree.of(points)
+    tree = DominanceTree.of(points)
     assert (non_dominated(points) == ~naive.dominated(points, points)).all()
     assert (tree.dominates(queries) == naive.dominated(queries, points)).all()
     assert tree.dominates(points, weakly=True).all()

@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 
 import semihpc
 from semihpc import InputError
-from semihpc.ground import rasters
+from semihpc.formats import rasters
 from tests.gis import UTM, district, draw, metres, write_raster
 
 RNG = np.random.default_rng(0)
@@ -37,7 +37,7 @@ def test_neighbours_object_but_are_not_served(tmp_path):
 
     kept = objecting(gaps) >= 0.001
     assert (gaps == 0).sum() < len(instance.points) == kept.sum() < len(xy)
-    assert instance.ground.groups["old"].sum() == (people[kept] // 4).sum()
+    assert instance.metadata.groups["old"].sum() == (people[kept] // 4).sum()
     km = np.linalg.norm(metres(xy) - SITES[:, None], axis=2) / 999.6
     expected = np.column_stack([km @ (people * (gaps == 0)), objecting(km) @ (people * kept)])
     np.testing.assert_allclose(semihpc.evaluate(instance, SITES)[:, :2], expected, rtol=1e-5)
@@ -175,5 +175,5 @@ def test_a_census_that_ends_at_the_border_of_a_raster_that_goes_on(tmp_path, cap
     instance = load(
         write_raster(tmp_path / "p.tif", abroad, **GRID), bounds=metres([(0, -7), (10, 17)]).ravel().tolist()
     )
-    (caution,) = instance.ground.cautions
+    (caution,) = instance.metadata.cautions
     assert caution.startswith("p.tif has nobody beyond") and "mostly to the west" in caution

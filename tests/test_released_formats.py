@@ -1,18 +1,20 @@
 """Files written by released versions must always open whole. Never regenerate them; add a folder for a new format."""
 
+import importlib
 import shutil
 from dataclasses import replace
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 
 import semihpc
-from semihpc.io.runs import stored_fronts
-from semihpc.study.plan import Job, Study
+from semihpc.results.runs import stored_fronts
+from semihpc.study.jobs import Job, Study
 from semihpc.study.report.page import write_report
-from semihpc.study.results import Results
 from semihpc.study.scaffold import lay_out
+from semihpc.study.stored import Results
 from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
 
 FORMAT_1, FORMAT_2 = ROOT / "tests/data/format-1", ROOT / "tests/data/format-2"
@@ -73,13 +75,35 @@ def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):
     assert semihpc.load_instance(MURCIA).sha256.startswith("06426b8a72e44fd0")
 
 
+def test_a_released_plan_is_repeated_from_its_record(caplog):
+    plan, axes = semihpc.site(FORMAT_2 / "plan/resolved.yaml"), ["lon", "lat", "cost", "repulsion", "gini-people"]
+    released = pd.read_csv(FORMAT_2 / "plan/sites.csv", float_precision="round_trip")
+    assert set(released) <= set(plan.sites) and "has changed" not in caplog.text
+    of_the_front = released[released["shortlist"].isna()][axes].to_numpy()
+    assert len(of_the_front) > 10 and set(map(tuple, of_the_front[:, :2])) <= set(map(tuple, plan.front.x))
+    np.testing.assert_allclose(semihpc.evaluate(plan.instance, of_the_front[:, :2]), of_the_front[:, 2:], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("study.plan", "Study"),
+        ("study.machine", "find_mpiexec"),
+        ("pareto.thinning", "farthest_first"),
+    ],
+)
+def test_released_modules_import_by_their_released_paths(module, name):
+    assert callable(getattr(importlib.import_module(f"semihpc.{module}"), name))
+
+
 @pytest.mark.long
-def test_a_folder_with_the_released_workflow_still_runs(tmp_path):
+@pytest.mark.parametrize(("release", "options"), [(FORMAT_1, []), (FORMAT_2, []), (FORMAT_2, ["pack=2"])])
+def test_a_folder_with_a_released_workflow_still_runs(tmp_path, release, options):
     lay_out(tmp_path)
     shutil.rmtree(tmp_path / "workflow")
-    shutil.copytree(FORMAT_1 / "workflow", tmp_path / "workflow")
-    shutil.copy(FORMAT_1 / "Snakefile", tmp_path)
-    config = ["runs=1", "instances=[instances/benchmark/n100-01.yaml]"]
+    shutil.copytree(release / "workflow", tmp_path / "workflow")
+    shutil.copy(release / "Snakefile", tmp_path)
+    config = ["runs=1", "instances=[instances/benchmark/n100-01.yaml]", *options]
     run(*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml", "--config", *config, cwd=tmp_path)
     assert "n100-01" in (tmp_path / "results/smoke/report.html").read_text(encoding="utf-8")
     assert "solve_murcia" in run(*SNAKEMAKE, "murcia", "--cores", 2, "--dry-run", cwd=tmp_path).stdout

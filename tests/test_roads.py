@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import semihpc
 from semihpc import InputError, Problem, Region
-from semihpc.ground import trips
+from semihpc.model.network import sums
 from tests import naive
 from tests.gis import allows, district, draw, metres, on_earth
 from tests.helpers import write_geojson
@@ -38,10 +38,10 @@ def plane_instance(folder, lines, people):
     return semihpc.load_instance(folder / "t.csv", roads=roads, ground_cache=folder, **keys)
 
 
-@pytest.mark.parametrize(("merged_within", "tolerance"), [(1e-4, 1e-4), (trips.MERGED_WITHIN, 0.02)])
+@pytest.mark.parametrize(("merged_within", "tolerance"), [(1e-4, 1e-4), (sums.MERGED_WITHIN, 0.02)])
 @pytest.mark.parametrize("seed", range(4))
 def test_trips_are_dijkstras(tmp_path, monkeypatch, seed, merged_within, tolerance):
-    monkeypatch.setattr(trips, "MERGED_WITHIN", merged_within)
+    monkeypatch.setattr(sums, "MERGED_WITHIN", merged_within)
     rng = np.random.default_rng(seed)
     lines, people = streets(rng), rng.uniform((0, 0, 1), (10, 10, 9), (9, 3))
     sites = np.vstack([rng.uniform(-1, 11, (12, 2)), people[:2, :2] + 0.05, lines[0][:2]])
@@ -52,7 +52,7 @@ def test_trips_are_dijkstras(tmp_path, monkeypatch, seed, merged_within, toleran
 
 @pytest.mark.parametrize("shortcut", [[], [[(0, 0), (10, 0)]], [[(0, 0), (10, 10)], [(10, 10), (11, 11)]]])
 def test_many_people_along_a_ring_may_go_round_either_way(tmp_path, monkeypatch, shortcut):
-    monkeypatch.setattr(trips, "MERGED_WITHIN", 1e-4)
+    monkeypatch.setattr(sums, "MERGED_WITHIN", 1e-4)
     rng, ring = np.random.default_rng(0), [(0, 0), (0, 10), (10, 10), (10, 0), (5, -1), (0, 0)]
     lines = [np.array(line, dtype=float) for line in (ring, *shortcut)]
     people, sites = rng.uniform((-1, -1, 1), (11, 11, 9), (21, 3)), rng.uniform(0, 10, (20, 2))
@@ -66,12 +66,31 @@ def town(tmp_path_factory):
     return plane_instance(tmp_path_factory.mktemp("town"), streets(rng), rng.uniform((0, 0, 1), (10, 10, 9), (25, 3)))
 
 
+@pytest.mark.parametrize("facilities", [1, 2])
+def test_the_cost_follows_weights_that_were_replaced(town, facilities):
+    instance, rng = replace(town, facilities=facilities), np.random.default_rng(0)
+    sites, columns = rng.uniform(0, 10, (20, 2 * facilities)), town.points.columns()
+    doubled = replace(instance, points=replace(town.points, w_plus=2 * columns["w_plus"]))
+    np.testing.assert_allclose(
+        *(semihpc.evaluate(own, sites)[:, 0] / k for k, own in ((1, instance), (2, doubled))), rtol=1e-4
+    )
+    assert doubled.sha256 != instance.sha256
+
+
+def test_the_cost_follows_points_that_were_replaced(tmp_path):
+    rng = np.random.default_rng(1)
+    lines, people, sites = streets(rng), rng.uniform((0, 0, 1), (10, 10, 9), (9, 3)), rng.uniform(0, 10, (20, 2))
+    others = plane_instance(tmp_path, lines, people[:4])
+    changed = replace(plane_instance(tmp_path, lines, people), points=others.points)
+    np.testing.assert_array_equal(semihpc.evaluate(changed, sites), semihpc.evaluate(others, sites))
+
+
 @settings(max_examples=600)
 @given(seed=st.integers(0, 10**6), width=st.sampled_from([1e-7, 1e-3, 0.03, 0.3, 3]), on_a_road=st.booleans())
 def test_the_bound_lies_under_the_cost_throughout_a_cell(town, seed, width, on_a_road):
     rng, problem = np.random.default_rng(seed), Problem(town)
     size = width * rng.uniform(0.3, 1, 2)
-    low = (rng.choice(town.roads)[:2] if on_a_road else rng.uniform(0, 10, 2)) - size * rng.choice(
+    low = (rng.choice(town.roads.segments)[:2] if on_a_road else rng.uniform(0, 10, 2)) - size * rng.choice(
         [0, 0.5, rng.random()]
     )
     sites = (low + size * rng.uniform(-0.3, 1.3, (300, 2))).clip(low, low + size)
@@ -147,7 +166,7 @@ def test_nothing_joins_a_motorway_from_the_side(tmp_path, kind):
 def test_the_report_says_what_was_dropped_and_who_is_far(tmp_path):
     lines = [DETOUR[0], [(4, 1), (5.5, 1)], [(1, 5), (1, 2)]]
     file = draw(tmp_path / "r.gpkg", *map(shapely.LineString, lines), highway=["primary", "primary", "footway"])
-    report = district(tmp_path, [(1, 6, 95), (5, 6, 5)], roads=file).ground.road_report
+    report = district(tmp_path, [(1, 6, 95), (5, 6, 5)], roads=file).metadata.road_report
     assert all(part in report for part in ("16 km of road", "3 km of paths", "1.5 km not connected", "5.0% of them"))
 
 
@@ -191,7 +210,7 @@ def test_one_osm_extract_gives_people_places_land_and_roads(tmp_path):
     water = [{"natural": "water"}, {"waterway": "*"}]
     rules = [{"file": osm, "where": where, "buffer_km": 0.1} for where in water]
     instance = district(tmp_path, points=osm, places=osm, roads=osm, forbidden=rules, objectives=OBJECTIVES)
-    assert instance.ground.places.names == ("Ende",)
+    assert instance.metadata.places.names == ("Ende",)
     assert allows(instance, [(4, 2), (7, 2), (5, 5.05), (5, 5.15)]).tolist() == [False, True, False, True]
     assert semihpc.evaluate(instance, metres([(9, 6)]))[0, 0] == pytest.approx(70 * 15, rel=1e-3)
 

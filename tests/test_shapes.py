@@ -12,7 +12,7 @@ from pyproj import Transformer
 
 import semihpc
 from semihpc import InputError
-from semihpc.io.sites import read_sites
+from semihpc.loading.sites import read_sites
 from tests.gis import UTM, allows, district, draw, metres, on_earth
 from tests.helpers import ROOT, command, rows, write_geojson
 

@@ -57,7 +57,7 @@ def test_a_proposal_is_told_which_rules_it_breaks(example_plan):
 def test_areas_are_few_distinct_named_and_nearly_as_good_as_their_sites(example_plan):
     areas, instance = geopandas.read_file(example_plan / "plan.gpkg", layer="areas"), semihpc.load_instance(EXAMPLE)
     assert 3 <= len(areas) == areas["name"].nunique() <= 6
-    assert {name.split(" of ")[1] for name in areas["name"]} <= set(instance.ground.places.names)
+    assert {name.split(" of ")[1] for name in areas["name"]} <= set(instance.metadata.places.names)
     land = areas.to_crs(32626).geometry
     assert land.union_all().area == pytest.approx(land.area.sum(), rel=1e-6)
     np.testing.assert_allclose(areas["hectares"], land.area / 1e4, rtol=0.002)
@@ -93,7 +93,7 @@ def test_who_bears_it_adds_up(example_plan):
     np.testing.assert_allclose(groups.query("group == 'Everyone'")["objectors"], by_site)
 
     instance = semihpc.load_instance(EXAMPLE)
-    old = semihpc.Points.of(**instance.points.columns() | {"w_minus": instance.ground.groups["over_65"]})
+    old = semihpc.Points.of(**instance.points.columns() | {"w_minus": instance.metadata.groups["over_65"]})
     of_the_old = semihpc.Instance(old, instance.region, frame=instance.frame)
     expected = semihpc.evaluate(of_the_old, sites[["lon", "lat"]][: len(by_site)])[:, 1]
     np.testing.assert_allclose(groups.query("group == 'over_65'")["objectors"], expected, rtol=1e-6)
@@ -172,6 +172,21 @@ def test_an_instance_that_is_already_built(small):
         semihpc.site(small, buffer_km=1)
     with pytest.raises(InputError, match="unknown key 'epsilom'"):
         semihpc.site(small, epsilom=1)
+
+
+def test_a_loaded_instance_opens_no_file_again(tmp_path):
+    folder = shutil.copytree(EXAMPLE.parent, tmp_path / "district")
+    keys = {"compare": folder / "proposals.csv", "water": folder / "river.geojson", "served": "region"}
+    expected = semihpc.site(folder / EXAMPLE.name, epsilon=0.05, **keys)
+    instance = semihpc.load_instance(folder / EXAMPLE.name, **keys)
+    folder.rename(tmp_path / "moved")
+    assert semihpc.site(instance, tmp_path / "plan", epsilon=0.05).files == expected.files
+
+
+def test_frames_are_not_written_to_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(pd.DataFrame, "to_csv", lambda *_, **__: pytest.fail("written"))
+    from_frame = semihpc.load_instance(pd.read_csv(TOWNS), preset="landfill")
+    assert from_frame.sha256 == semihpc.load_instance(TOWNS, preset="landfill").sha256
 
 
 def test_nothing_of_the_users_is_replaced(tmp_path, caplog):

@@ -16,7 +16,7 @@ import pytest
 import yaml
 
 import semihpc
-from semihpc.study.machine import BESIDE_OTHER_RUNS
+from semihpc.study.launching import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import lay_out
 from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
 

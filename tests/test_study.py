@@ -16,8 +16,8 @@ import semihpc
 from semihpc import InputError
 from semihpc.study.aggregate import aggregate
 from semihpc.study.config import StudyConfig
-from semihpc.study.machine import usable_cores
-from semihpc.study.plan import Job, Study
+from semihpc.study.jobs import Job, Study
+from semihpc.study.launching import usable_cores
 from semihpc.study.scaffold import lay_out
 from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
 

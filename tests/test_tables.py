@@ -6,9 +6,10 @@ import pytest
 
 import semihpc
 from semihpc import InputError
-from semihpc.io.sites import as_csv, read_sites
-from semihpc.io.survey import fit_survey
-from semihpc.io.tables.options import TableOptions
+from semihpc.formats.output import as_csv
+from semihpc.formats.tables.options import TableOptions
+from semihpc.loading.sites import read_sites
+from semihpc.loading.survey import fit_survey
 
 NAMES = ("Lorquí", "Ojós, Río", "Ceutí")
 CLEAN = 'name,lon,lat,population\nLorquí,-1.25,38.08,1138\n"Ojós, Río",-1.34,38.147,597\nCeutí,-1.2,38,178013\n'

@@ -6,13 +6,16 @@ Names are imported on first use, so that `semihpc --help` does not wait for the 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from semihpc import moved
+
 __version__ = "0.1.0"
+moved.install()
 
 _HOMES = {
     "api": ("evaluate", "solve"),
     "errors": ("InputError", "OutputError"),
-    "io.instances": ("load_instance",),
-    "io.runs": ("load_front", "save_front"),
+    "loading.instance": ("load_instance",),
+    "results.runs": ("load_front", "save_front"),
     "model.generator": ("generate",),
     "model.instance": ("Instance",),
     "model.points": ("Points",),
@@ -53,14 +56,14 @@ __all__ = [
 if TYPE_CHECKING:
     from semihpc.api import evaluate, solve
     from semihpc.errors import InputError, OutputError
-    from semihpc.io.instances import load_instance
-    from semihpc.io.runs import load_front, save_front
+    from semihpc.loading.instance import load_instance
     from semihpc.model.generator import generate
     from semihpc.model.instance import Instance
     from semihpc.model.points import Points
     from semihpc.model.problem import Problem
     from semihpc.model.region import Region
     from semihpc.pareto.indicators import compare_fronts
+    from semihpc.results.runs import load_front, save_front
     from semihpc.siting.job import site
     from semihpc.siting.plan import Plan
     from semihpc.solvers.front import Certificate, Front

@@ -10,16 +10,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from semihpc.io.atomic import check_writable
-from semihpc.io.checkpoints import CheckpointFile
+from semihpc.atomic import check_writable
 from semihpc.model.instance import Instance
 from semihpc.model.problem import Problem, checked_sites
 from semihpc.native import Floats
+from semihpc.results.checkpoints import CheckpointFile
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress, SolverSettings
+from semihpc.solvers.mpi import Communicator
 from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
-from semihpc.solvers.team import Team
 
 Objectives = str | Sequence[str] | None
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ def solve(
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
     algorithm = chosen_algorithm(algorithm, instance.facilities)
     checked = checked_settings(algorithm, settings)
-    options = {"seed": seed, "objectives": objectives, "team": Team(comm), "progress": progress}
+    options = {"seed": seed, "objectives": objectives, "comm": Communicator(comm), "progress": progress}
     return solve_checked(instance, algorithm, checked, store, **options)
 
 

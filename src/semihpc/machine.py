@@ -1,25 +1,65 @@
-"""What this process may use of the machine."""
+"""The cores and memory that this process may use, on any operating system."""
 
 import contextlib
+import functools
 import math
 import os
-import resource
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+PROC = Path("/proc/self")
 
 
 def usable_cores() -> int:
-    """The cores that this process may use, within a container's quota. Waiting MPI ranks spin, so more would crawl."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(cores, math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):
-        return cores
+    """The number of cores within the process's affinity and CPU quota. Waiting MPI ranks spin, so more would crawl."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    quotas = [*_cgroup_values("cpu", "cpu.max"), *_cgroup_values("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return min(limits + [math.ceil(quota / period) for quota, period in quotas if quota > 0])
 
 
 def usable_bytes() -> int:
-    """The memory of the machine, or less if a container or `ulimit -v` says so."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), resource.getrlimit(resource.RLIMIT_AS)[0]]
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    """The machine's memory, or less if a container, a SLURM job or `ulimit -v` limits it."""
+    limits = [_physical_bytes()]
+    with contextlib.suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    for name in ("memory.max", "memory.limit_in_bytes"):
+        limits += [limit for (limit,) in _cgroup_values("memory", name)]
     return min(limit for limit in limits if limit > 0)
+
+
+def _physical_bytes() -> int:
+    if hasattr(os, "sysconf"):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    import psutil  # only here, since importing it would slow every run of a study
+
+    return psutil.virtual_memory().total
+
+
+def _cgroup_values(controller: str, *files: str) -> Iterator[list[int]]:
+    """The numbers in these files, for each cgroup of the process that has them and sets a limit."""
+    for folder in _cgroup_folders(PROC, controller):
+        with contextlib.suppress(OSError, ValueError):  # "max" means no limit
+            yield [int(word) for name in files for word in (folder / name).read_text().split()]
+
+
+@functools.cache
+def _cgroup_folders(proc: Path, controller: str) -> list[Path]:
+    """The process's cgroup and its ancestors, in versions 1 and 2. SLURM sets limits above a task's own."""
+    try:
+        groups, mounts = ((proc / name).read_text(errors="replace").splitlines() for name in ("cgroup", "mountinfo"))
+    except OSError:
+        return []
+    own = {}
+    for _, controllers, path in (line.split(":", 2) for line in groups):
+        if not controllers or controller in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    folders = []
+    for fields in map(str.split, mounts):
+        root, mount_point, kind, options = fields[3], fields[4], fields[fields.index("-") + 1], fields[-1]
+        if kind in own and (kind == "cgroup2" or controller in options.split(",")):
+            # A container may see only its own cgroup, mounted as the top.
+            below = own[kind].relative_to(root) if own[kind].is_relative_to(root) else PurePosixPath()
+            folders += [Path(mount_point, part) for part in (below, *below.parents)]
+    return folders

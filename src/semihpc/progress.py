@@ -1,8 +1,14 @@
 """What the library is busy with. It shows nothing itself: the command line watches, and tells the user."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass
+
+
+class Cancelled(BaseException):
+    """Ends a background task whose result is no longer wanted."""
 
 
 @dataclass(eq=False)
@@ -14,11 +20,21 @@ class Step:
 
 steps: list[Step] = []  # under way, the innermost last
 watchers: list[Callable[[], None]] = []  # called whenever a step begins or ends
+cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)  # of a background task
+
+
+def stop_if_cancelled() -> None:
+    if (cancelled := cancellation.get()) and cancelled.is_set():
+        raise Cancelled
 
 
 @contextlib.contextmanager
 def step(label: str) -> Iterator[Step]:
-    """Wraps work that may take long."""
+    """Announce work that may take long. The steps of a background task are not shown."""
+    stop_if_cancelled()
+    if cancellation.get():
+        yield Step(label)
+        return
     steps.append(current := Step(label))
     _notify()
     try:

@@ -7,10 +7,11 @@ import subprocess
 import sys
 
 from semihpc import InputError
+from semihpc.machine import usable_cores
 from semihpc.study import slurm
-from semihpc.study.machine import keep_slurm_conf, launcher, usable_cores
+from semihpc.study.jobs import Job, Study
+from semihpc.study.launching import keep_slurm_conf, launcher
 from semihpc.study.packs import Packs
-from semihpc.study.plan import Job, Study
 
 # Snakemake would give every rank as many threads as the job has ranks.
 ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1"

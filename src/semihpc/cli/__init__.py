@@ -14,8 +14,8 @@ import typer
 
 import semihpc
 from semihpc import progress
-from semihpc.cli import packs, siting, solving, studies, tools
-from semihpc.cli.console import Messages, allow_any_letter, drop_pending_output, exit_status, print_result
+from semihpc.cli import siting, solving, studies, tools
+from semihpc.cli.console import Messages, allow_any_character, drop_pending_output, exit_status, print_result
 from semihpc.cli.options import Command
 from semihpc.errors import InputError, OutputError
 
@@ -27,7 +27,7 @@ COMMANDS: dict[str, Command] = {
     "generate": tools.generate,
     "indicators": studies.indicators,
     "init": studies.init,
-    "pack": packs.pack,
+    "pack": studies.pack,
     "aggregate": studies.aggregate,
     "report": studies.report,
     "contrast": studies.contrast,
@@ -71,14 +71,14 @@ def _app_for(arguments: Sequence[str]) -> typer.Typer:
 
 
 def _answer_ctrl_c_at_once() -> None:
-    """Python would wait for the compiler, GDAL or a kernel to return. Writers still tidy up: see io/atomic.py."""
+    """Python would wait for the compiler, GDAL or a kernel to return. Writers still tidy up: see atomic.py."""
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def main() -> None:
     _answer_ctrl_c_at_once()
-    allow_any_letter()
+    allow_any_character()
     log, messages = logging.getLogger("semihpc"), Messages()
     log.addHandler(messages)
     log.setLevel(logging.INFO)

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING
 import typer
 
 from semihpc import progress
+from semihpc.atomic import write_text
 from semihpc.errors import InputError, OutputError
-from semihpc.io.atomic import write_text
 
 if TYPE_CHECKING:
-    from semihpc.solvers.team import Team
+    from semihpc.solvers.mpi import Communicator
 
 QUIET_SECONDS, SECONDS_BETWEEN_LINES, SECONDS_BETWEEN_FRAMES = 2, 5, 0.2
 BAR_WIDTH = 20
@@ -31,7 +31,7 @@ def exit_status(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 1
 
 
-def allow_any_letter() -> None:
+def allow_any_character() -> None:
     """Names may hold letters that the locale lacks. An ASCII locale is one that was never set, so it gets UTF-8."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -130,18 +130,18 @@ def logging_to(path: Path | None) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def failing_together(team: "Team") -> Iterator[None]:
+def failing_together(comm: "Communicator") -> Iterator[None]:
     """Only rank 0 talks, until a rank fails. That one gives the cause and ends them all."""
-    if team.rank:
+    if comm.rank:
         logging.getLogger("semihpc").setLevel(logging.ERROR)
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
-        if team.size == 1 or isinstance(error, typer.Exit):
+        if comm.size == 1 or isinstance(error, typer.Exit):
             raise
-        time.sleep(1.0 if team.rank else 0)  # if all have this error, let rank 0 alone report it
+        time.sleep(1.0 if comm.rank else 0)  # if all have this error, let rank 0 alone report it
         known = isinstance(error, InputError | OutputError)
-        where = f" on rank {team.rank}" if team.rank else ""
+        where = f" on rank {comm.rank}" if comm.rank else ""
         print(f"error{where}: {error if known else traceback.format_exc()}", file=sys.stderr, flush=True)
         time.sleep(0.1)  # the launcher drops what it has not passed on yet
-        team.abort(exit_status(error))
+        comm.abort(exit_status(error))

@@ -13,10 +13,10 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from semihpc.errors import InputError
-from semihpc.io.instance_keys import PLAN_KEYS, InstanceKeys
-from semihpc.io.sources import Source
-from semihpc.io.tables.options import TableOptions
-from semihpc.report.objective_words import WORDS
+from semihpc.formats.selection import Source
+from semihpc.formats.tables.options import TableOptions
+from semihpc.loading.schema import PLAN_KEYS, InstanceKeys
+from semihpc.report.measures import WORDS
 from semihpc.settings import Settings
 
 InstancePath = Annotated[

@@ -39,20 +39,20 @@ def site(
 
     Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
     """
-    from semihpc.cores import on_all_cores
-    from semihpc.io.survey import MissingAttitudes
+    from semihpc.loading.survey import MissingAttitudes
+    from semihpc.parallel import on_all_cores
     from semihpc.siting.job import make_plan
-    from semihpc.solvers.team import Team
+    from semihpc.solvers.mpi import Communicator
 
-    team = Team.launched(expect_ranks)
-    with failing_together(team), on_all_cores(team.size == 1):
+    comm = Communicator.launched(expect_ranks)
+    with failing_together(comm), on_all_cores(comm.size == 1):
         try:
-            plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, team)
+            plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, comm)
         except MissingAttitudes:
-            if team.size > 1 or not sys.stdin or not sys.stdin.isatty():
+            if comm.size > 1 or not sys.stdin or not sys.stdin.isatty():
                 raise
-            plan = make_plan(path, keys | _ask_for_attitudes(), settings, out, algorithm, seed, ground_cache, team)
-        if team.rank == 0:
+            plan = make_plan(path, keys | _ask_for_attitudes(), settings, out, algorithm, seed, ground_cache, comm)
+        if comm.rank == 0:
             print_result(plan.summary + "\n")
             log.info(f"Open {out / 'report.html'} for the map.")
 

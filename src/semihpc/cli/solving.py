@@ -21,7 +21,7 @@ from semihpc.cli.options import (
     flags,
 )
 from semihpc.errors import InputError
-from semihpc.io.instance_keys import InstanceKeys
+from semihpc.loading.schema import InstanceKeys
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +39,12 @@ def evaluate(
     keys: dict[str, Any],
 ) -> None:
     """Print the objectives at given sites or layouts, as CSV."""
-    from semihpc.io.instances import build_instance
-    from semihpc.io.layouts import read_layouts
-    from semihpc.io.sites import as_csv, site_columns, warn_of_swapped
+    from semihpc.formats.output import as_csv
+    from semihpc.loading.instance import build_instance
+    from semihpc.loading.sites import read_layouts, warn_of_swapped
     from semihpc.model.problem import Problem, checked_sites
     from semihpc.progress import step
+    from semihpc.results.runs import site_columns
 
     if [sites, at, layout].count(None) != 2:
         raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2")
@@ -96,44 +97,44 @@ def solve(
     To use several cores or nodes, put `mpiexec -n 4` before the same command. The result is the same.
     """
     from semihpc.api import solve_checked
-    from semihpc.io.atomic import check_writable
-    from semihpc.io.checkpoints import CheckpointFile
-    from semihpc.io.instances import build_instance
-    from semihpc.io.plugins import load_plugin
-    from semihpc.io.runs import check_suffix, front_columns, mean_budget, stored_evaluations
-    from semihpc.io.sites import as_csv
+    from semihpc.atomic import check_writable
+    from semihpc.formats.output import as_csv
+    from semihpc.loading.instance import build_instance
+    from semihpc.loading.plugins import load_plugin
+    from semihpc.results.checkpoints import CheckpointFile
+    from semihpc.results.runs import check_suffix, front_columns, mean_budget, stored_evaluations
+    from semihpc.solvers.mpi import Communicator
     from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
-    from semihpc.solvers.team import Team
 
-    team = Team.launched(expect_ranks)
-    with failing_together(team):
+    comm = Communicator.launched(expect_ranks)
+    with failing_together(comm):
         for file in plugin or []:
             load_plugin(file)
         read = InstanceKeys.read(path, keys)
         algorithm = chosen_algorithm(algorithm, read.counts[-1])
         solver = find_solver(algorithm)
-        if team.size > 1 and not solver.parallel:
+        if comm.size > 1 and not solver.parallel:
             log.warning(f"{algorithm} is serial, so only rank 0 works.")
-            if team.rank:
+            if comm.rank:
                 return
-            team = Team()
+            comm = Communicator()
         if budget_from:
             spent, cap = list(map(stored_evaluations, budget_from)), settings.get("max_evaluations")
             settings["max_evaluations"] = mean_budget(spent, cap) if isinstance(cap, int | float | None) else cap
         checked = checked_settings(algorithm, settings)
-        with team.rank_zero_first(read.has_ground):
+        with comm.rank_zero_first(read.has_ground):
             instance = build_instance(path, read, ground_cache)
-        if out and team.rank == 0:
+        if out and comm.rank == 0:
             check_suffix(out)
             check_writable(out, [*instance.sources, *(budget_from or []), *filter(None, [checkpoint])])
         store = CheckpointFile(checkpoint, checkpoint_seconds) if checkpoint else None
         try:
-            front = solve_checked(instance, algorithm, checked, store, seed=seed, team=team)
+            front = solve_checked(instance, algorithm, checked, store, seed=seed, comm=comm)
         except semihpc.Stopped:
             log.warning(f"Stopped. The same command goes on from {checkpoint}.")
             raise typer.Exit(128 + signal.SIGTERM) from None
         log.info(front.describe())
-        if team.rank == 0:
+        if comm.rank == 0:
             if out:
                 semihpc.save_front(replace(front, job=job), out)
             else:

@@ -1,17 +1,23 @@
-"""The commands that lay out studies and read their results."""
+"""The commands that lay out studies and read their results.
 
+The command that does a pack of a study's runs.
+"""
+
+import functools
 import logging
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import semihpc
-from semihpc.cli.console import print_result
-from semihpc.cli.options import TABLE_FLAGS, InstancePath, flags
+from semihpc.cli import solving
+from semihpc.cli.console import failing_together, logging_to, print_result
+from semihpc.cli.options import TABLE_FLAGS, ExpectRanks, InstancePath, flags
 from semihpc.errors import InputError
-from semihpc.io.tables.options import TableOptions
+from semihpc.formats.tables.options import TableOptions
 
 log = logging.getLogger(__name__)
 
@@ -42,9 +48,9 @@ def indicators(
     table: dict[str, Any],
 ) -> None:
     """Print the hypervolume, epsilon and spread of fronts, as CSV with a row for each run."""
-    from semihpc.io.sites import as_csv
+    from semihpc.formats.output import as_csv
     from semihpc.model.objectives import checked_objectives
-    from semihpc.study.judging import judge_files
+    from semihpc.study.comparison import judge_files
 
     try:
         point = list(map(float, reference_point.split(","))) if reference_point else None
@@ -66,7 +72,7 @@ def aggregate(
 ) -> None:
     """Gather a study's runs into fronts.h5 and indicators.csv."""
     from semihpc.study.aggregate import aggregate
-    from semihpc.study.plan import Study
+    from semihpc.study.jobs import Study
 
     study = Study.read(config / "config.yaml" if config.is_dir() else config)
     if config.is_dir():
@@ -80,7 +86,7 @@ def report(
 ) -> None:
     """Write a study's tables, figures and report.html from its stored results."""
     from semihpc.study.report.page import write_report
-    from semihpc.study.results import Results
+    from semihpc.study.stored import Results
 
     log.info(f"Wrote {write_report(Results(results))}.")
 
@@ -96,3 +102,41 @@ def contrast(
 
     instance = semihpc.load_instance(path)
     print_result(write_contrast(instance, load_models(instance, fronts), out))
+
+
+def _runner() -> Callable[[list[str]], int | None]:
+    """Runs a job's own command line, so that packing cannot change what it means. Returns its exit status."""
+    app = typer.Typer(callback=lambda: None, add_completion=False)  # with a callback, a sole command keeps its name
+    app.command("solve")(solving.solve)
+    return functools.partial(typer.main.get_command(app).main, standalone_mode=False)
+
+
+def pack(
+    config: Annotated[Path, typer.Argument(help="The study's config.")],
+    instance: Annotated[str, typer.Option(help="The name of one of its instances.")],
+    number: Annotated[int, typer.Option(help="Of that instance's pack, from 1.")],
+    expect_ranks: ExpectRanks = None,
+) -> None:
+    """Do several runs of a study in one process. Those that are done are left as they are."""
+    from semihpc.atomic import write_text
+    from semihpc.solvers.mpi import Communicator
+    from semihpc.study.jobs import Study
+    from semihpc.study.packs import Packs
+
+    comm = Communicator.launched(expect_ranks)
+    with failing_together(comm):
+        study = Study.read(config)
+        packs = Packs(study)
+        own = packs.find(instance, number)
+        run = _runner()
+        for job in own.jobs:
+            # Rank 0 writes, and so rank 0 knows: another node may not see a new file yet.
+            if comm.numbers(comm.rank == 0 and packs.is_done(job))[0]:
+                continue
+            log.info(f"Running {job.name}; see {study.log(job)}.")
+            with logging_to(study.log(job) if comm.rank == 0 else None):
+                status = run(study.arguments(job))
+            if status:
+                raise typer.Exit(status)
+        if comm.rank == 0:
+            write_text(packs.receipt(own), "".join(f"{study.path(job)}\n" for job in own.jobs))

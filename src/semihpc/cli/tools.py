@@ -23,8 +23,8 @@ def generate(
     benchmark: Annotated[bool, typer.Option("--benchmark", help="Write the study's 30 instances.")] = False,
 ) -> None:
     """Draw a random instance, as in section 3.2 of the paper."""
-    from semihpc.io.instances import save_generated
     from semihpc.model.generator import BENCHMARK
+    from semihpc.results.runs import save_generated
 
     if benchmark:
         for name, arguments in BENCHMARK.items():
@@ -39,16 +39,17 @@ def generate(
 @flags("keys", INSTANCE_FLAGS)
 def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[str, Any]) -> None:
     """Prepare an instance's land and roads and compile for it, so that no run has to. Prints what each rule removes."""
-    from semihpc.cores import on_all_cores
+    from semihpc.loading.instance import build_instance, read_keys
     from semihpc.machine import usable_cores
-    from semihpc.report.ground_words import ground_report, land_tally
-    from semihpc.solvers.warm_up import warm_up
+    from semihpc.parallel import on_all_cores
+    from semihpc.report.land import ground_report, land_tally
+    from semihpc.solvers.precompile import precompile
 
     with on_all_cores():
-        instance = semihpc.load_instance(path, ground_cache=ground_cache, **keys)
+        instance = build_instance(*read_keys(path, keys), ground_cache)
     print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance, ground_cache))))
     kind = {"roads": instance.roads is not None, "several": not instance.is_alone}
-    warm_up(usable_cores(), instance.objectives or None, points=len(instance.points), **kind)
+    precompile(usable_cores(), instance.objectives or None, points=len(instance.points), **kind)
 
 
 def compile_kernels(
@@ -58,11 +59,11 @@ def compile_kernels(
 ) -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
     from semihpc.machine import usable_cores
-    from semihpc.solvers.warm_up import warm_up
+    from semihpc.solvers.precompile import precompile
 
-    warm_up(usable_cores(), objectives, points=points)
+    precompile(usable_cores(), objectives, points=points)
     if facilities > 1:
-        warm_up(usable_cores(), objectives, points=points, several=True)
+        precompile(usable_cores(), objectives, points=points, several=True)
 
 
 def check(
@@ -75,7 +76,7 @@ def check(
     if profile is None:
         _check_these_ranks(expect_ranks)
         return
-    from semihpc.study.cluster_check import check_cluster
+    from semihpc.study.slurm_check import check_cluster
 
     verdict = check_cluster(profile)
     print_result(str(verdict))
@@ -85,16 +86,16 @@ def check(
 def _check_these_ranks(expect_ranks: int | None) -> None:
     import numpy as np
 
-    from semihpc.solvers.team import Team
+    from semihpc.solvers.mpi import Communicator
 
-    team = Team.launched(expect_ranks)
-    with failing_together(team):
+    comm = Communicator.launched(expect_ranks)
+    with failing_together(comm):
         instance = semihpc.generate(25)
-        front = semihpc.solve(instance, "femoea", comm=team.comm, levels=3)
+        front = semihpc.solve(instance, "femoea", comm=comm.comm, levels=3)
         same = np.array_equal(front.f, semihpc.solve(instance, "femoea", levels=3).f)
-        if not team.numbers(same).all():
+        if not comm.numbers(same).all():
             raise InputError("the ranks disagree with a serial run; do all nodes have the same software?")
-        if team.rank == 0:
+        if comm.rank == 0:
             lines = {
                 "ranks": front.ranks,
                 "hosts": " ".join(front.hosts),

@@ -8,9 +8,8 @@ falls with the square of the cell's size.
 import math
 from typing import NamedTuple
 
-from semihpc.model.burden import exponent
-from semihpc.model.distances import Cell, distance, reach, tangent
 from semihpc.model.packing import BETA, W_MINUS, Packed
+from semihpc.model.terms import Cell, distance, exponent, reach, tangent
 from semihpc.native import Floats, inline, lanes
 from semihpc.native.lanes import Lanes, load, maximum, minimum, splat, store, total, where
 

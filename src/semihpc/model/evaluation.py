@@ -3,17 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from semihpc.model.bitonic import rows_for
-from semihpc.model.burden import Burden, weigh
-from semihpc.model.distances import cell_of
 from semihpc.model.enclosure import PARTS, enclose
 from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.model.packing import Packed
-from semihpc.model.sorting import Buckets, sort_table
+from semihpc.model.terms import SiteTerms, cell_of, site_terms
 from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
+from semihpc.native.sorting import Buckets, rows_for, sort_table
 
 # Kernels always give three values. With two objectives the third is a constant 0.
 Values = tuple[float, float, float]
@@ -36,7 +34,7 @@ class Model(NamedTuple):
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Model":
         points = Packed.of(instance.points)
         first, second, third = [*(CODES[name] for name in objectives), NOTHING][:3]
-        is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.road_network is None
+        is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.road_costs is None
         compiled = COMPILED_TOGETHER if is_usual else objectives
         own = tuple(
             objective.for_value(instance, points) if name in compiled else None
@@ -105,11 +103,11 @@ bounds_from = _in_turn({name: objective.bound for name, objective in OBJECTIVES.
 
 @inline
 def values_at(model: Model, x: float, y: float) -> Values:
-    burden = weigh(model.points, model.scratch, x, y)
-    values = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
+    terms = site_terms(model.points, model.scratch, x, y)
+    values = _before_sorting(model.own, model, terms, (0.0, 0.0, 0.0))
     if model.sorts:
         sort_table(model.scratch, len(model.points.repelled), model.buckets)
-    return after_sorting(model.own, model, burden, values)
+    return after_sorting(model.own, model, terms, values)
 
 
 @kernel
@@ -119,18 +117,18 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
         count = min(len(tables), len(sites) - first)
         for k in range(count):
             i = first + k
-            burden = weigh(model.points, tables[k], sites[i, 0], sites[i, 1])
-            sums[k, 0], sums[k, 1], sums[k, 2] = burden.trips, burden.summed, burden.unit
-            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.own, model, burden, (0.0, 0.0, 0.0))
+            terms = site_terms(model.points, tables[k], sites[i, 0], sites[i, 1])
+            sums[k, 0], sums[k, 1], sums[k, 2] = terms.trips, terms.summed, terms.unit
+            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.own, model, terms, (0.0, 0.0, 0.0))
         if not model.sorts:
             continue
         for k in range(count):
             sort_table(tables[k], len(model.points.repelled), model.buckets)
         for k in range(count):
             i = first + k
-            burden = Burden(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])
+            terms = SiteTerms(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])
             so_far = values[i, 0], values[i, 1], values[i, 2]
-            values[i, 0], values[i, 1], values[i, 2] = after_sorting(model.own, model, burden, so_far)
+            values[i, 0], values[i, 1], values[i, 2] = after_sorting(model.own, model, terms, so_far)
 
 
 @inline

@@ -30,7 +30,7 @@ NARROWEST = 4.0  # a gap between two buffers has no room for a site if it is nar
 SHALLOW = 400.0  # an overlap of two buffers that plain splitting is slow to find
 
 
-class Shape(NamedTuple):
+class CompiledRegion(NamedTuple):
     """The sites within `bounds`, inside `edges` if there are any, outside every buffer, and where it is required."""
 
     bounds: tuple[float, float, float, float]
@@ -41,7 +41,7 @@ class Shape(NamedTuple):
 
 
 @inline
-def _outside_polygon(shape: Shape, x: float, y: float) -> bool:
+def _outside_polygon(shape: CompiledRegion, x: float, y: float) -> bool:
     return len(shape.edges.rows) > 0 and not encloses(shape.edges, x, y)
 
 
@@ -59,7 +59,7 @@ def _unmet(required: Forest, x: float, y: float, leeway: float) -> int:
 
 
 @routine
-def is_beyond(shape: Shape, x: float, y: float, distance: float) -> bool:
+def is_beyond(shape: CompiledRegion, x: float, y: float, distance: float) -> bool:
     """True only if edges, buffers or a requirement forbid every site within `distance` of (x, y)."""
     if any_within(shape.buffers, x, y, -distance):
         return True
@@ -81,13 +81,13 @@ def _step_from(segments: Segments, i: int, x: float, y: float, reach: float) -> 
 
 
 @inline
-def _clip(shape: Shape, x: float, y: float) -> tuple[float, float]:
+def _clip(shape: CompiledRegion, x: float, y: float) -> tuple[float, float]:
     x0, y0, x1, y1 = shape.bounds
     return min(max(x, x0), x1), min(max(y, y0), y1)
 
 
 @inline
-def _mend_one(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
+def _mend_one(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
     """Step just inside the first limit that the site breaks; and whether there was none."""
     step, first_search = 2.0 * shape.clearance, 1e3 * shape.clearance
     buffer = nearest(shape.buffers, x, y, shape.clearance)[0]
@@ -109,7 +109,7 @@ def _mend_one(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
 
 
 @routine
-def _repair(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
+def _repair(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
     for _ in range(REPAIR_STEPS):
         x, y, sound = _mend_one(shape, x, y)
         if sound:
@@ -119,7 +119,7 @@ def _repair(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
 
 
 @inline
-def place(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
+def place(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
     """The site itself if it is feasible, else one on the boundary nearby; and whether one was found."""
     x, y = _clip(shape, x, y)
     if len(shape.edges.rows) + len(shape.buffers.rows) + len(shape.required.rows) == 0:
@@ -128,13 +128,13 @@ def place(shape: Shape, x: float, y: float) -> tuple[float, float, bool]:
 
 
 @inline
-def place_or(shape: Shape, x: float, y: float, fallback_x: float, fallback_y: float) -> tuple[float, float]:
+def place_or(shape: CompiledRegion, x: float, y: float, fallback_x: float, fallback_y: float) -> tuple[float, float]:
     x, y, found = place(shape, x, y)
     return (x, y) if found else (fallback_x, fallback_y)
 
 
 @routine
-def _in_hairline(shape: Shape, x0: float, y0: float, x1: float, y1: float, width: float) -> bool:
+def _in_hairline(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float, width: float) -> bool:
     """Whether the rectangle lies where two buffers face each other and leave less than `width` between them.
 
     A raster's cells make that common: two are 600 m apart, and each has a buffer of 300 m.
@@ -161,7 +161,7 @@ def _in_hairline(shape: Shape, x0: float, y0: float, x1: float, y1: float, width
 
 
 @inline
-def is_empty(shape: Shape, x0: float, y0: float, x1: float, y1: float) -> bool:
+def is_empty(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float) -> bool:
     """True only if the rectangle holds no feasible site, but for hairlines."""
     reach = 0.5 * math.hypot(x1 - x0, y1 - y0) + shape.clearance
     if is_beyond(shape, 0.5 * (x0 + x1), 0.5 * (y0 + y1), reach):
@@ -170,7 +170,7 @@ def is_empty(shape: Shape, x0: float, y0: float, x1: float, y1: float) -> bool:
 
 
 @kernel
-def mark_feasible(shape: Shape, sites: Floats, feasible: NDArray) -> None:
+def mark_feasible(shape: CompiledRegion, sites: Floats, feasible: NDArray) -> None:
     """The boundary is feasible, also after rounding on the way to the user's coordinates and back."""
     rounding = ROUNDING * shape.clearance
     for i in range(len(sites)):
@@ -182,12 +182,12 @@ def mark_feasible(shape: Shape, sites: Floats, feasible: NDArray) -> None:
 
 
 @kernel
-def place_sites(shape: Shape, sites: Floats, found: NDArray) -> None:
+def place_sites(shape: CompiledRegion, sites: Floats, found: NDArray) -> None:
     for i in range(len(sites)):
         sites[i, 0], sites[i, 1], found[i] = place(shape, sites[i, 0], sites[i, 1])
 
 
 @kernel
-def mark_empty(shape: Shape, cells: Floats, empty: NDArray) -> None:
+def mark_empty(shape: CompiledRegion, cells: Floats, empty: NDArray) -> None:
     for i in range(len(cells)):
         empty[i] = is_empty(shape, cells[i, 0], cells[i, 1], cells[i, 2], cells[i, 3])

@@ -1,26 +1,27 @@
 """An instance: demand points, a feasible region, and the coordinates that its user works in."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError
 from semihpc.limits import LARGEST, MAX_EXISTING, MAX_FACILITIES
-from semihpc.model.ground import Ground
-from semihpc.model.layouts.feasible import Layouts
-from semihpc.model.layouts.ways import Ways
+from semihpc.model.layouts.feasibility import Layouts
+from semihpc.model.metadata import AROUND_EXISTING, Metadata, Provenance, Rule
+from semihpc.model.network.cost import RoadCosts
+from semihpc.model.network.roads import RoadNetwork
+from semihpc.model.network.trips import TripTables
 from semihpc.model.points import Points
 from semihpc.model.region import Region, edges_of
-from semihpc.model.roads import Roads
-from semihpc.model.rules import AROUND_EXISTING, Rule
-from semihpc.model.segments import Segments
 from semihpc.native import Floats
 
-LONLAT = "EPSG:4326"
 USUAL_AVERSION = 3.0
+_UNCHANGED: Any = object()
 
 
 class Frame:
@@ -52,43 +53,88 @@ class Frame:
         return sites
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Instance:
     """A location problem. `points`, `region` and `existing` are in the plane; `frame` leads to the user's coordinates.
 
     `facilities` new ones are placed, at least `separation_km` from each other and from those that exist. Raises
     InputError for a number of them, a separation or a place that is out of range.
+
+    Change it with `dataclasses.replace`: whatever is derived, such as the cost along the roads, follows. `name`,
+    `point_names`, `people_per_weight` and `sources` are short for those of `metadata`, and `ground` for all of it.
     """
 
     points: Points
     region: Region
-    name: str = "instance"
-    point_names: tuple[str, ...] = ()
-    frame: Frame = field(default_factory=Frame)
-    exponent: float = 2.0  # of the objective inverse-power
-    people_per_weight: float | None = None  # if the weights came from populations
-    sources: tuple[str, ...] = ()  # the files that it was read from
-    roads: Floats | None = None  # pieces of road, with the cost of reaching each from these very points
-    aversion: float = USUAL_AVERSION  # of the objective kolm-pollak
-    objectives: tuple[str, ...] = ()  # its own default
-    ground: Ground = field(default_factory=Ground)
-    facilities: int = 1
-    separation_km: float = 0.0
-    existing: Floats = field(default_factory=lambda: np.empty((0, 2)))
-    circles: Floats = field(default_factory=lambda: np.empty((0, 5)), repr=False)  # that `region` has around those
-    # The keys that it was read with. `dataclasses.replace` drops them, since they no longer describe the copy.
-    keys: object = field(default=None, init=False, repr=False)
+    frame: Frame
+    roads: RoadNetwork | None
+    exponent: float  # of the objective inverse-power
+    aversion: float  # of the objective kolm-pollak
+    objectives: tuple[str, ...]  # its own default
+    facilities: int
+    separation_km: float
+    existing: Floats
+    circles: Floats = field(repr=False)  # that `region` has around those
+    metadata: Metadata = field(repr=False)
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.facilities, int | np.integer) or not 1 <= self.facilities <= MAX_FACILITIES:
-            raise InputError(f"facilities is {self.facilities!r}; it must be a whole number from 1 to {MAX_FACILITIES}")
-        if not 0 <= self.separation_km <= LARGEST:
-            raise InputError(f"separation_km is {self.separation_km}; it must be a finite number, 0 or more")
-        existing = np.array(self.existing if len(self.existing) else np.empty((0, 2)), dtype=float)
+    def __init__(
+        self,
+        points: Points,
+        region: Region,
+        name: str = _UNCHANGED,
+        point_names: tuple[str, ...] = _UNCHANGED,
+        frame: Frame | None = None,
+        exponent: float = 2.0,
+        people_per_weight: float | None = _UNCHANGED,
+        sources: tuple[str, ...] = _UNCHANGED,
+        roads: RoadNetwork | None = None,
+        aversion: float = USUAL_AVERSION,
+        objectives: tuple[str, ...] = (),
+        ground: Metadata | None = None,
+        facilities: int = 1,
+        separation_km: float = 0.0,
+        existing: ArrayLike = (),
+        circles: Floats | None = None,
+        metadata: Metadata | None = None,
+    ) -> None:
+        if not isinstance(facilities, int | np.integer) or not 1 <= facilities <= MAX_FACILITIES:
+            raise InputError(f"facilities is {facilities!r}; it must be a whole number from 1 to {MAX_FACILITIES}")
+        if not 0 <= separation_km <= LARGEST:
+            raise InputError(f"separation_km is {separation_km}; it must be a finite number, 0 or more")
+        existing = np.array(existing if np.size(existing) else np.empty((0, 2)), dtype=float)
         if existing.shape[1:] != (2,) or len(existing) > MAX_EXISTING or not (np.abs(existing) <= LARGEST).all():
             raise InputError(f"existing must be up to {MAX_EXISTING:,} rows of two finite numbers")
-        object.__setattr__(self, "existing", existing)
+        labels: dict[str, Any] = dict(
+            name=name, point_names=point_names, people_per_weight=people_per_weight, sources=sources
+        )
+        given = {key: value for key, value in labels.items() if value is not _UNCHANGED}
+        vars(self).update(
+            points=points,
+            region=region,
+            frame=frame or Frame(),
+            roads=roads and roads.serving(points),
+            exponent=exponent,
+            aversion=aversion,
+            objectives=objectives,
+            facilities=facilities,
+            separation_km=separation_km,
+            existing=existing,
+            circles=np.empty((0, 5)) if circles is None else circles,
+            metadata=(ground or metadata or Metadata())._replace(**given).for_points(len(points)),
+        )
         self._keep_clear_of_the_existing()
+
+    name = property(attrgetter("metadata.name"))
+    point_names = property(attrgetter("metadata.point_names"))
+    people_per_weight = property(attrgetter("metadata.people_per_weight"))
+    sources = property(attrgetter("metadata.sources"))
+    ground = property(attrgetter("metadata"))
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """How it was loaded. None if it was not, or if its numbers have been changed since."""
+        provenance = self.metadata.provenance
+        return provenance if provenance and provenance.problem.sha256 == self.sha256 else None
 
     def _keep_clear_of_the_existing(self) -> None:
         """By circles in the region, and a rule that names them. A copy comes with those of its original."""
@@ -97,16 +143,18 @@ class Instance:
         had = len(self.circles) if np.array_equal(self.circles, self.region.buffers[: len(self.circles)]) else 0
         if np.array_equal(circles, self.region.buffers[:had]):
             return
-        area, rules = self.ground.area or self.region, [r for r in self.ground.rules if r.name != AROUND_EXISTING]
+        area, rules = self.metadata.area or self.region, [r for r in self.metadata.rules if r.name != AROUND_EXISTING]
         if len(circles):
             rules.append(Rule(AROUND_EXISTING, Region(area.bounds, buffers=circles, clearance=area.clearance)))
-        object.__setattr__(self, "region", self.region.with_buffers(circles, in_place_of=had))
-        object.__setattr__(self, "ground", self.ground._replace(rules=tuple(rules)))
-        object.__setattr__(self, "circles", circles)
+        region, metadata = (
+            self.region.with_buffers(circles, in_place_of=had),
+            self.metadata._replace(rules=tuple(rules)),
+        )
+        vars(self).update(region=region, metadata=metadata, circles=circles)
 
     @property
     def existing_names(self) -> list[str]:
-        given, count = self.ground.existing_names, len(self.existing)
+        given, count = self.metadata.existing_names, len(self.existing)
         names = given if len(given) == count else [""] * count
         return [name or f"Existing {number}" for number, name in enumerate(names, start=1)]
 
@@ -145,7 +193,7 @@ class Instance:
         for reach in region.required:
             digest.update(b"required" + _as_bytes(edges_of(reach.rings)) + _as_bytes(reach.buffers))
         if self.roads is not None:
-            digest.update(b"roads" + _as_bytes(self.roads))
+            digest.update(b"roads" + _as_bytes(self.roads.segments))
         if self.aversion != USUAL_AVERSION:
             digest.update(b"aversion" + _as_bytes(self.aversion))
         if not self.is_alone:
@@ -153,27 +201,14 @@ class Instance:
             digest.update(b"facilities" + _as_bytes(placing) + _as_bytes(self.existing[np.lexsort(self.existing.T)]))
         return digest.hexdigest()
 
-    @cached_property
-    def road_network(self) -> Roads | None:
+    @property
+    def road_costs(self) -> RoadCosts | None:
         """The roads as compiled code takes them, for one facility alone."""
-        if self.roads is None or not self.is_alone:
-            return None
-        return Roads(Segments.of(self.roads), float(self.points.w_plus.sum()))
+        return self.roads.costs(self.points) if self.roads and self.is_alone else None
 
-    @cached_property
-    def ways(self) -> Ways | None:
-        """The same for several."""
-        if self.roads is None or self.is_alone:
-            return None
-        if self.ground.road_map is None:
-            raise InputError("several facilities need the whole road network; give `roads` to load_instance")
-        return Ways.of(self.ground.road_map)
-
-    def with_objectors(self, points: Points) -> "Instance":
-        """With other points, of which the same are served. So the roads stay as they are."""
-        changed = replace(self, points=points)
-        changed.__dict__.update(road_network=self.road_network, ways=self.ways)
-        return changed
+    def new_trip_tables(self) -> TripTables | None:
+        """The same for several. Compiled code writes to them, so they are made anew for each caller."""
+        return None if self.roads is None or self.is_alone else self.roads.new_trip_tables()
 
 
 def numbered(axes: tuple[str, ...], facilities: int) -> tuple[str, ...]:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from semihpc.model.burden import Burden
 from semihpc.model.enclosure import Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.packing import Packed
+from semihpc.model.terms import SiteTerms
 
 # How an objective follows from several facilities. The first two take everyone's nearest trip, or the share who object
 # to any facility. The others are made of the facilities' own values.
@@ -24,7 +24,7 @@ class Objective:
     numbers, arrays, or named tuples of those.
     """
 
-    value: Callable[[Any, Packed, Burden], float]
+    value: Callable[[Any, Packed, SiteTerms], float]
     bound: Callable[[Any, Packed, Enclosure], float]  # no site in the cell has a lower value
     for_value: Callable[[Instance, Packed], Any] = _nothing
     for_bound: Callable[[Instance, Packed], Any] = _nothing

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.points import Points, once_if_repeated
+from semihpc.model.points import Points
 from semihpc.native import Floats
 from semihpc.native.lanes import WIDTH, aligned
+from semihpc.ranges import once_if_repeated
 
 # A distance is |(XX·dx + XY·dy, YY·dy)|: the rotated norm, in three coefficients.
 X, Y, XX, XY, YY, W_PLUS, W_MINUS, ALPHA, BETA = range(9)

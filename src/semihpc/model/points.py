@@ -1,41 +1,15 @@
 """Demand points: who needs the facility, who objects to it, and how each measures distance."""
 
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError
-from semihpc.limits import LARGEST, MAX_POINTS, SMALLEST
+from semihpc.limits import MAX_POINTS
 from semihpc.native import Floats
+from semihpc.ranges import ANY, POSITIVE, WEIGHT, once_if_repeated
 
-
-def once_if_repeated(values: Floats) -> Floats:
-    """Of one number that NumPy repeats for all points without storing it again, just that."""
-    return values[:1] if values.strides == (0,) else values
-
-
-class Allowed(NamedTuple):
-    """The values that a column may hold."""
-
-    words: str
-    least: float
-    zero: bool = False
-    most: float = LARGEST
-
-    def violations(self, values: Floats) -> Any:
-        values = once_if_repeated(values)
-        if not values.size or self.least <= values.min() <= values.max() <= self.most:
-            return np.empty(0, dtype=int)
-        within = (values >= self.least) & (values <= self.most)
-        return np.flatnonzero(~(within | (self.zero & (values == 0))))
-
-
-ANY = Allowed("a finite number, at most 1e30 in size", -LARGEST)
-POSITIVE = Allowed("greater than 0 (from 1e-30 to 1e30)", SMALLEST)
-NOT_NEGATIVE = Allowed("a finite number, 0 or more", 0.0)
-WEIGHT = Allowed("0, or positive (from 1e-30 to 1e30)", SMALLEST, zero=True)
 ALLOWED = {
     **dict.fromkeys(("x", "y", "alpha", "theta", "theta_minus"), ANY),
     **dict.fromkeys(("w_plus", "w_minus"), WEIGHT),

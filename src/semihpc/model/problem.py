@@ -1,5 +1,6 @@
 """An instance with its objectives chosen, ready to evaluate. This is what a solver is given."""
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from semihpc.errors import InputError
 from semihpc.limits import LARGEST
 from semihpc.model.evaluation import Model, evaluate_sites
 from semihpc.model.instance import Instance
-from semihpc.model.layouts.columns import Columns, evaluate_layouts
+from semihpc.model.layouts.evaluation import LayoutCache, evaluate_layouts
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.native import Floats
 from semihpc.native.lanes import aligned
@@ -47,11 +48,16 @@ class Problem:
         usual = instance.objectives or PAPER_OBJECTIVES
         self.objectives = checked_objectives(usual if objectives is None else objectives)
         self.model = Model.of(instance, self.objectives)
-        self.columns = None if instance.is_alone else Columns.of(instance, self.model)
+        self.columns = None if instance.is_alone else LayoutCache.of(instance, self.model)
         rows = len(self.model.scratch)
         self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)
+        self._scratch_lock = threading.Lock()  # kernels release the GIL
         self._sums = np.empty((len(self._tables), 3))
         self._batch = max(1, POINTS_PER_CALL // (len(instance.points) * instance.facilities))
+
+    def __reduce__(self) -> tuple:
+        """A lock cannot be pickled, and a copy needs its own scratch arrays."""
+        return type(self), (self.instance, self.objectives)
 
     def evaluate(self, sites: ArrayLike) -> Floats:
         """The objectives at each site, feasible or not: (k, variables) -> (k, m)."""
@@ -63,8 +69,9 @@ class Problem:
         values = np.empty((len(sites), 3))
         for first in range(0, len(sites), self._batch):
             batch = slice(first, first + self._batch)
-            if self.columns is None:
-                evaluate_sites(self.model, self._tables, self._sums, sites[batch], values[batch])
-            else:
-                evaluate_layouts(self.model, self.columns, sites[batch], values[batch])
+            with self._scratch_lock:
+                if self.columns is None:
+                    evaluate_sites(self.model, self._tables, self._sums, sites[batch], values[batch])
+                else:
+                    evaluate_layouts(self.model, self.columns, sites[batch], values[batch])
         return values

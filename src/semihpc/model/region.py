@@ -57,7 +57,7 @@ def edges_of(rings: Sequence[Floats]) -> Floats:
     return np.column_stack([vertices, vertices[following], np.zeros(len(vertices))])
 
 
-class Reach(NamedTuple):
+class RequiredLand(NamedTuple):
     """The land that is inside these rings or within these buffers."""
 
     rings: Sequence[Floats]
@@ -81,7 +81,7 @@ class Region:
         *,
         rings: Sequence[ArrayLike] = (),
         buffers: ArrayLike = (),
-        required: Sequence[Reach] = (),
+        required: Sequence[RequiredLand] = (),
         clearance: float = 0.0,
     ) -> None:
         self.bounds = checked_bounds(bounds)
@@ -110,7 +110,9 @@ class Region:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Region":
         own, *required = (
-            Reach(np.split(arrays[f"vertices {number}"], arrays[f"ends {number}"])[:-1], arrays[f"buffers {number}"])
+            RequiredLand(
+                np.split(arrays[f"vertices {number}"], arrays[f"ends {number}"])[:-1], arrays[f"buffers {number}"]
+            )
             for number in range(sum(name.startswith("buffers") for name in arrays))
         )
         bounds, clearance = arrays["bounds"].tolist(), float(arrays["clearance"])
@@ -125,11 +127,13 @@ class Region:
         return not (len(self.edges) or len(self.buffers) or self.required)
 
     @cached_property
-    def shape(self) -> feasibility.Shape:
+    def shape(self) -> feasibility.CompiledRegion:
         """The region as compiled code takes it."""
         buffers = Segments.of(self.buffers[self.buffers[:, 4] > 0])
         required = [Segments.of(rows) for reach in self.required for rows in (edges_of(reach.rings), reach.buffers)]
-        return feasibility.Shape(self.bounds, Segments.of(self.edges), buffers, Forest.of(required), self.clearance)
+        return feasibility.CompiledRegion(
+            self.bounds, Segments.of(self.edges), buffers, Forest.of(required), self.clearance
+        )
 
     def contains(self, sites: ArrayLike) -> NDArray[np.bool_]:
         """Which of these sites (k × 2) are feasible."""

@@ -21,7 +21,7 @@ import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 
-from semihpc.native.private import cache_folder, is_private, say_once
+from semihpc.cache import cache_folder, is_private, log_once
 
 COMPILED_PACKAGES = ("native", "model", "pareto", "solvers")
 
@@ -42,7 +42,7 @@ def _folder() -> Path | None:
     return cache_folder(hashlib.sha256(build.encode()).hexdigest()[:16])
 
 
-def mark_of(work: object) -> Path | None:
+def marker_path(work: object) -> Path | None:
     """A file whose presence says that some piece of work was compiled here. It is only a hint."""
     folder = _folder()
     return folder and folder / f"done.{hashlib.sha256(repr(work).encode()).hexdigest()[:16]}"
@@ -82,7 +82,7 @@ class SourceKeyedCache(NullCache):
         path = self._path(signature, context.codegen())
         payload = _read(path) if path else None
         if payload is None:
-            say_once("Compiling for this processor. This happens once and takes under a minute.")
+            log_once("Compiling for this processor. This happens once and takes under a minute.")
             return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
@@ -97,7 +97,7 @@ class SourceKeyedCache(NullCache):
             draft.write_bytes(_checksum(path, payload) + payload)
             draft.replace(path)
         except OSError as error:
-            say_once(
+            log_once(
                 f"Compiled code cannot be kept in {path.parent} ({error.strerror}), so each run compiles "
                 "again. Set SEMIHPC_CACHE_DIR to a writable folder."
             )

@@ -1,8 +1,11 @@
 """The decorators of all compiled code.
 
-Compiled code never allocates: its Python caller passes every array in. That lets numba drop
-reference counting, which would otherwise cost as much as evaluating a small instance.
-There is no fast-math, so results do not depend on how the compiler arranges a loop.
+Compiled code never allocates: its Python caller passes every array in. That lets numba drop reference counting, which
+would otherwise cost as much as evaluating a small instance. There is no fast-math, so results do not depend on how
+the compiler arranges a loop.
+
+numba optimises each function together with all that it calls, so a sort that lies six calls deep would be compiled
+seven times. Here a function that Python never calls stays LLVM IR, and only the kernel that links it in is optimised.
 """
 
 import functools
@@ -11,10 +14,40 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import codegen, compiler
 from numpy.typing import NDArray
 
 from semihpc.native.cache import SourceKeyedCache
-from semihpc.native.linking import LinkOnly
+
+
+class _NoEngine:
+    def set_env(self, name: str, environment: object) -> None:
+        """There is no machine code to tell."""
+
+
+class _ForLinking(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _NoEngine() if self._finalized else self._codegen
+
+
+class LinkOnly(compiler.Compiler):
+    """numba's usual pipeline, into a library that is never run."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -43,14 +76,10 @@ def _for_compiled_callers(function: Function, **options: object) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on its first call, and keep the code on disk."""
-    dispatcher = _compile(function)
-    dispatcher._cache = SourceKeyedCache(function)
-    return dispatcher
+    """Compile a function that Python calls, on its first call, and keep the code on disk.
 
-
-def threaded(function: Function) -> Function:
-    """A `kernel` during which other threads run. Each must bring its own arrays to write to."""
+    It releases the GIL, so each thread must bring its own arrays to write to.
+    """
     dispatcher = _compile(function, nogil=True)
     dispatcher._cache = SourceKeyedCache(function)
     return dispatcher

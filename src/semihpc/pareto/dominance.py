@@ -15,7 +15,7 @@ Values = tuple[float, float, float]
 LEAF = -1
 
 
-class Tree(NamedTuple):
+class DominanceTree(NamedTuple):
     """A node holds, in lanes, the ideal points of its eight children, and a leaf holds eight points.
 
     A subtree whose ideal point does not dominate a query holds no point that does.
@@ -26,7 +26,7 @@ class Tree(NamedTuple):
     stack: Ints
 
     @classmethod
-    def of(cls, values: Floats) -> "Tree":
+    def of(cls, values: Floats) -> "DominanceTree":
         values = three_columns(values)
         count = level = -(-len(values) // WIDTH)
         while level > 1:
@@ -56,7 +56,7 @@ def non_dominated(values: Floats) -> Mask:
     [True, False, True]
     """
     values = three_columns(values)
-    return ~Tree.of(values).dominates(values) if len(values) else np.zeros(0, dtype=bool)
+    return ~DominanceTree.of(values).dominates(values) if len(values) else np.zeros(0, dtype=bool)
 
 
 @inline
@@ -65,7 +65,7 @@ def dominates(a: Values, b: Values) -> bool:
 
 
 @kernel
-def _build(tree: Tree, values: Floats, order: Ints) -> None:
+def _build(tree: DominanceTree, values: Floats, order: Ints) -> None:
     nodes = tree.nodes
     start, end = 0, (len(values) + WIDTH - 1) // WIDTH
     for i in range(end * WIDTH):
@@ -83,7 +83,7 @@ def _build(tree: Tree, values: Floats, order: Ints) -> None:
 
 
 @inline
-def _push_children(tree: Tree, depth: int, node: int, children: int) -> int:
+def _push_children(tree: DominanceTree, depth: int, node: int, children: int) -> int:
     while children:
         tree.stack[depth] = tree.first_child[node] + lanes.first_lane(children)
         depth += 1
@@ -92,7 +92,7 @@ def _push_children(tree: Tree, depth: int, node: int, children: int) -> int:
 
 
 @inline
-def is_dominated(tree: Tree, query: Values, weakly: bool) -> bool:
+def is_dominated(tree: DominanceTree, query: Values, weakly: bool) -> bool:
     tree.stack[0], depth = len(tree.nodes) - 1, 1
     while depth:
         depth -= 1
@@ -108,19 +108,19 @@ def is_dominated(tree: Tree, query: Values, weakly: bool) -> bool:
 
 
 @kernel
-def _mark_dominated(tree: Tree, queries: Floats, weakly: bool, beaten: Mask) -> None:
+def _mark_dominated(tree: DominanceTree, queries: Floats, weakly: bool, beaten: Mask) -> None:
     for i in range(len(queries)):
         beaten[i] = is_dominated(tree, (queries[i, 0], queries[i, 1], queries[i, 2]), weakly)
 
 
 @inline
-def _gaps(tree: Tree, node: int, query: Values) -> lanes.Lanes:
+def _gaps(tree: DominanceTree, node: int, query: Values) -> lanes.Lanes:
     a, b, c = load(tree.nodes, (node, 0)), load(tree.nodes, (node, 1)), load(tree.nodes, (node, 2))
     return maximum(maximum(a - query[0], b - query[1]), maximum(c - query[2], 0.0))
 
 
 @kernel
-def _measure_shortfalls(tree: Tree, queries: Floats, shortfalls: Floats) -> None:
+def _measure_shortfalls(tree: DominanceTree, queries: Floats, shortfalls: Floats) -> None:
     best_leaf = 0  # successive queries tend to be close, so the last answer is a good first bound
     for i in range(len(queries)):
         query = queries[i, 0], queries[i, 1], queries[i, 2]

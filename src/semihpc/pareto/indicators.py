@@ -93,7 +93,7 @@ def compare_fronts(
     ]
 
 
-class Yardstick:
+class ReferenceFront:
     """Measures fronts against a certified one, normalised by that front's own scale."""
 
     def __init__(self, dense: Floats, scale: Floats, *, reference_point: float | Floats = REFERENCE_POINT) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 import shapely
 from contourpy import contour_generator
 
-from semihpc.ground.outlines import filled
-from semihpc.ground.repair import polygons_of
+from semihpc.gis.geometry import polygons_of
+from semihpc.gis.outlines import filled
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.choosing import regrets
-from semihpc.solvers.examiners import ClusteredSums, ExactSums
+from semihpc.solvers.certified.cells import ClusteredSums, ExactSums
 
 FEWEST, MOST = 3, 6
 APART = 0.06  # of the region's diagonal: the least distance between two areas' sites, and the most that one extends
@@ -53,7 +53,7 @@ def land_around(problem: Problem, layouts: Floats, span: Floats, eligible: Any, 
     For a layout, those to which any one facility could move.
     """
     instance, count = problem.instance, len(problem.objectives)
-    reach, radius = APART * instance.region.diagonal, instance.ground.parcel_radius
+    reach, radius = APART * instance.region.diagonal, instance.metadata.parcel_radius
     sums = ClusteredSums(problem) if clustered else ExactSums(problem)
     half = int(np.clip(np.sqrt(EVALUATED_POINTS / sums.points / instance.facilities) / 2, 6, 30))
 

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from semihpc.atomic import check_writable, recover, replace_files
 from semihpc.errors import InputError
-from semihpc.io.atomic import check_writable, replacing, write_text
 
 FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
 # If one of these is the user's own, the plan goes without it.
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 def check(folder: Path, names: Iterable[str], inputs: Iterable[str | Path] = ()) -> None:
     """Raises InputError if writing these would lose something."""
+    recover(folder)
     inputs = list(inputs)
     for name in names:
         check_writable(folder / name, inputs)
@@ -35,26 +36,26 @@ def check(folder: Path, names: Iterable[str], inputs: Iterable[str | Path] = ())
 
 
 def write(folder: Path, files: Mapping[str, bytes], inputs: Iterable[str | Path] = ()) -> None:
-    """The record comes first and keeps the old hashes too, so that it holds even if writing is cut short."""
+    """Replace the earlier plan, if any, as a whole. A file that the user changed or that the plan read stays."""
     check(folder, [name for name in FILES if name in files])
-    present = [name for name in dict.fromkeys([*FILES, *EXTRAS, *files]) if os.path.lexists(folder / name)]
+    copies = [path.name for path in folder.glob("input-*")]
+    present = [name for name in dict.fromkeys([*FILES, *EXTRAS, *copies, *files]) if os.path.lexists(folder / name)]
     earlier = {name: digest for name in present if (digest := _own_hash(folder, name))}
     read = {Path(source).resolve() for source in inputs}
+    kept = [name for name in earlier if name != "resolved.yaml" and (folder / name).resolve() in read]
     written = dict(files)
-    for name in present:
-        if name not in files and name in earlier and (folder / name).resolve() not in read:
-            advice = "; pass --compare again to renew it" if name == "comparison.csv" else ""
-            log.warning(f"{folder / name} is from an earlier run{advice}.")
-        elif name in files and name not in earlier:
+    for name in filter(files.__contains__, present):
+        if name not in earlier:
             log.warning(f"{_not_ours(folder / name)}, so it stays as it is and this plan has none.")
             del written[name]
-        elif name in files and name != "resolved.yaml" and (folder / name).resolve() in read:
+        elif name in kept:
             log.warning(f"{folder / name} is an input, so it stays as it is.")
             del written[name]
-    write_text(folder / RECORD, "\n".join([*earlier.values(), *map(_hash, written.values()), ""]))
-    for name, content in written.items():
-        with replacing(folder / name) as draft:
-            draft.write_bytes(content)
+    dropped = [name for name in earlier if name not in files and name not in kept]
+    hashes = "\n".join([*(earlier[name] for name in kept), *map(_hash, written.values()), ""])
+    replace_files(folder, {RECORD: hashes.encode(), **written}, dropped)
+    if "comparison.csv" in dropped:
+        log.info(f"The earlier plan's {folder / 'comparison.csv'} is gone with it; pass --compare again to renew it.")
 
 
 def _not_ours(path: Path) -> str:

@@ -1,13 +1,30 @@
-"""Named places: what a site is near, and whose people bear it."""
+"""Naming a site: by the nearest place, and by its coordinates."""
 
+import itertools
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from semihpc.model.ground import COMPASS, direction_of
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import COMPASS, direction_of
 from semihpc.native import Floats, Ints
+from semihpc.report.measures import length_unit
+
+NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
+MORE_DECIMALS = 6
+
+
+def listed(items: Iterable[object], last: str = "and") -> str:
+    """Join items as a sentence would.
+
+    >>> listed([1, 2, 3]), listed("a")
+    ('1, 2 and 3', 'a')
+    """
+    *first, final = map(str, items)
+    return f"{', '.join(first)} {last} {final}" if first else final
 
 
 class Bearing(NamedTuple):
@@ -24,15 +41,15 @@ class Gazetteer:
     of_point: Ints  # the place that each demand point belongs to
 
     def __init__(self, instance: Instance) -> None:
-        points, ground = instance.points, instance.ground
+        points, metadata = instance.points, instance.metadata
         weights, stated = np.maximum(points.w_minus, points.w_plus), np.zeros(0)
-        self.has_names = bool(ground.places or any(instance.point_names))
-        self.has_sectors = not ground.places and ground.cell is not None
-        if ground.places:
-            self._by_nearest(instance, ground.places.names, ground.places.xy)
-            stated = ground.places.people[self._kept]
+        self.has_names = bool(metadata.places or any(instance.point_names))
+        self.has_sectors = not metadata.places and metadata.cell is not None
+        if metadata.places:
+            self._by_nearest(instance, metadata.places.names, metadata.places.xy)
+            stated = metadata.places.people[self._kept]
         elif self.has_sectors:
-            low, high = np.reshape((ground.area or instance.region).bounds, (2, 2))
+            low, high = np.reshape((metadata.area or instance.region).bounds, (2, 2))
             angles = np.arange(8) * np.pi / 4
             steps = np.vstack([(0, 0), np.column_stack([np.cos(angles), np.sin(angles)]).round()])
             names = [f"The {sector}" for sector in ("centre", *COMPASS)]
@@ -40,7 +57,7 @@ class Gazetteer:
         else:
             self._by_name(instance, weights)
         self.size = stated if stated.any() else np.bincount(self.of_point, weights, len(self.names))
-        self._tree = KDTree(self.xy)
+        self._tree, self._unit = KDTree(self.xy), length_unit(instance)
 
     def _by_nearest(self, instance: Instance, names: tuple[str, ...] | list[str], xy: Floats) -> None:
         """Of a national list, only those that are nearest to someone or lie among them."""
@@ -60,7 +77,50 @@ class Gazetteer:
         heaviest_last = np.argsort(weights, kind="stable")
         self.xy[self.of_point[heaviest_last]] = instance.points.xy[heaviest_last]
 
+    def where(self, site: Floats) -> str:
+        """A site in words, such as "2.1 km north of Roetgen"."""
+        place, distance, direction = self.bearing(site)
+        if self.has_sectors:
+            return f"in {place.lower()}"
+        return f"at {place}" if distance < 0.05 else f"{distance:.1f} {self._unit} {direction} of {place}"
+
+    def names_for(self, layouts: Floats) -> list[str]:
+        """A distinct name for each: by the nearest place, and by the distance from it where two would sound alike."""
+        names = list(map(self._name_for, layouts))
+        wheres = (listed(map(self.where, layout.reshape(-1, 2))) for layout in layouts)
+        names = [where if names.count(name) > 1 else name for name, where in zip(names, wheres, strict=True)]
+        names = [f"{name} ({i})" if names.count(name) > 1 else name for i, name in enumerate(names, start=1)]
+        return [name[0].upper() + name[1:] for name in names]
+
+    def _name_for(self, layout: Floats) -> str:
+        bearings = list(map(self.bearing, layout.reshape(-1, 2)))
+        if len(bearings) > 1:
+            return f"by {listed(dict.fromkeys(bearing.place for bearing in bearings))}"
+        place, _, direction = bearings[0]
+        return place if self.has_sectors else f"{direction} of {place}"
+
     def bearing(self, site: Floats) -> Bearing:
-        """From the nearest place."""
+        """The distance and direction from the nearest place."""
         distance, place = self._tree.query(site)
         return Bearing(self.names[place], float(distance), direction_of(*site - self.xy[place]))
+
+
+def coordinates_in_words(instance: Instance, x: Floats) -> str:
+    """A site in the user's coordinates, rounded so that it is still allowed when someone types it in."""
+    in_degrees = instance.frame.columns[0] == "lon"
+    decimals = 5 if in_degrees else max(0, 6 - math.floor(math.log10(max(*np.abs(x), 1e-9))))
+    (across, up), decimals = _rounded(instance, x, decimals)
+    if in_degrees:
+        return f"{abs(up):.{decimals}f}° {'NS'[int(up < 0)]}, {abs(across):.{decimals}f}° {'EW'[int(across < 0)]}"
+    return f"x {across:.{decimals}f}, y {up:.{decimals}f}"
+
+
+def _rounded(instance: Instance, x: Floats, fewest: int) -> tuple[Floats, int]:
+    """The nearest allowed site with few decimals, and how many those are. Optimal sites often lie on a boundary."""
+    region, frame = instance.region, instance.frame
+    for decimals in range(fewest, fewest + MORE_DECIMALS):
+        around = x.round(decimals) + NEIGHBOURS * 10.0**-decimals
+        allowed = region.contains(frame.place(frame.crs, np.vstack([x, around])))
+        if allowed[1:].any() or not allowed[0]:
+            return around[allowed[1:].argmax() if allowed[0] else 0], decimals
+    return x, fewest + MORE_DECIMALS

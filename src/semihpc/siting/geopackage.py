@@ -1,55 +1,74 @@
 """A plan as layers for a GIS."""
 
+import contextlib
+import sqlite3
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyogrio
 import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 
-from semihpc.ground.crs import parse_crs
-from semihpc.ground.projection import Projection
-from semihpc.ground.repair import polygons_of, unwrapped
+from semihpc.errors import OutputError
+from semihpc.formats.crs import parse_crs
+from semihpc.gis.geometry import polygons_of, unwrapped
+from semihpc.gis.projection import Projection
 from semihpc.model.instance import Instance
-from semihpc.siting.findings import Findings
-from semihpc.siting.tables import Columns, Tables
+from semihpc.parallel import ignoring_warnings
+from semihpc.siting import tables
+from semihpc.siting.findings import Findings, size_unit
+from semihpc.siting.tables import Columns
 
 UNDATED = {"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"}  # the same plan gives the same bytes
 STRAIGHT_FOR_KM = 0.2
 
 
-def geopackage(findings: Findings, tables: Tables) -> bytes:
-    """In the system of the region's file, or else the user's."""
-    instance, (size, factor) = findings.instance, findings.size_column
-    points = shapely.points(findings.siting.plane[tables.rows].reshape(len(tables.rows), -1, 2))
+def geopackage(findings: Findings) -> bytes:
+    """The file's content, in the coordinate system of the region's file, or else the user's. Raises OutputError."""
+    instance, (size, factor) = findings.instance, size_unit(findings.instance)
+    points = shapely.points([site.plane.reshape(-1, 2) for site in findings.sites])
     sites = points[:, 0] if instance.facilities == 1 else shapely.multipoints(points)
-    eligible = _holding(findings.sketch.eligible, points.ravel())
+    eligible = _holding(findings.layers.eligible, points.ravel())
     layers: dict[str, tuple[Any, Columns]] = {
-        "shortlist": (sites[: len(findings.listed)], tables.shortlist),
-        "sites": (sites, tables.sites),
-        "areas": (findings.areas, tables.areas),
+        "shortlist": (sites[: len(findings.shortlist)], tables.shortlist(findings)),
+        "sites": (sites, tables.sites(findings)),
+        "areas": ([area.land for area in findings.areas], tables.areas(findings)),
         "eligible": ([eligible], {size: [eligible.area * factor]}),
     }
-    if tables.facilities:
-        users = np.column_stack([tables.facilities[axis] for axis in instance.frame.columns])
-        layers["facilities"] = shapely.points(instance.frame.to_plane(users)), tables.facilities
-    crs = instance.ground.crs or instance.frame.crs
+    if facilities := tables.facilities(findings):
+        users = np.column_stack([facilities[axis] for axis in instance.frame.columns])
+        layers["facilities"] = shapely.points(instance.frame.to_plane(users)), facilities
+    crs = instance.metadata.crs or instance.frame.crs
     before = {name: pyogrio.get_gdal_config_option(name) for name in UNDATED}
     pyogrio.set_gdal_config_options(UNDATED)
     try:
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):  # of having no system
+        with tempfile.TemporaryDirectory() as folder, ignoring_warnings():  # of having no system
             path = Path(folder, "plan.gpkg")
             for name, (shapes, columns) in layers.items():
                 _write(path, name, [_placed(shape, instance, crs) for shape in shapes], columns, crs)
+            _check_whole(path, {name: len(shapes) for name, (shapes, _) in layers.items()})
             return path.read_bytes()
+    except (OSError, sqlite3.Error, DataSourceError, DataLayerError) as error:
+        raise OutputError(
+            f"cannot write plan.gpkg, which is put together in {tempfile.gettempdir()}; is there room? ({error!s:.100})"
+        ) from None
     finally:
         pyogrio.set_gdal_config_options(before)
 
 
+def _check_whole(path: Path, counts: dict[str, int]) -> None:
+    """GDAL adds a layer's spatial index when it closes the file, and does not say if that fails."""
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        for name in counts:
+            database.execute(f"SELECT count(*) FROM rtree_{name}_geom_rowid")
+            if database.execute(f"SELECT count(*) FROM {name}").fetchone() != (counts[name],):
+                raise OSError(f"the layer {name} is incomplete")
+
+
 def _holding(land: Any, sites: Any) -> Any:
-    """Efficient sites lie on its boundary, which as a polygon may miss them by a little."""
+    """Pareto-optimal sites lie on its boundary, which as a polygon may miss them by a little."""
     shapely.prepare(land)
     missed = sites[~shapely.contains(land, sites)]
     gaps = shapely.distance(land, missed) if not land.is_empty else 0

@@ -1,38 +1,36 @@
 """The planner's job, from files to a plan."""
 
+import functools
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from semihpc.cores import on_all_cores
 from semihpc.errors import InputError
-from semihpc.io.atomic import write_text
-from semihpc.io.demand import is_raster
-from semihpc.io.frames import is_frame, passing_file, with_files
-from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.instances import build_instance, read_keys
-from semihpc.io.layouts import read_layouts
-from semihpc.io.sites import as_csv, warn_of_swapped
-from semihpc.io.tables.options import TableOptions
-from semihpc.io.text import as_unicode
+from semihpc.formats.files import Input, as_unicode, content_hash
+from semihpc.formats.memory import is_frame
+from semihpc.formats.tables.options import TableOptions
+from semihpc.loading.demand import is_raster
+from semihpc.loading.instance import build_instance, read_keys
+from semihpc.loading.plan_inputs import absolute, read_proposals
+from semihpc.loading.schema import InstanceKeys, sites_in_memory, with_memory_tables
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import Proposals
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
-from semihpc.model.problem import checked_sites
+from semihpc.parallel import on_all_cores, run_in_background
+from semihpc.progress import step
 from semihpc.siting import folder
-from semihpc.siting.counts import compare_counts
-from semihpc.siting.findings import Findings
+from semihpc.siting.findings import find
+from semihpc.siting.map_layers import MapLayers
 from semihpc.siting.plan import Plan
 from semihpc.siting.search import Search
-from semihpc.siting.shortlist import Siting
-from semihpc.siting.sketch import Sketch
-from semihpc.siting.stability import Stability, varying
+from semihpc.siting.sensitivity import with_reach
 from semihpc.solvers.interface import Progress
-from semihpc.solvers.team import Team
+from semihpc.solvers.mpi import Communicator
 
 FOR_A_RASTER = ("cost", "repulsion", "gini-people")
 WITH_AN_INSTANCE = {*TableOptions.model_fields, "objectives", "compare", "vary", "credits"}
@@ -71,7 +69,7 @@ def site(
     given = {name: value for name, value in options.items() if name in InstanceKeys.model_fields}
     settings = {name: value for name, value in options.items() if name not in given}
     with on_all_cores(comm is None):
-        return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, Team(comm), progress)
+        return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, Communicator(comm), progress)
 
 
 def make_plan(
@@ -82,74 +80,83 @@ def make_plan(
     algorithm: str | None,
     seed: int | None,
     ground_cache: PathLike | None,
-    team: Team,
+    comm: Communicator,
     progress: Progress | None = None,
 ) -> Plan:
     """`site`, with the instance's keys and the algorithm's settings apart."""
     given = {name: value for name, value in given.items() if value is not None or name != "objectives"}
     is_array = not isinstance(given.get("compare"), str | os.PathLike | None) and not is_frame(given["compare"])
     as_array = given.pop("compare") if is_array else None
-    path, keys = _keys_for(source, given) if isinstance(source, Instance) else read_keys(source, given)
-    if not keys.title and path.stem.lower() in NAMELESS and path.suffix:
-        keys = keys.model_copy(update={"title": as_unicode(path.resolve().parent.name)})
+    path, keys = _keys_for(source, given)
     counts = [source.facilities] if isinstance(source, Instance) else keys.counts
-    search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, team)
-    store = Path(ground_cache) if ground_cache else None
+    search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, comm)
+    cache_dir = Path(ground_cache) if ground_cache else None
 
-    with search.compiling_ahead(source, keys) as is_waiting, team.rank_zero_first(keys.has_ground):
+    with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_ground):
         most = keys.model_copy(update={"facilities": counts[-1]})
-        instance = source if isinstance(source, Instance) else build_instance(path, most, store)
+        instance = source if isinstance(source, Instance) else build_instance(path, most, cache_dir, for_a_plan=True)
         if as_array is not None and np.size(as_array):
-            keys = keys.model_copy(update={"compare": _as_file(as_array, instance)})
-        proposals, names = _proposals(instance, keys)
-        if out and team.rank == 0:
-            inputs: list[str | Path] = [*instance.sources, *filter(None, [keys.compare])]
-            folder.check(Path(out), folder.FILES if names else folder.FILES[:-1], inputs)
-        sketch = Sketch.of(instance, store) if is_waiting else None  # else later, beside the varied cases
+            keys = keys.model_copy(update={"compare": sites_in_memory(as_array, instance.columns, "compare")})
+        is_as_loaded = not is_array and not (
+            instance is source and given.keys() & {*TableOptions.model_fields, "compare"}
+        )
+        proposals = _proposals(instance, keys, is_as_loaded)
+        if out and comm.rank == 0:
+            inputs = [*instance.sources, *keys.paths()]
+            folder.check(Path(out), folder.FILES if proposals else folder.FILES[:-1], inputs)
+        layers = MapLayers.of(instance, cache_dir) if is_compiling else None  # else later, beside the other solves
 
-    if keys.vary:
-        search.compile_before_forking(instance)
-    with varying(instance, keys.vary, search.run) as varied:
-        with team.rank_zero_first(keys.has_ground):
-            sketch = sketch or Sketch.of(instance, store)
+    varied = {factor: with_reach(instance, factor) for factor in sorted(set(keys.vary) - {1.0})}
+    fewer = [replace(instance, facilities=count) for count in counts[:-1]]
+    tasks = [functools.partial(search.run, own) for own in varied.values()]
+    with run_in_background(tasks + [functools.partial(search.run_with_fewer, own) for own in fewer]) as other_fronts:
+        with comm.rank_zero_first(keys.has_ground):
+            layers = layers or MapLayers.of(instance, cache_dir)
         front = search.run(instance, progress)
         log.info(front.describe())
         if "gini" in front.objectives:
             log.info(ABOUT_GINI)
-        siting = Siting(instance, front, proposals, names)
-        stability = Stability.of(siting, varied())
-    findings = Findings(siting, sketch, stability, compare_counts(siting, counts[:-1], search.run_with_fewer))
-    plan = Plan(findings, keys if instance.keys else None)
-    if out and team.rank == 0:
+        with step("Solving the cases to compare with"):
+            solved = list(zip([*varied.values(), *fewer], other_fronts(), strict=True))
+    findings = find(instance, front, layers, proposals, dict(zip(varied, solved, strict=False)), solved[len(varied) :])
+    plan = Plan(findings, *_as_recorded(keys, instance))
+    if out and comm.rank == 0:
         plan.save(out)
     return plan
 
 
-def _keys_for(instance: Instance, given: Mapping[str, Any]) -> tuple[Path, InstanceKeys]:
-    own = instance.keys.model_dump(exclude_defaults=True) if isinstance(instance.keys, InstanceKeys) else {}
-    keys = InstanceKeys.checked({"points": instance.name, **own, **with_files(given)}, "site")
+def _keys_for(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKeys]:
+    if not isinstance(source, Instance):
+        path, keys = read_keys(source, given)
+        if not keys.title and isinstance(path, Path) and path.stem.lower() in NAMELESS:
+            keys = keys.model_copy(update={"title": as_unicode(path.resolve().parent.name)})
+        return path, keys
+    own = source.provenance.keys if source.provenance else {}
+    keys = InstanceKeys.checked({"points": source.name, **own, **with_memory_tables(given)}, "site")
     if too_late := given.keys() - WITH_AN_INSTANCE:
         raise InputError(f"{min(too_late)} cannot change an Instance; give it to load_instance, or give site the file")
     return keys.points, keys
 
 
+def _proposals(instance: Instance, keys: InstanceKeys, is_as_loaded: bool) -> Proposals | None:
+    proposals = (
+        instance.provenance.proposals if is_as_loaded and instance.provenance else read_proposals(instance, keys)
+    )
+    if isinstance(proposals, InputError):
+        raise proposals
+    return proposals
+
+
+def _as_recorded(keys: InstanceKeys, instance: Instance) -> tuple[InstanceKeys | None, dict[str, str]]:
+    """The keys with absolute paths, and each file's hash as it was read. An instance that was changed has none."""
+    if instance.provenance is None:
+        return None, {}
+    keys, known = InstanceKeys.checked(keys.as_plain(absolute), "site"), instance.provenance.hashes
+    return keys, {str(path): known.get(str(path)) or content_hash(path) for path in keys.paths()}
+
+
 def _objectives(source: Any, keys: InstanceKeys) -> Sequence[str]:
     is_built = isinstance(source, Instance)
-    gridded = source.ground.cell is not None if is_built else is_raster(keys)
+    gridded = source.metadata.cell is not None if is_built else is_raster(keys)
     usual = (source.objectives if is_built else ()) or (FOR_A_RASTER if gridded else PAPER_OBJECTIVES)
     return checked_objectives(keys.objectives or usual)
-
-
-def _as_file(sites: ArrayLike, instance: Instance) -> Path:
-    """So that the plan's record can name them."""
-    path, columns = passing_file("compare.csv"), checked_sites(sites, instance.facilities).T.tolist()
-    write_text(path, as_csv(dict(zip(instance.columns, columns, strict=True))))
-    return path
-
-
-def _proposals(instance: Instance, keys: InstanceKeys) -> tuple[np.ndarray, list[str]]:
-    if keys.compare is None:
-        return np.empty((0, 2 * instance.facilities)), []
-    sites, names = read_layouts(keys.compare, instance, keys.for_other_table("sites"))
-    warn_of_swapped(instance, sites, names)
-    return sites, names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from semihpc.ground.repair import single_parts
+from semihpc.gis.geometry import single_parts
 from semihpc.model.packing import norm_coefficients
 from semihpc.native import Floats
 from semihpc.siting.findings import Findings
@@ -21,27 +21,27 @@ DEGREE = 5  # of the polynomial that gives a clicked spot's coordinates
 class MapData:
     def __init__(self, findings: Findings) -> None:
         self._findings, self._instance = findings, findings.instance
-        low, high = np.reshape(findings.sketch.border.bounds, (2, 2))
+        low, high = np.reshape(findings.layers.border.bounds, (2, 2))
         self.origin, self._extent = low, high - low
         self._precision = PRECISION * float(np.hypot(*self._extent))
 
     def as_json(self) -> dict[str, Any]:
-        findings, sketch, ground = self._findings, self._findings.sketch, self._instance.ground
-        removed = np.array([land for _, land in sketch.removed], dtype=object)
+        findings, layers, metadata = self._findings, self._findings.layers, self._instance.metadata
+        removed = np.array([land for _, land in layers.removed], dtype=object)
         coarser = max(1.0, shapely.get_num_coordinates(removed).sum() / MOST_VERTICES) ** 2
-        water = single_parts(np.array(sketch.water, dtype=object))[0]
+        water = single_parts(np.array(layers.water, dtype=object))[0]
         by_size = np.argsort(-findings.places.size, kind="stable")[:MOST_POINTS]
         return {
             "extent": self._extent.tolist(),
-            "border": self._paths(sketch.border),
-            "eligible": self._paths(sketch.eligible, coarser),
-            "eligibleShare": sketch.eligible.area / sketch.border.area,
-            "areas": list(map(self._paths, findings.areas)),
-            "rules": [{"name": rule.name, "land": self._paths(land, coarser)} for rule, land in sketch.removed],
+            "border": self._paths(layers.border),
+            "eligible": self._paths(layers.eligible, coarser),
+            "eligibleShare": layers.eligible.area / layers.border.area,
+            "areas": [self._paths(area.land) for area in findings.areas],
+            "rules": [{"name": rule.name, "land": self._paths(land, coarser)} for rule, land in layers.removed],
             "lakes": self._paths(water[shapely.get_dimensions(water) == 2], 2),
             "rivers": self._paths(water[shapely.get_dimensions(water) == 1], 2),
-            "parcelRadius": ground.parcel_radius,
-            "cell": None if ground.cell is None else ground.cell.tolist(),
+            "parcelRadius": metadata.parcel_radius,
+            "cell": None if metadata.cell is None else metadata.cell.tolist(),
             "roads": self._roads(),
             **self._people(by_size),
             "coordinates": self._coordinates(),
@@ -60,9 +60,9 @@ class MapData:
         }
 
     def _roads(self) -> dict[str, Any] | None:
-        roads = self._instance.ground.road_map
-        if roads is None or self._instance.roads is None:
+        if self._instance.roads is None:
             return None
+        roads = self._instance.roads.junctions
         weights, junctions = self._instance.points.w_plus, roads.ends.max() + 1
         shares = weights[weights > 0] / weights.sum()
         lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.stretch), self._precision / 2)
@@ -83,11 +83,11 @@ class MapData:
         plus = norm_coefficients(points.b1, points.b2, points.theta)
         means = dict(zip(("x", "y"), (points.xy - self.origin).T, strict=True), alpha=points.alpha, beta=points.beta)
         means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
-        sums: list[Any] = [points.w_plus, points.w_minus, *instance.ground.groups.values()]
+        sums: list[Any] = [points.w_plus, points.w_minus, *instance.metadata.groups.values()]
         labels = {"place": number[places.of_point]}
-        if instance.ways is not None and instance.ground.road_map:
+        if instance.roads and not instance.is_alone:
             labels["junction"] = np.zeros(len(points), dtype=int)
-            labels["junction"][points.w_plus > 0] = instance.ground.road_map.entries
+            labels["junction"][points.w_plus > 0] = instance.roads.junctions.entries
         is_merged = len(points) > MOST_POINTS
         if is_merged:
             row, weights = _merged_rows(points.xy, labels["place"]), points.w_plus + points.w_minus
@@ -101,7 +101,7 @@ class MapData:
             | {name: _whole(own) for name, own in labels.items()},
             "groups": [
                 {"name": name, "people": _floats(own)}
-                for name, own in zip(instance.ground.groups, sums[2:], strict=True)
+                for name, own in zip(instance.metadata.groups, sums[2:], strict=True)
             ],
             "isMerged": is_merged,
             "places": {

@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from semihpc.ground.file_kinds import is_osm
-from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.text import as_unicode
+from semihpc.formats.files import as_unicode, is_osm
+from semihpc.loading.schema import InstanceKeys
 from semihpc.model.packing import norm_coefficients
 from semihpc.native import Floats
 from semihpc.report.pages import render
-from semihpc.siting.account import Account, reach_in_words
+from semihpc.siting.findings import Findings, Site
 from semihpc.siting.map_data import MapData
-from semihpc.siting.words import Words
+from semihpc.siting.text import Sentences, reach_in_words
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 # After Okabe and Ito, whose colours stay apart for colour-blind readers. Neighbours in this list are hatched apart too.
@@ -21,8 +20,8 @@ RULE_COLOURS = ("#555555", "#cc79a7", "#0072b2", "#d55e00", "#7a5195", "#8c6d1f"
 FACILITY_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#c9a000", "#56b4e9", "#7a5195", "#007a5a", "#6b4f2a")
 
 
-def site_page(words: Words, keys: InstanceKeys | None) -> str:
-    findings, instance = words.findings, words.instance
+def site_page(findings: Findings, keys: InstanceKeys | None) -> str:
+    words, instance = Sentences(findings), findings.instance
     map_data = MapData(findings)
     repelled = instance.points.w_minus > 0
     points: dict[str, Any] = {name: np.median(values[repelled]) for name, values in instance.points.columns().items()}
@@ -32,7 +31,7 @@ def site_page(words: Words, keys: InstanceKeys | None) -> str:
         **_facilities(words, map_data.origin),
         "measures": [measure._asdict() for measure in words.measures],
         "objectives": len(findings.front.objectives),
-        "spans": findings.siting.scale.span.tolist(),
+        "spans": findings.spans.tolist(),
         "curve": [points["alpha"], points["beta"]],
         "norm": norm_coefficients(points["b1_minus"], points["b2_minus"], points["theta_minus"]).tolist(),
         "peoplePerWeight": instance.people_per_weight,
@@ -47,7 +46,6 @@ def site_page(words: Words, keys: InstanceKeys | None) -> str:
         "site.html",
         data=data,
         words=words,
-        account=Account(words),
         findings=findings,
         instance=instance,
         curve=points,
@@ -58,35 +56,28 @@ def site_page(words: Words, keys: InstanceKeys | None) -> str:
     )
 
 
-def _sites(words: Words, origin: Floats) -> dict[str, Any]:
-    siting = words.siting
-    improvements = [verdict.better for verdict in siting.verdicts if verdict.better is not None]
-    rows = list(dict.fromkeys([*siting.shortlist, *improvements, *siting.spread_rows]))
+def _sites(words: Sentences, origin: Floats) -> dict[str, Any]:
+    findings = words.findings
+    improvements = [verdict.better for verdict in findings.verdicts if verdict.better]
+    shown = list(dict.fromkeys([*findings.shortlist, *improvements, *findings.spread]))
 
-    def site(name: str, x: Floats, plane: Floats, shown: Floats) -> dict[str, Any]:
-        texts = {"name": name, "where": words.where(plane), "coordinates": words.coordinates(x)}
-        sites = plane.reshape(-1, 2)
-        places = {"at": (sites - origin).tolist(), "wheres": list(map(words.where, sites))}
-        return texts | places | {"f": shown.tolist(), "texts": words.values(shown)}
+    def as_json(site: Site) -> dict[str, Any]:
+        texts = {"name": site.name, "where": site.where, "coordinates": site.coordinates}
+        places = {"at": (site.plane.reshape(-1, 2) - origin).tolist(), "wheres": site.wheres}
+        return texts | places | {"f": site.values.tolist(), "texts": words.values(site.values)}
 
-    names = [", ".join(siting.shortlist.get(row, [])) for row in rows]
-    shown = siting.shown_values(siting.plane[rows], siting.f[rows])
     proposals = [
-        site(verdict.name, verdict.x, verdict.plane, siting.shown_values(verdict.plane[None], verdict.f[None])[0])
-        | {"verdict": words.verdict(verdict), "better": None if verdict.better is None else rows.index(verdict.better)}
-        for verdict in siting.verdicts
+        as_json(verdict.site)
+        | {"verdict": words.verdict(verdict), "better": verdict.better and shown.index(verdict.better)}
+        for verdict in findings.verdicts
     ]
-    return {
-        "sites": list(map(site, names, siting.x[rows], siting.plane[rows], shown)),
-        "shortlisted": len(siting.shortlist),
-        "proposals": proposals,
-    }
+    return {"sites": list(map(as_json, shown)), "shortlisted": len(findings.shortlist), "proposals": proposals}
 
 
-def _facilities(words: Words, origin: Floats) -> dict[str, Any]:
+def _facilities(words: Sentences, origin: Floats) -> dict[str, Any]:
     instance, findings, counts = words.instance, words.findings, None
     if findings.counts:
-        objectors = words.siting.shown.index("repulsion")
+        objectors = words.measures.index(words.objectors)
         fronts = [
             {"facilities": count.facilities, "proposed": count.values.tolist(), "front": count.front.tolist()}
             for count in findings.counts
@@ -95,7 +86,7 @@ def _facilities(words: Words, origin: Floats) -> dict[str, Any]:
     return {
         "noun": words.noun,
         "facilities": int(instance.facilities),
-        "facilityNames": findings.service.names if findings.service else [""],
+        "facilityNames": findings.facility_names,
         "facilityColours": FACILITY_COLOURS,
         "existing": (instance.existing - origin).tolist(),
         "separation": float(instance.separation_km),

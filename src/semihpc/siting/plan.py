@@ -3,27 +3,28 @@
 import html
 import logging
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from semihpc.io.atomic import as_bytes
-from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.sites import as_csv, as_geojson
+import numpy as np
+
+from semihpc.atomic import as_bytes
+from semihpc.formats.output import as_csv, as_geojson
+from semihpc.loading.schema import InstanceKeys
 from semihpc.progress import step
-from semihpc.report.ground_words import ground_report
-from semihpc.siting import folder
-from semihpc.siting.account import Account
+from semihpc.report.land import ground_report
+from semihpc.siting import folder, tables
 from semihpc.siting.findings import Findings
 from semihpc.siting.page import site_page
 from semihpc.siting.record import record_files
-from semihpc.siting.tables import Columns, Tables
-from semihpc.siting.words import Words
+from semihpc.siting.tables import Columns
+from semihpc.siting.text import Sentences
 
 if TYPE_CHECKING:
     import pandas as pd
 
-AS_CSV = ("sites", "comparison", "areas", "burden", "groups", "land", "stability", "facilities", "counts")
 log = logging.getLogger(__name__)
 
 
@@ -33,92 +34,91 @@ class Plan:
     `instance` and `front` are what it was made from. A table that the plan has no rows for is None.
     """
 
-    def __init__(self, findings: Findings, keys: InstanceKeys | None = None) -> None:
+    def __init__(self, findings: Findings, keys: InstanceKeys | None = None, hashes: Mapping[str, str] = {}) -> None:
         self.instance, self.front = findings.instance, findings.front
-        self._findings, self._keys = findings, keys
-        self._words = Words(findings)
-        self._tables = Tables(self._words)
+        self._findings, self._keys, self._hashes = findings, keys, hashes
 
     @property
     def areas(self) -> "pd.DataFrame":
         """The candidate areas, each with its best site."""
-        return _as_frame(self._tables.areas)
+        return _as_frame(tables.areas(self._findings))
 
     @property
     def shortlist(self) -> "pd.DataFrame":
         """Those sites, and the best on each count."""
-        return _as_frame(self._tables.shortlist)
+        return _as_frame(tables.shortlist(self._findings))
 
     @property
     def sites(self) -> "pd.DataFrame":
         """The short list, and then the front's other sites."""
-        return _as_frame(self._tables.sites)
+        return _as_frame(tables.sites(self._findings))
 
     @property
     def comparison(self) -> "pd.DataFrame | None":
         """A verdict on each proposal."""
-        return _as_frame(self._tables.comparison)
+        return _as_frame(tables.comparison(self._findings))
 
     @property
     def burden(self) -> "pd.DataFrame":
         """Who bears each short-listed site, by place."""
-        return _as_frame(self._tables.burden)
+        return _as_frame(tables.burden(self._findings))
 
     @property
     def groups(self) -> "pd.DataFrame | None":
         """The same for each group, against everyone."""
-        return _as_frame(self._tables.groups)
+        return _as_frame(tables.groups(self._findings))
 
     @property
     def land(self) -> "pd.DataFrame | None":
         """The share of the region that each rule removes."""
-        return _as_frame(self._tables.land)
+        return _as_frame(tables.land(self._findings))
 
     @property
     def stability(self) -> "pd.DataFrame | None":
         """Each short-listed site where objections reach less far, and farther."""
-        return _as_frame(self._tables.stability)
+        return _as_frame(tables.stability(self._findings))
 
     @property
     def facilities(self) -> "pd.DataFrame | None":
         """With more than one, new or existing: whom each serves, for each short-listed layout."""
-        return _as_frame(self._tables.facilities)
+        return _as_frame(tables.facilities(self._findings))
 
     @property
     def counts(self) -> "pd.DataFrame | None":
         """For a range of `facilities`: what can be had with each number of them."""
-        return _as_frame(self._tables.counts)
+        return _as_frame(tables.counts(self._findings))
 
     @property
     def summary(self) -> str:
         """What the command prints."""
-        return "\n\n".join([*ground_report(self.instance, self._findings.sketch.tally), Account(self._words).summary()])
+        about_the_land = ground_report(self.instance, self._findings.layers.shares)
+        return "\n\n".join([*about_the_land, Sentences(self._findings).summary()])
 
     @cached_property
     def page(self) -> str:
         """report.html"""
         with step("Drawing the page"):
-            return site_page(self._words, self._keys)
+            return site_page(self._findings, self._keys)
 
     @cached_property
     def files(self) -> dict[str, bytes]:
         """Each by its name, but for resolved.yaml, whose paths depend on the folder."""
-        tables = self._tables
-        texts = {f"{name}.csv": as_csv(columns) for name in AS_CSV if (columns := getattr(tables, name))}
-        lonlat = self.instance.frame.to_lonlat(self._findings.siting.plane[tables.rows])
-        texts |= {"sites.geojson": as_geojson(lonlat, tables.sites), "report.html": self.page}
+        columns = {name: table(self._findings) for name, table in tables.SAVED.items()}
+        texts = {f"{name}.csv": as_csv(own) for name, own in columns.items() if own}
+        lonlat = self.instance.frame.to_lonlat(np.array([site.plane for site in self._findings.sites]))
+        texts |= {"sites.geojson": as_geojson(lonlat, columns["sites"]), "report.html": self.page}
         files = {name: as_bytes(text) for name, text in texts.items()}
         try:
             from semihpc.siting.geopackage import geopackage
         except ImportError as error:
             log.info(f"There is no plan.gpkg, since that needs {error.name} from the extra `gis`.")
             return files
-        return files | {"plan.gpkg": geopackage(self._findings, tables)}
+        return files | {"plan.gpkg": geopackage(self._findings)}
 
     def save(self, out: str | os.PathLike[str]) -> None:
-        """Write the files into this folder. None is replaced that is not an earlier plan's: see `site`."""
-        record = record_files(self._keys, self.front, Path(out)) if self._keys else {}
-        folder.write(Path(out), self.files | record, self._keys.files() if self._keys else self.instance.sources)
+        """Write the files into this folder, all or nothing. An earlier plan there is replaced, and no other file."""
+        record = record_files(self._keys, self._hashes, self.front, Path(out)) if self._keys else {}
+        folder.write(Path(out), self.files | record, self._hashes or self.instance.sources)
 
     def __repr__(self) -> str:
         return self.summary

@@ -1,51 +1,43 @@
 """resolved.yaml: an instance file that repeats a plan, with the versions and the inputs' hashes."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import yaml
 
-from semihpc.ground.store import content_hash, library_versions
-from semihpc.io.atomic import as_bytes
-from semihpc.io.frames import is_passing
-from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.text import split_part
+from semihpc.atomic import as_bytes
+from semihpc.formats.files import Input, content_hash
+from semihpc.formats.memory import MemoryTable
+from semihpc.loading.prepared import library_versions
+from semihpc.loading.schema import InstanceKeys
 from semihpc.solvers.front import Front
 
 HEADING = "# To repeat this plan: semihpc site resolved.yaml --out again\n"
 
 
-def record_files(keys: InstanceKeys, front: Front, folder: Path) -> dict[str, bytes]:
-    """Paths are relative to `folder`. What came from memory gets a file there."""
-    copies = {f"input-{file.name}": file.read_bytes() for file in keys.files() if is_passing(file)}
+def record_files(keys: InstanceKeys, hashes: Mapping[str, str], front: Front, folder: Path) -> dict[str, bytes]:
+    """resolved.yaml for this folder, and a copy of each DataFrame. The paths in `keys` must be absolute."""
 
-    def relative(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(relative, value))
-        if isinstance(value, dict):
-            return {key: cell for key, cell in value.items() if cell not in (None, {})} | {
-                "file": relative(value["file"])
-            }
-        if value is None:
-            return None
-        file, part = split_part(Path(value))
-        path = (
-            f"input-{file.name}"
-            if is_passing(file)
-            else os.path.relpath(file.parent.resolve() / file.name, folder.resolve())
-        )
-        return path if part is None else f"{path}:{part}"
+    def relative(file: Input) -> str:
+        if isinstance(file, MemoryTable):
+            return f"input-{file.name}"
+        try:
+            return Path(os.path.relpath(file, folder.resolve())).as_posix()
+        except ValueError:  # on Windows, another drive
+            return file.as_posix()
 
-    values = keys.model_dump(mode="json") | {"title": front.instance, "objectives": list(front.objectives)}
-    values |= {name: relative(values[name]) for name in keys.file_keys()}
+    frames = [file for file in keys.files() if isinstance(file, MemoryTable)]
+    inputs = {relative(Path(path)): digest for path, digest in hashes.items()}
+    values = keys.as_plain(relative) | {"title": front.instance, "objectives": list(front.objectives)}
     values["record"] = {
         "algorithm": front.algorithm,
         "facilities": front.facilities,
         "seed": front.seed,
         "settings": front.settings,
         "versions": front.versions | library_versions(),
-        "inputs": {relative(file): content_hash(file) for file in keys.files()},
+        "inputs": inputs | {relative(frame): content_hash(frame) for frame in frames},
     }
     given = {name: value for name, value in values.items() if value not in (None, [], {}) or name == "vary"}
-    return copies | {"resolved.yaml": as_bytes(HEADING + yaml.safe_dump(given, sort_keys=False, allow_unicode=True))}
+    text = HEADING + yaml.safe_dump(given, sort_keys=False, allow_unicode=True)
+    return {relative(frame): frame.content for frame in frames} | {"resolved.yaml": as_bytes(text)}

@@ -4,17 +4,14 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from semihpc.cores import allowed_cores
-from semihpc.io.instance_keys import InstanceKeys, Record
+from semihpc.loading.schema import InstanceKeys, RunRecord
 from semihpc.model.instance import Instance
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress, SolverSettings
+from semihpc.solvers.mpi import Communicator
+from semihpc.solvers.precompile import compiling_ahead
 from semihpc.solvers.registry import checked_settings, chosen_algorithm
-from semihpc.solvers.team import Team
-from semihpc.solvers.warm_up import compiling_ahead
-
-TRIFLE = {"size": 3, "max_evaluations": 256}  # a run that calls every kernel
 
 
 class Search(NamedTuple):
@@ -22,7 +19,7 @@ class Search(NamedTuple):
     settings: SolverSettings
     objectives: Sequence[str]
     seed: int
-    team: Team
+    comm: Communicator
     is_usual: bool  # the algorithm is the default one
 
     @classmethod
@@ -34,19 +31,19 @@ class Search(NamedTuple):
         algorithm: str | None,
         seed: int | None,
         settings: Mapping[str, Any],
-        team: Team,
+        comm: Communicator,
     ) -> "Search":
         """What is not given is as a plan's record has it. Raises InputError."""
-        record, usual = keys.record or Record(), chosen_algorithm(None, facilities)
+        record, usual = keys.record or RunRecord(), chosen_algorithm(None, facilities)
         recorded = usual if record.algorithm == chosen_algorithm(None, record.facilities) else record.algorithm
         algorithm = chosen_algorithm(algorithm or recorded, facilities)
         checked = checked_settings(
             algorithm, {**(record.settings if algorithm == record.algorithm else {}), **settings}
         )
-        return cls(algorithm, checked, objectives, record.seed if seed is None else seed, team, algorithm == usual)
+        return cls(algorithm, checked, objectives, record.seed if seed is None else seed, comm, algorithm == usual)
 
     def run(self, instance: Instance, progress: Progress | None = None) -> Front:
-        options: dict[str, Any] = {"objectives": self.objectives, "seed": self.seed, "team": self.team}
+        options: dict[str, Any] = {"objectives": self.objectives, "seed": self.seed, "comm": self.comm}
         return run_solver(instance, self.algorithm, self.settings, progress=progress, **options)
 
     def run_with_fewer(self, instance: Instance) -> Front:
@@ -57,13 +54,8 @@ class Search(NamedTuple):
         return self._replace(algorithm="certified", settings=settings).run(instance)
 
     def compiling_ahead(self, source: Any, keys: InstanceKeys) -> contextlib.AbstractContextManager[bool]:
-        """While the ground is prepared. It gives whether another process is at that."""
+        """Compile the solver while land and roads are prepared. Yields whether another process is at that."""
         if not self.is_usual or not keys.has_ground or isinstance(source, Instance):
             return contextlib.nullcontext(False)
         is_alone = keys.counts[-1] == 1 and keys.existing is None
         return compiling_ahead(self.algorithm, self.objectives, roads=bool(keys.roads), several=not is_alone)
-
-    def compile_before_forking(self, instance: Instance) -> None:
-        """Or each process would compile for itself."""
-        if self.is_usual and allowed_cores() > 1:
-            self._replace(settings=self.settings.model_copy(update=TRIFLE)).run(instance)

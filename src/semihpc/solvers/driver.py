@@ -13,15 +13,15 @@ import semihpc
 from semihpc.errors import InputError
 from semihpc.machine import usable_bytes
 from semihpc.model.instance import Instance
-from semihpc.model.layouts.feasible import in_order
+from semihpc.model.layouts.feasibility import in_order
 from semihpc.model.problem import Problem
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
-from semihpc.progress import step
+from semihpc.progress import step, stop_if_cancelled
 from semihpc.solvers.front import Front, Snapshot
 from semihpc.solvers.interface import Checkpoints, Progress, Run, SolverSettings
+from semihpc.solvers.mpi import Communicator
 from semihpc.solvers.registry import REGISTERED, checked_settings, chosen_algorithm, find_solver
-from semihpc.solvers.team import Team
 
 MAX_SEED = 2**63 - 1
 CHECKED_SITES = 16
@@ -34,7 +34,7 @@ def run_solver(
     *,
     seed: int = 1,
     objectives: str | Sequence[str] | None = None,
-    team: Team | None = None,
+    comm: Communicator | None = None,
     progress: Progress | None = None,
     checkpoints: Checkpoints | None = None,
 ) -> Front:
@@ -44,8 +44,8 @@ def run_solver(
     _check_room(settings, algorithm)
     if not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {MAX_SEED}")
-    if team is None or not solver.parallel:
-        team = Team()
+    if comm is None or not solver.parallel:
+        comm = Communicator()
     problem = Problem(instance, objectives)
     identity: dict[str, Any] = {
         "instance_sha256": instance.sha256,
@@ -58,11 +58,12 @@ def run_solver(
     with step(algorithm) as searching:
 
         def report(done: float, evaluations: int) -> None:
+            stop_if_cancelled()
             searching.done, searching.detail = done, f"{evaluations:,} evaluations"
             if progress:
                 progress(done, evaluations)
 
-        run = Run(int(seed), team, identity, report, checkpoints)
+        run = Run(int(seed), comm, identity, report, checkpoints)
         with event.install_listener("numba:compiler_lock", run.clock.compiling):
             found = _tidy(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
     seconds, cpu_seconds = run.seconds().tolist()
@@ -78,9 +79,9 @@ def run_solver(
         coordinates=instance.columns,
         plane_crs=instance.frame.plane_crs,
         crs=instance.frame.crs,
-        ranks=team.size,
-        hosts=team.hosts(),
-        versions=_versions() | team.library(),
+        ranks=comm.size,
+        hosts=comm.hosts(),
+        versions=_versions() | comm.library(),
     )
 
 

@@ -1,5 +1,6 @@
 """What a solver is given, and what it must offer."""
 
+import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.settings import Settings
 from semihpc.solvers.front import Front, Snapshot, flatten_history, split_history
-from semihpc.solvers.team import Team
+from semihpc.solvers.mpi import Communicator
 
 State = Mapping[str, Any]  # arrays and numbers
 Progress = Callable[[float, int], None]  # the share that is done, and the evaluations so far
@@ -66,11 +67,23 @@ class Stopped(Exception):
     """The run was asked to stop, and its checkpoint is saved."""
 
 
+class _CompileTimer(event.TimingListener):
+    """Times only the thread that made it. numba tells every listener of every thread's events."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._thread = threading.get_ident()
+
+    def notify(self, happened: event.Event) -> None:
+        if threading.get_ident() == self._thread:
+            super().notify(happened)
+
+
 class Clock:
     """Wall time, less what numba spends compiling or loading code."""
 
     def __init__(self) -> None:
-        self.compiling = event.TimingListener()
+        self.compiling = _CompileTimer()
         self.started = time.perf_counter()
 
     @property
@@ -84,12 +97,12 @@ class Run:
     def __init__(
         self,
         seed: int,
-        team: Team,
+        comm: Communicator,
         identity: Mapping[str, Any],
         progress: Progress | None = None,
         checkpoints: Checkpoints | None = None,
     ) -> None:
-        self.seed, self.team = seed, team
+        self.seed, self.comm = seed, comm
         self.history: list[Snapshot] = []
         self._identity, self._progress, self._checkpoints = identity, progress, checkpoints
         self._earlier_seconds = np.zeros(2)
@@ -99,9 +112,14 @@ class Run:
             self._earlier_seconds = self.resumed["seconds"]
         self.clock = Clock()
 
+    @property
+    def team(self) -> Communicator:
+        """`comm`, by its released name."""
+        return self.comm
+
     def seconds(self) -> Floats:
         """Wall and CPU seconds so far, those before a resumption included."""
-        return self._earlier_seconds + self.clock.seconds * np.array([1, self.team.size])
+        return self._earlier_seconds + self.clock.seconds * np.array([1, self.comm.size])
 
     def report(self, done: float, evaluations: int, f: Floats | None = None, state: State | None = None) -> None:
         """Call this now and then, on every rank alike.
@@ -117,12 +135,12 @@ class Run:
             self._checkpoint(self._checkpoints, state)
 
     def _checkpoint(self, checkpoints: Checkpoints, state: State) -> None:
-        stop = self.team.numbers(checkpoints.stop_requested).any()
-        if self.team.rank == 0 and (stop or checkpoints.is_due()):
+        stop = self.comm.numbers(checkpoints.stop_requested).any()
+        if self.comm.rank == 0 and (stop or checkpoints.is_due()):
             record = {**flatten_history(self.history, "history_"), "seconds": self.seconds()}
             checkpoints.save(self._identity, {**state, **record})
         if stop:
-            self.team.numbers(0)  # a launcher kills the rest when one rank exits, so wait for the save
+            self.comm.numbers(0)  # a launcher kills the rest when one rank exits, so wait for the save
             raise Stopped
 
 

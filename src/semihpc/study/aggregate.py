@@ -7,16 +7,16 @@ from typing import Any
 import h5py
 import numpy as np
 
+from semihpc.atomic import write_text
 from semihpc.errors import InputError
-from semihpc.io import hdf5
-from semihpc.io.atomic import write_text
-from semihpc.io.runs import load_front, write_group
-from semihpc.io.sites import as_csv
-from semihpc.pareto.indicators import Yardstick, compare_fronts, reference_set
+from semihpc.formats.output import as_csv
+from semihpc.pareto.indicators import ReferenceFront, compare_fronts, reference_set
 from semihpc.progress import step
+from semihpc.results import hdf5
+from semihpc.results.runs import load_front, write_group
 from semihpc.solvers.front import Front
 from semihpc.solvers.registry import find_solver
-from semihpc.study.plan import Job, Study
+from semihpc.study.jobs import Job, Study
 
 Row = dict[str, Any]
 HISTORY_COLUMNS = ("instance", "algorithm", "run", "evaluations", "certified_share")
@@ -70,13 +70,13 @@ def _how_to_redo(study: Study, job: Job) -> str:
     return f"To redo it, delete it and run snakemake again, or run: {command}"
 
 
-def _yardstick(study: Study, instance: str, group: h5py.Group) -> Yardstick | None:
+def _yardstick(study: Study, instance: str, group: h5py.Group) -> ReferenceFront | None:
     if not study.config.yardstick.enabled:
         return None
     certificate = _checked_front(study, Job.yardstick(instance)).certificate
     assert certificate is not None
     group.attrs["yardstick_epsilon"] = certificate.epsilon  # weaker than asked, if its memory ran out
-    return Yardstick(certificate.dense_f, certificate.scale, reference_point=study.config.reference_point)
+    return ReferenceFront(certificate.dense_f, certificate.scale, reference_point=study.config.reference_point)
 
 
 def _store(group: h5py.Group, study: Study, name: str, fronts: dict[Job, Front]) -> None:
@@ -112,5 +112,5 @@ def _row(study: Study, job: Job, front: Front, indicators: dict[str, float]) -> 
     }
 
 
-def _history(job: Job, front: Front, yardstick: Yardstick) -> Iterator[tuple]:
+def _history(job: Job, front: Front, yardstick: ReferenceFront) -> Iterator[tuple]:
     return ((*job, evaluations, yardstick.share(f)) for evaluations, f in front.history)

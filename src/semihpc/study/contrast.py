@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semihpc.errors import InputError, needs_gis
-from semihpc.io.runs import load_front
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
-from semihpc.pareto.dominance import Tree
+from semihpc.pareto.dominance import DominanceTree
+from semihpc.results.runs import load_front
 from semihpc.solvers.front import Certificate
 
 PAIRS = [("cost", "repulsion"), ("cost", "gini"), ("repulsion", "gini")]
@@ -43,7 +43,7 @@ def check_claims(instance: Instance, models: Certificates) -> dict[str, list[Any
     not to be in it. `clearly_beaten` is the share that a site beats by 1% of the range in all three objectives.
     """
     whole = models[PAPER_OBJECTIVES]
-    problem, tree = Problem(instance), Tree.of(whole.dense_f)
+    problem, tree = Problem(instance), DominanceTree.of(whole.dense_f)
     rows: list[tuple] = []
     for model in (*PAIRS, *RIVALS):
         sites = instance.frame.to_plane(models[model].dense_x)

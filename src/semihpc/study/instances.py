@@ -8,15 +8,14 @@ from functools import cached_property
 from pathlib import Path
 
 from semihpc.errors import InputError
-from semihpc.ground.file_kinds import with_sidecars
-from semihpc.ground.store import content_hash
-from semihpc.io.demand import read_demand
-from semihpc.io.instance_keys import InstanceKeys
-from semihpc.io.instances import build_instance
-from semihpc.model.clusters.estimate import obstacle
+from semihpc.formats.files import content_hash, with_sidecars
+from semihpc.loading.demand import read_demand
+from semihpc.loading.instance import build_instance
+from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.points import Points
-from semihpc.study.needs import Size
+from semihpc.model.treecode.bounds import obstacle
+from semihpc.study.resources import InstanceSize
 
 # These keys change no result of a study, or count by their files' content.
 _NOT_DECISIVE = {
@@ -68,12 +67,14 @@ class StudyInstance:
         return not obstacle(self.demand, objectives, self._keys.roads is not None, not self.is_alone)
 
     @property
-    def size(self) -> Size:
+    def size(self) -> InstanceSize:
         if not self.ground:
-            return Size(self.points, False, 0, 0, self.facilities, self.is_alone)
-        files, prepared = self._keys.without_the_plan().files(), self.ground.glob("*.npz")
+            return InstanceSize(self.points, False, 0, 0, self.facilities, self.is_alone)
+        files, prepared = self._keys.without_the_plan().paths(), self.ground.glob("*.npz")
         has_roads = self._keys.roads is not None
-        return Size(self.points, has_roads, _megabytes(files), _megabytes(prepared), self.facilities, self.is_alone)
+        return InstanceSize(
+            self.points, has_roads, _megabytes(files), _megabytes(prepared), self.facilities, self.is_alone
+        )
 
     @cached_property
     def identity(self) -> str:

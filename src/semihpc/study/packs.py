@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.io.runs import load_front, stored_evaluations
-from semihpc.study.needs import Needs, one_after_another
-from semihpc.study.plan import Job, Study
+from semihpc.results.runs import load_front, stored_evaluations
+from semihpc.study.jobs import Job, Study
+from semihpc.study.resources import Resources, one_after_another
 
 
 class Pack(NamedTuple):
@@ -61,7 +61,7 @@ class Packs:
         sources = {source for job in pack.jobs for source in self.study.budget_sources(job)}
         return [other for other in self.of(pack.instance) if other != pack and sources.intersection(other.jobs)]
 
-    def needs(self, pack: Pack) -> Needs:
+    def needs(self, pack: Pack) -> Resources:
         return one_after_another(list(map(self.study.needs, pack.jobs)))
 
     def is_done(self, job: Job) -> bool:

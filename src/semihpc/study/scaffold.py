@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
+from semihpc.atomic import replacing
 from semihpc.errors import InputError
-from semihpc.io.atomic import replacing
 
 PARTS = ("Snakefile", "cluster", "config", "instances", "profiles", "workflow")
 

@@ -1,30 +1,29 @@
 """Σ w⁺ d⁺ over A+: what transport costs. With roads, d⁺ is the way by road."""
 
-from semihpc.model.burden import Burden
-from semihpc.model.distances import Cell, tangent
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
+from semihpc.model.network.cost import RoadCosts, cost_by_road, least_by_road
 from semihpc.model.objective import BY_TRIPS, Objective
 from semihpc.model.packing import W_PLUS, Packed
-from semihpc.model.roads import Roads, cost_by_road, least_by_road
+from semihpc.model.terms import Cell, SiteTerms, tangent
 from semihpc.native import inline
 from semihpc.native.lanes import load, splat, total
 
 
-def _roads(instance: Instance, points: Packed) -> tuple[Roads | None]:
-    return (instance.road_network,)
+def _roads(instance: Instance, points: Packed) -> tuple[RoadCosts | None]:
+    return (instance.road_costs,)
 
 
 # numba compiles only one side of a test for None, if that is a test of an argument.
 @inline
-def _at_site(roads: Roads | None, burden: Burden) -> float:
+def _at_site(roads: RoadCosts | None, terms: SiteTerms) -> float:
     if roads is None:
-        return burden.trips
-    return cost_by_road(roads, burden.x, burden.y)
+        return terms.trips
+    return cost_by_road(roads, terms.x, terms.y)
 
 
 @inline
-def _over_cell(roads: Roads | None, points: Packed, cell: Cell) -> float:
+def _over_cell(roads: RoadCosts | None, points: Packed, cell: Cell) -> float:
     if roads is None:
         return _least_straight(points, cell)
     return least_by_road(roads, cell)
@@ -46,12 +45,12 @@ def _least_straight(points: Packed, cell: Cell) -> float:
 
 
 @inline
-def value(own: tuple[Roads | None], points: Packed, burden: Burden) -> float:
-    return _at_site(own[0], burden)
+def value(own: tuple[RoadCosts | None], points: Packed, terms: SiteTerms) -> float:
+    return _at_site(own[0], terms)
 
 
 @inline
-def bound(own: tuple[Roads | None], points: Packed, enclosure: Enclosure) -> float:
+def bound(own: tuple[RoadCosts | None], points: Packed, enclosure: Enclosure) -> float:
     return _over_cell(own[0], points, enclosure.cell)
 
 

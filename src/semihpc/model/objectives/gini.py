@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.bitonic import rows_for
-from semihpc.model.burden import Burden
 from semihpc.model.enclosure import CENTRE, TINY, Enclosure, least_ratio
 from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.packing import W_MINUS, Packed
-from semihpc.model.sorting import Ranking, origin, rank
+from semihpc.model.terms import SiteTerms
 from semihpc.native import Floats, inline
 from semihpc.native.lanes import WIDTH, aligned, load, maximum, splat, store, total
+from semihpc.native.sorting import ArgSort, origin, rank, rows_for
 
 INDEX_BITS = 20  # room for MAX_POINTS
 
@@ -26,7 +25,7 @@ class Ranks(NamedTuple):
 
 class Work(NamedTuple):
     ranks: Ranks
-    ranking: Ranking
+    ranking: ArgSort
     coefficients: Floats  # of each point, by its rank at the cell's centre
 
 
@@ -48,21 +47,21 @@ def _ranks(instance: Instance, points: Packed) -> Ranks:
 def _work(instance: Instance, points: Packed) -> Work:
     ranks = _ranks(instance, points)
     rows = len(ranks.coefficients)
-    return Work(ranks, Ranking.of(rows, INDEX_BITS), aligned(rows))
+    return Work(ranks, ArgSort.of(rows, INDEX_BITS), aligned(rows))
 
 
 @inline
-def value(ranks: Ranks, points: Packed, burden: Burden) -> float:
+def value(ranks: Ranks, points: Packed, terms: SiteTerms) -> float:
     if not math.isnan(ranks.constant):
         return ranks.constant
     # The coefficients add up to 0, so the median may be taken off. Then no term is negative and none cancel.
-    table = burden.repulsions
+    table = terms.repulsions
     median = table[ranks.median]
     weighted = splat(0.0)
     for row in range(0, len(table), 2):  # by pairs, which halves the wait for the running sum
         upper = load(ranks.coefficients, row) * (load(table, row) - median)
         weighted += upper + load(ranks.coefficients, row + 1) * (load(table, row + 1) - median)
-    return total(weighted) / burden.summed
+    return total(weighted) / terms.summed
 
 
 @inline

@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.bitonic import rows_for
-from semihpc.model.burden import Burden
 from semihpc.model.enclosure import CENTRE, Enclosure, least_ratio
 from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.packing import W_MINUS, Packed
-from semihpc.model.sorting import Ranking, in_ranked_order, origin, rank
+from semihpc.model.terms import SiteTerms
 from semihpc.native import Floats, inline
 from semihpc.native.lanes import WIDTH, Lanes, aligned, load, splat, store, total
+from semihpc.native.sorting import ArgSort, in_ranked_order, origin, rank, rows_for
 
 FIRST, LAST, WEIGHT, TO_LAST, FROM_FIRST = range(5)  # of each column of the sorted table
 
@@ -23,7 +22,7 @@ class People(NamedTuple):
     weights: Floats
     inverse_weights: Floats
     shares: Floats
-    ranking: Ranking
+    ranking: ArgSort
     columns: Floats
     everyone: float  # W
     alike: bool  # then the index is 0 everywhere, and rounding must not say otherwise
@@ -35,7 +34,7 @@ def _people(instance: Instance, points: Packed) -> People:
     weights, inverse = aligned(rows), aligned(rows)
     weights[:blocks] = points.repelled[:, W_MINUS]
     np.divide(1, weights, out=inverse, where=weights > 0)
-    ranking = Ranking.of(rows, (rows * WIDTH - 1).bit_length())
+    ranking = ArgSort.of(rows, (rows * WIDTH - 1).bit_length())
     return People(weights, inverse, aligned(rows), ranking, aligned(5), float(weights.sum()), points.object_alike())
 
 
@@ -88,12 +87,12 @@ def _index(people: People, blocks: int, summed: float) -> float:
 
 
 @inline
-def value(people: People, points: Packed, burden: Burden) -> float:
+def value(people: People, points: Packed, terms: SiteTerms) -> float:
     if people.alike:
         return 0.0
     for block in range(len(points.repelled)):
-        _note_share(people, block, load(burden.repulsions, block))
-    return _index(people, len(points.repelled), burden.summed)
+        _note_share(people, block, load(terms.repulsions, block))
+    return _index(people, len(points.repelled), terms.summed)
 
 
 @inline

@@ -1,11 +1,10 @@
 """Σ w⁻ / (d⁻)ᵖ over A−: a nuisance that fades with a power of the distance."""
 
-from semihpc.model.burden import Burden
-from semihpc.model.distances import distance, farthest
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.objective import SUMMED, Objective
 from semihpc.model.packing import W_MINUS, Packed
+from semihpc.model.terms import SiteTerms, distance, farthest
 from semihpc.native import inline, lanes
 from semihpc.native.lanes import Lanes, load, splat, total
 
@@ -24,10 +23,10 @@ def _nuisance(power: float, points: Packed, block: int, d: Lanes) -> Lanes:
 
 
 @inline
-def value(power: float, points: Packed, burden: Burden) -> float:
+def value(power: float, points: Packed, terms: SiteTerms) -> float:
     summed = splat(0.0)
     for block in range(len(points.repelled)):
-        summed += _nuisance(power, points, block, distance(points.repelled, block, burden.x, burden.y))
+        summed += _nuisance(power, points, block, distance(points.repelled, block, terms.x, terms.y))
     return total(summed)
 
 

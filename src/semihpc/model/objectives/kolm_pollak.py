@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.burden import Burden
 from semihpc.model.enclosure import FLOOR, LEAST, MARGIN, SLACK, SLOPE_X, SLOPE_Y, TINY, Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.packing import W_MINUS, Packed
+from semihpc.model.terms import SiteTerms
 from semihpc.native import Floats, inline
 from semihpc.native.lanes import aligned, expm1, load, splat, total
 
@@ -30,10 +30,10 @@ def _aversion(instance: Instance, points: Packed) -> Aversion:
 
 
 @inline
-def value(aversion: Aversion, points: Packed, burden: Burden) -> float:
+def value(aversion: Aversion, points: Packed, terms: SiteTerms) -> float:
     excess = splat(0.0)
     for block in range(len(points.repelled)):
-        power = load(burden.repulsions, block) * load(aversion.per_weight, block) * burden.unit
+        power = load(terms.repulsions, block) * load(aversion.per_weight, block) * terms.unit
         excess += load(points.repelled, (block, W_MINUS)) * expm1(power)
     return math.log1p(total(excess) / aversion.everyone) / aversion.kappa
 

@@ -2,20 +2,19 @@
 
 import math
 
-from semihpc.model.burden import Burden
-from semihpc.model.distances import distance, farthest
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.objective import WORST_OF_THE_NEW, Objective
 from semihpc.model.packing import Packed
+from semihpc.model.terms import SiteTerms, distance, farthest
 from semihpc.native import inline
 from semihpc.native.lanes import least, minimum, splat
 
 
 @inline
-def value(_: tuple, points: Packed, burden: Burden) -> float:
+def value(_: tuple, points: Packed, terms: SiteTerms) -> float:
     nearest = splat(math.inf)
     for block in range(len(points.repelled)):
-        nearest = minimum(nearest, distance(points.repelled, block, burden.x, burden.y))
+        nearest = minimum(nearest, distance(points.repelled, block, terms.x, terms.y))
     return 0.0 - least(nearest)
 
 

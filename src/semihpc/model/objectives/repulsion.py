@@ -1,15 +1,15 @@
 """Σ t over A−, with t = w⁻ / (1 + exp(α + β d⁻)): the weight that objects."""
 
-from semihpc.model.burden import Burden
 from semihpc.model.enclosure import TINY, Enclosure
 from semihpc.model.objective import Objective
 from semihpc.model.packing import Packed
+from semihpc.model.terms import SiteTerms
 from semihpc.native import inline
 
 
 @inline
-def value(_: tuple, points: Packed, burden: Burden) -> float:
-    return burden.summed * burden.unit
+def value(_: tuple, points: Packed, terms: SiteTerms) -> float:
+    return terms.summed * terms.unit
 
 
 @inline

@@ -8,9 +8,8 @@ import functools
 
 from semihpc.model.problem import Problem
 from semihpc.pareto.thinning import modified_hausdorff
-from semihpc.solvers.femoea.level import IMPROVE_ARCHIVE, IMPROVE_POPULATION, Lists, Steps, select
-from semihpc.solvers.femoea.settings import FemoeaSettings
-from semihpc.solvers.femoea.steps import SITE, VALUES
+from semihpc.solvers.femoea.kernels import SITE, VALUES
+from semihpc.solvers.femoea.level import IMPROVE_ARCHIVE, IMPROVE_POPULATION, FemoeaSettings, Lists, Steps, select
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Run, Solver
 
@@ -32,7 +31,7 @@ def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
         next_level = functools.partial(level_for_a_site, steps)
     else:
         # Only here: defining its compiled functions would delay the start of every run.
-        from semihpc.solvers.femoea.layouts import LayoutSteps, level_for_layouts
+        from semihpc.solvers.femoea.multi_facility import LayoutSteps, level_for_layouts
 
         steps = layout_steps = LayoutSteps(problem, settings, run)
         next_level = functools.partial(level_for_layouts, layout_steps)

@@ -1,25 +1,45 @@
-"""The steps of one of FEMOEA's levels. Ranks share them out by species, and all get the whole result."""
+"""What can be asked of FEMOEA.
+
+The steps of one of FEMOEA's levels. Ranks share them out by species, and all get the whole result.
+"""
 
 import sys
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
-from semihpc.pareto.dominance import Tree, non_dominated
+from semihpc.pareto.dominance import DominanceTree, non_dominated
 from semihpc.pareto.scaling import Scale, in_blocks
 from semihpc.pareto.thinning import best_by_rank, farthest_first, grid_winners
-from semihpc.solvers.femoea import steps
+from semihpc.solvers.femoea import kernels
+from semihpc.solvers.femoea.kernels import VALUES
 from semihpc.solvers.femoea.moves import Mover
-from semihpc.solvers.femoea.settings import FemoeaSettings
-from semihpc.solvers.femoea.steps import VALUES
-from semihpc.solvers.interface import Run
+from semihpc.solvers.interface import PopulationSettings, Run
 from semihpc.solvers.streams import new_stream
 
+
+class FemoeaSettings(PopulationSettings):
+    SECONDS_PER_EVALUATION = 2e-6
+
+    levels: int = Field(30, ge=1, le=100_000)
+    last_radius: float = Field(0.005 / 200**0.5, gt=0, le=1, description="as a share of the region's diagonal")
+    trials: int = Field(10, ge=1, le=1000, description="pairs of new sites, for each species and level")
+    max_steps: int = Field(400, ge=1, le=100_000, description="of one local search")
+    max_failures: int = Field(20, ge=1, le=100_000, description="in a row, that end a local search")
+    tolerance: float = Field(1e-7, ge=0, description="of the stopping rule")
+
+    def evaluations_expected(self) -> int:
+        """Each level makes its trials, and two local searches, which seldom outlast twice their failures."""
+        each = 2 * self.trials + 2 * 2 * min(self.max_steps, 2 * self.max_failures)
+        return min(self.size * self.levels * each, self.max_evaluations or 2**62)
+
+
 Lists = Mapping[str, Floats]  # what a level hands to the next
-CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE, PURSUE = range(4)
+CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE, ITERATED_SEARCH = range(4)
 GRID_PER_SPACING, FINEST_GRID = 1.5, 1e-4
 # A step works on its species in batches, so that it can report between them and its offers fit in memory.
 POINTS_BETWEEN_REPORTS = 500_000_000  # the most evaluations × demand points: about a second
@@ -35,7 +55,7 @@ def select(population: Floats, created: Floats, size: int) -> Floats:
     return pool.take(best_by_rank(values_of(pool), size), axis=0)
 
 
-class Grid(NamedTuple):
+class ThinningGrid(NamedTuple):
     """Offers are thinned on it before they travel, which leaves little for the serial selection."""
 
     scale: Scale
@@ -49,22 +69,22 @@ class Steps:
     """For one facility. A level is then one turn through the steps."""
 
     def __init__(self, problem: Problem, settings: FemoeaSettings, run: Run) -> None:
-        self.problem, self.settings, self.run, self.team = problem, settings, run, run.team
+        self.problem, self.settings, self.run, self.comm = problem, settings, run, run.comm
         self.shape = problem.instance.region.shape
         self.mover: Mover | None = None
         self.evaluations = 0
-        self.by_rank = np.zeros(self.team.size)
+        self.by_rank = np.zeros(self.comm.size)
         each = 2 * max(self.effort(sys.maxsize))  # the most evaluations of one species in one step
         evaluations = min(MOST_OFFERS, POINTS_BETWEEN_REPORTS // len(problem.instance.points))
         self.batch = max(1, min(evaluations // each, settings.size))
         # Its pages are touched only as they fill.
-        self.offers = np.empty((each * self.batch + 1, problem.variables + steps.OTHER_COLUMNS))
+        self.offers = np.empty((each * self.batch + 1, problem.variables + kernels.OTHER_COLUMNS))
 
     def start(self) -> dict:
         sites = self.problem.region.sample(self.settings.size, np.random.default_rng(self.run.seed))
-        mine = self.problem.evaluate_padded(self.team.part(sites))
+        mine = self.problem.evaluate_padded(self.comm.part(sites))
         (values,) = self.exchange_for(len(mine), mine)
-        population = np.column_stack([self.team.undeal(values), sites, np.full(len(sites), self.radius(0))])
+        population = np.column_stack([self.comm.undeal(values), sites, np.full(len(sites), self.radius(0))])
         archive = self.keep_best(population)
         self.run.report(0.0, len(sites), archive[:, VALUES])
         return dict(population=population, archive=archive, level=0, quiet=0, evaluations=len(sites))
@@ -79,12 +99,12 @@ class Steps:
     def radius(self, turn: int) -> float:
         return self.problem.region.diagonal * self.settings.last_radius ** (turn / max(1, self.settings.levels - 1))
 
-    def grid(self, archive: Floats) -> Grid:
+    def grid(self, archive: Floats) -> ThinningGrid:
         """About as fine as the archive's spacing: that of its last member, since the farthest are picked first."""
         scale = Scale.of(archive)
         gaps = np.square((archive[:-1] - archive[-1]) / scale.span).sum(axis=1)
         spacing = gaps.min() ** 0.5 if len(archive) == self.settings.size else 0.0
-        return Grid(scale, max(GRID_PER_SPACING * spacing, FINEST_GRID))
+        return ThinningGrid(scale, max(GRID_PER_SPACING * spacing, FINEST_GRID))
 
     def keep_best(self, archive: Floats, *found: Floats) -> Floats:
         pool = np.concatenate([archive, *found])
@@ -103,8 +123,8 @@ class Steps:
         step = self._step(turn, CREATE, min(2 * self.effort(turn)[0], self.allowance(population)))
         values = values_of(archive)
         grid = self.grid(values)
-        members = steps.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
-        numbers, create = self.team.share(len(population)), steps.create_layouts if self.mover else steps.create
+        members = kernels.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
+        numbers, create = self.comm.share(len(population)), kernels.create_layouts if self.mover else kernels.create
 
         def work(batch: slice) -> tuple[int, int]:
             return create(step, population, numbers[batch], members)
@@ -116,39 +136,41 @@ class Steps:
         step = self._step(turn, which, self.allowance(group))
         limits = self.effort(turn)[1], self.settings.max_failures
         values = values_of(archive)
-        grid, tree = self.grid(values), Tree.of(values)
-        numbers, mine = self.team.share(len(group)), self.team.part(group)
+        grid, tree = self.grid(values), DominanceTree.of(values)
+        numbers, mine = self.comm.share(len(group)), self.comm.part(group)
 
         def work(batch: slice) -> tuple[int, int]:
-            return steps.improve(step, mine[batch], numbers[batch], limits, tree)
+            return kernels.improve(step, mine[batch], numbers[batch], limits, tree)
 
         return self._gather(mine, grid, *self._in_batches(turn, len(numbers), grid, work))
 
     def exchange_for(self, evaluations: int, *tables: Floats) -> list[Floats]:
         """The tables of all ranks, for which this one has made so many evaluations."""
-        *joined, spent = self.team.exchange(*tables, np.array([float(evaluations)]))
+        *joined, spent = self.comm.exchange(*tables, np.array([float(evaluations)]))
         self.by_rank += spent
         self.evaluations += int(spent.sum())
         return joined
 
-    def _step(self, turn: int, which: int, allowance: int) -> steps.Step:
+    def _step(self, turn: int, which: int, allowance: int) -> kernels.StepContext:
         key, last_radius = (self.run.seed, turn, which), self.settings.last_radius * self.problem.region.diagonal
         radii, stream = (self.radius(turn), last_radius), new_stream()
-        return steps.Step(self.problem.model, self.shape, self.mover, key, *radii, allowance, stream, self.offers)
+        return kernels.StepContext(
+            self.problem.model, self.shape, self.mover, key, *radii, allowance, stream, self.offers
+        )
 
     def _in_batches(
-        self, turn: int, species: int, grid: Grid, work: Callable[[slice], tuple[int, int]]
+        self, turn: int, species: int, grid: ThinningGrid, work: Callable[[slice], tuple[int, int]]
     ) -> tuple[Floats, int]:
         """The offers and the evaluations of all batches. Thinning by parts keeps what thinning the whole would."""
         offers, evaluations = [self.offers[:0]], 0
         for first in range(0, species, self.batch):
             if first:
-                self.run.report(self.done(turn), self.evaluations + evaluations * self.team.size)
+                self.run.report(self.done(turn), self.evaluations + evaluations * self.comm.size)
             offered, spent = work(slice(first, first + self.batch))
             offers.append(grid.thin(self.offers[:offered]))
             evaluations += spent
         return grid.thin(np.concatenate(offers)) if species > self.batch else offers[-1], evaluations
 
-    def _gather(self, mine: Floats, grid: Grid, offers: Floats, evaluations: int) -> tuple[Floats, Floats]:
+    def _gather(self, mine: Floats, grid: ThinningGrid, offers: Floats, evaluations: int) -> tuple[Floats, Floats]:
         group, offers = self.exchange_for(evaluations, mine, offers)
-        return self.team.undeal(group), offers if self.team.size == 1 else grid.thin(offers)
+        return self.comm.undeal(group), offers if self.comm.size == 1 else grid.thin(offers)

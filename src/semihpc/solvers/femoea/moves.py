@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from semihpc.model.feasibility import Shape
-from semihpc.model.layouts.columns import Columns
-from semihpc.model.layouts.spacing import FEW_ROUNDS, NOBODY, mend, nearest_facility, put, settle
+from semihpc.model.feasibility import CompiledRegion
+from semihpc.model.layouts.evaluation import LayoutCache
+from semihpc.model.layouts.feasibility import FEW_ROUNDS, NOBODY, nearest_facility, put, repair_layout, separate
 from semihpc.model.packing import X, Y
 from semihpc.native import Floats, Ints, inline, routine
 from semihpc.native.lanes import WIDTH
@@ -20,7 +20,7 @@ RIM = 0.05  # of a cell of land: a jump beyond it lands on the boundary, where t
 class Mover(NamedTuple):
     """Holds the layout that is being changed."""
 
-    columns: Columns
+    columns: LayoutCache
     separation: float
     land: Floats  # equal rectangles that cover the region
     layout: Floats
@@ -28,10 +28,10 @@ class Mover(NamedTuple):
 
 
 @routine
-def move(shape: Shape, mover: Mover, facility: int, x: float, y: float, gives_way: float) -> bool:
+def move(shape: CompiledRegion, mover: Mover, facility: int, x: float, y: float, gives_way: float) -> bool:
     """Returns whether the layout is then feasible."""
     is_on_land = put(shape, mover.layout, facility, x, y)
-    return is_on_land and settle(shape, mover.separation, mover.layout, facility, gives_way, FEW_ROUNDS)
+    return is_on_land and separate(shape, mover.separation, mover.layout, facility, gives_way, FEW_ROUNDS)
 
 
 @inline
@@ -50,7 +50,7 @@ def landing(mover: Mover, stream: Stream, kind: int, donor: Floats) -> tuple[flo
 
 
 @inline
-def blend(shape: Shape, mover: Mover, mate: Floats, share: float, reach: float) -> bool:
+def blend(shape: CompiledRegion, mover: Mover, mate: Floats, share: float, reach: float) -> bool:
     """Each facility goes this share of the way to the mate's nearest, if that is within reach."""
     layout = mover.layout
     for facility in range(len(layout) // 2):
@@ -61,21 +61,21 @@ def blend(shape: Shape, mover: Mover, mate: Floats, share: float, reach: float) 
             shape, layout, facility, x + share * dx, y + share * dy
         ):
             return False
-    return settle(shape, mover.separation, layout, NOBODY, 0.5, FEW_ROUNDS)
+    return separate(shape, mover.separation, layout, NOBODY, 0.5, FEW_ROUNDS)
 
 
 @inline
-def gather(shape: Shape, mover: Mover, x: float, y: float) -> bool:
+def gather(shape: CompiledRegion, mover: Mover, x: float, y: float) -> bool:
     """All go to one place. Where few object to it, each would gain nothing by going alone."""
     for first in range(0, len(mover.layout), 2):
         mover.layout[first], mover.layout[first + 1] = x, y
-    return mend(shape, mover.separation, mover.layout, FEW_ROUNDS)
+    return repair_layout(shape, mover.separation, mover.layout, FEW_ROUNDS)
 
 
 @inline
-def shift(shape: Shape, mover: Mover, dx: float, dy: float) -> bool:
+def shift(shape: CompiledRegion, mover: Mover, dx: float, dy: float) -> bool:
     """All take the same step."""
     for first in range(0, len(mover.layout), 2):
         mover.layout[first] += dx
         mover.layout[first + 1] += dy
-    return mend(shape, mover.separation, mover.layout, FEW_ROUNDS)
+    return repair_layout(shape, mover.separation, mover.layout, FEW_ROUNDS)

@@ -1,21 +1,25 @@
-"""The counterparts of the paper's Figures 2 and 3."""
+"""The counterparts of the paper's Figures 2 and 3.
+
+A region as outlines, for maps.
+"""
 
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from semihpc.io.atomic import write_text
-from semihpc.io.sites import as_csv
+from semihpc.atomic import write_text
+from semihpc.formats.output import as_csv
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import PAPER_OBJECTIVES
+from semihpc.model.region import Region
 from semihpc.native import Floats
 from semihpc.report.drawing import colour, save, styled
 from semihpc.report.measures import length_unit
 from semihpc.study.contrast import PAIRS, RIVALS, Certificates, check_claims
-from semihpc.study.report.outlines import allowed_rings, buffer_rings
 
 PALE = "#c9c9c9"
 PAIR_COLOURS = (0, 2, 5)  # none of them the towns' yellow
@@ -80,3 +84,17 @@ def _figure_3(instance: Instance, models: Certificates) -> Figure:
         _dots(axes, instance.frame.to_plane(models[rival].dense_x), colour(0), 7, label="the rival model")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, markerscale=3)
     return figure
+
+
+def allowed_rings(region: Region) -> list[Floats]:
+    x0, y0, x1, y1 = region.bounds
+    return region.rings or [np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])]
+
+
+def buffer_rings(region: Region) -> list[Floats]:
+    """A ring around each buffered segment, all counter-clockwise. They may overlap."""
+    rows = region.buffers[region.buffers[:, 4] > 1e-4 * region.diagonal]
+    half_turn = np.linspace(-np.pi / 2, np.pi / 2, 24 if len(rows) < 2000 else 4)
+    angles = np.arctan2(rows[:, 3] - rows[:, 1], rows[:, 2] - rows[:, 0])[:, None] + half_turn
+    cap = rows[:, 4, None, None] * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return list(np.hstack([rows[:, None, 2:4] + cap, rows[:, None, :2] - cap]))

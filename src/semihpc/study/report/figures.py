@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from semihpc.pareto.dominance import Tree
+from semihpc.pareto.dominance import DominanceTree
 from semihpc.report.drawing import colour
-from semihpc.study.report.indicator_names import INDICATORS, PAPER_INDICATORS
-from semihpc.study.results import InstanceResults, Results
+from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS
 from semihpc.study.statistics import Ranking
+from semihpc.study.stored import InstanceResults, Results
 
 MISSED_BY = 0.03  # of an objective's range
 DENSE_SHOWN = 8000
@@ -121,7 +121,7 @@ def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Fig
         if truth := instance.certificate:
             step = -(-len(truth.dense_f) // DENSE_SHOWN)
             x, f = truth.dense_x[::step], truth.dense_f[::step]
-            missed = Tree.of(front.f / truth.scale).shortfalls(f / truth.scale) > MISSED_BY
+            missed = DominanceTree.of(front.f / truth.scale).shortfalls(f / truth.scale) > MISSED_BY
             layers[:0] = [(x[~missed], f[~missed], "#c8c8c8", 2.2), (x[missed], f[missed], "#e8696b", 2.2)]
         for x, f, shade, size in layers:
             row[0].plot(*x.reshape(-1, 2).T, color=shade, markersize=size, **dots)

@@ -8,17 +8,16 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from semihpc.io.atomic import write_text
-from semihpc.io.sites import as_csv
+from semihpc.atomic import write_text
+from semihpc.formats.output import as_csv
 from semihpc.progress import step
 from semihpc.report.drawing import save, styled
 from semihpc.report.pages import render
 from semihpc.study import statistics
 from semihpc.study.report import figures
-from semihpc.study.report.findings import against_the_paper, findings
-from semihpc.study.report.indicator_names import INDICATORS, PAPER_INDICATORS, YARDSTICK_INDICATORS
-from semihpc.study.report.tables import paper_table
-from semihpc.study.results import Results
+from semihpc.study.report.summary import against_the_paper, findings
+from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS, YARDSTICK_INDICATORS, paper_table
+from semihpc.study.stored import Results
 
 PAPER_TABLES = {"table1": ("hypervolume", "seconds"), "table2": ("epsilon",), "table3": ("spread",)}
 OTHER_READINGS = ("hypervolume_nadir", "epsilon_reversed", "epsilon_closeness")

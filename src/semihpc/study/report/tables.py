@@ -1,13 +1,71 @@
-"""Tables in the paper's shape: a row per instance, a column per algorithm, then averages and wins."""
+"""How a report names, defines and prints each indicator.
+
+Tables in the paper's shape: a row per instance, a column per algorithm, then averages and wins.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from semihpc.io.sites import as_csv
-from semihpc.study.report.indicator_names import INDICATORS
-from semihpc.study.results import Results
-from semihpc.study.statistics import means, winners
+from semihpc.formats.output import as_csv
+from semihpc.study.statistics import MORE_IS_BETTER, means, winners
+from semihpc.study.stored import Results
+
+
+class Indicator(NamedTuple):
+    key: str
+    title: str
+    definition: str
+    style: str = ".5f"
+
+    @property
+    def direction(self) -> str:
+        return "more is better" if self.key in MORE_IS_BETTER else "less is better"
+
+
+INDICATORS = {
+    indicator.key: indicator
+    for indicator in (
+        Indicator("hypervolume", "Hypervolume", "The volume that the front dominates, up to the reference point."),
+        Indicator("epsilon", "Additive epsilon", "The least shift after which the front covers the reference set."),
+        Indicator("spread", "Spread", "How uneven the front's spacing is, and how far it stays from the extremes."),
+        Indicator("seconds", "Seconds", "The solver's wall time, without start-up or compilation.", ".2f"),
+        Indicator(
+            "hypervolume_nadir",
+            "Hypervolume to the nadir",
+            "The same volume up to 1, as the paper's text has it.",
+        ),
+        Indicator(
+            "epsilon_reversed",
+            "Reversed epsilon",
+            "Epsilon with the two sets swapped. It is never above 0, and is 0 once one site is on the reference set.",
+        ),
+        Indicator(
+            "epsilon_closeness",
+            "Closeness",
+            "The most by which the reference set beats a site of the front in all objectives. It ignores coverage.",
+        ),
+        Indicator(
+            "certified_share",
+            "Share of certified hypervolume",
+            "Hypervolume over that of the certified front.",
+            ".2%",
+        ),
+        Indicator(
+            "certified_epsilon",
+            "Epsilon to the certified front",
+            "Additive epsilon, against the certified front.",
+        ),
+        Indicator(
+            "certified_igd_plus",
+            "IGD+ to the certified front",
+            "The mean distance from a certified site to the space that the front dominates.",
+        ),
+    )
+}
+PAPER_INDICATORS = ("hypervolume", "epsilon", "spread")
+YARDSTICK_INDICATORS = ("certified_share", "certified_epsilon", "certified_igd_plus")
+
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -21,19 +79,19 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
-class Cell(NamedTuple):
+class Entry(NamedTuple):
     value: Any
     text: str
     best: bool = False
 
 
 @dataclass(frozen=True)
-class Table:
+class PaperTable:
     name: str
     caption: str
     keys: list[str]
     titles: list[str]
-    rows: list[list[Cell]]  # the last two are the averages and the wins
+    rows: list[list[Entry]]  # the last two are the averages and the wins
 
     def as_csv(self) -> str:
         return as_csv({key: [row[i].value for row in self.rows] for i, key in enumerate(self.keys)})
@@ -41,7 +99,7 @@ class Table:
     def as_latex(self) -> str:
         """Needs the package booktabs."""
 
-        def line(cells: Sequence[Cell]) -> str:
+        def line(cells: Sequence[Entry]) -> str:
             texts = (rf"\textbf{{{latex(cell.text)}}}" if cell.best else latex(cell.text) for cell in cells)
             return " & ".join(texts) + r" \\"
 
@@ -51,7 +109,7 @@ class Table:
             rf"\caption{{{latex(self.caption)}}}",
             rf"\begin{{tabular}}{{ll{'r' * (len(self.keys) - 2)}}}",
             r"\toprule",
-            line([Cell(title, title) for title in self.titles]),
+            line([Entry(title, title) for title in self.titles]),
             r"\midrule",
             *map(line, self.rows[:-2]),
             r"\midrule",
@@ -67,10 +125,10 @@ def latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
-def paper_table(results: Results, name: str, indicators: Sequence[str]) -> Table:
+def paper_table(results: Results, name: str, indicators: Sequence[str]) -> PaperTable:
     sizes = results.runs.groupby("instance", sort=False)[["points", "repelled", "attracted"]].first()
     heads = [(instance, f"({n}, {repelled}, {attracted})") for instance, n, repelled, attracted in sizes.itertuples()]
-    rows = [[Cell(text, text) for text in head] for head in [*heads, ("Average", ""), ("Wins", "")]]
+    rows = [[Entry(text, text) for text in head] for head in [*heads, ("Average", ""), ("Wins", "")]]
     keys, titles = ["instance", "problem"], ["Instance", "Problem"]
     for position, indicator in enumerate(map(INDICATORS.__getitem__, indicators)):
         table = means(results.runs, indicator.key)
@@ -82,9 +140,9 @@ def paper_table(results: Results, name: str, indicators: Sequence[str]) -> Table
             label = results.labels[algorithm]
             titles.append(f"{label} ({indicator.title.lower()})" if position else label)
             marked = zip(table[algorithm], best[algorithm] & (position == 0), strict=True)
-            column = [Cell(value, format(value, indicator.style), is_best) for value, is_best in marked]
-            for row, cell in zip(rows, [*column, Cell(wins[algorithm], str(wins[algorithm]))], strict=True):
+            column = [Entry(value, format(value, indicator.style), is_best) for value, is_best in marked]
+            for row, cell in zip(rows, [*column, Entry(wins[algorithm], str(wins[algorithm]))], strict=True):
                 row.append(cell)
     first = INDICATORS[indicators[0]]
     caption = f"{first.title}, mean of {results.config.runs} runs; {first.direction}, and the best is bold."
-    return Table(name, caption, keys, titles, rows)
+    return PaperTable(name, caption, keys, titles, rows)

@@ -1,0 +1,253 @@
+"""Opening users' files: within a size limit, compressed or not, and text however it was encoded.
+
+GIS files are told by their names alone, so that reading a plain table never loads a GIS library.
+"""
+
+import bz2
+import codecs
+import contextlib
+import gzip
+import hashlib
+import io
+import logging
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple, TypeVar
+
+from semihpc.errors import InputError
+from semihpc.formats.memory import MemoryTable
+from semihpc.limits import MAX_FILE_BYTES
+
+_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    b"BZh[1-9]1AY&SY": bz2.open,
+}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+DAMAGED = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)  # the last: a password
+Input = Path | MemoryTable
+Given = TypeVar("Given", bound=Input)
+log = logging.getLogger(__name__)
+
+
+class File(NamedTuple):
+    """A file, or one member of a zip archive."""
+
+    path: Path
+    member: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.member}" if self.member else str(self.path)
+
+    @property
+    def name(self) -> str:
+        """Without its folders."""
+        return PurePosixPath(self.member or self.path.name).name
+
+    @property
+    def suffix(self) -> str:
+        """In lower case, and that of the content if the file is compressed.
+
+        >>> File(Path("Zones.GeoJSON.gz")).suffix
+        '.geojson'
+        """
+        name = PurePosixPath(self.name.lower())
+        return name.with_suffix("").suffix if name.suffix in (".gz", ".xz", ".bz2") else name.suffix
+
+    def members(self) -> list["File"]:
+        """Of a zip archive, without the hidden files that macOS adds."""
+        check_file(self.path)
+        try:
+            with zipfile.ZipFile(self.path) as archive:
+                names = [name for name in archive.namelist() if not name.endswith("/")]
+        except DAMAGED as error:
+            raise InputError(f"{self}: is damaged, truncated or no zip archive ({error})") from None
+        return [File(self.path, name) for name in names if not PurePosixPath(name).name.startswith(".")]
+
+    def head(self, count: int) -> bytes:
+        """The first bytes, as they are stored."""
+        check_file(self.path)
+        try:
+            with self._opened() as file:
+                return file.read(count)
+        except DAMAGED as error:
+            raise self._unreadable(error) from None
+
+    def read_bytes(self, limit: int = MAX_FILE_BYTES) -> bytes:
+        """All of it, unpacked. Raises InputError if it cannot be read, or is too large."""
+        size = check_file(self.path)
+        if size > limit:
+            raise InputError(f"{self}: has {size:,} bytes; at most {limit:,} are allowed")
+        try:
+            with self._opened() as file:
+                data = file.read(2 * limit + 1)
+            for magic, unpack in _COMPRESSED.items():
+                if re.match(magic, data):
+                    with unpack(io.BytesIO(data)) as file:
+                        data = file.read(2 * limit + 1)
+        except DAMAGED as error:
+            raise self._unreadable(error) from None
+        if len(data) > 2 * limit:
+            raise InputError(f"{self}: unpacks to more than {2 * limit:,} bytes, which is the most allowed")
+        return data
+
+    def read_text(self, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
+        """`encoding` is for text that is not Unicode."""
+        return _decode(self.read_bytes(limit), encoding, str(self))
+
+    def _opened(self) -> IO[bytes]:
+        if not self.member:
+            return self.path.open("rb")
+        with zipfile.ZipFile(self.path) as archive:  # the member keeps the file open
+            return archive.open(self.member)
+
+    def _unreadable(self, error: Exception) -> InputError:
+        reason = getattr(error, "strerror", None) or f"damaged or truncated: {error}"
+        return InputError(f"{self}: cannot be read ({reason})")
+
+
+def check_file(path: Path) -> int:
+    """Its size. Raises InputError if it is missing or a folder."""
+    try:
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    except UnicodeError:
+        raise InputError(f"{path}: this locale lacks a letter of that name; set LC_ALL=C.UTF-8") from None
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: cannot name a file ({error})") from None
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, not a file")
+    return size
+
+
+def as_unicode(name: str) -> str:
+    """A file's name as text that can be stored, even if the locale could not decode it."""
+    return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+def split_part(path: Given) -> tuple[Given | Path, str | None]:
+    """FILE:NAME is a sheet, a layer or a member of FILE, unless a file has that very name."""
+    if isinstance(path, MemoryTable):
+        return path, None
+    text = str(path)
+    colons = [place for place, letter in enumerate(text) if letter == ":"]
+    if colons and not path.exists():
+        for colon in colons:
+            if colon and Path(text[:colon]).exists():
+                return Path(text[:colon]), text[colon + 1 :]
+    return path, None
+
+
+def _decode(data: bytes, encoding: str | None, name: str) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    # Bytes of a code page are all but never valid UTF-8, and `encoding` may be meant for another of the files.
+    encoding = marked or _unmarked_utf16(data) or (None if _is_utf8(data) else encoding)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{name}: unknown encoding {encoding!r}; examples: utf-8, cp1252, cp1250") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{name}: is not {encoding} text ({error})") from None
+        # No code page changes a digit, so only names are at stake.
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            log.warning(f"{name} is not UTF-8 and was read as cp1252. If names look wrong, set `encoding`.")
+    if "\0" in text:
+        raise InputError(f"{name}: is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeError:
+        return False
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+    if max(even, odd) * 4 <= len(data[:200]):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+# The module of `formats` that reads each.
+READERS = {
+    **dict.fromkeys((".geojson", ".json", ".geojsonl", ".geojsons", ".topojson"), "geojson"),
+    **dict.fromkeys((".gpkg", ".shp", ".fgb", ".gdb"), "gdal"),
+    **dict.fromkeys((".kml", ".kmz"), "kml"),
+    **dict.fromkeys((".parquet", ".geoparquet"), "parquet"),
+    **dict.fromkeys((".pbf", ".osm"), "osm"),
+}
+# The driver of GDAL that reads each, and no other is tried: some follow references to other files or to servers.
+RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".hgt": "SRTMHGT", ".img": "HFA"}
+# Files of the same name that say how one is to be read.
+SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld", ".aux.xml", ".msk", "-wal")
+
+
+def layers_in_archive(archive: File) -> list[File]:
+    """JSON counts only where there is nothing else, since it often just describes the other files."""
+    members = archive.members()
+    databases = {match[0] for member in members if (match := re.match(r"(?i).*\.gdb(?=/)", member.member))}
+    layers = [File(archive.path, name) for name in sorted(databases)]
+    layers += [member for member in members if member.suffix in READERS.keys() - {".json", ".kmz"}]
+    has_table = any(member.suffix in (".csv", ".xlsx") for member in members)
+    return layers or [member for member in members if member.suffix == ".json" and not has_table]
+
+
+def rasters_in(path: Path) -> list[File]:
+    """The file itself if it is a raster, or those that it holds if it is a zip archive."""
+    files = File(path).members() if File(path).suffix == ".zip" else [File(path)]
+    return [file for file in files if file.suffix in RASTER_DRIVERS]
+
+
+def raster_path(given: Input) -> Path | None:
+    """None unless it is a raster, or holds one."""
+    return given if isinstance(given, Path) and rasters_in(given) else None
+
+
+def is_layer(given: Input) -> bool:
+    if isinstance(given, MemoryTable):
+        return given.has_shapes
+    file = File(given)
+    return file.suffix in READERS or (file.suffix == ".zip" and bool(layers_in_archive(file)))
+
+
+def is_osm(path: Input) -> bool:
+    return isinstance(path, Path) and READERS.get(File(path).suffix) == "osm"
+
+
+def with_sidecars(path: Path) -> list[Path]:
+    """All that reading the file reads."""
+    if path.is_dir():
+        return sorted(file for file in path.iterdir() if file.is_file())
+    endings = [spelling for ending in SIDECARS for spelling in (ending, ending.upper())]
+    beside = [path.with_name(stem + ending) for stem in (path.stem, path.name) for ending in endings]
+    return [path, *dict.fromkeys(file for file in beside if file.is_file())]
+
+
+def content_hash(path: Input) -> str:
+    """The SHA-256 of a file and of those beside it that say how to read it. A frame has that of its saved copy."""
+    if isinstance(path, MemoryTable):
+        suffix = path.name.removeprefix(path.stem)
+        return hashlib.sha256(suffix.encode() + hashlib.sha256(path.content).digest()).hexdigest()
+    if not path.is_dir():
+        check_file(path)
+    digest = hashlib.sha256()
+    for file in with_sidecars(path):
+        with contextlib.suppress(OSError), file.open("rb") as opened:  # whoever reads it will say what is wrong
+            digest.update(file.name.removeprefix(path.stem).encode("utf-8", "surrogateescape"))
+            digest.update(hashlib.file_digest(opened, "sha256").digest())
+    return digest.hexdigest()

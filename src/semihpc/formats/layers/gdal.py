@@ -1,0 +1,111 @@
+"""The binary formats, through GDAL: GeoPackage, shapefiles, FlatGeobuf and file geodatabases."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import shapely
+
+from semihpc.errors import InputError
+from semihpc.formats import LONLAT
+from semihpc.formats.crs import declared_crs, parse_crs
+from semihpc.formats.files import File
+from semihpc.formats.layers.features import Box, Features, Request, one_layer
+from semihpc.formats.tables.numerals import as_cell
+from semihpc.parallel import ignoring_warnings
+
+# GDAL goes by content and not by name, and some of its text formats refer to other files or to servers.
+SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb\x03fgb", ".pbf": b"\0\0\0"}
+ALL_READ_UP_TO = 20_000  # features; a spatial filter passes over those that it cannot read
+
+
+def read(file: File, request: Request) -> Features:
+    if file.suffix != ".gdb":
+        check_signature(file)
+    says_its_encoding = file.suffix != ".shp" or _has_sidecar(file, ".cpg")
+    return _read(file, gdal_name(file), request, None if says_its_encoding else request.encoding)
+
+
+def read_topojson(file: File, content: dict, request: Request) -> Features:
+    kept = {name: content[name] for name in ("type", "transform", "objects", "arcs") if name in content}
+    features = _read(file, json.dumps(kept).replace("<", "\\u003c").encode(), request, None)
+    if (np.abs(shapely.total_bounds(features.geometries)) <= 360).all():
+        features.crs = LONLAT
+    return features
+
+
+def gdal_name(file: File) -> str:
+    return f"/vsizip/{{{file.path.resolve()}}}/{file.member}" if file.member else str(file.path.resolve())
+
+
+def check_signature(file: File) -> None:
+    head = file.head(4096)
+    if not head.startswith(SIGNATURES[file.suffix]) or b"<OGR" in head:
+        raise InputError(f"{file}: is not a readable GIS file: it does not begin as a {file.suffix} file does")
+    if file.suffix == ".shp" and not file.member and 2 * int.from_bytes(head[24:28]) > file.path.stat().st_size:
+        raise InputError(f"{file}: is truncated: it is shorter than its header says")
+
+
+def _has_sidecar(file: File, suffix: str) -> bool:
+    if not file.member:
+        return any(file.path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper()))
+    wanted = str(PurePosixPath(file.member).with_suffix(suffix)).lower()
+    return any(member.member.lower() == wanted for member in File(file.path).members())
+
+
+@contextlib.contextmanager
+def reading(file: File) -> Iterator[Any]:
+    """Gives pyogrio, which is slow to import. What it raises becomes an InputError."""
+    import pyogrio
+    from pyogrio import errors
+
+    try:
+        with ignoring_warnings():
+            yield pyogrio
+    except UnicodeError:
+        raise InputError(
+            f"{file}: has text that is not in the encoding it names; remove its .cpg and set `encoding`"
+        ) from None
+    except (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, IndexError) as error:
+        reason = str(error).split(";")[0]
+        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({reason:.200})") from None
+
+
+def _read(file: File, source: str | bytes, request: Request, encoding: str | None) -> Features:
+    with reading(file) as pyogrio:
+        layer = one_layer(file, [name for name, kind in pyogrio.list_layers(source) if kind], request.layer)
+        about = pyogrio.read_info(source, layer, encoding)
+        crs, fields = declared_crs(about["crs"]), about["fields"].tolist()
+        columns = request.attributes(fields)
+        box = request.near(crs) if request.near and about["features"] > ALL_READ_UP_TO else None
+        read, ids, shapes, values = pyogrio.raw.read(
+            source,
+            layer=layer,
+            encoding=encoding,
+            columns=columns,
+            bbox=box and _filter(box, crs, about["total_bounds"]),
+            force_2d=True,
+            return_fids=True,
+            datetime_as_string=True,
+        )
+        geometries = shapely.from_wkb(shapes, on_invalid="fix")
+    # A shapefile may keep records that are marked as deleted, and its length was checked.
+    if box is None and len(geometries) < about["features"] and file.suffix != ".shp":
+        raise InputError(
+            f"{file}: is damaged or truncated: feature {len(geometries) + 1} and those after it are missing"
+        )
+    attributes = {name: list(map(as_cell, cells.tolist())) for name, cells in zip(read["fields"], values, strict=True)}
+    first_id = 1 if file.suffix in (".gpkg", ".gdb") else 0
+    numbers = ids - first_id + 1 if box else np.arange(1, len(ids) + 1)
+    return Features(geometries, attributes, fields, crs, numbers, is_part=box is not None)
+
+
+def _filter(box: Box, crs: str | None, extent: Box | None) -> Box:
+    """GDAL does not know that longitudes wrap. Where they might, only latitudes are filtered."""
+    if crs is None or not parse_crs(crs).is_geographic:
+        return box
+    wraps = extent is None or max(extent[2], box[2]) - min(extent[0], box[0]) > 180
+    return (-720, box[1], 720, box[3]) if wraps else box

@@ -1,0 +1,68 @@
+"""GeoParquet, and the GeoDataFrame that it stores."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow
+import pyarrow.parquet
+import shapely
+
+from semihpc.errors import InputError
+from semihpc.formats import LONLAT
+from semihpc.formats.crs import declared_crs, parse_crs
+from semihpc.formats.files import File, check_file
+from semihpc.formats.layers.features import Features, Request, one_layer
+from semihpc.formats.memory import MemoryTable
+from semihpc.formats.tables.numerals import as_cell
+
+# GeoArrow's encodings are nested lists of x and y.
+NATIVE = {kind.name.lower(): kind for kind in shapely.GeometryType}
+
+
+def read(file: File | MemoryTable, request: Request) -> Features:
+    """Without geometry it is a table, whose features have none."""
+    if isinstance(file, MemoryTable):
+        geometries, fields = file.geometries, file.headers
+        attributes = {name: file.cells(fields.index(name)) for name in request.attributes(fields)}
+        return Features(geometries, attributes, fields, _crs({"crs": file.crs}), np.arange(1, len(geometries) + 1))
+    check_file(file.path)
+    try:
+        parquet = pyarrow.parquet.ParquetFile(
+            pyarrow.BufferReader(file.read_bytes()) if file.member else file.path.open("rb")
+        )
+        about = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}"))
+        shaped = about.get("columns", {})
+        fields = [name for name in parquet.schema_arrow.names if name not in shaped]
+        names = request.attributes(fields)
+        column = one_layer(file, list(shaped), request.layer or about["primary_column"]) if shaped else None
+        table = parquet.read([*names, column] if column else names)
+        parquet.close(force=True)
+        count = parquet.metadata.num_rows
+        geometries = _geometries(table[column], shaped[column]["encoding"]) if column else np.full(count, None)
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, KeyError, ValueError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
+    attributes = {name: list(map(as_cell, table[name].to_pylist())) for name in names}
+    return Features(geometries, attributes, fields, _crs(shaped[column]) if column else None, np.arange(1, count + 1))
+
+
+def _crs(column: dict) -> str | None:
+    """Absent means longitude and latitude, and null means unknown."""
+    crs = column.get("crs", LONLAT)
+    text = json.dumps(crs) if isinstance(crs, dict) else crs
+    is_lonlat = text and parse_crs(text).equals(LONLAT, ignore_axis_order=True)
+    return LONLAT if is_lonlat else declared_crs(text)
+
+
+def _geometries(column: Any, encoding: str) -> Any:
+    if encoding.upper() == "WKB":
+        return shapely.from_wkb(np.array(column.to_pylist(), dtype=object), on_invalid="fix")
+    values, offsets = column.combine_chunks(), list[Any]()
+    while not pyarrow.types.is_struct(values.type):
+        offsets.insert(0, values.offsets.to_numpy())
+        values = values.values
+    xy = np.column_stack([values.field(axis).to_numpy(zero_copy_only=False) for axis in "xy"])
+    geometries = shapely.from_ragged_array(NATIVE[encoding], xy, offsets or None)
+    return np.where(column.is_null().to_numpy(), None, geometries)

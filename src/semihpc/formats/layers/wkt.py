@@ -1,0 +1,47 @@
+"""A table with a column of well-known text."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from semihpc.errors import InputError
+from semihpc.formats import LONLAT
+from semihpc.formats.files import File
+from semihpc.formats.layers.features import Features, Geometries, Request
+from semihpc.formats.memory import MemoryTable
+from semihpc.formats.tables.options import TableOptions
+from semihpc.formats.tables.reading import fit_of, table_of
+from semihpc.formats.tables.sheets import Sheet, open_sheet
+from semihpc.formats.tables.table import Table
+
+
+def read(file: File | MemoryTable, request: Request) -> Features:
+    def table_with(attributes: Sequence[str]) -> Table:
+        named = {f"attribute {number}": header for number, header in enumerate(attributes)}
+        options = TableOptions(columns=named, encoding=request.encoding, sheet=request.layer)
+        wanted = ["geometry", *named]
+        sheet = (
+            Sheet(file.rows()) if isinstance(file, MemoryTable) else open_sheet(file, fit_of(wanted, options), options)
+        )
+        return table_of(str(file), sheet, wanted, options)
+
+    table = table_with([])
+    if not table.has("geometry"):
+        raise InputError(f"{file}: is not a GIS file, nor a table with a column WKT or geometry")
+    fields = list(filter(None, table.all_headers))
+    if names := request.attributes(fields):
+        table = table_with(names)
+    geometries, crs = parse(table.text("geometry"))
+    attributes = {name: list(table.cells[f"attribute {number}"]) for number, name in enumerate(names)}
+    return Features(geometries, attributes, fields, crs, np.arange(1, len(table) + 1))
+
+
+def parse(texts: Sequence[str]) -> tuple[Geometries, str | None]:
+    """None for what is no geometry. Also the system, if the first names it as PostGIS does."""
+    system = re.match(r"(?i)SRID=(\d+);", texts[0])
+    plain = np.array([text.rpartition(";")[2] for text in texts], dtype=object)
+    geometries = shapely.force_2d(shapely.from_wkt(plain, on_invalid="fix"))
+    code = int(system[1]) if system else 0
+    return geometries, {0: None, 4326: LONLAT}.get(code, f"EPSG:{code}")

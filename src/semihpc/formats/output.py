@@ -1,0 +1,44 @@
+"""Writing columns as CSV or GeoJSON."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from semihpc.native import Floats
+
+Columns = Mapping[str, Sequence[Any] | np.ndarray]
+
+
+def as_csv(columns: Columns) -> str:
+    """Floats to round-trip precision. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    text = io.StringIO()
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, str):
+        value = value.replace("\r", " ")
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith("\t") else value
+    return "" if value != value else value
+
+
+def as_geojson(lonlat: Floats, properties: Columns) -> str:
+    """A layout is a MultiPoint."""
+    kind, places = ("Point", lonlat) if lonlat.shape[1] == 2 else ("MultiPoint", lonlat.reshape(len(lonlat), -1, 2))
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": kind, "coordinates": place},
+            "properties": dict(zip(properties, values, strict=True)),
+        }
+        for place, *values in zip(places.tolist(), *properties.values(), strict=True)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"

@@ -1,0 +1,95 @@
+"""Choosing rows or features by their values.
+
+How an instance names a GIS file and the part of it that is meant.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from semihpc.errors import InputError, unknown
+from semihpc.formats.files import Input, split_part
+from semihpc.formats.memory import MemoryTable
+from semihpc.formats.tables.headers import fold
+from semihpc.formats.tables.numerals import CellValue, as_cell, as_text
+from semihpc.formats.yaml_files import parse_yaml
+from semihpc.settings import Settings
+
+ANY_VALUE = "*"
+
+
+def _as_texts(where: Any) -> Any:
+    if not isinstance(where, dict):
+        return where
+    listed = {str(header): value if isinstance(value, list | tuple) else [value] for header, value in where.items()}
+    return {header: [as_text(as_cell(value)) for value in values] for header, values in listed.items()}
+
+
+Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # each header, and the values that it may have
+
+
+def _comparable(cell: CellValue) -> CellValue:
+    """The code 01001 is the number 1001 once a spreadsheet has saved it, and letter case tells nothing apart."""
+    if isinstance(cell, str) and cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
+        return float(cell[:1] + cell[1:].lstrip("+-"))
+    return cell.casefold() if isinstance(cell, str) else cell
+
+
+def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
+    """Whether a cell has one of these values.
+
+    >>> list(map(matcher(["oh", "01001"]), ["OH", 1001.0, "PA"])), matcher(["*"])("")
+    ([True, True, False], False)
+    """
+    if ANY_VALUE in values:
+        return lambda cell: cell != ""
+    allowed = set(map(_comparable, values))
+    return lambda cell: _comparable(cell) in allowed
+
+
+def find_header(header: str, headers: Sequence[str], source: object) -> int:
+    """Its place among `headers`: as it is spelled, or else in any case and punctuation."""
+    if header in headers:
+        return headers.index(header)
+    plain = list(map(fold, headers))
+    if not fold(header) or fold(header) not in plain:
+        raise InputError(f"{source}: {unknown('column', header, filter(None, headers)):.500}")
+    return plain.index(fold(header))
+
+
+def describe(where: Where) -> str:
+    return " and ".join(f"{header} = {' or '.join(values)}" for header, values in where.items())
+
+
+def nothing_matches(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> InputError:
+    """`seen` has some of the values under each header."""
+    examples = []
+    for header, cells in zip(where, seen, strict=True):
+        values = [as_text(cell) for cell in dict.fromkeys(cells) if cell != ""]
+        examples.append(f"{header} has {', '.join(values[:8]) or 'no value'}{', …' if values[8:] else ''}")
+    return InputError(f"{source}: nothing matches {describe(where)}; {'; '.join(examples):.400}")
+
+
+class Source(Settings):
+    """Written as FILE or FILE:LAYER, unless it needs more. A flag takes `{file: ..., where: ...}` as text."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    file: Input
+    layer: str | None = None
+    where: Where = Field({})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith("{") and not Path(value[:250]).exists():
+            value = parse_yaml(value, "this")
+        if isinstance(value, str | os.PathLike | MemoryTable):
+            value = {"file": value}
+        if isinstance(value, dict) and isinstance(value.get("file"), str | os.PathLike):
+            file, layer = split_part(Path(value["file"]))
+            return {"layer": layer, **value, "file": file}
+        return value

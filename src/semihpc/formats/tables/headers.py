@@ -1,0 +1,142 @@
+"""Recognising columns by their headers, in any letter case and by their usual synonyms."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+SYNONYMS = {
+    "name": "town place city village settlement municipality locality site label nombre municipio localidad nom "
+    "commune ville nome comune concelho gemeinde ort stadt naam gemeente plaats nazwa miejscowosc obec nazev",
+    "x": "easting xcoord xcoordinate coordx pointx",
+    "y": "northing ycoord ycoordinate coordy pointy",
+    "lon": "longitude long lng longitud longitudine langengrad laengengrad lengtegraad",
+    "lat": "latitude latitud latitudine breitengrad breedtegraad",
+    "geometry": "wkt geom thegeom wktgeom wktgeometry geometrywkt shape",
+    "population": "pop people inhabitants residents poblacion habitantes habitants populacao popolazione abitanti "
+    "einwohner einwohnerzahl bevolkerung inwoners ludnosc",
+    "weight": "weights w demand",
+    "w_plus": "weightplus",
+    "w_minus": "weightminus",
+    "alpha": "α",
+    "beta": "β",
+    "theta": "θ",
+    "distance": "distancekm km",
+    "objects": "object objected objection objecting answer share",
+    "people": "respondents count answers n",
+    "min_distance": "minimumdistance mindistancekm acceptabledistance nearestacceptable",
+    "cost": "f1",
+    "repulsion": "f2",
+    "gini": "f3",
+}
+# As statistics and mapping offices have them. These count only where no synonym is there.
+OFFICIAL = {
+    "name": r"gen|namelsad\d*|\w+\d\dnm|\w*name|libgeo|libelle|nom(loc|mun|bre\w+|(dela)?commune)|gemeentenaam",
+    "x": r"xmp\d+k?m|bnge|[ex]koord(inate)?|rechtswert|ostwert|eastings|x(utm|llc|centroid)|(utm|centroid)x",
+    "y": r"ymp\d+k?m|bngn|[ny]koord(inate)?|hochwert|nordwert|northings|y(utm|llc|centroid)|(utm|centroid)y",
+    "lon": r"intptlong?\d*|decimallongitude|primlongdec|(geogra(ph|f)ische)?la(e?)nge",
+    "lat": r"intptlat\d*|decimallatitude|primlatdec|(geogra(ph|f)ische)?breite",
+    "population": r"pop\d+|popest(imate)?|popmax|(tot|total)pop(ulation)?|pop(ulation)?(tot|total)|totpp?|pobtot|"
+    r"p\d\dpop|ptot|pmun|bbtot|b\d\dbtot|ewz|aantinw|all(ages|persons|people|usualresidents)|persons|obsvalue|"
+    r"befolkning|folkmangd|pocetobyvatel",
+}
+# A header of several words counts last of all, if one is a synonym and none makes it something else.
+_SPELLED_OUT = ("lon", "lat", "population")
+_SOMETHING_ELSE = re.compile(
+    r"dens\w*|dichte|dichtheid|per|pro|je|km2?|share|pct|percent|anteil|rate|rank|change|growth|index|code|id|class|"
+    r"min|max|(fe)?males?|(wo)?men|mannlich|weiblich|hombres|mujeres|hommes|femmes|aged?|over|under|foreign|name|"
+    r"[mfwhv]|\d{1,3}"
+)
+EXACT, SYNONYM, OFFICIAL_NAME, AMONG_WORDS = range(4)
+
+# Units in a header's brackets that change what its numbers mean.
+_SCALED = r"%|per |/|thousand|million|miles|tsd|mio|\b1?[., ]?000"
+_NOT_KILOMETRES = r"^(m|mi|ft|met(er|re)s?|miles?|feet)$"
+MISLEADING_UNITS = {
+    "lon": r"^\W*(w|west)$",
+    "lat": r"^\W*(s|south)$",
+    "population": _SCALED,
+    "distance": _NOT_KILOMETRES,
+    "min_distance": _NOT_KILOMETRES,
+}
+
+
+class Match(NamedTuple):
+    places: list[int]  # of the headers that fit a column best
+    doubt: int = EXACT
+
+
+def misleading_unit(header: str, column: str) -> str | None:
+    """The unit that the header names, if the column cannot be in it.
+
+    >>> misleading_unit("Latitude (°S)", "lat"), misleading_unit("Population (2000)", "population")
+    ('°S', None)
+    """
+    if column not in MISLEADING_UNITS:
+        return None
+    units = re.findall(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]", header[:200])
+    if column == "population":
+        units += re.findall(r"(?i)%|thousands?|millions?|\b1[., ]?000\b", header[:200])
+    return next((unit for unit in units if re.search(MISLEADING_UNITS[column], unit, re.IGNORECASE)), None)
+
+
+@functools.lru_cache(maxsize=1000)
+def fold(header: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header[:200]).casefold()))
+
+
+def _plain(header: str) -> str:
+    """Without case, accents, punctuation, a unit in brackets or a year.
+
+    >>> [_plain(header) for header in ("Población (2021)", "W+", "Pop_2020", "b1")]
+    ['poblacion', 'wplus', 'pop', 'b1']
+    """
+    header = re.sub(r"(?<=\S)\s*[(\[].*", "", header.strip()[:200])
+    header = re.sub(r"[-−⁻]$", "minus", re.sub(r"[+⁺]$", "plus", header))
+    return re.sub(r"(19|20)\d\d$", "", fold(header))
+
+
+@functools.lru_cache(maxsize=1000)
+def _words(header: str) -> frozenset[str]:
+    undated = re.sub(r"\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d", "", header)
+    return frozenset(map(fold, re.split(r"[\W_]+", undated)))
+
+
+def _doubt(header: str, plain: str, column: str) -> int | None:
+    """How far-fetched it is to take this header for the column; None if it does not fit at all."""
+    names = [fold(column), *SYNONYMS.get(column, "").split()]
+    if plain in names:
+        return EXACT if plain == names[0] else SYNONYM
+    if column in OFFICIAL and re.fullmatch(OFFICIAL[column], plain):
+        return OFFICIAL_NAME
+    if column in _SPELLED_OUT and len(header) <= 60:
+        words = _words(header)
+        if words & (set(names) - {"long"}) and not any(map(_SOMETHING_ELSE.fullmatch, words)):
+            return AMONG_WORDS
+    return None
+
+
+def match_headers(row: list[str], wanted: Collection[str], named: Mapping[str, str]) -> dict[str, Match]:
+    """The wanted columns that are there. `named` gives headers outright, or "" for a column to leave unread.
+
+    >>> match_headers(["INTPTLAT", "Pop. density", "Pop", "Total population"], ["lat", "lon", "population"], {})
+    {'lat': Match(places=[0], doubt=2), 'population': Match(places=[2], doubt=1)}
+    """
+    found = {}
+    for column, header in named.items():
+        literal = [i for i, cell in enumerate(row) if cell and cell == header]
+        found[column] = Match(literal or [i for i, cell in enumerate(row) if fold(cell) == fold(header) != ""])
+    taken = {place for match in found.values() for place in match.places}
+    free = [(i, cell, _plain(cell)) for i, cell in enumerate(row) if i not in taken and any(map(str.isalpha, cell))]
+    for column in wanted:
+        if column in named:
+            continue
+        ranks = {}
+        for i, cell, plain in free:
+            if (doubt := _doubt(cell, plain, column)) is not None:
+                ranks[i] = (doubt > SYNONYM, misleading_unit(cell, column) is not None, doubt)
+        if ranks:
+            best = min(ranks.values())
+            found[column] = Match([i for i, rank in ranks.items() if rank == best], best[-1])
+    return {column: match for column, match in found.items() if match.places}

@@ -1,0 +1,86 @@
+"""Numbers as people write them: with either decimal mark, grouped thousands, or as angles."""
+
+import contextlib
+import math
+import re
+from collections.abc import Sequence
+
+CellValue = str | float  # a spreadsheet's numbers are already floats
+MARKS = (".", ",")
+_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:[{other}]\d\d)*[{other} ']\d{{3}})+"  # pairs: 12,34,567 in India
+    return re.compile(rf"[+-]?(?:(?:\d+|{grouped})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_PLAIN = {".": b"0123456789+-eE.", ",": b"0123456789+-"}
+_PART = r"(\d+(?:[.,]\d*)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]?) ?([+-]?){_PART} ?(?:[°º] ?(?:{_PART} ?['\u2032] ?(?:{_PART} ?(?:[\"\u2033]|'') ?)?)?)?([NSEW]?)"
+)
+
+
+def _tidy(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TIDY)).removeprefix("'")
+
+
+def read_numbers(cells: Sequence[CellValue], mark: str) -> list[float]:
+    """With `mark` as the decimal mark; NaN for what is no number then.
+
+    >>> read_numbers(["1.138", "1 200,5", "2.5"], ",")
+    [1138.0, 1200.5, nan]
+    """
+    return _plain_numbers(cells, mark) or [_read_number(cell, mark) for cell in cells]
+
+
+def _plain_numbers(cells: Sequence[CellValue], mark: str) -> list[float] | None:
+    """The usual case, ten times as fast: every cell is text that Python reads as it stands."""
+    with contextlib.suppress(TypeError, ValueError):
+        if not "".join(cells).encode("ascii").translate(None, _PLAIN[mark]):  # type: ignore[arg-type]
+            return list(map(float, cells))
+    return None
+
+
+def _read_number(cell: CellValue, mark: str) -> float:
+    if isinstance(cell, float):
+        return cell
+    text = _tidy(cell)
+    return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else math.nan
+
+
+def read_angles(cells: Sequence[CellValue]) -> list[float]:
+    return _plain_numbers(cells, ".") or list(map(read_angle, cells))
+
+
+def read_angle(cell: CellValue) -> float:
+    """Degrees have no thousands, so either mark is the decimal one.
+
+    >>> read_angle("1°30'W"), read_angle("37,985")
+    (-1.5, 37.985)
+    """
+    if isinstance(cell, float):
+        return cell
+    match = _ANGLE.fullmatch(_tidy(cell).upper())
+    if not match:
+        return _read_number(cell.replace(",", "."), ".")
+    before, sign, *parts, after = match.groups()
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    direction = before + sign + after
+    if minutes >= 60 or seconds >= 60 or len(direction) > 1:
+        return math.nan
+    angle = degrees + minutes / 60 + seconds / 3600
+    return -angle if direction in ("S", "W", "-") else angle
+
+
+def as_cell(value: object) -> CellValue:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return float(value) if value == value else ""
+    return "" if value is None else str(value).strip()
+
+
+def as_text(cell: CellValue) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"

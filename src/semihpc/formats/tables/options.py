@@ -1,0 +1,67 @@
+"""What a user can say about a table that could be read in two ways."""
+
+from typing import Literal, Self
+
+from pydantic import ConfigDict, model_validator
+
+from semihpc.formats.selection import Where
+from semihpc.settings import Settings, key
+
+OTHER_TABLES = ("sites", "survey", "places", "existing")
+
+
+class TableOptions(Settings):
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # a sheet or a header may be called 2021
+
+    columns: dict[str, str] = key(
+        {},
+        "Name a column, as in population=Einwohner or sites.x=Rechts. With no header, the column is left unread.",
+        flag="column",
+        metavar="OURS=HEADER",
+        adds=True,
+    )
+    where: Where = key(
+        {}, "Keep the rows that match, as in year=2021 or state=OH,PA.", metavar="HEADER=VALUE", adds=True
+    )
+    encoding: str | None = key(None, "Of text that is not Unicode, such as cp1250.")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, if the table leaves it open.", metavar=".|,")
+    thousands: Literal[".", ","] | None = key(
+        None, "The thousands separator, if the table leaves it open.", metavar=".|,"
+    )
+    sheet: str | None = key(None, "The sheet of a spreadsheet, the layer of a GIS file, or the file in a zip.")
+    skip_rows: list[int] = key([], "Leave out this row, as a spreadsheet numbers it.", flag="skip_row", adds=True)
+    _role: str = ""
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.decimal and self.decimal == self.thousands:
+            raise ValueError(f"decimal and thousands are both {self.decimal!r}; they must differ")
+        return self
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The headers that are given for this table's own columns."""
+        return {name: header for name, header in self.columns.items() if name.partition(".")[0] not in OTHER_TABLES}
+
+    def for_other_table(self, role: str, sheet: str | None = None, where: Where | None = None) -> "TableOptions":
+        """How a user writes numbers and letters holds for all their tables. Headers are named as `role.column`."""
+        prefix = f"{role}."
+        options = TableOptions(
+            columns={name.removeprefix(prefix): text for name, text in self.columns.items() if name.startswith(prefix)},
+            where=where or {},
+            encoding=self.encoding,
+            decimal=self.decimal,
+            thousands=self.thousands,
+            sheet=sheet,
+        )
+        options._role = role
+        return options
+
+    def how_to_name(self, column: str, header: str = "HEADER") -> str:
+        return f"--column {self._role}.{column}={header}" if self._role else f"--column {column}={header}"
+
+    def how_to_skip(self, row: int) -> str:
+        return "remove it" if self._role else f"leave it out with skip_rows: [{row}] or --skip-row {row}"
+
+    def how_to_choose(self, file: object) -> str:
+        return f"choose one as {file}:NAME" if self._role else "choose one with `sheet` or --sheet NAME"

@@ -1,0 +1,177 @@
+"""The wanted columns of a table, as text or as checked numbers. Its errors name the file, the row and the column."""
+
+import logging
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.errors import InputError
+from semihpc.formats.tables.columns import Ambiguous, BulkColumn, Column, Numbers, are_empty, begin_with, only
+from semihpc.formats.tables.headers import SYNONYM, Match, misleading_unit
+from semihpc.formats.tables.numerals import as_text
+from semihpc.formats.tables.options import TableOptions
+from semihpc.native import Floats, Ints
+from semihpc.ranges import ANY, Allowed
+
+_ERROR_CELL = re.compile(r"#[A-ZÄÖÜ¡¿/0_ ]+[!?]?|Err:\d+")
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Table:
+    """Columns go by our names for them."""
+
+    path: str
+    options: TableOptions
+    all_headers: list[str]
+    matches: dict[str, Match]
+    row_numbers: Ints
+    cells: dict[str, Column]
+    delimiter: str = ""
+    hides_errors: bool = False
+    remarks: list[str] = field(default_factory=list)  # on each guess that reading it took
+    of_features: bool = False  # its rows are those of a layer, under a header that counts as row 1
+
+    def __post_init__(self) -> None:
+        self._numbers: Numbers | None = None
+        self._values: dict[str, Floats] = {}
+        self._used: dict[str, None] = {}  # in order
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def has(self, *columns: str) -> bool:
+        return all(column in self.cells for column in columns)
+
+    def header(self, column: str) -> str:
+        return self.all_headers[self.matches[column].places[0]]
+
+    def require(self, *choices: Sequence[str]) -> Sequence[str]:
+        """The first set of columns that is all there, unless its headers are far-fetched and another's are not."""
+        present = [choice for choice in choices if self.has(*choice)]
+        if present:
+            return min(present, key=lambda choice: any(self.matches[column].doubt > SYNONYM for column in choice))
+        nearest = max(choices, key=lambda choice: (sum(map(self.has, choice)), -len(choice)))
+        missing = next(column for column in nearest if not self.has(column))
+        raise InputError(
+            f"{self.path}: the column {missing!r} is missing; needs {' or '.join(map(','.join, choices))}, and has "
+            f"{', '.join(filter(None, self.all_headers)):.300}. To name a column: {self.options.how_to_name(missing)}"
+        )
+
+    def error(self, row: int, column: str, complaint: str) -> InputError:
+        cell = self.cells[column][row]
+        if cell == "":
+            value = "the cell is empty, or holds an error" if self.hides_errors else "the cell is empty"
+        elif _ERROR_CELL.fullmatch(str(cell)):
+            value = f"the cell holds an error, {cell}"
+        else:
+            value = f"the value is {cell!r:.80}"
+        return InputError(f"{self.name_row(row)}, column {self.header(column)!r}: {value}; {complaint}")
+
+    def name_row(self, row: int) -> str:
+        number = self.row_numbers[row]
+        return f"{self.path}, feature {number - 1} (row {number})" if self.of_features else f"{self.path}, row {number}"
+
+    def text(self, column: str) -> list[str]:
+        """Empty for an absent column."""
+        if not self.has(column):
+            return [""] * len(self)
+        self._used[column] = None
+        cells = self.cells[column]
+        return list(cells if isinstance(cells, BulkColumn) else map(as_text, cells))  # type: ignore[arg-type]
+
+    def begins_with(self, column: str, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+        if not self.has(column):
+            return np.zeros(len(self), dtype=bool)
+        self._used[column] = None
+        return begin_with(self.cells[column], pattern)
+
+    def cell_text(self, row: int, column: str) -> str:
+        return as_text(self.cells[column][row]) if self.has(column) else ""
+
+    def is_empty(self, column: str) -> NDArray[np.bool_]:
+        return are_empty(self.cells[column])
+
+    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+        if kept.all():
+            return
+        self.row_numbers = self.row_numbers[kept]
+        self.cells = {column: only(cells, kept) for column, cells in self.cells.items()}
+        self._values = {column: values[kept] for column, values in self._values.items()}
+        self._numbers = None
+
+    def replace_columns(self, dropped: Sequence[str], added: Mapping[str, Floats]) -> None:
+        """NaN becomes an empty cell."""
+        for column in dropped:
+            self.cells.pop(column, None)
+        for column, values in added.items():
+            self.matches[column] = Match([len(self.all_headers)])
+            self.all_headers.append(column)
+            self.cells[column] = ["" if math.isnan(value) else value for value in values.tolist()]
+
+    def numbers(self, column: str, allowed: Allowed = ANY, default: Floats | float | None = None) -> Floats:
+        """`default` stands in for an absent column and for empty cells. Raises InputError for any other value."""
+        values = self.numbers_or_nan(column, default)
+        wrong = allowed.violations(values)
+        if len(wrong):
+            complaint = f"it must be {allowed.words}"
+            if self.cells[column][wrong[0]] == "" or np.isnan(values[wrong[0]]):
+                complaint += f". If the row is no data, {self.options.how_to_skip(self.row_numbers[wrong[0]])}"
+            raise self.error(wrong[0], column, complaint)
+        if default is not None and self.has(column) and (empty := int(self.is_empty(column).sum())):
+            what = "is empty, or holds an error," if self.hides_errors else "is empty"
+            self.remarks.append(f"{self.header(column)!r} {what} in {empty:,} of the rows, which take the default")
+        return values
+
+    def numbers_or_nan(self, column: str, default: Floats | float | None = None) -> Floats:
+        if not self.has(column) and default is not None:
+            return np.broadcast_to(default, len(self))
+        if column not in self._values:
+            self._check_header(column)
+            self._numbers = self._numbers or Numbers(self.cells, self.delimiter, self.options)
+            try:
+                self._values[column] = self._numbers.of(column)
+            except Ambiguous as doubt:
+                raise self._ambiguous(doubt.row, column) from None
+            self._used[column] = None
+        values = self._values[column]
+        return values if default is None else np.where(self.is_empty(column), default, values)
+
+    def log_summary(self, found: str) -> None:
+        """One line, unless the table left nothing to guess. `found` says what it came to, such as "3 sites"."""
+        guessed = [
+            name
+            for name in self._used
+            if self.has(name) and self.header(name) not in (name, self.options.named.get(name))
+        ]
+        taken = ", ".join(f"{column} from {self.header(column)!r}" for column in guessed)
+        if guessed or any(self.remarks):
+            log.info(f"{self.path}: {'; '.join(filter(None, [found, *self.remarks, taken]))}.")
+
+    def _check_header(self, column: str) -> None:
+        self.require([column])
+        places, how_to_name = self.matches[column].places, self.options.how_to_name(column)
+        if len(places) > 1:
+            rivals = " and ".join(repr(self.all_headers[place]) for place in places)
+            if len({self.all_headers[place] for place in places}) == 1:
+                raise InputError(f"{self.path}: both {rivals} could be {column}; rename or remove one")
+            raise InputError(f"{self.path}: both {rivals} could be {column}; choose with {how_to_name}")
+        unit = misleading_unit(self.header(column), column)
+        if unit and column not in self.options.named:
+            raise InputError(
+                f"{self.path}: the column {self.header(column)!r} is in {unit!r}, which is not how {column} is "
+                f"counted. Convert it, or to take its numbers as they are: {how_to_name}"
+            )
+
+    def _ambiguous(self, row: int, column: str) -> InputError:
+        cell = self.cells[column][row]
+        mark = "," if "," in str(cell) else "."
+        as_thousands = (
+            f'set thousands: "{mark}" or --thousands {mark}' if isinstance(cell, str) else "correct the cells"
+        )
+        question = f"does {mark!r} group thousands or mark decimals? If thousands, {as_thousands}"
+        return self.error(row, column, f'{question} ; if decimals, set decimal: "{mark}" or --decimal {mark}')

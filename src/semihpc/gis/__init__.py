@@ -1,0 +1,1 @@
+"""Coordinate systems, geometry repair, land eligibility, and building the road graph."""

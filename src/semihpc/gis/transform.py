@@ -1,0 +1,100 @@
+"""Bringing the part of a layer that is near an area into the plane of the model."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from semihpc.errors import InputError
+from semihpc.formats.crs import parse_crs
+from semihpc.formats.layers.features import Box, Features, Geometries
+from semihpc.gis.geometry import shifted, unwrapped, valid_parts
+from semihpc.gis.projection import Projection, any_operation
+from semihpc.limits import MAX_VERTICES
+from semihpc.model.instance import Frame
+from semihpc.native import Floats, Ints
+
+# An edge that is straight in its own system bends in ours. Pieces of 100 m stay within a millimetre of it.
+PIECE_DEGREES, PIECE_METRES = 0.001, 100.0
+
+
+class LayerTransform:
+    """The way from one layer's system to the plane. If the instance has no place on Earth, numbers stay as they are."""
+
+    def __init__(self, frame: Frame, crs: str | None) -> None:
+        self.frame = frame
+        self.crs = (crs or frame.crs) if frame.plane_crs else None
+        self.in_degrees = self.crs is not None and parse_crs(self.crs).is_geographic
+
+    @classmethod
+    def of(cls, features: Features, frame: Frame, name: str, notes: list[str]) -> "LayerTransform":
+        notes.extend(filter(None, [features.note]))
+        transform = cls(frame, features.crs)
+        assumed = transform.crs is not None and features.crs is None
+        if transform.in_degrees and (np.abs(shapely.bounds(features.geometries)) > 360).any():
+            transform, assumed = cls(frame, None), True  # GeoJSON claims degrees whenever it names no system
+            if transform.in_degrees:
+                raise InputError(
+                    f"{name}: the coordinates are not degrees, and it names no other coordinate system; "
+                    "save it with its system, or give that as `crs` if the points have it too"
+                )
+        if assumed:
+            notes.append(f"{name} names no coordinate system that fits it, and was taken to be in {frame.crs:.60}.")
+        return transform
+
+    def surroundings(self, area: Any, reach: float) -> Box:
+        """A box around `area` of the plane, in the layer's coordinates. Across the date line it goes past 180."""
+        west, south, east, north = np.add(area.bounds, [-reach, -reach, reach, reach]).tolist()
+        if self.crs is not None:
+            way = any_operation(self.frame.plane_crs, self.crs)
+            west, south, east, north = way.transform_bounds(west, south, east, north)
+        return west, south, east + 360 if west > east else east, north
+
+    def parts_in(self, geometries: Geometries, box: Box) -> tuple[Geometries, Ints]:
+        """The valid parts that meet the box, and the geometry that each came from. Far ones are not even repaired."""
+        if not np.isfinite(box).all():
+            return geometries[:0], np.empty(0, dtype=np.int64)
+        shapes = unwrapped(geometries) if self.in_degrees else geometries
+        west, south, east, north = shapely.bounds(shapes).T
+        parts, owners = [], []
+        for turn in (0, -360, 360) if self.in_degrees else (0,):
+            near = np.flatnonzero(
+                (west + turn <= box[2]) & (east + turn >= box[0]) & (south <= box[3]) & (north >= box[1])
+            )
+            found, within = valid_parts(shifted(shapes[near], turn))
+            meets = shapely.intersects(shapely.box(*box), found)
+            parts.append(found[meets])
+            owners.append(near[within[meets]])
+        return np.concatenate(parts), np.concatenate(owners)
+
+    def looks_swapped(self, geometries: Geometries, box: Box) -> bool:
+        """Whether shapes that miss the box would meet it with their two coordinates exchanged."""
+        swapped = shapely.transform(shapely.envelope(geometries), lambda xy: xy[:, ::-1])
+        return self.crs is not None and bool(shapely.intersects(shapely.box(*box), swapped).any())
+
+    def points_to_plane(self, xy: Floats) -> Floats:
+        return self.frame.place(self.crs, xy) if self.crs and isinstance(self.frame, Projection) else xy
+
+    @property
+    def piece(self) -> float:
+        """About 100 m, in the layer's unit."""
+        if self.crs is None:
+            return np.inf
+        return (
+            PIECE_DEGREES if self.in_degrees else PIECE_METRES / parse_crs(self.crs).axis_info[0].unit_conversion_factor
+        )
+
+    def to_plane(self, geometries: Geometries) -> Geometries:
+        if self.crs is None:
+            return geometries
+        piece = max(self.piece, shapely.length(geometries).sum() / MAX_VERTICES)
+        return shapely.transform(shapely.segmentize(geometries, piece), self.points_to_plane)
+
+
+def check_vertices(geometries: Geometries, name: object) -> None:
+    count = int(shapely.get_num_coordinates(geometries).sum())
+    if count > MAX_VERTICES:
+        raise InputError(
+            f"{name}: has {count:,} vertices near the region; at most {MAX_VERTICES:,} are allowed. "
+            "Simplify it, select less of it, or search a smaller region"
+        )

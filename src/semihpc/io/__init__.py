@@ -1,1 +1,0 @@
-"""Files in and out: tables, instances, results and checkpoints."""

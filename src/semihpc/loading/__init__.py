@@ -1,0 +1,1 @@
+"""From an instance file to an `Instance`. No later layer opens an input file."""

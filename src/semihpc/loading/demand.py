@@ -1,0 +1,142 @@
+"""The demand points of an instance, in the plane: who is served, who only objects, and who is too far to matter."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from semihpc.errors import InputError, naming, needs_gis
+from semihpc.formats.files import raster_path, split_part
+from semihpc.limits import MAX_POINTS
+from semihpc.loading.demand_tables import DemandSource, TableDemand
+from semihpc.loading.schema import InstanceKeys
+from semihpc.model.instance import Frame
+from semihpc.model.points import Points
+from semihpc.native import Floats
+
+if TYPE_CHECKING:
+    from semihpc.gis.area import SearchArea, Standing
+
+
+class Demand(NamedTuple):
+    points: Points
+    frame: Frame
+    circles: Floats  # x, y and radius around towns, also around some that are too far to object
+    names: tuple[str, ...]
+    groups: dict[str, Floats]
+    counts_people: bool
+    cell: Floats | None
+    area: "SearchArea | None"  # if it had to be read
+
+
+def is_raster(keys: InstanceKeys) -> bool:
+    return raster_path(split_part(keys.points)[0]) is not None
+
+
+def serves_a_region(keys: InstanceKeys) -> bool:
+    return bool(keys.bounds or keys.region) and (keys.served or ("region" if is_raster(keys) else "all")) == "region"
+
+
+def read_demand(keys: InstanceKeys) -> Demand:
+    """Raises InputError."""
+    gridded = is_raster(keys)
+    has_area = bool(keys.bounds or keys.region)
+    clips = serves_a_region(keys)
+    area = None
+    if has_area and (clips or gridded):
+        with needs_gis("serving a region"):
+            from semihpc.gis.area import SearchArea
+        area = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
+    source = _raster_demand(keys, area, clips) if gridded else TableDemand(keys)
+
+    count = len(source.xy)
+    served, matters = np.ones((2, count), dtype=bool)
+    radii = _radii(keys, source)
+    if area and clips:
+        served, matters, near = _standing(source, area, keys, radii)
+        source.keep(near)
+        served, matters, radii = served[near], matters[near], radii[near]
+    if np.count_nonzero(matters) > MAX_POINTS:
+        advice = "a smaller region or a coarser grid" if clips else "bounds or a region and --served region, or --where"
+        raise InputError(
+            f"{source.name}: has {matters.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
+        )
+    frame, xy = _in_plane(source, served)
+    circles = np.column_stack([xy[radii > 0], radii[radii > 0]])
+    source.keep(matters)
+    if not matters.all():
+        xy, served = xy[matters], served[matters]
+
+    values = source.parameters(checked=True)
+    if not served.all():
+        values["w_plus"] = values["w_plus"] * served
+    with naming(source.name):
+        points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
+    demand = Demand(
+        points, frame, circles, source.names(), source.groups(), source.counts_people, source.cell(frame), area
+    )
+    source.log_summary(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
+    return demand
+
+
+def _raster_demand(keys: InstanceKeys, area: "SearchArea | None", clips: bool) -> DemandSource:
+    with needs_gis(f"reading {keys.points}"):
+        from semihpc.loading.demand_rasters import RasterDemand
+    return RasterDemand(keys, area, everyone=not clips)
+
+
+def _radii(keys: InstanceKeys, source: DemandSource) -> Floats:
+    if not keys.buffer_km_per_weight:
+        return np.full(len(source.xy), float(keys.buffer_km))
+    values = source.parameters(checked=False)
+    weights = np.maximum(values["w_plus"], values["w_minus"])
+    return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
+
+
+def _standing(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> "Standing":
+    """Judged in a plane around the region, since the points may be those of a whole country."""
+    from semihpc.gis.area import standing
+
+    frame, xy = Frame(), source.xy
+    if source.georeferenced:
+        frame = projection = source.georeferenced.frame_at(area.centre(source.georeferenced.users_crs))
+        xy = source.georeferenced.in_plane(projection)
+    outline = area.in_plane(frame, np.zeros((1, 2)) if source.georeferenced else xy)
+    circles = np.where(radii > 0, radii + keys.parcel_radius, 0)
+    found = standing(outline, xy, source.parameters(checked=False), circles)
+    if not found.inside.any():
+        raise InputError(
+            f"{source.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
+            "coordinate system and that none is swapped, or give --served all"
+        )
+    return found
+
+
+def _in_plane(source: DemandSource, served: Any) -> tuple[Frame, Floats]:
+    """The plane is centred on those who are served, so it stays the same however far objections reach."""
+    if source.georeferenced is None:
+        return Frame(), source.xy
+    from semihpc.gis.coordinates import check_reach
+
+    rows = np.flatnonzero(served)
+    centre = source.georeferenced.only(served).centre(lambda row, complaint: source.error(rows[row], complaint))
+    frame = source.georeferenced.frame_at(centre)
+    xy = source.georeferenced.in_plane(frame)
+    check_reach(xy, frame, source.name, source.error)
+    return frame, xy
+
+
+def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> tuple[str, str]:
+    """How many were found, and a remark if not all of them are served."""
+
+    def counted(rows: Any) -> str:
+        count = np.count_nonzero(rows)
+        places = f"{count:,} {'cell' if is_raster(keys) else 'place'}{'' if count == 1 else 's'}"
+        people = demand.points.w_minus.sum(where=rows) * keys.people_per_weight
+        return f"{places} with {people:,.0f} people" if demand.counts_people else places
+
+    if served.all() and not dropped:
+        return counted(served), ""
+    remarks = [] if served.all() else [f"{counted(~served)} are neighbours, who object but are not served"]
+    if dropped:
+        remarks.append(f"{dropped:,} farther away are left out")
+    return f"{counted(served)} in the region", "; ".join(remarks)

@@ -1,0 +1,93 @@
+"""The people of a population raster, of which only the window that matters is read."""
+
+import logging
+import math
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.errors import InputError
+from semihpc.formats import LONLAT
+from semihpc.formats.rasters import open_raster
+from semihpc.formats.tables.reading import with_sheet
+from semihpc.gis.area import SearchArea, reach_of
+from semihpc.gis.coordinates import Coordinates
+from semihpc.gis.population import EMPTY_FOR_KM, read_cells, warn_of_the_edge
+from semihpc.gis.projection import Projection
+from semihpc.loading.demand_tables import NORM, DemandSource
+from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.survey import MissingAttitudes, given_attitudes
+from semihpc.model.instance import Frame
+from semihpc.native import Floats
+
+log = logging.getLogger(__name__)
+
+
+class RasterDemand(DemandSource):
+    georeferenced: Coordinates
+    counts_people = True
+
+    def __init__(self, keys: InstanceKeys, area: SearchArea | None, *, everyone: bool) -> None:
+        file, options = with_sheet(keys.points, keys)
+        assert isinstance(file, Path)
+        self._keys, self.name = keys, str(file)
+        if keys.where or keys.skip_rows:
+            raise InputError(f"{file}: is a raster, which has no rows to choose; give bounds or a region")
+        self._shared = self._shared_parameters()
+        with open_raster(file, options.sheet, keys.crs) as raster:
+            if raster.crs_is_assumed:
+                log.warning(f"{file} has no coordinate system, and was taken to be in {raster.crs:.60}.")
+            near = None
+            if area:
+                frame = Projection(keys.crs or LONLAT, (), area.centre(keys.crs or LONLAT))
+                outline = area.in_plane(frame, np.zeros((1, 2)))
+                near = None if everyone else (frame, outline, self._reach())
+            self.xy, self._people, self._groups, self._sides = cells = read_cells(raster, keys.groups, near)
+            if area:
+                warn_of_the_edge(raster, cells, frame, outline)
+            self.georeferenced = Coordinates.of_file(self.xy, raster.crs, keys.crs)
+
+    def _shared_parameters(self) -> dict[str, float]:
+        keys, shared = self._keys, {}
+        for name, value in given_attitudes(keys).items():
+            if value is None:
+                raise MissingAttitudes.of(f"{self.name}: nothing")
+            shared[name] = value
+        shared["beta"] /= keys.reach
+        for name in NORM:
+            shared[name], twin = getattr(keys, name), getattr(keys, f"{name}_minus")
+            shared[f"{name}_minus"] = shared[name] if twin is None else twin
+        return shared
+
+    def _reach(self) -> float:
+        """Of objections, of the circles around cells, and of the search for the data's edge; and a little more."""
+        shared, keys = self._shared, self._keys
+        objections = reach_of(shared["alpha"], shared["beta"]) / math.sqrt(min(shared["b1_minus"], shared["b2_minus"]))
+        return 1.01 * max(objections, EMPTY_FOR_KM, keys.buffer_km + keys.parcel_radius)
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        super().keep(kept)
+        self._people = self._people[kept]
+        self._groups = {name: counts[kept] for name, counts in self._groups.items()}
+
+    def parameters(self, *, checked: bool) -> dict[str, Floats]:
+        weights = self._people / self._keys.people_per_weight
+        shared = {name: np.broadcast_to(value, len(weights)) for name, value in self._shared.items()}
+        return {"w_plus": weights, "w_minus": weights, **shared}
+
+    def cell(self, frame: Frame) -> Floats:
+        corners = frame.place(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self._sides]))
+        return corners[1:] - corners[0]
+
+    def groups(self) -> dict[str, Floats]:
+        return self._groups
+
+    def names(self) -> tuple[str, ...]:
+        return ()
+
+    def error(self, row: int, complaint: str) -> InputError:
+        return InputError(f"{self.name}, the cell at {self.xy[row, 0]:.8g}, {self.xy[row, 1]:.8g}: {complaint}")
+
+    def log_summary(self, found: str, remark: str) -> None:
+        log.info(f"{self.name}: {'; '.join(filter(None, [found, remark]))}.")

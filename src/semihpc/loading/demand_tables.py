@@ -1,0 +1,197 @@
+"""The people of a table, a layer or a raster, as far as they can be read before it is known who matters."""
+
+import logging
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.errors import InputError, needs_gis
+from semihpc.loading.located import DEGREES, read_located, refuse_totals
+from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.survey import MissingAttitudes, given_attitudes
+from semihpc.model.instance import Frame
+from semihpc.model.points import ALLOWED
+from semihpc.native import Floats
+from semihpc.ranges import NOT_NEGATIVE, WEIGHT, once_if_repeated
+
+if TYPE_CHECKING:
+    from semihpc.gis.coordinates import Coordinates
+
+WEIGHTS, NORM = ("w_plus", "w_minus"), ("b1", "b2", "theta")
+SHAPING = ("alpha", "beta", *NORM, *(f"{name}_minus" for name in NORM))
+log = logging.getLogger(__name__)
+
+
+class DemandSource(ABC):
+    name: str
+    xy: Floats
+    georeferenced: "Coordinates | None"  # the same, with their system
+    counts_people: bool  # the weights come from populations
+
+    @abstractmethod
+    def parameters(self, *, checked: bool) -> dict[str, Floats]:
+        """Every parameter of `Points` but the place. Unless `checked`, a wrong value passes, or is NaN."""
+
+    @abstractmethod
+    def groups(self) -> dict[str, Floats]: ...
+
+    @abstractmethod
+    def names(self) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def error(self, row: int, complaint: str) -> InputError:
+        """About the place of this point."""
+
+    @abstractmethod
+    def log_summary(self, found: str, remark: str) -> None: ...
+
+    def cell(self, frame: Frame) -> Floats | None:
+        """The sides of a raster's cell, in the plane."""
+        return None
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        if kept.all():
+            return
+        self.xy = self.xy[kept]
+        self.georeferenced = self.georeferenced and self.georeferenced.only(kept)
+
+
+class TableDemand(DemandSource):
+    """Without its rows of no weight."""
+
+    def __init__(self, keys: InstanceKeys) -> None:
+        self._keys = keys
+        self._groups = {f"group {name}": name for name in keys.groups}
+        options = keys.model_copy(update={"columns": keys.columns | self._groups})
+        wanted = ["name", "population", "weight", *WEIGHTS, *SHAPING, *self._groups]
+        located = read_located(keys.points, wanted, options, keys.crs)
+        self._table = table = located.table
+        self.name = table.path
+        columns = located.columns(prefer_plane=bool(keys.crs) or "x" in keys.columns)
+        self._weights = self._weight_columns()
+        self.counts_people = self._weights == ["population"] * 2
+        refuse_totals(table, self._weights[0], columns[0])
+        inhabited = np.any([table.numbers_or_nan(column) != 0 for column in self._weights], axis=0)
+        if not inhabited.any():
+            raise InputError(f"{table.path}: A+ and A- are empty: every {self._weights[0]} is 0")
+        table.keep_rows(inhabited)
+        self._attitudes = self._checked_attitudes()
+
+        self._across, self.xy, self.georeferenced = columns[0], located.places(columns), None
+        if located.crs or columns == DEGREES or keys.crs:
+            with needs_gis("a geographic instance"):
+                from semihpc.gis.coordinates import Coordinates
+            if located.crs:
+                self.georeferenced = Coordinates.of_file(self.xy, located.crs, keys.crs)
+            else:
+                self.georeferenced = Coordinates.of_table(table, self.xy, columns, keys.crs)
+        elif self._look_like_degrees():
+            log.warning(
+                f"{table.path}: x and y look like degrees, but were read as lengths. "
+                "If they are longitude and latitude, name them lon and lat, or give --crs EPSG:4326"
+            )
+
+    def _weight_columns(self) -> list[str]:
+        table = self._table
+        choices = [WEIGHTS, ["population"]]
+        if not any(map(table.has, WEIGHTS)):
+            choices.insert(1 if "weight" in table.options.named else 2, ["weight"])
+        shared = table.require(*choices)[0]
+        return [name if table.has(name) else shared for name in WEIGHTS]
+
+    def _checked_attitudes(self) -> dict[str, float | None]:
+        table, given = self._table, given_attitudes(self._keys)
+        for name, default in given.items():
+            if default is None and not table.has(name):
+                raise MissingAttitudes.of(f"{table.path}: the column {name!r} is missing, and nothing else")
+            if default is not None and table.has(name) and not table.is_empty(name).any():
+                log.warning(f"{table.path} has a column {name}, which is used in place of the setting")
+        return given
+
+    def _look_like_degrees(self) -> bool:
+        """A made-up instance may well have such numbers, but has no kilometres, and lies around the origin."""
+        keys, xy = self._keys, self.xy
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        has_fractions = any((some != some.round()).any() for some in (xy[:100], xy))  # the first few usually tell
+        could_be = (np.maximum(-low, high) <= (360, 90)).all() and has_fractions
+        is_real = keys.preset or keys.objection_km or keys.survey or self.counts_people
+        far_from_origin = 0 < 5 * (high - low).max() < np.abs(xy.mean(axis=0)).max()
+        return bool(could_be and (is_real or far_from_origin))
+
+    def keep(self, kept: NDArray[np.bool_]) -> None:
+        super().keep(kept)
+        self._table.keep_rows(kept)
+
+    def parameters(self, *, checked: bool) -> dict[str, Floats]:
+        table, keys = self._table, self._keys
+
+        def read(column: str, allowed: Any, default: Any = None) -> Floats:
+            return table.numbers(column, allowed, default) if checked else table.numbers_or_nan(column, default)
+
+        weights = {
+            column: read(column, WEIGHT) / (keys.people_per_weight if column == "population" else 1.0)
+            for column in dict.fromkeys(self._weights)  # one column may give both
+        }
+        values = {name: weights[column] for name, column in zip(WEIGHTS, self._weights, strict=True)}
+        for name, default in self._attitudes.items():
+            # Those who do not object need no curve.
+            otherwise = np.where(values["w_minus"] == 0, 1.0, np.nan) if default is None else default
+            values[name] = read(name, ALLOWED[name], otherwise)
+        values["beta"] = np.broadcast_to(once_if_repeated(values["beta"]) / keys.reach, len(table))
+        for name in NORM:
+            values[name] = read(name, ALLOWED[name], getattr(keys, name))
+            twin = getattr(keys, f"{name}_minus")
+            values[f"{name}_minus"] = read(f"{name}_minus", ALLOWED[name], values[name] if twin is None else twin)
+        return values
+
+    def groups(self) -> dict[str, Floats]:
+        return {name: self._table.numbers(column, NOT_NEGATIVE, 0.0) for column, name in self._groups.items()}
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._table.text("name")) if self._table.has("name") else ()
+
+    def error(self, row: int, complaint: str) -> InputError:
+        return self._table.error(row, self._across, complaint)
+
+    def log_summary(self, found: str, remark: str) -> None:
+        table = self._table
+        table.remarks.append(remark)
+        # In a table of towns, B1 is more likely a class of land use than a coefficient of ours.
+        if self.counts_people and (shaping := list(filter(table.has, SHAPING))):
+            headers = ", ".join(repr(table.header(name)) for name in shaping)
+            unread = " ".join(table.options.how_to_name(name, "") for name in shaping)
+            table.remarks.append(f"distances or objections follow {headers} (to ignore: {unread})")
+        table.log_summary(found)
+        self._warn_of_repeats()
+
+    def _warn_of_repeats(self) -> None:
+        if not self.counts_people:
+            return
+        table, first_rows = self._table, dict[tuple, int]()
+        repeats = {}  # for each row that repeats one, the first
+        for row in _rows_that_may_repeat(self.xy):
+            if (first := first_rows.setdefault((table.cell_text(row, "name"), *self.xy[row].tolist()), row)) != row:
+                repeats[row] = first
+        if repeats:
+            again = min(repeats)
+            rows = f"rows {table.row_numbers[repeats[again]]} and {table.row_numbers[again]}"
+            log.warning(
+                f"{table.path}: {len(repeats):,} rows repeat a place, such as "
+                f"{table.cell_text(again, 'name') or 'the one'} in {rows}, and their people are added up. "
+                "If they are several years or groups, keep one with --where HEADER=VALUE"
+            )
+
+
+def _rows_that_may_repeat(xy: Floats) -> list[int]:
+    """Those whose place gives nearly the same number as another's, in their order."""
+    slanted = xy[:, 0] + xy[:, 1] / np.pi + 0.0  # on a grid, a plain sum would often tie; and −0 is 0
+    # Each row's number rides in the lowest bits, since sorting is many times faster than argsort.
+    keys, bits = slanted.view(np.int64), len(xy).bit_length()
+    keys >>= bits
+    keys <<= bits
+    keys |= np.arange(len(xy), dtype=np.int32)
+    keys.sort()
+    tied = np.flatnonzero((keys[1:] ^ keys[:-1]) >> bits == 0)
+    return np.unique(keys[np.append(tied, tied + 1)] & ((1 << bits) - 1)).tolist()

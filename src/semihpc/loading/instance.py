@@ -1,0 +1,154 @@
+"""Instances from files: a small YAML file that names the people, the land and the roads, or a table alone."""
+
+import functools
+import logging
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from semihpc.errors import InputError, naming
+from semihpc.formats.files import Input, as_unicode, content_hash
+from semihpc.formats.memory import MemoryTable, is_frame
+from semihpc.loading.demand import read_demand
+from semihpc.loading.landmarks import read_existing, read_places
+from semihpc.loading.messages import recorded_warnings
+from semihpc.loading.plan_inputs import hash_files, with_plan_inputs
+from semihpc.loading.schema import InstanceKeys, with_memory_tables
+from semihpc.loading.spatial import read_spatial_data
+from semihpc.model.instance import Instance
+from semihpc.model.land_shares import why_nothing_is_left
+from semihpc.model.objectives import checked_objectives
+from semihpc.model.points import Points
+from semihpc.model.region import Region
+from semihpc.native import Floats
+from semihpc.parallel import on_all_cores, run_in_background
+from semihpc.ranges import once_if_repeated
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# β times the extent of the data. Outside this, feelings do not change across the map, or change in a step.
+SENSIBLE_STEEPNESS = (0.5, 3000)
+log = logging.getLogger(__name__)
+
+
+def load_instance(
+    path: "str | os.PathLike[str] | pd.DataFrame", *, ground_cache: str | os.PathLike[str] | None = None, **keys: Any
+) -> Instance:
+    """Read an instance file, or a table, layer or raster of people alone.
+
+    Any key of an instance file may be given, and overrides the file's. A DataFrame or GeoDataFrame may stand in for
+    any table or layer. Prepared land and roads are kept in the folder `ground_cache`, or else in the user's cache.
+    The instance is complete: nothing opens its files again. Raises InputError, which names the file and the cause.
+    """
+    with on_all_cores():
+        return build_instance(*read_keys(path, keys), ground_cache, for_a_plan=True)
+
+
+def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKeys]:
+    """The instance's file or frame, and its keys with those that are `given` in place of its own."""
+    given = with_memory_tables({"points": source, **given} if is_frame(source) else given)
+    path = given["points"] if is_frame(source) else source
+    path = path if isinstance(path, MemoryTable) else Path(path)
+    return path, InstanceKeys.read(path, given)
+
+
+def build_instance(
+    path: Input, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None, *, for_a_plan: bool = False
+) -> Instance:
+    """Load an instance from keys that are already read. What only a plan needs is skipped unless `for_a_plan`."""
+    cache_dir = Path(ground_cache) if ground_cache else None
+    if len(keys.counts) > 1:
+        raise InputError(f"{path}: facilities is {keys.facilities}, but only site takes a range; give one number")
+    _warn_of_changed_inputs(path, keys)
+    with run_in_background([functools.partial(hash_files, keys)] if for_a_plan else []) as hashes:
+        instance = _read(path, keys, cache_dir)
+        if not for_a_plan:
+            return instance
+        return with_plan_inputs(instance, keys, hashes()[0], cache_dir)
+
+
+def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
+    objectives = checked_objectives(keys.objectives) if keys.objectives else ()
+    with recorded_warnings([path, *keys.files()]) as cautions:
+        demand = read_demand(keys)
+        existing, existing_names = read_existing(keys, demand.frame)
+        with naming(path):
+            region, roads, metadata = read_spatial_data(keys, demand, cache_dir)
+        _warn_of_far_facilities(keys, existing, demand.points, region)
+        _check_steepness(demand.points, region, path)
+        places = read_places(keys, demand.frame, cache_dir) if keys.places else None
+    metadata = metadata._replace(
+        name=keys.title or as_unicode(path.stem),
+        point_names=demand.names,
+        people_per_weight=keys.people_per_weight if demand.counts_people else None,
+        groups=demand.groups,
+        cell=demand.cell,
+        places=places,
+        existing_names=existing_names,
+        cautions=tuple(cautions),
+        sources=tuple(str(file) for file in (path, *keys.files()) if isinstance(file, Path)),
+    )
+    instance = Instance(
+        demand.points,
+        region,
+        frame=demand.frame,
+        roads=roads,
+        exponent=keys.exponent,
+        aversion=keys.aversion,
+        objectives=objectives,
+        facilities=keys.counts[0],
+        separation_km=keys.separation_km,
+        existing=existing,
+        metadata=metadata,
+    )
+    with naming(path):
+        _check_room(instance)
+    return instance
+
+
+def _warn_of_changed_inputs(path: Input, keys: InstanceKeys) -> None:
+    if keys.record is None or not isinstance(path, Path):
+        return
+    by_place = {(path.parent / name).resolve(): digest for name, digest in keys.record.inputs.items()}
+    for file in dict.fromkeys(keys.paths()):
+        if file.resolve() in by_place and by_place[file.resolve()] != content_hash(file):
+            log.warning(f"{file} has changed since {path} was saved, so the plan may differ.")
+
+
+def _check_room(instance: Instance) -> None:
+    """For the new facilities, apart from those that exist and from each other."""
+    area, rules = instance.metadata.area, instance.metadata.rules
+    if area and instance.region.is_empty:
+        raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, rules)}")
+    if instance.facilities > 1:
+        instance.layouts.any_layout()
+
+
+def _warn_of_far_facilities(keys: InstanceKeys, existing: Floats, points: Points, region: Region) -> None:
+    """A national list has far ones too, but it also has some that are near."""
+    if keys.existing is None:
+        return
+    corners = np.vstack([points.xy.min(axis=0), points.xy.max(axis=0), np.reshape(region.bounds, (2, 2))])
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    beyond = np.maximum(low - existing, existing - high).max(axis=1)
+    if beyond.min() > math.dist(low, high):
+        log.warning(
+            f"{keys.existing.file}: even the nearest facility lies far from the people and the "
+            "region, so it changes nothing. Are its coordinates swapped, or in another system?"
+        )
+
+
+def _check_steepness(points: Points, region: Region, path: Input) -> None:
+    betas = once_if_repeated(points.beta)
+    beta = float(betas[0] if len(betas) == 1 else np.median(betas[points.w_minus > 0]))
+    extent = max(region.diagonal, math.hypot(np.ptp(points.x), np.ptp(points.y)))
+    if not SENSIBLE_STEEPNESS[0] <= beta * extent <= SENSIBLE_STEEPNESS[1]:
+        log.warning(
+            f"{path}: with beta = {beta:.3g}, objections fade over about {6 / beta:.3g} units, but the data span "
+            f"{extent:.3g}. Are both in the same unit? A table in metres needs its `crs`; one in degrees, lon and lat."
+        )

@@ -1,0 +1,83 @@
+"""Reading the existing facilities, and the named places that label sites and say who bears the burden."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.formats.files import is_osm
+from semihpc.formats.tables.table import Table
+from semihpc.limits import MAX_EXISTING
+from semihpc.loading.located import OSM_TOWNS, read_located, refuse_totals
+from semihpc.loading.prepared import Arrays, by_content, load_or_compute
+from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.sites import each_point_in_plane, located_in_plane
+from semihpc.model.instance import Frame
+from semihpc.model.metadata import Places
+from semihpc.native import Floats
+
+log = logging.getLogger(__name__)
+
+
+def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, ...]]:
+    """Their places in the plane, and their names. An outline counts as its centroid. Raises InputError."""
+    source = keys.existing
+    if source is None:
+        return np.empty((0, 2)), ()
+    if is_osm(source.file) and not source.where:
+        raise InputError(
+            f"{source.file}: holds all of a map; say which facilities are meant, as in "
+            "{file: ..., layer: multipolygons, where: {landuse: landfill}}"
+        )
+    located = read_located(
+        source.file, ["name"], keys.for_other_table("existing", source.layer, source.where), keys.crs
+    )
+    table = located.table
+    across = located.columns(prefer_plane=frame.columns[0] == "x")[0]
+    refuse_totals(table, across, across)
+    _, plane, rows = each_point_in_plane(located, frame)
+    if len(plane) > MAX_EXISTING:
+        raise InputError(
+            f"{source.file}: has {len(plane):,} facilities; at most {MAX_EXISTING:,} are allowed. Choose with `where`"
+        )
+    table.log_summary(f"{len(plane):,} existing facilit{'y' if len(plane) == 1 else 'ies'}")
+    if repeats := len(plane) - len(np.unique(plane, axis=0)):
+        log.warning(f"{source.file}: {repeats:,} of its rows repeat a place, and each counts as a facility of its own.")
+    names = table.text("name")
+    return plane, tuple(names[row] for row in rows)
+
+
+OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
+
+
+def read_places(keys: InstanceKeys, frame: Frame, cache_dir: Path | None) -> Places:
+    """Those that have a name. Raises InputError if there are none."""
+    source = keys.places
+    assert source is not None
+    options = keys.for_other_table("places", source.layer, source.where or (OSM_PLACES if is_osm(source.file) else {}))
+
+    def read() -> Arrays:
+        located = read_located(source.file, ["name", "population"], options, keys.crs)
+        table = located.table
+        table.require(["name"])
+        table.keep_rows(~table.is_empty("name"))
+        if not len(table):
+            raise InputError(f"{source.file}: has no place with a name")
+        return {
+            "names": np.array(table.text("name")),
+            "xy": located_in_plane(located, frame)[1],
+            "people": _people(table),
+        }
+
+    inputs = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
+    stored = load_or_compute("places", inputs, read, cache_dir) if is_osm(source.file) else read()
+    return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
+
+
+def _people(table: Table) -> Floats:
+    """They only decide whose name a crowded map shows, so a column that cannot be read is no fault."""
+    try:
+        return np.nan_to_num(table.numbers_or_nan("population", 0.0), posinf=0)
+    except InputError:
+        return np.zeros(len(table))

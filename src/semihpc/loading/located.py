@@ -1,0 +1,155 @@
+"""Tables whose rows have a place: by two columns, by a column of WKT, or as the features of a GIS layer."""
+
+import logging
+import re
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.errors import InputError, needs_gis
+from semihpc.formats import LONLAT
+from semihpc.formats.files import Input, is_layer, is_osm
+from semihpc.formats.selection import ANY_VALUE, Source, describe
+from semihpc.formats.tables.columns import Column
+from semihpc.formats.tables.headerless import OF_POINTS
+from semihpc.formats.tables.headers import match_headers
+from semihpc.formats.tables.options import TableOptions
+from semihpc.formats.tables.reading import checked_matches, read_table, with_sheet
+from semihpc.formats.tables.table import Table
+from semihpc.native import Floats, Ints
+
+PLANE, DEGREES = ("x", "y"), ("lon", "lat")
+TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
+OSM_TOWNS = {"place": ["city", "town", "village", "hamlet"]}
+log = logging.getLogger(__name__)
+
+
+class LocatedTable(NamedTuple):
+    table: Table
+    crs: str | None = None  # that the file itself names
+    from_shapes: bool = False  # x and y are the centroids of its shapes
+    multipoints: Mapping[int, Floats] = {}  # the points of each row that has several
+
+    def columns(self, prefer_plane: bool) -> tuple[str, ...]:
+        """The pair that gives the place. Raises InputError if there is none."""
+        return tuple(self.table.require(*([PLANE, DEGREES] if prefer_plane else [DEGREES, PLANE])))
+
+    def places(self, columns: tuple[str, ...]) -> Floats:
+        """Raises InputError for a row that has none."""
+        table = self.table
+        if self.from_shapes and (lost := table.is_empty("x")).any():
+            skip = table.options.how_to_skip(table.row_numbers[lost.argmax()])
+            raise InputError(f"{table.name_row(int(lost.argmax()))}: has no readable geometry; correct it, or {skip}")
+        return np.array([table.numbers(column) for column in columns]).T  # by columns, which are then quick to reduce
+
+    def each_point(self, columns: tuple[str, ...]) -> tuple[Floats, Ints]:
+        """The places, with each point of a MultiPoint by itself; and the row of each."""
+        by_row = [self.multipoints.get(row, place[None]) for row, place in enumerate(self.places(columns))]
+        return np.vstack(by_row), np.repeat(np.arange(len(by_row)), list(map(len, by_row)))
+
+
+def read_located(path: Input, wanted: Collection[str], options: TableOptions, crs: str | None = None) -> LocatedTable:
+    """The `wanted` columns and those of the place. `crs` is the user's, if any. Raises InputError."""
+    file, options = with_sheet(path, options)
+    if is_layer(file):
+        with needs_gis(f"reading {file}"):
+            return _from_layer(file, [*wanted, *PLANE, *DEGREES], options)
+    table = read_table(file, [*wanted, *PLANE, *DEGREES, "geometry"], options, OF_POINTS)
+    has_pair = table.has(*PLANE) or table.has(*DEGREES)
+    if table.has("geometry") and ("geometry" in options.named or not has_pair):
+        with needs_gis(f"reading the shapes in {file}"):
+            return _from_wkt(table, crs)
+    return LocatedTable(table)
+
+
+def read_any_table(path: Input, wanted: Collection[str], options: TableOptions) -> Table:
+    """A table that needs no place, even if it is saved as a layer."""
+    return (
+        read_located(path, wanted, options).table
+        if is_layer(with_sheet(path, options)[0])
+        else read_table(path, wanted, options)
+    )
+
+
+def _from_layer(path: Input, wanted: Collection[str], options: TableOptions) -> LocatedTable:
+    """A feature's place is its centroid, unless `columns` names attributes for it."""
+    from semihpc.formats.layers import read_layer
+
+    def attributes(fields: list[str]) -> list[str]:
+        return [fields[match.places[0]] for match in match_headers(fields, wanted, options.named).values()]
+
+    where = options.where
+    if is_osm(path) and not where:
+        where = OSM_TOWNS | ({"population": [ANY_VALUE]} if "population" in wanted else {})
+    source = Source.model_construct(file=path, layer=options.sheet, where=where)
+    tags = ["name", "population", *filter(None, options.named.values())]
+    features = read_layer(source, options.encoding, attributes=attributes, dimensions=[0], tags=tags)
+    features = features.only(~np.isin(features.numbers + 1, options.skip_rows))
+    if not len(features.numbers):
+        raise InputError(f"{path}: holds no features")
+
+    matches = checked_matches(str(path), features.fields, wanted, options)
+    cells: dict[str, Column] = {
+        column: features.attributes[features.fields[match.places[0]]] for column, match in matches.items()
+    }
+    table = Table(str(path), options, list(features.fields), matches, features.numbers + 1, cells)
+    table.of_features = True
+    if where:
+        table.remarks.append(f"only where {describe(where)}")
+    is_plain_table = all(shape is None for shape in features.geometries) and (table.has(*PLANE) or table.has(*DEGREES))
+    if is_plain_table or options.named.keys() & {*PLANE, *DEGREES}:
+        return LocatedTable(table)
+    return _with_centres(table, features.geometries, features.crs)
+
+
+def _from_wkt(table: Table, users_crs: str | None) -> LocatedTable:
+    from semihpc.formats.layers import wkt
+
+    geometries, crs = wkt.parse(table.text("geometry"))
+    located = _with_centres(table, geometries, crs or (None if users_crs else LONLAT))
+    if located.crs and not crs:
+        table.remarks.append("its shapes taken for longitude and latitude")
+    return located
+
+
+def _with_centres(table: Table, geometries: Any, crs: str | None) -> LocatedTable:
+    import shapely
+
+    from semihpc.formats.crs import parse_crs
+    from semihpc.gis.geometry import centres
+
+    if crs == LONLAT and (np.abs(shapely.bounds(geometries)) > 360).any():
+        crs = None  # GeoJSON claims degrees whenever it names no system
+    xy = centres(geometries, in_degrees=crs is not None and parse_crs(crs).is_geographic)
+    table.replace_columns(DEGREES, dict(zip(PLANE, xy.T, strict=True)))
+    is_multipoint = shapely.get_type_id(geometries) == shapely.GeometryType.MULTIPOINT
+    several = np.flatnonzero(is_multipoint & (shapely.get_num_geometries(geometries) > 1)).tolist()
+    return LocatedTable(table, crs, True, {row: shapely.get_coordinates(geometries[row]) for row in several})
+
+
+def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
+    """Raises InputError for a row with two signs of a total: its name, its value in `summed`, and having no place.
+
+    A name alone proves nothing, since Somme and Suma are places.
+    """
+    is_sum = _sum_of_the_others(table, summed)
+    is_named = table.begins_with("name", TOTAL)
+    is_nowhere = table.is_empty(coordinate)
+    for row in np.flatnonzero(is_sum | is_named).tolist():
+        skip = table.options.how_to_skip(table.row_numbers[row])
+        signs = [is_sum[row], is_named[row], is_nowhere[row]]
+        if signs.count(True) >= 2:
+            raise table.error(row, summed, f"this looks like a row of totals; {skip}")
+        if is_sum[row] and len(table) > 4 and summed != coordinate:
+            log.warning(str(table.error(row, summed, f"that is the sum of all the others. If it is a total, {skip}")))
+        elif TOTAL.fullmatch(table.cell_text(row, "name")):
+            log.warning(str(table.error(row, "name", f"it was taken for a place. If it is a total, {skip}")))
+
+
+def _sum_of_the_others(table: Table, column: str) -> NDArray[np.bool_]:
+    values = table.numbers_or_nan(column)
+    values = values if np.isfinite(values).all() else np.nan_to_num(values)
+    half, leeway = values.sum() / 2, (1e-8 + 1e-6 * abs(values.sum())) / 2
+    return (half - leeway <= values) & (values <= half + leeway) & (values != 0) & (len(values) > 2)

@@ -1,0 +1,110 @@
+"""What a plan needs from files besides the problem. It is read with the instance, so that a plan opens no file."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.formats.files import Input, content_hash, is_osm
+from semihpc.formats.selection import Source
+from semihpc.loading.demand import read_demand, serves_a_region
+from semihpc.loading.messages import muted
+from semihpc.loading.prepared import Arrays, by_content, load_or_compute
+from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.sites import read_layouts, warn_of_swapped
+from semihpc.model.instance import Instance
+from semihpc.model.metadata import Proposals, Provenance
+from semihpc.model.points import Points
+from semihpc.parallel import run_in_background
+
+OSM_WATER = ({"natural": ["water"]}, {"waterway": ["river", "canal"]})
+Result = TypeVar("Result")
+
+
+def with_plan_inputs(
+    instance: Instance, keys: InstanceKeys, hashes: dict[str, str], cache_dir: Path | None
+) -> Instance:
+    """The instance with its provenance and its water."""
+    factors = sorted(set(keys.vary) - {1.0}) if serves_a_region(keys) else []
+    with run_in_background([functools.partial(_or_error, _points_for, keys, factor) for factor in factors]) as points:
+        water = _read_water(instance, keys, cache_dir)
+        proposals = _or_error(read_proposals, instance, keys)
+        by_reach = dict(zip(factors, points(), strict=True))
+    provenance = Provenance(
+        instance, keys.as_plain(absolute, exclude_defaults=True), hashes, proposals, serves_a_region(keys), by_reach
+    )
+    return replace(instance, metadata=instance.metadata._replace(water=water, provenance=provenance))
+
+
+def absolute(file: Input) -> Input:
+    """A path that holds in any working directory. A link keeps its own name."""
+    return file.parent.resolve() / file.name if isinstance(file, Path) else file
+
+
+def hash_files(keys: InstanceKeys) -> dict[str, str]:
+    """The hash of each file by its absolute path. One that is missing is left to its reader to report."""
+    hashes = {}
+    for file in keys.paths():
+        with contextlib.suppress(InputError, OSError, ValueError):
+            hashes[str(absolute(file))] = content_hash(file)
+    return hashes
+
+
+def read_proposals(instance: Instance, keys: InstanceKeys) -> Proposals | None:
+    if keys.compare is None:
+        return None
+    proposals = Proposals(*read_layouts(keys.compare, instance, keys.for_other_table("sites")))
+    warn_of_swapped(instance, *proposals)
+    return proposals
+
+
+def _or_error(read: Callable[..., Result], *arguments: object) -> Result | InputError:
+    try:
+        return read(*arguments)
+    except InputError as error:
+        return error.with_traceback(None)
+
+
+def _points_for(keys: InstanceKeys, factor: float) -> Points:
+    with muted():
+        return read_demand(keys.model_copy(update={"reach": keys.reach * factor})).points
+
+
+def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) -> tuple[bytes, ...] | None:
+    """From the files that are given for it, or else from an OSM extract that another key names."""
+    extracts = list(filter(is_osm, keys.files()))
+    sources = keys.water or [Source(file=file, where=where) for file in extracts[:1] for where in OSM_WATER]
+    frame, bounds = instance.frame, (instance.metadata.area or instance.region).bounds
+
+    def read(source: Source) -> Arrays:
+        import shapely
+
+        from semihpc.formats.layers import read_layer, whole
+        from semihpc.formats.layers.features import Box
+        from semihpc.gis.transform import LayerTransform
+
+        def near(crs: str | None) -> Box:
+            return LayerTransform(frame, crs).surroundings(region := shapely.box(*bounds), region.length / 10)
+
+        try:
+            features = whole(read_layer(source, keys.encoding, near=near, dimensions=[1, 2]), source)
+        except InputError:
+            if keys.water:
+                raise
+            shapes = []  # a dry country is no fault
+        else:
+            transform = LayerTransform.of(features, frame, source.file.name, [])
+            parts = transform.parts_in(features.geometries, box := near(transform.crs))[0]
+            shapes = list(transform.to_plane(shapely.clip_by_rect(parts, *box)))
+        return {"wkb": np.frombuffer(shapely.GeometryCollection(shapes).wkb, np.uint8)}
+
+    def stored(source: Source) -> bytes:
+        key = [by_content([source]), frame.crs, frame.plane_crs, bounds, bool(keys.water)]
+        return load_or_compute("water", key, functools.partial(read, source), cache_dir)["wkb"].tobytes()
+
+    return tuple(map(stored, sources)) or None

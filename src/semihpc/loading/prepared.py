@@ -1,0 +1,85 @@
+"""The cache of prepared data. An entry is found by the content of all that went into it, so it is never stale."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Callable, Iterable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from semihpc.atomic import replacing
+from semihpc.cache import cache_folder, log_once
+from semihpc.errors import OutputError
+from semihpc.formats.files import content_hash
+from semihpc.formats.selection import Source
+from semihpc.limits import MAX_STORED_BYTES
+from semihpc.native.cache import source_hash
+
+Arrays = dict[str, np.ndarray]
+KINDS = ("land", "roads", "places", "outline", "tally", "water")
+LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
+
+
+def by_content(sources: Iterable[Source]) -> list[Any]:
+    """Their settings, with each file's name and content in place of where it is."""
+    return [
+        source.model_dump(mode="json") | {"file": [source.file.name, content_hash(source.file)]} for source in sources
+    ]
+
+
+def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_dir: Path | None) -> Arrays:
+    """Load the arrays stored under `key`, or compute and store them. `key` must hold all that they depend on."""
+    cache_dir = cache_dir or cache_folder("ground")
+    if cache_dir is None:
+        return compute()
+    text = json.dumps([key, _software()], default=_array_hash)
+    path = cache_dir / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:32]}.npz"
+    try:
+        with np.load(path) as stored:
+            arrays = dict(stored)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing, or damaged as its checksums show
+        arrays = compute()
+        _save(path, arrays)
+    with contextlib.suppress(OSError):
+        os.utime(path)  # what was used last is dropped last
+    return arrays
+
+
+@functools.cache
+def _software() -> list[str]:
+    return [source_hash("formats", "gis", "loading", "model"), *map(str, library_versions().items())]
+
+
+def _array_hash(array: np.ndarray) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
+
+
+def library_versions() -> dict[str, str]:
+    """Of those that are installed."""
+    versions = {}
+    for library in LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions
+
+
+def _save(path: Path, arrays: Arrays) -> None:
+    try:
+        with replacing(path) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+    except OutputError as error:
+        log_once(f"Prepared data is not kept, so each run prepares it again: {error}.")
+        return
+    room = MAX_STORED_BYTES
+    with contextlib.suppress(OSError):
+        ours = [other for kind in KINDS for other in path.parent.glob(f"{kind}-{'?' * 32}.npz")]
+        for other in sorted(ours, key=lambda other: -other.stat().st_mtime):
+            room -= other.stat().st_size
+            if room < 0 and other != path:
+                other.unlink()

@@ -1,0 +1,265 @@
+"""The keys of an instance. Each is declared once, here, and is then also a flag and a keyword."""
+
+import math
+import os
+import re
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from semihpc.errors import unknown
+from semihpc.formats.files import Input, split_part
+from semihpc.formats.memory import MemoryTable, is_frame
+from semihpc.formats.selection import Source
+from semihpc.formats.tables.options import TableOptions
+from semihpc.formats.yaml_files import read_yaml
+from semihpc.gis.schema import LandRule
+from semihpc.limits import LARGEST, MAX_FACILITIES, MOST_AVERSION, SMALLEST
+from semihpc.settings import Settings, key
+
+ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
+POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
+NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
+
+
+# These say what a plan shows and how it was made. They change no front, and only `site` has flags for them.
+PLAN_KEYS = ("compare", "vary", "water", "title", "credits", "record")
+
+
+class RunRecord(Settings):
+    """How a plan was made. `site` writes it, and repeats the plan from it."""
+
+    algorithm: str = "certified"
+    facilities: int = 1
+    seed: int = 1
+    settings: dict[str, Any] = Field({})
+    versions: dict[str, str] = Field({})
+    inputs: dict[str, str] = Field({})  # a hash of each file
+
+
+class InstanceKeys(TableOptions):
+    # People
+    points: Input = key(..., "A table, layer or raster of people, in place of the instance file's.")
+    served: Literal["all", "region"] | None = key(
+        None,
+        "Whose trips count. With region, neighbours only object, and far points are dropped.",
+        metavar="all|region",
+    )
+    places: Source | None = key(None, "A table, layer or OSM extract of named places, for labels.")
+    groups: list[str] = key([], "Columns or bands that count a part of the people.", metavar="NAME,NAME")
+    crs: str | None = key(None, "The coordinate system of x and y, such as EPSG:25830.")
+    people_per_weight: float = key(1.0, "The population that makes one unit of weight.", **POSITIVE)
+    # Land
+    bounds: tuple[float, float, float, float] | None = key(
+        None, "The rectangle to search; degrees for lon,lat.", metavar="XMIN YMIN XMAX YMAX"
+    )
+    region: Source | None = key(None, "A GIS file of polygons to search within.")
+    forbidden: list[LandRule] = key([], "Land to stay out of, or '{file: cover.tif, values: [1, 2]}'.", adds=True)
+    required: list[LandRule] = key([], "Land to stay in or near, or '{file: roads.gpkg, buffer_km: 1}'.", adds=True)
+    forbidden_buffer_km: float = key(0, "Keep this far from forbidden zones; lines and points need it.", **NOT_NEGATIVE)
+    buffer_km: float = key(0, "Keep this far from every town.", **NOT_NEGATIVE)
+    buffer_km_per_weight: float = key(0, "And this much farther for each unit of its weight.", **NOT_NEGATIVE)
+    parcel_ha: float = key(0, "The site is the centre of a disc of this area, all on usable land.", **NOT_NEGATIVE)
+    # Facilities
+    facilities: str | int = key(1, "How many new ones to place. site also takes a range, such as 1..5.", metavar="N")
+    separation_km: float = key(0, "The least distance from a new facility to any other.", **NOT_NEGATIVE)
+    existing: Source | None = key(None, "A table or layer of the facilities that are there already.")
+
+    # Objection
+    objection_km: tuple[float, float] | None = key(
+        None, "Nearly everyone objects at NEAR, nearly no one at FAR.", metavar="NEAR FAR"
+    )
+    survey: Input | None = key(None, "Or fit that curve to a table of answers.")
+    preset: str | None = key(None, "Or take published values: landfill.")
+    alpha: float | None = key(None, "Or give α and β: the share who object is 1 / (1 + exp(α + β d)).")
+    beta: float | None = key(None, "See --alpha.", **POSITIVE)
+    reach: float = key(1.0, "Let objections reach this many times as far.", ge=0.01, le=100)
+    # Distance
+    roads: Source | None = key(None, "A layer of lines or an OSM extract. Trips then go by road.")
+    b1: float = key(1.0, "A straight distance is √(b1 u² + b2 v²).", **POSITIVE)
+    b2: float = key(1.0, "See --b1.", **POSITIVE)
+    theta: float = key(0.0, "The angle of the u axis, in degrees counter-clockwise from east.")
+    b1_minus: float | None = key(None, "b1 for repulsion, if it differs.", **POSITIVE)
+    b2_minus: float | None = key(None, "b2 for repulsion, if it differs.", **POSITIVE)
+    theta_minus: float | None = key(None, "theta for repulsion, if it differs.")
+    # Objectives
+    objectives: list[str] = key([], "Two or three of {objectives}.", metavar="NAME,NAME")
+    exponent: float = key(2.0, "Of the objective inverse-power.", gt=0, le=8)
+    aversion: float = key(3.0, "To an uneven burden: the κ of kolm-pollak.", ge=1e-6, le=MOST_AVERSION)
+    # The plan
+    compare: Input | None = key(None, "A table of sites already proposed, to judge.")
+    vary: list[Annotated[float, Field(ge=0.01, le=100)]] = key(
+        [0.5, 1.5],
+        "Solve again with objections reaching this many times as far.  [default: 0.5,1.5]",
+        metavar="FACTOR,FACTOR|none",
+        max_length=20,
+    )
+    water: list[Source] = key([], "Lakes and rivers to draw, if no land rule has them.", adds=True)
+    title: str | None = key(None, "Of the plan, in place of the file's name.")
+    credits: list[str] = key([], "Where the data come from, for the line under the map.", metavar="TEXT", adds=True)
+    record: RunRecord | None = None
+
+    @field_validator("vary", mode="before")
+    @classmethod
+    def _factors_or_none(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
+        return [] if value is False else _as_list(value)
+
+    @field_validator("facilities", mode="before")
+    @classmethod
+    def _count_or_range(cls, value: Any) -> Any:
+        if isinstance(value, range) and value and value.step == 1:
+            value = f"{value[0]}..{value[-1]}"
+        match = re.fullmatch(r"(\d{1,9})(?:\.0)?(?:\s*\.\.\s*(\d{1,9}))?", str(value).strip())
+        fewest, most = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not 1 <= fewest <= most <= MAX_FACILITIES:
+            raise ValueError(f"it must be a whole number from 1 to {MAX_FACILITIES}, or for site a range such as 1..5")
+        return most if fewest == most else f"{fewest}..{most}"
+
+    @field_validator("forbidden", "required", "water", "credits", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return _as_list(value)
+
+    @field_validator("groups", "objectives", mode="before")
+    @classmethod
+    def _with_commas_between(cls, value: Any) -> Any:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else _as_list(value)
+
+    @model_validator(mode="after")
+    def _one_source_of_attitudes(self) -> Self:
+        from semihpc.model.objection import PRESETS  # not before it is needed: --help must not wait for the compiler
+
+        given = [keys for keys in ATTITUDE_KEYS if any(getattr(self, name) is not None for name in keys)]
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(map(min, given))} each set alpha and beta; give only one of them")
+        if self.preset is not None and self.preset not in PRESETS:
+            raise ValueError(unknown("preset", self.preset, PRESETS))
+        return self
+
+    @classmethod
+    def read(cls, path: Input, overrides: Mapping[str, Any]) -> Self:
+        """From a YAML file, whose paths are relative to it, or for a table alone. `overrides` win, or add."""
+        if isinstance(path, MemoryTable) or path.suffix.lower() not in (".yaml", ".yml"):
+            return cls.checked({"points": path, **overrides}, str(path))
+        values = read_yaml(path)
+        for name in values.keys() & cls.file_keys():
+            values[name] = _anchored(values[name], path.parent)
+        if any(keys & overrides.keys() for keys in ATTITUDE_KEYS):
+            replaced = {name for keys in ATTITUDE_KEYS if not keys & overrides.keys() for name in keys}
+            values = {name: value for name, value in values.items() if name not in replaced}
+        for name, value in overrides.items():
+            adds = name in values and name in cls.model_fields and cls.about(name).adds
+            values[name] = _joined(values[name], value) if adds else value
+        return cls.checked(values, str(path))
+
+    @classmethod
+    def file_keys(cls) -> list[str]:
+        return [
+            name
+            for name, field in cls.model_fields.items()
+            if {Path, Source, LandRule} & {field.annotation, *typing.get_args(field.annotation)}
+        ]
+
+    @property
+    def counts(self) -> range:
+        """The numbers of facilities that are asked for."""
+        ends = str(self.facilities).split("..")
+        return range(int(ends[0]), int(ends[-1]) + 1)
+
+    @property
+    def parcel_radius(self) -> float:
+        """The radius in kilometres of a disc of `parcel_ha`."""
+        return math.sqrt(self.parcel_ha / 100 / math.pi)
+
+    @property
+    def has_ground(self) -> bool:
+        """Whether there is land or a road network to prepare."""
+        return bool(self.forbidden or self.required or self.roads)
+
+    def without_the_plan(self) -> Self:
+        """Only the keys that can change a front."""
+        shown = (*PLAN_KEYS, "places", "groups")
+        return self.model_copy(update={name: type(self).model_fields[name].default for name in shown})
+
+    def files(self) -> list[Input]:
+        """Every file that the instance reads."""
+        entries = [entry for name in self.file_keys() for entry in _as_list(getattr(self, name))]
+        return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
+
+    def paths(self) -> list[Path]:
+        """Those of `files` that are on disk."""
+        return [file for file in self.files() if isinstance(file, Path)]
+
+    def as_plain(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
+        """The keys as an instance file has them, with each file converted. `options` are those of `model_dump`."""
+
+        def converted(given: Any) -> Any:
+            if isinstance(given, list):
+                return list(map(converted, given))
+            if isinstance(given, Source):
+                own = given.model_dump(mode="json") | {"file": convert(given.file)}
+                return {name: value for name, value in own.items() if value not in (None, {})}
+            if given is None:
+                return None
+            file, part = split_part(given)
+            return convert(file) if part is None else f"{convert(file)}:{part}"
+
+        values = self.model_dump(mode="json", **options)
+        return values | {name: converted(getattr(self, name)) for name in self.file_keys() if name in values}
+
+
+def with_memory_tables(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The same keys, with a `MemoryTable` for each frame, also in a list of rules or as a rule's `file`."""
+    converted = {name: _in_memory(value, name) for name, value in keys.items()}
+    # Its numbers are numbers already, so no mark is in doubt.
+    return ({"decimal": "."} if is_frame(keys.get("points")) else {}) | converted
+
+
+def sites_in_memory(sites: Any, columns: Sequence[str], key: str) -> MemoryTable:
+    """An array of sites or layouts as a table. Raises InputError unless it has a finite number for each column."""
+    import pandas as pd
+
+    from semihpc.model.problem import checked_sites
+
+    rows = checked_sites(sites, len(columns) // 2).tolist()
+    # As text with an exponent, which no reader of the saved copy can take for grouped thousands.
+    return MemoryTable(pd.DataFrame([[f"{value:.17e}" for value in row] for row in rows], columns=columns), key)
+
+
+def _in_memory(value: Any, name: str) -> Any:
+    if is_frame(value):
+        return MemoryTable(value, name)
+    if name == "existing" and (isinstance(value, list | tuple) or hasattr(value, "__array__")):
+        return sites_in_memory(value, ("x", "y"), name) if len(value) else None  # in the instance's own coordinates
+    if isinstance(value, list | tuple) and any(is_frame(entry) or isinstance(entry, dict) for entry in value):
+        return [_in_memory(entry, f"{name}-{number}") for number, entry in enumerate(value, start=1)]
+    if isinstance(value, dict) and is_frame(value.get("file")):
+        return value | {"file": MemoryTable(value["file"], name)}
+    return value
+
+
+def _joined(stored: Any, given: Any) -> Any:
+    if isinstance(stored, dict) and isinstance(given, dict) and "file" not in stored:
+        return stored | given
+    return [*_as_list(stored), *_as_list(given)]
+
+
+def _as_list(value: Any) -> Any:
+    if value is None:
+        return []
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _anchored(value: Any, folder: Path) -> Any:
+    if isinstance(value, str):
+        return str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111 never raises
+    if isinstance(value, list):
+        return [_anchored(entry, folder) for entry in value]
+    if isinstance(value, dict) and "file" in value:
+        return value | {"file": _anchored(value["file"], folder)}
+    return value

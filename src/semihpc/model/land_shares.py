@@ -1,0 +1,58 @@
+"""How much of the region each land rule removes, estimated on evenly spread sites."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.model.metadata import Rule
+from semihpc.model.region import Region
+from semihpc.native import Floats
+
+SAMPLES = 200_000  # evenly spread, which gives a share to about 0.05 percentage points
+_STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # Roberts's R2 sequence, which no grid lines up with
+
+
+class RuleShare(NamedTuple):
+    """Shares of the region's area."""
+
+    rule: str
+    alone: float
+    after_earlier: float  # of what the rules before it left; these add up
+    after_others: float  # of what all other rules left: the land that dropping it would give back
+
+
+class LandShares(NamedTuple):
+    area: float  # of the region
+    removals: list[RuleShare]
+    left: float
+
+
+def tally(region: Region, rules: Sequence[Rule]) -> LandShares:
+    """Count on sample sites."""
+    sites, area = _spread_over(region)
+    broken = np.array([~rule.allowed.contains(sites) for rule in rules]).reshape(len(rules), len(sites))
+    so_far = broken.cumsum(axis=0)
+    in_all = broken.sum(axis=0)
+    removals = [
+        RuleShare(rule.name, own.mean(), (own & (earlier == 1)).mean(), (own & (in_all == 1)).mean())
+        for rule, own, earlier in zip(rules, broken, so_far, strict=True)
+    ]
+    return LandShares(area, removals, float((in_all == 0).mean()))
+
+
+def _spread_over(region: Region) -> tuple[Floats, float]:
+    cells = region.cover()
+    numbers = np.arange(SAMPLES + -SAMPLES % len(cells))
+    chosen = cells[np.sort(numbers % len(cells))]
+    sites = chosen[:, :2] + (0.5 + numbers[:, None] * _STRIDE) % 1 * (chosen[:, 2:] - chosen[:, :2])
+    inside = region.contains(sites)
+    area = np.prod(cells[:, 2:] - cells[:, :2], axis=1).sum() * inside.mean()
+    return sites[inside] if inside.any() else region.any_site()[None], float(area)
+
+
+def why_nothing_is_left(region: Region, rules: Sequence[Rule]) -> str:
+    removals = sorted(tally(region, rules).removals, key=lambda removal: -removal.alone)
+    shares = ", ".join(f"{removal.rule} {removal.alone:.1%}" for removal in removals if removal.alone)
+    decisive = [f"without {r.rule}, {r.after_others:.2%} would be left" for r in removals if r.after_others]
+    return f"the rules leave no land. Alone they remove: {shares}; {'; '.join(decisive) or 'no one rule decides it'}"

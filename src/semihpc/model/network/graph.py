@@ -1,0 +1,77 @@
+"""A road graph with the edges between two junctions taken together, which makes it several times smaller."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.native import Floats, Ints
+
+# Kinds of road. A join closes a gap of under a metre. Neither it nor a motorway can be entered from the side.
+MOTORWAY, MAIN, SECONDARY, MINOR, JOIN = range(5)
+
+
+class Graph(NamedTuple):
+    xy: Floats
+    edges: Ints  # two vertices each
+    kinds: Ints  # of each edge
+
+    @property
+    def open_sided(self) -> NDArray[np.bool_]:
+        """The edges that may be joined anywhere."""
+        return (self.kinds != MOTORWAY) & (self.kinds != JOIN)
+
+    def lengths(self) -> Floats:
+        return np.hypot(*(self.xy[self.edges[:, 1]] - self.xy[self.edges[:, 0]]).T)
+
+    def lines(self) -> Any:
+        """The edges, as an array of shapely's."""
+        import shapely
+
+        return shapely.linestrings(self.xy[self.edges])
+
+    def closest_shares(self, edges: Ints, places: Floats) -> Floats:
+        """How far along each of these edges, from 0 to 1, it is closest to its place."""
+        start, end = self.xy[self.edges[edges, 0]], self.xy[self.edges[edges, 1]]
+        along, square = ((places - start) * (end - start)).sum(axis=1), np.square(end - start).sum(axis=1)
+        return (along / np.maximum(square, 1e-300)).clip(0, 1)
+
+    def with_entries(self, places: Floats) -> tuple["Graph", Ints]:
+        """Put a vertex where each place meets its nearest open-sided edge. Also returns those vertices."""
+        import shapely
+
+        nearest = shapely.STRtree(self.only(self.open_sided).lines()).query_nearest
+        edges = np.flatnonzero(self.open_sided)[nearest(shapely.points(places), all_matches=False)[1]]
+        return self.split(edges, self.closest_shares(edges, places))
+
+    def only(self, kept: NDArray[np.bool_]) -> "Graph":
+        return Graph(self.xy, self.edges[kept], self.kinds[kept])
+
+    def split(self, edges: Ints, shares: Floats) -> tuple["Graph", Ints]:
+        """Put a vertex so far along each of these edges, unless one is there. Also returns those vertices."""
+        vertices = np.where(shares <= 0, self.edges[edges, 0], self.edges[edges, 1])
+        inner = (shares > 0) & (shares < 1)
+        cuts, which = np.unique(np.column_stack([edges, shares])[inner], axis=0, return_inverse=True)
+        cut_edges, added = cuts[:, 0].astype(int), len(self.xy) + np.arange(len(cuts))
+        vertices[inner] = added[which.ravel()]
+        start, end = self.xy[self.edges[cut_edges, 0]], self.xy[self.edges[cut_edges, 1]]
+        # Each edge's vertices in order: its start, its cuts, its end. Neighbours in that list are the new edges.
+        numbers = np.arange(len(self.edges))
+        owners = np.concatenate([numbers, cut_edges, numbers])
+        order = np.argsort(owners, kind="stable")
+        chain, owners = np.concatenate([self.edges[:, 0], added, self.edges[:, 1]])[order], owners[order]
+        same = owners[1:] == owners[:-1]
+        xy = np.vstack([self.xy, start + cuts[:, 1:] * (end - start)])
+        return Graph(xy, np.column_stack([chain[:-1], chain[1:]])[same], self.kinds[owners[1:][same]]), vertices
+
+
+class JunctionGraph(NamedTuple):
+    """The network as stretches of road between numbered junctions."""
+
+    xy: Floats  # the vertices of one stretch after another
+    stretch: Ints  # of each vertex
+    ends: Ints  # two junctions for each stretch
+    lengths: Floats
+    kinds: Ints
+    entries: Ints  # the junction at which each point that is served comes onto the network
+    approaches: Floats  # and its straight way there

@@ -1,0 +1,73 @@
+"""A road network, with what follows from it for one set of demand points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from semihpc.model.network.cost import AT_START, RoadCosts
+from semihpc.model.network.graph import Graph, JunctionGraph
+from semihpc.model.network.trips import TripTables
+from semihpc.model.points import Points
+from semihpc.model.segments import Segments
+from semihpc.native import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RoadNetwork:
+    """`segments` and `junctions` are derived from `graph` and `served`. `serving` keeps them up to date."""
+
+    graph: Graph  # connected
+    served: Floats  # x, y and w⁺ of each point of A+
+    segments: Floats  # as `RoadCosts` has them
+    junctions: JunctionGraph
+
+    @classmethod
+    def of(cls, graph: Graph, points: Points) -> "RoadNetwork":
+        """Bring each served point onto its nearest road, and sum everyone's shortest paths along the roads."""
+        from semihpc.model.network.sums import Chains, road_costs  # SciPy is slow to import
+
+        served = served_rows(points)
+        xy, weights = served[:, :2], served[:, 2].copy()
+        entered, entries = graph.with_entries(xy)
+        approaches = np.hypot(*(entered.xy[entries] - xy).T)
+        segments = road_costs(entered, entries, weights)
+        segments[:, AT_START:] += float(np.sum(weights * approaches))
+        return cls(graph, served, segments, Chains.of(entered, entries).as_map(entered, approaches))
+
+    def serving(self, points: Points) -> "RoadNetwork":
+        """The same roads for these points. They are summed anew only if A+ or its weights differ."""
+        return self if np.array_equal(self.served, served_rows(points)) else self.of(self.graph, points)
+
+    @cached_property
+    def _segment_tree(self) -> Segments:
+        return Segments.of(self.segments)
+
+    def costs(self, points: Points) -> RoadCosts:
+        """For one facility alone, and the points that are served."""
+        return RoadCosts(self._segment_tree, float(points.w_plus.sum()))
+
+    @cached_property
+    def _trip_tables(self) -> TripTables:
+        return TripTables.of(self.junctions)
+
+    def new_trip_tables(self) -> TripTables:
+        """For several facilities. Compiled code writes to them, so each user gets its own."""
+        return self._trip_tables.with_own_scratch()
+
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        parts = {"graph": self.graph._asdict(), "junctions": self.junctions._asdict()}
+        arrays = {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
+        return arrays | {"served": self.served, "segments": self.segments}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any]) -> "RoadNetwork":
+        graph = Graph(*(arrays[f"graph/{name}"] for name in Graph._fields))
+        junctions = JunctionGraph(*(arrays[f"junctions/{name}"] for name in JunctionGraph._fields))
+        return cls(graph, arrays["served"], arrays["segments"], junctions)
+
+
+def served_rows(points: Points) -> Floats:
+    return np.column_stack([points.x, points.y, points.w_plus])[points.w_plus > 0]

@@ -1,0 +1,108 @@
+"""Distances from a block of eight points to a site, and over a rectangular cell of sites.
+
+What one site does to each point. Every objective's value starts from this pass.
+
+The points are in lanes, never the sites, so a site's bits never depend on its batch.
+"""
+
+import math
+from typing import NamedTuple
+
+from semihpc.model.packing import ALPHA, BETA, W_MINUS, W_PLUS, XX, XY, YY, Packed, X, Y
+from semihpc.native import Floats, inline, lanes
+from semihpc.native.lanes import Lanes, load, maximum, splat, store
+
+
+class Cell(NamedTuple):
+    x: float
+    y: float
+    half_width: float
+    half_height: float
+
+
+@inline
+def offset(table: Floats, block: int, x: float, y: float) -> tuple[Lanes, Lanes]:
+    """From the points to the site, in axes where their norm is Euclidean."""
+    dx, dy = x - load(table, (block, X)), y - load(table, (block, Y))
+    return load(table, (block, XX)) * dx + load(table, (block, XY)) * dy, load(table, (block, YY)) * dy
+
+
+@inline
+def distance(table: Floats, block: int, x: float, y: float) -> Lanes:
+    u, v = offset(table, block, x, y)
+    return lanes.sqrt(u * u + v * v)
+
+
+@inline
+def reach(table: Floats, block: int, cell: Cell) -> Lanes:
+    """From the centre to the farthest corner, in each point's norm."""
+    u = load(table, (block, XX)) * cell.half_width + lanes.absolute(load(table, (block, XY))) * cell.half_height
+    v = load(table, (block, YY)) * cell.half_height
+    return lanes.sqrt(u * u + v * v)
+
+
+@inline
+def farthest(table: Floats, block: int, cell: Cell) -> Lanes:
+    """No site of the cell is farther."""
+    return distance(table, block, cell.x, cell.y) + reach(table, block, cell)
+
+
+@inline
+def tangent(table: Floats, block: int, cell: Cell) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The distance at the centre, its inverse, and its plane's rise over half the width and half the height."""
+    u, v = offset(table, block, cell.x, cell.y)
+    d = lanes.sqrt(u * u + v * v)
+    inverse = 1.0 / maximum(d, 1e-150)
+    rise_x = load(table, (block, XX)) * u * inverse * cell.half_width
+    rise_y = (load(table, (block, XY)) * u + load(table, (block, YY)) * v) * inverse * cell.half_height
+    return d, inverse, rise_x, rise_y
+
+
+@inline
+def cell_of(x0: float, y0: float, x1: float, y1: float) -> Cell:
+    x, y = 0.5 * (x0 + x1), 0.5 * (y0 + y1)
+    return Cell(x, y, max(x - x0, x1 - x), max(y - y0, y1 - y))
+
+
+SHIFT_FROM = 200.0  # once every exponent is past this, repulsions are computed relative to the largest
+
+
+class SiteTerms(NamedTuple):
+    x: float
+    y: float
+    trips: float  # Σ w⁺ d⁺
+    repulsions: Floats  # t = w⁻ / (1 + exp(α + β d⁻)) of each point of A−, by blocks; then rows of 0
+    summed: float  # Σ t
+    unit: float  # that t is counted in: 1, unless all repulsions would underflow
+
+
+@inline
+def exponent(table: Floats, block: int, d: Lanes) -> Lanes:
+    return load(table, (block, ALPHA)) + load(table, (block, BETA)) * d
+
+
+@inline
+def site_terms(points: Packed, table: Floats, x: float, y: float) -> SiteTerms:
+    """The repulsions go in `table`."""
+    trips, lowest = splat(0.0), splat(math.inf)
+    for block in range(len(points.repelled)):
+        d = distance(points.repelled, block, x, y)
+        trips += load(points.repelled, (block, W_PLUS)) * d
+        z = exponent(points.repelled, block, d)
+        store(table, block, z)
+        lowest = lanes.minimum(lowest, z)
+    for block in range(len(points.attracted)):
+        trips += load(points.attracted, (block, W_PLUS)) * distance(points.attracted, block, x, y)
+
+    shift, unit = 0.0, 1.0
+    if not lanes.bits(lowest < SHIFT_FROM):  # a Gini ignores the unit, so it survives underflow
+        shift = lanes.least(lowest)
+        unit = math.exp(-shift)
+    summed = splat(0.0)
+    for block in range(len(points.repelled)):
+        repulsion = lanes.logistic(load(points.repelled, (block, W_MINUS)), unit, load(table, block) - shift)
+        store(table, block, repulsion)
+        summed += repulsion
+    for row in range(len(points.repelled), len(table)):
+        store(table, row, splat(0.0))
+    return SiteTerms(x, y, lanes.total(trips), table, lanes.total(summed), unit)

@@ -1,0 +1,266 @@
+"""A bitonic sorting network on lanes.
+
+The values lie in a table of shape (rows, 8), with `rows` a power of two and at least 4, and come out
+ascending down the first column, then down the second, and so on. In that order all but six stages
+compare whole rows and need no shuffle. A network has no branch that depends on the data, so equal
+and clustered values cost the same as any.
+
+Sorting a table of lanes, column after column, as `bitonic` leaves it.
+
+A network's work grows with n log² n, and doubles past each power of two. So the values of a tall table are first dealt
+into buckets by their leading bits, and the network sorts a few buckets at a time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.native import Floats, Ints, inline, lanes, networks, routine
+from semihpc.native.lanes import WIDTH, Lanes, aligned, gather, load, maximum, minimum, splat, store, where
+from semihpc.native.networks import on_rows
+
+ROWS_IN_CACHE = 256  # 16 kB
+_sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_whole) for count in (4, 8, 16))
+_bitonic_2, _bitonic_4, _bitonic_8 = (on_rows(count, networks.sort_bitonic) for count in (2, 4, 8))
+_sort_columns = on_rows(16, networks.sort_columns)
+_merge_halves = on_rows(16, networks.merge_halves)
+_merge_2, _merge_4, _merge_8 = (on_rows(16, networks.merge_columns(columns, 2)) for columns in (2, 4, 8))
+
+
+def rows_for(count: int) -> int:
+    """The height of the smallest table that holds `count` values."""
+    return max(4, 1 << (-(-count // WIDTH) - 1).bit_length())
+
+
+@routine
+def _sort_bitonic_runs(table: Floats, first: int, end: int, run: int) -> None:
+    """Finish a merge that has left each run of `run` rows bitonic, three stages to a pass."""
+    while run >= 8:
+        step = run >> 3
+        for start in range(first, end, run):
+            for row in range(start, start + step):
+                _bitonic_8(table, row, row + 4 * step, step)
+        run = step
+    for row in range(first, end if run > 1 else first, run):
+        if run == 4:
+            _bitonic_4(table, row, row + 2, 1)
+        else:
+            _bitonic_2(table, row, row + 1, 1)
+
+
+@inline
+def _finish_merge(table: Floats, first: int, end: int, run: int) -> None:
+    """A piece at a time, so that each is fetched once for all its passes."""
+    piece = max(run, ROWS_IN_CACHE)
+    for start in range(first, end, piece):
+        _sort_bitonic_runs(table, start, min(start + piece, end), run)
+
+
+@routine
+def _merge_runs(table: Floats, first: int, end: int, run: int) -> None:
+    """Sort each run of `run` rows, whose halves are sorted."""
+    step = run >> 4
+    for start in range(first, end, run):
+        for offset in range(step):
+            _merge_halves(table, start + offset, start + 9 * step - 1 - offset, step)
+    _finish_merge(table, first, end, step)
+
+
+@inline
+def _sort_each_column(table: Floats, filled: int) -> None:
+    """A run that begins in the padding is sorted as it is."""
+    piece = min(len(table), ROWS_IN_CACHE)
+    for first in range(0, filled, piece):
+        end = min(first + piece, filled)
+        for row in range(first, end, 16):
+            _sort_columns(table, row, row + 8, 1)
+        run = 32
+        while run <= piece:
+            _merge_runs(table, first, (end + run - 1) & -run, run)
+            run *= 2
+    run = 2 * piece
+    while run <= len(table):
+        for first in range(0, filled, run):
+            _merge_runs(table, first, first + run, run)
+        run *= 2
+
+
+@inline
+def _sort_tall(table: Floats, filled: int) -> None:
+    _sort_each_column(table, filled)
+    step = len(table) >> 3
+    for doubling in range(3):
+        for row in range(step >> 1):
+            if doubling == 0:
+                _merge_2(table, row, step - 1 - row, step)
+            elif doubling == 1:
+                _merge_4(table, row, step - 1 - row, step)
+            else:
+                _merge_8(table, row, step - 1 - row, step)
+        _finish_merge(table, 0, len(table), step)
+
+
+@routine
+def sort_by_network(table: Floats, filled: int) -> None:
+    """Sort in place, column after column. From row `filled` on, each column must be ascending already."""
+    if len(table) == 4:
+        _sort_4(table, 0, 2, 1)
+    elif len(table) == 8:
+        _sort_8(table, 0, 4, 1)
+    elif len(table) == 16:
+        _sort_16(table, 0, 8, 1)
+    else:
+        _sort_tall(table, filled)
+
+
+DEALT_FROM = 1024  # rows
+WINDOW = 16 * WIDTH  # values that are sorted in registers
+NOTHING = 1e-300  # a value under this goes in the first bucket, and stretches none
+_sort_window = networks.on_rows(16, networks.sort_in_line)
+
+
+class Buckets(NamedTuple):
+    line: Floats  # the values, one bucket after another
+    words: Ints  # the same memory
+    ends: NDArray[np.int32]
+
+    @classmethod
+    def for_table(cls, rows: int) -> "Buckets | None":
+        """None for a short table, so that nothing is compiled for it."""
+        if rows < DEALT_FROM:
+            return None
+        line = aligned(rows + WINDOW // WIDTH).ravel()
+        return cls(line, line.view(np.int64), np.zeros(2 * rows, dtype=np.int32))
+
+
+@inline
+def _extent(table: Floats, filled: int, buckets: Buckets) -> tuple[int, int]:
+    """The bits of the least value, and how many to drop so that there is a bucket for the greatest."""
+    low, high = splat(math.inf), splat(NOTHING)
+    for row in range(filled):
+        values = load(table, row)
+        low, high = minimum(low, where(values < NOTHING, math.inf, values)), maximum(high, values)
+    buckets.line[1] = -lanes.least(0.0 - high)
+    buckets.line[0] = min(lanes.least(low), buckets.line[1])
+    shift = 0
+    while (buckets.words[1] - buckets.words[0]) >> shift >= 2 * filled:
+        shift += 1
+    return buckets.words[0], shift
+
+
+@inline
+def _bucket_of(word: int, least: int, shift: int) -> np.uint64:
+    """Unsigned, so that numba skips its test for an index under 0."""
+    return np.uint64(max(word - least, 0) >> shift)
+
+
+@inline
+def _deal(table: Floats, filled: int, buckets: Buckets) -> None:
+    """The padding goes first, as it is."""
+    line, ends, words = buckets.line, buckets.ends, table.view(np.int64)
+    least, shift = _extent(table, filled, buckets)
+    for bucket in range(2 * filled):
+        ends[bucket] = 0
+    for row in range(filled):
+        for lane in range(WIDTH):
+            ends[_bucket_of(words[row, lane], least, shift)] += 1
+    start = (len(table) - filled) * WIDTH
+    for bucket in range(2 * filled):
+        start, ends[bucket] = start + ends[bucket], start
+    for row in range(filled):
+        for lane in range(WIDTH):
+            own = _bucket_of(words[row, lane], least, shift)
+            buckets.words[np.uint32(ends[own])] = words[row, lane]
+            ends[own] += 1
+    for row in range(filled, len(table)):
+        store(line, row - filled, load(table, row))
+    for row in range(len(table), len(line) // WIDTH):
+        store(line, row, splat(math.inf))
+
+
+@inline
+def _sort_crowd(line: Floats, first: int, end: int, scratch: Floats) -> None:
+    """A bucket that no window holds, as when many values are equal."""
+    rows = 2 * WINDOW // WIDTH
+    while rows * WIDTH < end - first:
+        rows *= 2
+    for place in range(rows * WIDTH):
+        scratch[place >> 3, place & 7] = line[first + place] if place < end - first else math.inf
+    sort_by_network(scratch[:rows], (end - first + WIDTH - 1) >> 3)
+    for lane in range(WIDTH):
+        for row in range(min(rows, end - first - lane * rows)):
+            line[first + lane * rows + row] = scratch[row, lane]
+
+
+@routine
+def _sort_by_buckets(table: Floats, filled: int, buckets: Buckets) -> None:
+    """A window reaches into later buckets. Their values are greater, so sorting leaves each in its own bucket."""
+    _deal(table, filled, buckets)
+    line, rows = buckets.line, len(table)
+    first = previous = (rows - filled) * WIDTH
+    for bucket in range(2 * filled):
+        end = buckets.ends[bucket]
+        if end - first > WINDOW:
+            _sort_window(line[first:], 0, 8, 1)
+            first = previous
+            if end - first > WINDOW:
+                _sort_crowd(line, first, end, table)
+                first = end
+        previous = end
+    _sort_window(line[first:], 0, 8, 1)
+    for row in range(rows):
+        for lane in range(WIDTH):
+            table[row, lane] = line[np.uint64(lane * rows + row)]
+
+
+@inline
+def sort_table(table: Floats, filled: int, buckets: Buckets | None) -> None:
+    """In place. No value may be negative, and from row `filled` on they must be ascending and next to 0."""
+    if buckets is None:
+        sort_by_network(table, filled)
+    else:
+        _sort_by_buckets(table, filled, buckets)
+
+
+class ArgSort(NamedTuple):
+    """A table to sort that remembers where each value came from.
+
+    A value's place rides through the sort in its own lowest bits, so values that differ only there may be swapped.
+    """
+
+    table: Floats
+    words: Ints  # the same memory
+    mask: int
+    buckets: Buckets | None
+
+    @classmethod
+    def of(cls, rows: int, bits: int) -> "ArgSort":
+        table = aligned(rows)
+        return cls(table, table.view(np.int64), (1 << bits) - 1, Buckets.for_table(rows))
+
+
+@inline
+def rank(ranking: ArgSort, filled: int) -> None:
+    """Sort the table. Its first `filled` rows hold values, none negative, and the rest count as 0."""
+    table, words, mask, buckets = ranking
+    for row in range(filled, len(table)):
+        store(table, row, splat(0.0))
+    for row in range(len(table)):
+        for lane in range(WIDTH):
+            words[row, lane] = words[row, lane] & ~mask | row * WIDTH + lane
+    sort_table(table, filled, buckets)
+
+
+@inline
+def origin(ranking: ArgSort, row: int, lane: int) -> tuple[int, int]:
+    """The row and lane in which this value stood before the sort."""
+    place = ranking.words[row, lane] & ranking.mask
+    return place >> 3, place & 7
+
+
+@inline
+def in_ranked_order(values: Floats, ranking: ArgSort, row: int) -> Lanes:
+    """The row that `values` would have, had they been moved as the sort moved the table."""
+    return gather(values, ranking.words, row, ranking.mask)

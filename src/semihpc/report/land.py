@@ -1,0 +1,49 @@
+"""What became of an instance's land and roads, in words."""
+
+from pathlib import Path
+
+import numpy as np
+
+from semihpc.loading.prepared import Arrays, load_or_compute
+from semihpc.model.instance import Instance
+from semihpc.model.land_shares import LandShares, RuleShare, tally
+
+HEADS = ("alone", "after those above", "after all others")
+
+
+def land_tally(instance: Instance, folder: Path | None = None) -> LandShares | None:
+    """Of the rules that remove anything, and of the user's own even if they do not. None if there are no rules."""
+    ground = instance.metadata
+    if ground.area is None:
+        return None
+    rules = [rule for rule in ground.rules if not rule.is_border or len(rule.allowed.buffers)]
+    if not rules:
+        return None
+    area = ground.area
+
+    def count() -> Arrays:
+        counted = tally(area, rules)
+        return {
+            "shares": np.array([row[1:] for row in counted.removals]),
+            "all": np.array([counted.area, counted.left]),
+        }
+
+    stored = load_or_compute("tally", [area.as_arrays(), [rule.allowed.as_arrays() for rule in rules]], count, folder)
+    removals = [RuleShare(rule.name, *shares) for rule, shares in zip(rules, stored["shares"].tolist(), strict=True)]
+    return LandShares(float(stored["all"][0]), removals, float(stored["all"][1]))
+
+
+def land_table(instance: Instance, counted: LandShares) -> str:
+    unit = "km²" if instance.frame.plane_crs else "square units"
+    title = f"Land removed, of {counted.area:,.1f} {unit}"
+    width = max(len(title), *(len(removal.rule) + 2 for removal in counted.removals))
+    lines = [f"{title:{width}}  {'  '.join(f'{head:>6}' for head in HEADS)}"]
+    for name, *shares in counted.removals:
+        cells = (f"{share:{max(len(head), 6)}.1%}" for head, share in zip(HEADS, shares, strict=True))
+        lines.append(f"{'  ' + str(name):{width}}  {'  '.join(cells)}")
+    return "\n".join([*lines, f"Left by all: {counted.left:.1%}, or {counted.left * counted.area:,.1f} {unit}."])
+
+
+def ground_report(instance: Instance, counted: LandShares | None) -> list[str]:
+    """A paragraph on the land and one on the roads, where there is anything to say."""
+    return list(filter(None, [counted and land_table(instance, counted), instance.metadata.road_report]))

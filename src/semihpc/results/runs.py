@@ -1,0 +1,174 @@
+"""A front as an HDF5 group: the root of a run file, or one of the groups of fronts.h5."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import yaml
+
+from semihpc.atomic import write_text
+from semihpc.errors import InputError, needs_gis
+from semihpc.formats import LONLAT
+from semihpc.formats.output import as_csv, as_geojson
+from semihpc.model.generator import RANGES
+from semihpc.model.instance import Instance
+from semihpc.native import Floats
+from semihpc.results import hdf5
+from semihpc.solvers.front import Certificate, Front, flatten_history, split_history
+
+SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
+_TEXTS = ("instance", "instance_sha256", "algorithm", "stop_reason", "plane_crs")
+_IF_KNOWN = ("crs", "job")
+_NUMBERS = ("seed", "ranks", "evaluations", "seconds", "cpu_seconds")
+_LISTS = ("objectives", "coordinates", "hosts", "rank_evaluations")
+_AS_JSON = ("settings", "versions")
+_CERTIFICATE = {"dense_x": "dense/x", "dense_f": "dense/f", "cells": "cells", "scale": "scale"}
+
+
+def write_group(group: h5py.Group, front: Front) -> None:
+    hdf5.put(group, "x", front.x)
+    hdf5.put(group, "f", front.f)
+    group.attrs["format_version"] = hdf5.version_for(front.facilities)
+    if front.facilities > 1:
+        group.attrs["facilities"] = front.facilities
+    group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
+    group.attrs.update({name: getattr(front, name) for name in _IF_KNOWN if getattr(front, name)})
+    group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
+    group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
+    if front.history:
+        for name, values in flatten_history(front.history, "history/").items():
+            hdf5.put(group, name, values)
+    if certificate := front.certificate:
+        for field, name in _CERTIFICATE.items():
+            hdf5.put(group, name, getattr(certificate, field))
+        group.attrs.update(epsilon=certificate.epsilon, subset_epsilon=certificate.subset_epsilon)
+        if certificate.upper_bounds:
+            group["dense/f"].attrs["upper_bounds"] = True
+
+
+def read_group(group: h5py.Group) -> Front:
+    attributes = dict(group.attrs)
+    x, f = group["x"][()], group["f"][()]
+    facilities = int(attributes.get("facilities", 1))
+    if not len(x) or x.shape[1:] != (2 * facilities,) or f.shape != (len(x), len(attributes["objectives"])):
+        raise ValueError(f"x has shape {x.shape} and f has {f.shape}")
+    if not np.isfinite(f).all():
+        raise ValueError("f holds values that are not finite")
+    fields: dict[str, Any] = {name: str(attributes[name]) for name in _TEXTS}
+    fields |= {name: attributes[name].item() for name in _NUMBERS}
+    fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
+    fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
+    fields |= {name: str(attributes.get(name, "")) for name in _IF_KNOWN}
+    if "history" in group:
+        fields["history"] = tuple(split_history(group, "history/"))
+    if "epsilon" in attributes:
+        fields["certificate"] = Certificate(
+            **{field: group[name][()] for field, name in _CERTIFICATE.items()},
+            epsilon=float(attributes["epsilon"]),
+            subset_epsilon=float(attributes["subset_epsilon"]),
+            upper_bounds=bool(group["dense/f"].attrs.get("upper_bounds")),
+        )
+    return Front(x, f, facilities=facilities, **fields)
+
+
+def load_front(path: str | os.PathLike[str]) -> Front:
+    """Read a run file. Raises InputError if it is missing, damaged, or of a later format."""
+    with hdf5.reading(Path(path), "run") as file:
+        return read_group(file)
+
+
+def stored_fronts(path: Path) -> Iterator[tuple[str, Front]]:
+    """The front of a run file or all those of a fronts.h5, each with a label."""
+    with hdf5.reading(path, "run", "fronts") as file:
+        if file.attrs["kind"] == "run":
+            yield str(path), read_group(file)
+            return
+        for run in run_groups(file):
+            yield f"{path}:{run.name}", read_group(run)
+
+
+def run_groups(fronts: h5py.File) -> Iterator[h5py.Group]:
+    """The group of each run in a study's fronts.h5."""
+    for instance in fronts.values():
+        for algorithm in instance.values():
+            yield from algorithm.values()
+
+
+def stored_evaluations(path: Path) -> int:
+    with hdf5.reading(path, "run") as file:
+        return int(file.attrs["evaluations"])
+
+
+def mean_budget(evaluations: Sequence[int], cap: float | None = None) -> float:
+    """Their mean, rounded half up, and at most `cap`.
+
+    >>> mean_budget([10, 11]), mean_budget([10, 11], cap=5)
+    (11, 5)
+    """
+    mean = (2 * sum(evaluations) + len(evaluations)) // (2 * len(evaluations))
+    return mean if cap is None else min(mean, cap)
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: an output must end in one of {', '.join(SUFFIXES)}")
+
+
+def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance | None = None) -> None:
+    """Write a run file (.h5), or just the sites (.csv, .geojson). Raises InputError or OutputError.
+
+    GeoJSON is in WGS 84. `instance` is needed for it only if the front was stored without its `crs`.
+    """
+    path = Path(path)
+    check_suffix(path)
+    columns = front_columns(front)
+    if path.suffix.lower() == ".csv":
+        write_text(path, as_csv(columns))
+    elif path.suffix.lower() == ".geojson":
+        write_text(path, as_geojson(_in_wgs84(front, instance, path), columns))
+    else:
+        with hdf5.creating(path, "run", front.facilities) as file:
+            write_group(file, front)
+
+
+def _in_wgs84(front: Front, instance: Instance | None, path: Path) -> Floats:
+    crs = front.crs or (instance.frame.crs if instance else "")
+    if not front.plane_crs or crs == LONLAT or (not crs and front.coordinates[0].startswith("lon")):
+        return front.x
+    if not crs:
+        raise InputError(f"{path}: pass `instance`, which knows the coordinate system of these sites")
+    with needs_gis(f"writing {path}"):
+        from semihpc.gis.projection import Projection
+    frame = Projection.stored(crs, front.coordinates, front.plane_crs)
+    return frame.to_lonlat(frame.to_plane(front.x))
+
+
+def front_columns(front: Front) -> dict[str, list]:
+    return site_columns(front.coordinates, front.x, front.objectives, front.f, [True] * len(front.x))
+
+
+def site_columns(
+    coordinates: Sequence[str], x: Floats, objectives: Sequence[str], f: Floats, feasible: Iterable[bool]
+) -> dict[str, list[Any]]:
+    values = np.hstack([x, f]).T.tolist()
+    return dict(zip([*coordinates, *objectives, "feasible"], [*values, list(map(bool, feasible))], strict=True))
+
+
+def save_generated(instance: Instance, path: Path) -> None:
+    """Write an instance of the generator as `path` (YAML) and a table beside it. Nothing different is overwritten."""
+    columns = instance.points.columns()
+    rows = (",".join(f"{value:.6f}" for value in row) for row in np.column_stack([columns[name] for name in RANGES]))
+    table = path.with_suffix(".csv")
+    texts = {
+        table: "\n".join([",".join(RANGES), *rows, ""]),
+        path: yaml.safe_dump({"points": table.name}) + "bounds: [0, 0, 10, 10]\n",
+    }
+    for file, text in texts.items():
+        if file.exists() and file.read_bytes() != text.encode():
+            raise InputError(f"{file} exists and differs; remove it or choose another name")
+    for file, text in texts.items():
+        write_text(file, text)

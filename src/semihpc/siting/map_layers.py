@@ -1,0 +1,69 @@
+"""An instance's land and water as polygons and lines, which the map, the areas and the GeoPackage are made from."""
+
+import re
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from semihpc.gis.outlines import filled, outline, paths
+from semihpc.loading.prepared import Arrays, load_or_compute
+from semihpc.model.instance import Instance
+from semihpc.model.land_shares import LandShares
+from semihpc.model.metadata import Rule
+from semihpc.model.region import Region
+from semihpc.parallel import allowed_cores
+from semihpc.progress import step
+from semihpc.report.land import land_tally
+
+IS_WATER = re.compile(
+    r"(?i)(\b|_)(water(s|way|ways|course|courses|body|bodies)?|wetlands?|rivers?|streams?|lakes?|seas?|gewässer|seen?|"
+    r"fl[uü]sse?|aguas?|r[ií]os?|lagos?|eaux?|rivières?|lacs?|fiumi|acque)(\b|_)"
+)
+IS_HIDDEN_WATER = re.compile(r"(?i)protect|drinking|ground|supply|flood|schutz|zone")
+
+
+class MapLayers(NamedTuple):
+    """Shapes in the plane."""
+
+    border: Any
+    eligible: Any  # where the site itself may be
+    removed: list[tuple[Rule, Any]]  # by each rule alone
+    water: list[Any]
+    shares: LandShares | None
+
+    @classmethod
+    def of(cls, instance: Instance, cache_dir: Path | None = None) -> "MapLayers":
+        """What takes long is kept in the cache of prepared data."""
+        region, metadata = instance.region, instance.metadata
+        border = outline(metadata.area or Region(region.bounds, rings=region.rings))
+        rules = list(metadata.rules) if metadata.area else [Rule("Forbidden zones", region)]
+        border_wkb = border.wkb_hex
+
+        def land_of(allowed: Region) -> Any:
+            def compute() -> Arrays:
+                return {"wkb": np.frombuffer(outline(allowed, border).wkb, np.uint8)}
+
+            stored = load_or_compute("outline", [allowed.as_arrays(), border_wkb], compute, cache_dir)
+            return shapely.from_wkb(stored["wkb"].tobytes())
+
+        with step("Outlining the land"), ThreadPoolExecutor(allowed_cores()) as pool:
+            outlines = pool.map(land_of, [region, *(rule.allowed for rule in rules)])
+            shares = land_tally(instance, cache_dir)
+            eligible, *allowed = outlines
+            removed = zip(rules, pool.map(border.difference, allowed), strict=True)
+            shown = [(rule, land) for rule, land in removed if land.area > 1e-9 * border.area]
+        return cls(border, eligible, shown, _water(instance), shares)
+
+
+def _water(instance: Instance) -> list[Any]:
+    """That which was loaded, or else the shapes of rules whose names mean water."""
+    if instance.metadata.water is not None:
+        return list(map(shapely.from_wkb, instance.metadata.water))
+    shapes = []
+    for rule in instance.metadata.rules:
+        if IS_WATER.search(rule.name) and not IS_HIDDEN_WATER.search(rule.name) and not rule.is_required:
+            shapes += [filled(rule.allowed.rings[1:]), *paths(rule.allowed.buffers)[0]]  # the first ring is a sheet
+    return shapes

@@ -1,0 +1,276 @@
+"""What can be asked of the certified solver, and what that is likely to take.
+
+Branch and bound over the plane, for a front with a guarantee. docs/certificate.md states it.
+
+A cell is closed when a site of the front is within ε · scale of its lower bounds in every objective,
+and split otherwise. Every rank holds the front and the open cells; closed cells stay where they were made.
+"""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field, model_serializer
+
+from semihpc.cache import log_once
+from semihpc.errors import InputError
+from semihpc.model.objectives import OBJECTIVES
+from semihpc.model.problem import Problem
+from semihpc.model.region import parents, split
+from semihpc.model.treecode.bounds import obstacle
+from semihpc.native import Floats, Ints
+from semihpc.pareto.dominance import DominanceTree, non_dominated
+from semihpc.pareto.scaling import distinct_in_order
+from semihpc.pareto.subset import hypervolume_subset
+from semihpc.pareto.thinning import farthest_first
+from semihpc.progress import step
+from semihpc.solvers.certified.cells import (
+    BOUNDS,
+    CELL_COLUMNS,
+    RECTANGLE,
+    SITE,
+    SITE_COLUMNS,
+    VALUES,
+    ClusteredSums,
+    ExactSums,
+    Sums,
+    Tolerances,
+)
+from semihpc.solvers.front import Certificate, Front
+from semihpc.solvers.interface import Run, Solver, SolverSettings
+
+LEAST_EPSILON = 1e-5
+CLUSTERED_FROM = 10_000  # points
+EVALUATIONS_PER_CELL = 4  # its bounds and its site take about as long
+BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
+
+
+class CertifiedSettings(SolverSettings):
+    SECONDS_PER_EVALUATION = 10e-6
+
+    epsilon: float = Field(
+        0.003, ge=LEAST_EPSILON, le=1, description="the guarantee, as a share of each objective's range"
+    )
+    subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
+    max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
+    sums: Literal["auto", "exact", "clustered"] = Field("auto", description="over every point, or over clusters")
+
+    @model_serializer(mode="wrap")
+    def _without_the_usual_sums(self, dump: Any) -> dict[str, Any]:
+        """A study knows a job by its settings, and stored ones may not name this."""
+        return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
+
+    def wants_clusters(self, points: int) -> bool:
+        return self.sums == "clustered" or (self.sums == "auto" and points >= CLUSTERED_FROM)
+
+    def bytes_requested(self) -> int:
+        return min(self.max_memory_mb * 10**6, 10 * BYTES_PER_ROW * self._cells_expected()) + self.bytes_needed()
+
+    def evaluations_expected(self) -> int:
+        return EVALUATIONS_PER_CELL * self._cells_expected()
+
+    def _cells_expected(self) -> int:
+        """A front is a surface, so at worst their number goes with 1 / ε²."""
+        most = min(self.max_evaluations or 2**62, 10 * self.max_memory_mb * 10**6 // BYTES_PER_ROW)
+        return min(math.ceil(2 / self.epsilon**2), most)
+
+
+FIRST_CELLS = 256
+EPSILON_OF_EXTREMES = 0.1
+# An objective with next to no range on the front is scaled by its size there, or in the whole region.
+LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
+
+
+def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
+    tree = Quadtree(problem, settings, run)
+    cells = first_cells(problem, settings)
+    open_cells = tree.refine(cells, np.arange(len(cells)) // 4)
+    reason = "certified"
+    while len(open_cells) or len(open_cells := tree.reopen()):
+        cells, reason = tree.affordable(open_cells, reason)
+        open_cells = tree.refine(split(cells), parents(cells))
+        if reason in ("budget", "memory"):
+            tree.set_aside(open_cells)
+            break
+    return tree.conclude(reason)
+
+
+def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
+    """The largest cells never close, so rounds on them would only cost time."""
+    cells = np.array([problem.region.bounds])
+    while 4 * len(cells) <= min(FIRST_CELLS, settings.max_evaluations or FIRST_CELLS):
+        cells = split(cells)
+    return cells
+
+
+def choose_sums(problem: Problem, settings: CertifiedSettings) -> Sums:
+    instance, points = problem.instance, problem.instance.points
+    if not settings.wants_clusters(len(points)):
+        return ExactSums(problem)
+    reason = obstacle(points, problem.objectives, instance.roads is not None, not instance.is_alone)
+    if not reason:
+        return ClusteredSums(problem)
+    if settings.sums == "clustered":
+        raise InputError(f"sums is 'clustered', but {reason}")
+    log_once(f"Each cell takes sums over all {len(points):,} points, and not over clusters: {reason}.")
+    return ExactSums(problem)
+
+
+class Quadtree:
+    def __init__(self, problem: Problem, settings: CertifiedSettings, run: Run) -> None:
+        self.problem, self.settings, self.run, self.comm = problem, settings, run, run.comm
+        self.region, self.sums = problem.instance.region, choose_sums(problem, settings)
+        self.closed: list[Floats] = []  # this rank's, like the next
+        self.unresolved = [np.empty((0, CELL_COLUMNS))]
+        self.by_rank = np.zeros(self.comm.size)
+        self.held = 0  # closed cells on all ranks
+        site = self.region.any_site()[None]
+        self.front = np.hstack([problem.evaluate_padded(site), site])
+        self.typical = np.abs(self.front[0, VALUES])
+        self.least_scale = np.array([*(OBJECTIVES[name].least_scale for name in problem.objectives), 0.0][:3])
+        self.tree = DominanceTree.of(self.front[:, VALUES])
+        self.ideal, self.scale = self._ideal_and_scale()
+        self.largest_scale_used = np.zeros(3)
+        self.done = 0.0
+        # For each site of the front, choosing costs in proportion to `size`, and searching to the demand points.
+        self.share_of_search = 1 - settings.size / (settings.size + 10 * self.sums.points + 2000)
+
+    @property
+    def evaluations(self) -> int:
+        """A cell's bounds and its site count as one evaluation."""
+        return int(self.by_rank.sum())
+
+    def refine(self, rectangles: Floats, families: Ints) -> Floats:
+        """Examine these cells, take their sites into the front, and return those that stay open."""
+        groups = self.sums.together(families)
+        mine = groups % self.comm.size == self.comm.rank
+        afresh = np.diff(groups[mine], prepend=-1) > 0
+        cells, sites, bounded = self._examine(self._tolerances(), rectangles[mine], afresh)
+        sites, spent = self.comm.exchange(sites, np.array([float(bounded)]))
+        self.by_rank += spent
+        pool = np.concatenate([self.front, sites])
+        self.tree = DominanceTree.of(pool[:, VALUES])  # dominated points in it change no answer
+        part = self.comm.part(pool)
+        (self.front,) = self.comm.exchange(part.compress(~self.tree.dominates(part[:, VALUES]), axis=0))
+        self.ideal, self.scale = self._ideal_and_scale()
+        return self._triage(cells)
+
+    def reopen(self) -> Floats:
+        """The scale moves during the search, and the claim must hold for the one that is stored."""
+        if (self.largest_scale_used <= self.scale).all():
+            return np.empty((0, CELL_COLUMNS))
+        cells, self.closed, self.held = np.concatenate(self.closed), [], 0
+        self.largest_scale_used = np.zeros(3)
+        return self._triage(cells)
+
+    def affordable(self, cells: Floats, reason: str) -> tuple[Floats, str]:
+        """The cells to split, worst first if not all can be; and why the search ends if it must."""
+        tiny = np.maximum(cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]) < self.region.clearance
+        if tiny.any():
+            # One that has no room for a site even at this size is a gap between forbidden shapes, and no land.
+            has_room = self.region.has_room((cells[tiny, :2] + cells[tiny, 2:4]) / 2)
+            self.set_aside(cells[tiny][has_room])
+            cells, reason = cells[~tiny], "resolution" if has_room.any() else reason
+        rows = self.settings.max_memory_mb * 10**6 // BYTES_PER_ROW - self.held - len(self.front) - len(cells)
+        budget = (self.settings.max_evaluations or 2**62) - self.evaluations
+        count, limit = min((max(0, rows // 8), "memory"), (budget // 4, "budget"))
+        if len(cells) <= count:
+            return cells, reason
+        cells = cells[distinct_in_order(np.column_stack([-self._shortfalls(self.front, cells[:, BOUNDS]), cells]))]
+        self.set_aside(cells[count:])
+        return cells[:count], limit
+
+    def set_aside(self, cells: Floats) -> None:
+        """Cells that stay open for good. They weaken the ε that is proved."""
+        self.unresolved.append(self.comm.part(cells))
+
+    def conclude(self, reason: str) -> Front:
+        count, settings = len(self.problem.objectives), self.settings
+        dense = self.front.take(distinct_in_order(self.front), axis=0)
+        values = np.ascontiguousarray(dense[:, :count])
+        if settings.subset == "hypervolume":
+            rows = hypervolume_subset(values, settings.size, progress=self._report_choosing)
+        else:
+            rows = farthest_first(values, settings.size, coverage=True, progress=self._report_choosing)
+        chosen, is_clustered = dense[rows], isinstance(self.sums, ClusteredSums)
+        if is_clustered:
+            chosen[:, VALUES] = dense[rows, VALUES] = self._exact_values(chosen[:, SITE])
+            dense = dense[non_dominated(np.ascontiguousarray(dense[:, VALUES]))]
+            dense = dense.take(distinct_in_order(dense), axis=0)
+
+        cells = np.concatenate(self.closed + self.unresolved)
+        cells = cells.compress(~self.tree.dominates(cells[:, BOUNDS]), axis=0)
+        epsilon = settings.epsilon if reason == "certified" else self._proved(dense, cells)
+        subset_epsilon = self._proved(chosen, cells)
+        (rectangles,) = self.comm.exchange(cells[:, RECTANGLE])
+        # Corners tie, so sort by a slanted sum of them first.
+        order = distinct_in_order(np.column_stack([rectangles[:, 0] + rectangles[:, 1] / math.pi, rectangles]))
+        certificate = Certificate(
+            dense[:, SITE],
+            np.ascontiguousarray(dense[:, :count]),
+            rectangles.take(order, axis=0),
+            self.scale[:count],
+            epsilon,
+            subset_epsilon,
+            upper_bounds=is_clustered,
+        )
+        shares = tuple(map(int, self.by_rank))
+        return Front(chosen[:, SITE], chosen[:, VALUES], self.evaluations, reason, certificate, shares)
+
+    def _report_choosing(self, done: float) -> None:
+        self.run.report(self.share_of_search + (1 - self.share_of_search) * done, self.evaluations)
+
+    def _exact_values(self, sites: Floats) -> Floats:
+        with step("Evaluating the chosen sites exactly"):
+            (values,) = self.comm.exchange(self.problem.evaluate_padded(self.comm.part(sites)))
+        return self.comm.undeal(values)
+
+    def _examine(self, tolerances: Tolerances, rectangles: Floats, afresh: np.ndarray) -> tuple[Floats, Floats, int]:
+        cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
+        cell = site = bounded = 0
+        for start in range(0, len(rectangles), self.sums.batch):
+            some = slice(start, start + self.sums.batch)
+            counts = self.sums.examine(tolerances, rectangles[some], afresh[some], cells[cell:], sites[site:])
+            cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
+            self.run.report(self.share_of_search * self.done, self.evaluations + bounded * self.comm.size)
+        return cells[:cell], sites[:site], bounded
+
+    def _triage(self, cells: Floats) -> Floats:
+        """Keep the cells that close, and return the open ones of all ranks."""
+        bounds, epsilon = np.ascontiguousarray(cells[:, BOUNDS]), self.settings.epsilon
+        near = self.tree.dominates(bounds + epsilon * self.scale, weakly=True)
+        # Each objective's best is always shown, and decides much of the hypervolume, so it is pinned down further.
+        sharp = bounds >= self.ideal - self._epsilon_of_extremes * self.scale
+        near &= sharp[:, 0] & sharp[:, 1] & sharp[:, 2]
+        self.largest_scale_used = np.maximum(self.largest_scale_used, self.scale)
+        self.closed.append(cells.compress(near, axis=0))
+        open_cells, closed = self.comm.exchange(cells.compress(~near, axis=0), np.array([float(near.sum())]))
+        self.held += int(closed.sum())
+        self.done = max(self.done, self.held / (self.held + 4 * len(open_cells) + 1))
+        return open_cells
+
+    @property
+    def _epsilon_of_extremes(self) -> float:
+        return max(self.settings.epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON)
+
+    def _tolerances(self) -> Tolerances:
+        epsilon, scale = self.settings.epsilon, self.scale
+        if not self.evaluations:  # the front is one site, and has no range yet
+            return Tolerances.even(self.tree, epsilon * self.sums.rough_scale())
+        return Tolerances(self.tree, epsilon * scale, self.ideal, self._epsilon_of_extremes * scale, self.ideal + scale)
+
+    def _ideal_and_scale(self) -> tuple[Floats, Floats]:
+        values = np.ascontiguousarray(self.front[:, VALUES].T)
+        low, high = values.min(axis=1), values.max(axis=1)
+        floor = np.maximum(LEAST_RANGE * np.maximum(-low, high), LEAST_RANGE_OF_REGION * self.typical)
+        scale = np.maximum(high - low, np.maximum(floor, self.least_scale))
+        return low, np.where(scale > 1e-280, scale, 1.0)
+
+    def _shortfalls(self, sites: Floats, bounds: Floats) -> Floats:
+        return DominanceTree.of(sites[:, VALUES] / self.scale).shortfalls(bounds / self.scale)
+
+    def _proved(self, sites: Floats, cells: Floats) -> float:
+        return float(self.comm.numbers(self._shortfalls(sites, cells[:, BOUNDS]).max(initial=0.0)).max())
+
+
+CERTIFIED = Solver(search, CertifiedSettings, label="Certified", parallel=True, budgeted=False)

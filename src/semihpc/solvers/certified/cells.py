@@ -1,0 +1,256 @@
+"""The certified solver's compiled step: bound each cell, and try one site in it.
+
+The certified solver's two ways to examine cells: by sums over every point, or over clusters of points.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semihpc.model.evaluation import Model, Values, Workspace, bounds_over, values_at
+from semihpc.model.feasibility import CompiledRegion, is_empty, place
+from semihpc.model.layouts.bounds import bounds_beside
+from semihpc.model.layouts.evaluation import LayoutCache, move_column, values_of_columns
+from semihpc.model.problem import Problem
+from semihpc.model.region import Region
+from semihpc.model.terms import cell_of
+from semihpc.model.treecode import bounds
+from semihpc.model.treecode.bounds import Accuracy, Treecode, lower_bounds_over, start_afresh, upper_bounds_at
+from semihpc.native import Floats, Ints, inline, kernel
+from semihpc.pareto.dominance import DominanceTree, is_dominated
+from semihpc.progress import step
+
+# A cell is a row: its rectangle, then its three lower bounds. A site is a row: three values, then x and y.
+RECTANGLE, BOUNDS, CELL_COLUMNS = slice(0, 4), slice(4, 7), 7
+VALUES, SITE, SITE_COLUMNS = slice(0, 3), slice(3, 5), 5
+
+
+@inline
+def _middle_or_rim(low: float, high: float, region_low: float, region_high: float) -> float:
+    """Efficient sites often lie on the rim of the region, which no centre ever reaches."""
+    if (low == region_low) == (high == region_high):
+        return 0.5 * (low + high)
+    return low if low == region_low else high
+
+
+@inline
+def _site_in(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, bool]:
+    left, bottom, right, top = shape.bounds
+    return place(shape, _middle_or_rim(x0, x1, left, right), _middle_or_rim(y0, y1, bottom, top))
+
+
+@inline
+def _write_cell(cells: Floats, row: int, x0: float, y0: float, x1: float, y1: float, bounds: Values) -> None:
+    cells[row, 0], cells[row, 1], cells[row, 2], cells[row, 3] = x0, y0, x1, y1
+    cells[row, 4], cells[row, 5], cells[row, 6] = bounds
+
+
+@inline
+def _write_site(sites: Floats, row: int, x: float, y: float, values: Values) -> None:
+    sites[row, 0], sites[row, 1], sites[row, 2] = values
+    sites[row, 3], sites[row, 4] = x, y
+
+
+@kernel
+def examine(
+    model: Model,
+    work: Workspace,
+    beside: LayoutCache | None,
+    shape: CompiledRegion,
+    front: DominanceTree,
+    rectangles: Floats,
+    cells: Floats,
+    sites: Floats,
+) -> tuple[int, int, int]:
+    """Write the cells and sites that `front` does not dominate. Returns their counts, and the cells bounded.
+
+    `beside` is None unless there are existing facilities.
+    """
+    cell = site = bounded = 0
+    for i in range(len(rectangles)):
+        x0, y0, x1, y1 = rectangles[i, 0], rectangles[i, 1], rectangles[i, 2], rectangles[i, 3]
+        if is_empty(shape, x0, y0, x1, y1):
+            continue
+        bounded += 1
+        if beside is None:
+            bounds = bounds_over(model, work, x0, y0, x1, y1)
+        else:
+            bounds = bounds_beside(model, work, beside, x0, y0, x1, y1)
+        if is_dominated(front, bounds, False):
+            continue
+        _write_cell(cells, cell, x0, y0, x1, y1, bounds)
+        cell += 1
+        x, y, feasible = _site_in(shape, x0, y0, x1, y1)
+        if feasible:
+            if beside is None:
+                values = values_at(model, x, y)
+            else:
+                move_column(model, beside, 0, x, y)
+                values = values_of_columns(model, beside)
+            _write_site(sites, site, x, y, values)
+            site += not is_dominated(front, values, False)
+    return cell, site, bounded
+
+
+@kernel
+def examine_by_clusters(
+    clusters: Treecode,
+    accuracy: Accuracy,
+    shape: CompiledRegion,
+    front: DominanceTree,
+    rectangles: Floats,
+    afresh: NDArray,
+    too_rough: NDArray,
+    cells: Floats,
+    sites: Floats,
+) -> tuple[int, int, int]:
+    """As `examine`, but the site comes first, and decides the clusters. Cells that need exact sums are only marked."""
+    cell = site = bounded = 0
+    for i in range(len(rectangles)):
+        x0, y0, x1, y1 = rectangles[i, 0], rectangles[i, 1], rectangles[i, 2], rectangles[i, 3]
+        if afresh[i]:
+            start_afresh(clusters)
+        if is_empty(shape, x0, y0, x1, y1):
+            continue
+        whole = cell_of(x0, y0, x1, y1)
+        x, y, feasible = _site_in(shape, x0, y0, x1, y1)
+        x, y = (x, y) if feasible else (whole.x, whole.y)
+        values, is_close = upper_bounds_at(clusters, accuracy, x, y)
+        bounds = lower_bounds_over(clusters, whole)
+        if is_dominated(front, bounds, False):
+            bounded += 1
+        elif not is_close:
+            too_rough[i] = True
+        else:
+            _write_cell(cells, cell, x0, y0, x1, y1, bounds)
+            _write_site(sites, site, x, y, values)
+            bounded, cell = bounded + 1, cell + 1
+            site += feasible and not is_dominated(front, values, False)
+    return cell, site, bounded
+
+
+POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a second
+TYPICAL_CLUSTERS = 5000  # for a site
+# The gap between a value's bounds may use up this much of a cell's margin. More means fewer clusters, but more cells.
+SHARE_OF_MARGIN, SHARE_AT_BEST = 0.25, 0.6
+
+
+class Tolerances(NamedTuple):
+    """What a cell must meet to be closed. Each array has the three objectives."""
+
+    front: DominanceTree
+    margin: Floats
+    best: Floats
+    margin_at_best: Floats
+    worst: Floats
+
+    @classmethod
+    def even(cls, front: DominanceTree, margin: Floats) -> "Tolerances":
+        """The same margin for any value."""
+        return cls(front, margin, np.full(3, -np.inf), margin, np.full(3, np.inf))
+
+
+class ExactSums:
+    """Values are exact. The docstrings here hold for `ClusteredSums` too."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.work = problem, Workspace.of(problem.instance, problem.model)
+        self.points = len(problem.instance.points)  # that the time of a cell goes with
+
+    @property
+    def batch(self) -> int:
+        return max(1, POINTS_BETWEEN_REPORTS // self.points)
+
+    def rough_scale(self) -> Floats:
+        """Until the front has a range."""
+        return np.ones(3)
+
+    def together(self, families: Ints) -> Ints:
+        """Cells with the same number must go to the same rank."""
+        return np.arange(len(families))
+
+    def examine(
+        self, tolerances: Tolerances, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
+    ) -> tuple[int, int, int]:
+        """Write the cells and sites that the front does not dominate. Returns their counts, and the cells bounded."""
+        model, beside, shape = self.problem.model, self.problem.columns, self.problem.instance.region.shape
+        return examine(model, self.work, beside, shape, tolerances.front, rectangles, cells, sites)
+
+    def roughly(self, sites: Floats, margin: Floats) -> Floats:
+        """The three values of each site, feasible or not, too high by `SHARE_OF_MARGIN` of `margin` at most."""
+        return self.problem.evaluate_padded(sites)
+
+
+class ClusteredSums:
+    """A site's values are upper bounds. A cell for which clusters are not close enough gets exact sums."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.points = problem, min(len(problem.instance.points), TYPICAL_CLUSTERS)
+        with step("Clustering the points"):
+            self.clusters = Treecode.of(problem.instance, problem.objectives)
+        self._exact: ExactSums | None = None
+
+    @property
+    def batch(self) -> int:
+        """Small, because a cell may need a large part of the points."""
+        return POINTS_BETWEEN_REPORTS // max(len(self.problem.instance.points) // 4, 2 * TYPICAL_CLUSTERS)
+
+    def rough_scale(self) -> Floats:
+        points = self.problem.instance.points
+        trips, objectors = points.w_plus.sum() * self.problem.region.diagonal, points.w_minus.sum()
+        return 0.2 * np.array([trips, objectors, 1, 1, 1])[list(self.clusters.chosen)]
+
+    def together(self, families: Ints) -> Ints:
+        """The children of one cell share their clusters."""
+        return families
+
+    def examine(
+        self, tolerances: Tolerances, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
+    ) -> tuple[int, int, int]:
+        accuracy = self._accuracy(tolerances)
+        too_rough, shape = np.zeros(len(rectangles), dtype=bool), self.problem.instance.region.shape
+        cell, site, bounded = examine_by_clusters(
+            self.clusters, accuracy, shape, tolerances.front, rectangles, afresh, too_rough, cells, sites
+        )
+        if too_rough.any():
+            self._exact = self._exact or ExactSums(self.problem)
+            rest, batch = rectangles[too_rough], self._exact.batch
+            for start in range(0, len(rest), batch):
+                counts = self._exact.examine(
+                    tolerances, rest[start : start + batch], afresh, cells[cell:], sites[site:]
+                )
+                cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
+        return cell, site, bounded
+
+    def roughly(self, sites: Floats, margin: Floats) -> Floats:
+        """Each site is examined as a cell of no size, which spares compiling the same code once more."""
+        anywhere = Region([*sites.min(axis=0) - 1, *sites.max(axis=0) + 1]).shape
+        values, nobody = np.empty((len(sites), 3)), DominanceTree.of(np.full((1, 3), np.inf))
+        accuracy = self._accuracy(Tolerances.even(nobody, margin))
+        for start in range(0, len(sites), self.batch):
+            some, own = sites[start : start + self.batch], values[start : start + self.batch]
+            afresh, too_rough = np.arange(len(some)) % 4 == 0, np.zeros(len(some), dtype=bool)
+            cells, found = np.empty((len(some), CELL_COLUMNS)), np.empty((len(some), SITE_COLUMNS))
+            examine_by_clusters(
+                self.clusters, accuracy, anywhere, nobody, np.tile(some, 2), afresh, too_rough, cells, found
+            )
+            own[~too_rough] = found[: np.count_nonzero(~too_rough), VALUES]
+            own[too_rough] = self.problem.evaluate_padded(some[too_rough])
+        return values
+
+    def _accuracy(self, tolerances: Tolerances) -> Accuracy:
+        return Accuracy(
+            self._by_objective(SHARE_OF_MARGIN * tolerances.margin),
+            self._by_objective(tolerances.best, 0.0),
+            self._by_objective(SHARE_AT_BEST * tolerances.margin_at_best),
+            self._by_objective(tolerances.worst),
+        )
+
+    def _by_objective(self, chosen: Floats | float, otherwise: float = np.inf) -> Floats:
+        values = np.full(bounds.NOTHING + 1, otherwise)
+        values[list(self.clusters.chosen)] = chosen
+        return values
+
+
+Sums = ExactSums | ClusteredSums

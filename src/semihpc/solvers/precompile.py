@@ -1,0 +1,147 @@
+"""Compiling the kernels ahead of their use, by solving tiny instances.
+
+numba compiles one function at a time in a process, so further cores need further processes. They fill the disk cache.
+"""
+
+import contextlib
+import itertools
+import json
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc import progress
+from semihpc.model.instance import Instance
+from semihpc.model.network.graph import MINOR, Graph, JunctionGraph
+from semihpc.model.network.roads import RoadNetwork, served_rows
+from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
+from semihpc.model.points import Points
+from semihpc.model.region import Region
+from semihpc.model.treecode.bounds import obstacle
+from semihpc.native.cache import marker_path
+from semihpc.native.lanes import WIDTH
+from semihpc.native.sorting import DEALT_FROM, rows_for
+from semihpc.parallel import allowed_cores
+from semihpc.solvers.certified import CLUSTERED_FROM
+from semihpc.solvers.driver import run_solver
+
+SMALL_RUNS: dict[str, dict] = {
+    "femoea": {"size": 20, "levels": 1},
+    "moead": {"size": 20, "max_evaluations": 40},
+    "certified": {"size": 3, "epsilon": 0.05, "max_evaluations": 2000},
+}
+# Two halves that take about as long to compile: for one facility alone, and for several.
+HALVES = {False: (("femoea", "moead"), ("certified",)), True: (("femoea",), ("moead", "certified"))}
+FEW_POINTS = 5
+
+
+class TinyCase(NamedTuple):
+    """Runs that call the same kernels as real ones. It is plain enough to go to another process as JSON."""
+
+    objectives: Sequence[str]
+    roads: bool
+    several: bool
+    points: int
+    runs: dict[str, dict]  # the settings of each algorithm
+
+    def instance(self) -> Instance:
+        x, y = np.random.default_rng(0).uniform(0, 10, (2, self.points))
+        points = Points.of(x=x, y=y, w_plus=1, w_minus=1, alpha=-3, beta=1)
+        return Instance(
+            points,
+            Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]),
+            roads=_one_road(points) if self.roads else None,
+            objectives=tuple(self.objectives),
+            facilities=2 if self.several else 1,
+            separation_km=1.0,
+            existing=np.ones((int(self.several), 2)),
+        )
+
+    def solve(self) -> None:
+        instance = self.instance()
+        for algorithm, settings in self.runs.items():
+            run_solver(replace(instance, facilities=1) if algorithm == "certified" else instance, algorithm, settings)
+
+
+def precompile(
+    cores: int = 1,
+    objectives: str | Sequence[str] | None = None,
+    *,
+    roads: bool = False,
+    points: int = 0,
+    several: bool = False,
+) -> None:
+    """Compile the kernels once, before the workers start.
+
+    Roads, the later objectives, many `points` and `several` facilities have code of their own, which is compiled only
+    if it is asked for.
+    """
+    chosen = checked_objectives(objectives or PAPER_OBJECTIVES)
+    sizes = [FEW_POINTS, WIDTH * DEALT_FROM] if rows_for(points) >= DEALT_FROM else [FEW_POINTS]
+    halves = [{name: SMALL_RUNS[name] for name in half} for half in HALVES[several]]
+    cases = [TinyCase(chosen, roads, several, size, runs) for size, runs in itertools.product(sizes, halves)]
+    if points >= CLUSTERED_FROM and not obstacle(cases[-1].instance().points, chosen, roads, several):
+        cases.append(cases[-1]._replace(runs={"certified": SMALL_RUNS["certified"] | {"sums": "clustered"}}))
+    count = min(cores, len(cases)) if _can_start_python() else 1
+    with progress.step("Compiling"), contextlib.ExitStack() as stack:
+        helpers = {k: stack.enter_context(_helper(cases[k::count])) for k in range(1, count)}
+        for case in cases[::count]:
+            case.solve()
+        for k, helper in helpers.items():
+            for case in cases[k::count] if helper.wait() else []:  # if it failed, show why
+                case.solve()
+
+
+@contextlib.contextmanager
+def compiling_ahead(algorithm: str, objectives: Sequence[str], *, roads: bool, several: bool) -> Iterator[bool]:
+    """Compile a solver in another process while the block runs, unless that was done. Yields whether it is."""
+    mark = marker_path([algorithm, sorted(objectives), roads, several])
+    if mark is None or mark.exists() or allowed_cores() == 1 or not _can_start_python():
+        yield False
+        return
+    with _helper([TinyCase(objectives, roads, several, FEW_POINTS, {algorithm: SMALL_RUNS[algorithm]})]) as helper:
+        yield True
+        with progress.step("Compiling"), contextlib.suppress(OSError):
+            if helper.wait() == 0:
+                mark.touch()
+
+
+def _one_road(points: Points) -> RoadNetwork:
+    xy, ends, kinds = np.array([[0.0, 0], [10, 0]]), np.array([[0, 1]]), np.array([MINOR])
+    entries, approaches = np.zeros(len(points), dtype=int), np.hypot(points.x, points.y)
+    junctions = JunctionGraph(xy, np.array([0, 0]), ends, np.array([10.0]), kinds, entries, approaches)
+    return RoadNetwork(Graph(xy, ends, kinds), served_rows(points), np.array([[0.0, 0, 10, 0, 0, 1, 2]]), junctions)
+
+
+def _can_start_python() -> bool:
+    """In a program that embeds Python, such as QGIS, `sys.executable` is that program."""
+    return Path(sys.executable or "").name.lower().startswith("python")
+
+
+@contextlib.contextmanager
+def _helper(cases: Sequence[TinyCase]) -> Iterator[subprocess.Popen]:
+    command = [sys.executable, "-P", "-m", __name__, json.dumps(cases)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, env=environment) as helper:
+        try:
+            yield helper
+        finally:
+            helper.kill()
+
+
+def _end_with_the_parent() -> None:
+    os.read(0, 1)  # returns once the parent's end of the pipe is closed, however that process died
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    for fields in json.loads(sys.argv[1]):
+        TinyCase(*fields).solve()

@@ -1,0 +1,74 @@
+"""A finished study, as a report reads it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import yaml
+
+from semihpc.errors import InputError
+from semihpc.native import Floats
+from semihpc.results import hdf5
+from semihpc.results.runs import load_front, read_group, run_groups
+from semihpc.solvers.front import Certificate, Front
+from semihpc.study.config import StudyConfig
+from semihpc.study.jobs import Job
+
+TEXT_COLUMNS = ["instance", "algorithm", "stop_reason"]
+
+
+class InstanceResults(NamedTuple):
+    name: str
+    points: Floats  # x, y, w_plus, w_minus
+    typical: dict[str, Front]  # each algorithm's run of median hypervolume
+    certificate: Certificate | None
+
+
+class Results:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with hdf5.reading(folder / "fronts.h5", "fronts") as file:
+            self.config_text = file.attrs["config"]
+            self.config = StudyConfig.checked(yaml.safe_load(self.config_text), str(folder / "fronts.h5"))
+            self.labels = dict(zip(self.config.algorithms, file.attrs["labels"], strict=True))
+            groups = list(run_groups(file))
+            self.versions = sorted({run.attrs["versions"] for run in groups})
+            self.proved = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
+            self.names = [name for path in self.config.instances for name in self.config.variants(Path(path).stem)]
+        self.runs = self._table("indicators.csv")
+        self.convergence = self._table("convergence.csv")
+        if len(self.runs) != len(groups) or "attracted" not in self.runs or self.runs["attracted"].isna().any():
+            raise InputError(f"{folder / 'indicators.csv'}: does not match fronts.h5; run `semihpc aggregate` again")
+
+    @property
+    def has_layouts(self) -> bool:
+        return "facilities" in self.runs and self.runs["facilities"].max() > 1
+
+    def _table(self, name: str) -> pd.DataFrame:
+        """Names stay text, even `NA` or `007`, and numbers keep their last bit."""
+        try:
+            table = pd.read_csv(self.folder / name, dtype=str, keep_default_na=False)
+            for column in table.columns.difference(TEXT_COLUMNS):
+                table[column] = _as_numbers(table[column])
+            guarded = ~table["instance"].isin(self.names)  # by an apostrophe, from spreadsheets
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{self.folder / name}: cannot be read ({error}); run `semihpc aggregate`") from None
+        table.loc[guarded, "instance"] = table.loc[guarded, "instance"].str.removeprefix("'")
+        return table
+
+    def instances(self) -> Iterator[InstanceResults]:
+        for name, runs in self.runs.groupby("instance", sort=False):
+            typical = {}
+            with hdf5.reading(self.folder / "fronts.h5", "fronts") as file:
+                points = file[name].attrs["points"]
+                for algorithm, own in runs.groupby("algorithm", sort=False):
+                    run = own.sort_values(["hypervolume", "run"])["run"].iloc[len(own) // 2]
+                    typical[algorithm] = read_group(file[name][f"{algorithm}/{run}"])
+            yardstick = self.folder / f"{Job.yardstick(name).name}.h5"
+            certificate = load_front(yardstick).certificate if self.config.yardstick.enabled else None
+            yield InstanceResults(name, points, typical, certificate)
+
+
+def _as_numbers(cells: pd.Series) -> list[float]:
+    return [int(cell) if cell.isdecimal() else float(cell or "nan") for cell in cells]

@@ -1,0 +1,26 @@
+# The resolved config, and the one rule that sees every run.
+
+
+rule resolve_config:
+    output:
+        RESULTS / "config.yaml",
+    localrule: True
+    params:
+        text=lambda wildcards: study.as_yaml(),
+    shell:
+        "printf %s {params.text:q} > {output:q}.partial && mv {output:q}.partial {output:q}"
+
+
+rule aggregate:
+    input:
+        config=RESULTS / "config.yaml",
+        runs=RECEIPTS or [study.path(job) for job in study.jobs()],
+    output:
+        RESULTS / "fronts.h5",
+        RESULTS / "convergence.csv",
+        report(RESULTS / "indicators.csv", caption="../report/indicators.rst", category="Tables"),
+    log:
+        RESULTS / "logs/aggregate.log",
+    localrule: True
+    shell:
+        "{SEMIHPC} aggregate {input.config:q} 2>&1 | tee {log:q}"

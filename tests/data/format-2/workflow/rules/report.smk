@@ -1,0 +1,25 @@
+# Tables, figures and the page, from stored results alone.
+
+
+rule write_report:
+    input:
+        rules.aggregate.output,
+    output:
+        report(RESULTS / "report.html", caption="../report/report.rst", category="Findings"),
+        report(
+            directory(RESULTS / "tables"),
+            patterns=["{name}.csv"],
+            caption="../report/tables.rst",
+            category="Tables",
+        ),
+        report(
+            directory(RESULTS / "figures"),
+            patterns=["{name}.png"],
+            caption="../report/figures.rst",
+            category="Figures",
+        ),
+    log:
+        RESULTS / "logs/report.log",
+    localrule: True
+    shell:
+        "{SEMIHPC} report {RESULTS:q} 2>&1 | tee {log:q}"
