@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semihpc
+from semihpc.model.objection import objecting_shares
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.native import kernel
 from semihpc.native.sorting import Buckets, rows_for, sort_table
@@ -130,3 +131,11 @@ def test_bad_sites(small, sites, cause):
 def test_bad_objectives(small, objectives):
     with pytest.raises(semihpc.InputError, match="objective"):
         semihpc.evaluate(small, [(1, 1)], objectives=objectives)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 3))
+def test_the_objection_curve_of_the_tables_is_that_of_the_kernels(seed, facilities):
+    instance = replace(irregular(seed), facilities=facilities)
+    layout = np.random.default_rng(seed).uniform(0, 10, 2 * facilities)
+    by_tables = instance.points.w_minus @ objecting_shares(instance.points, layout)
+    assert by_tables == pytest.approx(semihpc.evaluate(instance, [layout])[0, 1], rel=1e-11)

@@ -77,7 +77,7 @@ def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):
 
 def test_a_released_plan_is_repeated_from_its_record(caplog):
     plan, axes = semihpc.site(FORMAT_2 / "plan/resolved.yaml"), ["lon", "lat", "cost", "repulsion", "gini-people"]
-    released = pd.read_csv(FORMAT_2 / "plan/sites.csv", float_precision="round_trip")
+    released = pd.read_csv(FORMAT_2 / "plan/sites.csv", converters=dict.fromkeys(axes, float))
     assert set(released) <= set(plan.sites) and "has changed" not in caplog.text
     of_the_front = released[released["shortlist"].isna()][axes].to_numpy()
     assert len(of_the_front) > 10 and set(map(tuple, of_the_front[:, :2])) <= set(map(tuple, plan.front.x))

@@ -11,15 +11,15 @@ from semihpc.model.land_shares import LandShares, RuleShare, tally
 HEADS = ("alone", "after those above", "after all others")
 
 
-def land_tally(instance: Instance, folder: Path | None = None) -> LandShares | None:
-    """Of the rules that remove anything, and of the user's own even if they do not. None if there are no rules."""
-    ground = instance.metadata
-    if ground.area is None:
+def land_tally(instance: Instance, cache_dir: Path | None = None) -> LandShares | None:
+    """The share of the region that each rule removes, or None if there are no rules."""
+    metadata = instance.metadata
+    if metadata.area is None:
         return None
-    rules = [rule for rule in ground.rules if not rule.is_border or len(rule.allowed.buffers)]
+    rules = [rule for rule in metadata.rules if not rule.is_border or len(rule.allowed.buffers)]
     if not rules:
         return None
-    area = ground.area
+    area = metadata.area
 
     def count() -> Arrays:
         counted = tally(area, rules)
@@ -28,7 +28,7 @@ def land_tally(instance: Instance, folder: Path | None = None) -> LandShares | N
             "all": np.array([counted.area, counted.left]),
         }
 
-    stored = load_or_compute("tally", [area.as_arrays(), [rule.allowed.as_arrays() for rule in rules]], count, folder)
+    stored = load_or_compute("tally", [area.as_arrays(), [rule.allowed.as_arrays() for rule in rules]], count, cache_dir)
     removals = [RuleShare(rule.name, *shares) for rule, shares in zip(rules, stored["shares"].tolist(), strict=True)]
     return LandShares(float(stored["all"][0]), removals, float(stored["all"][1]))
 

@@ -1,7 +1,4 @@
-"""Each objective in a planner's words. A new objective needs one entry here.
-
-The objectives in a planner's words and units.
-"""
+"""Each objective in a planner's words and units. A new objective needs one entry here."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A few distinct candidate areas: which efficient sites stand for them, and the land around each that is as good.
+"""A few distinct candidate areas: the sites that represent them, and the nearly as good land around each.
 
 With several facilities a candidate is a layout, and its area is the land around each of them.
 """
@@ -48,7 +48,7 @@ def choose_sites(plane: Floats, normalised: Floats, first: int, diagonal: float)
 
 
 def land_around(problem: Problem, layouts: Floats, span: Floats, eligible: Any, *, clustered: bool) -> list[Any]:
-    """For each site, the parcels nearby that are nearly as good on every count, short of another site's.
+    """For each site, the parcels nearby that are nearly as good in every objective, short of another site's.
 
     For a layout, those to which any one facility could move.
     """

@@ -1,4 +1,4 @@
-"""What the page's scripts draw and reckon with. Long arrays go as base64, and places are relative to one corner."""
+"""The data for the page's scripts. Long arrays are in base64, and coordinates are relative to one corner."""
 
 import base64
 import itertools

@@ -45,7 +45,7 @@ class Plan:
 
     @property
     def shortlist(self) -> "pd.DataFrame":
-        """Those sites, and the best on each count."""
+        """Those sites, and the best in each objective."""
         return _as_frame(tables.shortlist(self._findings))
 
     @property

@@ -76,7 +76,7 @@ class Sentences:
         return f"{balance} It yields to {'; to '.join(beaten)}." if beaten else balance
 
     def _changes(self) -> Floats:
-        """For each area and count: −1 if it is noticeably better than the first area, 1 if worse, and else 0."""
+        """For each area and objective: −1 if it is noticeably better than the first area, 1 if worse, and else 0."""
         values = self._values
         difference = values[: len(self.findings.areas)] - values[0]
         return np.sign(difference) * (np.abs(difference) > NOTICEABLE * np.ptp(values, axis=0))
