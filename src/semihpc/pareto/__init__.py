@@ -1,1 +1,1 @@
-"""Sets of objective vectors, all minimised: dominance, thinning, indicators, choosing. Only arrays."""
+"""Arrays of objective vectors, all minimised: Pareto dominance, subset selection and quality indicators."""

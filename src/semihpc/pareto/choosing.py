@@ -1,4 +1,4 @@
-"""Choosing among the points of a front."""
+"""Choose among the points of a Pareto front."""
 
 import itertools
 
@@ -10,7 +10,7 @@ TIE_BREAK = 1e-6
 
 
 def compromise(normalised: Floats) -> int:
-    """The row whose worst objective is least bad.
+    """Return the row that minimises the worst normalised objective (the Chebyshev compromise).
 
     >>> compromise(np.array([[0, 1], [0.4, 0.5], [0.2, 0.7], [1, 0]]))
     1
@@ -19,7 +19,7 @@ def compromise(normalised: Floats) -> int:
 
 
 def fair_compromise(normalised: Floats) -> int:
-    """The same, unless another row's worst is only 1% worse, and it gains over 5% in all.
+    """Return `compromise`, unless another row is within 0.01 in its worst objective and over 0.05 better in sum.
 
     >>> fair_compromise(np.array([[0.3, 0.4, 0.4], [0.1, 0.405, 0.4], [0, 0.5, 0]]))
     1
@@ -30,7 +30,10 @@ def fair_compromise(normalised: Floats) -> int:
 
 
 def regrets(normalised: Floats, steps: int = 12) -> Floats:
-    """For each row and each way to weigh the objectives, how much farther it is from the ideal than the best row."""
+    """Return each row's regret for each weight vector of a simplex lattice.
+
+    The regret is the row's weighted Euclidean distance from the ideal point, less that of the best row.
+    """
     lattice = np.array(list(itertools.product(range(steps + 1), repeat=normalised.shape[1])))
     weights = lattice[lattice.sum(axis=1) == steps] / steps
     distances = np.sqrt(np.square(normalised) @ np.square(weights).T)
@@ -38,12 +41,12 @@ def regrets(normalised: Floats, steps: int = 12) -> Floats:
 
 
 def best_improvement(front: Floats, proposal: Floats, scale: Floats) -> int | None:
-    """Of the rows that dominate `proposal`, the one whose least gain is greatest; None if there is none.
+    """Return the row that dominates `proposal` with the greatest minimum gain, or None if no row dominates it.
 
     >>> best_improvement(np.array([[0, 1.9], [1, 1], [3, 0]]), np.array([2, 2]), np.ones(2))
     1
     """
     gains = (proposal - front) / scale
-    # A gain within rounding is none: the proposal may be a site of this very front, read back from a file.
+    # Ignore gains within rounding: the proposal may be a site of this front, read back from a file.
     better = np.flatnonzero((gains >= 0).all(axis=1) & (gains > 1e-7).any(axis=1))
     return int(better[compromise(-gains[better])]) if len(better) else None

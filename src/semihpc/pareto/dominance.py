@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from semihpc.native import Floats, Ints, inline, kernel, lanes
 from semihpc.native.lanes import WIDTH, aligned, load, maximum
-from semihpc.pareto.scaling import neighbours_together, three_columns
+from semihpc.pareto.scaling import three_columns, z_order
 
 Mask = NDArray[np.bool_]
 Values = tuple[float, float, float]
@@ -16,7 +16,7 @@ LEAF = -1
 
 
 class DominanceTree(NamedTuple):
-    """A node holds, in lanes, the ideal points of its eight children, and a leaf holds eight points.
+    """An 8-ary tree of points. A leaf holds eight points, and an inner node the ideal points of its children.
 
     A subtree whose ideal point does not dominate a query holds no point that does.
     """
@@ -33,24 +33,24 @@ class DominanceTree(NamedTuple):
             level = -(-level // WIDTH)
             count += level
         tree = cls(aligned(count, 3), np.empty(count, dtype=np.int64), np.empty(16 * WIDTH, dtype=np.int64))
-        _build(tree, values, neighbours_together(values))
+        _build(tree, values, z_order(values))
         return tree
 
     def dominates(self, queries: Floats, *, weakly: bool = False) -> Mask:
-        """For each query, whether a point of the tree is as good in all and (unless `weakly`) better in one."""
-        beaten = np.empty(len(queries), dtype=bool)
-        _mark_dominated(self, three_columns(queries), weakly, beaten)
-        return beaten
+        """Return, for each query, whether a point of the tree dominates it. With `weakly`, an equal point does too."""
+        dominated = np.empty(len(queries), dtype=bool)
+        _mark_dominated(self, three_columns(queries), weakly, dominated)
+        return dominated
 
     def shortfalls(self, queries: Floats) -> Floats:
-        """For each query q, the least e ≥ 0 such that a point p has p ≤ q + e in every objective."""
+        """Return, for each query q, the least e ≥ 0 such that some point p has p ≤ q + e in every objective."""
         gaps = np.empty(len(queries))
         _measure_shortfalls(self, three_columns(queries), gaps)
         return gaps
 
 
 def non_dominated(values: Floats) -> Mask:
-    """Which rows no other row dominates. Equal rows do not dominate each other.
+    """Return a mask of the rows that no other row dominates. Equal rows do not dominate each other.
 
     >>> non_dominated(np.array([[1.0, 3.0], [2.0, 3.0], [3.0, 1.0]])).tolist()
     [True, False, True]
@@ -108,9 +108,9 @@ def is_dominated(tree: DominanceTree, query: Values, weakly: bool) -> bool:
 
 
 @kernel
-def _mark_dominated(tree: DominanceTree, queries: Floats, weakly: bool, beaten: Mask) -> None:
+def _mark_dominated(tree: DominanceTree, queries: Floats, weakly: bool, dominated: Mask) -> None:
     for i in range(len(queries)):
-        beaten[i] = is_dominated(tree, (queries[i, 0], queries[i, 1], queries[i, 2]), weakly)
+        dominated[i] = is_dominated(tree, (queries[i, 0], queries[i, 1], queries[i, 2]), weakly)
 
 
 @inline

@@ -14,7 +14,9 @@ REFERENCE_POINT = 1.1
 
 
 def hypervolume(front: Floats, *, reference_point: float | Floats = REFERENCE_POINT) -> float:
-    """The volume that a normalised front dominates, up to the point, or (r, …, r). More is better. O(k log k).
+    """Return the volume that a normalised front dominates, up to the reference point. More is better. O(k log k).
+
+    A scalar reference point r stands for (r, …, r).
 
     >>> hypervolume(np.array([[0.0, 0.5], [0.5, 0.0]]), reference_point=1)
     0.75
@@ -23,7 +25,7 @@ def hypervolume(front: Floats, *, reference_point: float | Floats = REFERENCE_PO
 
 
 def additive_epsilon(front: Floats, reference: Floats) -> float:
-    """Equation 8: the least shift after which `front` weakly dominates `reference`. Less is better. O(k r).
+    """Return the least shift after which `front` weakly dominates `reference` (equation 8). Less is better. O(k r).
 
     >>> additive_epsilon(np.array([[1.5, 4], [2, 3], [3, 2]]), np.array([[1, 3], [1.5, 2], [2, 1.5]]))
     1.0
@@ -32,7 +34,9 @@ def additive_epsilon(front: Floats, reference: Floats) -> float:
 
 
 def closeness(front: Floats, reference: Floats) -> float:
-    """The most by which a reference point beats a point of `front` in every objective. Ignores coverage. O(k r).
+    """Return the largest margin by which a reference point is better than a point of `front` in every objective.
+
+    Unlike the ε-indicator, it ignores coverage. O(k r).
 
     >>> closeness(np.array([[2.0, 3.0], [0.0, 9.0]]), np.array([[1.0, 1.0]]))
     1.0
@@ -42,15 +46,15 @@ def closeness(front: Floats, reference: Floats) -> float:
 
 
 def igd_plus(front: Floats, reference: Floats) -> float:
-    """The mean distance from a reference point to the region that `front` dominates. Less is better. O(k r)."""
+    """Return the mean distance from a reference point to the region that `front` dominates. Less is better. O(k r)."""
     return float(moocore.igd_plus(front, ref=reference))
 
 
 def spread(front: Floats, reference: Floats) -> float:
-    """Equations 9 and 10: 0 for evenly spaced points that include the extremes. Less is better. O(k log k).
+    """Return the spread (equations 9 and 10), which is 0 for evenly spaced points that include the extremes.
 
-    An objective's extreme is the reference point that is least in it. A lone point has no neighbour,
-    so it scores 0 if it is every extreme and 1 if not.
+    Less is better. An objective's extreme is the reference point that minimises it. A single point has no neighbour, so
+    it scores 0 if it is every extreme and 1 if not. O(k log k).
     """
     tree = KDTree(front)
     ends = [np.lexsort((*reference.T[::-1], objective))[0] for objective in reference.T]
@@ -61,7 +65,7 @@ def spread(front: Floats, reference: Floats) -> float:
 
 
 def reference_set(fronts: Sequence[Floats]) -> Floats:
-    """The non-dominated union, without repeats."""
+    """Return the non-dominated points of the union of the fronts, without duplicates."""
     union = np.vstack(fronts)
     return union[moocore.is_nondominated(union)]
 
@@ -69,7 +73,7 @@ def reference_set(fronts: Sequence[Floats]) -> Floats:
 def compare_fronts(
     fronts: Sequence[Floats], *, reference_point: float | Floats = REFERENCE_POINT, normalise: bool = True
 ) -> list[dict[str, float]]:
-    """The paper's indicators for each front (k × m) of one problem, normalised by the range over all of them.
+    """Compute the paper's indicators for each front (k × m) of one problem, normalised by their joint range.
 
     Without `normalise`, values and `reference_point` are in the objectives' own units, as in moocore.
 
@@ -94,7 +98,7 @@ def compare_fronts(
 
 
 class ReferenceFront:
-    """Measures fronts against a certified one, normalised by that front's own scale."""
+    """A certified Pareto front against which other fronts are measured, normalised by its own scale."""
 
     def __init__(self, dense: Floats, scale: Floats, *, reference_point: float | Floats = REFERENCE_POINT) -> None:
         self.scale = Scale(dense.min(axis=0), scale)
@@ -103,6 +107,7 @@ class ReferenceFront:
         self.volume = hypervolume(self.dense, reference_point=reference_point)
 
     def share(self, front: Floats) -> float:
+        """Return the hypervolume of `front` as a fraction of the reference front's."""
         return hypervolume(self.scale.apply(front), reference_point=self.reference_point) / self.volume
 
     def measure(self, front: Floats) -> dict[str, float]:

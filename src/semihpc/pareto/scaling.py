@@ -1,4 +1,4 @@
-"""Scaling objective values, ordering them, and laying them out for the kernels."""
+"""Normalise objective values, order them, and lay them out for the kernels."""
 
 import math
 from typing import NamedTuple
@@ -10,14 +10,14 @@ from semihpc.native.lanes import WIDTH, aligned
 
 
 class Scale(NamedTuple):
-    """Equation 7: the least value of each objective maps to 0 and the greatest to 1.
+    """Min-max normalisation (equation 7): the least value of each objective maps to 0 and the greatest to 1.
 
     >>> Scale.of(np.array([[1.0, 5.0], [3.0, 5.0]])).apply(np.array([[2.0, 5.0]])).tolist()
     [[0.5, 0.0]]
     """
 
     low: Floats
-    span: Floats  # 1 where an objective has no range, which so maps to 0
+    span: Floats  # 1 for a constant objective, which then maps to 0
 
     @classmethod
     def of(cls, values: Floats) -> "Scale":
@@ -31,7 +31,7 @@ class Scale(NamedTuple):
 
 @kernel
 def _find_ranges(values: Floats, low: Floats, span: Floats) -> None:
-    """NumPy is ten times slower to reduce across short rows."""
+    """Write each column's minimum and range. NumPy is ten times slower to reduce across short rows."""
     for column in range(len(low)):
         least, greatest = math.inf, -math.inf
         for i in range(len(values)):
@@ -40,14 +40,14 @@ def _find_ranges(values: Floats, low: Floats, span: Floats) -> None:
 
 
 def three_columns(values: Floats) -> Floats:
-    """Kernels take three objectives. A constant third changes neither dominance nor distances."""
+    """Pad two objectives to the three that kernels take. A constant changes neither dominance nor distances."""
     if values.shape[1] == 3:
         return np.ascontiguousarray(values, dtype=float)
     return np.column_stack([values, np.zeros(len(values))])
 
 
 def in_blocks(values: Floats, filler: float, scale: Scale) -> Floats:
-    """Normalised, as (blocks, 3, WIDTH): row i becomes lane i % WIDTH of block i // WIDTH."""
+    """Normalise into the shape (blocks, 3, WIDTH): row i becomes lane i % WIDTH of block i // WIDTH."""
     blocks = aligned(-(-len(values) // WIDTH), 3)
     _fill_blocks(values, float(filler), scale.low, scale.span, blocks)
     return blocks
@@ -62,15 +62,15 @@ def _fill_blocks(values: Floats, filler: float, low: Floats, span: Floats, block
 
 
 def in_rows(values: Floats | float, count: int, filler: float) -> Floats:
-    """One number for each of `count` points, as (blocks, WIDTH)."""
+    """Lay out one number for each of `count` points in the shape (blocks, WIDTH), padded with `filler`."""
     rows = aligned(-(-count // WIDTH))
     flat = rows.reshape(-1)
     flat[:count], flat[count:] = values, filler
     return rows
 
 
-def neighbours_together(values: Floats) -> Ints:
-    """An order in which runs of rows are close on the front: a Z-curve, seen along the diagonal."""
+def z_order(values: Floats) -> Ints:
+    """Order the rows along a Z-order curve, projected along the diagonal, so that consecutive rows are close."""
     keys = np.empty(len(values), dtype=np.int64)
     _z_curve(values, *Scale.of(values), keys)
     return np.sort(keys) & 0xFFFFFFFF  # sorting keys that carry their index is faster than argsort
@@ -94,7 +94,7 @@ def _z_curve(values: Floats, low: Floats, span: Floats, keys: Ints) -> None:
 
 
 def extremes(values: Floats) -> Ints:
-    """The row that is best in each objective. Ties go to the other objectives, so it is never dominated."""
+    """Return the row that minimises each objective. The other objectives break ties, so none is dominated."""
     best = np.zeros(3, dtype=np.int64)
     _find_extremes(three_columns(values), best)
     return best[: values.shape[1]]
@@ -112,7 +112,7 @@ def _find_extremes(values: Floats, best: Ints) -> None:
 
 
 def distinct_in_order(rows: Floats) -> Ints:
-    """The distinct rows in lexicographic order, which does not depend on the order that they came in."""
+    """Return the indices of the distinct rows, in lexicographic order of the rows."""
     order = rows[:, 0].argsort()
     leading = rows[order, 0]
     tied = np.flatnonzero(leading[1:] == leading[:-1])

@@ -1,8 +1,7 @@
-"""Choosing the few points of a front that keep the most hypervolume.
+"""Hypervolume subset selection: greedy insertion, then exchanges.
 
-Greedy choice, then exchanges. Every candidate's gain is kept exact: when a point is added or taken
-out, the space that it alone dominates is cut into a few boxes, and each candidate's overlap with
-them is taken off its gain, or given back.
+Every candidate's hypervolume gain is maintained exactly. When a point is added or removed, the space that it alone
+dominates is cut into a few boxes, and each candidate's overlap with them is subtracted from its gain, or added back.
 """
 
 import math
@@ -12,12 +11,12 @@ import numpy as np
 
 from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
 from semihpc.native.lanes import load, maximum, splat, store, where
-from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, neighbours_together, three_columns
+from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, three_columns, z_order
 from semihpc.pareto.thinning import OnProgress, in_batches, row_of_greatest
 
 REFERENCE = 1.1
-CHOSEN = 10.0  # taken off the gain of a chosen point: more than any gain
-TURN_COST = 4  # a turn takes about as long as so many plain passes over the rows
+CHOSEN = 10.0  # subtracted from the gain of a chosen point: more than any gain
+ITERATION_COST = 4  # an iteration takes about as long as this many plain passes over the rows
 
 
 class Selection(NamedTuple):
@@ -37,7 +36,9 @@ def hypervolume_subset(
     exchange_passes: int = 1,
     progress: OnProgress | None = None,
 ) -> Ints:
-    """`size` rows of a front, with each objective's best. Rows to `start` from are taken first. O(size · k).
+    """Select `size` rows of a front for high hypervolume, in O(size · k).
+
+    Each objective's best row is always included. The rows in `start` are taken next.
 
     >>> front = np.array([[0, 1], [0.1, 0.9], [0.4, 0.4], [1, 0]])
     >>> sorted(hypervolume_subset(front, 3).tolist())
@@ -46,7 +47,7 @@ def hypervolume_subset(
     if len(values) <= size:
         return np.arange(len(values))
     count, values = values.shape[1], three_columns(values)
-    order, scale = neighbours_together(values), Scale.of(values)
+    order, scale = z_order(values), Scale.of(values)
     values = values.take(order, axis=0)
     normalised = scale.apply(values)
     best = list(dict.fromkeys(extremes(values)[:count].tolist()))
@@ -62,20 +63,20 @@ def hypervolume_subset(
         steps=np.empty((size + 3, 2)),
         boxes=np.empty((3 * size + 3, 5)),
     )
-    for turns in in_batches(0, size * (1 + exchange_passes), TURN_COST * len(values), progress):
-        _choose(selection, picks, len(best), len(given), *turns)
+    for iterations in in_batches(0, size * (1 + exchange_passes), ITERATION_COST * len(values), progress):
+        _choose(selection, picks, len(best), len(given), *iterations)
     return order[picks]
 
 
 @inline
-def _own_boxes(selection: Selection, row: int, chosen: int) -> int:
-    """Cut what only `row` dominates into boxes, by sweeping upward through the chosen points."""
+def _exclusive_boxes(selection: Selection, row: int, chosen: int) -> int:
+    """Cut the space that only `row` dominates into boxes, by sweeping up the third axis. Returns their number."""
     values, steps, boxes = selection.values, selection.steps, selection.boxes
     px, py, pz = values[row, 0], values[row, 1], values[row, 2]
     steps[0, 0], steps[0, 1], steps[1, 0], steps[1, 1] = px, REFERENCE, REFERENCE, -math.inf
     strips, count = 1, 0
     for k in range(chosen + 1):
-        x, y, z = px, py, REFERENCE  # the lid closes all that is left
+        x, y, z = px, py, REFERENCE  # the last step closes all remaining strips at the reference point
         if k < chosen:
             other = selection.by_height[k]
             x, y, z = max(values[other, 0], px), max(values[other, 1], py), values[other, 2]
@@ -98,7 +99,7 @@ def _own_boxes(selection: Selection, row: int, chosen: int) -> int:
 
 @inline
 def _replace_strips(steps: Floats, strips: int, start: int, end: int, x: float, y: float) -> int:
-    """One strip (x, y) takes the place of those from `start` to before `end`."""
+    """Replace the strips from `start` to before `end` by the one strip (x, y). Returns the new number of strips."""
     shift = start + 1 - end
     for k in range(strips + 1 - end):
         source = strips - k if shift > 0 else end + k
@@ -111,7 +112,7 @@ def _replace_strips(steps: Floats, strips: int, start: int, end: int, x: float, 
 def _update_gains(selection: Selection, row: int, chosen: int, sign: float) -> int:
     """Add to each gain `sign` times its overlap with what only `row` dominates. Returns the best row."""
     blocks, gains, boxes = selection.blocks, selection.gains, selection.boxes
-    count = _own_boxes(selection, row, chosen)
+    count = _exclusive_boxes(selection, row, chosen)
     gains[row >> 3, row & 7] += sign * CHOSEN
     far_x = far_y = far_z = 0.0
     for k in range(count):
@@ -144,7 +145,7 @@ def _add(selection: Selection, row: int, chosen: int) -> int:
 
 
 @inline
-def _take_out(selection: Selection, row: int, chosen: int) -> int:
+def _remove(selection: Selection, row: int, chosen: int) -> int:
     order, passed = selection.by_height, False
     for k in range(chosen - 1):
         passed |= order[k] == row
@@ -154,14 +155,14 @@ def _take_out(selection: Selection, row: int, chosen: int) -> int:
 
 @kernel
 def _choose(selection: Selection, picks: Ints, fixed: int, given: int, first: int, end: int) -> None:
-    """The first `size` turns each add a pick, and the later ones each exchange one."""
+    """Run iterations `first` to `end`. Each of the first `size` adds a point, and each later one exchanges one."""
     size = len(picks)
-    for turn in range(first, end):
-        k = turn % size
-        if turn < size:
+    for iteration in range(first, end):
+        k = iteration % size
+        if iteration < size:
             best = _add(selection, picks[k], k)
             if given <= k + 1 < size:
                 picks[k + 1] = best
         elif k >= fixed:
-            picks[k] = _take_out(selection, picks[k], size)
+            picks[k] = _remove(selection, picks[k], size)
             _add(selection, picks[k], size - 1)

@@ -1,4 +1,4 @@
-"""Keeping a few well-spread points of many, in normalised objective space."""
+"""Select a few well-spread points out of many, in normalised objective space."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,35 +11,35 @@ from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, three_columns
 
 LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
-VISITS_PER_CALL = 200_000_000  # of rows, by a kernel: about a tenth of a second
-OnProgress = Callable[[float], None]  # called with the share that is done
+VISITS_PER_CALL = 200_000_000  # row visits in one kernel call: about a tenth of a second
+OnProgress = Callable[[float], None]  # called with the fraction that is done
 GRID_REACH = 1 << 19  # cells on either side of the origin; three such numbers fit one key
 
 
 @inline
 def row_of_greatest(greatest: Lanes, block: Lanes) -> tuple[int, float]:
-    """Finish a search in which each lane kept its greatest value and that value's block. Ties go to the first."""
+    """Return the row and value of the maximum, given each lane's maximum and its block. Ties go to the first row."""
     value = -lanes.least(0.0 - greatest)
     rows = where(splat(value) <= greatest, block * 8.0 + load(LANE_NUMBERS, 0), math.inf)
     return int(lanes.least(rows)), value
 
 
 def in_batches(first: int, end: int, rows: int, progress: OnProgress | None) -> Iterator[tuple[int, int]]:
-    """Ranges of turns that each visit `rows` rows. Compiled code is deaf to Ctrl-C, so it gets a few at a time."""
-    turns = max(1, VISITS_PER_CALL // rows)
-    for start in range(first, end, turns):
+    """Yield short ranges of iterations that each visit `rows` rows, since Ctrl-C cannot interrupt compiled code."""
+    iterations = max(1, VISITS_PER_CALL // rows)
+    for start in range(first, end, iterations):
         if progress:
             progress(start / end)
-        yield start, min(start + turns, end)
+        yield start, min(start + iterations, end)
 
 
 def farthest_first(
     values: Floats, size: int, *, start: Ints | None = None, coverage: bool = False, progress: OnProgress | None = None
 ) -> Ints:
-    """Up to `size` rows: `start` (by default each objective's best), then always the row worst served so far.
+    """Select up to `size` rows by farthest-point sampling, from `start` (by default each objective's best).
 
-    Served means near, or with `coverage`, nearly dominated. A row equal to a chosen one is never
-    taken. O(size · k).
+    Distance is Euclidean, or with `coverage` the additive ε by which the chosen rows fail to dominate a row. A
+    duplicate of a chosen row is never taken. O(size · k).
 
     >>> farthest_first(np.array([[0, 1], [0.1, 0.9], [0.5, 0.5], [1, 0]]), 3).tolist()
     [0, 3, 2]
@@ -50,25 +50,21 @@ def farthest_first(
     picks[: len(first)] = first
     values = three_columns(values)
     points, gaps = in_blocks(values, 0.0, Scale.of(values)), in_rows(np.inf, len(values), 0.0)
-    for turn, end in in_batches(1, len(picks), max(1, len(values)), progress):
-        count = _pick_farthest(points, gaps, picks[:end], turn, len(first), coverage)
+    for iteration, end in in_batches(1, len(picks), max(1, len(values)), progress):
+        count = _pick_farthest(points, gaps, picks[:end], iteration, len(first), coverage)
         if count < end:
             return picks[:count]
     return picks
 
 
 @kernel
-def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, turn: int, given: int, coverage: bool) -> int:
-    for count in range(turn, len(picks)):
+def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, iteration: int, given: int, coverage: bool) -> int:
+    for count in range(iteration, len(picks)):
         block, lane = picks[count - 1] >> 3, picks[count - 1] & 7
         pa, pb, pc = points[block, 0, lane], points[block, 1, lane], points[block, 2, lane]
         widest, widest_block = splat(0.0), splat(0.0)
         for block in range(len(points)):
-            a, b, c = (
-                pa - load(points, (block, 0)),
-                pb - load(points, (block, 1)),
-                pc - load(points, (block, 2)),
-            )
+            a, b, c = pa - load(points, (block, 0)), pb - load(points, (block, 1)), pc - load(points, (block, 2))
             gap = maximum(maximum(a, b), c) if coverage else a * a + b * b + c * c
             gap = minimum(gap, load(gaps, block))
             store(gaps, block, gap)
@@ -82,30 +78,29 @@ def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, turn: int, given: 
 
 
 def best_by_rank(values: Floats, size: int) -> Ints:
-    """Up to `size` rows: whole fronts of non-domination in order, and of the last one those that spread best."""
-    rest, kept = np.arange(len(values)), np.empty(0, dtype=np.int64)
+    """Select up to `size` rows by non-dominated sorting. The last front is thinned by `farthest_first`."""
+    rest, selected = np.arange(len(values)), np.empty(0, dtype=np.int64)
     while len(rest):
         leading = non_dominated(values.take(rest, axis=0))
-        joined = np.concatenate([kept, rest[leading]])
+        joined = np.concatenate([selected, rest[leading]])
         if len(joined) >= size:
-            start = np.arange(len(kept)) if len(kept) else None
+            start = np.arange(len(selected)) if len(selected) else None
             return joined[farthest_first(values.take(joined, axis=0), size, start=start)]
-        kept, rest = joined, rest[~leading]
-    return kept
+        selected, rest = joined, rest[~leading]
+    return selected
 
 
 def grid_winners(values: Floats, scale: Scale, side: float) -> Ints:
-    """The row with the least sum in each cube of a grid, and each objective's best, in the order of the cubes.
+    """Select the row with the least normalised sum in each cube of a grid, and each objective's best, in O(k).
 
-    A row is three values, and then whatever breaks ties. The winners among the winners of any parts
-    are the winners of the whole, so ranks can thin their own parts first. O(k).
+    A row is three values, followed by columns that break ties. The result is in the order of the cubes. Thinning any
+    parts and then their union gives the same result as thinning the whole, so each rank can thin its own part first.
     """
     slots = 1 << (2 * len(values) + 8).bit_length()
     table = np.full(slots, -1, dtype=np.int32)
     keys, rows = np.empty((2, len(values) + 3), dtype=np.int64)
     scores = np.empty(len(values) + 3)
-    entries = (table, keys, rows, scores)
-    count = _hold_contests(values, scale, float(side), entries)
+    count = _find_winners(values, scale, float(side), table, keys, rows, scores)
     return rows[:count][keys[:count].argsort()]
 
 
@@ -115,8 +110,8 @@ def _cube(coordinate: float, side: float) -> int:
 
 
 @inline
-def _challenge(rows: Ints, scores: Floats, entry: int, values: Floats, row: int, score: float) -> None:
-    """Ties go by a row's content, never by its number, which depends on how the rows were split."""
+def _replace_if_better(rows: Ints, scores: Floats, entry: int, values: Floats, row: int, score: float) -> None:
+    """Put `row` in `entry` if it scores lower. Ties go by content, since row numbers depend on the partition."""
     wins = score < scores[entry]
     if score == scores[entry]:
         for column in range(values.shape[1]):
@@ -128,15 +123,17 @@ def _challenge(rows: Ints, scores: Floats, entry: int, values: Floats, row: int,
 
 
 @kernel
-def _hold_contests(values: Floats, scale: Scale, side: float, entries: tuple) -> int:
-    table, keys, rows, scores = entries
+def _find_winners(
+    values: Floats, scale: Scale, side: float, table: np.ndarray, keys: Ints, rows: Ints, scores: Floats
+) -> int:
+    """Fill a hash table with each cube's best row, after three entries for the objectives. Returns the entry count."""
     for objective in range(3):
         keys[objective], rows[objective], scores[objective] = objective - 3, 0, math.inf
     count = 3 if len(values) else 0
     for row in range(len(values)):
         key, score = 0, 0.0
         for objective in range(3):
-            _challenge(rows, scores, objective, values, row, values[row, objective])
+            _replace_if_better(rows, scores, objective, values, row, values[row, objective])
             coordinate = (values[row, objective] - scale.low[objective]) / scale.span[objective]
             key, score = key << 20 | _cube(coordinate, side), score + coordinate
         slot = (key * 0x2545F4914F6CDD1D >> 32) & (len(table) - 1)
@@ -146,13 +143,13 @@ def _hold_contests(values: Floats, scale: Scale, side: float, entries: tuple) ->
             table[slot], keys[count], rows[count], scores[count] = count, key, row, score
             count += 1
         else:
-            _challenge(rows, scores, table[slot], values, row, score)
+            _replace_if_better(rows, scores, table[slot], values, row, score)
     return count
 
 
 @inline
 def nearest_row(blocks: Floats, a: float, b: float, c: float) -> tuple[int, float]:
-    """The row of `blocks` nearest to (a, b, c), and its squared distance."""
+    """Return the row of `blocks` nearest to (a, b, c), and its squared distance."""
     nearest, nearest_block = splat(math.inf), splat(0.0)
     for block in range(len(blocks)):
         da, db, dc = a - load(blocks, (block, 0)), b - load(blocks, (block, 1)), c - load(blocks, (block, 2))
@@ -175,7 +172,7 @@ def _mean_distance(points: Floats, count: int, others: Floats) -> float:
 
 
 def modified_hausdorff(first: Floats, second: Floats) -> float:
-    """The mean of the two directed mean nearest-neighbour distances, normalised by the range of both sets."""
+    """Return the mean of the two directed mean nearest-neighbour distances, normalised by the range of both sets."""
     both = three_columns(np.concatenate([first, second]))
     scale = Scale.of(both)
     a, b = in_blocks(both[: len(first)], np.inf, scale), in_blocks(both[len(first) :], np.inf, scale)
