@@ -1,4 +1,4 @@
-"""Holding bounds and certificates against samples."""
+"""Check bounds and certificates against samples."""
 
 import moocore
 import numpy as np
@@ -13,13 +13,13 @@ from semihpc.solvers.certified import cells
 def lower_bounds(problem, rectangle):
     found, nothing = np.empty((1, cells.CELL_COLUMNS)), DominanceTree.of(np.full((1, 3), 1e300))
     work, sites = Workspace.of(problem.instance, problem.model), np.empty((1, cells.SITE_COLUMNS))
-    model = problem.model, work, problem.columns, problem.region.shape
+    model = problem.model, work, problem.layout_cache, problem.region.shape
     cells.examine(*model, nothing, np.array([rectangle]), found, sites)
     return found[0, cells.BOUNDS]
 
 
 def assert_certificate_holds(instance, front, more=((4.7, 5.1),)):
-    """Against moocore and shapely, on 200,000 sites: uniform, on boundaries, at the points, and near the front."""
+    """Check with moocore and shapely on 200,000 sites: uniform, on boundaries, at the points, and near the front."""
     proof, region, rng = front.certificate, instance.region, np.random.default_rng(0)
     low, high, margin = np.array(region.bounds[:2]), np.array(region.bounds[2:]), region.diagonal / 14
     near = rng.choice(instance.frame.to_plane(proof.dense_x), 50_000)
@@ -30,6 +30,6 @@ def assert_certificate_holds(instance, front, more=((4.7, 5.1),)):
     best = moocore.is_nondominated(values)
     for claimed, epsilon in ((proof.dense_f, proof.epsilon), (front.f, proof.subset_epsilon)):
         assert moocore.epsilon_additive(claimed / proof.scale, ref=values[best] / proof.scale) <= epsilon + 1e-11
-    unbeaten = moocore.is_nondominated(np.vstack([proof.dense_f, values[best]]))[len(proof.dense_f) :]
-    efficient = shapely.points(sites[best][unbeaten])
-    assert len(set(shapely.STRtree(shapely.box(*proof.cells.T)).query(efficient)[0])) == len(efficient)
+    undominated = moocore.is_nondominated(np.vstack([proof.dense_f, values[best]]))[len(proof.dense_f) :]
+    pareto_optimal = shapely.points(sites[best][undominated])
+    assert len(set(shapely.STRtree(shapely.box(*proof.cells.T)).query(pareto_optimal)[0])) == len(pareto_optimal)

@@ -65,7 +65,7 @@ def test_bounds_tighten_with_the_square_of_the_cell(small):
 
 
 @pytest.mark.parametrize("name", AWKWARD)
-def test_no_sampled_site_beats_the_certificate(name):
+def test_no_sampled_site_violates_the_certificate(name):
     front = semihpc.solve(AWKWARD[name], epsilon=0.005)
     assert (front.stop_reason, front.certificate.epsilon) == ("certified", 0.005)
     assert_certificate_holds(AWKWARD[name], front)

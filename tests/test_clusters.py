@@ -1,4 +1,4 @@
-"""Clusters of points against the points themselves."""
+"""The treecode's bounds, compared with exact sums over the points."""
 
 from dataclasses import replace
 
@@ -94,7 +94,7 @@ def test_bounds_are_as_close_as_was_asked_with_few_clusters(objectives):
         (replace(towns(4, 1000, tail=2), region=Region((0, 0, 9, 9), buffers=[(3, 3, 6, 6, 1)])), "cost,kolm-pollak"),
     ],
 )
-def test_no_sampled_site_beats_a_clustered_certificate(instance, objectives, tmp_path):
+def test_no_sampled_site_violates_a_clustered_certificate(instance, objectives, tmp_path):
     front = semihpc.solve(instance, objectives=objectives, epsilon=0.01, sums="clustered", size=30)
     assert (front.stop_reason, front.certificate.epsilon) == ("certified", 0.01)
     assert_certificate_holds(instance, front)

@@ -1,4 +1,4 @@
-"""Each repulsion over a cell of sites. Every objective's bound starts from this pass; docs/certificate.md proves it.
+"""Enclose each point's repulsion over a cell of sites. The bounds start from this; see docs/certificate.md.
 
 A repulsion is enclosed by its tangent plane at the centre plus a remainder. Planes are summed
 before they are bounded, so slopes cancel as they do in the objective, and the error of a bound
@@ -13,7 +13,7 @@ from semihpc.model.terms import Cell, distance, exponent, reach, tangent
 from semihpc.native import Floats, inline, lanes
 from semihpc.native.lanes import Lanes, load, maximum, minimum, splat, store, total, where
 
-MARGIN = 1e-10  # each bound is lowered by this share of its terms' size, for rounding
+MARGIN = 1e-10  # each bound is lowered by this fraction of its terms' size, for rounding
 CLIPPED = math.exp(10 - lanes.EXP_LIMIT)  # more than clipping an exponent can add to a unit of weight
 TINY = 1e-300
 # Over the cell, FLOOR ≤ t − SLOPE_X·u − SLOPE_Y·v ≤ CEILING for u, v in [−1, 1], and LEAST ≤ t ≤ MOST.
@@ -31,8 +31,8 @@ class Plane(NamedTuple):
 
 class Enclosure(NamedTuple):
     cell: Cell
-    parts: Floats  # for each block of A−, the rows above
-    unit: float  # that repulsions are counted in
+    parts: Floats  # for each block of A−, the rows FLOOR to CENTRE
+    unit: float  # repulsions are multiples of this
     # The sums of these parts over all points:
     floor: float
     slope_x: float
@@ -43,7 +43,7 @@ class Enclosure(NamedTuple):
 
 @inline
 def least_shift(table: Floats, cell: Cell) -> float:
-    """Over the cell, repulsions are counted in units of exp(−shift), so that the largest does not underflow."""
+    """Return the shift such that, in units of exp(−shift), the largest repulsion over the cell does not underflow."""
     lowest = splat(math.inf)
     for block in range(len(table)):
         nearest = maximum(distance(table, block, cell.x, cell.y) - reach(table, block, cell), 0.0)
@@ -63,10 +63,10 @@ def _summed(parts: Floats, part: int) -> float:
 def around_tangent(
     weight: Lanes, beta: Lanes, radius: Lanes, inverse: Lanes, unit: float, centre: Lanes, near: Lanes, far: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The floor and the ceiling, and the repulsion's slope by distance.
+    """Return the floor and ceiling of the tangent-plane enclosure, and the repulsion's derivative by distance.
 
-    `inverse` is that of the distance at the centre. The last three are inverse denominators: at the centre, and at
-    distances that no site within `radius` is nearer or farther than.
+    `inverse` is 1 / distance at the centre. `centre`, `near` and `far` are 1 / (unit + exp(exponent)) at the centre,
+    and at a lower and an upper bound of the distance to any site within `radius`.
     """
     value, most = weight * centre, weight * near
     # With s the share who object, t′ = −β t (1 − s) and t″ = β² t (1 − s)(1 − 2s).
@@ -79,8 +79,11 @@ def around_tangent(
 
 
 @inline
-def note(parts: Floats, block: int, plane: Plane, least: Lanes, most: Lanes, slack: Lanes, centre: Lanes) -> None:
-    is_tighter = plane.ceiling - plane.floor < most - least  # in a large cell, the plain interval is
+def store_enclosure(
+    parts: Floats, block: int, plane: Plane, least: Lanes, most: Lanes, slack: Lanes, centre: Lanes
+) -> None:
+    """Store one block's enclosure: the planes where they are tighter than the interval, and else the interval."""
+    is_tighter = plane.ceiling - plane.floor < most - least  # false in a large cell
     store(parts, (block, FLOOR), where(is_tighter, plane.floor, least))
     store(parts, (block, CEILING), where(is_tighter, plane.ceiling, most))
     store(parts, (block, SLOPE_X), where(is_tighter, plane.slope_x, 0.0))
@@ -92,7 +95,7 @@ def note(parts: Floats, block: int, plane: Plane, least: Lanes, most: Lanes, sla
 
 
 @inline
-def summed_up(cell: Cell, parts: Floats, unit: float) -> Enclosure:
+def sum_enclosures(cell: Cell, parts: Floats, unit: float) -> Enclosure:
     floor, least, slack = _summed(parts, FLOOR), _summed(parts, LEAST), _summed(parts, SLACK)
     return Enclosure(cell, parts, unit, floor, _summed(parts, SLOPE_X), _summed(parts, SLOPE_Y), least, slack)
 
@@ -112,13 +115,13 @@ def enclose(points: Packed, parts: Floats, cell: Cell) -> Enclosure:
         floor, ceiling, slope = around_tangent(weight, beta, radius, inverse, unit, centre, near, far)
         plane, most = Plane(floor, ceiling, slope * rise_x, slope * rise_y), weight * near
         slack = (MARGIN * most + CLIPPED * weight) * (1.0 + beta * radius)
-        note(parts, block, plane, weight * far, most, slack, weight * centre)
-    return summed_up(cell, parts, unit)
+        store_enclosure(parts, block, plane, weight * far, most, slack, weight * centre)
+    return sum_enclosures(cell, parts, unit)
 
 
 @inline
 def least_ratio(enclosure: Enclosure, coefficients: Floats, guess: float) -> float:
-    """A lower bound of Σ c t / Σ t, which is g + Σ (c − g) t / Σ t for any g. It is tight if g is near the ratio."""
+    """Bound Σ c t / Σ t from below. It equals g + Σ (c − g) t / Σ t for any g, and a close `guess` g is tight."""
     parts, slack = enclosure.parts, enclosure.slack
     level, slope_x, slope_y, flat = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for block in range(len(parts)):

@@ -1,4 +1,4 @@
-"""The chosen objectives at a site, and their bounds over a cell, as solvers call them from compiled code."""
+"""Evaluate the chosen objectives at a site, and bound them over a cell, from compiled code."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,32 +8,34 @@ from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.model.packing import Packed
-from semihpc.model.terms import SiteTerms, cell_of, site_terms
+from semihpc.model.terms import Cell, SiteTerms, site_terms
 from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
 from semihpc.native.sorting import Buckets, rows_for, sort_table
 
 # Kernels always give three values. With two objectives the third is a constant 0.
 Values = tuple[float, float, float]
-NOTHING = -1
+NOT_CHOSEN = -1
 CODES = {name: code for code, name in enumerate(OBJECTIVES)}
-# Any choice among these, without roads, runs the same compiled code. Any other is compiled by itself, so an objective
-# costs nothing where it is not chosen.
+# Any choice among these, without roads, runs the same compiled code. Any other choice is compiled separately, so an
+# objective costs nothing where it is not chosen.
 COMPILED_TOGETHER = {*PAPER_OBJECTIVES, "inverse-power", "maximin"}
 
 
 class Model(NamedTuple):
+    """An instance and its chosen objectives, as compiled code takes them."""
+
     points: Packed
     scratch: Floats  # for the repulsions
     buckets: Buckets | None  # for sorting them
-    chosen: tuple[int, int, int]  # codes
+    chosen: tuple[int, int, int]  # values of CODES, or NOT_CHOSEN
     sorts: bool
-    own: tuple  # for each objective, the first argument of its value; None if it is not compiled in
+    own: tuple  # for each objective, the first argument of its `value`; None if it is not compiled in
 
     @classmethod
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Model":
         points = Packed.of(instance.points)
-        first, second, third = [*(CODES[name] for name in objectives), NOTHING][:3]
+        first, second, third = [*(CODES[name] for name in objectives), NOT_CHOSEN][:3]
         is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.road_costs is None
         compiled = COMPILED_TOGETHER if is_usual else objectives
         own = tuple(
@@ -45,12 +47,12 @@ class Model(NamedTuple):
         return cls(points, scratch, Buckets.for_table(len(scratch)), (first, second, third), sorts, own)
 
     def only(self, objective: str) -> "Model":
-        """One of those chosen, as the first value. It runs the same compiled code."""
-        return self._replace(chosen=(CODES[objective], NOTHING, NOTHING), sorts=OBJECTIVES[objective].sorts)
+        """Return the model with just one of its objectives, as the first value. It runs the same compiled code."""
+        return self._replace(chosen=(CODES[objective], NOT_CHOSEN, NOT_CHOSEN), sorts=OBJECTIVES[objective].sorts)
 
 
 class Workspace(NamedTuple):
-    """What the bounds need besides the model."""
+    """The scratch arrays and per-objective data that the bounds need besides the model."""
 
     parts: Floats
     own: tuple
@@ -64,20 +66,20 @@ class Workspace(NamedTuple):
         return cls(aligned(len(model.points.repelled), PARTS), own)
 
 
-def in_turn(wanted: Callable[[Objective], bool]) -> Callable[..., Values]:
-    """Compiled code for the values of such objectives."""
-    return _in_turn({name: objective.value for name, objective in OBJECTIVES.items() if wanted(objective)})
+def compile_values(wanted: Callable[[Objective], bool]) -> Callable[..., Values]:
+    """Build a compiled function that evaluates those of the chosen objectives that are `wanted`."""
+    return _compile_calls({name: objective.value for name, objective in OBJECTIVES.items() if wanted(objective)})
 
 
-def _in_turn(functions: dict[str, Callable[..., float]]) -> Callable[..., Values]:
-    """Compiled code that calls the function of each chosen objective, and puts the result in its place.
+def _compile_calls(functions: dict[str, Callable[..., float]]) -> Callable[..., Values]:
+    """Build a compiled function that calls each chosen objective's function and stores the result at its position.
 
-    numba cannot loop over functions, so the loop is unrolled here: the last objective, after all the others.
+    numba cannot loop over functions, so the loop is unrolled by recursion: the last objective follows all the others.
     """
     if not functions:
         return spliced(lambda own, model, shared, values: values)
     *others, last = functions
-    earlier, code, function = _in_turn({name: functions[name] for name in others}), CODES[last], functions[last]
+    earlier, code, function = _compile_calls({name: functions[name] for name in others}), CODES[last], functions[last]
 
     @inline
     def fill_in(own: Any, points: Packed, chosen: tuple[int, int, int], shared: Any, values: Values) -> Values:
@@ -90,15 +92,15 @@ def _in_turn(functions: dict[str, Callable[..., float]]) -> Callable[..., Values
         return found if first else values[0], found if second else values[1], found if third else values[2]
 
     @spliced
-    def all_of_them(own: tuple, model: Model, shared: Any, values: Values) -> Values:
+    def call_all(own: tuple, model: Model, shared: Any, values: Values) -> Values:
         return fill_in(own[code], model.points, model.chosen, shared, earlier(own, model, shared, values))
 
-    return all_of_them
+    return call_all
 
 
-_before_sorting = in_turn(lambda objective: not objective.sorts)
-after_sorting = in_turn(lambda objective: objective.sorts)
-bounds_from = _in_turn({name: objective.bound for name, objective in OBJECTIVES.items()})
+_before_sorting = compile_values(lambda objective: not objective.sorts)
+after_sorting = compile_values(lambda objective: objective.sorts)
+bounds_from = _compile_calls({name: objective.bound for name, objective in OBJECTIVES.items()})
 
 
 @inline
@@ -112,7 +114,7 @@ def values_at(model: Model, x: float, y: float) -> Values:
 
 @kernel
 def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, values: Floats) -> None:
-    """`values_at` for each site. With few points a site is one long chain of waits, so a few go stage by stage."""
+    """Evaluate many sites. With few points, latency dominates, so several sites go through each stage together."""
     for first in range(0, len(sites), len(tables)):
         count = min(len(tables), len(sites) - first)
         for k in range(count):
@@ -132,6 +134,6 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
 
 
 @inline
-def bounds_over(model: Model, work: Workspace, x0: float, y0: float, x1: float, y1: float) -> Values:
-    """No site in [x0, x1] × [y0, y1] has a lower value, in any objective."""
-    return bounds_from(work.own, model, enclose(model.points, work.parts, cell_of(x0, y0, x1, y1)), (0.0, 0.0, 0.0))
+def bounds_over(model: Model, work: Workspace, cell: Cell) -> Values:
+    """Return a lower bound of each objective over the cell."""
+    return bounds_from(work.own, model, enclose(model.points, work.parts, cell), (0.0, 0.0, 0.0))

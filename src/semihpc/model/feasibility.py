@@ -1,4 +1,4 @@
-"""What solvers ask of the feasible region, compiled: is a site in it, and where is one nearby that is."""
+"""Compiled queries of the feasible region: test a site, repair an infeasible one, and rule out a cell."""
 
 import math
 from typing import NamedTuple
@@ -31,13 +31,13 @@ SHALLOW = 400.0  # an overlap of two buffers that plain splitting is slow to fin
 
 
 class CompiledRegion(NamedTuple):
-    """The sites within `bounds`, inside `edges` if there are any, outside every buffer, and where it is required."""
+    """The sites within `bounds`, inside `edges` if there are any, outside every buffer, and on all required land."""
 
     bounds: tuple[float, float, float, float]
     edges: Segments
     buffers: Segments
-    required: Forest  # two trees for each rule, whose sites are inside the first's edges or the second's buffers
-    clearance: float  # kept from edges and buffers by the sites of solvers, so that rounding never crosses one
+    required: Forest  # two trees for each rule: a site must be inside the first's edges or the second's buffers
+    clearance: float  # solvers stay this far from edges and buffers, so that rounding never crosses one
 
 
 @inline
@@ -46,8 +46,11 @@ def _outside_polygon(shape: CompiledRegion, x: float, y: float) -> bool:
 
 
 @routine
-def _unmet(required: Forest, x: float, y: float, leeway: float) -> int:
-    """A rule whose land is more than `leeway` away, or if that is negative, whose edge is that near; else −1."""
+def _unmet_rule(required: Forest, x: float, y: float, leeway: float) -> int:
+    """Return the first rule whose required land is more than `leeway` away, or −1 if there is none.
+
+    With a negative `leeway`, the site must be at least that far inside the land.
+    """
     for rule in range(len(required.starts) // 2):
         edges, buffers = tree_of(required, 2 * rule), tree_of(required, 2 * rule + 1)
         if any_within(buffers, x, y, leeway):
@@ -59,25 +62,25 @@ def _unmet(required: Forest, x: float, y: float, leeway: float) -> int:
 
 
 @routine
-def is_beyond(shape: CompiledRegion, x: float, y: float, distance: float) -> bool:
-    """True only if edges, buffers or a requirement forbid every site within `distance` of (x, y)."""
+def _is_forbidden_within(shape: CompiledRegion, x: float, y: float, distance: float) -> bool:
+    """Return True only if edges, buffers or required land forbid every site within `distance` of (x, y)."""
     if any_within(shape.buffers, x, y, -distance):
         return True
     if _outside_polygon(shape, x, y) and not any_within(shape.edges, x, y, distance):
         return True
-    return _unmet(shape.required, x, y, distance) >= 0
+    return _unmet_rule(shape.required, x, y, distance) >= 0
 
 
 @inline
 def _step_from(segments: Segments, i: int, x: float, y: float, reach: float) -> tuple[float, float]:
-    """The place at `reach` from segment i: towards (x, y), or away from it if `reach` is negative."""
+    """Return the point at distance `reach` from segment i: towards (x, y), or away from it if `reach` is negative."""
     px, py = closest_point(segments.rows, i, x, y)
     dx, dy = x - px, y - py
     if dx == 0.0 and dy == 0.0:
         rows = segments.rows
         dx, dy = rows[i, Y0] - rows[i, Y1], rows[i, X1] - rows[i, X0] + 1e-100  # a circle has no normal
-    stretch = reach / math.sqrt(dx * dx + dy * dy)
-    return px + stretch * dx, py + stretch * dy
+    factor = reach / math.sqrt(dx * dx + dy * dy)
+    return px + factor * dx, py + factor * dy
 
 
 @inline
@@ -87,8 +90,8 @@ def _clip(shape: CompiledRegion, x: float, y: float) -> tuple[float, float]:
 
 
 @inline
-def _mend_one(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
-    """Step just inside the first limit that the site breaks; and whether there was none."""
+def _repair_step(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
+    """Move a site just inside the first constraint that it violates. Also returns whether it violated none."""
     step, first_search = 2.0 * shape.clearance, 1e3 * shape.clearance
     buffer = nearest(shape.buffers, x, y, shape.clearance)[0]
     if buffer >= 0:
@@ -98,7 +101,7 @@ def _mend_one(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, 
     edge = nearest(shape.edges, x, y, shape.clearance)[0]
     if edge >= 0:
         return (*_step_from(shape.edges, edge, x, y, step), False)
-    rule = _unmet(shape.required, x, y, -shape.clearance)
+    rule = _unmet_rule(shape.required, x, y, -shape.clearance)
     if rule < 0:
         return x, y, True
     wanted = tree_of(shape.required, 2 * rule + 1)
@@ -111,8 +114,8 @@ def _mend_one(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, 
 @routine
 def _repair(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
     for _ in range(REPAIR_STEPS):
-        x, y, sound = _mend_one(shape, x, y)
-        if sound:
+        x, y, is_feasible = _repair_step(shape, x, y)
+        if is_feasible:
             return x, y, True
         x, y = _clip(shape, x, y)
     return x, y, False
@@ -120,7 +123,7 @@ def _repair(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bo
 
 @inline
 def place(shape: CompiledRegion, x: float, y: float) -> tuple[float, float, bool]:
-    """The site itself if it is feasible, else one on the boundary nearby; and whether one was found."""
+    """Return the site if it is feasible, else a nearby one on the boundary; and whether one was found."""
     x, y = _clip(shape, x, y)
     if len(shape.edges.rows) + len(shape.buffers.rows) + len(shape.required.rows) == 0:
         return x, y, True
@@ -134,8 +137,8 @@ def place_or(shape: CompiledRegion, x: float, y: float, fallback_x: float, fallb
 
 
 @routine
-def _in_hairline(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float, width: float) -> bool:
-    """Whether the rectangle lies where two buffers face each other and leave less than `width` between them.
+def _in_sliver(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float, width: float) -> bool:
+    """Test whether the rectangle lies in a sliver, narrower than `width`, between two buffers that face each other.
 
     A raster's cells make that common: two are 600 m apart, and each has a buffer of 300 m.
     """
@@ -162,23 +165,23 @@ def _in_hairline(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: flo
 
 @inline
 def is_empty(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float) -> bool:
-    """True only if the rectangle holds no feasible site, but for hairlines."""
+    """Return True only if the rectangle holds no feasible site, not counting slivers between buffers."""
     reach = 0.5 * math.hypot(x1 - x0, y1 - y0) + shape.clearance
-    if is_beyond(shape, 0.5 * (x0 + x1), 0.5 * (y0 + y1), reach):
+    if _is_forbidden_within(shape, 0.5 * (x0 + x1), 0.5 * (y0 + y1), reach):
         return True
-    return len(shape.buffers.rows) > 1 and _in_hairline(shape, x0, y0, x1, y1, NARROWEST * shape.clearance)
+    return len(shape.buffers.rows) > 1 and _in_sliver(shape, x0, y0, x1, y1, NARROWEST * shape.clearance)
 
 
 @kernel
 def mark_feasible(shape: CompiledRegion, sites: Floats, feasible: NDArray) -> None:
-    """The boundary is feasible, also after rounding on the way to the user's coordinates and back."""
+    """Test each site. The boundary is feasible, even after a round trip through the user's coordinates."""
     rounding = ROUNDING * shape.clearance
     for i in range(len(sites)):
         x, y = sites[i, 0], sites[i, 1]
         inner_x, inner_y = _clip(shape, x, y)
         in_bounds = abs(x - inner_x) <= rounding and abs(y - inner_y) <= rounding
-        allowed = in_bounds and not is_beyond(shape, x, y, rounding)
-        feasible[i] = allowed and not _in_hairline(shape, x, y, x, y, shape.clearance)
+        allowed = in_bounds and not _is_forbidden_within(shape, x, y, rounding)
+        feasible[i] = allowed and not _in_sliver(shape, x, y, x, y, shape.clearance)
 
 
 @kernel

@@ -43,7 +43,7 @@ BENCHMARK = {
 
 
 def generate(points: int, *, repelled: int | None = None, attracted: int | None = None, seed: int = 1) -> Instance:
-    """An instance on the square [0, 10]². Without the two set sizes, 65-85% of the points are in both sets.
+    """Draw an instance on the square [0, 10]². Without the two set sizes, 65-85% of the points are in both sets.
 
     >>> int((generate(25, repelled=24, attracted=18).points.w_plus > 0).sum())
     18

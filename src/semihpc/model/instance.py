@@ -20,12 +20,12 @@ from semihpc.model.points import Points
 from semihpc.model.region import Region, edges_of
 from semihpc.native import Floats
 
-USUAL_AVERSION = 3.0
+DEFAULT_AVERSION = 3.0
 _UNCHANGED: Any = object()
 
 
 class Frame:
-    """Between the user's coordinates and the plane of the model. Here they are the same.
+    """Converts between the user's coordinates and the plane of the model. This base class is the identity.
 
     A row is a site, or the sites of a layout one after another.
     """
@@ -33,10 +33,10 @@ class Frame:
     columns: tuple[str, ...] = ("x", "y")
     crs = ""  # for geographic instances, the user's coordinate system
     plane_crs = ""  # for geographic instances, the projection in kilometres
-    clearance = 0.0  # from forbidden zones, that survives the way back to the user's coordinates
+    clearance = 0.0  # a distance from forbidden zones that survives conversion to the user's coordinates
 
     def place(self, crs: str, xy: Floats) -> Floats:
-        """From any coordinate system to the plane."""
+        """Convert from any coordinate system to the plane."""
         return xy
 
     def to_plane(self, sites: Floats) -> Floats:
@@ -46,7 +46,7 @@ class Frame:
         return sites
 
     def to_lonlat(self, sites: Floats) -> Floats:
-        """From the plane to what GeoJSON holds."""
+        """Convert from the plane to the coordinates of GeoJSON."""
         return sites
 
     def from_lonlat(self, sites: Floats) -> Floats:
@@ -55,13 +55,14 @@ class Frame:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Instance:
-    """A location problem. `points`, `region` and `existing` are in the plane; `frame` leads to the user's coordinates.
+    """A facility location problem.
 
-    `facilities` new ones are placed, at least `separation_km` from each other and from those that exist. Raises
-    InputError for a number of them, a separation or a place that is out of range.
+    `points`, `region` and `existing` are in the plane, and `frame` converts to the user's coordinates. `facilities` new
+    facilities are placed, at least `separation_km` from each other and from the existing ones. Raises InputError if
+    `facilities`, `separation_km` or `existing` is out of range.
 
-    Change it with `dataclasses.replace`: whatever is derived, such as the cost along the roads, follows. `name`,
-    `point_names`, `people_per_weight` and `sources` are short for those of `metadata`, and `ground` for all of it.
+    Change it with `dataclasses.replace`: derived data, such as the cost along the roads, is updated. `name`,
+    `point_names`, `people_per_weight` and `sources` are shortcuts to fields of `metadata`, and `ground` is its alias.
     """
 
     points: Points
@@ -70,11 +71,11 @@ class Instance:
     roads: RoadNetwork | None
     exponent: float  # of the objective inverse-power
     aversion: float  # of the objective kolm-pollak
-    objectives: tuple[str, ...]  # its own default
+    objectives: tuple[str, ...]  # the default choice for this instance
     facilities: int
     separation_km: float
     existing: Floats
-    circles: Floats = field(repr=False)  # that `region` has around those
+    circles: Floats = field(repr=False)  # the buffers that `region` has around `existing`
     metadata: Metadata = field(repr=False)
 
     def __init__(
@@ -88,7 +89,7 @@ class Instance:
         people_per_weight: float | None = _UNCHANGED,
         sources: tuple[str, ...] = _UNCHANGED,
         roads: RoadNetwork | None = None,
-        aversion: float = USUAL_AVERSION,
+        aversion: float = DEFAULT_AVERSION,
         objectives: tuple[str, ...] = (),
         ground: Metadata | None = None,
         facilities: int = 1,
@@ -122,7 +123,7 @@ class Instance:
             circles=np.empty((0, 5)) if circles is None else circles,
             metadata=(ground or metadata or Metadata())._replace(**given).for_points(len(points)),
         )
-        self._keep_clear_of_the_existing()
+        self._buffer_existing()
 
     name = property(attrgetter("metadata.name"))
     point_names = property(attrgetter("metadata.point_names"))
@@ -132,24 +133,22 @@ class Instance:
 
     @property
     def provenance(self) -> Provenance | None:
-        """How it was loaded. None if it was not, or if its numbers have been changed since."""
+        """How the instance was loaded. None if it was not loaded, or if its numbers have been changed since."""
         provenance = self.metadata.provenance
         return provenance if provenance and provenance.problem.sha256 == self.sha256 else None
 
-    def _keep_clear_of_the_existing(self) -> None:
-        """By circles in the region, and a rule that names them. A copy comes with those of its original."""
+    def _buffer_existing(self) -> None:
+        """Add a buffer around each existing facility, and a rule for them, replacing any that a copy inherited."""
         centres = self.existing[np.lexsort(self.existing.T)] if self.separation_km else self.existing[:0]
         circles = np.column_stack([centres, centres, np.full(len(centres), self.separation_km)])
-        had = len(self.circles) if np.array_equal(self.circles, self.region.buffers[: len(self.circles)]) else 0
-        if np.array_equal(circles, self.region.buffers[:had]):
+        inherited = len(self.circles) if np.array_equal(self.circles, self.region.buffers[: len(self.circles)]) else 0
+        if np.array_equal(circles, self.region.buffers[:inherited]):
             return
         area, rules = self.metadata.area or self.region, [r for r in self.metadata.rules if r.name != AROUND_EXISTING]
         if len(circles):
             rules.append(Rule(AROUND_EXISTING, Region(area.bounds, buffers=circles, clearance=area.clearance)))
-        region, metadata = (
-            self.region.with_buffers(circles, in_place_of=had),
-            self.metadata._replace(rules=tuple(rules)),
-        )
+        region = self.region.with_buffers(circles, in_place_of=inherited)
+        metadata = self.metadata._replace(rules=tuple(rules))
         vars(self).update(region=region, metadata=metadata, circles=circles)
 
     @property
@@ -160,12 +159,12 @@ class Instance:
 
     @property
     def is_alone(self) -> bool:
-        """Whether there is one facility and no other, as in the paper."""
+        """Whether there is one new facility and no existing one, as in the paper."""
         return self.facilities == 1 and not len(self.existing)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """What the numbers of a site or a layout are called, such as x, y or lon1, lat1, lon2, lat2."""
+        """The coordinate names of a site or a layout, such as x, y or lon1, lat1, lon2, lat2."""
         return numbered(self.frame.columns, self.facilities)
 
     @cached_property
@@ -174,12 +173,12 @@ class Instance:
 
     @property
     def feasible(self) -> Region | Layouts:
-        """The sites, or with several facilities the layouts, that are allowed."""
+        """The feasible set: of sites, or with several facilities of layouts."""
         return self.region if self.facilities == 1 else self.layouts
 
     @cached_property
     def sha256(self) -> str:
-        """A fingerprint of all that decides the answer. Names, and how the files were saved, do not count."""
+        """A hash of everything that determines the Pareto front. It ignores names and file formats."""
         region = self.region
         parts: list[ArrayLike] = [
             *self.points.columns().values(),
@@ -189,12 +188,12 @@ class Instance:
             self.exponent,
         ]
         digest = hashlib.sha256(self.frame.plane_crs.encode() + b"".join(map(_as_bytes, parts)))
-        # These count only where they are used, so that an instance without them keeps its fingerprint.
-        for reach in region.required:
-            digest.update(b"required" + _as_bytes(edges_of(reach.rings)) + _as_bytes(reach.buffers))
+        # These are hashed only if they are used, so that an instance without them keeps its hash.
+        for land in region.required:
+            digest.update(b"required" + _as_bytes(edges_of(land.rings)) + _as_bytes(land.buffers))
         if self.roads is not None:
             digest.update(b"roads" + _as_bytes(self.roads.segments))
-        if self.aversion != USUAL_AVERSION:
+        if self.aversion != DEFAULT_AVERSION:
             digest.update(b"aversion" + _as_bytes(self.aversion))
         if not self.is_alone:
             placing = [self.facilities, self.separation_km]
@@ -203,16 +202,16 @@ class Instance:
 
     @property
     def road_costs(self) -> RoadCosts | None:
-        """The roads as compiled code takes them, for one facility alone."""
+        """The cost along the roads, for compiled code. None without roads, or unless `is_alone`."""
         return self.roads.costs(self.points) if self.roads and self.is_alone else None
 
     def new_trip_tables(self) -> TripTables | None:
-        """The same for several. Compiled code writes to them, so they are made anew for each caller."""
+        """Make road tables for several facilities, or return None. Kernels write to them, so they are not shared."""
         return None if self.roads is None or self.is_alone else self.roads.new_trip_tables()
 
 
 def numbered(axes: tuple[str, ...], facilities: int) -> tuple[str, ...]:
-    """The two axes once for each facility, and as they are for just one."""
+    """Repeat the axis names with each facility's number. For one facility they are unchanged."""
     return axes if facilities == 1 else tuple(f"{axis}{k}" for k in range(1, facilities + 1) for axis in axes)
 
 

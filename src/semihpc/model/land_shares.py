@@ -1,4 +1,4 @@
-"""How much of the region each land rule removes, estimated on evenly spread sites."""
+"""Estimate how much of the region each land rule removes, on a low-discrepancy sample of sites."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,12 +14,12 @@ _STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # Roberts's R2 seq
 
 
 class RuleShare(NamedTuple):
-    """Shares of the region's area."""
+    """The land that one rule removes, as fractions of the region's area."""
 
     rule: str
     alone: float
-    after_earlier: float  # of what the rules before it left; these add up
-    after_others: float  # of what all other rules left: the land that dropping it would give back
+    after_earlier: float  # not already removed by an earlier rule; these add up
+    after_others: float  # removed by no other rule: the land that dropping this one would give back
 
 
 class LandShares(NamedTuple):
@@ -29,19 +29,19 @@ class LandShares(NamedTuple):
 
 
 def tally(region: Region, rules: Sequence[Rule]) -> LandShares:
-    """Count on sample sites."""
-    sites, area = _spread_over(region)
-    broken = np.array([~rule.allowed.contains(sites) for rule in rules]).reshape(len(rules), len(sites))
-    so_far = broken.cumsum(axis=0)
-    in_all = broken.sum(axis=0)
+    """Estimate the region's area, the fraction of it that each rule removes, and the fraction that is left."""
+    sites, area = _sample_sites(region)
+    violated = np.array([~rule.allowed.contains(sites) for rule in rules]).reshape(len(rules), len(sites))
+    so_far = violated.cumsum(axis=0)
+    in_all = violated.sum(axis=0)
     removals = [
         RuleShare(rule.name, own.mean(), (own & (earlier == 1)).mean(), (own & (in_all == 1)).mean())
-        for rule, own, earlier in zip(rules, broken, so_far, strict=True)
+        for rule, own, earlier in zip(rules, violated, so_far, strict=True)
     ]
     return LandShares(area, removals, float((in_all == 0).mean()))
 
 
-def _spread_over(region: Region) -> tuple[Floats, float]:
+def _sample_sites(region: Region) -> tuple[Floats, float]:
     cells = region.cover()
     numbers = np.arange(SAMPLES + -SAMPLES % len(cells))
     chosen = cells[np.sort(numbers % len(cells))]
@@ -52,6 +52,7 @@ def _spread_over(region: Region) -> tuple[Floats, float]:
 
 
 def why_nothing_is_left(region: Region, rules: Sequence[Rule]) -> str:
+    """Compose the error message for rules that leave no eligible land."""
     removals = sorted(tally(region, rules).removals, key=lambda removal: -removal.alone)
     shares = ", ".join(f"{removal.rule} {removal.alone:.1%}" for removal in removals if removal.alone)
     decisive = [f"without {r.rule}, {r.after_others:.2%} would be left" for r in removals if r.after_others]

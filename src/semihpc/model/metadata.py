@@ -14,15 +14,14 @@ if TYPE_CHECKING:
 
 BORDER, AROUND_TOWNS, AROUND_EXISTING = "Border", "Around towns", "Around existing facilities"
 
+COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+
 
 class Rule(NamedTuple):
     name: str
     allowed: Region  # by this rule alone
     is_required: bool = False
-    is_border: bool = False  # the region itself, and the room that a parcel needs inside it
-
-
-COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+    is_border: bool = False  # the rule of the region itself, with the room that a parcel needs inside it
 
 
 def direction_of(dx: float, dy: float) -> str:
@@ -43,21 +42,21 @@ class Proposals(NamedTuple):
 
 
 class Provenance(NamedTuple):
-    """How an instance was loaded, and what else was read then so that a plan need open no file.
+    """How an instance was loaded, and the other inputs that were read so that a plan opens no file.
 
-    What could not be read is kept as its error, since only a plan needs it.
+    An input that could not be read is stored as its error, since only a plan needs it.
     """
 
-    problem: "Instance"  # as it was loaded; all of this is void for a copy with other numbers
+    problem: "Instance"  # as loaded; this record does not apply to a copy with other numbers
     keys: Mapping[str, Any]  # of an instance file, with absolute paths
     hashes: Mapping[str, str]  # of each file, by its absolute path
     proposals: Proposals | InputError | None
-    has_neighbours: bool  # who object from beyond the region's border
+    has_neighbours: bool  # whether people beyond the region's border are included as objectors
     points_by_reach: Mapping[float, Points | InputError]  # the farther objections reach, the more neighbours count
 
 
 class Metadata(NamedTuple):
-    """What people are told about an instance. None of it changes a front."""
+    """Descriptive data of an instance, for reports. None of it changes a Pareto front."""
 
     name: str = "instance"
     point_names: tuple[str, ...] = ()
@@ -77,7 +76,7 @@ class Metadata(NamedTuple):
     provenance: Provenance | None = None
 
     def for_points(self, count: int) -> "Metadata":
-        """Without the labels of points, unless there is one for each of `count`."""
+        """Return a copy without any per-point labels whose length is not `count`."""
         return self._replace(
             point_names=self.point_names if len(self.point_names) == count else (),
             groups={name: people for name, people in self.groups.items() if len(people) == count},

@@ -1,4 +1,4 @@
-"""The objection curve, and its α and β from what people say. At distance d, 1 / (1 + exp(α + β d)) of them object."""
+"""The objection curve and its estimation. At distance d, a share 1 / (1 + exp(α + β d)) of people object."""
 
 import math
 from collections.abc import Callable
@@ -17,9 +17,9 @@ _LOG_ODDS = math.log(NEARLY_ALL / (1 - NEARLY_ALL))
 
 
 def objecting_shares(points: Points, sites: Floats, already: Floats | float = 0.0) -> Floats:
-    """The share of each point that objects to any of these facilities, or `already` does. Outside A− it is 0.
+    """Return the share of each point that objects to any of the `sites`, or objects `already`. Outside A− it is 0.
 
-    This is the curve for tables. The kernels in `terms` compute the same, eight points at a time.
+    This version serves reports. The kernels in `terms` compute the same curve, eight points at a time.
     """
     from scipy.special import expit
 
@@ -33,7 +33,7 @@ def objecting_shares(points: Points, sites: Floats, already: Floats | float = 0.
 
 
 def from_distances(near: float, far: float) -> tuple[float, float]:
-    """α and β such that 95% object at `near` and 5% at `far`.
+    """Return α and β such that 95% object at `near` and 5% at `far`.
 
     >>> [round(value, 3) for value in from_distances(0, 20)]
     [-2.944, 0.294]
@@ -45,7 +45,7 @@ def from_distances(near: float, far: float) -> tuple[float, float]:
 
 
 def from_answers(distance: Floats, share: Floats, people: Floats) -> tuple[float, float]:
-    """The likeliest α and β, given that `share` of `people` objected at each `distance`."""
+    """Fit α and β by maximum likelihood, given that `share` of `people` objected at each `distance`."""
     from scipy.special import log_expit
 
     object_at, accept_at = distance[share * people > 0], distance[(1 - share) * people > 0]
@@ -62,7 +62,7 @@ def from_answers(distance: Floats, share: Floats, people: Floats) -> tuple[float
 
 
 def from_thresholds(nearest_acceptable: Floats, people: Floats) -> tuple[float, float]:
-    """The likeliest α and β, given the least distance at which each person accepts the facility."""
+    """Fit α and β by maximum likelihood, given the least distance at which each person accepts the facility."""
     from scipy.special import log_expit
 
     if np.ptp(nearest_acceptable[people > 0]) == 0:

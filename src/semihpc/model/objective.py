@@ -1,4 +1,4 @@
-"""What a module of `objectives/` declares."""
+"""The interface that each module of `objectives/` implements."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ from semihpc.model.instance import Instance
 from semihpc.model.packing import Packed
 from semihpc.model.terms import SiteTerms
 
-# How an objective follows from several facilities. The first two take everyone's nearest trip, or the share who object
-# to any facility. The others are made of the facilities' own values.
+# How an objective extends to several facilities: from each point's trip to the nearest, from the share who object to
+# any, as the sum of the facilities' own values, or as the worst value of a new facility.
 BY_TRIPS, BY_SHARES, SUMMED, WORST_OF_THE_NEW = range(4)
 
 
@@ -20,8 +20,9 @@ def _nothing(instance: Instance, points: Packed) -> tuple:
 
 @dataclass(frozen=True)
 class Objective:
-    """`value` and `bound` are compiled. Their first argument is what `for_value` and `for_bound` made for them:
-    numbers, arrays, or named tuples of those.
+    """An objective, as two compiled functions: its value at a site and its lower bound over a cell.
+
+    Their first argument is what `for_value` and `for_bound` return: numbers, arrays, or named tuples of those.
     """
 
     value: Callable[[Any, Packed, SiteTerms], float]
@@ -30,4 +31,4 @@ class Objective:
     for_bound: Callable[[Instance, Packed], Any] = _nothing
     sorts: bool = False  # `value` gets the repulsions sorted, as `sort_table` leaves them
     with_several: int = BY_SHARES
-    least_scale: float = 0.0  # a certificate takes no range of it as smaller
+    least_scale: float = 0.0  # a lower limit on the objective's scale in a certificate

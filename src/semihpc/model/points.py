@@ -21,7 +21,7 @@ ALLOWED = {
 class Points:
     """One read-only array per parameter. A point is in A+ if `w_plus` > 0, and in A− if `w_minus` > 0.
 
-    `b1`, `b2` and `theta` (degrees, counter-clockwise) define d+, and their `_minus` twins define d−.
+    `b1`, `b2` and `theta` (degrees, counter-clockwise) define d+, and their `_minus` counterparts define d−.
     Build it with `Points.of`, which checks the values.
     """
 
@@ -40,7 +40,7 @@ class Points:
 
     @classmethod
     def of(cls, **given: ArrayLike) -> "Points":
-        """Points from arrays, or from numbers that hold for all. Distances default to Euclidean.
+        """Build points from arrays, or from scalars that apply to all. Distances default to Euclidean.
 
         >>> len(Points.of(x=[0, 1], y=[0, 0], w_plus=1, w_minus=[0, 2], alpha=-3, beta=1))
         2

@@ -16,11 +16,11 @@ from semihpc.native import Floats
 from semihpc.native.lanes import aligned
 
 ROWS_IN_FLIGHT = 64
-POINTS_PER_CALL = 50_000_000  # sites × demand points: compiled code is deaf to Ctrl-C, so it must return soon
+POINTS_PER_CALL = 50_000_000  # sites × demand points; limited because Ctrl-C cannot interrupt compiled code
 
 
 def checked_sites(sites: ArrayLike, facilities: int = 1) -> Floats:
-    """As rows of two finite numbers for each facility. Raises InputError."""
+    """Convert to an array whose rows have two finite numbers for each facility, or raise InputError."""
     noun, shape = "site", "(k, 2)"
     if facilities > 1:
         noun, shape = "layout", f"(k, {2 * facilities}): x and y for each of {facilities} facilities"
@@ -37,18 +37,18 @@ def checked_sites(sites: ArrayLike, facilities: int = 1) -> Floats:
 
 
 class Problem:
-    """Sites here are always in the plane of the model.
+    """An instance and a choice of objectives. Sites are always in the plane of the model.
 
-    With several facilities each row is a layout of `variables` numbers, also those that `region` samples and repairs.
+    With several facilities each row is a layout of `variables` numbers, and `region` samples and repairs layouts.
     """
 
     def __init__(self, instance: Instance, objectives: str | Sequence[str] | None = None) -> None:
         self.instance = instance
         self.region, self.variables = instance.feasible, 2 * instance.facilities
-        usual = instance.objectives or PAPER_OBJECTIVES
-        self.objectives = checked_objectives(usual if objectives is None else objectives)
+        default = instance.objectives or PAPER_OBJECTIVES
+        self.objectives = checked_objectives(default if objectives is None else objectives)
         self.model = Model.of(instance, self.objectives)
-        self.columns = None if instance.is_alone else LayoutCache.of(instance, self.model)
+        self.layout_cache = None if instance.is_alone else LayoutCache.of(instance, self.model)
         rows = len(self.model.scratch)
         self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)
         self._scratch_lock = threading.Lock()  # kernels release the GIL
@@ -56,22 +56,22 @@ class Problem:
         self._batch = max(1, POINTS_PER_CALL // (len(instance.points) * instance.facilities))
 
     def __reduce__(self) -> tuple:
-        """A lock cannot be pickled, and a copy needs its own scratch arrays."""
+        """Pickle only the arguments: a lock cannot be pickled, and a copy needs its own scratch arrays."""
         return type(self), (self.instance, self.objectives)
 
     def evaluate(self, sites: ArrayLike) -> Floats:
-        """The objectives at each site, feasible or not: (k, variables) -> (k, m)."""
+        """Evaluate the objectives at each site, feasible or not: (k, variables) -> (k, m)."""
         return self.evaluate_padded(sites)[:, : len(self.objectives)]
 
     def evaluate_padded(self, sites: ArrayLike) -> Floats:
-        """Always three columns, as kernels have them; with two objectives the third is 0."""
+        """Evaluate into three columns, as kernels do. With two objectives the third is 0."""
         sites = checked_sites(sites, self.instance.facilities)
         values = np.empty((len(sites), 3))
         for first in range(0, len(sites), self._batch):
             batch = slice(first, first + self._batch)
             with self._scratch_lock:
-                if self.columns is None:
+                if self.layout_cache is None:
                     evaluate_sites(self.model, self._tables, self._sums, sites[batch], values[batch])
                 else:
-                    evaluate_layouts(self.model, self.columns, sites[batch], values[batch])
+                    evaluate_layouts(self.model, self.layout_cache, sites[batch], values[batch])
         return values

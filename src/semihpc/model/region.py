@@ -1,4 +1,4 @@
-"""The feasible region: a rectangle, cut to polygons, less buffers around points and lines."""
+"""The feasible region: a rectangle, intersected with polygons, minus buffers around points and lines."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -32,7 +32,7 @@ def _cuts(cells: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
 
 
 def parents(cells: Floats) -> Ints:
-    """For each row of `split(cells)`, the cell that it came from."""
+    """Return, for each row of `split(cells)`, the index of the cell that it came from."""
     across, along = _cuts(cells)
     return np.repeat(np.arange(len(cells)), (across | along).astype(int) + across + along + (across & along))
 
@@ -49,7 +49,7 @@ def split(cells: Floats) -> Floats:
 
 
 def edges_of(rings: Sequence[Floats]) -> Floats:
-    """As segments of radius 0."""
+    """Return the edges of the rings as segments of radius 0."""
     sizes = np.array([len(ring) for ring in rings], dtype=int)
     vertices = np.concatenate([np.empty((0, 2)), *rings])
     following = np.arange(1, len(vertices) + 1)
@@ -65,7 +65,7 @@ class RequiredLand(NamedTuple):
 
 
 class Region:
-    """Where the facility may go. The boundary belongs to it.
+    """The set of feasible sites, including its boundary.
 
     `rings` are the outlines and holes of polygons that do not overlap, each an array of vertices.
     `buffers` has a row (x0, y0, x1, y1, radius) for each segment to keep away from; a circle's ends coincide.
@@ -94,12 +94,12 @@ class Region:
         self.clearance = max(clearance, 1e-10 * self.diagonal, 1e-13 * max(map(abs, self.bounds)))
 
     def with_buffers(self, more: Floats, in_place_of: int = 0) -> "Region":
-        """The same, less these buffers too. They come first, and replace so many that did."""
+        """Return a copy with the buffers `more` in front, replacing its first `in_place_of` buffers."""
         buffers = np.vstack([more, self.buffers[in_place_of:]])
         return Region(self.bounds, rings=self.rings, buffers=buffers, required=self.required, clearance=self.clearance)
 
     def as_arrays(self) -> dict[str, np.ndarray]:
-        """To store. `from_arrays` leads back."""
+        """Serialise the region as named arrays, for `from_arrays`."""
         arrays = {"bounds": np.array(self.bounds), "clearance": np.array(self.clearance)}
         for number, (rings, buffers) in enumerate([(self.rings, self.buffers), *self.required]):
             arrays[f"vertices {number}"] = np.concatenate([np.empty((0, 2)), *rings])
@@ -130,32 +130,32 @@ class Region:
     def shape(self) -> feasibility.CompiledRegion:
         """The region as compiled code takes it."""
         buffers = Segments.of(self.buffers[self.buffers[:, 4] > 0])
-        required = [Segments.of(rows) for reach in self.required for rows in (edges_of(reach.rings), reach.buffers)]
+        required = [Segments.of(rows) for land in self.required for rows in (edges_of(land.rings), land.buffers)]
         return feasibility.CompiledRegion(
             self.bounds, Segments.of(self.edges), buffers, Forest.of(required), self.clearance
         )
 
     def contains(self, sites: ArrayLike) -> NDArray[np.bool_]:
-        """Which of these sites (k × 2) are feasible."""
+        """Return a mask of the feasible ones among these sites (k × 2)."""
         sites = np.array(sites, dtype=float, order="C").reshape(-1, 2)
         feasible = np.empty(len(sites), dtype=bool)
         feasibility.mark_feasible(self.shape, sites, feasible)
         return feasible
 
     def has_room(self, sites: Floats) -> NDArray[np.bool_]:
-        """Which are feasible and keep the clearance too, as a solver's sites do."""
+        """Return a mask of the sites that are feasible and also respect the clearance, as a solver's sites do."""
         placed, found = self._place(sites)
         return found & (placed == sites).all(axis=1)
 
     def repair(self, sites: ArrayLike) -> Floats:
-        """Feasible sites as they are, and the others moved to the boundary nearby."""
+        """Move infeasible sites to a nearby point of the boundary. Feasible sites are unchanged."""
         placed, found = self._place(sites)
         if not found.all():
             placed[~found] = self._cover[1][0]
         return placed
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        """Uniform feasible sites. Where the region is too thin for that, sites on its boundary."""
+        """Draw feasible sites uniformly. If the region is too thin for rejection sampling, use boundary sites."""
         cells, known = self._cover
         drawn = np.empty((0, 2))
         for _ in range(100):
@@ -167,11 +167,11 @@ class Region:
         return np.vstack([drawn, rng.choice(known, count - len(drawn))])
 
     def any_site(self) -> Floats:
-        """One feasible site. Raises InputError if there is none."""
+        """Return one feasible site. Raises InputError if there is none."""
         return self._cover[1][0]
 
     def cover(self) -> Floats:
-        """Equal rectangles that hold the whole region and not much else. Raises InputError if it is empty."""
+        """Return equal rectangles that cover the region fairly tightly. Raises InputError if it is empty."""
         return self._cover[0]
 
     @property
@@ -192,7 +192,7 @@ class Region:
 
     @cached_property
     def _search(self) -> tuple[Floats, Floats] | None:
-        """The cover, and some feasible sites."""
+        """The cover and some feasible sites, found by subdividing the bounds. None if the region is empty."""
         cells = np.array([self.bounds])
         if self.is_rectangle:
             return cells, (cells[:, :2] + cells[:, 2:]) / 2

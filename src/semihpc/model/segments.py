@@ -1,4 +1,4 @@
-"""Line segments with a radius, in a tree of bounding boxes.
+"""Line segments with a radius, in a bounding volume hierarchy.
 
 A polygon's edge is a segment of radius 0, and a circle is a segment of length 0. The tree is complete
 and binary: node k has the children 2k and 2k + 1, so it can be walked without a stack.
@@ -16,12 +16,12 @@ X0, Y0, X1, Y1, RADIUS = range(5)
 
 
 class Segments(NamedTuple):
-    rows: Floats  # x0, y0, x1, y1, radius, and any more; in the order of the leaves
+    rows: Floats  # x0, y0, x1, y1, radius, and any extra columns; in the order of the leaves
     boxes: Floats  # of each node: xmin, ymin, xmax, ymax of its segments, and their greatest radius
 
     @classmethod
     def of(cls, rows: Floats) -> "Segments":
-        rows = rows[_neighbours_together((rows[:, :2] + rows[:, 2:4]) / 2)]
+        rows = rows[_kd_order((rows[:, :2] + rows[:, 2:4]) / 2)]
         leaves = 1 << max(0, len(rows) - 1).bit_length()
         boxes = np.tile([np.inf, np.inf, -np.inf, -np.inf, 0.0], (2 * leaves, 1))
         start, end = rows[:, :2], rows[:, 2:4]
@@ -34,7 +34,7 @@ class Segments(NamedTuple):
 
 
 class Forest(NamedTuple):
-    """Any number of trees, in arrays of one type for compiled code."""
+    """Any number of `Segments` trees, concatenated so that compiled code sees one type."""
 
     rows: Floats
     boxes: Floats
@@ -54,8 +54,8 @@ def tree_of(forest: Forest, k: int) -> Segments:
     return Segments(forest.rows[starts[k, 0] : starts[k + 1, 0]], forest.boxes[starts[k, 1] : starts[k + 1, 1]])
 
 
-def _neighbours_together(centres: Floats) -> Ints:
-    """The order of a k-d tree: each node's segments are split at the median, by x and by y in turn."""
+def _kd_order(centres: Floats) -> Ints:
+    """Return the leaf order of a k-d tree: each node's segments are split at the median, by x and by y in turn."""
     order = np.arange(len(centres))
     ranks = centres.argsort(axis=0, kind="stable").argsort(axis=0)
     for level in range(max(0, len(centres) - 1).bit_length(), 1, -1):
@@ -66,7 +66,7 @@ def _neighbours_together(centres: Floats) -> Ints:
 
 @inline
 def _after(node: int) -> int:
-    """The next node once this one's subtree is done; 0 at the end."""
+    """Return the node that follows this one's subtree in depth-first order, or 0 at the end."""
     while node & 1:
         node >>= 1
     return node + 1 if node else 0
@@ -74,7 +74,7 @@ def _after(node: int) -> int:
 
 @inline
 def closest_share(rows: Floats, i: int, x: float, y: float) -> float:
-    """How far along the segment its closest point is, from 0 to 1."""
+    """Return the position, from 0 to 1, of the point of segment i that is closest to (x, y)."""
     dx, dy = rows[i, X1] - rows[i, X0], rows[i, Y1] - rows[i, Y0]
     along = (x - rows[i, X0]) * dx + (y - rows[i, Y0]) * dy
     return min(along / (dx * dx + dy * dy), 1.0) if along > 0.0 else 0.0
@@ -88,7 +88,7 @@ def closest_point(rows: Floats, i: int, x: float, y: float) -> tuple[float, floa
 
 @inline
 def gap_to(rows: Floats, i: int, x: float, y: float) -> float:
-    """The distance less the radius."""
+    """Return the distance from (x, y) to segment i, minus its radius."""
     px, py = closest_point(rows, i, x, y)
     return math.sqrt((x - px) * (x - px) + (y - py) * (y - py)) - rows[i, RADIUS]
 
@@ -102,7 +102,7 @@ def _gap_to_box(boxes: Floats, node: int, x: float, y: float) -> float:
 
 @routine
 def next_within(segments: Segments, x: float, y: float, within: float, node: int) -> tuple[int, int]:
-    """From `node` on, the next segment with a gap under `within`, or −1; and the node to go on from. The root is 1."""
+    """Find the next segment with a gap under `within`. Returns it (or −1) and the node to resume at. The root is 1."""
     rows, boxes = segments
     leaves = len(boxes) >> 1
     while node:
@@ -124,7 +124,7 @@ def any_within(segments: Segments, x: float, y: float, within: float) -> bool:
 
 @routine
 def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
-    """The segment with the least gap under `within`, and that gap; else −1."""
+    """Return the segment with the least gap under `within` (or −1), and that gap."""
     found, node = -1, 1
     while node:
         nearer, node = next_within(segments, x, y, within, node)
@@ -135,7 +135,7 @@ def nearest(segments: Segments, x: float, y: float, within: float) -> tuple[int,
 
 @inline
 def nearest_of_all(segments: Segments, x: float, y: float, within: float) -> tuple[int, float]:
-    """Widen the search by steps, from `within` on: a narrow one visits few nodes."""
+    """Return the nearest segment and its gap. The search widens from `within`, since a narrow one visits few nodes."""
     while True:
         found, gap = nearest(segments, x, y, within)
         if found >= 0 or within == math.inf:
@@ -145,7 +145,7 @@ def nearest_of_all(segments: Segments, x: float, y: float, within: float) -> tup
 
 @routine
 def encloses(edges: Segments, x: float, y: float) -> bool:
-    """Whether a ray to the right crosses the edges an odd number of times."""
+    """Test whether (x, y) is inside the polygons: a ray to the right crosses their edges an odd number of times."""
     rows, boxes = edges
     leaves = len(boxes) >> 1
     odd, node = False, 1

@@ -1,8 +1,6 @@
-"""Distances from a block of eight points to a site, and over a rectangular cell of sites.
+"""Distances and repulsions of the demand points, eight at a time. Every objective starts from these terms.
 
-What one site does to each point. Every objective's value starts from this pass.
-
-The points are in lanes, never the sites, so a site's bits never depend on its batch.
+Lanes hold points, never sites, so the values of a site do not depend on the batch that it is evaluated in.
 """
 
 import math
@@ -11,6 +9,8 @@ from typing import NamedTuple
 from semihpc.model.packing import ALPHA, BETA, W_MINUS, W_PLUS, XX, XY, YY, Packed, X, Y
 from semihpc.native import Floats, inline, lanes
 from semihpc.native.lanes import Lanes, load, maximum, splat, store
+
+SHIFT_FROM = 200.0  # once every exponent is past this, repulsions are computed relative to the largest
 
 
 class Cell(NamedTuple):
@@ -22,7 +22,7 @@ class Cell(NamedTuple):
 
 @inline
 def offset(table: Floats, block: int, x: float, y: float) -> tuple[Lanes, Lanes]:
-    """From the points to the site, in axes where their norm is Euclidean."""
+    """Return the vectors from the points to the site, in axes where their norm is Euclidean."""
     dx, dy = x - load(table, (block, X)), y - load(table, (block, Y))
     return load(table, (block, XX)) * dx + load(table, (block, XY)) * dy, load(table, (block, YY)) * dy
 
@@ -35,7 +35,7 @@ def distance(table: Floats, block: int, x: float, y: float) -> Lanes:
 
 @inline
 def reach(table: Floats, block: int, cell: Cell) -> Lanes:
-    """From the centre to the farthest corner, in each point's norm."""
+    """Return the distance from the cell's centre to its farthest corner, in each point's norm."""
     u = load(table, (block, XX)) * cell.half_width + lanes.absolute(load(table, (block, XY))) * cell.half_height
     v = load(table, (block, YY)) * cell.half_height
     return lanes.sqrt(u * u + v * v)
@@ -43,13 +43,13 @@ def reach(table: Floats, block: int, cell: Cell) -> Lanes:
 
 @inline
 def farthest(table: Floats, block: int, cell: Cell) -> Lanes:
-    """No site of the cell is farther."""
+    """Return an upper bound of each point's distance to any site of the cell."""
     return distance(table, block, cell.x, cell.y) + reach(table, block, cell)
 
 
 @inline
 def tangent(table: Floats, block: int, cell: Cell) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The distance at the centre, its inverse, and its plane's rise over half the width and half the height."""
+    """Return the distance at the centre, its inverse, and its tangent plane's rise over half the width and height."""
     u, v = offset(table, block, cell.x, cell.y)
     d = lanes.sqrt(u * u + v * v)
     inverse = 1.0 / maximum(d, 1e-150)
@@ -64,16 +64,13 @@ def cell_of(x0: float, y0: float, x1: float, y1: float) -> Cell:
     return Cell(x, y, max(x - x0, x1 - x), max(y - y0, y1 - y))
 
 
-SHIFT_FROM = 200.0  # once every exponent is past this, repulsions are computed relative to the largest
-
-
 class SiteTerms(NamedTuple):
     x: float
     y: float
     trips: float  # Σ w⁺ d⁺
     repulsions: Floats  # t = w⁻ / (1 + exp(α + β d⁻)) of each point of A−, by blocks; then rows of 0
     summed: float  # Σ t
-    unit: float  # that t is counted in: 1, unless all repulsions would underflow
+    unit: float  # t is a multiple of this: 1, unless all repulsions would underflow
 
 
 @inline
@@ -83,7 +80,7 @@ def exponent(table: Floats, block: int, d: Lanes) -> Lanes:
 
 @inline
 def site_terms(points: Packed, table: Floats, x: float, y: float) -> SiteTerms:
-    """The repulsions go in `table`."""
+    """Compute the terms of one site, and write the repulsions to `table`."""
     trips, lowest = splat(0.0), splat(math.inf)
     for block in range(len(points.repelled)):
         d = distance(points.repelled, block, x, y)
@@ -95,7 +92,7 @@ def site_terms(points: Packed, table: Floats, x: float, y: float) -> SiteTerms:
         trips += load(points.attracted, (block, W_PLUS)) * distance(points.attracted, block, x, y)
 
     shift, unit = 0.0, 1.0
-    if not lanes.bits(lowest < SHIFT_FROM):  # a Gini ignores the unit, so it survives underflow
+    if not lanes.bits(lowest < SHIFT_FROM):  # a Gini index is scale-free, so with a shift it survives underflow
         shift = lanes.least(lowest)
         unit = math.exp(-shift)
     summed = splat(0.0)

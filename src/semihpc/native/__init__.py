@@ -1,4 +1,4 @@
-"""How Python becomes machine code here: decorators, a disk cache, and vectors of eight floats."""
+"""Support for compiled code: numba decorators, a disk cache, SIMD vectors of eight floats, and sorting."""
 
 from semihpc.native.jit import Floats, Ints, copy, inline, kernel, routine, spliced
 

@@ -27,7 +27,7 @@ COMPILED_PACKAGES = ("native", "model", "pareto", "solvers")
 
 
 def source_hash(*packages: str) -> str:
-    """Changes with any edit to these packages of ours."""
+    """Hash the source files of these subpackages of semihpc."""
     digest = hashlib.sha256()
     for package in packages:
         for source in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
@@ -37,24 +37,24 @@ def source_hash(*packages: str) -> str:
 
 @functools.cache
 def _folder() -> Path | None:
-    """Where the code compiled from these very sources is kept."""
+    """Return the cache folder for these exact sources and compiler versions, or None if there is none."""
     build = f"{sys.version} {numba.__version__} {llvmlite.__version__} {source_hash(*COMPILED_PACKAGES)}"
     return cache_folder(hashlib.sha256(build.encode()).hexdigest()[:16])
 
 
 def marker_path(work: object) -> Path | None:
-    """A file whose presence says that some piece of work was compiled here. It is only a hint."""
+    """Return the path of a marker file which hints that `work` has already been compiled."""
     folder = _folder()
     return folder and folder / f"done.{hashlib.sha256(repr(work).encode()).hexdigest()[:16]}"
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:
-    """Also of its place, so that code for other sources or arguments cannot be moved there."""
+    """Hash a payload together with its path, so that a file cannot pass for other sources or argument types."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + payload).digest()
 
 
 def _read(path: Path) -> bytes | None:
-    """The file's payload, if it is whole and nobody else could have written it."""
+    """Return a file's payload, or None if it is missing, is corrupt, or could have been written by another user."""
     try:
         with path.open("rb") as file:
             stored = file.read() if is_private(os.fstat(file.fileno())) else b""

@@ -1,4 +1,4 @@
-"""The decorators of all compiled code.
+"""The decorators for all compiled code.
 
 Compiled code never allocates: its Python caller passes every array in. That lets numba drop reference counting, which
 would otherwise cost as much as evaluating a small instance. There is no fast-math, so results do not depend on how
@@ -21,11 +21,15 @@ from semihpc.native.cache import SourceKeyedCache
 
 
 class _NoEngine:
+    """Replaces the execution engine of a library that has no machine code."""
+
     def set_env(self, name: str, environment: object) -> None:
-        """There is no machine code to tell."""
+        """Do nothing."""
 
 
 class _ForLinking(codegen.JITCodeLibrary):
+    """A code library that stays unoptimised LLVM IR, to be linked into its callers."""
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -42,7 +46,7 @@ class _ForLinking(codegen.JITCodeLibrary):
 
 
 class LinkOnly(compiler.Compiler):
-    """numba's usual pipeline, into a library that is never run."""
+    """numba's usual compiler pipeline, with a `_ForLinking` library as its output."""
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
@@ -58,9 +62,9 @@ _compile = functools.partial(_njit, error_model="numpy", _nrt=False, no_cfunc_wr
 
 
 class _Deferred:
-    """Stands in for a dispatcher until the compiler asks about it. A run that finds its kernels on disk never does."""
+    """A numba dispatcher that is created on first use. A run that loads its kernels from disk never needs it."""
 
-    def __init__(self, function: Callable[..., object], options: dict[str, object]) -> None:
+    def __init__(self, function: Callable[..., object], **options: object) -> None:
         self._make = functools.partial(_compile, function, no_cpython_wrapper=True, pipeline_class=LinkOnly, **options)
 
     @functools.cached_property
@@ -71,12 +75,8 @@ class _Deferred:
         return getattr(self._dispatcher, name)
 
 
-def _for_compiled_callers(function: Function, **options: object) -> Function:
-    return cast(Function, _Deferred(function, options))
-
-
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, on its first call, and keep the code on disk.
+    """Compile a function that Python calls, on its first call, and cache the code on disk.
 
     It releases the GIL, so each thread must bring its own arrays to write to.
     """
@@ -87,21 +87,21 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """Compile a function that only compiled code calls, and that is too large to inline."""
-    return _for_compiled_callers(function)
+    return cast(Function, _Deferred(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a function into its callers, which must be compiled code too."""
-    return _for_compiled_callers(function, forceinline=True)
+    return cast(Function, _Deferred(function, forceinline=True))
 
 
 def spliced(function: Function) -> Function:
-    """Like `inline`, for a thin wrapper of routines: compiled alone, it would compile them all once more."""
-    return _for_compiled_callers(function, inline="always")
+    """Inline a thin wrapper before type inference. Compiled by itself, it would compile its callees once more."""
+    return cast(Function, _Deferred(function, inline="always"))
 
 
 @inline
 def copy(source: Floats, target: Floats) -> None:
-    """`target[:] = source`, which would allocate in case the two overlap."""
+    """Copy `source` to `target`. `target[:] = source` would allocate, in case the two overlap."""
     for i in range(len(source)):
         target[i] = source[i]

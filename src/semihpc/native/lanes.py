@@ -1,4 +1,4 @@
-"""Eight floats as one value of compiled code, with the usual arithmetic.
+"""SIMD vectors for compiled code: eight floats ("lanes") as one value, with the usual operators.
 
 Left to itself the compiler vectorises neither sums nor sorts. Written on lanes, a loop is one
 AVX-512 instruction per operation, two with AVX2 and four with SSE2, and gives the same bits on each.
@@ -41,14 +41,14 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def aligned(*shape: int) -> Floats:
-    """Zeros of shape (*shape, WIDTH), placed so that no row straddles two cache lines."""
+    """Return zeros of shape (*shape, WIDTH), aligned so that no row straddles two cache lines."""
     size = math.prod(shape) * WIDTH
     memory = np.zeros(size + WIDTH)
     start = -memory.ctypes.data % 64 // 8
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 
-def _widen(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
     single = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
@@ -56,8 +56,8 @@ def _widen(builder: Any, value: Any) -> Any:
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Code generation for `emit(builder, *vectors)`, where a plain float stands for eight of it."""
-    return lambda context, builder, signature, values: emit(builder, *(_widen(builder, v) for v in values))
+    """Wrap `emit(builder, *vectors)` as a numba code generator that broadcasts scalar arguments to all lanes."""
+    return lambda context, builder, signature, values: emit(builder, *(_broadcast(builder, v) for v in values))
 
 
 def _operator(symbol: Any, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
@@ -82,7 +82,7 @@ _operator(operator.or_, _mask, _mask, ir.IRBuilder.or_)
 
 
 def _function(emit: Callable[..., Any], result: Any = _lanes) -> Any:
-    """A function of compiled code with the arguments of `emit`, less the builder."""
+    """Make a numba intrinsic that takes the arguments of `emit` after the builder."""
 
     def typed(*arguments: Any) -> Any:
         return result(*arguments), _lowering(emit)
@@ -127,7 +127,7 @@ first = _function(lambda builder, a: builder.extract_element(a, ir.IntType(32)(0
 bits = _function(
     lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)), types.int64
 )
-first_lane: Any = trailing_zeros  # of those set in such an integer
+first_lane: Any = trailing_zeros  # the lowest bit that is set in such an integer
 _exchange_1, _exchange_2, _exchange_4 = map(_exchange, (1, 2, 4))
 _low_bits_as_exponent = _function(
     lambda builder, a: builder.bitcast(builder.shl(builder.bitcast(a, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
@@ -147,7 +147,7 @@ def row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """`array[index]`, for an array whose last axis has WIDTH floats. Unchecked."""
+    """Load `array[index]`, where the last axis has WIDTH floats. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(row_pointer(context, builder, signature, values), align=8, typ=_FLOATS)
@@ -157,7 +157,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    """`array[index] = value`, the counterpart of `load`."""
+    """Store `array[index] = value`, the counterpart of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], row_pointer(context, builder, signature, values), align=8)
@@ -167,7 +167,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 @_intrinsic
 def gather(typing: Any, array: Any, words: Any, row: Any, mask: Any) -> Any:
-    """`array.flat[words[row] & mask]`, for integer `words` with WIDTH columns. Unchecked."""
+    """Load `array.flat[words[row] & mask]`, for integer `words` with WIDTH columns. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         floats, integers = (context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1))
@@ -182,8 +182,8 @@ def gather(typing: Any, array: Any, words: Any, row: Any, mask: Any) -> Any:
 
 
 @_intrinsic
-def store_whole(typing: Any, words: Any, row: Any, value: Any) -> Any:
-    """`words[row] = int(value)`, for values from 0 to 2³¹. Unchecked."""
+def store_integers(typing: Any, words: Any, row: Any, value: Any) -> Any:
+    """Store `words[row] = int(value)`, for values from 0 to 2³¹. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = builder.bitcast(row_pointer(context, builder, signature, values), _WORDS.as_pointer())
@@ -194,7 +194,7 @@ def store_whole(typing: Any, words: Any, row: Any, value: Any) -> Any:
 
 @_intrinsic
 def scatter_add(typing: Any, array: Any, words: Any, row: Any, value: Any) -> Any:
-    """`np.add.at(array.flat, words[row], value)`, lane after lane. Unchecked."""
+    """Do `np.add.at(array.flat, words[row], value)`, in lane order. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         floats, integers = (context.make_array(signature.args[i])(context, builder, values[i]).data for i in (0, 1))
@@ -229,7 +229,10 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to an integer, and leaves a 
 
 @inline
 def _exponential(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """e^z as power · (even + odd) / (even − odd): 2^k times Padé's (5, 5) fraction. z is clipped to ±EXP_LIMIT."""
+    """Return the terms of e^z = power · (even + odd) / (even − odd), with z clipped to ±EXP_LIMIT.
+
+    The power is 2^k, and the fraction is the (5, 5) Padé approximant.
+    """
     z = minimum(maximum(z, -EXP_LIMIT), EXP_LIMIT)
     rounded = z * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
@@ -242,13 +245,13 @@ def _exponential(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @inline
 def logistic(weight: Lanes, unit: float, z: Lanes) -> Lanes:
-    """weight / (unit + e^z) to 2e-15 relative. The fraction shares its division with the quotient."""
+    """Return weight / (unit + e^z) with a relative error of 2e-15. One division serves the approximant too."""
     power, even, odd = _exponential(z)
     return weight * (even - odd) / (unit * (even - odd) + (even + odd) * power)
 
 
 @inline
 def expm1(z: Lanes) -> Lanes:
-    """e^z − 1, with all its digits near 0."""
+    """Return e^z − 1, without cancellation near 0."""
     power, even, odd = _exponential(z)
     return power * (2.0 * odd / (even - odd)) + (power - 1.0)

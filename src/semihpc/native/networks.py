@@ -1,4 +1,4 @@
-"""Pieces of a sorting network as straight-line code, so that up to sixteen rows of lanes stay in registers.
+"""Parts of a sorting network as straight-line code, so that up to sixteen rows of lanes stay in registers.
 
 The functions that take a `builder` run at compile time: their loops unroll into instructions.
 """
@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from semihpc.native.lanes import WIDTH, emit_maximum, emit_minimum, emit_shuffle, row_pointer
 
 Rows = list[Any]  # vectors under construction
-Piece = Callable[[Any, Rows], Rows]
+Network = Callable[[Any, Rows], Rows]
 
 
 def _has_avx_512() -> bool:
@@ -23,9 +23,10 @@ def _has_avx_512() -> bool:
 
 
 def _ordered(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    """The greater is whichever the lesser is not.
+    """Emit a compare-exchange: the lane-wise minimum and maximum.
 
-    AVX-512 finds that in one bit operation, on a port that comparisons leave idle. Elsewhere it would take two.
+    AVX-512 gets the maximum as a ^ b ^ minimum in one operation, on a port that comparisons leave idle. Other
+    instruction sets would need two.
     """
     if not _has_avx_512():
         return emit_minimum(builder, a, b), emit_maximum(builder, a, b)
@@ -35,7 +36,7 @@ def _ordered(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
 
 
 def _batcher_pairs(count: int) -> Iterator[tuple[int, int]]:
-    """Batcher's merge exchange (Knuth's Algorithm 5.2.2M), for a power of two."""
+    """Yield the comparators of Batcher's merge exchange (Knuth's Algorithm 5.2.2M), for a power of two."""
     p = count // 2
     while p:
         q, r, d = count // 2, 0, p
@@ -69,32 +70,32 @@ def merge_halves(builder: Any, rows: Rows) -> Rows:
 
 
 def _fold(builder: Any, row: Any, mirror: Any, columns: int) -> tuple[Any, Any]:
-    """The stages of a merge of `columns` columns that compare across lanes, for a row and its mirror image."""
-    places = list(range(2 * WIDTH))  # the value that each lane of the two vectors stands for
+    """Emit the cross-lane stages of a merge of `columns` columns, for a row and its mirror image."""
+    held = list(range(2 * WIDTH))  # the value that each lane of the two vectors stands for
     bit, partner = columns // 2, WIDTH + columns - 1
     while bit:
         low = [value for value in range(2 * WIDTH) if not value & bit]
         high = [value ^ partner for value in low]
-        a, b = (emit_shuffle(builder, row, mirror, list(map(places.index, side))) for side in (low, high))
-        (row, mirror), places = _ordered(builder, a, b), low + high
+        a, b = (emit_shuffle(builder, row, mirror, list(map(held.index, side))) for side in (low, high))
+        (row, mirror), held = _ordered(builder, a, b), low + high
         bit = partner = bit // 2
-    home = list(map(places.index, range(2 * WIDTH)))
+    home = list(map(held.index, range(2 * WIDTH)))
     return emit_shuffle(builder, row, mirror, home[:WIDTH]), emit_shuffle(builder, row, mirror, home[WIDTH:])
 
 
-def merge_columns(columns: int, runs: int) -> Piece:
-    """Merge groups of `columns` columns whose halves are sorted. The rows are `runs` combs of the table."""
+def merge_columns(columns: int, runs: int) -> Network:
+    """Merge groups of `columns` columns whose halves are sorted. The rows are `runs` strided subsets of the table."""
 
-    def piece(builder: Any, rows: Rows) -> Rows:
+    def network(builder: Any, rows: Rows) -> Rows:
         for i in range(len(rows) // 2):
             rows[i], rows[~i] = _fold(builder, rows[i], rows[~i], columns)
         length = len(rows) // runs
         return [row for i in range(0, len(rows), length) for row in sort_bitonic(builder, rows[i : i + length])]
 
-    return piece
+    return network
 
 
-def sort_whole(builder: Any, rows: Rows) -> Rows:
+def sort_column_major(builder: Any, rows: Rows) -> Rows:
     rows = sort_columns(builder, rows)
     for columns in (2, 4, 8):
         rows = merge_columns(columns, 1)(builder, rows)
@@ -102,22 +103,22 @@ def sort_whole(builder: Any, rows: Rows) -> Rows:
 
 
 def _transposed(builder: Any, rows: Rows) -> Rows:
-    """Eight rows become eight columns, by three perfect shuffles."""
+    """Transpose eight rows, by three perfect shuffles."""
     low, high = ([lane + WIDTH * side for lane in range(half, half + 4) for side in (0, 1)] for half in (0, 4))
     for _ in range(3):
         rows = [emit_shuffle(builder, rows[i], rows[i + 4], order) for i in range(4) for order in (low, high)]
     return rows
 
 
-def sort_in_line(builder: Any, rows: Rows) -> Rows:
-    """Sort sixteen rows, row after row."""
-    rows = sort_whole(builder, rows)
+def sort_row_major(builder: Any, rows: Rows) -> Rows:
+    """Sort sixteen rows into row-major order."""
+    rows = sort_column_major(builder, rows)
     tops, bottoms = _transposed(builder, rows[:WIDTH]), _transposed(builder, rows[WIDTH:])
     return [row for pair in zip(tops, bottoms, strict=True) for row in pair]
 
 
-def on_rows(count: int, piece: Piece) -> Any:
-    """A function of compiled code, f(table, first, second, step), that applies `piece` in place.
+def on_rows(count: int, network: Network) -> Any:
+    """Make an intrinsic f(table, first, second, step) that applies `network` to rows of a table, in place.
 
     Half of its `count` rows are `step` apart from row `first` on, and half from row `second` on.
     """
@@ -127,7 +128,7 @@ def on_rows(count: int, piece: Piece) -> Any:
         offsets = [builder.mul(step, ir.IntType(64)(i)) for i in range(count // 2)]
         indices = [builder.add(start, offset) for start in (first, second) for offset in offsets]
         pointers = [row_pointer(context, builder, signature, (table, index)) for index in indices]
-        rows = piece(builder, [builder.load(pointer, align=8) for pointer in pointers])
+        rows = network(builder, [builder.load(pointer, align=8) for pointer in pointers])
         for row, pointer in zip(rows, pointers, strict=True):
             builder.store(row, pointer, align=8)
 

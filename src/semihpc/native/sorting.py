@@ -1,14 +1,11 @@
-"""A bitonic sorting network on lanes.
+"""Sort and argsort tables of lanes, with a bitonic sorting network.
 
-The values lie in a table of shape (rows, 8), with `rows` a power of two and at least 4, and come out
-ascending down the first column, then down the second, and so on. In that order all but six stages
-compare whole rows and need no shuffle. A network has no branch that depends on the data, so equal
-and clustered values cost the same as any.
+A table has the shape (rows, 8), where `rows` is a power of two and at least 4. It is sorted in column-major order: down
+the first column, then down the second, and so on. In that order all but six stages compare whole rows and need no
+shuffle. A network has no data-dependent branch, so equal and clustered values cost no more than others.
 
-Sorting a table of lanes, column after column, as `bitonic` leaves it.
-
-A network's work grows with n log² n, and doubles past each power of two. So the values of a tall table are first dealt
-into buckets by their leading bits, and the network sorts a few buckets at a time.
+A network's work grows with n log² n, and doubles past each power of two. So the values of a tall table are first
+distributed into buckets by their leading bits, and the network sorts a few buckets at a time.
 """
 
 import math
@@ -22,15 +19,20 @@ from semihpc.native.lanes import WIDTH, Lanes, aligned, gather, load, maximum, m
 from semihpc.native.networks import on_rows
 
 ROWS_IN_CACHE = 256  # 16 kB
-_sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_whole) for count in (4, 8, 16))
+_sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_column_major) for count in (4, 8, 16))
 _bitonic_2, _bitonic_4, _bitonic_8 = (on_rows(count, networks.sort_bitonic) for count in (2, 4, 8))
 _sort_columns = on_rows(16, networks.sort_columns)
 _merge_halves = on_rows(16, networks.merge_halves)
 _merge_2, _merge_4, _merge_8 = (on_rows(16, networks.merge_columns(columns, 2)) for columns in (2, 4, 8))
 
+BUCKETED_FROM = 1024  # rows
+WINDOW = 16 * WIDTH  # values that are sorted in registers
+NEGLIGIBLE = 1e-300  # a smaller value goes in the first bucket, and does not widen the range of the buckets
+_sort_window = on_rows(16, networks.sort_row_major)
+
 
 def rows_for(count: int) -> int:
-    """The height of the smallest table that holds `count` values."""
+    """Return the height of the smallest table that holds `count` values."""
     return max(4, 1 << (-(-count // WIDTH) - 1).bit_length())
 
 
@@ -52,10 +54,10 @@ def _sort_bitonic_runs(table: Floats, first: int, end: int, run: int) -> None:
 
 @inline
 def _finish_merge(table: Floats, first: int, end: int, run: int) -> None:
-    """A piece at a time, so that each is fetched once for all its passes."""
-    piece = max(run, ROWS_IN_CACHE)
-    for start in range(first, end, piece):
-        _sort_bitonic_runs(table, start, min(start + piece, end), run)
+    """Run `_sort_bitonic_runs` on cache-sized chunks, so that each is fetched once for all its passes."""
+    chunk = max(run, ROWS_IN_CACHE)
+    for start in range(first, end, chunk):
+        _sort_bitonic_runs(table, start, min(start + chunk, end), run)
 
 
 @routine
@@ -70,17 +72,17 @@ def _merge_runs(table: Floats, first: int, end: int, run: int) -> None:
 
 @inline
 def _sort_each_column(table: Floats, filled: int) -> None:
-    """A run that begins in the padding is sorted as it is."""
-    piece = min(len(table), ROWS_IN_CACHE)
-    for first in range(0, filled, piece):
-        end = min(first + piece, filled)
+    """Sort each column by itself. Runs that begin in the padding are sorted already, and are skipped."""
+    chunk = min(len(table), ROWS_IN_CACHE)
+    for first in range(0, filled, chunk):
+        end = min(first + chunk, filled)
         for row in range(first, end, 16):
             _sort_columns(table, row, row + 8, 1)
         run = 32
-        while run <= piece:
+        while run <= chunk:
             _merge_runs(table, first, (end + run - 1) & -run, run)
             run *= 2
-    run = 2 * piece
+    run = 2 * chunk
     while run <= len(table):
         for first in range(0, filled, run):
             _merge_runs(table, first, first + run, run)
@@ -104,7 +106,7 @@ def _sort_tall(table: Floats, filled: int) -> None:
 
 @routine
 def sort_by_network(table: Floats, filled: int) -> None:
-    """Sort in place, column after column. From row `filled` on, each column must be ascending already."""
+    """Sort in place, in column-major order. From row `filled` on, each column must be ascending already."""
     if len(table) == 4:
         _sort_4(table, 0, 2, 1)
     elif len(table) == 8:
@@ -115,12 +117,6 @@ def sort_by_network(table: Floats, filled: int) -> None:
         _sort_tall(table, filled)
 
 
-DEALT_FROM = 1024  # rows
-WINDOW = 16 * WIDTH  # values that are sorted in registers
-NOTHING = 1e-300  # a value under this goes in the first bucket, and stretches none
-_sort_window = networks.on_rows(16, networks.sort_in_line)
-
-
 class Buckets(NamedTuple):
     line: Floats  # the values, one bucket after another
     words: Ints  # the same memory
@@ -128,8 +124,8 @@ class Buckets(NamedTuple):
 
     @classmethod
     def for_table(cls, rows: int) -> "Buckets | None":
-        """None for a short table, so that nothing is compiled for it."""
-        if rows < DEALT_FROM:
+        """Allocate the buckets, or return None for a short table, so that no bucket code is compiled for it."""
+        if rows < BUCKETED_FROM:
             return None
         line = aligned(rows + WINDOW // WIDTH).ravel()
         return cls(line, line.view(np.int64), np.zeros(2 * rows, dtype=np.int32))
@@ -137,11 +133,11 @@ class Buckets(NamedTuple):
 
 @inline
 def _extent(table: Floats, filled: int, buckets: Buckets) -> tuple[int, int]:
-    """The bits of the least value, and how many to drop so that there is a bucket for the greatest."""
-    low, high = splat(math.inf), splat(NOTHING)
+    """Return the bits of the least value, and the right shift that maps the greatest value into a bucket."""
+    low, high = splat(math.inf), splat(NEGLIGIBLE)
     for row in range(filled):
         values = load(table, row)
-        low, high = minimum(low, where(values < NOTHING, math.inf, values)), maximum(high, values)
+        low, high = minimum(low, where(values < NEGLIGIBLE, math.inf, values)), maximum(high, values)
     buckets.line[1] = -lanes.least(0.0 - high)
     buckets.line[0] = min(lanes.least(low), buckets.line[1])
     shift = 0
@@ -152,13 +148,13 @@ def _extent(table: Floats, filled: int, buckets: Buckets) -> tuple[int, int]:
 
 @inline
 def _bucket_of(word: int, least: int, shift: int) -> np.uint64:
-    """Unsigned, so that numba skips its test for an index under 0."""
+    """Return a value's bucket. It is unsigned, so that numba skips its test for a negative index."""
     return np.uint64(max(word - least, 0) >> shift)
 
 
 @inline
-def _deal(table: Floats, filled: int, buckets: Buckets) -> None:
-    """The padding goes first, as it is."""
+def _distribute(table: Floats, filled: int, buckets: Buckets) -> None:
+    """Copy the table into `buckets.line` by a counting sort on buckets. The padding goes first, unchanged."""
     line, ends, words = buckets.line, buckets.ends, table.view(np.int64)
     least, shift = _extent(table, filled, buckets)
     for bucket in range(2 * filled):
@@ -171,9 +167,9 @@ def _deal(table: Floats, filled: int, buckets: Buckets) -> None:
         start, ends[bucket] = start + ends[bucket], start
     for row in range(filled):
         for lane in range(WIDTH):
-            own = _bucket_of(words[row, lane], least, shift)
-            buckets.words[np.uint32(ends[own])] = words[row, lane]
-            ends[own] += 1
+            target = _bucket_of(words[row, lane], least, shift)
+            buckets.words[np.uint32(ends[target])] = words[row, lane]
+            ends[target] += 1
     for row in range(filled, len(table)):
         store(line, row - filled, load(table, row))
     for row in range(len(table), len(line) // WIDTH):
@@ -181,13 +177,13 @@ def _deal(table: Floats, filled: int, buckets: Buckets) -> None:
 
 
 @inline
-def _sort_crowd(line: Floats, first: int, end: int, scratch: Floats) -> None:
-    """A bucket that no window holds, as when many values are equal."""
+def _sort_large_bucket(line: Floats, first: int, end: int, scratch: Floats) -> None:
+    """Sort a bucket that is larger than a window, as happens when many values are equal."""
     rows = 2 * WINDOW // WIDTH
     while rows * WIDTH < end - first:
         rows *= 2
-    for place in range(rows * WIDTH):
-        scratch[place >> 3, place & 7] = line[first + place] if place < end - first else math.inf
+    for index in range(rows * WIDTH):
+        scratch[index >> 3, index & 7] = line[first + index] if index < end - first else math.inf
     sort_by_network(scratch[:rows], (end - first + WIDTH - 1) >> 3)
     for lane in range(WIDTH):
         for row in range(min(rows, end - first - lane * rows)):
@@ -196,8 +192,11 @@ def _sort_crowd(line: Floats, first: int, end: int, scratch: Floats) -> None:
 
 @routine
 def _sort_by_buckets(table: Floats, filled: int, buckets: Buckets) -> None:
-    """A window reaches into later buckets. Their values are greater, so sorting leaves each in its own bucket."""
-    _deal(table, filled, buckets)
+    """Distribute the values into buckets, and sort them a window at a time.
+
+    A window may reach into later buckets. Their values are greater, so sorting leaves each in its own bucket.
+    """
+    _distribute(table, filled, buckets)
     line, rows = buckets.line, len(table)
     first = previous = (rows - filled) * WIDTH
     for bucket in range(2 * filled):
@@ -206,7 +205,7 @@ def _sort_by_buckets(table: Floats, filled: int, buckets: Buckets) -> None:
             _sort_window(line[first:], 0, 8, 1)
             first = previous
             if end - first > WINDOW:
-                _sort_crowd(line, first, end, table)
+                _sort_large_bucket(line, first, end, table)
                 first = end
         previous = end
     _sort_window(line[first:], 0, 8, 1)
@@ -217,7 +216,7 @@ def _sort_by_buckets(table: Floats, filled: int, buckets: Buckets) -> None:
 
 @inline
 def sort_table(table: Floats, filled: int, buckets: Buckets | None) -> None:
-    """In place. No value may be negative, and from row `filled` on they must be ascending and next to 0."""
+    """Sort non-negative values in place. From row `filled` on they must be ascending already, and close to 0."""
     if buckets is None:
         sort_by_network(table, filled)
     else:
@@ -225,9 +224,9 @@ def sort_table(table: Floats, filled: int, buckets: Buckets | None) -> None:
 
 
 class ArgSort(NamedTuple):
-    """A table to sort that remembers where each value came from.
+    """A table to sort that records the original index of each value.
 
-    A value's place rides through the sort in its own lowest bits, so values that differ only there may be swapped.
+    The index is stored in the value's lowest bits, so values that differ only in those bits may be swapped.
     """
 
     table: Floats
@@ -255,12 +254,12 @@ def rank(ranking: ArgSort, filled: int) -> None:
 
 @inline
 def origin(ranking: ArgSort, row: int, lane: int) -> tuple[int, int]:
-    """The row and lane in which this value stood before the sort."""
-    place = ranking.words[row, lane] & ranking.mask
-    return place >> 3, place & 7
+    """Return the row and lane that a sorted value had before the sort."""
+    index = ranking.words[row, lane] & ranking.mask
+    return index >> 3, index & 7
 
 
 @inline
 def in_ranked_order(values: Floats, ranking: ArgSort, row: int) -> Lanes:
-    """The row that `values` would have, had they been moved as the sort moved the table."""
+    """Return a row of `values` under the permutation that sorted the table."""
     return gather(values, ranking.words, row, ranking.mask)

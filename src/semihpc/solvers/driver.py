@@ -1,4 +1,4 @@
-"""Running any solver: check the request, time the search, and hold its answer to the rules of a front."""
+"""Run any solver: validate the request, time the search, and check and normalise the resulting front."""
 
 import platform
 import sys
@@ -13,7 +13,7 @@ import semihpc
 from semihpc.errors import InputError
 from semihpc.machine import usable_bytes
 from semihpc.model.instance import Instance
-from semihpc.model.layouts.feasibility import in_order
+from semihpc.model.layouts.feasibility import sort_facilities
 from semihpc.model.problem import Problem
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
@@ -41,7 +41,7 @@ def run_solver(
     solver = find_solver(chosen_algorithm(algorithm, instance.facilities))
     if not isinstance(settings, SolverSettings):
         settings = checked_settings(algorithm, settings)
-    _check_room(settings, algorithm)
+    _check_memory(settings, algorithm)
     if not isinstance(seed, int | np.integer) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {MAX_SEED}")
     if comm is None or not solver.parallel:
@@ -64,8 +64,8 @@ def run_solver(
                 progress(done, evaluations)
 
         run = Run(int(seed), comm, identity, report, checkpoints)
-        with event.install_listener("numba:compiler_lock", run.clock.compiling):
-            found = _tidy(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
+        with event.install_listener("numba:compiler_lock", run.clock):
+            found = _checked_front(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
     seconds, cpu_seconds = run.seconds().tolist()
     earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
     return replace(
@@ -97,7 +97,7 @@ def _search(algorithm: str, problem: Problem, settings: SolverSettings, run: Run
         ) from error
 
 
-def _check_room(settings: SolverSettings, algorithm: str) -> None:
+def _check_memory(settings: SolverSettings, algorithm: str) -> None:
     needed, usable = settings.bytes_needed(), usable_bytes()
     if needed > usable:
         raise InputError(
@@ -106,29 +106,30 @@ def _check_room(settings: SolverSettings, algorithm: str) -> None:
         )
 
 
-def _tidy(found: Front, problem: Problem, algorithm: str, size: int) -> Front:
+def _checked_front(found: Front, problem: Problem, algorithm: str, size: int) -> Front:
+    """Check a solver's result, and reduce it to distinct non-dominated sites in the user's coordinates."""
     frame, count, width = problem.instance.frame, len(problem.objectives), problem.variables
     x, f = np.asarray(found.x, dtype=float), np.asarray(found.f, dtype=float)
     if x.shape[1:] != (width,) or f.shape not in ((len(x), count), (len(x), 3)) or not len(x):
         needed = f"(k, {width}), (k, {count})"
         raise InputError(f"{algorithm} returned x of shape {x.shape} and f of {f.shape}; needs {needed}")
-    x = in_order(x)
+    x = sort_facilities(x)
     if not (np.isfinite(f).all() and problem.region.contains(x).all()):
         raise InputError(f"{algorithm} returned infeasible sites or values that are not finite; see Region.repair")
-    kept = np.flatnonzero(non_dominated(f))
-    kept = kept[distinct_in_order(np.hstack([f[kept], x[kept]]))]
-    if len(kept) > size:
-        raise InputError(f"{algorithm} returned {len(kept)} efficient sites; size allows {size}")
-    some = kept[:: -(-len(kept) // CHECKED_SITES)]
-    if not np.allclose(problem.evaluate(x[some]), f[some, :count], rtol=1e-6, atol=1e-12):
+    rows = np.flatnonzero(non_dominated(f))
+    rows = rows[distinct_in_order(np.hstack([f[rows], x[rows]]))]
+    if len(rows) > size:
+        raise InputError(f"{algorithm} returned {len(rows)} non-dominated sites; size allows {size}")
+    sample = rows[:: -(-len(rows) // CHECKED_SITES)]
+    if not np.allclose(problem.evaluate(x[sample]), f[sample, :count], rtol=1e-6, atol=1e-12):
         raise InputError(f"{algorithm} returned an f that is not problem.evaluate(x)")
     certificate = found.certificate
     if certificate:
         certificate = replace(certificate, dense_x=frame.from_plane(certificate.dense_x))
     return replace(
         found,
-        x=frame.from_plane(x[kept]),
-        f=f[kept, :count],
+        x=frame.from_plane(x[rows]),
+        f=f[rows, :count],
         evaluations=int(found.evaluations),
         certificate=certificate,
     )

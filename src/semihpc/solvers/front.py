@@ -1,4 +1,4 @@
-"""What a run gives."""
+"""The result of a run: a Pareto front, its history and its certificate."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,11 +11,12 @@ from semihpc.native import Floats
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """For every feasible site s, a row p of `dense_f` has p ≤ f(s) + epsilon · scale, in every objective.
+    """A guarantee that a set of sites is an additive ε-approximation of the Pareto front.
 
-    The same holds for the front's own sites with `subset_epsilon`. Every efficient site lies in one
-    of `cells` (xmin, ymin, xmax, ymax, in the plane of the model). With `upper_bounds`, the rows of
-    `dense_f` came from clusters of points, and their sites' true values may be a little lower.
+    For every feasible site s, a row p of `dense_f` has p ≤ f(s) + epsilon · scale, in every objective. The same holds
+    for the front's own sites with `subset_epsilon`. Every Pareto-optimal site lies in one of `cells` (xmin, ymin, xmax,
+    ymax, in the plane of the model). With `upper_bounds`, the rows of `dense_f` came from clusters of points, and their
+    sites' true values may be a little lower.
     """
 
     dense_x: Floats
@@ -28,14 +29,14 @@ class Certificate:
 
 
 class Snapshot(NamedTuple):
-    """The values that a solver held after so many evaluations."""
+    """The objective values that a solver held after a number of evaluations."""
 
     evaluations: int
     f: Floats
 
 
 def flatten_history(history: Sequence[Snapshot], prefix: str) -> dict[str, np.ndarray]:
-    """As three arrays to store, whose names begin with `prefix`."""
+    """Serialise a history as three arrays, whose names begin with `prefix`."""
     return {
         f"{prefix}evaluations": np.array([snapshot.evaluations for snapshot in history], dtype=int),
         f"{prefix}sizes": np.array([len(snapshot.f) for snapshot in history], dtype=int),
@@ -44,7 +45,7 @@ def flatten_history(history: Sequence[Snapshot], prefix: str) -> dict[str, np.nd
 
 
 def split_history(stored: Mapping[str, Any], prefix: str) -> list[Snapshot]:
-    """The reverse of `flatten_history`, from arrays or HDF5 datasets."""
+    """Read back the result of `flatten_history`, from arrays or HDF5 datasets."""
     evaluations, sizes, f = (stored[f"{prefix}{name}"][()] for name in ("evaluations", "sizes", "f"))
     return list(map(Snapshot, evaluations.tolist(), np.split(f, np.cumsum(sizes)[:-1])))
 
@@ -82,7 +83,7 @@ class Front:
     facilities: int = 1
 
     def describe(self) -> str:
-        """How it was found, in one line."""
+        """Summarise the run in one line."""
         proved = f", proved to ε = {self.certificate.epsilon:.3g}" if self.certificate else ""
         found = "sites" if self.facilities == 1 else f"layouts of {self.facilities} facilities"
         return (

@@ -1,4 +1,4 @@
-"""What a solver is given, and what it must offer."""
+"""The interface between the driver and a solver: settings, progress, history and checkpoints."""
 
 import threading
 import time
@@ -17,7 +17,7 @@ from semihpc.solvers.front import Front, Snapshot, flatten_history, split_histor
 from semihpc.solvers.mpi import Communicator
 
 State = Mapping[str, Any]  # arrays and numbers
-Progress = Callable[[float, int], None]  # the share that is done, and the evaluations so far
+Progress = Callable[[float, int], None]  # called with the fraction that is done, and the evaluations so far
 SNAPSHOT_GROWTH = 1.5
 
 
@@ -31,20 +31,20 @@ class SolverSettings(Settings):
     max_evaluations: int | None = Field(None, ge=1, le=2**62, description="never exceeded")
 
     def bytes_needed(self) -> int:
-        """Roughly, on each rank. Settings that the machine has no room for are refused before the run."""
+        """Estimate the memory of one rank. Settings that need more than the machine has are refused."""
         return 1000 * self.size
 
     def bytes_requested(self) -> int:
-        """What a study asks a scheduler for, besides the instance's own."""
+        """Return the memory that a study requests from a scheduler, in addition to the instance's."""
         return self.bytes_needed()
 
     def evaluations_expected(self) -> int:
-        """Roughly, and rather too many."""
+        """Estimate the number of evaluations, erring on the high side."""
         return self.max_evaluations or 1_000_000
 
 
 class PopulationSettings(SolverSettings):
-    """For solvers that begin by evaluating `size` sites."""
+    """The settings of a solver that begins by evaluating `size` sites."""
 
     @model_validator(mode="after")
     def _budget_covers_the_start(self) -> Self:
@@ -54,7 +54,7 @@ class PopulationSettings(SolverSettings):
 
 
 class Checkpoints(Protocol):
-    """Where a run keeps its state."""
+    """A store for the state of a run."""
 
     stop_requested: bool
 
@@ -67,32 +67,24 @@ class Stopped(Exception):
     """The run was asked to stop, and its checkpoint is saved."""
 
 
-class _CompileTimer(event.TimingListener):
-    """Times only the thread that made it. numba tells every listener of every thread's events."""
+class Clock(event.TimingListener):
+    """Measures wall time, excluding the time that numba spends compiling or loading code in this thread."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._thread = threading.get_ident()
+        self._thread, self._started = threading.get_ident(), time.perf_counter()
 
     def notify(self, happened: event.Event) -> None:
-        if threading.get_ident() == self._thread:
+        if threading.get_ident() == self._thread:  # numba notifies every listener of every thread's events
             super().notify(happened)
-
-
-class Clock:
-    """Wall time, less what numba spends compiling or loading code."""
-
-    def __init__(self) -> None:
-        self.compiling = _CompileTimer()
-        self.started = time.perf_counter()
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started - (self.compiling.duration if self.compiling.done else 0.0)
+        return time.perf_counter() - self._started - (self.duration if self.done else 0.0)
 
 
 class Run:
-    """One run's seed and ranks, and its line to the outside: progress, history and checkpoints."""
+    """The context of one run: its seed, its communicator, and its progress, history and checkpoints."""
 
     def __init__(
         self,
@@ -114,15 +106,15 @@ class Run:
 
     @property
     def team(self) -> Communicator:
-        """`comm`, by its released name."""
+        """An alias of `comm`, which plug-ins use."""
         return self.comm
 
     def seconds(self) -> Floats:
-        """Wall and CPU seconds so far, those before a resumption included."""
+        """Return the wall and CPU seconds so far, including those before a resumption."""
         return self._earlier_seconds + self.clock.seconds * np.array([1, self.comm.size])
 
     def report(self, done: float, evaluations: int, f: Floats | None = None, state: State | None = None) -> None:
-        """Call this now and then, on every rank alike.
+        """Report progress, record history and save a checkpoint if due. All ranks must call it alike, now and then.
 
         `done` goes from 0 to 1. `f` holds the best values so far. `state` is all that the solver
         needs to go on from here; after a restart it comes back as `resumed`.
@@ -151,6 +143,6 @@ class Solver:
     search: Callable[[Problem, Any, Run], Front]
     settings: type[SolverSettings] = SolverSettings
     label: str = ""  # its name in reports
-    parallel: bool = False  # shares its work among `run.team`
+    parallel: bool = False  # distributes its work over `run.comm`
     budgeted: bool = True  # has no stopping rule of its own, so a study gives it a budget
     resumable: bool = False  # passes its state to `run.report`

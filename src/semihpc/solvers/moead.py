@@ -1,6 +1,6 @@
-"""MOEA/D's compiled loop: one child at a time, for subproblems in random order.
+"""MOEA/D with differential evolution (Li and Zhang, 2009), with the choices and defaults of jMetal.
 
-MOEA/D with differential evolution (Li and Zhang, 2009), with the choices and defaults of jMetal.
+The compiled loop breeds one child at a time, for the subproblems in random order.
 """
 
 import functools
@@ -23,6 +23,9 @@ from semihpc.solvers import streams
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import PopulationSettings, Run, Solver
 from semihpc.solvers.streams import Stream
+
+ZERO_WEIGHT = 1e-4
+POINTS_BETWEEN_REPORTS = 20_000_000  # evaluations × demand points: about a tenth of a second
 
 
 class Operators(NamedTuple):
@@ -47,28 +50,17 @@ class Subproblems(NamedTuple):
     scaled: Floats  # the weights, divided by each objective's range if that is wanted
     fitness: Floats  # of each member for its own weights; stale once `ideal` or `scaled` changes
     order: Ints
-    beaten: Ints
+    improved: Ints
     child: Floats
     stream: Stream
 
     @classmethod
     def of(cls, weights: Floats, neighbours: Ints, state: Mapping[str, Floats]) -> "Subproblems":
-        weights, size = three_columns(weights), len(weights)
-        order, beaten = np.empty((2, size), dtype=np.int64)
+        weights, fitness = three_columns(weights), np.empty(len(weights))
+        order, improved = np.empty((2, len(weights)), dtype=np.int64)
         x, f, ideal = (np.array(state[name], order="C") for name in ("x", "f", "ideal"))
-        return cls(
-            x,
-            f,
-            ideal,
-            weights,
-            neighbours,
-            weights.copy(),
-            np.empty(size),
-            order,
-            beaten,
-            np.empty(x.shape[1]),
-            streams.new_stream(),
-        )
+        child, stream = np.empty(x.shape[1]), streams.new_stream()
+        return cls(x, f, ideal, weights, neighbours, weights.copy(), fitness, order, improved, child, stream)
 
 
 @inline
@@ -111,7 +103,7 @@ def _shuffle(population: Subproblems) -> None:
 
 @inline
 def _mutate(stream: Stream, operators: Operators, value: float, low: float, high: float) -> float:
-    """Clip to the bounds, then Deb's polynomial mutation."""
+    """Clip a value to its bounds, and then apply Deb's polynomial mutation."""
     value = min(max(value, low), high)
     if streams.uniform(stream) >= operators.mutation_rate:
         return value
@@ -123,7 +115,7 @@ def _mutate(stream: Stream, operators: Operators, value: float, low: float, high
 
 @inline
 def _counterpart(layout: Floats, x: float, y: float) -> tuple[float, float]:
-    """The order of a layout means nothing, so a facility mates with the nearest of another's."""
+    """Return the layout's facility nearest to (x, y). Layouts are unordered, so facilities are paired by distance."""
     facility = nearest_facility(layout, x, y) if len(layout) > 2 else 0
     return layout[2 * facility], layout[2 * facility + 1]
 
@@ -148,16 +140,16 @@ def _breed(shape: CompiledRegion, population: Subproblems, operators: Operators,
 
 @inline
 def _replace(population: Subproblems, most: int, i: int, local: bool, f: Values) -> None:
-    """Drawing among the members that the child beats is a scan in random order, with far fewer draws."""
-    beaten, count = population.beaten, 0
-    for k in range(population.neighbours.shape[1] if local else len(beaten)):
+    """Replace up to `most` random members that the child improves on: like a random-order scan, with fewer draws."""
+    improved, count = population.improved, 0
+    for k in range(population.neighbours.shape[1] if local else len(improved)):
         member = population.neighbours[i, k] if local else k
         if _tchebycheff(population, member, f) < population.fitness[member]:
-            beaten[count] = member
+            improved[count] = member
             count += 1
     for left in range(count, max(count - most, 0), -1):
         k = streams.below(population.stream, left)
-        member, beaten[k] = beaten[k], beaten[left - 1]
+        member, improved[k] = improved[k], improved[left - 1]
         copy(population.child, population.x[member])
         population.f[member, 0], population.f[member, 1], population.f[member, 2] = f
         population.fitness[member] = _tchebycheff(population, member, f)
@@ -166,14 +158,14 @@ def _replace(population: Subproblems, most: int, i: int, local: bool, f: Values)
 @kernel
 def evolve(
     model: Model,
-    columns: LayoutCache | None,
+    cache: LayoutCache | None,
     shape: CompiledRegion,
     population: Subproblems,
     operators: Operators,
     key: tuple[int, int],
     children: int,
 ) -> None:
-    """Breed so many children. `key` is the seed and the number of the first generation."""
+    """Breed and evaluate `children` offspring. `key` is the seed and the number of the first generation."""
     size, ideal, child = len(population.x), population.ideal, population.child
     for first in range(0, children, size):
         streams.restart(population.stream, (key[0], key[1] + first // size))
@@ -185,21 +177,17 @@ def evolve(
             i = population.order[turn]
             local = streams.uniform(population.stream) < operators.neighbour_mating
             _breed(shape, population, operators, i, local)
-            if columns is None:
+            if cache is None:
                 child[0], child[1] = place_or(shape, child[0], child[1], population.x[i, 0], population.x[i, 1])
                 f = values_at(model, child[0], child[1])
             else:
                 if not repair_layout(shape, operators.separation, child, FEW_ROUNDS):
                     copy(population.x[i], child)
-                f = values_of_layout(model, columns, child)
+                f = values_of_layout(model, cache, child)
             if f[0] < ideal[0] or f[1] < ideal[1] or f[2] < ideal[2]:
                 ideal[0], ideal[1], ideal[2] = min(ideal[0], f[0]), min(ideal[1], f[1]), min(ideal[2], f[2])
                 _refresh_fitness(population)
             _replace(population, operators.max_replacements, i, local, f)
-
-
-ZERO_WEIGHT = 1e-4
-POINTS_BETWEEN_REPORTS = 20_000_000  # evaluations × demand points: about a tenth of a second
 
 
 class MoeadSettings(PopulationSettings):
@@ -228,7 +216,7 @@ class MoeadSettings(PopulationSettings):
 
 
 def simplex_weights(count: int, objectives: int) -> Floats:
-    """The corners of the simplex, then always the farthest point of a fine lattice on it."""
+    """Choose weight vectors by farthest-point sampling of a fine lattice on the simplex, starting at its corners."""
     if objectives == 2:
         share = np.linspace(0, 1, 16 * count + 1)
         lattice = np.column_stack([share, 1 - share])
@@ -240,7 +228,7 @@ def simplex_weights(count: int, objectives: int) -> Floats:
 
 
 def neighbourhoods(weights: Floats, count: int) -> Ints:
-    """For each weight vector the `count` nearest, itself first."""
+    """Return the `count` nearest weight vectors of each, starting with itself."""
     nearest = np.empty((len(weights), count), dtype=np.int64)
     for start in range(0, len(weights), 256):  # by parts, so that memory stays linear
         distances = sum((column[start : start + 256, None] - column) ** 2 for column in weights.T)
@@ -255,8 +243,8 @@ def search(problem: Problem, settings: MoeadSettings, run: Run, *, normalise: bo
     population = Subproblems.of(np.maximum(weights, ZERO_WEIGHT), neighbourhoods(weights, settings.neighbours), state)
     instance, shape = problem.instance, problem.instance.region.shape
     own = {name: getattr(settings, name) for name in Operators._fields[:-2]}
-    own["mutation_rate"] /= instance.facilities  # so that as many coordinates mutate as of one site
-    operators = Operators(**own, normalise=normalise, separation=instance.layouts.kept_apart)
+    own["mutation_rate"] /= instance.facilities  # so that as many coordinates mutate as for a single site
+    operators = Operators(**own, normalise=normalise, separation=instance.layouts.safe_separation)
 
     evaluations = int(state["evaluations"])
     most = max(1, POINTS_BETWEEN_REPORTS // (len(instance.points) * instance.facilities * size))
@@ -264,7 +252,7 @@ def search(problem: Problem, settings: MoeadSettings, run: Run, *, normalise: bo
         generation = evaluations // size
         generations = min(most, math.ceil(generation / 2))  # few at first, so that the history shows the start
         children = min(size * generations, budget - evaluations)
-        evolve(problem.model, problem.columns, shape, population, operators, (run.seed, generation), children)
+        evolve(problem.model, problem.layout_cache, shape, population, operators, (run.seed, generation), children)
         evaluations += children
         state = dict(x=population.x, f=population.f, ideal=population.ideal, evaluations=evaluations)
         run.report(evaluations / budget, evaluations, population.f, state)

@@ -1,8 +1,7 @@
-"""What the environment says about how this process was started. Nothing here loads MPI.
+"""Detect the launcher, start MPI, and exchange arrays between the ranks of a run.
 
-Loading MPI. It ends the process if it cannot speak to the launcher, so that is looked into first.
-
-The ranks that work on one run. Each holds the whole state, does a share of a step, and exchanges arrays.
+The launcher is identified from the environment before MPI is loaded, because MPI ends the process if it does not
+support the launcher's protocol. Each rank holds the whole state of a run, and does a share of each step.
 """
 
 import contextlib
@@ -20,19 +19,19 @@ import numpy as np
 from semihpc.errors import InputError, OutputError
 from semihpc.native import Floats, Ints
 
-# How a launcher introduces its copies to each other. Open MPI's own speaks to nothing but Open MPI.
-PMI, PMIX, OPEN_MPI, SILENT = "PMI", "PMIx", "Open MPI", ""
+# The process-management protocols of launchers. Open MPI's own works only with Open MPI.
+PMI, PMIX, OPEN_MPI, NO_PROTOCOL = "PMI", "PMIx", "Open MPI", ""
 UNKNOWN = "the launcher"  # if there is one at all
 
 
 class Launch(NamedTuple):
     launcher: str
-    copies: int | None  # at least; None if it does not say
-    speaks: str
+    copies: int | None  # a lower bound on the number of processes; None if the launcher does not say
+    protocol: str
 
 
 def this_launch() -> Launch:
-    """Launchers nest, as `mpiexec` does in a shell of `srun`, and the inner one inherits the outer's variables."""
+    """Identify the innermost launcher: `mpiexec` may run within `srun`, and then inherits its variables."""
     if "OMPI_COMM_WORLD_SIZE" in os.environ:
         return Launch("Open MPI's mpiexec", _number("OMPI_COMM_WORLD_SIZE"), OPEN_MPI)
     if "MPI_LOCALNRANKS" in os.environ:
@@ -40,14 +39,14 @@ def this_launch() -> Launch:
             here = _number("MPI_LOCALNRANKS")
             return Launch("MPICH's mpiexec", here if here > 1 else None, PMI)
         return Launch("MPICH's mpiexec", max(_number("PMI_SIZE"), _number("MPI_LOCALNRANKS")), PMI)
-    if _is_typed_into_srun():
-        return Launch("a shell", 1, SILENT)
-    speaks = PMI if {"PMI_FD", "PMI_PORT"} & os.environ.keys() else PMIX if "PMIX_RANK" in os.environ else SILENT
+    if _is_in_srun_shell():
+        return Launch("a shell", 1, NO_PROTOCOL)
+    protocol = PMI if {"PMI_FD", "PMI_PORT"} & os.environ.keys() else PMIX if "PMIX_RANK" in os.environ else NO_PROTOCOL
     if "SLURM_STEP_NUM_TASKS" in os.environ:
-        return Launch("srun", max(_number("SLURM_STEP_NUM_TASKS"), _number("PMI_SIZE")), speaks)
+        return Launch("srun", max(_number("SLURM_STEP_NUM_TASKS"), _number("PMI_SIZE")), protocol)
     if "PMI_SIZE" in os.environ:
-        return Launch(UNKNOWN, _number("PMI_SIZE"), speaks)
-    return Launch(UNKNOWN, None if speaks else 1, speaks)
+        return Launch(UNKNOWN, _number("PMI_SIZE"), protocol)
+    return Launch(UNKNOWN, None if protocol else 1, protocol)
 
 
 def _number(variable: str) -> int:
@@ -55,10 +54,10 @@ def _number(variable: str) -> int:
     return int(text) if text.isdecimal() else 1
 
 
-def _is_typed_into_srun() -> bool:
-    """A command in `srun --pty bash` inherits the step's size, but is no copy of anything.
+def _is_in_srun_shell() -> bool:
+    """Test for a command typed into `srun --pty bash`, which inherits the step's size but runs alone.
 
-    Such a shell gives each command a process group of its own, which a task of the step does not have.
+    Such a shell gives each command its own process group, which a task of the step does not have.
     """
     if "SLURM_PTY_PORT" not in os.environ:
         return False
@@ -68,7 +67,7 @@ def _is_typed_into_srun() -> bool:
 
 
 def load_mpi() -> Any:
-    """mpi4py's `MPI`, which may not have started yet. Raises InputError if there is no library."""
+    """Import mpi4py's `MPI` without initialising it. Raises InputError if there is no MPI library."""
     import mpi4py
 
     mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
@@ -81,7 +80,7 @@ def load_mpi() -> Any:
 
 
 def srun_option() -> str:
-    """The one that the library is most likely to speak to."""
+    """Return the `--mpi` option of srun that the MPI library most likely supports."""
     return "--mpi=pmix" if load_mpi().get_vendor()[0] == "Open MPI" else "--mpi=pmi2"
 
 
@@ -90,24 +89,26 @@ def how_to_launch() -> str:
 
 
 def world(launch: Launch) -> Any:
-    """Start MPI and return all ranks. Raises InputError if it cannot speak to this launcher."""
+    """Initialise MPI and return COMM_WORLD. Raises InputError if the library does not support this launcher."""
     mpi = load_mpi()
     if not mpi.Is_initialized():
-        if _is_deaf_to(launch, mpi):
+        if _is_incompatible(launch, mpi):
             copies = f"{launch.copies} separate copies" if launch.copies else "separate copies"
             raise InputError(f"{launch.launcher} started {copies}, which this MPI cannot join. {how_to_launch()}")
-        _forget_outer_launcher(launch)
+        if launch.protocol == PMI:  # or MPICH would use the PMIx of the `srun` in which its own mpiexec was started
+            for name in [name for name in os.environ if name.startswith("PMIX_")]:
+                del os.environ[name]
         mpi.Init_thread()
     return mpi.COMM_WORLD
 
 
-def _is_deaf_to(launch: Launch, mpi: Any) -> bool:
-    """Only where that is known. A vendor's MPI may have ways of its own, so it gets to try."""
+def _is_incompatible(launch: Launch, mpi: Any) -> bool:
+    """Test whether the library is known not to support the launcher. A vendor's MPI may, so it is allowed to try."""
     vendor = mpi.get_vendor()[0]
     if vendor == "MPICH" and "CRAY" not in mpi.Get_library_version():
-        return launch.speaks in (PMIX, OPEN_MPI) and "libpmix" not in _loaded_libraries()
+        return launch.protocol in (PMIX, OPEN_MPI) and "libpmix" not in _loaded_libraries()
     if vendor == "Open MPI" and launch.launcher == "srun":
-        return launch.speaks in (PMI, SILENT) and not _open_mpi_speaks_pmi()
+        return launch.protocol in (PMI, NO_PROTOCOL) and not _open_mpi_has_pmi()
     return False
 
 
@@ -116,23 +117,16 @@ def _loaded_libraries() -> str:
     return maps.read_text(errors="replace") if maps.exists() else ""
 
 
-def _open_mpi_speaks_pmi() -> bool:
-    """Up to version 4 it could be built to. Without `ompi_info` we cannot tell, and let it try."""
+def _open_mpi_has_pmi() -> bool:
+    """Test whether Open MPI was built with PMI, as was possible up to version 4. Without `ompi_info`, assume so."""
     if not shutil.which("ompi_info"):
         return True
     components = subprocess.run(["ompi_info", "--parsable"], capture_output=True, text=True, errors="replace").stdout
     return any(f"mca:pmix:{name}:" in components for name in ("s1", "s2", "cray"))
 
 
-def _forget_outer_launcher(launch: Launch) -> None:
-    """MPICH would turn to the PMIx of the `srun` in which its own mpiexec was started."""
-    if launch.speaks == PMI:
-        for name in [name for name in os.environ if name.startswith("PMIX_")]:
-            del os.environ[name]
-
-
 class Communicator:
-    """The ranks of an mpi4py communicator, or without one, this process alone."""
+    """A wrapper of an mpi4py communicator. Without one, it stands for this process alone."""
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
@@ -141,9 +135,9 @@ class Communicator:
 
     @classmethod
     def launched(cls, expected: int | None = None) -> "Communicator":
-        """The ranks that a launcher started. MPI is not even loaded if there is just one.
+        """Return the communicator of the ranks that a launcher started. For a single process, MPI is not loaded.
 
-        Raises InputError if they are not `expected` many, or are copies that know nothing of each other.
+        Raises InputError if their number is not `expected`, or if they are independent copies.
         """
         launch = this_launch()
         if launch.copies == 1 and expected in (None, 1):
@@ -159,14 +153,15 @@ class Communicator:
         return comm
 
     def share(self, count: int) -> Ints:
-        """This rank's items, dealt like cards: neighbours cost alike, so the shares come out even."""
+        """Return this rank's indices, round-robin. Neighbouring items cost about the same, so the load is even."""
         return np.arange(self.rank, count, self.size)
 
     def part(self, rows: Floats) -> Floats:
+        """Return a copy of this rank's rows, as `share` assigns them."""
         return rows[self.rank :: self.size].copy()
 
     def exchange(self, *tables: Floats) -> list[Floats]:
-        """Each table with the rows of all ranks, in rank order. Two messages, however many tables."""
+        """All-gather each table's rows, in rank order. It takes two messages for any number of tables."""
         if self.size == 1:
             return list(tables)
         sizes = np.empty((self.size, len(tables)), dtype=np.int64)
@@ -174,50 +169,50 @@ class Communicator:
         received = np.empty(sizes.sum())
         self.comm.Allgatherv(np.concatenate([table.ravel() for table in tables]), [received, sizes.sum(axis=1)])
         ends = sizes.cumsum().tolist()
-        pieces = [received[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        chunks = [received[start:end] for start, end in zip([0, *ends], ends, strict=False)]
         return [
-            np.concatenate(pieces[i :: len(tables)]).reshape(-1, *table.shape[1:]) for i, table in enumerate(tables)
+            np.concatenate(chunks[i :: len(tables)]).reshape(-1, *table.shape[1:]) for i, table in enumerate(tables)
         ]
 
-    def undeal(self, rows: Floats) -> Floats:
-        """Put exchanged rows, one for each item of `share`, back in the order of the items."""
+    def restore_order(self, rows: Floats) -> Floats:
+        """Restore the original order of rows that were distributed by `share` and gathered by `exchange`."""
         if self.size == 1:
             return rows
-        dealt = np.argsort(np.arange(len(rows)) % self.size, kind="stable")
-        return rows.take(dealt.argsort(), axis=0)
+        gathered = np.argsort(np.arange(len(rows)) % self.size, kind="stable")
+        return rows.take(gathered.argsort(), axis=0)
 
     def numbers(self, value: float) -> Floats:
-        """One number from each rank."""
+        """All-gather one number from each rank."""
         return self.exchange(np.array([float(value)]))[0]
 
     @contextlib.contextmanager
     def rank_zero_first(self, wanted: bool) -> Iterator[None]:
-        """If `wanted`, the others wait until rank 0 is through the block, and so find what it has prepared.
+        """If `wanted`, make the other ranks wait until rank 0 has run the block, so they find what it has prepared.
 
-        What rank 0 refuses in the block is raised on all, or they would wait for it for ever.
+        An InputError or OutputError of rank 0 in the block is raised on all ranks, or they would wait for ever.
         """
         if self.rank and wanted:
-            self._share_refusal(None)
+            self._broadcast_error(None)
         try:
             yield
         except (InputError, OutputError) as error:
             if not (self.rank and wanted):
-                self._share_refusal(error)
+                self._broadcast_error(error)
             raise
         if not (self.rank and wanted):
-            self._share_refusal(None)
+            self._broadcast_error(None)
 
-    def _share_refusal(self, error: Exception | None) -> None:
-        if self.size > 1 and (refusal := self.comm.bcast(error)) and not error:
-            raise refusal
+    def _broadcast_error(self, error: Exception | None) -> None:
+        if self.size > 1 and (raised := self.comm.bcast(error)) and not error:
+            raise raised
 
     def hosts(self) -> tuple[str, ...]:
-        """Where each rank runs."""
+        """Return the host name of each rank."""
         host = os.environ.get("SLURMD_NODENAME") or socket.gethostname()
         return (host,) if self.size == 1 else tuple(self.comm.allgather(host))
 
     def library(self) -> dict[str, str]:
-        """The versions of MPI and mpi4py, if they are in use."""
+        """Return the versions of MPI and mpi4py, if they are in use."""
         if self.comm is None:
             return {}
         mpi4py = sys.modules["mpi4py"]

@@ -1,4 +1,4 @@
-"""Compiling the kernels ahead of their use, by solving tiny instances.
+"""Compile the kernels ahead of their use, by solving tiny instances.
 
 numba compiles one function at a time in a process, so further cores need further processes. They fill the disk cache.
 """
@@ -27,7 +27,7 @@ from semihpc.model.region import Region
 from semihpc.model.treecode.bounds import obstacle
 from semihpc.native.cache import marker_path
 from semihpc.native.lanes import WIDTH
-from semihpc.native.sorting import DEALT_FROM, rows_for
+from semihpc.native.sorting import BUCKETED_FROM, rows_for
 from semihpc.parallel import allowed_cores
 from semihpc.solvers.certified import CLUSTERED_FROM
 from semihpc.solvers.driver import run_solver
@@ -43,7 +43,7 @@ FEW_POINTS = 5
 
 
 class TinyCase(NamedTuple):
-    """Runs that call the same kernels as real ones. It is plain enough to go to another process as JSON."""
+    """Tiny runs that call the same kernels as real ones. They can be sent to another process as JSON."""
 
     objectives: Sequence[str]
     roads: bool
@@ -80,11 +80,11 @@ def precompile(
 ) -> None:
     """Compile the kernels once, before the workers start.
 
-    Roads, the later objectives, many `points` and `several` facilities have code of their own, which is compiled only
-    if it is asked for.
+    Roads, objectives outside COMPILED_TOGETHER, many `points` and `several` facilities have code of their own, which
+    is compiled only if it is asked for.
     """
     chosen = checked_objectives(objectives or PAPER_OBJECTIVES)
-    sizes = [FEW_POINTS, WIDTH * DEALT_FROM] if rows_for(points) >= DEALT_FROM else [FEW_POINTS]
+    sizes = [FEW_POINTS, WIDTH * BUCKETED_FROM] if rows_for(points) >= BUCKETED_FROM else [FEW_POINTS]
     halves = [{name: SMALL_RUNS[name] for name in half} for half in HALVES[several]]
     cases = [TinyCase(chosen, roads, several, size, runs) for size, runs in itertools.product(sizes, halves)]
     if points >= CLUSTERED_FROM and not obstacle(cases[-1].instance().points, chosen, roads, several):
@@ -101,7 +101,7 @@ def precompile(
 
 @contextlib.contextmanager
 def compiling_ahead(algorithm: str, objectives: Sequence[str], *, roads: bool, several: bool) -> Iterator[bool]:
-    """Compile a solver in another process while the block runs, unless that was done. Yields whether it is."""
+    """Compile a solver in another process while the block runs, if needed. Yields whether that was started."""
     mark = marker_path([algorithm, sorted(objectives), roads, several])
     if mark is None or mark.exists() or allowed_cores() == 1 or not _can_start_python():
         yield False
@@ -121,7 +121,7 @@ def _one_road(points: Points) -> RoadNetwork:
 
 
 def _can_start_python() -> bool:
-    """In a program that embeds Python, such as QGIS, `sys.executable` is that program."""
+    """Test whether `sys.executable` is Python. In a program that embeds Python, such as QGIS, it is that program."""
     return Path(sys.executable or "").name.lower().startswith("python")
 
 

@@ -22,7 +22,7 @@ REGISTERED: dict[str, Solver] = {}
 
 
 def register_solver(name: str, solver: Solver) -> None:
-    """Make a solver of your own known to `solve`, and through `plugins` to a study."""
+    """Make a custom solver available to `solve`, and through `plugins` to a study."""
     if name in BUILT_IN or not NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a solver; use a new name of letters, digits, '.', '_' and '-'")
     REGISTERED[name] = solver
@@ -38,7 +38,7 @@ def find_solver(name: str) -> Solver:
 
 
 def chosen_algorithm(name: str | None, facilities: int) -> str:
-    """The one that is named, or else the usual one. Raises InputError if it cannot place so many."""
+    """Return `name`, or the default algorithm. Raises InputError if it cannot place this many facilities."""
     if name == "certified" and facilities > 1:
         raise InputError(
             f"certified places one new facility, not {facilities}: its proof must cover every layout, and the cells "
@@ -51,5 +51,5 @@ def chosen_algorithm(name: str | None, facilities: int) -> str:
 
 
 def checked_settings(algorithm: str, given: Mapping[str, Any]) -> SolverSettings:
-    """The algorithm's settings, with their defaults. Raises InputError for one that is unknown or out of range."""
+    """Validate an algorithm's settings and fill in defaults. Raises InputError for an unknown or invalid one."""
     return find_solver(algorithm).settings.checked(given, f"settings of {algorithm}")

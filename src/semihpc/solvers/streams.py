@@ -1,7 +1,7 @@
 """Random streams for compiled code (SplitMix64; Steele, Lea and Flood, 2014).
 
-A stream is keyed by what it is for, never by who draws from it. That is why the number of ranks,
-or a stop at a checkpoint, changes nothing.
+A stream is keyed by its purpose, never by the rank that draws from it. So results depend neither on the number of
+ranks nor on a stop at a checkpoint.
 """
 
 import math
@@ -12,11 +12,8 @@ from numpy.typing import NDArray
 from semihpc.native import inline
 
 Stream = NDArray[np.uint64]  # one word of state
-_STEP, _FIRST, _SECOND = (
-    np.uint64(0x9E3779B97F4A7C15),
-    np.uint64(0xBF58476D1CE4E5B9),
-    np.uint64(0x94D049BB133111EB),
-)
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def new_stream() -> Stream:
@@ -42,7 +39,7 @@ def restart(stream: Stream, key: tuple[int, ...]) -> None:
 
 @inline
 def uniform(stream: Stream) -> float:
-    """In [0, 1)."""
+    """Draw a uniform number in [0, 1)."""
     return float(np.int64(_next(stream) >> np.uint64(11))) * 2.0**-53
 
 
@@ -63,11 +60,11 @@ def in_unit_disc(stream: Stream) -> tuple[float, float]:
 def normal_pair(stream: Stream) -> tuple[float, float]:
     x, y = in_unit_disc(stream)
     square = x * x + y * y
-    stretch = math.sqrt(-2.0 * math.log(square) / square)
-    return x * stretch, y * stretch
+    factor = math.sqrt(-2.0 * math.log(square) / square)
+    return x * factor, y * factor
 
 
 @inline
-def at_any_scale(stream: Stream, least: float, most: float) -> float:
-    """Between the two, with a uniform logarithm."""
+def log_uniform(stream: Stream, least: float, most: float) -> float:
+    """Draw a log-uniform number between `least` and `most`."""
     return least * math.exp(uniform(stream) * math.log(most / least))

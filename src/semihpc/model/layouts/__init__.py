@@ -1,5 +1,5 @@
 """Several facilities. A layout is a row x1, y1, x2, y2, … of the new ones, in any order.
 
-`feasible` says which layouts are allowed, and `spacing` mends those that are crowded. `columns` gives a layout's
-values, with `ways` for trips by road. `beside` bounds one new facility beside those that exist.
+`feasibility` tests and repairs layouts, `evaluation` computes their objectives, and `bounds` bounds the objectives of
+one new facility beside existing ones.
 """

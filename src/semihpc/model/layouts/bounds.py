@@ -1,4 +1,4 @@
-"""Bounds for one new facility beside those that exist, over a cell of sites. docs/certificate.md proves them."""
+"""Lower bounds over a cell for one new facility beside existing ones. docs/certificate.md proves them."""
 
 import math
 
@@ -16,28 +16,28 @@ from semihpc.model.enclosure import (
     Enclosure,
     enclose,
     least_shift,
-    summed_up,
+    sum_enclosures,
 )
 from semihpc.model.evaluation import Model, Values, Workspace, bounds_from
-from semihpc.model.layouts.evaluation import LayoutCache, faded, of_existing
-from semihpc.model.network.cost import over_nearest_pieces
-from semihpc.model.network.trips import TripTables, ways_from_piece
+from semihpc.model.layouts.evaluation import LayoutCache, existing_column, unit_of
+from semihpc.model.network.cost import compile_road_bound
+from semihpc.model.network.trips import TripTables, trips_via_segment
 from semihpc.model.objective import BY_TRIPS, SUMMED
 from semihpc.model.packing import W_MINUS, W_PLUS
-from semihpc.model.terms import Cell, cell_of, tangent
+from semihpc.model.terms import Cell, tangent
 from semihpc.native import Floats, inline
 from semihpc.native.lanes import load, maximum, minimum, splat, store, total
 
 
 @inline
-def _with_existing(model: Model, columns: LayoutCache, parts: Floats, cell: Cell) -> Enclosure:
-    """Where a share e objects already, a repulsion t becomes w e + (1 − e) t, and so does all that encloses it."""
-    existing, new_shift = of_existing(columns), least_shift(model.points.repelled, cell)
+def _with_existing(model: Model, cache: LayoutCache, parts: Floats, cell: Cell) -> Enclosure:
+    """Enclose the repulsions where a share e objects already: t and its enclosure map to w e + (1 − e) t."""
+    existing, new_shift = existing_column(cache), least_shift(model.points.repelled, cell)
     enclose(model.points, parts, cell)
-    shift = min(new_shift, columns.shifts[existing])
-    unit, of_new, of_old = faded(shift), faded(new_shift - shift), faded(columns.shifts[existing] - shift)
+    shift = min(new_shift, cache.shifts[existing])
+    unit, of_new, of_old = unit_of(shift), unit_of(new_shift - shift), unit_of(cache.shifts[existing] - shift)
     for block in range(len(parts)):
-        weight, share = load(model.points.repelled, (block, W_MINUS)), of_old * load(columns.shares, (existing, block))
+        weight, share = load(model.points.repelled, (block, W_MINUS)), of_old * load(cache.shares, (existing, block))
         already, left = weight * share, of_new * maximum(1.0 - unit * share, 0.0)
         slack = of_new * load(parts, (block, SLACK)) + MARGIN * already + CLIPPED * weight
         for part in (FLOOR, CEILING, LEAST, MOST, CENTRE):
@@ -45,58 +45,54 @@ def _with_existing(model: Model, columns: LayoutCache, parts: Floats, cell: Cell
         for part in (SLOPE_X, SLOPE_Y):
             store(parts, (block, part), left * load(parts, (block, part)))
         store(parts, (block, SLACK), slack)
-    return summed_up(cell, parts, unit)
+    return sum_enclosures(cell, parts, unit)
 
 
 @inline
-def _least_straight(columns: LayoutCache, cell: Cell) -> float:
-    """The lesser of a person's trip today and their tangent plane is concave, so the sum is least at a corner."""
-    served, least = columns.served, math.inf
+def _least_straight(cache: LayoutCache, cell: Cell) -> float:
+    """Bound the cost without roads. min(current trip, tangent plane) is concave, so its sum is least at a corner."""
+    served, least = cache.served, math.inf
     for u, v in ((-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)):
         summed = splat(0.0)
         for block in range(len(served)):
             d, _, rise_x, rise_y = tangent(served, block, cell)
             plane = d * (1 - MARGIN) + u * rise_x + v * rise_y
-            summed += load(served, (block, W_PLUS)) * minimum(plane, load(columns.trips, (of_existing(columns), block)))
+            summed += load(served, (block, W_PLUS)) * minimum(plane, load(cache.trips, (existing_column(cache), block)))
         least = min(least, total(summed))
     return max(0.0, least * (1 - MARGIN))
 
 
 @inline
-def _cost_from_piece(own: tuple[TripTables, LayoutCache], piece: int, share: float, last_stretch: float) -> float:
-    ways, columns = own
-    today, trips, summed = columns.trips[of_existing(columns)], columns.trips[-1], splat(0.0)
-    ways_from_piece(ways, piece, share, last_stretch, trips)
+def _cost_via_segment(own: tuple[TripTables, LayoutCache], segment: int, share: float, off_road: float) -> float:
+    trip_tables, cache = own
+    current, trips, summed = cache.trips[existing_column(cache)], cache.trips[-1], splat(0.0)
+    trips_via_segment(trip_tables, segment, share, off_road, trips)
     for block in range(len(trips)):
-        summed += load(columns.served, (block, W_PLUS)) * minimum(load(trips, block), load(today, block))
+        summed += load(cache.served, (block, W_PLUS)) * minimum(load(trips, block), load(current, block))
     return total(summed)
 
 
-_least_by_road = over_nearest_pieces(_cost_from_piece)
+_least_by_road = compile_road_bound(_cost_via_segment)
 
 
 @inline
-def _least_cost(ways: TripTables | None, columns: LayoutCache, cell: Cell) -> float:
-    if ways is None:
-        return _least_straight(columns, cell)
-    return _least_by_road((ways, columns), ways.pieces, cell)
+def _least_cost(trip_tables: TripTables | None, cache: LayoutCache, cell: Cell) -> float:
+    if trip_tables is None:
+        return _least_straight(cache, cell)
+    return _least_by_road((trip_tables, cache), trip_tables.segments, cell)
 
 
 @inline
-def _beside(columns: LayoutCache, k: int, bound: float, cost: float) -> float:
-    if columns.joins[k] == SUMMED:
-        return bound + columns.own_values[of_existing(columns), k] * (1 - MARGIN)
-    return cost if columns.joins[k] == BY_TRIPS else bound
+def _combine(cache: LayoutCache, k: int, bound: float, cost: float) -> float:
+    if cache.joins[k] == SUMMED:
+        return bound + cache.own_values[existing_column(cache), k] * (1 - MARGIN)
+    return cost if cache.joins[k] == BY_TRIPS else bound
 
 
 @inline
-def bounds_beside(
-    model: Model, work: Workspace, columns: LayoutCache, x0: float, y0: float, x1: float, y1: float
-) -> Values:
-    """As `bounds_over`."""
-    cell = cell_of(x0, y0, x1, y1)
-    first, second, third = bounds_from(
-        work.own, model, _with_existing(model, columns, work.parts, cell), (0.0, 0.0, 0.0)
-    )
-    cost = _least_cost(columns.ways, columns, cell) if BY_TRIPS in columns.joins else 0.0
-    return _beside(columns, 0, first, cost), _beside(columns, 1, second, cost), _beside(columns, 2, third, cost)
+def bounds_beside(model: Model, work: Workspace, cache: LayoutCache, cell: Cell) -> Values:
+    """Return a lower bound of each objective over the cell, given the existing facilities."""
+    enclosure = _with_existing(model, cache, work.parts, cell)
+    first, second, third = bounds_from(work.own, model, enclosure, (0.0, 0.0, 0.0))
+    cost = _least_cost(cache.trip_tables, cache, cell) if BY_TRIPS in cache.joins else 0.0
+    return _combine(cache, 0, first, cost), _combine(cache, 1, second, cost), _combine(cache, 2, third, cost)

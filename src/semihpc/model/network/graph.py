@@ -1,4 +1,4 @@
-"""A road graph with the edges between two junctions taken together, which makes it several times smaller."""
+"""The road graph, and its reduction to junctions, which is several times smaller."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from semihpc.native import Floats, Ints
 
-# Kinds of road. A join closes a gap of under a metre. Neither it nor a motorway can be entered from the side.
+# Kinds of road. A join closes a gap of under a metre. Joins and motorways can be entered only at their ends.
 MOTORWAY, MAIN, SECONDARY, MINOR, JOIN = range(5)
 
 
@@ -18,37 +18,37 @@ class Graph(NamedTuple):
 
     @property
     def open_sided(self) -> NDArray[np.bool_]:
-        """The edges that may be joined anywhere."""
+        """A mask of the edges that can be entered anywhere along their length."""
         return (self.kinds != MOTORWAY) & (self.kinds != JOIN)
 
     def lengths(self) -> Floats:
         return np.hypot(*(self.xy[self.edges[:, 1]] - self.xy[self.edges[:, 0]]).T)
 
     def lines(self) -> Any:
-        """The edges, as an array of shapely's."""
+        """Return the edges as an array of shapely LineStrings."""
         import shapely
 
         return shapely.linestrings(self.xy[self.edges])
 
     def closest_shares(self, edges: Ints, places: Floats) -> Floats:
-        """How far along each of these edges, from 0 to 1, it is closest to its place."""
+        """Return the position, from 0 to 1, at which each of these edges is closest to its point in `places`."""
         start, end = self.xy[self.edges[edges, 0]], self.xy[self.edges[edges, 1]]
         along, square = ((places - start) * (end - start)).sum(axis=1), np.square(end - start).sum(axis=1)
         return (along / np.maximum(square, 1e-300)).clip(0, 1)
 
     def with_entries(self, places: Floats) -> tuple["Graph", Ints]:
-        """Put a vertex where each place meets its nearest open-sided edge. Also returns those vertices."""
+        """Snap each point to its nearest open-sided edge. Returns the split graph and the snapped vertices."""
         import shapely
 
         nearest = shapely.STRtree(self.only(self.open_sided).lines()).query_nearest
         edges = np.flatnonzero(self.open_sided)[nearest(shapely.points(places), all_matches=False)[1]]
         return self.split(edges, self.closest_shares(edges, places))
 
-    def only(self, kept: NDArray[np.bool_]) -> "Graph":
-        return Graph(self.xy, self.edges[kept], self.kinds[kept])
+    def only(self, mask: NDArray[np.bool_]) -> "Graph":
+        return Graph(self.xy, self.edges[mask], self.kinds[mask])
 
     def split(self, edges: Ints, shares: Floats) -> tuple["Graph", Ints]:
-        """Put a vertex so far along each of these edges, unless one is there. Also returns those vertices."""
+        """Split each edge at its position in `shares`, unless a vertex is there. Returns the graph and the vertices."""
         vertices = np.where(shares <= 0, self.edges[edges, 0], self.edges[edges, 1])
         inner = (shares > 0) & (shares < 1)
         cuts, which = np.unique(np.column_stack([edges, shares])[inner], axis=0, return_inverse=True)
@@ -66,12 +66,12 @@ class Graph(NamedTuple):
 
 
 class JunctionGraph(NamedTuple):
-    """The network as stretches of road between numbered junctions."""
+    """The network as polyline edges between numbered junctions."""
 
-    xy: Floats  # the vertices of one stretch after another
-    stretch: Ints  # of each vertex
-    ends: Ints  # two junctions for each stretch
+    xy: Floats  # the vertices of one edge after another
+    stretch: Ints  # the edge of each vertex
+    ends: Ints  # two junctions for each edge
     lengths: Floats
     kinds: Ints
-    entries: Ints  # the junction at which each point that is served comes onto the network
-    approaches: Floats  # and its straight way there
+    entries: Ints  # the junction at which each point of A+ enters the network
+    approaches: Floats  # each point's straight-line distance to that junction

@@ -1,4 +1,4 @@
-"""A road network, with what follows from it for one set of demand points."""
+"""A road network, with the data derived from it for one set of demand points."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class RoadNetwork:
 
     @classmethod
     def of(cls, graph: Graph, points: Points) -> "RoadNetwork":
-        """Bring each served point onto its nearest road, and sum everyone's shortest paths along the roads."""
+        """Snap each point of A+ to its nearest road, and sum their weighted shortest paths along the roads."""
         from semihpc.model.network.sums import Chains, road_costs  # SciPy is slow to import
 
         served = served_rows(points)
@@ -35,10 +35,10 @@ class RoadNetwork:
         approaches = np.hypot(*(entered.xy[entries] - xy).T)
         segments = road_costs(entered, entries, weights)
         segments[:, AT_START:] += float(np.sum(weights * approaches))
-        return cls(graph, served, segments, Chains.of(entered, entries).as_map(entered, approaches))
+        return cls(graph, served, segments, Chains.of(entered, entries).junction_graph(entered, approaches))
 
     def serving(self, points: Points) -> "RoadNetwork":
-        """The same roads for these points. They are summed anew only if A+ or its weights differ."""
+        """Return the network for these points. The sums are recomputed only if A+ or its weights differ."""
         return self if np.array_equal(self.served, served_rows(points)) else self.of(self.graph, points)
 
     @cached_property
@@ -46,7 +46,7 @@ class RoadNetwork:
         return Segments.of(self.segments)
 
     def costs(self, points: Points) -> RoadCosts:
-        """For one facility alone, and the points that are served."""
+        """Return the cost along the roads for a single facility that serves these points."""
         return RoadCosts(self._segment_tree, float(points.w_plus.sum()))
 
     @cached_property
@@ -54,7 +54,7 @@ class RoadNetwork:
         return TripTables.of(self.junctions)
 
     def new_trip_tables(self) -> TripTables:
-        """For several facilities. Compiled code writes to them, so each user gets its own."""
+        """Return tables for several facilities. Compiled code writes to them, so each caller gets its own."""
         return self._trip_tables.with_own_scratch()
 
     def as_arrays(self) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
-"""Each person's own way by road to a site. With several facilities the ways cannot be added up beforehand.
+"""Each point's own shortest path to a site. With several facilities, the paths cannot be summed in advance.
 
-The ways from one junction to everyone take one sweep through the hierarchy, and are kept as far as there is room.
+The distances from one junction to all points take one sweep of the contraction hierarchy, and are cached.
 """
 
 import math
@@ -15,36 +15,36 @@ from semihpc.model.segments import Segments, closest_share, nearest_of_all
 from semihpc.native import Floats, Ints, inline, lanes, routine
 from semihpc.native.lanes import WIDTH, aligned, load, minimum, store
 
-STRETCH = 7  # the column of a piece, after its two ends' offsets along that stretch
+EDGE = 7  # the column with a segment's edge; the two before it hold the offsets of its ends along that edge
 KEPT_BYTES = 300_000_000
 
 
 class TripTables(NamedTuple):
-    """People are those who are served, in blocks of eight."""
+    """The tables for shortest paths from the points of A+, which are in blocks of eight."""
 
-    pieces: Segments
-    ends: Ints  # two junctions for each stretch
+    segments: Segments
+    ends: Ints  # two junctions for each edge
     lengths: Floats
     hierarchy: ContractionHierarchy
-    descent: Indices  # the junctions by which a way can come down to someone, the last to be taken out first
-    entries: Ints  # each person's junction
-    approaches: Floats  # and straight way to it
+    descent: Indices  # the junctions that the downward sweep must visit, highest first
+    entries: Ints  # the junction at which each point enters the network
+    approaches: Floats  # each point's straight-line distance to that junction
     to_junction: Floats  # scratch
-    kept: Floats  # everyone's ways to some junctions
-    kept_for: Ints  # and which those are
+    cached: Floats  # a direct-mapped cache: all points' distances to one junction in each row
+    cached_for: Ints  # the junction of each row, or −1
 
     @classmethod
     def of(cls, roads: JunctionGraph) -> "TripTables":
-        from semihpc.model.network.hierarchy import hierarchy_of  # SciPy is slow to import
+        from semihpc.model.network.hierarchy import build_hierarchy  # SciPy is slow to import
 
         junctions, blocks = roads.ends.max() + 1, -(-len(roads.entries) // WIDTH)
-        hierarchy, numbers = hierarchy_of(roads.ends, roads.lengths)
+        hierarchy, numbers = build_hierarchy(roads.ends, roads.lengths)
         entries, approaches = (
             np.resize(own, (blocks, WIDTH)) for own in (numbers[roads.entries], roads.approaches.astype(float))
         )
         room = min(junctions, max(2, KEPT_BYTES // approaches.nbytes))
         return cls(
-            pieces=Segments.of(_pieces(roads)),
+            segments=Segments.of(_segments(roads)),
             ends=numbers[roads.ends],
             lengths=roads.lengths,
             hierarchy=hierarchy,
@@ -52,30 +52,30 @@ class TripTables(NamedTuple):
             entries=entries,
             approaches=approaches,
             to_junction=np.empty(junctions),
-            kept=aligned(room, blocks),
-            kept_for=np.full(room, -1),
+            cached=aligned(room, blocks),
+            cached_for=np.full(room, -1),
         )
 
     def with_own_scratch(self) -> "TripTables":
         return self._replace(
             to_junction=np.empty_like(self.to_junction),
-            kept=aligned(*self.kept.shape[:2]),
-            kept_for=np.full_like(self.kept_for, -1),
+            cached=aligned(*self.cached.shape[:2]),
+            cached_for=np.full_like(self.cached_for, -1),
         )
 
 
-def _pieces(roads: JunctionGraph) -> Floats:
-    """Those that are open to the side."""
+def _segments(roads: JunctionGraph) -> Floats:
+    """Return the open-sided segments, with their offsets along their edge, and that edge."""
     continues = roads.stretch[1:] == roads.stretch[:-1]
-    walked = np.append(0, (np.hypot(*np.diff(roads.xy, axis=0).T) * continues).cumsum())
-    offsets = walked - walked[np.searchsorted(roads.stretch, roads.stretch)]
+    cumulative = np.append(0, (np.hypot(*np.diff(roads.xy, axis=0).T) * continues).cumsum())
+    offsets = cumulative - cumulative[np.searchsorted(roads.stretch, roads.stretch)]
     first = np.flatnonzero(continues & ~np.isin(roads.kinds, (MOTORWAY, JOIN))[roads.stretch[1:]])
     ends = [roads.xy[first], roads.xy[first + 1]]
     return np.column_stack([*ends, np.zeros(len(first)), offsets[first], offsets[first + 1], roads.stretch[first]])
 
 
 def _descent(hierarchy: ContractionHierarchy, entries: Ints) -> Indices:
-    """The people's junctions and all that those can climb to, which lie on a line through each one's first link."""
+    """Return the entry junctions and their ancestors, highest first. A junction's first link leads to its parent."""
     parents = hierarchy.heads[hierarchy.starts[:-2]].tolist()
     is_needed = np.isin(np.arange(len(parents) + 1), entries).tolist()
     for junction, parent in enumerate(parents):
@@ -85,47 +85,47 @@ def _descent(hierarchy: ContractionHierarchy, entries: Ints) -> Indices:
 
 
 @inline
-def _sweep(ways: TripTables, junction: int) -> None:
-    (starts, heads, lengths), way = ways.hierarchy, ways.to_junction
-    for other in range(len(way)):
-        way[other] = math.inf
-    way[junction] = 0.0
+def _sweep(tables: TripTables, junction: int) -> None:
+    (starts, heads, lengths), distance = tables.hierarchy, tables.to_junction
+    for other in range(len(distance)):
+        distance[other] = math.inf
+    distance[junction] = 0.0
     while starts[junction] < starts[junction + 1]:
         for link in range(starts[junction], starts[junction + 1]):
-            way[heads[link]] = min(way[heads[link]], way[junction] + lengths[link])
+            distance[heads[link]] = min(distance[heads[link]], distance[junction] + lengths[link])
         junction = np.int64(heads[starts[junction]])  # type: ignore[assignment]
-    for lower in ways.descent:
-        least = way[lower]
+    for lower in tables.descent:
+        least = distance[lower]
         for link in range(starts[lower], starts[lower + 1]):
-            least = min(least, way[heads[link]] + lengths[link])
-        way[lower] = least
+            least = min(least, distance[heads[link]] + lengths[link])
+        distance[lower] = least
 
 
 @routine
-def _kept_row(ways: TripTables, junction: int) -> int:
-    row = junction % len(ways.kept_for)
-    if ways.kept_for[row] != junction:
-        _sweep(ways, junction)
-        for block in range(len(ways.entries)):
-            by_road = lanes.gather(ways.to_junction, ways.entries, block, -1)
-            store(ways.kept, (row, block), by_road + load(ways.approaches, block))
-        ways.kept_for[row] = junction
+def _cached_row(tables: TripTables, junction: int) -> int:
+    row = junction % len(tables.cached_for)
+    if tables.cached_for[row] != junction:
+        _sweep(tables, junction)
+        for block in range(len(tables.entries)):
+            by_road = lanes.gather(tables.to_junction, tables.entries, block, -1)
+            store(tables.cached, (row, block), by_road + load(tables.approaches, block))
+        tables.cached_for[row] = junction
     return row
 
 
 @routine
-def ways_from_piece(ways: TripTables, piece: int, share: float, last_stretch: float, found: Floats) -> None:
-    """To a site that is `last_stretch` from the place so far along this piece."""
-    stretch, offset = int(ways.pieces.rows[piece, STRETCH]), value_along(ways.pieces.rows, piece, share)
-    row, rest = _kept_row(ways, ways.ends[stretch, 0]), offset + last_stretch
+def trips_via_segment(tables: TripTables, segment: int, share: float, off_road: float, found: Floats) -> None:
+    """Write each point's trip length to a site that lies `off_road` from position `share` on this segment."""
+    edge, offset = int(tables.segments.rows[segment, EDGE]), value_along(tables.segments.rows, segment, share)
+    row, rest = _cached_row(tables, tables.ends[edge, 0]), offset + off_road
     for block in range(len(found)):
-        store(found, block, load(ways.kept, (row, block)) + rest)
-    row, rest = _kept_row(ways, ways.ends[stretch, 1]), max(ways.lengths[stretch] - offset, 0.0) + last_stretch
+        store(found, block, load(tables.cached, (row, block)) + rest)
+    row, rest = _cached_row(tables, tables.ends[edge, 1]), max(tables.lengths[edge] - offset, 0.0) + off_road
     for block in range(len(found)):
-        store(found, block, minimum(load(found, block), load(ways.kept, (row, block)) + rest))
+        store(found, block, minimum(load(found, block), load(tables.cached, (row, block)) + rest))
 
 
 @inline
-def ways_to(ways: TripTables, x: float, y: float, found: Floats) -> None:
-    piece, last_stretch = nearest_of_all(ways.pieces, x, y, FIRST_SEARCH)
-    ways_from_piece(ways, piece, closest_share(ways.pieces.rows, piece, x, y), last_stretch, found)
+def trips_to(tables: TripTables, x: float, y: float, found: Floats) -> None:
+    segment, off_road = nearest_of_all(tables.segments, x, y, FIRST_SEARCH)
+    trips_via_segment(tables, segment, closest_share(tables.segments.rows, segment, x, y), off_road, found)

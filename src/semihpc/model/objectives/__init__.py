@@ -15,7 +15,7 @@ OBJECTIVES: dict[str, Objective] = {
 
 
 def checked_objectives(names: str | Sequence[str]) -> tuple[str, ...]:
-    """Two or three distinct objectives, from a sequence or from names with commas between. Else raises InputError."""
+    """Parse two or three distinct objectives from a sequence or a comma-separated string, or raise InputError."""
     chosen = tuple(name.strip() for name in (names.split(",") if isinstance(names, str) else names))
     for name in chosen:
         if name not in OBJECTIVES:

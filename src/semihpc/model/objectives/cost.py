@@ -1,4 +1,4 @@
-"""Σ w⁺ d⁺ over A+: what transport costs. With roads, d⁺ is the way by road."""
+"""Transport cost, as in the Weber problem: Σ w⁺ d⁺ over A+. With roads, d⁺ is the shortest path by road."""
 
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
@@ -14,7 +14,7 @@ def _roads(instance: Instance, points: Packed) -> tuple[RoadCosts | None]:
     return (instance.road_costs,)
 
 
-# numba compiles only one side of a test for None, if that is a test of an argument.
+# These are separate functions because numba prunes a branch on None only when it tests an argument.
 @inline
 def _at_site(roads: RoadCosts | None, terms: SiteTerms) -> float:
     if roads is None:
@@ -31,7 +31,7 @@ def _over_cell(roads: RoadCosts | None, points: Packed, cell: Cell) -> float:
 
 @inline
 def _least_straight(points: Packed, cell: Cell) -> float:
-    """A sum of distances is convex, so it lies above its tangent plane."""
+    """Bound the cost without roads. A sum of distances is convex, so it lies above its tangent plane."""
     centre, slope_x, slope_y = splat(0.0), splat(0.0), splat(0.0)
     for table in (points.repelled, points.attracted):
         for block in range(len(table)):

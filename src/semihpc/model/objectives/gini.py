@@ -1,4 +1,4 @@
-"""Σ (2i − n − 1) tᵢ / (n Σ t) over A−, with t ascending: the Gini index of the places' repulsions."""
+"""The Gini index of the points' repulsions: Σ (2i − n − 1) tᵢ / (n Σ t) over A−, with t ascending."""
 
 import math
 from typing import NamedTuple
@@ -38,7 +38,7 @@ def _ranks(instance: Instance, points: Packed) -> Ranks:
     coefficients[:] = np.concatenate([np.zeros(padding), by_rank]).reshape(WIDTH, rows).T
     median_column, median_row = divmod(padding + count // 2, rows)
     constant = math.nan
-    if points.object_alike():  # they keep their shares everywhere, and rounding must not say otherwise
+    if points.object_alike():  # the index is then constant, and must not vary by rounding
         weights = np.sort(weights)
         constant = float(np.sum(by_rank * (weights - weights[count // 2])) / weights.sum())
     return Ranks(coefficients, (median_row, median_column), constant)
@@ -54,11 +54,11 @@ def _work(instance: Instance, points: Packed) -> Work:
 def value(ranks: Ranks, points: Packed, terms: SiteTerms) -> float:
     if not math.isnan(ranks.constant):
         return ranks.constant
-    # The coefficients add up to 0, so the median may be taken off. Then no term is negative and none cancel.
+    # The coefficients sum to 0, so the median may be subtracted. Then no term is negative and none cancel.
     table = terms.repulsions
     median = table[ranks.median]
     weighted = splat(0.0)
-    for row in range(0, len(table), 2):  # by pairs, which halves the wait for the running sum
+    for row in range(0, len(table), 2):  # in pairs, which halves the dependency chain of the sum
         upper = load(ranks.coefficients, row) * (load(table, row) - median)
         weighted += upper + load(ranks.coefficients, row + 1) * (load(table, row + 1) - median)
     return total(weighted) / terms.summed
@@ -66,7 +66,7 @@ def value(ranks: Ranks, points: Packed, terms: SiteTerms) -> float:
 
 @inline
 def bound(work: Work, points: Packed, enclosure: Enclosure) -> float:
-    """The index is at least Σ c t / Σ t for the coefficients c of any order. We take the order at the centre."""
+    """Bound the index by Σ c t / Σ t, which holds for the coefficients c of any order. Use the order at the centre."""
     ranks, ranking = work.ranks, work.ranking
     if not math.isnan(ranks.constant):
         return ranks.constant

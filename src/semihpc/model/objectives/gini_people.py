@@ -1,4 +1,4 @@
-"""Σᵢ Σⱼ wᵢ wⱼ |sᵢ − sⱼ| / (2 W Σ w s), with s the share of a point that objects: Gini with each person as a point."""
+"""The Gini index over people: Σᵢ Σⱼ wᵢ wⱼ |sᵢ − sⱼ| / (2 W Σ w s), with s the share of a point that objects."""
 
 from typing import NamedTuple
 
@@ -24,8 +24,8 @@ class People(NamedTuple):
     shares: Floats
     ranking: ArgSort
     columns: Floats
-    everyone: float  # W
-    alike: bool  # then the index is 0 everywhere, and rounding must not say otherwise
+    total_weight: float  # W
+    alike: bool  # then the index is 0 everywhere, and must not vary by rounding
 
 
 def _people(instance: Instance, points: Packed) -> People:
@@ -44,7 +44,7 @@ def _people_and_coefficients(instance: Instance, points: Packed) -> tuple[People
 
 
 @inline
-def _note_share(people: People, block: int, repulsion: Lanes) -> None:
+def _store_share(people: People, block: int, repulsion: Lanes) -> None:
     share = repulsion * load(people.inverse_weights, block)
     store(people.shares, block, share)
     store(people.ranking.table, block, share)
@@ -52,7 +52,7 @@ def _note_share(people: People, block: int, repulsion: Lanes) -> None:
 
 @inline
 def _pairs_within_columns(people: People) -> float:
-    """Σ wᵢ wⱼ (sⱼ − sᵢ) over i before j in the same column, with all eight columns at once. No term is negative."""
+    """Return Σ wᵢ wⱼ (sⱼ − sᵢ) over i before j in the same column, for all eight columns. No term is negative."""
     first = previous = in_ranked_order(people.shares, people.ranking, 0)
     weight, to_last, from_first, pairs = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for row in range(len(people.shares)):
@@ -73,7 +73,7 @@ def _pairs_within_columns(people: People) -> float:
 
 @inline
 def _index(people: People, blocks: int, summed: float) -> float:
-    """Sort the noted shares, and add the pairs across columns to those within."""
+    """Compute the index: sort the stored shares, and add the pairs across columns to those within columns."""
     rank(people.ranking, blocks)
     pairs, columns = _pairs_within_columns(people), people.columns
     weight = to_last = previous = 0.0
@@ -83,7 +83,7 @@ def _index(people: People, blocks: int, summed: float) -> float:
         to_last += weight * (columns[LAST, lane] - columns[FIRST, lane]) + columns[TO_LAST, lane]
         weight += columns[WEIGHT, lane]
         previous = columns[LAST, lane]
-    return max(0.0, pairs / summed / people.everyone)
+    return max(0.0, pairs / summed / people.total_weight)
 
 
 @inline
@@ -91,26 +91,26 @@ def value(people: People, points: Packed, terms: SiteTerms) -> float:
     if people.alike:
         return 0.0
     for block in range(len(points.repelled)):
-        _note_share(people, block, load(terms.repulsions, block))
+        _store_share(people, block, load(terms.repulsions, block))
     return _index(people, len(points.repelled), terms.summed)
 
 
 @inline
 def bound(work: tuple[People, Floats], points: Packed, enclosure: Enclosure) -> float:
-    """The index is at least Σ c t / Σ t, with cᵢ = (2 × the weight before i + wᵢ − W) / W in any order."""
+    """Bound the index by Σ c t / Σ t, with cᵢ = (2 × the weight before i + wᵢ − W) / W, which holds for any order."""
     people, coefficients = work
     if people.alike:
         return 0.0
     summed = splat(0.0)
     for block in range(len(points.repelled)):
         summed += load(enclosure.parts, (block, CENTRE))
-        _note_share(people, block, load(enclosure.parts, (block, CENTRE)))
+        _store_share(people, block, load(enclosure.parts, (block, CENTRE)))
     central = _index(people, len(points.repelled), total(summed))
     before = 0.0
     for lane in range(WIDTH):
         for row in range(len(coefficients)):
             point = origin(people.ranking, row, lane)
-            coefficients[point] = (2.0 * before + people.weights[point]) / people.everyone - 1.0
+            coefficients[point] = (2.0 * before + people.weights[point]) / people.total_weight - 1.0
             before += people.weights[point]
     return max(0.0, least_ratio(enclosure, coefficients, central))
 

@@ -1,4 +1,4 @@
-"""Σ w⁻ / (d⁻)ᵖ over A−: a nuisance that fades with a power of the distance."""
+"""Inverse-power nuisance: Σ w⁻ / (d⁻)ᵖ over A−."""
 
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
@@ -8,7 +8,7 @@ from semihpc.model.terms import SiteTerms, distance, farthest
 from semihpc.native import inline, lanes
 from semihpc.native.lanes import Lanes, load, splat, total
 
-NEAREST = 1e-9  # no distance is taken as less, so that the sum stays finite on a point
+NEAREST = 1e-9  # a floor on distances, so that the sum stays finite at a demand point
 
 
 def _power(instance: Instance, points: Packed) -> float:

@@ -1,6 +1,6 @@
-"""ln(Σ w exp(κ s) / W) / κ, with s the share of a point that objects: the even burden that is as bad as the real one.
+"""The Kolm-Pollak equally distributed equivalent of the shares s that object: ln(Σ w exp(κ s) / W) / κ.
 
-It is computed as ln(1 + Σ w (exp(κ s) − 1) / W) / κ, which keeps its digits where hardly anyone objects.
+It is computed as ln(1 + Σ w (exp(κ s) − 1) / W) / κ, which avoids cancellation where hardly anyone objects.
 """
 
 import math
@@ -20,7 +20,7 @@ from semihpc.native.lanes import aligned, expm1, load, splat, total
 class Aversion(NamedTuple):
     kappa: float
     per_weight: Floats  # κ / w, which turns a repulsion into κ s; 0 for padding
-    everyone: float  # W
+    total_weight: float  # W
 
 
 def _aversion(instance: Instance, points: Packed) -> Aversion:
@@ -35,12 +35,12 @@ def value(aversion: Aversion, points: Packed, terms: SiteTerms) -> float:
     for block in range(len(points.repelled)):
         power = load(terms.repulsions, block) * load(aversion.per_weight, block) * terms.unit
         excess += load(points.repelled, (block, W_MINUS)) * expm1(power)
-    return math.log1p(total(excess) / aversion.everyone) / aversion.kappa
+    return math.log1p(total(excess) / aversion.total_weight) / aversion.kappa
 
 
 @inline
 def bound(aversion: Aversion, points: Packed, enclosure: Enclosure) -> float:
-    """exp is convex and rising, so each term lies above its tangent at the centre of the repulsion's lower plane."""
+    """Bound each term by its tangent at the centre of the repulsion's lower plane: exp is convex and increasing."""
     parts = enclosure.parts
     level, slope_x, slope_y, flat = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
     for block in range(len(parts)):
@@ -53,7 +53,7 @@ def bound(aversion: Aversion, points: Packed, enclosure: Enclosure) -> float:
         slope_y += steepness * load(parts, (block, SLOPE_Y))
         flat += weight * expm1(factor * (load(parts, (block, LEAST)) - slack))
     least = max(total(level) - abs(total(slope_x)) - abs(total(slope_y)), total(flat), 0.0)
-    return max(0.0, math.log1p(least / aversion.everyone) / aversion.kappa * (1 - MARGIN) - TINY)
+    return max(0.0, math.log1p(least / aversion.total_weight) / aversion.kappa * (1 - MARGIN) - TINY)
 
 
 OBJECTIVE = Objective(value, bound, for_value=_aversion, for_bound=_aversion)

@@ -1,4 +1,4 @@
-"""−min d⁻ over A−: the farther the nearest point, the better."""
+"""The maximin distance, negated for minimisation: −min d⁻ over A−."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Σ t over A−, with t = w⁻ / (1 + exp(α + β d⁻)): the weight that objects."""
+"""Total repulsion, or the weight that objects: Σ t over A−, with t = w⁻ / (1 + exp(α + β d⁻))."""
 
 from semihpc.model.enclosure import TINY, Enclosure
 from semihpc.model.objective import Objective

@@ -1,5 +1,5 @@
-"""Many points, seen as a few clusters whose error is bounded. docs/certificate.md proves the bounds.
+"""A treecode: many points approximated by a few clusters, with error bounds that docs/certificate.md proves.
 
-A `tree` holds the clusters of every size, and a `cut` picks those that suit one site. `trips`, `objection` and
-`fairness` enclose the objectives from a cut, and `estimate` makes the cut finer until they are close enough.
+`tree` holds the clusters of every size, and the cut through them that suits one site. `objection` encloses the
+objecting shares and their Gini index. `bounds` adds the cost, and refines the cut until the bounds are tight enough.
 """

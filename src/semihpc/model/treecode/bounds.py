@@ -1,8 +1,7 @@
-"""Σ w⁺ d⁺ from clusters.
+"""Bound the chosen objectives from clusters: from above at a site, and from below over a cell around it.
 
-A cluster's mean distance is its centroid's, plus half its variance across the line over that distance, to third order.
-
-The chosen objectives from clusters: at most so much at a site, and at least so much over a cell around it.
+For the cost Σ w⁺ d⁺, a cluster's mean distance is, to third order, its centroid's distance d plus its variance across
+the line of sight divided by 2d.
 """
 
 import math
@@ -24,7 +23,7 @@ from semihpc.model.treecode.objection import (
     HIGH,
     LOW,
     OF_EXCESS,
-    Fairness,
+    GiniKnots,
     Objection,
     enclose_clusters,
     gini_between,
@@ -40,24 +39,30 @@ from semihpc.model.treecode.tree import (
     ClusterTree,
     Cut,
     Norm,
-    all_stale,
     column,
-    halve_worst,
+    mark_all_stale,
+    refine_cut,
+    reset_to_root,
     score,
     slots,
     stale_slots,
-    to_root,
     variances,
 )
 from semihpc.native import Floats, inline, lanes, routine
 from semihpc.native.lanes import Lanes, aligned, load, maximum, minimum, splat, store, total, where
 
-GAP = 0  # the one kind of error
+GAP = 0  # the only column of `Cut.errors` that the cost uses
+
+OBJECTIVES = ("cost", "repulsion", "gini-people", "kolm-pollak")
+COST, REPULSION, GINI, KOLM_POLLAK, NOT_CHOSEN = range(5)
+SHARED_BY_OBJECTORS = ("alpha", "beta", "b1_minus", "b2_minus", "theta_minus")
+SHARED_BY_SERVED = ("b1", "b2", "theta")
+OVERSHOOT, LONGEST_STRIDE = 1.25, 20.0  # refine a little more than seems needed, but limit each round
 
 
 @inline
 def _excess(cut: Cut, slot: int, x: float, y: float, d: Lanes, moved: Lanes) -> tuple[Lanes, Lanes]:
-    """Bounds on the mean distance less the centroid's, at any site within `moved` of (x, y)."""
+    """Bound the mean distance minus the centroid's from both sides, at any site within `moved` of (x, y)."""
     inverse, sigma = 1.0 / maximum(d, 1e-150), column(cut, slot, SIGMA)
     nearest = d - column(cut, slot, RADIUS) - moved
     second = 0.5 * variances(cut, slot, x, y, inverse)[1] * inverse
@@ -78,7 +83,7 @@ def measure_cost(cut: Cut, x: float, y: float) -> None:
 
 @inline
 def cost_upper_bound(cut: Cut) -> tuple[float, float]:
-    """At the site that was measured; and how much less the truth may be."""
+    """Return an upper bound of the cost at the measured site, and how far below it the true cost may be."""
     at_most = gap = 0.0
     for slot in range(slots(cut)):
         at_most, gap = at_most + cut.at_most[slot], gap + cut.errors[slot, GAP]
@@ -87,7 +92,7 @@ def cost_upper_bound(cut: Cut) -> tuple[float, float]:
 
 @routine
 def cost_lower_bound(cut: Cut, cell: Cell) -> float:
-    """Each centroid's distance lies above its tangent plane."""
+    """Bound the cost over a cell from below. Each centroid's distance lies above its tangent plane."""
     centre, slope_x, slope_y = splat(0.0), splat(0.0), splat(0.0)
     for slot in range(slots(cut)):
         d, _, rise_x, rise_y = tangent(cut.points, slot, cell)
@@ -100,30 +105,23 @@ def cost_lower_bound(cut: Cut, cell: Cell) -> float:
     return max(0.0, total(centre) * (1 - MARGIN) - drop * (1 + MARGIN))
 
 
-OBJECTIVES = ("cost", "repulsion", "gini-people", "kolm-pollak")
-COST, REPULSION, GINI, KOLM_POLLAK, NOTHING = range(5)
-SHARED_BY_OBJECTORS = ("alpha", "beta", "b1_minus", "b2_minus", "theta_minus")
-SHARED_BY_THE_SERVED = ("b1", "b2", "theta")
-OVERSHOOT, LONGEST_STRIDE = 1.25, 20.0  # a cut is refined by a little more than seems needed, but not blindly far
-
-
 def obstacle(points: Points, objectives: Sequence[str], by_road: bool, beside_others: bool = False) -> str:
-    """Why clusters cannot stand for these points. Empty if they can."""
+    """Return the reason why the treecode cannot be used for this problem, or "" if it can."""
     if beside_others:
         return "beside existing facilities, each point has a burden of its own already"
     if others := [name for name in objectives if name not in OBJECTIVES]:
         return f"{others[0]} needs every point, unlike {', '.join(OBJECTIVES)}"
     shared = [(name, points.w_minus > 0) for name in SHARED_BY_OBJECTORS]
     if "cost" in objectives and not by_road:
-        shared += [(name, points.w_plus > 0) for name in SHARED_BY_THE_SERVED]
+        shared += [(name, points.w_plus > 0) for name in SHARED_BY_SERVED]
     differing = [name for name, members in shared if np.ptp(getattr(points, name)[members])]
     return f"the points differ in {differing[0]}" if differing else ""
 
 
 class Accuracy(NamedTuple):
-    """How far a value's bounds may be apart, for each of OBJECTIVES.
+    """The allowed gap between a value's lower and upper bound, for each of OBJECTIVES.
 
-    That is `usual`, but less near the `best` so far, and more beyond the `worst` of the front.
+    It is `usual`, but shrinks to `at_best` near the `best` value so far, and grows beyond the `worst` on the front.
     """
 
     usual: Floats
@@ -136,7 +134,7 @@ class Treecode(NamedTuple):
     served: Cut
     roads: RoadCosts | None  # with them, cost is exact and needs no clusters
     objection: Objection
-    fairness: Fairness
+    gini: GiniKnots
     per_weight: Floats  # for Kolm-Pollak's bound
     chosen: tuple[int, int, int]
     found: Floats  # for each of OBJECTIVES, and then a 0
@@ -144,21 +142,21 @@ class Treecode(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Treecode":
-        """There must be no `obstacle`."""
+        """Cluster the points of an instance. There must be no `obstacle`."""
         points = instance.points
         norm = _norm(points, points.w_minus, *SHARED_BY_OBJECTORS[2:])
         objectors = served = _tree(points, points.w_minus, norm)
         if "cost" in objectives and instance.roads is None:
-            own_norm = _norm(points, points.w_plus, *SHARED_BY_THE_SERVED)
+            own_norm = _norm(points, points.w_plus, *SHARED_BY_SERVED)
             if own_norm != norm or not np.array_equal(points.w_plus, points.w_minus):
                 served = _tree(points, points.w_plus, own_norm)
         one = points.w_minus.argmax()
         cut = Cut.of(objectors, points.alpha[one], points.beta[one])
         objection = Objection.of(cut, float(instance.aversion) if "kolm-pollak" in objectives else 0.0)
-        fairness = Fairness.of(len(cut.blocks), float(objectors.blocks[1, WEIGHT].sum()))
-        first, second, third = [*map(OBJECTIVES.index, objectives), NOTHING][:3]
-        scratch = aligned(len(cut.blocks)), (first, second, third), np.zeros(NOTHING + 1), np.zeros(1)
-        return cls(Cut.of(served), instance.road_costs, objection, fairness, *scratch)
+        gini = GiniKnots.of(len(cut.blocks), float(objectors.blocks[1, WEIGHT].sum()))
+        first, second, third = [*map(OBJECTIVES.index, objectives), NOT_CHOSEN][:3]
+        scratch = aligned(len(cut.blocks)), (first, second, third), np.zeros(NOT_CHOSEN + 1), np.zeros(1)
+        return cls(Cut.of(served), instance.road_costs, objection, gini, *scratch)
 
 
 def _norm(points: Points, weights: Floats, *names: str) -> Norm:
@@ -173,19 +171,14 @@ def _tree(points: Points, weights: Floats, norm: Norm) -> ClusterTree:
 
 
 @inline
-def _wants(clusters: Treecode, objective: int) -> bool:
-    return objective in clusters.chosen
-
-
-@inline
 def _chosen(clusters: Treecode) -> Values:
     found, chosen = clusters.found, clusters.chosen
     return found[chosen[0]], found[chosen[1]], found[chosen[2]]
 
 
 @inline
-def _too_wide(accuracy: Accuracy, objective: int, upper: float, gap: float) -> float:
-    """By what factor."""
+def _gap_ratio(accuracy: Accuracy, objective: int, upper: float, gap: float) -> float:
+    """Return the ratio of a gap to the allowed gap."""
     above_best = max(upper - gap - accuracy.best[objective], 0.0)
     above_worst = max(upper - gap - accuracy.worst[objective], 0.0)
     allowed = min(accuracy.usual[objective], accuracy.at_best[objective] + 0.5 * above_best)
@@ -193,57 +186,57 @@ def _too_wide(accuracy: Accuracy, objective: int, upper: float, gap: float) -> f
 
 
 @inline
-def _cost_at_most(roads: RoadCosts | None, cut: Cut, accuracy: Accuracy, x: float, y: float) -> tuple[float, bool]:
+def _refine_cost(roads: RoadCosts | None, cut: Cut, accuracy: Accuracy, x: float, y: float) -> tuple[float, bool]:
     if roads is not None:
         return cost_by_road(roads, x, y), True
-    urgency = (1.0, 0.0, 0.0)
+    error_weights = (1.0, 0.0, 0.0)
     while True:
         measure_cost(cut, x, y)
         upper, gap = cost_upper_bound(cut)
-        excess = _too_wide(accuracy, COST, upper, gap)
-        if excess <= 1.0 or not halve_worst(cut, urgency, score(cut, urgency) / (OVERSHOOT * excess)):
+        excess = _gap_ratio(accuracy, COST, upper, gap)
+        if excess <= 1.0 or not refine_cut(cut, error_weights, score(cut, error_weights) / (OVERSHOOT * excess)):
             return upper, excess <= 1.0
 
 
 @inline
-def _judge_objection(clusters: Treecode, accuracy: Accuracy) -> tuple[float, float, float, float]:
-    """Note the upper bounds. Returns by what factor the widest gap is too wide, and each kind of error's part in it."""
-    objection, found, everyone = clusters.objection, clusters.found, clusters.fairness.everyone
+def _bound_objection(clusters: Treecode, accuracy: Accuracy) -> tuple[float, float, float, float]:
+    """Store the upper bounds. Returns the worst `_gap_ratio`, and the part of it due to each kind of error."""
+    objection, found, total_weight = clusters.objection, clusters.found, clusters.gini.total_weight
     least = weighted_sum(objection, LOW)
-    most = weighted_sum(objection, HIGH) * (1 + MARGIN) + CLIPPED * everyone
+    most = weighted_sum(objection, HIGH) * (1 + MARGIN) + CLIPPED * total_weight
     found[REPULSION] = most
-    widest = of_mean = _too_wide(accuracy, REPULSION, most, most - least)
+    widest = of_mean = _gap_ratio(accuracy, REPULSION, most, most - least)
     of_ranks = of_excess = 0.0
-    if _wants(clusters, GINI):
-        lower, clusters.guess[0], upper = gini_between(clusters.fairness, objection, least, most)
-        found[GINI], excess = upper, _too_wide(accuracy, GINI, upper, upper - lower)
+    if GINI in clusters.chosen:
+        lower, clusters.guess[0], upper = gini_between(clusters.gini, objection, least, most)
+        found[GINI], excess = upper, _gap_ratio(accuracy, GINI, upper, upper - lower)
         by_mean = min((1.0 - lower) * (most - least) / most / max(upper - lower, 1e-300), 1.0)
         widest, of_mean, of_ranks = max(widest, excess), max(of_mean, excess * by_mean), excess * (1.0 - by_mean)
-    if _wants(clusters, KOLM_POLLAK):
-        summed, doubt = weighted_sum(objection, EXCESS), 0.0
+    if KOLM_POLLAK in clusters.chosen:
+        summed, error = weighted_sum(objection, EXCESS), 0.0
         for slot in range(slots(objection.cut)):
-            doubt += objection.cut.errors[slot, OF_EXCESS]
-        upper = math.log1p(summed / everyone) / objection.kappa * (1 + MARGIN) + CLIPPED
-        lower = math.log1p(max(summed - doubt, 0.0) / everyone) / objection.kappa
-        found[KOLM_POLLAK], of_excess = upper, _too_wide(accuracy, KOLM_POLLAK, upper, upper - lower)
+            error += objection.cut.errors[slot, OF_EXCESS]
+        upper = math.log1p(summed / total_weight) / objection.kappa * (1 + MARGIN) + CLIPPED
+        lower = math.log1p(max(summed - error, 0.0) / total_weight) / objection.kappa
+        found[KOLM_POLLAK], of_excess = upper, _gap_ratio(accuracy, KOLM_POLLAK, upper, upper - lower)
     return max(widest, of_excess), of_mean, of_ranks, of_excess
 
 
 @inline
-def _objection_at_most(clusters: Treecode, accuracy: Accuracy, x: float, y: float) -> bool:
+def _refine_objection(clusters: Treecode, accuracy: Accuracy, x: float, y: float) -> bool:
     objection, cut = clusters.objection, clusters.objection.cut
     measure_objection(objection, x, y)
     while True:
-        excess, of_mean, of_ranks, of_excess = _judge_objection(clusters, accuracy)
+        excess, of_mean, of_ranks, of_excess = _bound_objection(clusters, accuracy)
         if excess <= 1.0:
             return True
-        urgency = (
+        error_weights = (
             _per_unit(of_mean, score(cut, (1.0, 0.0, 0.0))),
             _per_unit(of_ranks, score(cut, (0.0, 1.0, 0.0))),
             _per_unit(of_excess, score(cut, (0.0, 0.0, 1.0))),
         )
-        target, before = score(cut, urgency) / min(OVERSHOOT * excess, LONGEST_STRIDE), slots(cut)
-        while halve_worst(cut, urgency, target):
+        target, before = score(cut, error_weights) / min(OVERSHOOT * excess, LONGEST_STRIDE), slots(cut)
+        while refine_cut(cut, error_weights, target):
             measure_objection(objection, x, y)
         if slots(cut) == before:
             return False
@@ -255,21 +248,21 @@ def _per_unit(part: float, error: float) -> float:
 
 
 @inline
-def start_afresh(clusters: Treecode) -> None:
-    """Cuts only ever get finer, which suits a site close to the last. Call this first, and for any other."""
-    to_root(clusters.served)
-    to_root(clusters.objection.cut)
+def reset_cuts(clusters: Treecode) -> None:
+    """Reset the cuts to the root. Cuts only get finer, so call this first, and for a site far from the last one."""
+    reset_to_root(clusters.served)
+    reset_to_root(clusters.objection.cut)
 
 
 @routine
 def upper_bounds_at(clusters: Treecode, accuracy: Accuracy, x: float, y: float) -> tuple[Values, bool]:
-    """No value of the site is greater; and whether clusters could be made fine enough."""
+    """Return upper bounds of the values at a site, and whether the clusters could be refined to the accuracy."""
     cost_is_close = True
-    if _wants(clusters, COST):
-        all_stale(clusters.served)
-        clusters.found[COST], cost_is_close = _cost_at_most(clusters.roads, clusters.served, accuracy, x, y)
-    all_stale(clusters.objection.cut)
-    objection_is_close = _objection_at_most(clusters, accuracy, x, y)
+    if COST in clusters.chosen:
+        mark_all_stale(clusters.served)
+        clusters.found[COST], cost_is_close = _refine_cost(clusters.roads, clusters.served, accuracy, x, y)
+    mark_all_stale(clusters.objection.cut)
+    objection_is_close = _refine_objection(clusters, accuracy, x, y)
     return _chosen(clusters), cost_is_close and objection_is_close
 
 
@@ -282,18 +275,18 @@ def _least_cost(roads: RoadCosts | None, cut: Cut, cell: Cell) -> float:
 
 @routine
 def lower_bounds_over(clusters: Treecode, cell: Cell) -> Values:
-    """Lower bounds over a cell. Call `upper_bounds_at` first: they are tight if its site was in or near the cell."""
+    """Return lower bounds over a cell. They are tight if `upper_bounds_at` was just called in or near the cell."""
     objection, found, count = clusters.objection, clusters.found, slots(clusters.objection.cut)
     enclosure, points = enclose_clusters(objection, cell), objection.cut.points[:count]
     centroids = Packed(points, points[:0])
     found[REPULSION] = repulsion.bound((), centroids, enclosure)
-    if _wants(clusters, COST):
+    if COST in clusters.chosen:
         found[COST] = _least_cost(clusters.roads, clusters.served, cell)
-    if _wants(clusters, GINI):
-        found[GINI] = max(0.0, least_ratio(enclosure, clusters.fairness.coefficients, clusters.guess[0]))
-    if _wants(clusters, KOLM_POLLAK):  # exp is convex, so a cluster's mean share understates it
+    if GINI in clusters.chosen:
+        found[GINI] = max(0.0, least_ratio(enclosure, clusters.gini.coefficients, clusters.guess[0]))
+    if KOLM_POLLAK in clusters.chosen:  # exp is convex, so a cluster's mean share understates it
         for slot in range(count):
             store(clusters.per_weight, slot, objection.kappa / maximum(load(points, (slot, W_MINUS)), 1e-100))
-        aversion = kolm_pollak.Aversion(objection.kappa, clusters.per_weight, clusters.fairness.everyone)
+        aversion = kolm_pollak.Aversion(objection.kappa, clusters.per_weight, clusters.gini.total_weight)
         found[KOLM_POLLAK] = kolm_pollak.bound(aversion, centroids, enclosure)
     return _chosen(clusters)

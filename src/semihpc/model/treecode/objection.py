@@ -1,12 +1,10 @@
-"""The share who object in each cluster: at a site, and over a cell of sites.
+"""Bound the share who object in each cluster, at a site and over a cell, and the Gini index of those shares.
 
-A cluster's mean share is its centroid's plus a term in its covariance, to third order. About the centroid the first
-order cancels.
+To third order, a cluster's mean share is its centroid's plus a term in its covariance. The first order cancels.
 
-`gini-people` from clusters, with no sort: everyone has the same curve, so shares fall as distances grow.
-
-The index is 1 − Q / T, where T is the mean share, and Q the mean of the lesser share of two people. People are dealt
-onto knots, which are shares at even steps of distance. Dealing a cluster out more widely than it is, or lower, can
+`gini-people` needs no sort, because everyone has the same curve and so shares fall as distances grow. The index is 1 −
+Q / T, where T is the mean share and Q the mean of the lesser share of two people. Weight is distributed onto knots,
+which are the shares at even steps of distance. Spreading a cluster more widely than it is, or onto lower shares, can
 only lower Q.
 """
 
@@ -15,7 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.enclosure import CLIPPED, MARGIN, PARTS, TINY, Enclosure, Plane, around_tangent, note, summed_up
+from semihpc.model.enclosure import (
+    CLIPPED,
+    MARGIN,
+    PARTS,
+    TINY,
+    Enclosure,
+    Plane,
+    around_tangent,
+    store_enclosure,
+    sum_enclosures,
+)
 from semihpc.model.packing import ALPHA, BETA
 from semihpc.model.terms import Cell, distance, exponent, reach, tangent
 from semihpc.model.treecode.tree import (
@@ -36,10 +44,15 @@ from semihpc.native.lanes import WIDTH, Lanes, aligned, expm1, load, maximum, mi
 # Of each cluster at the site: LOW ≤ its mean share ≤ HIGH. Its members' shares differ from the centroid's SHARE by
 # SPREAD at most, in root mean square. EXCESS bounds their mean of exp(κ s) − 1.
 DISTANCE, SHARE, LOW, HIGH, SPREAD, EXCESS = range(6)
-# A slot's errors: of the mean; from ranking a cluster as one, but for a factor; and of the mean of exp(κ s).
+# A slot's errors: of the mean; from giving a whole cluster one rank (up to a factor); of the mean of exp(κ s).
 OF_MEAN, OF_RANKS, OF_EXCESS = range(3)
 ROUNDING = 1e-14  # of a share
-STEEPEST = 0.25  # s (1 − s) is never more
+STEEPEST = 0.25  # the maximum of s (1 − s)
+
+FEWEST_ROWS, MOST_ROWS = 16, 4096  # of eight knots each; between these, one for every two clusters
+NEGLIGIBLE = 1e-7  # relative to the mean share: smaller shares are treated as 0
+KNOT, SPREAD_OUT, AT_CENTROID = range(3)  # rows of `knots`: the share, and two distributions of the weight
+MIDDLE, NEARER, FARTHER = range(3)  # the knots of a cluster
 
 
 class Objection(NamedTuple):
@@ -54,19 +67,19 @@ class Objection(NamedTuple):
 
 
 class _Shares(NamedTuple):
-    """At any site within some way of one place."""
+    """Bounds on a cluster's shares, which hold for any site within some distance of a reference site."""
 
-    centre: Lanes  # the centroid's, at that place
-    near: Lanes  # no member's is more
-    far: Lanes  # or less
-    shift: Lanes  # the mean less the centroid's ...
-    doubt: Lanes  # ... give or take this
+    centre: Lanes  # the centroid's share, at the reference site
+    near: Lanes  # an upper bound of every member's share
+    far: Lanes  # and a lower bound
+    shift: Lanes  # the mean share minus the centroid's
+    error: Lanes  # the error bound of `shift`
     spread: Lanes
 
 
 @inline
 def _shares(cut: Cut, slot: int, x: float, y: float, d: Lanes, inverse: Lanes, moved: float, growth: float) -> _Shares:
-    """`growth` is exp(β × moved). The odds of objecting change by such factors, which spares two exponentials."""
+    """Bound the shares within `moved` of (x, y). `growth` = exp(β × moved) scales the odds, saving two exponentials."""
     beta, sigma, radius = load(cut.points, (slot, BETA)), column(cut, slot, SIGMA), column(cut, slot, RADIUS)
     nearest, centre = d - radius - moved, lanes.logistic(splat(1.0), 1.0, exponent(cut.points, slot, d))
     near = centre / (centre + maximum(1.0 - ROUNDING - centre, 0.0) * load(cut.growth, (slot, 1)) * (1.0 / growth))
@@ -79,11 +92,11 @@ def _shares(cut: Cut, slot: int, x: float, y: float, d: Lanes, inverse: Lanes, m
     bend = 1.0 / maximum(nearest, 1e-50)
     third = slope * (beta * beta + THIRD_DERIVATIVE * (beta + bend) * bend)
     remainder = third * (column(cut, slot, CUBE) * (1 / 6) + 0.5 * sigma * sigma * moved)
-    # On top of a cluster, distance has no such derivatives. Then no member is more than its offset farther or nearer.
+    # Within a cluster the distance is not smooth. There, a member's distance differs by at most its offset.
     is_sharper = (remainder < slope * sigma) & (splat(1e-50) < nearest)
-    doubt = where(is_sharper, remainder, slope * sigma) + slope * cut.rounding
+    error = where(is_sharper, remainder, slope * sigma) + slope * cut.rounding
     spread = slope * minimum(lanes.sqrt(along) + 0.5 * radius * sigma * bend, sigma)
-    return _Shares(centre, near, far, where(is_sharper, shift, 0.0), doubt, spread)
+    return _Shares(centre, near, far, where(is_sharper, shift, 0.0), error, spread)
 
 
 @routine
@@ -93,7 +106,7 @@ def measure_objection(objection: Objection, x: float, y: float) -> None:
         d, weight = distance(cut.points, slot, x, y), column(cut, slot, WEIGHT)
         shares = _shares(cut, slot, x, y, d, 1.0 / maximum(d, 1e-150), 0.0, 1.0)
         mean = shares.centre + shares.shift
-        low, high = maximum(mean - shares.doubt, shares.far), minimum(mean + shares.doubt, shares.near)
+        low, high = maximum(mean - shares.error, shares.far), minimum(mean + shares.error, shares.near)
         store(table, (slot, DISTANCE), d)
         store(table, (slot, SHARE), shares.centre)
         store(table, (slot, LOW), low)
@@ -118,7 +131,7 @@ def weighted_sum(objection: Objection, name: int) -> float:
 
 @inline
 def enclose_clusters(objection: Objection, cell: Cell) -> Enclosure:
-    """As `enclose`, with a cluster's summed repulsion in place of a point's."""
+    """Enclose each cluster's total repulsion over a cell, as `enclose` does for single points."""
     cut, parts = objection.cut, objection.parts[: slots(objection.cut)]
     radius, beta = reach(cut.points, 0, cell), load(cut.points, (0, BETA))
     moved, growth = lanes.first(radius), math.exp(lanes.first(beta * radius))
@@ -129,77 +142,73 @@ def enclose_clusters(objection: Objection, cell: Cell) -> Enclosure:
         floor, ceiling, slope = around_tangent(
             weight, beta, radius, inverse, 1.0, shares.centre, shares.near, shares.far
         )
-        floor += weight * (shares.shift - shares.doubt)
-        ceiling += weight * (shares.shift + shares.doubt)
+        floor += weight * (shares.shift - shares.error)
+        ceiling += weight * (shares.shift + shares.error)
         most, swing = weight * shares.near, beta * (radius + column(cut, slot, RADIUS))
         slack = (MARGIN * most + CLIPPED * weight) * (1.0 + swing)
         plane = Plane(floor, ceiling, slope * rise_x, slope * rise_y)
-        note(parts, slot, plane, weight * shares.far, most, slack, weight * (shares.centre + shares.shift))
-    return summed_up(cell, parts, 1.0)
+        store_enclosure(parts, slot, plane, weight * shares.far, most, slack, weight * (shares.centre + shares.shift))
+    return sum_enclosures(cell, parts, 1.0)
 
 
-FEWEST_ROWS, MOST_ROWS = 16, 4096  # of eight knots each; between these, one for every two clusters
-NEGLIGIBLE = 1e-7  # of the mean share: all who object less are taken as not objecting
-KNOT, SPREAD_OUT, AT_CENTROID = range(3)  # rows of `knots`: the share, and two ways to deal the weight
-MIDDLE, NEARER, FARTHER = range(3)  # the knots of a cluster
+class GiniKnots(NamedTuple):
+    """Scratch arrays for bounding the Gini index on knots."""
 
-
-class Fairness(NamedTuple):
     knots: Floats
-    counting: Floats  # 0, 1, 2, …
-    places: Ints  # of each cluster's knots
-    dealt: Floats  # the weights of one block
+    numbers: Floats  # 0, 1, 2, …
+    indices: Ints  # the indices of each cluster's knots
+    portions: Floats  # the weights of one block
     coefficients: Floats  # of each cluster in the lower bound
-    everyone: float
+    total_weight: float
 
     @classmethod
-    def of(cls, slots: int, everyone: float) -> "Fairness":
-        counting, places = aligned(MOST_ROWS), np.zeros((3 * slots, WIDTH), dtype=np.int64)
-        counting.flat[:] = np.arange(counting.size)
-        return cls(aligned(3, MOST_ROWS), counting, places, aligned(3), aligned(slots), everyone)
+    def of(cls, slots: int, total_weight: float) -> "GiniKnots":
+        numbers, indices = aligned(MOST_ROWS), np.zeros((3 * slots, WIDTH), dtype=np.int64)
+        numbers.flat[:] = np.arange(numbers.size)
+        return cls(aligned(3, MOST_ROWS), numbers, indices, aligned(3), aligned(slots), total_weight)
 
 
 @inline
 def _span(objection: Objection, least_mean: float) -> tuple[float, float]:
-    """The distances that the knots must cover."""
+    """Return the range of distances that the knots must cover."""
     cut, nearest, farthest = objection.cut, splat(math.inf), splat(0.0)
     for slot in range(slots(cut)):
         d, radius = load(objection.at_site, (slot, DISTANCE)), column(cut, slot, RADIUS)
         nearest, farthest = minimum(nearest, d - radius), maximum(farthest, d + radius)
     first, last = max(lanes.least(nearest), 0.0), -lanes.least(0.0 - farthest)
-    faded = (-math.log(NEGLIGIBLE * least_mean + TINY) - cut.points[0, ALPHA, 0]) / cut.points[0, BETA, 0]
-    return first, max(min(last, faded), first * (1 + 1e-6) + 1e-100)
+    cutoff = (-math.log(NEGLIGIBLE * least_mean + TINY) - cut.points[0, ALPHA, 0]) / cut.points[0, BETA, 0]
+    return first, max(min(last, cutoff), first * (1 + 1e-6) + 1e-100)
 
 
 @inline
-def _lay_knots(fairness: Fairness, objection: Objection, rows: int, start: float, step: float) -> None:
-    """The last knot is 0, for all who are beyond the others."""
+def _lay_knots(gini: GiniKnots, objection: Objection, rows: int, start: float, step: float) -> None:
+    """Compute the knots' shares and clear their weights. The last knot has share 0, for all who are farther away."""
     alpha, beta = objection.cut.points[0, ALPHA, 0], objection.cut.points[0, BETA, 0]
     for row in range(rows):
-        d = start + step * load(fairness.counting, row)
-        store(fairness.knots, (KNOT, row), lanes.logistic(splat(1.0), 1.0, alpha + beta * d))
-        store(fairness.knots, (SPREAD_OUT, row), splat(0.0))
-        store(fairness.knots, (AT_CENTROID, row), splat(0.0))
-    fairness.knots[KNOT, rows - 1, WIDTH - 1] = 0.0
+        d = start + step * load(gini.numbers, row)
+        store(gini.knots, (KNOT, row), lanes.logistic(splat(1.0), 1.0, alpha + beta * d))
+        store(gini.knots, (SPREAD_OUT, row), splat(0.0))
+        store(gini.knots, (AT_CENTROID, row), splat(0.0))
+    gini.knots[KNOT, rows - 1, WIDTH - 1] = 0.0
 
 
 @inline
-def _at(fairness: Fairness, row: int, slot: int, which: int) -> Lanes:
-    return lanes.gather(fairness.knots[row], fairness.places, 3 * slot + which, -1)
+def _at(gini: GiniKnots, row: int, slot: int, which: int) -> Lanes:
+    return lanes.gather(gini.knots[row], gini.indices, 3 * slot + which, -1)
 
 
 @inline
-def _deal(fairness: Fairness, objection: Objection, slot: int, start: float, per_step: float, last: float) -> None:
-    """A cluster goes to the knots on either side of all its members, and to the one by its centroid."""
-    cut, table, places = objection.cut, objection.at_site, fairness.places
+def _distribute(gini: GiniKnots, objection: Objection, slot: int, start: float, per_step: float, last: float) -> None:
+    """Distribute a cluster's weight to the knot by its centroid and to the two knots that bracket all its members."""
+    cut, table, indices = objection.cut, objection.at_site, gini.indices
     place = (load(table, (slot, DISTANCE)) - start) * per_step
     radius, weight = column(cut, slot, RADIUS) * per_step + 1e-6, column(cut, slot, WEIGHT)
     middle = minimum(place + 0.5, last)
-    lanes.store_whole(places, 3 * slot + MIDDLE, middle)
-    lanes.store_whole(places, 3 * slot + NEARER, maximum(minimum(place - radius, middle - 1.0), 0.0))
-    lanes.store_whole(places, 3 * slot + FARTHER, minimum(maximum(place + radius, middle) + 1.0, last))
-    centre = _at(fairness, KNOT, slot, MIDDLE)
-    top, bottom = _at(fairness, KNOT, slot, NEARER), _at(fairness, KNOT, slot, FARTHER)
+    lanes.store_integers(indices, 3 * slot + MIDDLE, middle)
+    lanes.store_integers(indices, 3 * slot + NEARER, maximum(minimum(place - radius, middle - 1.0), 0.0))
+    lanes.store_integers(indices, 3 * slot + FARTHER, minimum(maximum(place + radius, middle) + 1.0, last))
+    centre = _at(gini, KNOT, slot, MIDDLE)
+    top, bottom = _at(gini, KNOT, slot, NEARER), _at(gini, KNOT, slot, FARTHER)
 
     # The mean of (centre − s)⁺ is half of: the mean of |s − centre|, plus that of centre − s.
     mean, off = minimum(maximum(load(table, (slot, LOW)), bottom), top), load(table, (slot, SHARE)) - centre
@@ -208,18 +217,18 @@ def _deal(fairness: Fairness, objection: Objection, slot: int, start: float, per
     down = minimum(shortfall / maximum(centre - bottom, TINY), (top - mean) / maximum(top - bottom, TINY))
     up = minimum(maximum((mean - centre + down * (centre - bottom)) / maximum(top - centre, TINY), 0.0), 1.0 - down)
     up = where(middle < last, up, 0.0)
-    store(fairness.dealt, MIDDLE, weight * (1.0 - down - up))
-    store(fairness.dealt, NEARER, weight * up)
-    store(fairness.dealt, FARTHER, weight * down)
+    store(gini.portions, MIDDLE, weight * (1.0 - down - up))
+    store(gini.portions, NEARER, weight * up)
+    store(gini.portions, FARTHER, weight * down)
     for which in range(3):
-        lanes.scatter_add(fairness.knots[SPREAD_OUT], places, 3 * slot + which, load(fairness.dealt, which))
-    lanes.scatter_add(fairness.knots[AT_CENTROID], places, 3 * slot + MIDDLE, weight)
+        lanes.scatter_add(gini.knots[SPREAD_OUT], indices, 3 * slot + which, load(gini.portions, which))
+    lanes.scatter_add(gini.knots[AT_CENTROID], indices, 3 * slot + MIDDLE, weight)
 
 
 @inline
-def _sum_knots(fairness: Fairness, rows: int) -> float:
-    """Returns Q × W. Each knot's weight at centroids becomes its coefficient: that of its people, ranked as one."""
-    knots, per_person = fairness.knots, 1.0 / fairness.everyone
+def _sum_knots(gini: GiniKnots, rows: int) -> float:
+    """Return Q × W, and replace each knot's AT_CENTROID weight by the coefficient that its rank has in the index."""
+    knots, per_person = gini.knots, 1.0 / gini.total_weight
     lesser = spread_before = before = 0.0
     for row in range(rows):
         for lane in range(WIDTH):
@@ -231,26 +240,29 @@ def _sum_knots(fairness: Fairness, rows: int) -> float:
 
 
 @routine
-def gini_between(fairness: Fairness, objection: Objection, least: float, most: float) -> tuple[float, float, float]:
-    """At the site, given bounds on Σ w s: a lower bound, a guess and an upper bound. It sets the coefficients."""
+def gini_between(gini: GiniKnots, objection: Objection, least: float, most: float) -> tuple[float, float, float]:
+    """Return a lower bound, an estimate and an upper bound of the index at the site, and set the coefficients.
+
+    `least` and `most` are bounds on Σ w s.
+    """
     cut, table = objection.cut, objection.at_site
     rows = min(max(slots(cut) // 2, FEWEST_ROWS), MOST_ROWS)
-    first, end = _span(objection, least / fairness.everyone)
+    first, end = _span(objection, least / gini.total_weight)
     step = (end - first) / (rows * WIDTH - 5)
-    _lay_knots(fairness, objection, rows, first - 2 * step, step)
+    _lay_knots(gini, objection, rows, first - 2 * step, step)
     for slot in range(slots(cut)):
-        _deal(fairness, objection, slot, first - 2 * step, 1.0 / step, rows * WIDTH - 1.0)
-    slack = CLIPPED * fairness.everyone
-    upper = min(1.0 - (_sum_knots(fairness, rows) - slack) / most + 10 * MARGIN, 1.0)
+        _distribute(gini, objection, slot, first - 2 * step, 1.0 / step, rows * WIDTH - 1.0)
+    slack = CLIPPED * gini.total_weight
+    upper = min(1.0 - (_sum_knots(gini, rows) - slack) / most + 10 * MARGIN, 1.0)
 
     ranked = splat(0.0)
     for slot in range(slots(cut)):
-        store(fairness.coefficients, slot, _at(fairness, AT_CENTROID, slot, MIDDLE))
+        store(gini.coefficients, slot, _at(gini, AT_CENTROID, slot, MIDDLE))
         both = load(table, (slot, LOW)) + load(table, (slot, HIGH))
-        ranked += load(fairness.coefficients, slot) * column(cut, slot, WEIGHT) * both
+        ranked += load(gini.coefficients, slot) * column(cut, slot, WEIGHT) * both
     guess, below = total(ranked) / (least + most), splat(0.0)
     for slot in range(slots(cut)):
-        c = (load(fairness.coefficients, slot) - guess) * column(cut, slot, WEIGHT)
+        c = (load(gini.coefficients, slot) - guess) * column(cut, slot, WEIGHT)
         below += minimum(c * load(table, (slot, LOW)), c * load(table, (slot, HIGH)))
     lower = guess + (total(below) - 3 * slack) / (least - slack) if least > slack else 0.0
     return max(lower, 0.0), guess, upper

@@ -1,6 +1,7 @@
 """A k-d tree of points that share one norm, with each cluster's weight, centroid and moments.
 
-The blocks of a tree that stand for all its points just now: small clusters where that matters, large elsewhere.
+A cut is a set of the tree's blocks that partitions the points: small clusters where accuracy needs them, and large ones
+elsewhere.
 """
 
 import math
@@ -21,6 +22,12 @@ LEVELS_IN_A_BLOCK = 3
 
 Norm = tuple[float, float, float]  # XX, XY and YY
 
+MOST_BLOCKS = 1 << 15
+KINDS_OF_ERROR = 3
+# The third derivative of a distance d, in any direction, is at most this over d². It is 2 / √3, rounded up.
+THIRD_DERIVATIVE = 1.1548
+ErrorWeights = tuple[float, float, float]  # the weight of each kind of error
+
 
 class ClusterTree(NamedTuple):
     """Block 1 is all the points, as eight clusters. Blocks 2b and 2b + 1 are the halves of block b, as eight each.
@@ -33,29 +40,29 @@ class ClusterTree(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, y: Floats, weights: Floats, norm: Norm) -> "ClusterTree":
-        """O(n log n). The weights must be positive."""
+        """Build the tree in O(n log n). The weights must be positive."""
         depth = max(LEVELS_IN_A_BLOCK, (len(x) - 1).bit_length())
         tree = cls(aligned(2 ** (depth + 1) // WIDTH, COLUMNS), norm)
         rows = np.column_stack([x, y, weights])
-        for level in range(depth + 1):  # one call each, since compiled code is deaf to Ctrl-C
+        for level in range(depth + 1):  # one call each, since Ctrl-C cannot interrupt compiled code
             _grow(tree, rows, level)
         return tree
 
 
 @kernel
 def _grow(tree: ClusterTree, rows: Floats, level: int) -> None:
-    """Describe the clusters of this level, and order the rows of each so that its halves are the next level's."""
+    """Compute the moments of one level's clusters, and partition the rows of each into its two halves."""
     for number in range(1 << level):
         first, end = (number * len(rows)) >> level, ((number + 1) * len(rows)) >> level
         block, lane = divmod((1 << level) + number, WIDTH)
-        wider_axis = _describe(tree, block, lane, rows, first, end)
+        wider_axis = _store_moments(tree, block, lane, rows, first, end)
         if end - first > 1:
             _select(rows, wider_axis, first, end - 1, ((2 * number + 1) * len(rows)) >> (level + 1))
 
 
 @inline
-def _describe(tree: ClusterTree, block: int, lane: int, rows: Floats, first: int, end: int) -> int:
-    """Returns the axis along which the cluster is to be halved. One of no points has a neighbour's place."""
+def _store_moments(tree: ClusterTree, block: int, lane: int, rows: Floats, first: int, end: int) -> int:
+    """Store a cluster's moments and return the axis to split it on. An empty cluster takes a neighbour's position."""
     blocks, (xx, xy, yy) = tree.blocks, tree.norm
     x, y = rows[first, 0], rows[first, 1]
     if end - first < 2:
@@ -84,7 +91,7 @@ def _describe(tree: ClusterTree, block: int, lane: int, rows: Floats, first: int
 
 @inline
 def _select(rows: Floats, axis: int, low: int, high: int, middle: int) -> None:
-    """Hoare's selection: no row before `middle` is greater than one from there on."""
+    """Partition by quickselect, so that no row before `middle` is greater than any from there on."""
     while low < high:
         a, b, c = rows[low, axis], rows[middle, axis], rows[high, axis]
         pivot, i, j = max(min(a, b), min(max(a, b), c)), low, high
@@ -103,25 +110,18 @@ def _select(rows: Floats, axis: int, low: int, high: int, middle: int) -> None:
             high = j
 
 
-MOST_BLOCKS = 1 << 15
-KINDS_OF_ERROR = 3
-# The third derivative of a distance d, in any direction, is at most this over d². It is 2 / √3, rounded up.
-THIRD_DERIVATIVE = 1.1548
-Urgency = tuple[float, float, float]  # what a unit of each kind of error counts for
-
-
 class Cut(NamedTuple):
-    """Each block in use has a slot in these arrays."""
+    """The blocks that currently represent all points. Each has a slot in these arrays."""
 
     tree: ClusterTree
     sizes: Ints  # how many slots are in use, and how many of them are stale
     blocks: Ints
     points: Floats  # the centroids, laid out as `Packed.repelled`
     growth: Floats  # exp(β × radius), and its inverse
-    at_most: Floats  # a sum over the block, as last measured
-    errors: Floats  # likewise, of each kind
+    at_most: Floats  # an upper bound of the block's cost, as last measured
+    errors: Floats  # the block's error of each kind, as last measured
     stale: Ints  # slots that are yet to be measured
-    rounding: float  # of a centroid's place
+    rounding: float  # the rounding error of a centroid's position
 
     @classmethod
     def of(cls, tree: ClusterTree, alpha: float = 0.0, beta: float = 0.0) -> "Cut":
@@ -130,17 +130,8 @@ class Cut(NamedTuple):
         points[0, [packing.XX, packing.XY, packing.YY, packing.ALPHA, packing.BETA]] = np.c_[[*tree.norm, alpha, beta]]
         rounding = 1e-13 * float(np.abs(tree.blocks[1, :WEIGHT]).max() + tree.blocks[1, RADIUS].max())
         sizes, blocks, stale = (np.zeros(count, dtype=np.int64) for count in (2, slots, slots))
-        return cls(
-            tree,
-            sizes,
-            blocks,
-            points,
-            aligned(slots, 2),
-            np.zeros(slots),
-            np.zeros((slots, KINDS_OF_ERROR)),
-            stale,
-            rounding,
-        )
+        growth, at_most, errors = aligned(slots, 2), np.zeros(slots), np.zeros((slots, KINDS_OF_ERROR))
+        return cls(tree, sizes, blocks, points, growth, at_most, errors, stale, rounding)
 
 
 @inline
@@ -160,7 +151,7 @@ def column(cut: Cut, slot: int, name: int) -> Lanes:
 
 @inline
 def variances(cut: Cut, slot: int, x: float, y: float, inverse_distance: Lanes) -> tuple[Lanes, Lanes]:
-    """Of the clusters' members, along the line to the site and across it."""
+    """Return the variances of the clusters' members along the line to the site, and across it."""
     u, v = offset(cut.points, slot, x, y)
     u, v = u * inverse_distance, v * inverse_distance
     uu, vv = column(cut, slot, UU), column(cut, slot, VV)
@@ -186,21 +177,21 @@ def _put(cut: Cut, slot: int, block: int) -> None:
 
 
 @routine
-def to_root(cut: Cut) -> None:
+def reset_to_root(cut: Cut) -> None:
     cut.sizes[0], cut.sizes[1] = 1, 0
     _put(cut, 0, 1)
 
 
 @routine
-def all_stale(cut: Cut) -> None:
+def mark_all_stale(cut: Cut) -> None:
     for slot in range(slots(cut)):
         cut.stale[slot] = slot
     cut.sizes[1] = slots(cut)
 
 
 @inline
-def _score(cut: Cut, slot: int, urgency: Urgency) -> float:
-    return urgency[0] * cut.errors[slot, 0] + urgency[1] * cut.errors[slot, 1] + urgency[2] * cut.errors[slot, 2]
+def _score(cut: Cut, slot: int, weights: ErrorWeights) -> float:
+    return weights[0] * cut.errors[slot, 0] + weights[1] * cut.errors[slot, 1] + weights[2] * cut.errors[slot, 2]
 
 
 @inline
@@ -209,24 +200,24 @@ def _is_divisible(cut: Cut, slot: int) -> bool:
 
 
 @routine
-def score(cut: Cut, urgency: Urgency) -> float:
-    """The error that halving blocks could still remove."""
+def score(cut: Cut, weights: ErrorWeights) -> float:
+    """Return the weighted error of the blocks that can still be split."""
     summed = 0.0
     for slot in range(slots(cut)):
-        summed += _score(cut, slot, urgency) * _is_divisible(cut, slot)
+        summed += _score(cut, slot, weights) * _is_divisible(cut, slot)
     return summed
 
 
 @routine
-def halve_worst(cut: Cut, urgency: Urgency, target: float) -> bool:
-    """Halve blocks whose score is above the mean, until the sum is likely to meet the target. Returns if any was."""
-    left, count = score(cut, urgency), slots(cut)
+def refine_cut(cut: Cut, weights: ErrorWeights, target: float) -> bool:
+    """Split blocks of above-average error until the total is likely to meet `target`. Returns whether any was split."""
+    left, count = score(cut, weights), slots(cut)
     mean = 0.99 * left / count  # so that rounding cannot put every block below it
     cut.sizes[1] = 0
     for slot in range(count):
         if left <= target or slots(cut) == len(cut.blocks):
             break
-        own = _score(cut, slot, urgency)
+        own = _score(cut, slot, weights)
         if own > mean and _is_divisible(cut, slot):
             block = cut.blocks[slot]
             cut.sizes[0] += 1

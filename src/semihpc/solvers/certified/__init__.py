@@ -1,9 +1,7 @@
-"""What can be asked of the certified solver, and what that is likely to take.
+"""The certified solver: branch and bound over the plane, with the guarantee that docs/certificate.md states.
 
-Branch and bound over the plane, for a front with a guarantee. docs/certificate.md states it.
-
-A cell is closed when a site of the front is within ε · scale of its lower bounds in every objective,
-and split otherwise. Every rank holds the front and the open cells; closed cells stay where they were made.
+A cell is closed when a site of the front is within ε · scale of its lower bounds in every objective, and is split
+otherwise. Every rank holds the front and the open cells. Closed cells stay on the rank that closed them.
 """
 
 import math
@@ -41,8 +39,13 @@ from semihpc.solvers.interface import Run, Solver, SolverSettings
 
 LEAST_EPSILON = 1e-5
 CLUSTERED_FROM = 10_000  # points
-EVALUATIONS_PER_CELL = 4  # its bounds and its site take about as long
+EVALUATIONS_PER_CELL = 4  # a cell's bounds and its site take about as long as this many evaluations
 BYTES_PER_ROW = 300  # of a cell or a site, with the copies made while working on it
+
+FIRST_CELLS = 256
+EPSILON_OF_EXTREMES = 0.1
+# An objective with next to no range on the front is scaled by its size there, or in the whole region.
+LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
 
 
 class CertifiedSettings(SolverSettings):
@@ -56,8 +59,8 @@ class CertifiedSettings(SolverSettings):
     sums: Literal["auto", "exact", "clustered"] = Field("auto", description="over every point, or over clusters")
 
     @model_serializer(mode="wrap")
-    def _without_the_usual_sums(self, dump: Any) -> dict[str, Any]:
-        """A study knows a job by its settings, and stored ones may not name this."""
+    def _omit_default_sums(self, dump: Any) -> dict[str, Any]:
+        """Omit the default `sums`. A study identifies a job by its settings, and stored ones may lack this key."""
         return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
 
     def wants_clusters(self, points: int) -> bool:
@@ -70,15 +73,9 @@ class CertifiedSettings(SolverSettings):
         return EVALUATIONS_PER_CELL * self._cells_expected()
 
     def _cells_expected(self) -> int:
-        """A front is a surface, so at worst their number goes with 1 / ε²."""
+        """Estimate the number of cells. A Pareto front is a surface, so at worst it grows with 1 / ε²."""
         most = min(self.max_evaluations or 2**62, 10 * self.max_memory_mb * 10**6 // BYTES_PER_ROW)
         return min(math.ceil(2 / self.epsilon**2), most)
-
-
-FIRST_CELLS = 256
-EPSILON_OF_EXTREMES = 0.1
-# An objective with next to no range on the front is scaled by its size there, or in the whole region.
-LEAST_RANGE, LEAST_RANGE_OF_REGION = 1e-4, 1e-9
 
 
 def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
@@ -96,7 +93,7 @@ def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
 
 
 def first_cells(problem: Problem, settings: CertifiedSettings) -> Floats:
-    """The largest cells never close, so rounds on them would only cost time."""
+    """Split the bounds into the initial cells. Larger ones never close, so examining them would only cost time."""
     cells = np.array([problem.region.bounds])
     while 4 * len(cells) <= min(FIRST_CELLS, settings.max_evaluations or FIRST_CELLS):
         cells = split(cells)
@@ -117,13 +114,15 @@ def choose_sums(problem: Problem, settings: CertifiedSettings) -> Sums:
 
 
 class Quadtree:
+    """The state of the branch and bound: the front so far, and the closed and unresolved cells."""
+
     def __init__(self, problem: Problem, settings: CertifiedSettings, run: Run) -> None:
         self.problem, self.settings, self.run, self.comm = problem, settings, run, run.comm
         self.region, self.sums = problem.instance.region, choose_sums(problem, settings)
-        self.closed: list[Floats] = []  # this rank's, like the next
+        self.closed: list[Floats] = []  # this rank's only, as is `unresolved`
         self.unresolved = [np.empty((0, CELL_COLUMNS))]
         self.by_rank = np.zeros(self.comm.size)
-        self.held = 0  # closed cells on all ranks
+        self.closed_count = 0  # closed cells on all ranks
         site = self.region.any_site()[None]
         self.front = np.hstack([problem.evaluate_padded(site), site])
         self.typical = np.abs(self.front[0, VALUES])
@@ -131,21 +130,22 @@ class Quadtree:
         self.tree = DominanceTree.of(self.front[:, VALUES])
         self.ideal, self.scale = self._ideal_and_scale()
         self.largest_scale_used = np.zeros(3)
+        self._epsilon_of_extremes = max(settings.epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON)
         self.done = 0.0
-        # For each site of the front, choosing costs in proportion to `size`, and searching to the demand points.
+        # For the progress: per site of the front, subset selection costs O(size), and the search O(points).
         self.share_of_search = 1 - settings.size / (settings.size + 10 * self.sums.points + 2000)
 
     @property
     def evaluations(self) -> int:
-        """A cell's bounds and its site count as one evaluation."""
+        """The evaluations so far. A cell's bounds and its site together count as one."""
         return int(self.by_rank.sum())
 
     def refine(self, rectangles: Floats, families: Ints) -> Floats:
         """Examine these cells, take their sites into the front, and return those that stay open."""
         groups = self.sums.together(families)
         mine = groups % self.comm.size == self.comm.rank
-        afresh = np.diff(groups[mine], prepend=-1) > 0
-        cells, sites, bounded = self._examine(self._tolerances(), rectangles[mine], afresh)
+        starts_group = np.diff(groups[mine], prepend=-1) > 0
+        cells, sites, bounded = self._examine(self._tolerances(), rectangles[mine], starts_group)
         sites, spent = self.comm.exchange(sites, np.array([float(bounded)]))
         self.by_rank += spent
         pool = np.concatenate([self.front, sites])
@@ -153,25 +153,25 @@ class Quadtree:
         part = self.comm.part(pool)
         (self.front,) = self.comm.exchange(part.compress(~self.tree.dominates(part[:, VALUES]), axis=0))
         self.ideal, self.scale = self._ideal_and_scale()
-        return self._triage(cells)
+        return self._close_cells(cells)
 
     def reopen(self) -> Floats:
-        """The scale moves during the search, and the claim must hold for the one that is stored."""
+        """Return the closed cells that must reopen because the scale shrank. The guarantee is for the final scale."""
         if (self.largest_scale_used <= self.scale).all():
             return np.empty((0, CELL_COLUMNS))
-        cells, self.closed, self.held = np.concatenate(self.closed), [], 0
+        cells, self.closed, self.closed_count = np.concatenate(self.closed), [], 0
         self.largest_scale_used = np.zeros(3)
-        return self._triage(cells)
+        return self._close_cells(cells)
 
     def affordable(self, cells: Floats, reason: str) -> tuple[Floats, str]:
-        """The cells to split, worst first if not all can be; and why the search ends if it must."""
+        """Return the cells to split within the limits, worst first if not all fit, and the updated stop reason."""
         tiny = np.maximum(cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]) < self.region.clearance
         if tiny.any():
-            # One that has no room for a site even at this size is a gap between forbidden shapes, and no land.
+            # A cell this small with no room for a site is a gap between forbidden zones, and is dropped.
             has_room = self.region.has_room((cells[tiny, :2] + cells[tiny, 2:4]) / 2)
             self.set_aside(cells[tiny][has_room])
             cells, reason = cells[~tiny], "resolution" if has_room.any() else reason
-        rows = self.settings.max_memory_mb * 10**6 // BYTES_PER_ROW - self.held - len(self.front) - len(cells)
+        rows = self.settings.max_memory_mb * 10**6 // BYTES_PER_ROW - self.closed_count - len(self.front) - len(cells)
         budget = (self.settings.max_evaluations or 2**62) - self.evaluations
         count, limit = min((max(0, rows // 8), "memory"), (budget // 4, "budget"))
         if len(cells) <= count:
@@ -181,10 +181,11 @@ class Quadtree:
         return cells[:count], limit
 
     def set_aside(self, cells: Floats) -> None:
-        """Cells that stay open for good. They weaken the ε that is proved."""
+        """Leave these cells unresolved for good. They weaken the ε that is proved."""
         self.unresolved.append(self.comm.part(cells))
 
     def conclude(self, reason: str) -> Front:
+        """Select the sites to return, and build their certificate."""
         count, settings = len(self.problem.objectives), self.settings
         dense = self.front.take(distinct_in_order(self.front), axis=0)
         values = np.ascontiguousarray(dense[:, :count])
@@ -200,8 +201,8 @@ class Quadtree:
 
         cells = np.concatenate(self.closed + self.unresolved)
         cells = cells.compress(~self.tree.dominates(cells[:, BOUNDS]), axis=0)
-        epsilon = settings.epsilon if reason == "certified" else self._proved(dense, cells)
-        subset_epsilon = self._proved(chosen, cells)
+        epsilon = settings.epsilon if reason == "certified" else self._proved_epsilon(dense, cells)
+        subset_epsilon = self._proved_epsilon(chosen, cells)
         (rectangles,) = self.comm.exchange(cells[:, RECTANGLE])
         # Corners tie, so sort by a slanted sum of them first.
         order = distinct_in_order(np.column_stack([rectangles[:, 0] + rectangles[:, 1] / math.pi, rectangles]))
@@ -223,35 +224,33 @@ class Quadtree:
     def _exact_values(self, sites: Floats) -> Floats:
         with step("Evaluating the chosen sites exactly"):
             (values,) = self.comm.exchange(self.problem.evaluate_padded(self.comm.part(sites)))
-        return self.comm.undeal(values)
+        return self.comm.restore_order(values)
 
-    def _examine(self, tolerances: Tolerances, rectangles: Floats, afresh: np.ndarray) -> tuple[Floats, Floats, int]:
+    def _examine(
+        self, tolerances: Tolerances, rectangles: Floats, starts_group: np.ndarray
+    ) -> tuple[Floats, Floats, int]:
         cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
         cell = site = bounded = 0
         for start in range(0, len(rectangles), self.sums.batch):
-            some = slice(start, start + self.sums.batch)
-            counts = self.sums.examine(tolerances, rectangles[some], afresh[some], cells[cell:], sites[site:])
+            batch = slice(start, start + self.sums.batch)
+            counts = self.sums.examine(tolerances, rectangles[batch], starts_group[batch], cells[cell:], sites[site:])
             cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
             self.run.report(self.share_of_search * self.done, self.evaluations + bounded * self.comm.size)
         return cells[:cell], sites[:site], bounded
 
-    def _triage(self, cells: Floats) -> Floats:
-        """Keep the cells that close, and return the open ones of all ranks."""
+    def _close_cells(self, cells: Floats) -> Floats:
+        """Close the cells that meet the tolerance, and return the open cells of all ranks."""
         bounds, epsilon = np.ascontiguousarray(cells[:, BOUNDS]), self.settings.epsilon
         near = self.tree.dominates(bounds + epsilon * self.scale, weakly=True)
-        # Each objective's best is always shown, and decides much of the hypervolume, so it is pinned down further.
+        # Each objective's best is always returned, and decides much of the hypervolume, so its tolerance is tighter.
         sharp = bounds >= self.ideal - self._epsilon_of_extremes * self.scale
         near &= sharp[:, 0] & sharp[:, 1] & sharp[:, 2]
         self.largest_scale_used = np.maximum(self.largest_scale_used, self.scale)
         self.closed.append(cells.compress(near, axis=0))
         open_cells, closed = self.comm.exchange(cells.compress(~near, axis=0), np.array([float(near.sum())]))
-        self.held += int(closed.sum())
-        self.done = max(self.done, self.held / (self.held + 4 * len(open_cells) + 1))
+        self.closed_count += int(closed.sum())
+        self.done = max(self.done, self.closed_count / (self.closed_count + 4 * len(open_cells) + 1))
         return open_cells
-
-    @property
-    def _epsilon_of_extremes(self) -> float:
-        return max(self.settings.epsilon * EPSILON_OF_EXTREMES, LEAST_EPSILON)
 
     def _tolerances(self) -> Tolerances:
         epsilon, scale = self.settings.epsilon, self.scale
@@ -269,7 +268,7 @@ class Quadtree:
     def _shortfalls(self, sites: Floats, bounds: Floats) -> Floats:
         return DominanceTree.of(sites[:, VALUES] / self.scale).shortfalls(bounds / self.scale)
 
-    def _proved(self, sites: Floats, cells: Floats) -> float:
+    def _proved_epsilon(self, sites: Floats, cells: Floats) -> float:
         return float(self.comm.numbers(self._shortfalls(sites, cells[:, BOUNDS]).max(initial=0.0)).max())
 
 

@@ -1,6 +1,6 @@
-"""The certified solver's compiled step: bound each cell, and try one site in it.
+"""The bounding step of the certified solver: bound each cell, and evaluate one site in it.
 
-The certified solver's two ways to examine cells: by sums over every point, or over clusters of points.
+`ExactSums` sums over every point, and `ClusteredSums` over the clusters of a treecode.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from semihpc.model.problem import Problem
 from semihpc.model.region import Region
 from semihpc.model.terms import cell_of
 from semihpc.model.treecode import bounds
-from semihpc.model.treecode.bounds import Accuracy, Treecode, lower_bounds_over, start_afresh, upper_bounds_at
+from semihpc.model.treecode.bounds import Accuracy, Treecode, lower_bounds_over, reset_cuts, upper_bounds_at
 from semihpc.native import Floats, Ints, inline, kernel
 from semihpc.pareto.dominance import DominanceTree, is_dominated
 from semihpc.progress import step
@@ -25,10 +25,15 @@ from semihpc.progress import step
 RECTANGLE, BOUNDS, CELL_COLUMNS = slice(0, 4), slice(4, 7), 7
 VALUES, SITE, SITE_COLUMNS = slice(0, 3), slice(3, 5), 5
 
+POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a second
+TYPICAL_CLUSTERS = 5000  # for a site
+# The gap between a value's bounds may use up this much of a cell's margin. More means fewer clusters, but more cells.
+SHARE_OF_MARGIN, SHARE_AT_BEST = 0.25, 0.6
+
 
 @inline
-def _middle_or_rim(low: float, high: float, region_low: float, region_high: float) -> float:
-    """Efficient sites often lie on the rim of the region, which no centre ever reaches."""
+def _middle_or_border(low: float, high: float, region_low: float, region_high: float) -> float:
+    """Return an interval's middle, or its end on the region's bounds, where Pareto-optimal sites often lie."""
     if (low == region_low) == (high == region_high):
         return 0.5 * (low + high)
     return low if low == region_low else high
@@ -37,7 +42,7 @@ def _middle_or_rim(low: float, high: float, region_low: float, region_high: floa
 @inline
 def _site_in(shape: CompiledRegion, x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, bool]:
     left, bottom, right, top = shape.bounds
-    return place(shape, _middle_or_rim(x0, x1, left, right), _middle_or_rim(y0, y1, bottom, top))
+    return place(shape, _middle_or_border(x0, x1, left, right), _middle_or_border(y0, y1, bottom, top))
 
 
 @inline
@@ -63,7 +68,7 @@ def examine(
     cells: Floats,
     sites: Floats,
 ) -> tuple[int, int, int]:
-    """Write the cells and sites that `front` does not dominate. Returns their counts, and the cells bounded.
+    """Write the cells and sites that `front` does not dominate. Returns their numbers, and that of cells bounded.
 
     `beside` is None unless there are existing facilities.
     """
@@ -73,10 +78,8 @@ def examine(
         if is_empty(shape, x0, y0, x1, y1):
             continue
         bounded += 1
-        if beside is None:
-            bounds = bounds_over(model, work, x0, y0, x1, y1)
-        else:
-            bounds = bounds_beside(model, work, beside, x0, y0, x1, y1)
+        whole = cell_of(x0, y0, x1, y1)
+        bounds = bounds_over(model, work, whole) if beside is None else bounds_beside(model, work, beside, whole)
         if is_dominated(front, bounds, False):
             continue
         _write_cell(cells, cell, x0, y0, x1, y1, bounds)
@@ -100,17 +103,17 @@ def examine_by_clusters(
     shape: CompiledRegion,
     front: DominanceTree,
     rectangles: Floats,
-    afresh: NDArray,
-    too_rough: NDArray,
+    starts_group: NDArray,
+    needs_exact: NDArray,
     cells: Floats,
     sites: Floats,
 ) -> tuple[int, int, int]:
-    """As `examine`, but the site comes first, and decides the clusters. Cells that need exact sums are only marked."""
+    """Like `examine`, with clusters refined for each site. Cells that need exact sums are only marked `needs_exact`."""
     cell = site = bounded = 0
     for i in range(len(rectangles)):
         x0, y0, x1, y1 = rectangles[i, 0], rectangles[i, 1], rectangles[i, 2], rectangles[i, 3]
-        if afresh[i]:
-            start_afresh(clusters)
+        if starts_group[i]:
+            reset_cuts(clusters)
         if is_empty(shape, x0, y0, x1, y1):
             continue
         whole = cell_of(x0, y0, x1, y1)
@@ -121,7 +124,7 @@ def examine_by_clusters(
         if is_dominated(front, bounds, False):
             bounded += 1
         elif not is_close:
-            too_rough[i] = True
+            needs_exact[i] = True
         else:
             _write_cell(cells, cell, x0, y0, x1, y1, bounds)
             _write_site(sites, site, x, y, values)
@@ -130,14 +133,8 @@ def examine_by_clusters(
     return cell, site, bounded
 
 
-POINTS_BETWEEN_REPORTS = 50_000_000  # cells × demand points: about half a second
-TYPICAL_CLUSTERS = 5000  # for a site
-# The gap between a value's bounds may use up this much of a cell's margin. More means fewer clusters, but more cells.
-SHARE_OF_MARGIN, SHARE_AT_BEST = 0.25, 0.6
-
-
 class Tolerances(NamedTuple):
-    """What a cell must meet to be closed. Each array has the three objectives."""
+    """The tolerances for closing a cell. Each array has one entry for each of the three objectives."""
 
     front: DominanceTree
     margin: Floats
@@ -147,54 +144,48 @@ class Tolerances(NamedTuple):
 
     @classmethod
     def even(cls, front: DominanceTree, margin: Floats) -> "Tolerances":
-        """The same margin for any value."""
+        """Make tolerances with the same margin at every value."""
         return cls(front, margin, np.full(3, -np.inf), margin, np.full(3, np.inf))
 
 
 class ExactSums:
-    """Values are exact. The docstrings here hold for `ClusteredSums` too."""
+    """Examines cells with exact sums over all points. `ClusteredSums` has the same interface."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.work = problem, Workspace.of(problem.instance, problem.model)
-        self.points = len(problem.instance.points)  # that the time of a cell goes with
-
-    @property
-    def batch(self) -> int:
-        return max(1, POINTS_BETWEEN_REPORTS // self.points)
+        self.points = len(problem.instance.points)  # the time for a cell is proportional to this
+        self.batch = max(1, POINTS_BETWEEN_REPORTS // self.points)
 
     def rough_scale(self) -> Floats:
-        """Until the front has a range."""
+        """Estimate the range of each objective, for use until the front has a range."""
         return np.ones(3)
 
     def together(self, families: Ints) -> Ints:
-        """Cells with the same number must go to the same rank."""
+        """Return a group number for each cell, given its parent's. A group must go to one rank."""
         return np.arange(len(families))
 
     def examine(
-        self, tolerances: Tolerances, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
+        self, tolerances: Tolerances, rectangles: Floats, starts_group: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
-        """Write the cells and sites that the front does not dominate. Returns their counts, and the cells bounded."""
-        model, beside, shape = self.problem.model, self.problem.columns, self.problem.instance.region.shape
+        """Run the kernel `examine` on these rectangles. `starts_group` marks the first cell of each group."""
+        model, beside, shape = self.problem.model, self.problem.layout_cache, self.problem.instance.region.shape
         return examine(model, self.work, beside, shape, tolerances.front, rectangles, cells, sites)
 
     def roughly(self, sites: Floats, margin: Floats) -> Floats:
-        """The three values of each site, feasible or not, too high by `SHARE_OF_MARGIN` of `margin` at most."""
+        """Return the three values of each site, feasible or not, too high by at most SHARE_OF_MARGIN × `margin`."""
         return self.problem.evaluate_padded(sites)
 
 
 class ClusteredSums:
-    """A site's values are upper bounds. A cell for which clusters are not close enough gets exact sums."""
+    """Examines cells with clusters, so values are upper bounds. It falls back on exact sums where accuracy needs it."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.points = problem, min(len(problem.instance.points), TYPICAL_CLUSTERS)
         with step("Clustering the points"):
             self.clusters = Treecode.of(problem.instance, problem.objectives)
         self._exact: ExactSums | None = None
-
-    @property
-    def batch(self) -> int:
-        """Small, because a cell may need a large part of the points."""
-        return POINTS_BETWEEN_REPORTS // max(len(self.problem.instance.points) // 4, 2 * TYPICAL_CLUSTERS)
+        # Batches are small, because a cell may need a large part of the points.
+        self.batch = POINTS_BETWEEN_REPORTS // max(len(problem.instance.points) // 4, 2 * TYPICAL_CLUSTERS)
 
     def rough_scale(self) -> Floats:
         points = self.problem.instance.points
@@ -202,41 +193,41 @@ class ClusteredSums:
         return 0.2 * np.array([trips, objectors, 1, 1, 1])[list(self.clusters.chosen)]
 
     def together(self, families: Ints) -> Ints:
-        """The children of one cell share their clusters."""
+        """Group the children of one cell, which share their clusters."""
         return families
 
     def examine(
-        self, tolerances: Tolerances, rectangles: Floats, afresh: np.ndarray, cells: Floats, sites: Floats
+        self, tolerances: Tolerances, rectangles: Floats, starts_group: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
         accuracy = self._accuracy(tolerances)
-        too_rough, shape = np.zeros(len(rectangles), dtype=bool), self.problem.instance.region.shape
+        needs_exact, shape = np.zeros(len(rectangles), dtype=bool), self.problem.instance.region.shape
         cell, site, bounded = examine_by_clusters(
-            self.clusters, accuracy, shape, tolerances.front, rectangles, afresh, too_rough, cells, sites
+            self.clusters, accuracy, shape, tolerances.front, rectangles, starts_group, needs_exact, cells, sites
         )
-        if too_rough.any():
+        if needs_exact.any():
             self._exact = self._exact or ExactSums(self.problem)
-            rest, batch = rectangles[too_rough], self._exact.batch
+            rest, batch = rectangles[needs_exact], self._exact.batch
             for start in range(0, len(rest), batch):
                 counts = self._exact.examine(
-                    tolerances, rest[start : start + batch], afresh, cells[cell:], sites[site:]
+                    tolerances, rest[start : start + batch], starts_group, cells[cell:], sites[site:]
                 )
                 cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
         return cell, site, bounded
 
     def roughly(self, sites: Floats, margin: Floats) -> Floats:
-        """Each site is examined as a cell of no size, which spares compiling the same code once more."""
+        """Evaluate each site as a cell of size 0, which avoids compiling the same code again."""
         anywhere = Region([*sites.min(axis=0) - 1, *sites.max(axis=0) + 1]).shape
-        values, nobody = np.empty((len(sites), 3)), DominanceTree.of(np.full((1, 3), np.inf))
-        accuracy = self._accuracy(Tolerances.even(nobody, margin))
+        values, no_front = np.empty((len(sites), 3)), DominanceTree.of(np.full((1, 3), np.inf))
+        accuracy = self._accuracy(Tolerances.even(no_front, margin))
         for start in range(0, len(sites), self.batch):
             some, own = sites[start : start + self.batch], values[start : start + self.batch]
-            afresh, too_rough = np.arange(len(some)) % 4 == 0, np.zeros(len(some), dtype=bool)
+            starts_group, needs_exact = np.arange(len(some)) % 4 == 0, np.zeros(len(some), dtype=bool)
             cells, found = np.empty((len(some), CELL_COLUMNS)), np.empty((len(some), SITE_COLUMNS))
             examine_by_clusters(
-                self.clusters, accuracy, anywhere, nobody, np.tile(some, 2), afresh, too_rough, cells, found
+                self.clusters, accuracy, anywhere, no_front, np.tile(some, 2), starts_group, needs_exact, cells, found
             )
-            own[~too_rough] = found[: np.count_nonzero(~too_rough), VALUES]
-            own[too_rough] = self.problem.evaluate_padded(some[too_rough])
+            own[~needs_exact] = found[: np.count_nonzero(~needs_exact), VALUES]
+            own[needs_exact] = self.problem.evaluate_padded(some[needs_exact])
         return values
 
     def _accuracy(self, tolerances: Tolerances) -> Accuracy:
@@ -248,7 +239,7 @@ class ClusteredSums:
         )
 
     def _by_objective(self, chosen: Floats | float, otherwise: float = np.inf) -> Floats:
-        values = np.full(bounds.NOTHING + 1, otherwise)
+        values = np.full(bounds.NOT_CHOSEN + 1, otherwise)
         values[list(self.clusters.chosen)] = chosen
         return values
 

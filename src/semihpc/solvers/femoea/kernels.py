@@ -1,4 +1,4 @@
-"""FEMOEA's compiled steps: creating species, and improving them by multi-objective SASS.
+"""FEMOEA's compiled steps: create species, and improve them by multi-objective SASS.
 
 A species is a row: three values, a site or a layout, and a radius. Each draws from its own stream and sees the archive
 as it stood when the step began, so it does not matter which rank does the work.
@@ -16,21 +16,21 @@ from semihpc.pareto.dominance import DominanceTree, dominates, is_dominated
 from semihpc.pareto.scaling import Scale
 from semihpc.pareto.thinning import nearest_row
 from semihpc.solvers import streams
-from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, Mover, blend, gather, landing, move, shift
+from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, Mover, blend, gather, jump_target, move, shift
 from semihpc.solvers.streams import Stream
 
 VALUES, SITE, RADIUS, OTHER_COLUMNS = slice(0, 3), slice(3, -1), -1, 4
 
 # Step control of SASS (Solis and Wets, 1981), as UEGO has it.
 EXPAND_AFTER, CONTRACT_AFTER, SMALLEST_STEP = 5, 3, 1e-3
-# A layout's mate is about this far from it on the normalised front, and a blend goes such a share of the way there.
+# The range of a mate's distance on the normalised front, and of the fraction by which a blend moves towards it.
 NEAREST_MATE, FARTHEST_MATE, LEAST_BLEND, MOST_BLEND = 0.02, 0.5, -0.5, 1.5
 BLENDED_WITHIN = 3.0  # radii
-ALL_TOGETHER = 0.125  # the share of trials in which all facilities do the same
+ALL_TOGETHER = 0.125  # the probability of a trial that moves all facilities alike
 
 
 class StepContext(NamedTuple):
-    """What the species of one step have in common."""
+    """The data that all species share in one step."""
 
     model: Model
     shape: CompiledRegion
@@ -40,11 +40,11 @@ class StepContext(NamedTuple):
     last_radius: float
     allowance: int  # evaluations for each species
     stream: Stream
-    offers: Floats  # new species are written here
+    offers: Floats  # output: new species, as candidates for the population or the archive
 
 
 class Trial(NamedTuple):
-    """Of a layout, that of the facility that is moving. The others are with the mover."""
+    """A site and its values. For a layout, the site is the moving facility's, and the `Mover` holds the others."""
 
     x: float
     y: float
@@ -78,35 +78,35 @@ def _write(mover: Mover | None, rows: Floats, i: int, site: Trial, radius: float
 
 
 @inline
-def _visit(step: StepContext, mover: Mover | None, origin: Trial, dx: float, dy: float) -> Trial:
+def _try_step(step: StepContext, mover: Mover | None, origin: Trial, dx: float, dy: float) -> Trial:
     if mover is None:
         x, y = place_or(step.shape, origin.x + dx, origin.y + dy, origin.x, origin.y)
         return Trial(x, y, values_at(step.model, x, y))
     facility, layout = mover.moving[0], mover.layout
     if not move(step.shape, mover, facility, origin.x + dx, origin.y + dy, YIELDS):
         return origin
-    return Trial(layout[2 * facility], layout[2 * facility + 1], values_of_layout(step.model, mover.columns, layout))
+    return Trial(layout[2 * facility], layout[2 * facility + 1], values_of_layout(step.model, mover.cache, layout))
 
 
 @inline
-def _nearest_member(archive: Archive, f: Values, aside: Values) -> int:
+def _nearest_member(archive: Archive, f: Values, offset: Values) -> int:
     low, span = archive.scale
     a, b, c = (f[0] - low[0]) / span[0], (f[1] - low[1]) / span[1], (f[2] - low[2]) / span[2]
-    return nearest_row(archive.normalised, a + aside[0], b + aside[1], c + aside[2])[0]
+    return nearest_row(archive.normalised, a + offset[0], b + offset[1], c + offset[2])[0]
 
 
 @kernel
 def create(step: StepContext, species: Floats, numbers: Ints, archive: Archive) -> tuple[int, int]:
-    """Pairs of trials in each species' disc. Returns the counts of offers and of evaluations."""
+    """Evaluate pairs of trial sites in each species' disc. Returns the numbers of offers and of evaluations."""
     offered = 0
     for i in numbers:
         streams.restart(step.stream, (*step.key, i))
         for _ in range(step.allowance // 2):
             dx, dy = streams.in_unit_disc(step.stream)
-            trial = _visit(step, None, _centre(species, i, 0), dx * species[i, RADIUS], dy * species[i, RADIUS])
+            trial = _try_step(step, None, _centre(species, i, 0), dx * species[i, RADIUS], dy * species[i, RADIUS])
             member = _centre(archive.species, _nearest_member(archive, trial.f, (0.0, 0.0, 0.0)), 0)
             share = streams.uniform(step.stream)
-            between = _visit(step, None, trial, share * (member.x - trial.x), share * (member.y - trial.y))
+            between = _try_step(step, None, trial, share * (member.x - trial.x), share * (member.y - trial.y))
             for site, rival in ((trial, between), (between, trial)):
                 _write(None, step.offers, offered, site, step.radius)
                 offered += not dominates(rival.f, site.f)
@@ -115,14 +115,14 @@ def create(step: StepContext, species: Floats, numbers: Ints, archive: Archive) 
 
 @inline
 def _mate(stream: Stream, archive: Archive, f: Values) -> int:
-    apart = streams.at_any_scale(stream, NEAREST_MATE, FARTHEST_MATE)
+    apart = streams.log_uniform(stream, NEAREST_MATE, FARTHEST_MATE)
     (a, b), (c, _) = streams.normal_pair(stream), streams.normal_pair(stream)
     return _nearest_member(archive, f, (apart * a, apart * b, apart * c))
 
 
 @inline
 def _jump(step: StepContext, mover: Mover, mate: Floats) -> bool:
-    x, y = landing(mover, step.stream, streams.below(step.stream, KINDS_OF_JUMP), mate)
+    x, y = jump_target(mover, step.stream, streams.below(step.stream, KINDS_OF_JUMP), mate)
     if streams.uniform(step.stream) < ALL_TOGETHER:
         return gather(step.shape, mover, x, y)
     return move(step.shape, mover, streams.below(step.stream, len(mate) // 2), x, y, PUSHES)
@@ -131,7 +131,7 @@ def _jump(step: StepContext, mover: Mover, mate: Floats) -> bool:
 @inline
 def _glide(step: StepContext, mover: Mover, mate: Floats) -> bool:
     if streams.uniform(step.stream) < ALL_TOGETHER:
-        length = streams.at_any_scale(step.stream, step.last_radius, step.radius)
+        length = streams.log_uniform(step.stream, step.last_radius, step.radius)
         dx, dy = streams.normal_pair(step.stream)
         return shift(step.shape, mover, length * dx, length * dy)
     share = LEAST_BLEND + (MOST_BLEND - LEAST_BLEND) * streams.uniform(step.stream)
@@ -140,7 +140,7 @@ def _glide(step: StepContext, mover: Mover, mate: Floats) -> bool:
 
 @kernel
 def create_layouts(step: StepContext, species: Floats, numbers: Ints, archive: Archive) -> tuple[int, int]:
-    """As `create`. A pair of trials is a jump and a glide, each with a member of the archive for a mate."""
+    """Like `create`, for layouts. A pair of trials is a jump and a glide, each with a mate from the archive."""
     mover, offered = step.mover, 0
     assert mover is not None
     for i in numbers:
@@ -148,10 +148,10 @@ def create_layouts(step: StepContext, species: Floats, numbers: Ints, archive: A
         for trial in range(step.allowance // 2 * 2):
             mate = archive.species[_mate(step.stream, archive, _values(species, i)), 3:-1]
             copy(species[i, 3:-1], mover.layout)
-            # Jumps come first, since one after another they leave most columns as they are.
+            # Jumps come first, since consecutive jumps reuse most of the cached columns.
             is_feasible = _jump(step, mover, mate) if trial < step.allowance // 2 else _glide(step, mover, mate)
             if is_feasible:
-                f, mover.moving[0] = values_of_layout(step.model, mover.columns, mover.layout), 0
+                f, mover.moving[0] = values_of_layout(step.model, mover.cache, mover.layout), 0
                 _write(mover, step.offers, offered, Trial(mover.layout[0], mover.layout[1], f), step.radius)
                 offered += not dominates(_values(species, i), f)
     return offered, len(numbers) * (step.allowance // 2) * 2
@@ -169,7 +169,7 @@ def _draw_move(stream: Stream, bias_x: float, bias_y: float, sigma: float, radiu
 def _sass(
     step: StepContext, here: Trial, radius: float, limits: tuple[int, int], offered: int
 ) -> tuple[Trial, int, int]:
-    """One local search. Returns where it ends, the count of offers so far, and its evaluations."""
+    """Run one local search. Returns its last site, the number of offers so far, and its number of evaluations."""
     max_steps, max_failures = limits
     sigma, bias_x, bias_y = radius, 0.0, 0.0
     successes = failures = evaluations = 0
@@ -178,7 +178,7 @@ def _sass(
             break
         dx, dy = _draw_move(step.stream, bias_x, bias_y, sigma, radius)
         for direction, memory in ((1.0, 0.2), (-1.0, 1.0)):
-            trial = _visit(step, step.mover, here, direction * dx, direction * dy)
+            trial = _try_step(step, step.mover, here, direction * dx, direction * dy)
             evaluations += 1
             if dominates(trial.f, here.f):
                 here, successes, failures = trial, successes + 1, 0
@@ -198,30 +198,30 @@ def _sass(
 
 
 @inline
-def _take_up(step: StepContext, mover: Mover | None, species: Floats, row: int) -> tuple[Trial, float]:
-    """Where a local search starts, and its radius. In a layout it moves one facility, at a scale of its own."""
+def _start_search(step: StepContext, mover: Mover | None, species: Floats, row: int) -> tuple[Trial, float]:
+    """Return the start and radius of a local search. In a layout it moves one random facility, at a random scale."""
     if mover is None:
         return _centre(species, row, 0), species[row, RADIUS]
     copy(species[row, 3:-1], mover.layout)
     mover.moving[0] = streams.below(step.stream, len(mover.layout) // 2)
-    return _centre(species, row, mover.moving[0]), streams.at_any_scale(step.stream, step.last_radius, step.radius)
+    return _centre(species, row, mover.moving[0]), streams.log_uniform(step.stream, step.last_radius, step.radius)
 
 
 @kernel
 def improve(
     step: StepContext, species: Floats, numbers: Ints, limits: tuple[int, int], archive: DominanceTree
 ) -> tuple[int, int]:
-    """Move each species, in place. Returns the counts of offers and of evaluations."""
-    kept = evaluations = 0
+    """Improve each species in place by local search. Returns the numbers of offers and of evaluations."""
+    accepted = evaluations = 0
     offers = step.offers
     for row in range(len(species)):
         streams.restart(step.stream, (*step.key, numbers[row]))
-        start, radius = _take_up(step, step.mover, species, row)
-        end, offered, spent = _sass(step, start, radius, limits, kept)
+        start, radius = _start_search(step, step.mover, species, row)
+        end, offered, spent = _sass(step, start, radius, limits, accepted)
         _write(step.mover, species, row, end, species[row, RADIUS])
         evaluations += spent
-        for i in range(kept, offered):
+        for i in range(accepted, offered):
             if not is_dominated(archive, _values(offers, i), True):
-                copy(offers[i], offers[kept])
-                kept += 1
-    return kept, evaluations
+                copy(offers[i], offers[accepted])
+                accepted += 1
+    return accepted, evaluations

@@ -1,7 +1,4 @@
-"""What can be asked of FEMOEA.
-
-The steps of one of FEMOEA's levels. Ranks share them out by species, and all get the whole result.
-"""
+"""FEMOEA's settings, and the steps of one level. Species are distributed over ranks, and all get the whole result."""
 
 import sys
 from collections.abc import Callable, Mapping
@@ -33,7 +30,7 @@ class FemoeaSettings(PopulationSettings):
     tolerance: float = Field(1e-7, ge=0, description="of the stopping rule")
 
     def evaluations_expected(self) -> int:
-        """Each level makes its trials, and two local searches, which seldom outlast twice their failures."""
+        """Estimate from each level's trials and two local searches, which seldom take over 2 × `max_failures` steps."""
         each = 2 * self.trials + 2 * 2 * min(self.max_steps, 2 * self.max_failures)
         return min(self.size * self.levels * each, self.max_evaluations or 2**62)
 
@@ -56,7 +53,7 @@ def select(population: Floats, created: Floats, size: int) -> Floats:
 
 
 class ThinningGrid(NamedTuple):
-    """Offers are thinned on it before they travel, which leaves little for the serial selection."""
+    """A grid on which offers are thinned before ranks exchange them, which leaves little for the serial selection."""
 
     scale: Scale
     side: float
@@ -66,7 +63,7 @@ class ThinningGrid(NamedTuple):
 
 
 class Steps:
-    """For one facility. A level is then one turn through the steps."""
+    """FEMOEA's steps for one facility. A turn is one pass through the steps, and here a level is one turn."""
 
     def __init__(self, problem: Problem, settings: FemoeaSettings, run: Run) -> None:
         self.problem, self.settings, self.run, self.comm = problem, settings, run, run.comm
@@ -84,23 +81,31 @@ class Steps:
         sites = self.problem.region.sample(self.settings.size, np.random.default_rng(self.run.seed))
         mine = self.problem.evaluate_padded(self.comm.part(sites))
         (values,) = self.exchange_for(len(mine), mine)
-        population = np.column_stack([self.comm.undeal(values), sites, np.full(len(sites), self.radius(0))])
+        population = np.column_stack([self.comm.restore_order(values), sites, np.full(len(sites), self.radius(0))])
         archive = self.keep_best(population)
         self.run.report(0.0, len(sites), archive[:, VALUES])
         return dict(population=population, archive=archive, level=0, quiet=0, evaluations=len(sites))
+
+    def next_level(self, level: int, lists: Lists) -> Lists:
+        population, archive = lists["population"], lists["archive"]
+        population = select(population, self.create(level, population, archive), self.settings.size)
+        population, found = self.improve(level, IMPROVE_POPULATION, population, archive)
+        archive = self.keep_best(archive, population, found)
+        archive, found = self.improve(level, IMPROVE_ARCHIVE, archive, archive)
+        return {"population": population, "archive": self.keep_best(archive, found)}
 
     def done(self, turn: int) -> float:
         return turn / self.settings.levels
 
     def effort(self, turn: int) -> tuple[int, int]:
-        """For each species: the pairs of trials, and the most steps of a local search. They never get fewer."""
+        """Return the pairs of trials and the most local-search steps for each species. Neither ever decreases."""
         return self.settings.trials, self.settings.max_steps
 
     def radius(self, turn: int) -> float:
         return self.problem.region.diagonal * self.settings.last_radius ** (turn / max(1, self.settings.levels - 1))
 
     def grid(self, archive: Floats) -> ThinningGrid:
-        """About as fine as the archive's spacing: that of its last member, since the farthest are picked first."""
+        """Make a grid about as fine as the archive's spacing, which is its last member's: the farthest come first."""
         scale = Scale.of(archive)
         gaps = np.square((archive[:-1] - archive[-1]) / scale.span).sum(axis=1)
         spacing = gaps.min() ** 0.5 if len(archive) == self.settings.size else 0.0
@@ -113,14 +118,11 @@ class Steps:
         return pool.take(leading[farthest_first(values.take(leading, axis=0), self.settings.size)], axis=0)
 
     def allowance(self, group: Floats) -> int:
-        """The evaluations that are left for each member."""
+        """Return the evaluations that the budget leaves for each member of the group."""
         return ((self.settings.max_evaluations or 2**62) - self.evaluations) // len(group)
 
-    def can_afford(self, group: Floats) -> bool:
-        return self.allowance(group) >= 2
-
     def create(self, turn: int, population: Floats, archive: Floats) -> Floats:
-        step = self._step(turn, CREATE, min(2 * self.effort(turn)[0], self.allowance(population)))
+        step = self._context(turn, CREATE, min(2 * self.effort(turn)[0], self.allowance(population)))
         values = values_of(archive)
         grid = self.grid(values)
         members = kernels.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
@@ -129,11 +131,11 @@ class Steps:
         def work(batch: slice) -> tuple[int, int]:
             return create(step, population, numbers[batch], members)
 
-        return self._gather(population[:0], grid, *self._in_batches(turn, len(numbers), grid, work))[1]
+        return self._run_step(turn, len(numbers), grid, work, population[:0])[1]
 
     def improve(self, turn: int, which: int, group: Floats, archive: Floats) -> tuple[Floats, Floats]:
-        """The group after its local searches, and what they offer to the archive."""
-        step = self._step(turn, which, self.allowance(group))
+        """Run a local search from each member. Returns the improved group, and its offers to the archive."""
+        step = self._context(turn, which, self.allowance(group))
         limits = self.effort(turn)[1], self.settings.max_failures
         values = values_of(archive)
         grid, tree = self.grid(values), DominanceTree.of(values)
@@ -142,35 +144,33 @@ class Steps:
         def work(batch: slice) -> tuple[int, int]:
             return kernels.improve(step, mine[batch], numbers[batch], limits, tree)
 
-        return self._gather(mine, grid, *self._in_batches(turn, len(numbers), grid, work))
+        return self._run_step(turn, len(numbers), grid, work, mine)
 
     def exchange_for(self, evaluations: int, *tables: Floats) -> list[Floats]:
-        """The tables of all ranks, for which this one has made so many evaluations."""
+        """All-gather the tables, and add this rank's `evaluations` and those of the others to the totals."""
         *joined, spent = self.comm.exchange(*tables, np.array([float(evaluations)]))
         self.by_rank += spent
         self.evaluations += int(spent.sum())
         return joined
 
-    def _step(self, turn: int, which: int, allowance: int) -> kernels.StepContext:
+    def _context(self, turn: int, which: int, allowance: int) -> kernels.StepContext:
         key, last_radius = (self.run.seed, turn, which), self.settings.last_radius * self.problem.region.diagonal
         radii, stream = (self.radius(turn), last_radius), new_stream()
         return kernels.StepContext(
             self.problem.model, self.shape, self.mover, key, *radii, allowance, stream, self.offers
         )
 
-    def _in_batches(
-        self, turn: int, species: int, grid: ThinningGrid, work: Callable[[slice], tuple[int, int]]
-    ) -> tuple[Floats, int]:
-        """The offers and the evaluations of all batches. Thinning by parts keeps what thinning the whole would."""
-        offers, evaluations = [self.offers[:0]], 0
+    def _run_step(
+        self, turn: int, species: int, grid: ThinningGrid, work: Callable[[slice], tuple[int, int]], mine: Floats
+    ) -> tuple[Floats, Floats]:
+        """Run `work` on this rank's species in batches. Returns the rows `mine` and the thinned offers of all ranks."""
+        batches, evaluations = [self.offers[:0]], 0
         for first in range(0, species, self.batch):
             if first:
                 self.run.report(self.done(turn), self.evaluations + evaluations * self.comm.size)
             offered, spent = work(slice(first, first + self.batch))
-            offers.append(grid.thin(self.offers[:offered]))
+            batches.append(grid.thin(self.offers[:offered]))  # thinning by parts gives the same result as at once
             evaluations += spent
-        return grid.thin(np.concatenate(offers)) if species > self.batch else offers[-1], evaluations
-
-    def _gather(self, mine: Floats, grid: ThinningGrid, offers: Floats, evaluations: int) -> tuple[Floats, Floats]:
+        offers = grid.thin(np.concatenate(batches)) if species > self.batch else batches[-1]
         group, offers = self.exchange_for(evaluations, mine, offers)
-        return self.comm.undeal(group), offers if self.comm.size == 1 else grid.thin(offers)
+        return self.comm.restore_order(group), offers if self.comm.size == 1 else grid.thin(offers)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from semihpc.model.feasibility import CompiledRegion
 from semihpc.model.layouts.evaluation import LayoutCache
-from semihpc.model.layouts.feasibility import FEW_ROUNDS, NOBODY, nearest_facility, put, repair_layout, separate
+from semihpc.model.layouts.feasibility import FEW_ROUNDS, NO_FACILITY, nearest_facility, put, repair_layout, separate
 from semihpc.model.packing import X, Y
 from semihpc.native import Floats, Ints, inline, routine
 from semihpc.native.lanes import WIDTH
@@ -14,13 +14,13 @@ from semihpc.solvers.streams import Stream
 
 ANYWHERE, TO_DEMAND, TO_A_DONOR = range(3)  # where a facility may jump
 KINDS_OF_JUMP = 3
-RIM = 0.05  # of a cell of land: a jump beyond it lands on the boundary, where the least burden often is
+RIM = 0.05  # jumps overshoot a cell by this fraction, to land on the boundary, where the least burden often is
 
 
 class Mover(NamedTuple):
     """Holds the layout that is being changed."""
 
-    columns: LayoutCache
+    cache: LayoutCache
     separation: float
     land: Floats  # equal rectangles that cover the region
     layout: Floats
@@ -28,20 +28,20 @@ class Mover(NamedTuple):
 
 
 @routine
-def move(shape: CompiledRegion, mover: Mover, facility: int, x: float, y: float, gives_way: float) -> bool:
-    """Returns whether the layout is then feasible."""
+def move(shape: CompiledRegion, mover: Mover, facility: int, x: float, y: float, retreat: float) -> bool:
+    """Move one facility to (x, y) and restore the separation. Returns whether the layout is then feasible."""
     is_on_land = put(shape, mover.layout, facility, x, y)
-    return is_on_land and separate(shape, mover.separation, mover.layout, facility, gives_way, FEW_ROUNDS)
+    return is_on_land and separate(shape, mover.separation, mover.layout, facility, retreat, FEW_ROUNDS)
 
 
 @inline
-def landing(mover: Mover, stream: Stream, kind: int, donor: Floats) -> tuple[float, float]:
-    """Where a jump of this kind leads. `donor` is another layout."""
+def jump_target(mover: Mover, stream: Stream, kind: int, donor: Floats) -> tuple[float, float]:
+    """Draw the target of a jump of this kind. `donor` is another layout."""
     if kind == TO_A_DONOR:
         facility = streams.below(stream, len(donor) // 2)
         return donor[2 * facility], donor[2 * facility + 1]
     if kind == TO_DEMAND:
-        served = mover.columns.served
+        served = mover.cache.served
         block, lane = divmod(streams.below(stream, len(served) * WIDTH), WIDTH)
         return served[block, X, lane], served[block, Y, lane]
     cell = mover.land[streams.below(stream, len(mover.land))]
@@ -51,22 +51,21 @@ def landing(mover: Mover, stream: Stream, kind: int, donor: Floats) -> tuple[flo
 
 @inline
 def blend(shape: CompiledRegion, mover: Mover, mate: Floats, share: float, reach: float) -> bool:
-    """Each facility goes this share of the way to the mate's nearest, if that is within reach."""
+    """Move each facility by the fraction `share` towards the mate's nearest, if that is within `reach`."""
     layout = mover.layout
     for facility in range(len(layout) // 2):
         x, y = layout[2 * facility], layout[2 * facility + 1]
         other = nearest_facility(mate, x, y)
         dx, dy = mate[2 * other] - x, mate[2 * other + 1] - y
-        if 0.0 < math.sqrt(dx * dx + dy * dy) < reach and not put(
-            shape, layout, facility, x + share * dx, y + share * dy
-        ):
+        is_near = 0.0 < math.sqrt(dx * dx + dy * dy) < reach
+        if is_near and not put(shape, layout, facility, x + share * dx, y + share * dy):
             return False
-    return separate(shape, mover.separation, layout, NOBODY, 0.5, FEW_ROUNDS)
+    return separate(shape, mover.separation, layout, NO_FACILITY, 0.5, FEW_ROUNDS)
 
 
 @inline
 def gather(shape: CompiledRegion, mover: Mover, x: float, y: float) -> bool:
-    """All go to one place. Where few object to it, each would gain nothing by going alone."""
+    """Move all facilities to one site. Where few object to that site, none would gain by moving there alone."""
     for first in range(0, len(mover.layout), 2):
         mover.layout[first], mover.layout[first + 1] = x, y
     return repair_layout(shape, mover.separation, mover.layout, FEW_ROUNDS)
@@ -74,7 +73,7 @@ def gather(shape: CompiledRegion, mover: Mover, x: float, y: float) -> bool:
 
 @inline
 def shift(shape: CompiledRegion, mover: Mover, dx: float, dy: float) -> bool:
-    """All take the same step."""
+    """Translate all facilities by the same vector."""
     for first in range(0, len(mover.layout), 2):
         mover.layout[first] += dx
         mover.layout[first + 1] += dy
