@@ -124,7 +124,7 @@ TABLES = {
     "gzip": lambda folder: write(folder / "t.csv.gz", gzip.compress(TABLE.encode())),
     "xz": lambda folder: write(folder / "t.csv.xz", lzma.compress(TABLE.encode())),
     "bzip2": lambda folder: write(folder / "t.csv.bz2", bz2.compress(TABLE.encode())),
-    "zip": lambda folder: zipped(folder / "t.zip", {"data/t.csv": TABLE, "readme.txt": "DemandSource of 2021"}),
+    "zip": lambda folder: zipped(folder / "t.zip", {"data/t.csv": TABLE, "readme.txt": "Census of 2021"}),
     "geonames": lambda folder: write(folder / "XX.txt", geonames()),
     "geoparquet": lambda folder: parquet(folder / "t.parquet", POINTS, POP_2020=PEOPLE),
     "outlines": lambda folder: write_layer(folder / "t.fgb", shapely.buffer(POINTS, 0.01), 4326, EWZ=PEOPLE),

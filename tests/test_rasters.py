@@ -85,7 +85,7 @@ def test_only_the_window_that_matters_is_read(tmp_path, monkeypatch):
     monkeypatch.setattr(rasters, "MAX_CELLS", 1000)
     nation = write_raster(tmp_path / "p.tif", np.tile(PEOPLE, (9, 9)), size=1, corner=(-100, 110))
     assert load(nation).points.w_plus.sum() == PEOPLE[10:20, 10:20].sum()
-    with pytest.raises(InputError, match=r"p\.tif: the window that matters has 72,900 cells; at most 1,000"):
+    with pytest.raises(InputError, match=r"p\.tif: the window to read has 72,900 cells; at most 1,000"):
         load(nation, served="all")
 
 

@@ -1,3 +1,3 @@
-"""From bytes to tables, features and rasters. Nothing here knows about siting."""
+"""Readers and writers of tables, vector layers and rasters. Nothing here knows about facility location."""
 
 LONLAT = "EPSG:4326"

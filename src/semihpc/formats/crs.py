@@ -1,4 +1,4 @@
-"""Parsing the coordinate reference system that a file declares."""
+"""Parsing coordinate reference systems (CRS), and wrapping longitudes."""
 
 import functools
 
@@ -17,13 +17,13 @@ def parse_crs(text: str) -> CRS:
 
 
 def declared_crs(text: str | None) -> str | None:
-    """None if a file names no system, or only the placeholder that GIS programs write for an unknown one."""
+    """Return a file's CRS, or None if it is missing or the placeholder that GIS programs write for an unknown one."""
     if not text:
         return None
     crs = parse_crs(text)
     return None if crs.is_engineering or crs.name.lower().startswith("undefined") else text
 
 
-def turns_to(target: float, longitude: float) -> float:
-    """The multiple of 360 that brings a longitude nearest to `target`."""
+def longitude_shift(target: float, longitude: float) -> float:
+    """Return the multiple of 360 that, added to `longitude`, brings it nearest to `target`."""
     return 360.0 * round((target - longitude) / 360)

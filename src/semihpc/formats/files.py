@@ -1,6 +1,6 @@
-"""Opening users' files: within a size limit, compressed or not, and text however it was encoded.
+"""Input files: reading them within a size limit, decompressing and decoding them, and recognising their format.
 
-GIS files are told by their names alone, so that reading a plain table never loads a GIS library.
+GIS formats are recognised by file name alone, so that reading a plain table never loads a GIS library.
 """
 
 import bz2
@@ -22,19 +22,32 @@ from semihpc.errors import InputError
 from semihpc.formats.memory import MemoryTable
 from semihpc.limits import MAX_FILE_BYTES
 
-_COMPRESSED: dict[bytes, Callable[..., Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
     b"BZh[1-9]1AY&SY": bz2.open,
 }
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-DAMAGED = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)  # the last: a password
+# zipfile raises RuntimeError for an encrypted member.
+_READ_ERRORS = (OSError, EOFError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, RuntimeError)
+# The module of `formats.layers` that reads each vector format.
+READERS = {
+    **dict.fromkeys((".geojson", ".json", ".geojsonl", ".geojsons", ".topojson"), "geojson"),
+    **dict.fromkeys((".gpkg", ".shp", ".fgb", ".gdb"), "gdal"),
+    **dict.fromkeys((".kml", ".kmz"), "kml"),
+    **dict.fromkeys((".parquet", ".geoparquet"), "parquet"),
+    **dict.fromkeys((".pbf", ".osm"), "osm"),
+}
+# The only GDAL driver tried for each raster format. Others may follow references to other files or to servers.
+RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".hgt": "SRTMHGT", ".img": "HFA"}
+# Suffixes of the sidecar files that GDAL reads together with a layer or raster.
+SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld", ".aux.xml", ".msk", "-wal")
 Input = Path | MemoryTable
 Given = TypeVar("Given", bound=Input)
 log = logging.getLogger(__name__)
@@ -51,12 +64,12 @@ class File(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Without its folders."""
+        """The file name without its folders."""
         return PurePosixPath(self.member or self.path.name).name
 
     @property
     def suffix(self) -> str:
-        """In lower case, and that of the content if the file is compressed.
+        """The suffix in lower case, ignoring that of compression.
 
         >>> File(Path("Zones.GeoJSON.gz")).suffix
         '.geojson'
@@ -65,47 +78,47 @@ class File(NamedTuple):
         return name.with_suffix("").suffix if name.suffix in (".gz", ".xz", ".bz2") else name.suffix
 
     def members(self) -> list["File"]:
-        """Of a zip archive, without the hidden files that macOS adds."""
+        """List the files of a zip archive, except the hidden ones that macOS adds."""
         check_file(self.path)
         try:
             with zipfile.ZipFile(self.path) as archive:
                 names = [name for name in archive.namelist() if not name.endswith("/")]
-        except DAMAGED as error:
-            raise InputError(f"{self}: is damaged, truncated or no zip archive ({error})") from None
+        except _READ_ERRORS as error:
+            raise InputError(f"{self}: is damaged, truncated or not a zip archive ({error})") from None
         return [File(self.path, name) for name in names if not PurePosixPath(name).name.startswith(".")]
 
     def head(self, count: int) -> bytes:
-        """The first bytes, as they are stored."""
+        """Read the first `count` bytes, without undoing gzip, xz or bzip2 compression."""
         check_file(self.path)
         try:
-            with self._opened() as file:
+            with self._open() as file:
                 return file.read(count)
-        except DAMAGED as error:
+        except _READ_ERRORS as error:
             raise self._unreadable(error) from None
 
     def read_bytes(self, limit: int = MAX_FILE_BYTES) -> bytes:
-        """All of it, unpacked. Raises InputError if it cannot be read, or is too large."""
+        """Read and decompress the whole file. Raises InputError if it is unreadable or too large."""
         size = check_file(self.path)
         if size > limit:
             raise InputError(f"{self}: has {size:,} bytes; at most {limit:,} are allowed")
         try:
-            with self._opened() as file:
+            with self._open() as file:
                 data = file.read(2 * limit + 1)
-            for magic, unpack in _COMPRESSED.items():
+            for magic, unpack in _DECOMPRESSORS.items():
                 if re.match(magic, data):
                     with unpack(io.BytesIO(data)) as file:
                         data = file.read(2 * limit + 1)
-        except DAMAGED as error:
+        except _READ_ERRORS as error:
             raise self._unreadable(error) from None
         if len(data) > 2 * limit:
             raise InputError(f"{self}: unpacks to more than {2 * limit:,} bytes, which is the most allowed")
         return data
 
     def read_text(self, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
-        """`encoding` is for text that is not Unicode."""
+        """Read and decode the whole file. `encoding` applies only if the text is not Unicode."""
         return _decode(self.read_bytes(limit), encoding, str(self))
 
-    def _opened(self) -> IO[bytes]:
+    def _open(self) -> IO[bytes]:
         if not self.member:
             return self.path.open("rb")
         with zipfile.ZipFile(self.path) as archive:  # the member keeps the file open
@@ -117,13 +130,13 @@ class File(NamedTuple):
 
 
 def check_file(path: Path) -> int:
-    """Its size. Raises InputError if it is missing or a folder."""
+    """Return a file's size in bytes. Raises InputError if it is missing or a folder."""
     try:
         size = path.stat().st_size
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     except UnicodeError:
-        raise InputError(f"{path}: this locale lacks a letter of that name; set LC_ALL=C.UTF-8") from None
+        raise InputError(f"{path}: the locale cannot encode this file name; set LC_ALL=C.UTF-8") from None
     except ValueError as error:
         raise InputError(f"{str(path)!r}: cannot name a file ({error})") from None
     if path.is_dir():
@@ -132,26 +145,26 @@ def check_file(path: Path) -> int:
 
 
 def as_unicode(name: str) -> str:
-    """A file's name as text that can be stored, even if the locale could not decode it."""
+    """Make a file name valid Unicode, replacing any bytes that the locale could not decode."""
     return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def split_part(path: Given) -> tuple[Given | Path, str | None]:
-    """FILE:NAME is a sheet, a layer or a member of FILE, unless a file has that very name."""
+    """Split FILE:NAME into the file and the name of a sheet, layer or member, unless the whole path exists."""
     if isinstance(path, MemoryTable):
         return path, None
     text = str(path)
-    colons = [place for place, letter in enumerate(text) if letter == ":"]
+    colons = [index for index, character in enumerate(text) if character == ":" and index]
     if colons and not path.exists():
         for colon in colons:
-            if colon and Path(text[:colon]).exists():
+            if Path(text[:colon]).exists():
                 return Path(text[:colon]), text[colon + 1 :]
     return path, None
 
 
 def _decode(data: bytes, encoding: str | None, name: str) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    # Bytes of a code page are all but never valid UTF-8, and `encoding` may be meant for another of the files.
+    marked = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    # Valid UTF-8 overrides `encoding`, which may be meant for another file. Legacy text is almost never valid UTF-8.
     encoding = marked or _unmarked_utf16(data) or (None if _is_utf8(data) else encoding)
     try:
         text = data.decode(encoding or "utf-8")
@@ -160,7 +173,7 @@ def _decode(data: bytes, encoding: str | None, name: str) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"{name}: is not {encoding} text ({error})") from None
-        # No code page changes a digit, so only names are at stake.
+        # Digits are the same in every code page, so a wrong guess can only garble names.
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
             log.warning(f"{name} is not UTF-8 and was read as cp1252. If names look wrong, set `encoding`.")
@@ -183,22 +196,8 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-# The module of `formats` that reads each.
-READERS = {
-    **dict.fromkeys((".geojson", ".json", ".geojsonl", ".geojsons", ".topojson"), "geojson"),
-    **dict.fromkeys((".gpkg", ".shp", ".fgb", ".gdb"), "gdal"),
-    **dict.fromkeys((".kml", ".kmz"), "kml"),
-    **dict.fromkeys((".parquet", ".geoparquet"), "parquet"),
-    **dict.fromkeys((".pbf", ".osm"), "osm"),
-}
-# The driver of GDAL that reads each, and no other is tried: some follow references to other files or to servers.
-RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".hgt": "SRTMHGT", ".img": "HFA"}
-# Files of the same name that say how one is to be read.
-SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld", ".aux.xml", ".msk", "-wal")
-
-
 def layers_in_archive(archive: File) -> list[File]:
-    """JSON counts only where there is nothing else, since it often just describes the other files."""
+    """List the vector layers in a zip archive. JSON is a last resort, since it is often just metadata."""
     members = archive.members()
     databases = {match[0] for member in members if (match := re.match(r"(?i).*\.gdb(?=/)", member.member))}
     layers = [File(archive.path, name) for name in sorted(databases)]
@@ -208,13 +207,13 @@ def layers_in_archive(archive: File) -> list[File]:
 
 
 def rasters_in(path: Path) -> list[File]:
-    """The file itself if it is a raster, or those that it holds if it is a zip archive."""
+    """List the rasters in a zip archive, or the file itself if it is a raster."""
     files = File(path).members() if File(path).suffix == ".zip" else [File(path)]
     return [file for file in files if file.suffix in RASTER_DRIVERS]
 
 
 def raster_path(given: Input) -> Path | None:
-    """None unless it is a raster, or holds one."""
+    """Return the path if it is a raster or a zip archive that holds one, and otherwise None."""
     return given if isinstance(given, Path) and rasters_in(given) else None
 
 
@@ -230,7 +229,7 @@ def is_osm(path: Input) -> bool:
 
 
 def with_sidecars(path: Path) -> list[Path]:
-    """All that reading the file reads."""
+    """List every file that reading `path` opens: itself and its sidecars, or the files in a folder."""
     if path.is_dir():
         return sorted(file for file in path.iterdir() if file.is_file())
     endings = [spelling for ending in SIDECARS for spelling in (ending, ending.upper())]
@@ -239,7 +238,7 @@ def with_sidecars(path: Path) -> list[Path]:
 
 
 def content_hash(path: Input) -> str:
-    """The SHA-256 of a file and of those beside it that say how to read it. A frame has that of its saved copy."""
+    """Return the SHA-256 of a file and its sidecars. A DataFrame has the same hash as its saved copy."""
     if isinstance(path, MemoryTable):
         suffix = path.name.removeprefix(path.stem)
         return hashlib.sha256(suffix.encode() + hashlib.sha256(path.content).digest()).hexdigest()
@@ -247,7 +246,7 @@ def content_hash(path: Input) -> str:
         check_file(path)
     digest = hashlib.sha256()
     for file in with_sidecars(path):
-        with contextlib.suppress(OSError), file.open("rb") as opened:  # whoever reads it will say what is wrong
+        with contextlib.suppress(OSError), file.open("rb") as opened:  # the file's reader reports any error
             digest.update(file.name.removeprefix(path.stem).encode("utf-8", "surrogateescape"))
             digest.update(hashlib.file_digest(opened, "sha256").digest())
     return digest.hexdigest()

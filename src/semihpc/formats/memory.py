@@ -14,14 +14,14 @@ def is_frame(value: Any) -> bool:
 
 
 class MemoryTable:
-    """A copy of a frame, so that later changes to it change nothing here. It is named after the key that holds it."""
+    """A snapshot of a DataFrame, named after the instance key that holds it."""
 
     def __init__(self, frame: Any, key: str) -> None:
         clashes = set(frame.index.names) & set(frame.columns)
         self._frame = frame.reset_index(drop=not any(frame.index.names) or bool(clashes)).copy()
-        self._shape_column = getattr(frame, "active_geometry_name", None)
-        self.stem, self.has_shapes = key, self._shape_column is not None
-        self.name = f"{key}.parquet" if self.has_shapes else f"{key}.csv"  # of its copy in a plan's folder
+        self._geometry_column = getattr(frame, "active_geometry_name", None)
+        self.stem, self.has_shapes = key, self._geometry_column is not None
+        self.name = f"{key}.parquet" if self.has_shapes else f"{key}.csv"  # of the copy saved with a plan
 
     def __str__(self) -> str:
         return f"{self.stem} (a DataFrame)"
@@ -35,18 +35,18 @@ class MemoryTable:
 
     @property
     def headers(self) -> list[str]:
-        """Without that of the shapes."""
-        return [str(name) for name in self._frame.columns if name != self._shape_column]
+        """The column names, except that of the geometry column."""
+        return [str(name) for name in self._frame.columns if name != self._geometry_column]
 
-    def cells(self, place: int) -> list[CellValue]:
-        """Those under the header at this place."""
-        column = self._frame.iloc[:, [k for k, name in enumerate(self._frame) if name != self._shape_column][place]]
-        if str(column.dtype).lower() == "float32":  # 0.1 is meant, and not 0.10000000149
+    def cells(self, index: int) -> list[CellValue]:
+        """Return the cells of the column `headers[index]`."""
+        column = self._frame.iloc[:, [k for k, name in enumerate(self._frame) if name != self._geometry_column][index]]
+        if str(column.dtype).lower() == "float32":  # convert through text, to get 0.1 and not 0.10000000149
             return ["" if text in ("nan", "<NA>") else float(text) for text in map(str, column.array)]
         return list(map(as_cell, column.astype(object).where(column.notna(), None)))
 
     def rows(self) -> Iterator[tuple[int, list[CellValue]]]:
-        """The header and then the data, numbered as in a spreadsheet."""
+        """Yield the header and then the data rows, numbered as in a spreadsheet."""
         yield 1, list(map(as_cell, self.headers))
         yield from enumerate(map(list, zip(*map(self.cells, range(len(self.headers))), strict=True)), start=2)
 
@@ -60,7 +60,7 @@ class MemoryTable:
 
     @cached_property
     def content(self) -> bytes:
-        """As a file that gives the same cells."""
+        """The table as a CSV or GeoParquet file that reads back to the same cells."""
         if not self.has_shapes:
             return self._frame.to_csv(index=False).encode()
         mixed = [column for column, kind in self._frame.dtypes.items() if kind == "object"]  # Parquet wants one type

@@ -14,7 +14,7 @@ Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
 
 def as_csv(columns: Columns) -> str:
-    """Floats to round-trip precision. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Format columns as CSV, with round-trip floats. Text that a spreadsheet would run as a formula is escaped."""
     text = io.StringIO()
     rows = [columns, *zip(*columns.values(), strict=True)]
     csv.writer(text, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
@@ -31,14 +31,16 @@ def _csv_cell(value: Any) -> Any:
 
 
 def as_geojson(lonlat: Floats, properties: Columns) -> str:
-    """A layout is a MultiPoint."""
-    kind, places = ("Point", lonlat) if lonlat.shape[1] == 2 else ("MultiPoint", lonlat.reshape(len(lonlat), -1, 2))
+    """Format each row as a GeoJSON feature: a Point for one site, or a MultiPoint for a layout of several."""
+    kind, coordinates = (
+        ("Point", lonlat) if lonlat.shape[1] == 2 else ("MultiPoint", lonlat.reshape(len(lonlat), -1, 2))
+    )
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": kind, "coordinates": place},
+            "geometry": {"type": kind, "coordinates": position},
             "properties": dict(zip(properties, values, strict=True)),
         }
-        for place, *values in zip(places.tolist(), *properties.values(), strict=True)
+        for position, *values in zip(coordinates.tolist(), *properties.values(), strict=True)
     ]
     return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"

@@ -1,7 +1,4 @@
-"""Choosing rows or features by their values.
-
-How an instance names a GIS file and the part of it that is meant.
-"""
+"""Selecting data: `Source` names a file and a layer, and its `where` filters rows or features by value."""
 
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -28,18 +25,18 @@ def _as_texts(where: Any) -> Any:
     return {header: [as_text(as_cell(value)) for value in values] for header, values in listed.items()}
 
 
-Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # each header, and the values that it may have
+Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # the allowed values, by header
 
 
 def _comparable(cell: CellValue) -> CellValue:
-    """The code 01001 is the number 1001 once a spreadsheet has saved it, and letter case tells nothing apart."""
+    """Normalise a cell for matching: ignore case, and read 01001 as 1001, which a spreadsheet turns it into."""
     if isinstance(cell, str) and cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
         return float(cell[:1] + cell[1:].lstrip("+-"))
     return cell.casefold() if isinstance(cell, str) else cell
 
 
 def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
-    """Whether a cell has one of these values.
+    """Return a test of whether a cell has one of these values. "*" matches any cell that is not empty.
 
     >>> list(map(matcher(["oh", "01001"]), ["OH", 1001.0, "PA"])), matcher(["*"])("")
     ([True, True, False], False)
@@ -51,7 +48,7 @@ def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
 
 
 def find_header(header: str, headers: Sequence[str], source: object) -> int:
-    """Its place among `headers`: as it is spelled, or else in any case and punctuation."""
+    """Return the index of a header, matching exactly or else ignoring case and punctuation."""
     if header in headers:
         return headers.index(header)
     plain = list(map(fold, headers))
@@ -65,7 +62,7 @@ def describe(where: Where) -> str:
 
 
 def nothing_matches(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> InputError:
-    """`seen` has some of the values under each header."""
+    """Build the error for a filter that selects nothing. `seen` has example values for each header."""
     examples = []
     for header, cells in zip(where, seen, strict=True):
         values = [as_text(cell) for cell in dict.fromkeys(cells) if cell != ""]
@@ -74,7 +71,7 @@ def nothing_matches(source: object, where: Where, seen: Iterable[Iterable[CellVa
 
 
 class Source(Settings):
-    """Written as FILE or FILE:LAYER, unless it needs more. A flag takes `{file: ..., where: ...}` as text."""
+    """A file with an optional layer and filter. It is written as FILE, FILE:LAYER or `{file: ..., where: ...}`."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 

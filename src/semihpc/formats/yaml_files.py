@@ -1,4 +1,4 @@
-"""Reading YAML, within limits, and without letting a repeated key win silently."""
+"""Reading YAML with limits on size and nesting. A duplicate key is an error."""
 
 import re
 from pathlib import Path
@@ -52,12 +52,12 @@ def _float(loader: _Loader, node: yaml.ScalarNode) -> float | str:
     return node.value if ":" in node.value else loader.construct_yaml_float(node)
 
 
-def _truth(loader: _Loader, node: yaml.ScalarNode) -> bool | str:
+def _boolean(loader: _Loader, node: yaml.ScalarNode) -> bool | str:
     return node.value.lower() == "true" if node.value.lower() in ("true", "false") else node.value
 
 
-# YAML 1.1 takes 075 for 61, 1:30 for 90, and Norway's NO for false. Left as text, each means what its key needs.
-for _kind, _construct in {"int": _integer, "float": _float, "bool": _truth, "timestamp": _as_written}.items():
+# YAML 1.1 reads 075 as 61, 1:30 as 90, and Norway's NO as false. Keep these as text, for each key's type to parse.
+for _kind, _construct in {"int": _integer, "float": _float, "bool": _boolean, "timestamp": _as_written}.items():
     _Loader.add_constructor(f"tag:yaml.org,2002:{_kind}", _construct)
 
 
@@ -66,7 +66,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def parse_yaml(text: str, path: object) -> dict[str, Any]:
-    """The keys and their values. Raises InputError, which names `path` as their source."""
+    """Parse a YAML mapping. Raises InputError, which names `path` as the source."""
     try:
         # Editors leave tabs and no-break spaces where YAML allows only spaces.
         content = yaml.load(text.expandtabs(2).replace("\xa0", " "), _Loader)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import parse_crs
-from semihpc.formats.layers import read_layer, whole
+from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.selection import Source
 from semihpc.gis.geometry import centres, polygons_of, unwrapped, without_cracks
@@ -43,7 +43,7 @@ class SearchArea:
     def _outline(self) -> Features:
         source = self._region
         assert source is not None
-        features = whole(read_layer(source, self._encoding, dimensions=[2]), source)
+        features = check_geometries(read_layer(source, self._encoding, dimensions=[2]), source)
         features = features.only(shapely.get_dimensions(features.geometries) == 2)
         if not len(features.geometries):
             raise InputError(f"the region {source.file} holds no polygon")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from semihpc.formats.crs import turns_to
+from semihpc.formats.crs import longitude_shift
 from semihpc.formats.layers.features import Geometries
 from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
@@ -84,7 +84,9 @@ def unwrapped(geometries: Geometries) -> Geometries:
     for i in np.flatnonzero((east - west > 180) & (north - south < WORLDWIDE)):
         parts = [_unwrapped_part(part) for part in single_parts(geometries[i : i + 1])[0]]
         first = parts[0].bounds[0]
-        shapes[i] = shapely.GeometryCollection([shifted(part, turns_to(first, part.bounds[0])) for part in parts])
+        shapes[i] = shapely.GeometryCollection(
+            [shifted(part, longitude_shift(first, part.bounds[0])) for part in parts]
+        )
     return shapes
 
 
@@ -96,7 +98,7 @@ def _unwrapped_part(part: Any) -> Any:
         return part
     shell, *holes = rings
     middle = (shell[:, 0].min() + shell[:, 0].max()) / 2
-    return shapely.Polygon(shell, [hole + np.array([turns_to(middle, hole[0, 0]), 0]) for hole in holes])
+    return shapely.Polygon(shell, [hole + np.array([longitude_shift(middle, hole[0, 0]), 0]) for hole in holes])
 
 
 def _unwrapped_path(xy: Floats) -> Floats:

@@ -40,13 +40,13 @@ def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, An
         grid = raster.read(raster.band(None), window)
         rows, columns = np.nonzero(grid.values > 0)
         parts = [np.nan_to_num(raster.read(band, window).values[rows, columns]).clip(min=0) for band in bands]
-        found.append(np.column_stack([grid.places(columns + 0.5, rows + 0.5), grid.values[rows, columns], *parts]))
+        found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), grid.values[rows, columns], *parts]))
     if not found:
         raise InputError(f"{raster.file}: misses the region; check the coordinate system and the extent of both")
     table = np.vstack(found)
     if not len(table):
         raise InputError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")
-    sides = grid.places(np.array([1, 0]), np.array([0, 1])) - grid.places(0, 0)
+    sides = grid.coordinates(np.array([1, 0]), np.array([0, 1])) - grid.coordinates(0, 0)
     cells = PopulatedCells(table[:, :2], table[:, 2], dict(zip(groups, table[:, 3:].T, strict=True)), sides)
     _warn_of_densities(raster, cells)
     return cells
@@ -60,7 +60,7 @@ def _warn_of_densities(raster: Raster, cells: PopulatedCells) -> None:
     corners = np.median(some, axis=0) + np.vstack([(0, 0), cells.sides])
     area = 2 * shapely.Polygon(Projection(LONLAT, (), middle(lonlat)).place(raster.crs, corners)).area
     density = np.quantile(cells.people, 0.99) / max(area, LEAST_CELL_KM2)
-    is_called_so = _DENSITY.search(f"{raster.file.name} {raster.about(raster.band(None))}") and abs(area - 1) > 0.02
+    is_called_so = _DENSITY.search(f"{raster.file.name} {raster.describe(raster.band(None))}") and abs(area - 1) > 0.02
     if is_called_so or density > CROWDED:
         sign = "its name or unit says so" if is_called_so else f"as counts they would reach {density:,.0f} on a km²"
         log.warning(
@@ -75,7 +75,7 @@ def warn_of_the_edge(raster: Raster, cells: PopulatedCells, frame: Projection, a
     walks = [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in rings if ring]
     border, strides = np.vstack(walks), np.vstack([np.roll(walk, -1, axis=0) - walk for walk in walks])
     effect = "Whoever lives there is not counted, so sites nearby look better than they are."
-    if not raster.holds(frame.unplace(raster.crs, border), margin=0.5).all():
+    if not raster.contains(frame.unplace(raster.crs, border), margin=0.5).all():
         log.warning(f"{raster.file}: the region reaches the edge of the population data. {effect}")
         return
     blind = strides[_has_no_neighbours(border, raster, cells, frame, area)]

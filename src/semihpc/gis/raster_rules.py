@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from semihpc.errors import InputError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Geometries
-from semihpc.formats.rasters import Grid, Raster, open_raster
+from semihpc.formats.rasters import Raster, RasterGrid, open_raster
 from semihpc.gis.geometry import polygons_of, without_cracks
 from semihpc.gis.schema import LandRule
 from semihpc.gis.slope import slope
@@ -60,7 +60,7 @@ def _fallback_crs(context: RuleContext) -> str | None:
 
 
 def _selected(
-    grid: Grid, zone: LandRule, raster: Raster, band: int, transform: LayerTransform, notes: list[str]
+    grid: RasterGrid, zone: LandRule, raster: Raster, band: int, transform: LayerTransform, notes: list[str]
 ) -> NDArray:
     """The cells that pass every test."""
     values = grid.values
@@ -77,7 +77,7 @@ def _selected(
         selected &= (values < zone.below) & ~equal(zone.below)
     if zone.slope_above is not None:
         heights = values * KM_PER_HEIGHT[zone.height_unit or _height_unit(raster, band, notes)]
-        selected &= slope(heights, lambda c, r: transform.points_to_plane(grid.places(c, r))) > zone.slope_above
+        selected &= slope(heights, lambda c, r: transform.points_to_plane(grid.coordinates(c, r))) > zone.slope_above
     return selected
 
 
@@ -89,14 +89,14 @@ def _height_unit(raster: Raster, band: int, notes: list[str]) -> str:
     return "ft" if any(word in stated.lower() for word in ("ft", "foot", "feet")) else "m"
 
 
-def _squares(cells: NDArray, grid: Grid, transform: LayerTransform, zone: LandRule) -> Geometries:
+def _squares(cells: NDArray, grid: RasterGrid, transform: LayerTransform, zone: LandRule) -> Geometries:
     """Cells that share a side become one polygon."""
     outlines = rasterio.features.shapes(np.ascontiguousarray(cells).view(np.uint8), mask=np.ascontiguousarray(cells))
     polygons = np.array([shapely.Polygon(rings[0], rings[1:]) for rings in (o["coordinates"] for o, _ in outlines)])
     if not len(polygons):
         return np.empty(0, dtype=object)
     check_vertices(polygons, f"{zone.file}, as outlines of its cells")
-    return transform.to_plane(shapely.transform(polygons, lambda corners: grid.places(*corners.T)))
+    return transform.to_plane(shapely.transform(polygons, lambda corners: grid.coordinates(*corners.T)))
 
 
 def _say_nothing_matches(zone: LandRule, values: Floats, notes: list[str]) -> None:

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
-from semihpc.formats.layers import read_layer, whole
+from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.selection import Source
 from semihpc.gis.geometry import single_parts
@@ -53,7 +53,9 @@ def read_lines(source: Source, frame: Frame, around: Any, encoding: str | None, 
 
     if is_osm(source.file):
         source = source.model_copy(update={"where": {"highway": ["*"]} | source.where})
-    features = whole(read_layer(source, encoding, attributes=class_fields, near=near, dimensions=[1]), source)
+    features = check_geometries(
+        read_layer(source, encoding, attributes=class_fields, near=near, dimensions=[1]), source
+    )
     transform = LayerTransform.of(features, frame, source.file.name, notes)
     if len(features.numbers) and not (shapely.get_dimensions(single_parts(features.geometries)[0]) == 1).any():
         raise InputError(f"{source.file}: holds no lines, so it cannot be a road network")

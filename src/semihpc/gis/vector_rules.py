@@ -8,7 +8,7 @@ import shapely
 
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
-from semihpc.formats.layers import read_layer, whole
+from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.numerals import read_numbers
@@ -84,7 +84,7 @@ def _read(zone: LandRule, context: RuleContext, buffer: float) -> Features:
             else LayerTransform(context.frame, crs).surroundings(context.area, context.reach(buffer))
         )
 
-    return whole(read_layer(zone, context.encoding, attributes=attributes, near=near), zone)
+    return check_geometries(read_layer(zone, context.encoding, attributes=attributes, near=near), zone)
 
 
 def _buffers(features: Features, zone: LandRule, default: float, notes: list[str]) -> Floats:

@@ -13,7 +13,7 @@ from semihpc.formats import LONLAT
 from semihpc.formats.files import Input, is_layer, is_osm
 from semihpc.formats.selection import ANY_VALUE, Source, describe
 from semihpc.formats.tables.columns import Column
-from semihpc.formats.tables.headerless import OF_POINTS
+from semihpc.formats.tables.headerless import POINT_READERS
 from semihpc.formats.tables.headers import match_headers
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import checked_matches, read_table, with_sheet
@@ -56,7 +56,7 @@ def read_located(path: Input, wanted: Collection[str], options: TableOptions, cr
     if is_layer(file):
         with needs_gis(f"reading {file}"):
             return _from_layer(file, [*wanted, *PLANE, *DEGREES], options)
-    table = read_table(file, [*wanted, *PLANE, *DEGREES, "geometry"], options, OF_POINTS)
+    table = read_table(file, [*wanted, *PLANE, *DEGREES, "geometry"], options, POINT_READERS)
     has_pair = table.has(*PLANE) or table.has(*DEGREES)
     if table.has("geometry") and ("geometry" in options.named or not has_pair):
         with needs_gis(f"reading the shapes in {file}"):
@@ -78,7 +78,7 @@ def _from_layer(path: Input, wanted: Collection[str], options: TableOptions) -> 
     from semihpc.formats.layers import read_layer
 
     def attributes(fields: list[str]) -> list[str]:
-        return [fields[match.places[0]] for match in match_headers(fields, wanted, options.named).values()]
+        return [fields[match.indices[0]] for match in match_headers(fields, wanted, options.named).values()]
 
     where = options.where
     if is_osm(path) and not where:
@@ -92,7 +92,7 @@ def _from_layer(path: Input, wanted: Collection[str], options: TableOptions) -> 
 
     matches = checked_matches(str(path), features.fields, wanted, options)
     cells: dict[str, Column] = {
-        column: features.attributes[features.fields[match.places[0]]] for column, match in matches.items()
+        column: features.attributes[features.fields[match.indices[0]]] for column, match in matches.items()
     }
     table = Table(str(path), options, list(features.fields), matches, features.numbers + 1, cells)
     table.of_features = True

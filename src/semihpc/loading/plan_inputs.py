@@ -84,7 +84,7 @@ def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) 
     def read(source: Source) -> Arrays:
         import shapely
 
-        from semihpc.formats.layers import read_layer, whole
+        from semihpc.formats.layers import check_geometries, read_layer
         from semihpc.formats.layers.features import Box
         from semihpc.gis.transform import LayerTransform
 
@@ -92,7 +92,7 @@ def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) 
             return LayerTransform(frame, crs).surroundings(region := shapely.box(*bounds), region.length / 10)
 
         try:
-            features = whole(read_layer(source, keys.encoding, near=near, dimensions=[1, 2]), source)
+            features = check_geometries(read_layer(source, keys.encoding, near=near, dimensions=[1, 2]), source)
         except InputError:
             if keys.water:
                 raise

@@ -1,4 +1,4 @@
-"""Reading a layer from any GIS file: only the features and attributes that are asked for."""
+"""Reading a vector layer from any GIS file, with only the features and attributes that are needed."""
 
 import importlib
 from collections.abc import Callable, Collection
@@ -10,7 +10,7 @@ import shapely
 from semihpc.errors import InputError, needs_gis
 from semihpc.formats import selection
 from semihpc.formats.files import READERS, File, layers_in_archive
-from semihpc.formats.layers.features import Box, Features, Request, one_layer
+from semihpc.formats.layers.features import Box, Features, Request, choose_layer
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.progress import step
@@ -25,9 +25,9 @@ def read_layer(
     dimensions: Collection[int] = (0, 1, 2),
     tags: Collection[str] = (),
 ) -> Features:
-    """The features that match `source.where`. Raises InputError if there are none, or the file cannot be read.
+    """Read the features that match `source.where`. Raises InputError if none does, or the file is unreadable.
 
-    The other arguments are those of `Request`. Features beyond `near` may be left out, or may not.
+    The other arguments are described in `Request`. Features outside the box from `near` may or may not be returned.
     """
     file, layer = (
         (source.file, None) if isinstance(source.file, MemoryTable) else _file_and_layer(source.file, source.layer)
@@ -44,15 +44,15 @@ def read_layer(
         return _matching(features, source) if source.where else features
 
 
-def whole(features: Features, source: Source) -> Features:
-    """The same, after checking that no shape has vanished on the way."""
+def check_geometries(features: Features, source: Source) -> Features:
+    """Return the features unchanged. Raises InputError if any lacks a readable geometry, or the layer is empty."""
     xy, owners = shapely.get_coordinates(features.geometries, return_index=True)
     unreadable = shapely.is_missing(features.geometries) | shapely.is_empty(features.geometries)
     unreadable[owners[~np.isfinite(xy).all(axis=1)]] = True
     if unreadable.any():
         number = features.numbers[unreadable.argmax()]
         raise InputError(f"{source.file}: feature {number} has no readable geometry; correct or remove it")
-    if not len(unreadable) and not features.is_part:
+    if not len(unreadable) and not features.is_filtered:
         raise InputError(f"{source.file}: holds no shapes")
     return features
 
@@ -64,7 +64,7 @@ def _reader_of(file: File | MemoryTable) -> str:
 
 
 def _file_and_layer(path: Path, layer: str | None) -> tuple[File, str | None]:
-    """In a zip, the layer is the name of a file, with or without its folder and ending; or a layer of its one file."""
+    """Resolve a layer name. In a zip archive it names a member, or else a layer of the only member."""
     file = File(path)
     members = layers_in_archive(file) if file.suffix == ".zip" else []
     if not members:
@@ -77,17 +77,17 @@ def _file_and_layer(path: Path, layer: str | None) -> tuple[File, str | None]:
     if len(members) == 1:
         return members[0], None if layer == stems[0] else layer
     names = stems if len(set(stems)) == len(stems) else [member.member for member in members]
-    return members[names.index(one_layer(file, names, layer))], None
+    return members[names.index(choose_layer(file, names, layer))], None
 
 
 def _matching(features: Features, source: Source) -> Features:
     headers = [features.fields[selection.find_header(header, features.fields, source.file)] for header in source.where]
-    kept = np.ones(len(features.numbers), dtype=bool)
+    selected = np.ones(len(features.numbers), dtype=bool)
     for header, values in zip(headers, source.where.values(), strict=True):
-        kept &= np.fromiter(map(selection.matcher(values), features.attributes[header]), bool, len(kept))
-    if not kept.any():
-        name = f"{source.file}, near the region" if features.is_part else source.file
+        selected &= np.fromiter(map(selection.matcher(values), features.attributes[header]), bool, len(selected))
+    if not selected.any():
+        name = f"{source.file}, near the region" if features.is_filtered else source.file
         if features.note:
             raise InputError(features.note)
         raise selection.nothing_matches(name, source.where, [features.attributes[header] for header in headers])
-    return features.only(kept)
+    return features.only(selected)

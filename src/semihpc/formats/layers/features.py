@@ -1,4 +1,4 @@
-"""What a reader of layers is asked for, and what it gives."""
+"""The interface of the layer readers: each takes a `Request` and returns `Features`."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
@@ -13,37 +13,37 @@ from semihpc.formats.tables.numerals import CellValue, as_cell
 from semihpc.native import Ints
 
 Box = tuple[float, float, float, float]
-Geometries = Any  # an array of shapely's
+Geometries = Any  # a NumPy array of shapely geometries
 
 
 class Request(NamedTuple):
     layer: str | None
     encoding: str | None
     where: Where
-    attributes: Callable[[list[str]], list[str]]  # from the names of all, those to read
-    near: Callable[[str | None], Box | None] | None  # from the layer's system, the box beyond which nothing matters
-    dimensions: Collection[int]  # of the shapes that are of use
-    tags: Collection[str]  # of OpenStreetMap that are of use, since an extract does not list its own
+    attributes: Callable[[list[str]], list[str]]  # chooses the fields to read from all field names
+    near: Callable[[str | None], Box | None] | None  # gives the bounding box of interest in the layer's CRS
+    dimensions: Collection[int]  # of the geometries wanted: 0 for points, 1 for lines, 2 for polygons
+    tags: Collection[str]  # the OpenStreetMap tags to read, since an extract has no list of fields
 
 
 @dataclass
 class Features:
-    geometries: Geometries  # None where a feature has none that can be read
+    geometries: Geometries  # None where a geometry is missing or unreadable
     attributes: dict[str, list[CellValue]]
     fields: list[str]  # the names of all attributes, read or not
     crs: str | None
-    numbers: Ints  # of each feature, as messages give it
-    is_part: bool = False  # far features were left out
-    note: str = ""  # a warning for whoever uses them
+    numbers: Ints  # identify the features in messages
+    is_filtered: bool = False  # a spatial filter was applied
+    note: str = ""  # a warning for the caller to report
 
-    def only(self, kept: Any) -> "Features":
-        rows = np.flatnonzero(kept).tolist()
+    def only(self, mask: Any) -> "Features":
+        rows = np.flatnonzero(mask).tolist()
         attributes = {name: [cells[row] for row in rows] for name, cells in self.attributes.items()}
         return replace(self, geometries=self.geometries[rows], attributes=attributes, numbers=self.numbers[rows])
 
 
 def from_records(geometries: Sequence[Any], records: Sequence[dict], crs: str | None, request: Request) -> Features:
-    """From a geometry and a dict of attributes for each feature."""
+    """Build Features from a geometry and a dict of attributes for each feature."""
     fields = list(dict.fromkeys(name for record in records for name in record))
     attributes = {name: [as_cell(record.get(name)) for record in records] for name in request.attributes(fields)}
     array = np.empty(len(geometries), dtype=object)
@@ -51,7 +51,8 @@ def from_records(geometries: Sequence[Any], records: Sequence[dict], crs: str | 
     return Features(array, attributes, fields, crs, np.arange(1, len(array) + 1))
 
 
-def one_layer(file: File, names: Sequence[str], wanted: str | None) -> str:
+def choose_layer(file: File, names: Sequence[str], wanted: str | None) -> str:
+    """Return the wanted layer's name, or that of the only layer. Raises InputError otherwise."""
     if wanted is not None and wanted not in names:
         raise InputError(f"{file}: {unknown('layer', wanted, names)}")
     if not names:

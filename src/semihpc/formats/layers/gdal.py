@@ -13,25 +13,25 @@ from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import File
-from semihpc.formats.layers.features import Box, Features, Request, one_layer
+from semihpc.formats.layers.features import Box, Features, Request, choose_layer
 from semihpc.formats.tables.numerals import as_cell
 from semihpc.parallel import ignoring_warnings
 
-# GDAL goes by content and not by name, and some of its text formats refer to other files or to servers.
+# GDAL picks a driver by content, not by name, and some text formats refer to other files or servers. So check first.
 SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb\x03fgb", ".pbf": b"\0\0\0"}
-ALL_READ_UP_TO = 20_000  # features; a spatial filter passes over those that it cannot read
+MAX_UNFILTERED = 20_000  # features; a smaller layer is read unfiltered, since a filter skips unreadable ones
 
 
 def read(file: File, request: Request) -> Features:
     if file.suffix != ".gdb":
         check_signature(file)
-    says_its_encoding = file.suffix != ".shp" or _has_sidecar(file, ".cpg")
-    return _read(file, gdal_name(file), request, None if says_its_encoding else request.encoding)
+    declares_encoding = file.suffix != ".shp" or _has_sidecar(file, ".cpg")
+    return _read(file, gdal_name(file), request, None if declares_encoding else request.encoding)
 
 
 def read_topojson(file: File, content: dict, request: Request) -> Features:
-    kept = {name: content[name] for name in ("type", "transform", "objects", "arcs") if name in content}
-    features = _read(file, json.dumps(kept).replace("<", "\\u003c").encode(), request, None)
+    members = {name: content[name] for name in ("type", "transform", "objects", "arcs") if name in content}
+    features = _read(file, json.dumps(members).replace("<", "\\u003c").encode(), request, None)
     if (np.abs(shapely.total_bounds(features.geometries)) <= 360).all():
         features.crs = LONLAT
     return features
@@ -58,7 +58,7 @@ def _has_sidecar(file: File, suffix: str) -> bool:
 
 @contextlib.contextmanager
 def reading(file: File) -> Iterator[Any]:
-    """Gives pyogrio, which is slow to import. What it raises becomes an InputError."""
+    """Import pyogrio, which is slow, and yield it. Its errors in the block become InputError."""
     import pyogrio
     from pyogrio import errors
 
@@ -76,35 +76,35 @@ def reading(file: File) -> Iterator[Any]:
 
 def _read(file: File, source: str | bytes, request: Request, encoding: str | None) -> Features:
     with reading(file) as pyogrio:
-        layer = one_layer(file, [name for name, kind in pyogrio.list_layers(source) if kind], request.layer)
-        about = pyogrio.read_info(source, layer, encoding)
-        crs, fields = declared_crs(about["crs"]), about["fields"].tolist()
+        layer = choose_layer(file, [name for name, kind in pyogrio.list_layers(source) if kind], request.layer)
+        info = pyogrio.read_info(source, layer, encoding)
+        crs, fields = declared_crs(info["crs"]), info["fields"].tolist()
         columns = request.attributes(fields)
-        box = request.near(crs) if request.near and about["features"] > ALL_READ_UP_TO else None
-        read, ids, shapes, values = pyogrio.raw.read(
+        box = request.near(crs) if request.near and info["features"] > MAX_UNFILTERED else None
+        meta, ids, shapes, values = pyogrio.raw.read(
             source,
             layer=layer,
             encoding=encoding,
             columns=columns,
-            bbox=box and _filter(box, crs, about["total_bounds"]),
+            bbox=box and _spatial_filter(box, crs, info["total_bounds"]),
             force_2d=True,
             return_fids=True,
             datetime_as_string=True,
         )
         geometries = shapely.from_wkb(shapes, on_invalid="fix")
     # A shapefile may keep records that are marked as deleted, and its length was checked.
-    if box is None and len(geometries) < about["features"] and file.suffix != ".shp":
+    if box is None and len(geometries) < info["features"] and file.suffix != ".shp":
         raise InputError(
             f"{file}: is damaged or truncated: feature {len(geometries) + 1} and those after it are missing"
         )
-    attributes = {name: list(map(as_cell, cells.tolist())) for name, cells in zip(read["fields"], values, strict=True)}
+    attributes = {name: list(map(as_cell, cells.tolist())) for name, cells in zip(meta["fields"], values, strict=True)}
     first_id = 1 if file.suffix in (".gpkg", ".gdb") else 0
     numbers = ids - first_id + 1 if box else np.arange(1, len(ids) + 1)
-    return Features(geometries, attributes, fields, crs, numbers, is_part=box is not None)
+    return Features(geometries, attributes, fields, crs, numbers, is_filtered=box is not None)
 
 
-def _filter(box: Box, crs: str | None, extent: Box | None) -> Box:
-    """GDAL does not know that longitudes wrap. Where they might, only latitudes are filtered."""
+def _spatial_filter(box: Box, crs: str | None, extent: Box | None) -> Box:
+    """Adapt a box for GDAL, which does not wrap longitudes. Where they might wrap, filter by latitude only."""
     if crs is None or not parse_crs(crs).is_geographic:
         return box
     wraps = extent is None or max(extent[2], box[2]) - min(extent[0], box[0]) > 180

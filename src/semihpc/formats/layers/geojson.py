@@ -1,7 +1,7 @@
-"""GeoJSON and Esri's JSON.
+"""Reading GeoJSON and Esri JSON.
 
-GDAL passes over a feature, a part or a ring that it cannot read, and follows links to coordinate systems.
-Here a feature is either read whole or marked as unreadable.
+GDAL is avoided because it silently skips a feature, part or ring that it cannot read, and follows links to coordinate
+reference systems. Here a feature is either read completely or marked as unreadable.
 """
 
 import json
@@ -37,7 +37,7 @@ def read(file: File, request: Request) -> Features:
 
 
 def _documents(text: str) -> list[dict]:
-    """One, or one on each line. The hook gives other threads, which show progress, their turn."""
+    """Parse one JSON document or a sequence of them. The hook lets other threads run, to show progress."""
     decoder = json.JSONDecoder(object_hook=lambda members: members, strict=False)
     documents, position = [], 0
     while position >= 0:
@@ -72,7 +72,7 @@ def _crs(file: File, content: dict) -> str:
 
 
 def geometry_of(shape: Any) -> Any:
-    """From GeoJSON's form, or None if any part of it is malformed."""
+    """Build a shapely geometry from a GeoJSON or Esri one. Return None if any part of it is malformed."""
     try:
         return _build(shape)
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError):
@@ -99,7 +99,7 @@ def _build(shape: dict) -> Any:
 
 
 def _from_esri(shape: dict) -> Any:
-    if "rings" in shape:  # outlines and holes in one list, which the repair sorts out
+    if "rings" in shape:  # shells and holes in one list; geometry repair tells them apart
         return _polygon(shape["rings"])
     if "paths" in shape:
         return shapely.MultiLineString(list(map(_line, shape["paths"])))
@@ -118,6 +118,6 @@ def _line(positions: list) -> Any:
 
 
 def _polygon(rings: list) -> Any:
-    """A ring of one or two positions is kept, collapsed, so that it can be named."""
+    """Build a polygon. A ring with too few positions is padded, so that a later error can name its feature."""
     shell, *holes = (_positions(ring + ring[:1] * (4 - len(ring))) for ring in rings)
     return shapely.Polygon(shell, holes)

@@ -50,10 +50,10 @@ def _record(placemark: Element) -> dict[str, Any]:
     return record | {data.get("name", ""): data.text for data in _all([placemark], "SimpleData")}
 
 
-def _shape(holder: Element) -> dict[str, Any] | None:
-    """In GeoJSON's form."""
+def _shape(parent: Element) -> dict[str, Any] | None:
+    """Convert the geometry of a Placemark or MultiGeometry to a GeoJSON geometry."""
     shapes: list[Any] = []
-    for element in holder:
+    for element in parent:
         match element.tag.rpartition("}")[2]:
             case "Point":
                 shapes.append({"type": "MultiPoint", "coordinates": _positions(element)})
@@ -71,7 +71,7 @@ def _shape(holder: Element) -> dict[str, Any] | None:
 
 
 def _positions(element: Element) -> list[list[str]]:
-    """Empty if one has more than three numbers, as when commas stand between positions."""
+    """Split <coordinates> into positions. Return none if one has over three numbers, as when commas join them."""
     text = re.sub(r"\s*,\s*", ",", element.findtext("{*}coordinates", ""))
     positions = [position.split(",") for position in text.split()]
     return positions if all(len(position) <= 3 for position in positions) else []

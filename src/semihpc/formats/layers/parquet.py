@@ -1,4 +1,4 @@
-"""GeoParquet, and the GeoDataFrame that it stores."""
+"""Reading a layer from GeoParquet or a GeoDataFrame."""
 
 import json
 from typing import Any
@@ -12,7 +12,7 @@ from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import File, check_file
-from semihpc.formats.layers.features import Features, Request, one_layer
+from semihpc.formats.layers.features import Features, Request, choose_layer
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.numerals import as_cell
 
@@ -21,7 +21,7 @@ NATIVE = {kind.name.lower(): kind for kind in shapely.GeometryType}
 
 
 def read(file: File | MemoryTable, request: Request) -> Features:
-    """Without geometry it is a table, whose features have none."""
+    """Read the features. A Parquet file without a geometry column gives features whose geometry is None."""
     if isinstance(file, MemoryTable):
         geometries, fields = file.geometries, file.headers
         attributes = {name: file.cells(fields.index(name)) for name in request.attributes(fields)}
@@ -31,25 +31,27 @@ def read(file: File | MemoryTable, request: Request) -> Features:
         parquet = pyarrow.parquet.ParquetFile(
             pyarrow.BufferReader(file.read_bytes()) if file.member else file.path.open("rb")
         )
-        about = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}"))
-        shaped = about.get("columns", {})
-        fields = [name for name in parquet.schema_arrow.names if name not in shaped]
+        geo = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}"))
+        geo_columns = geo.get("columns", {})
+        fields = [name for name in parquet.schema_arrow.names if name not in geo_columns]
         names = request.attributes(fields)
-        column = one_layer(file, list(shaped), request.layer or about["primary_column"]) if shaped else None
+        column = choose_layer(file, list(geo_columns), request.layer or geo["primary_column"]) if geo_columns else None
         table = parquet.read([*names, column] if column else names)
         parquet.close(force=True)
         count = parquet.metadata.num_rows
-        geometries = _geometries(table[column], shaped[column]["encoding"]) if column else np.full(count, None)
+        geometries = _geometries(table[column], geo_columns[column]["encoding"]) if column else np.full(count, None)
     except InputError:
         raise
     except (pyarrow.ArrowException, OSError, KeyError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
     attributes = {name: list(map(as_cell, table[name].to_pylist())) for name in names}
-    return Features(geometries, attributes, fields, _crs(shaped[column]) if column else None, np.arange(1, count + 1))
+    return Features(
+        geometries, attributes, fields, _crs(geo_columns[column]) if column else None, np.arange(1, count + 1)
+    )
 
 
 def _crs(column: dict) -> str | None:
-    """Absent means longitude and latitude, and null means unknown."""
+    """Return a geometry column's CRS. In GeoParquet, absent means longitude and latitude, and null means unknown."""
     crs = column.get("crs", LONLAT)
     text = json.dumps(crs) if isinstance(crs, dict) else crs
     is_lonlat = text and parse_crs(text).equals(LONLAT, ignore_axis_order=True)

@@ -1,4 +1,4 @@
-"""A table with a column of well-known text."""
+"""Reading a layer from a table with a column of well-known text (WKT)."""
 
 import re
 from collections.abc import Sequence
@@ -12,8 +12,7 @@ from semihpc.formats.files import File
 from semihpc.formats.layers.features import Features, Geometries, Request
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.options import TableOptions
-from semihpc.formats.tables.reading import fit_of, table_of
-from semihpc.formats.tables.sheets import Sheet, open_sheet
+from semihpc.formats.tables.reading import parse_table
 from semihpc.formats.tables.table import Table
 
 
@@ -21,11 +20,7 @@ def read(file: File | MemoryTable, request: Request) -> Features:
     def table_with(attributes: Sequence[str]) -> Table:
         named = {f"attribute {number}": header for number, header in enumerate(attributes)}
         options = TableOptions(columns=named, encoding=request.encoding, sheet=request.layer)
-        wanted = ["geometry", *named]
-        sheet = (
-            Sheet(file.rows()) if isinstance(file, MemoryTable) else open_sheet(file, fit_of(wanted, options), options)
-        )
-        return table_of(str(file), sheet, wanted, options)
+        return parse_table(file, ["geometry", *named], options)
 
     table = table_with([])
     if not table.has("geometry"):
@@ -39,9 +34,9 @@ def read(file: File | MemoryTable, request: Request) -> Features:
 
 
 def parse(texts: Sequence[str]) -> tuple[Geometries, str | None]:
-    """None for what is no geometry. Also the system, if the first names it as PostGIS does."""
-    system = re.match(r"(?i)SRID=(\d+);", texts[0])
+    """Parse WKT, with None for invalid text. Also return the CRS, if the first text has a PostGIS SRID prefix."""
+    srid = re.match(r"(?i)SRID=(\d+);", texts[0])
     plain = np.array([text.rpartition(";")[2] for text in texts], dtype=object)
     geometries = shapely.force_2d(shapely.from_wkt(plain, on_invalid="fix"))
-    code = int(system[1]) if system else 0
+    code = int(srid[1]) if srid else 0
     return geometries, {0: None, 4326: LONLAT}.get(code, f"EPSG:{code}")

@@ -1,1 +1,1 @@
-"""Tables as people save them: delimited text and spreadsheets, in any language and with either decimal mark."""
+"""Reading delimited text and spreadsheets, with headers in many languages and either decimal mark."""

@@ -1,4 +1,4 @@
-"""Large clean tables through Arrow's parser. It steps back wherever reading row by row might differ."""
+"""A fast path for large tables, with Arrow's CSV parser. It declines any table that it might read differently."""
 
 import codecs
 import re
@@ -21,7 +21,7 @@ from semihpc.native import Floats, Ints
 from semihpc.parallel import allowed_cores
 
 # What `str.strip` removes.
-BLANKS = "".join(character for character in map(chr, range(0x3001)) if character.isspace())
+WHITESPACE = "".join(character for character in map(chr, range(0x3001)) if character.isspace())
 
 
 class ArrowColumn(BulkColumn):
@@ -40,8 +40,8 @@ class ArrowColumn(BulkColumn):
     def __iter__(self) -> Iterator[CellValue]:
         return iter(self.texts.to_pylist())
 
-    def only(self, kept: NDArray[np.bool_]) -> "ArrowColumn":
-        return ArrowColumn(self.texts.filter(kept))
+    def only(self, mask: NDArray[np.bool_]) -> "ArrowColumn":
+        return ArrowColumn(self.texts.filter(mask))
 
     def are_empty(self) -> NDArray[np.bool_]:
         return self._empty
@@ -49,24 +49,24 @@ class ArrowColumn(BulkColumn):
     def may_match(self, pattern: str) -> Ints:
         return np.flatnonzero(_as_mask(compute.match_substring_regex(self.texts, pattern.replace(r"\d", r"\p{Nd}"))))
 
-    def hold(self, mark: str) -> bool:
-        return mark.encode() in self._characters
+    def contains(self, mark: str) -> bool:
+        return mark.encode() in self._all_text
 
     @cached_property
-    def _characters(self) -> bytes:
-        """Of all cells, one after another."""
+    def _all_text(self) -> bytes:
+        """The text of all cells, concatenated."""
         characters = self.texts.buffers()[2]
         return characters[: self._ends[-1]].to_pybytes() if characters else b""
 
     def plain_numbers(self, mark: str) -> Floats | None:
-        if any(self.hold(other) for other in MARKS if other != mark):
+        if any(self.contains(other) for other in MARKS if other != mark):
             return None
         texts, empty = self.texts if mark == "." else compute.replace_substring(self.texts, mark, "."), self.are_empty()
         try:
             filled = _as_floats(texts.filter(~empty) if empty.any() else texts)
         except pa.ArrowInvalid:
             return None
-        if not np.isfinite(filled).all():  # Arrow also reads words, such as nan
+        if not np.isfinite(filled).all():  # Arrow also parses words such as nan
             return None
         if not empty.any():
             return filled
@@ -86,49 +86,49 @@ def _as_floats(texts: Any) -> Floats:
     return values
 
 
-def _as_mask(truths: Any) -> NDArray[np.bool_]:
-    return truths.to_numpy(zero_copy_only=False)
+def _as_mask(booleans: Any) -> NDArray[np.bool_]:
+    return booleans.to_numpy(zero_copy_only=False)
 
 
 def read_columns(
-    sheet: Sheet, header: list[str], header_row: int, places: Sequence[int], options: TableOptions, path: str
+    sheet: Sheet, header: list[str], header_row: int, indices: Sequence[int], options: TableOptions, path: str
 ) -> tuple[Ints, list[ArrowColumn]] | None:
-    """The rows' numbers and the columns at these places, or None if the table is not clean."""
+    """Return the row numbers and the columns at `indices`, or None if the table must be read row by row."""
     text = sheet.text.encode("utf-8", "surrogatepass")
     start = _start_of_body(text, sheet.delimiter, header_row)
     tested = [selection.find_header(name, header, path) for name in options.where]
     if start is None or start == len(text):
         return None
     has_quotes = text.find(b'"', start) >= 0
-    columns = _parsed(
-        pa.py_buffer(text)[start:], sheet.delimiter, has_quotes, len(header), sorted({0, *places, *tested})
+    columns = _parse(
+        pa.py_buffer(text)[start:], sheet.delimiter, has_quotes, len(header), sorted({0, *indices, *tested})
     )
     if columns is None:
         return None
     if has_quotes and len(columns[0]) != text.count(b"\n", start) + (not text.endswith(b"\n")):  # a cell spans lines
         return None
     may_have_comments = _has_cell(columns[0], compute.starts_with, "#")
-    if may_have_comments or _has_cell(columns[places[0]], compute.equal, header[places[0]]):
+    if may_have_comments or _has_cell(columns[indices[0]], compute.equal, header[indices[0]]):
         return None
     numbers = np.arange(header_row + 1, header_row + 1 + len(columns[0]))
-    kept = ~np.all([columns[place].are_empty() for place in places], axis=0) & ~np.isin(numbers, options.skip_rows)
-    for place, values in zip(tested, options.where.values(), strict=True):
-        texts = columns[place].texts
+    mask = ~np.all([columns[index].are_empty() for index in indices], axis=0) & ~np.isin(numbers, options.skip_rows)
+    for index, values in zip(tested, options.where.values(), strict=True):
+        texts = columns[index].texts
         matching = list(filter(selection.matcher(values), texts.unique().to_pylist()))
-        kept &= _as_mask(compute.is_in(texts, pa.array(matching, texts.type)))
-    if not kept.any():
-        return None  # reading row by row will say why
-    if kept.all():
-        return numbers, [columns[place] for place in places]
-    return numbers[kept], [columns[place].only(kept) for place in places]
+        mask &= _as_mask(compute.is_in(texts, pa.array(matching, texts.type)))
+    if not mask.any():
+        return None  # the row-by-row reader reports the error
+    if mask.all():
+        return numbers, [columns[index] for index in indices]
+    return numbers[mask], [columns[index].only(mask) for index in indices]
 
 
 def _has_cell(column: ArrowColumn, test: Any, text: str) -> bool:
-    return column.hold(text) and compute.any(test(column.texts, text)).as_py()
+    return column.contains(text) and compute.any(test(column.texts, text)).as_py()
 
 
 def _start_of_body(text: bytes, delimiter: str, header_row: int) -> int | None:
-    """Of the lines under the header. None if lines and rows may not be the same, or a quote may not be seen as one."""
+    """Return the offset of the line after the header, or None if Arrow might split the text differently."""
     start = 0
     if b"\r" in text and text.count(b"\r") != text.count(b"\r\n"):
         return None
@@ -144,8 +144,8 @@ def _start_of_body(text: bytes, delimiter: str, header_row: int) -> int | None:
     return None if text.startswith(codecs.BOM_UTF8, start) else start
 
 
-def _parsed(
-    body: Any, delimiter: str, has_quotes: bool, width: int, places: list[int]
+def _parse(
+    body: Any, delimiter: str, has_quotes: bool, width: int, indices: list[int]
 ) -> dict[int, ArrowColumn] | None:
     names = list(map(str, range(width)))
     try:
@@ -154,16 +154,16 @@ def _parsed(
             csv.ReadOptions(use_threads=allowed_cores() > 1, column_names=names),
             csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes),
             csv.ConvertOptions(
-                include_columns=[names[place] for place in places], column_types=dict.fromkeys(names, pa.string())
+                include_columns=[names[index] for index in indices], column_types=dict.fromkeys(names, pa.string())
             ),
         )
-    except pa.ArrowInvalid:  # such as a row with more cells than the header, or fewer, or of over a megabyte
+    except pa.ArrowInvalid:  # for example, a row with too many or too few cells, or longer than a megabyte
         return None
-    return {place: ArrowColumn(_stripped(table[names[place]].combine_chunks())) for place in places}
+    return {index: ArrowColumn(_stripped(table[names[index]].combine_chunks())) for index in indices}
 
 
 def _stripped(texts: Any) -> Any:
     characters = texts.buffers()[2]
-    if characters is None or np.frombuffer(characters, np.int8).min(initial=127) > ord(" "):  # ASCII, and no blank
+    if characters is None or np.frombuffer(characters, np.int8).min(initial=127) > ord(" "):  # ASCII without whitespace
         return texts
-    return compute.utf8_trim(texts, BLANKS)
+    return compute.utf8_trim(texts, WHITESPACE)

@@ -1,6 +1,7 @@
-"""A column of cells. Most are lists; those of a large table can answer for all their cells at once.
+"""Operations on a column of cells, and detection of a table's decimal mark.
 
-Deciding a table's decimal mark. It is never guessed where the guess would change a number.
+A column is a list, or for a large table a vectorised `BulkColumn`. The decimal mark is never guessed where the guess
+would change a number.
 """
 
 import re
@@ -19,28 +20,28 @@ Column = Sequence[CellValue]
 
 
 class BulkColumn(Sequence[CellValue]):
-    """Of text only."""
+    """A column of text with vectorised operations. It is abstract so that small tables need not import Arrow."""
 
     @abstractmethod
-    def only(self, kept: NDArray[np.bool_]) -> "BulkColumn": ...
+    def only(self, mask: NDArray[np.bool_]) -> "BulkColumn": ...
 
     @abstractmethod
     def are_empty(self) -> NDArray[np.bool_]: ...
 
     @abstractmethod
     def may_match(self, pattern: str) -> Ints:
-        """At least the rows in which this regular expression is found."""
+        """Return a superset of the rows in which this regular expression is found."""
 
     @abstractmethod
-    def hold(self, mark: str) -> bool: ...
+    def contains(self, mark: str) -> bool: ...
 
     @abstractmethod
     def plain_numbers(self, mark: str) -> Floats | None:
-        """None unless each cell is empty, or a number with this decimal mark and no other."""
+        """Parse the cells, or return None unless each is empty or a number with this mark and no other."""
 
 
-def only(cells: Column, kept: NDArray[np.bool_]) -> Column:
-    return cells.only(kept) if isinstance(cells, BulkColumn) else [cells[row] for row in np.flatnonzero(kept).tolist()]
+def only(cells: Column, mask: NDArray[np.bool_]) -> Column:
+    return cells.only(mask) if isinstance(cells, BulkColumn) else [cells[row] for row in np.flatnonzero(mask).tolist()]
 
 
 def are_empty(cells: Column) -> NDArray[np.bool_]:
@@ -54,14 +55,14 @@ def begin_with(cells: Column, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
     return found
 
 
-def any_holds(cells: Column, mark: str) -> bool:
+def any_contains(cells: Column, mark: str) -> bool:
     if isinstance(cells, BulkColumn):
-        return cells.hold(mark)
+        return cells.contains(mark)
     return any(mark in cell for cell in cells if isinstance(cell, str))
 
 
 def as_numbers(cells: Column, mark: str) -> Floats:
-    """With `mark` as the decimal mark; NaN for what is no number then."""
+    """Parse a column with `mark` as the decimal mark. A cell that is not a number gives NaN."""
     plain = cells.plain_numbers(mark) if isinstance(cells, BulkColumn) else None
     return np.array(read_numbers(list(cells), mark)) if plain is None else plain
 
@@ -73,77 +74,78 @@ def as_angles(cells: Column) -> Floats:
     return np.array(read_angles(list(cells)))
 
 
-ANGLE = re.compile(r"(lon|lat)\d*")  # numbered in a layout
-COUNTS = ("population", "people")
-WORDS = ("name", "layout", "geometry")
+ANGLE = re.compile(r"(lon|lat)\d*")  # a layout has lon1, lat1, lon2, ...
+PEOPLE_COLUMNS = ("population", "people")
+TEXT_COLUMNS = ("name", "layout", "geometry")
 SAMPLE = 500  # cells
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 
 
 class Ambiguous(Exception):
-    """The mark in this row's cell may group thousands or begin decimals."""
+    """The mark in this row's cell could be a thousands separator or a decimal mark."""
 
     def __init__(self, row: int) -> None:
         self.row = row
 
 
 def _has_no_mark(cells: Column) -> bool:
-    """Only where that is quick to tell."""
-    return isinstance(cells, BulkColumn) and not any(map(cells.hold, MARKS))
+    """Return True if no cell has a point or comma. Only a BulkColumn is checked, since there it is quick."""
+    return isinstance(cells, BulkColumn) and not any(map(cells.contains, MARKS))
 
 
 class Numbers:
-    """Reads the columns of one table as numbers, each of them once."""
+    """Parses the columns of one table as numbers, and caches each result."""
 
     def __init__(self, cells: Mapping[str, Column], delimiter: str, options: TableOptions) -> None:
         self._cells, self._delimiter, self._options = cells, delimiter, options
-        self._readings: dict[tuple[str, str], Floats] = {}
+        self._cache: dict[tuple[str, str], Floats] = {}
 
-    def of(self, column: str) -> Floats:
-        """NaN for what is no number. Raises Ambiguous."""
+    def parse(self, column: str) -> Floats:
+        """Parse a column, with NaN for cells that are not numbers. Raises Ambiguous."""
         if ANGLE.fullmatch(column):
             return as_angles(self._cells[column])
         mark = self._better_mark(column)
-        values = self._reading(column, mark) if mark else self._either_way(column)
-        if column in COUNTS and not self._options.decimal:
+        values = self._parse(column, mark) if mark else self._parse_with_either_mark(column)
+        if column in PEOPLE_COLUMNS and not self._options.decimal:
             self._check_whole(column, values)
         return values
 
-    def _reading(self, column: str, mark: str) -> Floats:
+    def _parse(self, column: str, mark: str) -> Floats:
         cells = self._cells[column]
         if _has_no_mark(cells):
             mark = "."  # either gives the same
-        if (column, mark) not in self._readings:
-            self._readings[column, mark] = as_numbers(cells, mark)
-        return self._readings[column, mark]
+        if (column, mark) not in self._cache:
+            self._cache[column, mark] = as_numbers(cells, mark)
+        return self._cache[column, mark]
 
     def _better_mark(self, column: str) -> str | None:
-        """The one with which more cells are numbers."""
+        """Return the decimal mark under which more cells parse, or None for a tie."""
         cells = self._cells[column]
         if _has_no_mark(cells):
             return None
         sample = [cells[row] for row in range(0, len(cells), 1 + len(cells) // SAMPLE)]
         by_point, by_comma = (np.isnan(as_numbers(sample, mark)).sum() for mark in MARKS)
         if by_point != by_comma:
-            # If it then fails only on empty cells, the other cannot do as well, and need not be tried on them all.
+            # If this mark fails only on empty cells, the other cannot tie, so skip parsing the column with it.
             mark = "." if by_point < by_comma else ","
-            if np.count_nonzero(np.isnan(self._reading(column, mark))) == np.count_nonzero(are_empty(cells)):
+            if np.count_nonzero(np.isnan(self._parse(column, mark))) == np.count_nonzero(are_empty(cells)):
                 return mark
-        by_point, by_comma = (np.isnan(self._reading(column, mark)).sum() for mark in MARKS)
+        by_point, by_comma = (np.isnan(self._parse(column, mark)).sum() for mark in MARKS)
         return None if by_point == by_comma else "." if by_point < by_comma else ","
 
-    def _either_way(self, column: str) -> Floats:
-        point, comma = (self._reading(column, mark) for mark in MARKS)
+    def _parse_with_either_mark(self, column: str) -> Floats:
+        point, comma = (self._parse(column, mark) for mark in MARKS)
         if point is comma or np.array_equal(point, comma, equal_nan=True):
             return point
         if mark := self._likely_mark(column):
-            return self._reading(column, mark)
+            return self._parse(column, mark)
         raise Ambiguous(int(np.argmax((point != comma) & ~np.isnan(point))))
 
     def _check_whole(self, column: str, values: Floats) -> None:
-        """People come whole: 1.138 may be 1138, even in a table whose other numbers have decimal points.
+        """Raise Ambiguous for a number of people such as 1.138, which may mean 1138.
 
-        But where another cell has four decimals or more, they are an estimate that was never rounded.
+        That holds even if other columns have decimal points. But if any cell has four or more decimals, the column is
+        an unrounded estimate, and is accepted.
         """
         cells = self._cells[column]
         if _has_no_mark(cells):
@@ -161,21 +163,21 @@ class Numbers:
                 raise Ambiguous(row)
 
     def _likely_mark(self, column: str) -> str | None:
-        """The decimal mark of a column that can be read with either."""
+        """Choose the decimal mark for a column that parses with either, or return None if nothing decides it."""
         decimal, thousands = self._options.decimal, self._options.thousands
         not_thousands = next(mark for mark in MARKS if mark != thousands) if thousands else None
-        if column in COUNTS and not_thousands:
+        if column in PEOPLE_COLUMNS and not_thousands:
             return not_thousands
-        plain_csv = self._delimiter == "," and not any_holds(self._cells[column], ",")
+        plain_csv = self._delimiter == "," and not any_contains(self._cells[column], ",")
         return decimal or self._proved_mark or not_thousands or ("." if plain_csv else None)
 
     @cached_property
     def _proved_mark(self) -> str | None:
-        """The mark that the table's other numbers prove, if they agree."""
+        """The decimal mark that the table's unambiguous columns use, if they all agree."""
         proved = set()
         for column, cells in self._cells.items():
             if ANGLE.fullmatch(column):
-                proved |= {mark for mark in MARKS if any_holds(cells, mark)}
-            elif column not in WORDS and (better := self._better_mark(column)):
+                proved |= {mark for mark in MARKS if any_contains(cells, mark)}
+            elif column not in TEXT_COLUMNS and (better := self._better_mark(column)):
                 proved.add(better)
         return proved.pop() if len(proved) == 1 else None

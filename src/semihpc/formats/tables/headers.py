@@ -30,7 +30,7 @@ SYNONYMS = {
     "repulsion": "f2",
     "gini": "f3",
 }
-# As statistics and mapping offices have them. These count only where no synonym is there.
+# Patterns for the headers of statistical and mapping agencies. They apply only if no synonym is found.
 OFFICIAL = {
     "name": r"gen|namelsad\d*|\w+\d\dnm|\w*name|libgeo|libelle|nom(loc|mun|bre\w+|(dela)?commune)|gemeentenaam",
     "x": r"xmp\d+k?m|bnge|[ex]koord(inate)?|rechtswert|ostwert|eastings|x(utm|llc|centroid)|(utm|centroid)x",
@@ -41,14 +41,14 @@ OFFICIAL = {
     r"p\d\dpop|ptot|pmun|bbtot|b\d\dbtot|ewz|aantinw|all(ages|persons|people|usualresidents)|persons|obsvalue|"
     r"befolkning|folkmangd|pocetobyvatel",
 }
-# A header of several words counts last of all, if one is a synonym and none makes it something else.
-_SPELLED_OUT = ("lon", "lat", "population")
-_SOMETHING_ELSE = re.compile(
+# As a last resort, a header of several words matches if one word is a synonym and none changes its meaning.
+_MATCHED_BY_WORD = ("lon", "lat", "population")
+_QUALIFIER = re.compile(
     r"dens\w*|dichte|dichtheid|per|pro|je|km2?|share|pct|percent|anteil|rate|rank|change|growth|index|code|id|class|"
     r"min|max|(fe)?males?|(wo)?men|mannlich|weiblich|hombres|mujeres|hommes|femmes|aged?|over|under|foreign|name|"
     r"[mfwhv]|\d{1,3}"
 )
-EXACT, SYNONYM, OFFICIAL_NAME, AMONG_WORDS = range(4)
+EXACT, SYNONYM, OFFICIAL_NAME, AMONG_WORDS = range(4)  # the ranks of a match, best first
 
 # Units in a header's brackets that change what its numbers mean.
 _SCALED = r"%|per |/|thousand|million|miles|tsd|mio|\b1?[., ]?000"
@@ -63,12 +63,12 @@ MISLEADING_UNITS = {
 
 
 class Match(NamedTuple):
-    places: list[int]  # of the headers that fit a column best
-    doubt: int = EXACT
+    indices: list[int]  # of the headers that tie for the best match
+    rank: int = EXACT
 
 
 def misleading_unit(header: str, column: str) -> str | None:
-    """The unit that the header names, if the column cannot be in it.
+    """Return the unit in a header if it is wrong for this column, and otherwise None.
 
     >>> misleading_unit("Latitude (°S)", "lat"), misleading_unit("Population (2000)", "population")
     ('°S', None)
@@ -83,11 +83,12 @@ def misleading_unit(header: str, column: str) -> str | None:
 
 @functools.lru_cache(maxsize=1000)
 def fold(header: str) -> str:
+    """Reduce a header to its letters and digits, in lower case and without accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", header[:200]).casefold()))
 
 
-def _plain(header: str) -> str:
-    """Without case, accents, punctuation, a unit in brackets or a year.
+def _normalise(header: str) -> str:
+    """Normalise a header by removing case, accents, punctuation, a unit in brackets and a trailing year.
 
     >>> [_plain(header) for header in ("Población (2021)", "W+", "Pop_2020", "b1")]
     ['poblacion', 'wplus', 'pop', 'b1']
@@ -103,40 +104,40 @@ def _words(header: str) -> frozenset[str]:
     return frozenset(map(fold, re.split(r"[\W_]+", undated)))
 
 
-def _doubt(header: str, plain: str, column: str) -> int | None:
-    """How far-fetched it is to take this header for the column; None if it does not fit at all."""
+def _match_rank(header: str, normalised: str, column: str) -> int | None:
+    """Rank how well a header matches a column, from EXACT to AMONG_WORDS. None means no match."""
     names = [fold(column), *SYNONYMS.get(column, "").split()]
-    if plain in names:
-        return EXACT if plain == names[0] else SYNONYM
-    if column in OFFICIAL and re.fullmatch(OFFICIAL[column], plain):
+    if normalised in names:
+        return EXACT if normalised == names[0] else SYNONYM
+    if column in OFFICIAL and re.fullmatch(OFFICIAL[column], normalised):
         return OFFICIAL_NAME
-    if column in _SPELLED_OUT and len(header) <= 60:
+    if column in _MATCHED_BY_WORD and len(header) <= 60:
         words = _words(header)
-        if words & (set(names) - {"long"}) and not any(map(_SOMETHING_ELSE.fullmatch, words)):
+        if words & (set(names) - {"long"}) and not any(map(_QUALIFIER.fullmatch, words)):
             return AMONG_WORDS
     return None
 
 
 def match_headers(row: list[str], wanted: Collection[str], named: Mapping[str, str]) -> dict[str, Match]:
-    """The wanted columns that are there. `named` gives headers outright, or "" for a column to leave unread.
+    """Find the wanted columns in a header row. `named` sets a column's header, or "" to leave it unread.
 
     >>> match_headers(["INTPTLAT", "Pop. density", "Pop", "Total population"], ["lat", "lon", "population"], {})
-    {'lat': Match(places=[0], doubt=2), 'population': Match(places=[2], doubt=1)}
+    {'lat': Match(indices=[0], rank=2), 'population': Match(indices=[2], rank=1)}
     """
     found = {}
     for column, header in named.items():
         literal = [i for i, cell in enumerate(row) if cell and cell == header]
         found[column] = Match(literal or [i for i, cell in enumerate(row) if fold(cell) == fold(header) != ""])
-    taken = {place for match in found.values() for place in match.places}
-    free = [(i, cell, _plain(cell)) for i, cell in enumerate(row) if i not in taken and any(map(str.isalpha, cell))]
+    taken = {index for match in found.values() for index in match.indices}
+    free = [(i, cell, _normalise(cell)) for i, cell in enumerate(row) if i not in taken and any(map(str.isalpha, cell))]
     for column in wanted:
         if column in named:
             continue
-        ranks = {}
-        for i, cell, plain in free:
-            if (doubt := _doubt(cell, plain, column)) is not None:
-                ranks[i] = (doubt > SYNONYM, misleading_unit(cell, column) is not None, doubt)
-        if ranks:
-            best = min(ranks.values())
-            found[column] = Match([i for i, rank in ranks.items() if rank == best], best[-1])
-    return {column: match for column, match in found.items() if match.places}
+        scores = {}
+        for i, cell, normalised in free:
+            if (rank := _match_rank(cell, normalised, column)) is not None:
+                scores[i] = (rank > SYNONYM, misleading_unit(cell, column) is not None, rank)
+        if scores:
+            best = min(scores.values())
+            found[column] = Match([i for i, score in scores.items() if score == best], best[-1])
+    return {column: match for column, match in found.items() if match.indices}

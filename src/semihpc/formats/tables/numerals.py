@@ -1,4 +1,4 @@
-"""Numbers as people write them: with either decimal mark, grouped thousands, or as angles."""
+"""Parsing numbers with either decimal mark, with thousands separators, or as degrees, minutes and seconds."""
 
 import contextlib
 import math
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 CellValue = str | float  # a spreadsheet's numbers are already floats
 MARKS = (".", ",")
-_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TO_ASCII = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -24,12 +24,12 @@ _ANGLE = re.compile(
 )
 
 
-def _tidy(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TIDY)).removeprefix("'")
+def _clean(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TO_ASCII)).removeprefix("'")
 
 
 def read_numbers(cells: Sequence[CellValue], mark: str) -> list[float]:
-    """With `mark` as the decimal mark; NaN for what is no number then.
+    """Parse cells with `mark` as the decimal mark. A cell that is not a number gives NaN.
 
     >>> read_numbers(["1.138", "1 200,5", "2.5"], ",")
     [1138.0, 1200.5, nan]
@@ -38,7 +38,7 @@ def read_numbers(cells: Sequence[CellValue], mark: str) -> list[float]:
 
 
 def _plain_numbers(cells: Sequence[CellValue], mark: str) -> list[float] | None:
-    """The usual case, ten times as fast: every cell is text that Python reads as it stands."""
+    """Parse cells that `float` accepts as they are, or return None. This usual case is ten times as fast."""
     with contextlib.suppress(TypeError, ValueError):
         if not "".join(cells).encode("ascii").translate(None, _PLAIN[mark]):  # type: ignore[arg-type]
             return list(map(float, cells))
@@ -48,7 +48,7 @@ def _plain_numbers(cells: Sequence[CellValue], mark: str) -> list[float] | None:
 def _read_number(cell: CellValue, mark: str) -> float:
     if isinstance(cell, float):
         return cell
-    text = _tidy(cell)
+    text = _clean(cell)
     return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else math.nan
 
 
@@ -57,14 +57,14 @@ def read_angles(cells: Sequence[CellValue]) -> list[float]:
 
 
 def read_angle(cell: CellValue) -> float:
-    """Degrees have no thousands, so either mark is the decimal one.
+    """Parse an angle in degrees. Angles have no thousands separator, so either mark is the decimal mark.
 
     >>> read_angle("1°30'W"), read_angle("37,985")
     (-1.5, 37.985)
     """
     if isinstance(cell, float):
         return cell
-    match = _ANGLE.fullmatch(_tidy(cell).upper())
+    match = _ANGLE.fullmatch(_clean(cell).upper())
     if not match:
         return _read_number(cell.replace(",", "."), ".")
     before, sign, *parts, after = match.groups()

@@ -1,4 +1,4 @@
-"""What a user can say about a table that could be read in two ways."""
+"""The options that say how to read a table: headers, row filters, encoding and number format."""
 
 from typing import Literal, Self
 
@@ -23,11 +23,9 @@ class TableOptions(Settings):
     where: Where = key(
         {}, "Keep the rows that match, as in year=2021 or state=OH,PA.", metavar="HEADER=VALUE", adds=True
     )
-    encoding: str | None = key(None, "Of text that is not Unicode, such as cp1250.")
-    decimal: Literal[".", ","] | None = key(None, "The decimal mark, if the table leaves it open.", metavar=".|,")
-    thousands: Literal[".", ","] | None = key(
-        None, "The thousands separator, if the table leaves it open.", metavar=".|,"
-    )
+    encoding: str | None = key(None, "The encoding of text that is not Unicode, such as cp1250.")
+    decimal: Literal[".", ","] | None = key(None, "The decimal mark, if it is ambiguous.", metavar=".|,")
+    thousands: Literal[".", ","] | None = key(None, "The thousands separator, if it is ambiguous.", metavar=".|,")
     sheet: str | None = key(None, "The sheet of a spreadsheet, the layer of a GIS file, or the file in a zip.")
     skip_rows: list[int] = key([], "Leave out this row, as a spreadsheet numbers it.", flag="skip_row", adds=True)
     _role: str = ""
@@ -40,11 +38,11 @@ class TableOptions(Settings):
 
     @property
     def named(self) -> dict[str, str]:
-        """The headers that are given for this table's own columns."""
+        """The headers that `columns` sets for this table, without those for other tables."""
         return {name: header for name, header in self.columns.items() if name.partition(".")[0] not in OTHER_TABLES}
 
     def for_other_table(self, role: str, sheet: str | None = None, where: Where | None = None) -> "TableOptions":
-        """How a user writes numbers and letters holds for all their tables. Headers are named as `role.column`."""
+        """Derive another table's options: the same encoding and number format, and its `role.column` headers."""
         prefix = f"{role}."
         options = TableOptions(
             columns={name.removeprefix(prefix): text for name, text in self.columns.items() if name.startswith(prefix)},

@@ -1,7 +1,7 @@
-"""The sheets of a spreadsheet, row by row.
+"""Reading the sheets of a spreadsheet row by row.
 
-calamine reads every format, but gives an error cell as an empty one, and holds a sheet as one rectangle, which a
-single stray cell makes enormous. So it gets only what the two streaming readers cannot open.
+XLSX and ODS are streamed, and calamine is only the fallback. It reads every format, but returns error cells as empty,
+and loads a sheet as one rectangle, which a single stray cell makes enormous.
 """
 
 import contextlib
@@ -23,26 +23,26 @@ Book = dict[str, Callable[..., Sheet]]
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("table", "office", "text")
 )
-WIDEST = 16_384  # columns
+MAX_COLUMNS = 16_384
 
 
 def open_book(file: File) -> Book:
-    """Each sheet's name, and a function that opens it."""
+    """Map the name of each sheet to a function that opens it."""
     content = file.read_bytes()
     with needs_gis(f"reading {file}"):
         import openpyxl
         import python_calamine
     with _reading(file):
-        parts = _parts(file, content)
-        if "content.xml" in parts:
+        members = _archive_members(file, content)
+        if "content.xml" in members:
             return _ods(file, content)
-        if "xl/workbook.xml" in parts:
-            with contextlib.suppress(Exception):  # it is strict about styles, which do not matter here
+        if "xl/workbook.xml" in members:
+            with contextlib.suppress(Exception):  # openpyxl is strict about styles, which do not matter here
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
                 if book.worksheets:
                     return {sheet.title: functools.partial(_xlsx_sheet, file, sheet) for sheet in book.worksheets}
         other = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {name: functools.partial(_other_sheet, file, other, name) for name in other.sheet_names}
+        return {name: functools.partial(_calamine_sheet, file, other, name) for name in other.sheet_names}
 
 
 @contextlib.contextmanager
@@ -56,7 +56,7 @@ def _reading(file: File) -> Iterator[None]:
         raise InputError(f"{file}: is not a readable spreadsheet ({error})") from None
 
 
-def _parts(file: File, content: bytes) -> list[str]:
+def _archive_members(file: File, content: bytes) -> list[str]:
     if not content.startswith(b"PK"):
         return []
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -66,8 +66,8 @@ def _parts(file: File, content: bytes) -> list[str]:
         return archive.namelist()
 
 
-def _guarded(file: File, rows: Iterator[tuple[int, Any]]) -> Rows:
-    """The rows that are not empty."""
+def _checked_rows(file: File, rows: Iterator[tuple[int, Any]]) -> Rows:
+    """Yield the rows that are not empty, turning any error of the library into an InputError."""
     filled = ((number, values) for number, values in rows if values)
     while True:
         with _reading(file):
@@ -79,13 +79,13 @@ def _guarded(file: File, rows: Iterator[tuple[int, Any]]) -> Rows:
 
 def _xlsx_sheet(file: File, sheet: Any) -> Sheet:
     sheet.reset_dimensions()  # else each row is padded to the farthest cell
-    return Sheet(_guarded(file, enumerate(sheet.iter_rows(values_only=True), start=1)))
+    return Sheet(_checked_rows(file, enumerate(sheet.iter_rows(values_only=True), start=1)))
 
 
-def _other_sheet(file: File, book: Any, name: str) -> Sheet:
+def _calamine_sheet(file: File, book: Any, name: str) -> Sheet:
     with _reading(file):
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    return Sheet(_guarded(file, enumerate(rows, start=1)), hides_errors=True)
+    return Sheet(_checked_rows(file, enumerate(rows, start=1)), hides_errors=True)
 
 
 def _ods(file: File, content: bytes) -> Book:
@@ -97,7 +97,7 @@ def _ods(file: File, content: bytes) -> Book:
             if element.tag == f"{_TABLE}table-row":
                 repeats = int(element.get(f"{_TABLE}number-rows-repeated", 1))
                 if cells := _ods_row(element):
-                    rows.extend((number + again, cells) for again in range(min(repeats, 1 << 20)))
+                    rows.extend((number + offset, cells) for offset in range(min(repeats, 1 << 20)))
                 number += repeats
                 element.clear()
             elif element.tag == f"{_TABLE}table":
@@ -109,12 +109,12 @@ def _ods_row(row: ElementTree.Element) -> list[CellValue]:
     cells: list[CellValue] = []
     column = 0
     for element in row:
-        repeats = min(int(element.get(f"{_TABLE}number-columns-repeated", 1)), WIDEST)
+        repeats = min(int(element.get(f"{_TABLE}number-columns-repeated", 1)), MAX_COLUMNS)
         text = " ".join("".join(line.itertext()) for line in element.findall(f"{_TEXT}p")).strip()
         value = element.get(f"{_OFFICE}value")
         is_error = text.startswith(("#", "Err:")) and f"{_TABLE}formula" in element.attrib
         cell = text if value is None or is_error else float(value)
-        if cell != "" and column < WIDEST:
+        if cell != "" and column < MAX_COLUMNS:
             cells += [""] * (column - len(cells)) + [cell] * repeats
         column += repeats
     return cells

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Table:
-    """Columns go by our names for them."""
+    """The columns that were found, by their canonical names, such as "population" for the header "Einwohner"."""
 
     path: str
     options: TableOptions
@@ -33,13 +33,13 @@ class Table:
     cells: dict[str, Column]
     delimiter: str = ""
     hides_errors: bool = False
-    remarks: list[str] = field(default_factory=list)  # on each guess that reading it took
-    of_features: bool = False  # its rows are those of a layer, under a header that counts as row 1
+    remarks: list[str] = field(default_factory=list)  # one for each guess made in reading it
+    of_features: bool = False  # the rows are features of a layer, numbered from 2 as if under a header
 
     def __post_init__(self) -> None:
         self._numbers: Numbers | None = None
         self._values: dict[str, Floats] = {}
-        self._used: dict[str, None] = {}  # in order
+        self._used: dict[str, None] = {}  # an ordered set
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -48,13 +48,13 @@ class Table:
         return all(column in self.cells for column in columns)
 
     def header(self, column: str) -> str:
-        return self.all_headers[self.matches[column].places[0]]
+        return self.all_headers[self.matches[column].indices[0]]
 
     def require(self, *choices: Sequence[str]) -> Sequence[str]:
-        """The first set of columns that is all there, unless its headers are far-fetched and another's are not."""
+        """Return the first choice of columns that is all present, preferring strong header matches to weak ones."""
         present = [choice for choice in choices if self.has(*choice)]
         if present:
-            return min(present, key=lambda choice: any(self.matches[column].doubt > SYNONYM for column in choice))
+            return min(present, key=lambda choice: any(self.matches[column].rank > SYNONYM for column in choice))
         nearest = max(choices, key=lambda choice: (sum(map(self.has, choice)), -len(choice)))
         missing = next(column for column in nearest if not self.has(column))
         raise InputError(
@@ -77,7 +77,7 @@ class Table:
         return f"{self.path}, feature {number - 1} (row {number})" if self.of_features else f"{self.path}, row {number}"
 
     def text(self, column: str) -> list[str]:
-        """Empty for an absent column."""
+        """Return a column as text. An absent column gives empty strings."""
         if not self.has(column):
             return [""] * len(self)
         self._used[column] = None
@@ -96,16 +96,16 @@ class Table:
     def is_empty(self, column: str) -> NDArray[np.bool_]:
         return are_empty(self.cells[column])
 
-    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
-        if kept.all():
+    def keep_rows(self, mask: NDArray[np.bool_]) -> None:
+        if mask.all():
             return
-        self.row_numbers = self.row_numbers[kept]
-        self.cells = {column: only(cells, kept) for column, cells in self.cells.items()}
-        self._values = {column: values[kept] for column, values in self._values.items()}
+        self.row_numbers = self.row_numbers[mask]
+        self.cells = {column: only(cells, mask) for column, cells in self.cells.items()}
+        self._values = {column: values[mask] for column, values in self._values.items()}
         self._numbers = None
 
     def replace_columns(self, dropped: Sequence[str], added: Mapping[str, Floats]) -> None:
-        """NaN becomes an empty cell."""
+        """Drop some columns and add numeric ones, in which NaN becomes an empty cell."""
         for column in dropped:
             self.cells.pop(column, None)
         for column, values in added.items():
@@ -114,13 +114,13 @@ class Table:
             self.cells[column] = ["" if math.isnan(value) else value for value in values.tolist()]
 
     def numbers(self, column: str, allowed: Allowed = ANY, default: Floats | float | None = None) -> Floats:
-        """`default` stands in for an absent column and for empty cells. Raises InputError for any other value."""
+        """Parse and range-check a column. `default` fills an absent column and empty cells. Raises InputError."""
         values = self.numbers_or_nan(column, default)
         wrong = allowed.violations(values)
         if len(wrong):
             complaint = f"it must be {allowed.words}"
             if self.cells[column][wrong[0]] == "" or np.isnan(values[wrong[0]]):
-                complaint += f". If the row is no data, {self.options.how_to_skip(self.row_numbers[wrong[0]])}"
+                complaint += f". If the row is not data, {self.options.how_to_skip(self.row_numbers[wrong[0]])}"
             raise self.error(wrong[0], column, complaint)
         if default is not None and self.has(column) and (empty := int(self.is_empty(column).sum())):
             what = "is empty, or holds an error," if self.hides_errors else "is empty"
@@ -134,15 +134,15 @@ class Table:
             self._check_header(column)
             self._numbers = self._numbers or Numbers(self.cells, self.delimiter, self.options)
             try:
-                self._values[column] = self._numbers.of(column)
-            except Ambiguous as doubt:
-                raise self._ambiguous(doubt.row, column) from None
+                self._values[column] = self._numbers.parse(column)
+            except Ambiguous as error:
+                raise self._ambiguous(error.row, column) from None
             self._used[column] = None
         values = self._values[column]
         return values if default is None else np.where(self.is_empty(column), default, values)
 
     def log_summary(self, found: str) -> None:
-        """One line, unless the table left nothing to guess. `found` says what it came to, such as "3 sites"."""
+        """Log one line on what was guessed in reading the table, if anything. `found` is text such as "3 sites"."""
         guessed = [
             name
             for name in self._used
@@ -154,17 +154,17 @@ class Table:
 
     def _check_header(self, column: str) -> None:
         self.require([column])
-        places, how_to_name = self.matches[column].places, self.options.how_to_name(column)
-        if len(places) > 1:
-            rivals = " and ".join(repr(self.all_headers[place]) for place in places)
-            if len({self.all_headers[place] for place in places}) == 1:
-                raise InputError(f"{self.path}: both {rivals} could be {column}; rename or remove one")
-            raise InputError(f"{self.path}: both {rivals} could be {column}; choose with {how_to_name}")
+        indices, how_to_name = self.matches[column].indices, self.options.how_to_name(column)
+        if len(indices) > 1:
+            candidates = " and ".join(repr(self.all_headers[index]) for index in indices)
+            if len({self.all_headers[index] for index in indices}) == 1:
+                raise InputError(f"{self.path}: both {candidates} could be {column}; rename or remove one")
+            raise InputError(f"{self.path}: both {candidates} could be {column}; choose with {how_to_name}")
         unit = misleading_unit(self.header(column), column)
         if unit and column not in self.options.named:
             raise InputError(
-                f"{self.path}: the column {self.header(column)!r} is in {unit!r}, which is not how {column} is "
-                f"counted. Convert it, or to take its numbers as they are: {how_to_name}"
+                f"{self.path}: the column {self.header(column)!r} is in {unit!r}, which is the wrong unit for "
+                f"{column}. Convert it, or to take its numbers as they are: {how_to_name}"
             )
 
     def _ambiguous(self, row: int, column: str) -> InputError:
