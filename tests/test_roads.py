@@ -173,7 +173,7 @@ def test_the_report_says_what_was_dropped_and_who_is_far(tmp_path):
 def test_refusals(tmp_path):
     apart = [shapely.LineString([(x, 1), (x, 9)]) for x in range(1, 9)]
     for name, shapes, cause in [
-        ("apart", apart, "the network is in 8 pieces"),
+        ("apart", apart, "the network is in 8 unconnected parts"),
         ("far", [shapely.LineString([(100, 1), (100, 9)])], "has no road near the region"),
         ("areas", [shapely.box(1, 1, 2, 2)], "holds no lines"),
     ]:

@@ -1,6 +1,6 @@
-"""The area to search: the bounds, a region's polygons, or what they share. Land rules then cut it down.
+"""The search area, and which demand points lie in it or near enough to matter.
 
-Who lives in the region, and who outside it is near enough to matter.
+The search area is the bounds, the region's polygons, or their intersection, before any land rule is applied.
 """
 
 import logging
@@ -19,8 +19,8 @@ from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.selection import Source
-from semihpc.gis.geometry import centres, polygons_of, unwrapped, without_cracks
-from semihpc.gis.projection import Place, any_operation, apply, middle
+from semihpc.gis.geometry import centres, polygons_of, unwrapped, without_gaps
+from semihpc.gis.projection import LonLat, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.limits import LARGEST_KM, MAX_VERTICES
 from semihpc.model.instance import Frame
@@ -29,15 +29,18 @@ from semihpc.model.region import checked_bounds
 from semihpc.native import Floats
 
 NEARBY_KM = 100
+FEWEST_OBJECTORS = 0.001  # an outside point is dropped if a smaller share would object even to the nearest site
+MAX_NORMS = 50  # with more distinct anisotropic norms, each point's reach in its farthest direction is used
+ON_THE_BORDER = 1e-9  # a tolerance relative to the region's size, so that points on the border count as inside
 log = logging.getLogger(__name__)
 
 
 class SearchArea:
-    """Its file is read once, and can be placed in any frame."""
+    """The bounds and the region. The region's file is read once, and can then be projected to any frame."""
 
     def __init__(self, bounds: Box | None, region: Source | None, crs: str | None, encoding: str | None) -> None:
         self._bounds, self._region, self._users_crs, self._encoding = bounds, region, crs, encoding
-        self._said: set[str] = set()
+        self._logged: set[str] = set()
 
     @cached_property
     def _outline(self) -> Features:
@@ -52,52 +55,51 @@ class SearchArea:
     def _box(self, in_degrees: bool) -> Geometries:
         assert self._bounds is not None
         west, south, east, north = self._bounds
-        if in_degrees and 180 < west - east < 360:  # across the date line
+        if in_degrees and 180 < west - east < 360:  # across the antimeridian
             east += 360
         return np.array([shapely.box(*checked_bounds((west, south, east, north)))])
 
-    def centre(self, crs: str) -> Place:
-        """Of the bounds, which are in `crs`, or else of the region's largest part."""
+    def centre(self, crs: str) -> LonLat:
+        """Return the longitude and latitude of the centre of the bounds, or else of the region's largest polygon."""
         if self._bounds:
             shapes = self._box(parse_crs(crs).is_geographic)
         else:
-            transform = LayerTransform.of(self._outline, _Unplaced(crs), self._name, [])
+            transform = LayerTransform.of(self._outline, _UnprojectedFrame(crs), self._name, [])
             crs, shapes = transform.crs or crs, self._outline.geometries
             shapes = polygons_of(unwrapped(shapes) if transform.in_degrees else shapes)
         if not len(shapes):
             raise InputError(f"the region {self._name} holds no polygon that has an area")
-        lonlat = apply(any_operation(crs, LONLAT), centres(shapes[[shapely.area(shapes).argmax()]], False))
+        lonlat = apply(any_transformer(crs, LONLAT), centres(shapes[[shapely.area(shapes).argmax()]], False))
         if not np.isfinite(lonlat).all() or abs(lonlat[0, 1]) > 90:
-            raise InputError(
-                f"{'the bounds are' if self._bounds else f'{self._name} is'} no place on Earth in crs {crs:.60}"
-            )
-        return middle(lonlat)
+            subject = "the bounds are" if self._bounds else f"{self._name} is"
+            raise InputError(f"{subject} outside the valid range of crs {crs:.60}")
+        return median_lonlat(lonlat)
 
     @property
     def crs(self) -> str:
-        """Of the region's file, if it has one that fits its coordinates."""
+        """The CRS of the region's file, or the user's if that is missing or wrong. Empty without a region."""
         if not self._region:
             return ""
-        return LayerTransform.of(self._outline, _Unplaced(self._users_crs or LONLAT), self._name, []).crs or ""
+        return LayerTransform.of(self._outline, _UnprojectedFrame(self._users_crs or LONLAT), self._name, []).crs or ""
 
     @property
     def _name(self) -> str:
         return str(self._region and self._region.file)
 
     def in_plane(self, frame: Frame, points: Floats) -> Any:
-        """As one shape. Raises InputError if it is empty, or does not belong with the demand points."""
+        """Project the area to the plane as one geometry. Raises InputError if it is empty or far from `points`."""
         around = shapely.envelope(shapely.multipoints([points.min(axis=0), points.max(axis=0)]))
         limits, notes = [], list[str]()
         if self._bounds:
             transform = LayerTransform(frame, None)
-            limits.append(_placed(self._box(transform.in_degrees), transform, around, None, "bounds", notes))
+            limits.append(_project(self._box(transform.in_degrees), transform, around, None, "bounds", notes))
         if self._region:
             transform = LayerTransform.of(self._outline, frame, self._name, notes)
             bounds = limits[0] if limits else None
-            limits.append(_placed(self._outline.geometries, transform, around, bounds, self._name, notes))
+            limits.append(_project(self._outline.geometries, transform, around, bounds, self._name, notes))
         for note in notes:
-            if note not in self._said:
-                self._said.add(note)
+            if note not in self._logged:
+                self._logged.add(note)
                 log.warning(note)
         area = shapely.intersection_all(limits or [around])
         if area.area == 0:
@@ -105,8 +107,8 @@ class SearchArea:
         return area
 
 
-class _Unplaced(Frame):
-    """On Earth, but with no plane chosen yet."""
+class _UnprojectedFrame(Frame):
+    """A georeferenced frame whose projection is not chosen yet."""
 
     plane_crs = LONLAT
 
@@ -114,9 +116,10 @@ class _Unplaced(Frame):
         self.crs = crs
 
 
-def _placed(
+def _project(
     shapes: Geometries, transform: LayerTransform, points: Any, bounds: Any, name: str, notes: list[str]
 ) -> Any:
+    """Project polygons to the plane and merge them. Parts too far from the points are clipped or dropped."""
     nearby = transform.surroundings(points, max(NEARBY_KM, points.length))
     if not len(transform.parts_in(shapes, nearby)[0]):
         if transform.crs is not None:
@@ -140,7 +143,7 @@ def _placed(
         raise InputError(f"the region {name} holds no polygon that has an area")
     check_vertices(polygons, name)
     area = shapely.union_all(polygons_of(transform.to_plane(polygons)))
-    return without_cracks(area, transform.frame) if len(polygons) > 1 else area
+    return without_gaps(area, transform.frame) if len(polygons) > 1 else area
 
 
 def _are_far(polygons: Geometries, transform: LayerTransform) -> Any:
@@ -151,56 +154,55 @@ def _are_far(polygons: Geometries, transform: LayerTransform) -> Any:
     return far
 
 
-FEWEST_OBJECTORS = 0.001  # a share; a neighbour of whom fewer would object at the region's nearest point is dropped
-MOST_NORMS = 50  # with more different ones, a neighbour counts as if its distances were at their shortest
-ON_THE_BORDER = 1e-9  # of the region's size; rounding must not put a point that is on it outside
-
-
-class Standing(NamedTuple):
+class PointClasses(NamedTuple):
     inside: NDArray[np.bool_]
-    objects: NDArray[np.bool_]  # inside, or near enough
-    casts_circle: NDArray[np.bool_]  # its circle reaches the region
+    objects: NDArray[np.bool_]  # inside, or near enough to object to some site
+    matters: NDArray[np.bool_]  # it objects, or its buffer reaches the region
 
 
-def reach_of(alpha: Any, beta: Any) -> Any:
-    """The distance beyond which too few object."""
+def objection_range(alpha: Any, beta: Any) -> Any:
+    """Return the distance beyond which the share who object is below FEWEST_OBJECTORS."""
     return (math.log(1 / FEWEST_OBJECTORS - 1) - alpha) / beta
 
 
-def standing(area: Any, xy: Floats, curve: Mapping[str, Floats], circles: Floats) -> Standing:
-    """`curve` has α, β and the norm of d⁻ for each point. Where one is unusable, the point reaches as far as any."""
+def classify_points(area: Any, xy: Floats, curve: Mapping[str, Floats], circles: Floats) -> PointClasses:
+    """Classify demand points by their distance from the area.
+
+    `curve` has each point's α, β and norm of d⁻, and `circles` its buffer radius. A point with invalid parameters gets
+    the largest reach of any point.
+    """
     with np.errstate(all="ignore"):
-        reach = reach_of(curve["alpha"], curve["beta"])
+        reach = objection_range(curve["alpha"], curve["beta"])
         straight = reach / np.sqrt(np.minimum(curve["b1_minus"], curve["b2_minus"]))
     usable = np.isfinite(straight + curve["theta_minus"]) & (curve["beta"] > 0)
     straight = np.where(usable, straight, straight[usable].max(initial=0) if usable.any() else np.inf)
     rounding = ON_THE_BORDER * area.envelope.length
-    gaps = _gaps(area, xy, np.maximum(straight, circles).clip(min=rounding))
-    inside = gaps <= rounding
-    objects = inside | (gaps <= straight)
+    distances = _distances(area, xy, np.maximum(straight, circles).clip(min=rounding))
+    inside = distances <= rounding
+    objects = inside | (distances <= straight)
 
-    stretched = np.flatnonzero(objects & ~inside & usable & (curve["b1_minus"] != curve["b2_minus"]))
-    norms = np.column_stack([curve[name][stretched] for name in ("b1_minus", "b2_minus", "theta_minus")])
+    anisotropic = np.flatnonzero(objects & ~inside & usable & (curve["b1_minus"] != curve["b2_minus"]))
+    norms = np.column_stack([curve[name][anisotropic] for name in ("b1_minus", "b2_minus", "theta_minus")])
     distinct, which = np.unique(norms, axis=0, return_inverse=True)
-    for number, norm in enumerate(distinct if len(distinct) <= MOST_NORMS else []):
+    for number, norm in enumerate(distinct if len(distinct) <= MAX_NORMS else []):
         xx, xy_term, yy = norm_coefficients(*norm)
-        matrix, rows = np.array([[xx, 0], [xy_term, yy]]), stretched[which.ravel() == number]
-        in_own_axes = shapely.transform(area, lambda places, matrix=matrix: places @ matrix)
-        objects[rows] = _gaps(in_own_axes, xy[rows] @ matrix, reach[rows]) <= reach[rows]
-    return Standing(inside, objects, (gaps <= circles) | objects)
+        matrix, rows = np.array([[xx, 0], [xy_term, yy]]), anisotropic[which.ravel() == number]
+        in_own_axes = shapely.transform(area, lambda vertices, matrix=matrix: vertices @ matrix)
+        objects[rows] = _distances(in_own_axes, xy[rows] @ matrix, reach[rows]) <= reach[rows]
+    return PointClasses(inside, objects, (distances <= circles) | objects)
 
 
-def _gaps(area: Any, xy: Floats, within: Floats) -> Floats:
-    """From each point to the area. Where that is surely more than `within`, infinity."""
+def _distances(area: Any, xy: Floats, within: Floats) -> Floats:
+    """Return each point's distance to the area, or infinity where it certainly exceeds `within`."""
     west, south, east, north = area.bounds
     to_box = np.maximum(np.array([west, south]) - xy, xy - np.array([east, north])).max(axis=1)
     near = np.flatnonzero(to_box <= within)
-    gaps = np.full(len(xy), np.inf)
-    gaps[near] = 0
+    distances = np.full(len(xy), np.inf)
+    distances[near] = 0
     outside = near[~shapely.intersects_xy(area, xy[near])]
     if len(outside):
         corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(area)), return_index=True)
         edges = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]])
         points = shapely.points(xy[outside])
-        gaps[outside] = shapely.STRtree(edges).query_nearest(points, return_distance=True, all_matches=False)[1]
-    return gaps
+        distances[outside] = shapely.STRtree(edges).query_nearest(points, return_distance=True, all_matches=False)[1]
+    return distances

@@ -1,4 +1,4 @@
-"""The coordinates of demand points on Earth: the user's system, the plane that suits them, and signs of a mistake."""
+"""The coordinates of georeferenced demand points: their CRS, their projection, and checks for likely mistakes."""
 
 import logging
 from collections.abc import Callable
@@ -12,11 +12,19 @@ from semihpc.formats import LONLAT
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.table import Table
-from semihpc.gis.projection import Place, Projection, any_operation, apply, middle, operation, x_is_northing
+from semihpc.gis.projection import (
+    LonLat,
+    Projection,
+    any_transformer,
+    apply,
+    best_transformer,
+    median_lonlat,
+    x_is_northing,
+)
 from semihpc.limits import LARGEST_KM
 from semihpc.native import Floats
 
-TRUE_WITHIN_KM = 690  # of the centre, distances are within 0.2%
+ACCURATE_WITHIN_KM = 690  # this close to the projection's centre, distances err by at most 0.2%
 POLAR = 72  # degrees of latitude
 log = logging.getLogger(__name__)
 
@@ -24,22 +32,22 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Coordinates:
     xy: Floats
-    crs: str  # that they are in
-    users_crs: str  # in which sites go in and come out
-    columns: tuple[str, ...]  # and what their two numbers are called
+    crs: str  # of `xy`
+    users_crs: str  # the CRS in which sites are given and reported
+    columns: tuple[str, ...]  # the names of a site's two coordinates
 
     @classmethod
     def of_file(cls, xy: Floats, crs: str, users_crs: str | None) -> "Coordinates":
-        """From a file that names its own system."""
+        """Wrap the points of a file that declares its own CRS."""
         users_crs = users_crs or LONLAT
         return cls(xy, crs, users_crs, ("lon", "lat") if parse_crs(users_crs).is_geographic else ("x", "y"))
 
     @classmethod
     def of_table(cls, table: Table, xy: Floats, columns: tuple[str, ...], crs: str | None) -> "Coordinates":
-        """From two columns. Raises InputError for values that the system cannot have."""
+        """Wrap two columns of a table. Raises InputError for values that are impossible in the CRS."""
         system = parse_crs(crs or LONLAT)
         if system.is_geographic:
-            check_degrees(table, xy, columns)
+            _check_degrees(table, xy, columns)
         elif columns[0] == "lon":
             named = (
                 table.options.how_to_name(axis, table.header(name)) for axis, name in zip("xy", columns, strict=True)
@@ -49,32 +57,36 @@ class Coordinates:
                 f"Drop the crs, or if those columns are in it, give {' '.join(named)}"
             )
         elif (np.abs(xy) <= (180, 90)).all():
-            log.warning(f"{table.path}: x and y look like degrees, but crs {crs} counts in lengths")
+            log.warning(f"{table.path}: x and y look like degrees, but crs {crs} is projected")
         else:
             _warn_of_the_axes(table, xy, crs or LONLAT)
         return cls(xy, crs or LONLAT, crs or LONLAT, columns)
 
-    def only(self, kept: Any) -> "Coordinates":
-        return replace(self, xy=self.xy[kept])
+    def only(self, mask: Any) -> "Coordinates":
+        return replace(self, xy=self.xy[mask])
 
-    def frame_at(self, centre: Place) -> Projection:
+    def frame_at(self, centre: LonLat) -> Projection:
         return Projection(self.users_crs, self.columns, centre)
 
-    def centre(self, error: Callable[[int, str], InputError]) -> Place:
-        """`error` makes the complaint about one of the points."""
-        lonlat = apply(any_operation(self.crs, LONLAT), self.xy)
-        lost = ~np.isfinite(lonlat).all(axis=1) | (np.abs(lonlat[:, 1]) > 90)
-        if lost.any():
-            raise error(int(lost.argmax()), f"that is no place in crs {self.crs:.60}; are its coordinates swapped?")
-        return middle(lonlat)
+    def centre(self, error: Callable[[int, str], InputError]) -> LonLat:
+        """Return the points' median longitude and latitude. `error` builds the exception for an invalid point."""
+        lonlat = apply(any_transformer(self.crs, LONLAT), self.xy)
+        invalid = ~np.isfinite(lonlat).all(axis=1) | (np.abs(lonlat[:, 1]) > 90)
+        if invalid.any():
+            raise error(
+                int(invalid.argmax()),
+                f"that is not a valid location in crs {self.crs:.60}; are its coordinates swapped?",
+            )
+        return median_lonlat(lonlat)
 
     def in_plane(self, frame: Projection) -> Floats:
         if self.crs == self.users_crs:
             return frame.place(self.crs, self.xy)
-        return frame.from_lonlat(apply(operation(self.crs, LONLAT, frame.centre), self.xy))
+        return frame.from_lonlat(apply(best_transformer(self.crs, LONLAT, frame.centre), self.xy))
 
 
-def check_reach(plane: Floats, frame: Projection, name: str, error: Callable[[int, str], InputError]) -> None:
+def check_extent(plane: Floats, frame: Projection, name: str, error: Callable[[int, str], InputError]) -> None:
+    """Refuse points too far from the centre for one projection, and warn if distances would be distorted."""
     reach = np.hypot(*plane.T)
     row = int(reach.argmax())
     far = f"that is {reach[row]:,.0f} km from the other points"
@@ -84,30 +96,30 @@ def check_reach(plane: Floats, frame: Projection, name: str, error: Callable[[in
             f"{far} (at most {LARGEST_KM}); are its coordinates swapped or wrong? "
             "To use only one district, give its bounds or region and --served region",
         )
-    if reach[row] > TRUE_WITHIN_KM:
+    if reach[row] > ACCURATE_WITHIN_KM:
         log.warning(str(error(row, f"{far}: a wrong row, or distances err by over 0.2%")))
     if abs(frame.centre[1]) > POLAR:
         log.warning(f"{name}: the points are near a pole. Are latitude and longitude swapped?")
 
 
-def check_degrees(table: Table, places: Floats, columns: tuple[str, ...]) -> None:
-    wrong = np.argwhere(np.abs(places) > (360, 90))
+def _check_degrees(table: Table, xy: Floats, columns: tuple[str, ...]) -> None:
+    wrong = np.argwhere(np.abs(xy) > (360, 90))
     if len(wrong):
         row, axis = wrong[0]
-        swapped = (np.abs(places[row]) <= (90, 360)).all()
+        swapped = (np.abs(xy[row]) <= (90, 360)).all()
         cause = "longitude and latitude look swapped" if swapped else "plane coordinates go in x and y, with a `crs`"
         limit = "a latitude is from -90 to 90" if axis else "a longitude is from -180 to 180"
         raise table.error(row, columns[axis], f"{limit}; {cause}")
 
 
 def _warn_of_the_axes(table: Table, xy: Floats, crs: str) -> None:
-    """We read x as the easting, as a GIS does. Surveyors in some countries mean the opposite."""
+    """Warn if x may be the northing. It is read as the easting, but some countries' surveyors mean the opposite."""
     x, y, name = table.header("x"), table.header("y"), table.options.how_to_name
     if table.of_features or "x" in table.options.named:
         return
     remedy = f"{x!r} was read as the easting. If it is the northing, give {name('x', y)} {name('y', x)}"
     typical = np.median(xy, axis=0)
-    fits, fits_swapped = _is_in_use(typical, crs), _is_in_use(typical[::-1], crs)
+    fits, fits_swapped = _is_in_area_of_use(typical, crs), _is_in_area_of_use(typical[::-1], crs)
     says_east = any(word in fold(x) for word in ("east", "rechts", "ost"))
     if fits_swapped and not fits:
         log.warning(f"{table.path}: the points lie outside the area of {crs:.60} unless they are swapped; {remedy}")
@@ -115,10 +127,10 @@ def _warn_of_the_axes(table: Table, xy: Floats, crs: str) -> None:
         log.warning(f"{table.path}: in {crs:.60}, X is officially the northing, but {remedy}")
 
 
-def _is_in_use(place: Floats, crs: str) -> bool:
-    """Within a degree of where the system is meant for."""
+def _is_in_area_of_use(point: Floats, crs: str) -> bool:
+    """Test whether a point is within a degree of the CRS's area of use."""
     area = parse_crs(crs).area_of_use
-    lon, lat = any_operation(crs, LONLAT).transform(*place.tolist())
+    lon, lat = any_transformer(crs, LONLAT).transform(*point.tolist())
     if area is None:
         return True
     width = (area.east - area.west) % 360 or 360

@@ -1,6 +1,7 @@
-"""Making shapes valid without losing any: rings in any order, outlines that cross themselves, the 180th meridian.
+"""Geometry repair that loses no shape.
 
-Shapes that are meant to touch rarely do so exactly. What is left between them is no land.
+It handles rings in any order, self-intersections and the antimeridian, and removes the slivers and gaps that are left
+between shapes that were meant to touch.
 """
 
 import math
@@ -15,11 +16,14 @@ from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
 
 FEW_HOLES = 20
-WORLDWIDE = 100  # degrees of latitude: a shape that spans more is as wide as it says
+WORLDWIDE = 100  # degrees of latitude; a taller shape is taken to be global, and not to cross the antimeridian
+SLIVER_KM = 0.001
+SLIVER_OF_EXTENT = 1e-6  # the width of a sliver if the instance is not georeferenced, and so has no unit
+MITRE_LIMIT = 100  # preserves corners as sharp as about 1°
 
 
 def single_parts(geometries: Geometries) -> tuple[Geometries, Ints]:
-    """Points, lines and polygons, and the geometry that each came from."""
+    """Explode geometries into points, lines and polygons. Also return the index of each part's geometry."""
     parts, owners = geometries, np.arange(len(geometries))
     while True:
         parts, within = shapely.get_parts(parts, return_index=True)
@@ -30,7 +34,7 @@ def single_parts(geometries: Geometries) -> tuple[Geometries, Ints]:
 
 
 def valid_parts(geometries: Geometries) -> tuple[Geometries, Ints]:
-    """The same, each valid. A polygon that has collapsed becomes the line or point that is left of it."""
+    """Repair geometries, then explode them as `single_parts` does. A collapsed polygon becomes a line or point."""
     repaired = geometries.copy()
     for i in np.flatnonzero(~shapely.is_valid(geometries) & ~shapely.is_missing(geometries)):
         repaired[i] = _repaired(geometries[i])
@@ -43,7 +47,7 @@ def polygons_of(geometries: Geometries) -> Geometries:
 
 
 def centres(geometries: Geometries, in_degrees: bool) -> Floats:
-    """The centroid of each; NaN where there is none."""
+    """Return the centroid of each geometry, or NaN if it has none."""
     shapes = unwrapped(geometries) if in_degrees else geometries.copy()
     for i in np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)):
         shapes[i] = _repaired(shapes[i]) if np.isfinite(shapely.get_coordinates(shapes[i])).all() else None
@@ -51,22 +55,22 @@ def centres(geometries: Geometries, in_degrees: bool) -> Floats:
 
 
 def _repaired(geometry: Any) -> Any:
-    """GEOS takes a polygon's first ring for its outline. Where that loses or gains land, the nesting decides."""
-    trusting = shapely.make_valid(geometry, method="structure", keep_collapsed=True)
+    """Make a geometry valid. GEOS takes the first ring as the shell; if nesting gives other land, use that."""
+    by_geos = shapely.make_valid(geometry, method="structure", keep_collapsed=True)
     parts = single_parts(np.array([geometry]))[0]
     nested = shapely.union_all([_by_nesting(part) for part in parts])
-    differ = shapely.union_all(polygons_of(trusting)).symmetric_difference(shapely.union_all(polygons_of(nested)))
-    return nested if trusting.is_empty or differ.area > 1e-9 * nested.area else trusting
+    differ = shapely.union_all(polygons_of(by_geos)).symmetric_difference(shapely.union_all(polygons_of(nested)))
+    return nested if by_geos.is_empty or differ.area > 1e-9 * nested.area else by_geos
 
 
 def _by_nesting(part: Any) -> Any:
-    """From the largest ring down, one that lies mostly in the land so far is a hole, and any other adds land."""
+    """Rebuild a polygon from its rings, largest first: one mostly inside the land so far is a hole, others add."""
     rings = shapely.polygons(shapely.get_rings(part)) if part.geom_type == "Polygon" else np.array([part])
     filled = shapely.make_valid(rings, method="structure", keep_collapsed=True)
     land, *smaller = sorted(filled, key=lambda ring: -ring.area)
     if len(smaller) > FEW_HOLES and shapely.covers(land, smaller).all():
         holes = shapely.union_all(smaller)
-        if math.isclose(holes.area, shapely.area(smaller).sum()):  # none lies in another, so all go at once
+        if math.isclose(holes.area, shapely.area(smaller).sum()):  # the holes are disjoint, so subtract them together
             return land.difference(holes)
     earlier = [land]
     for ring in smaller:
@@ -78,7 +82,7 @@ def _by_nesting(part: Any) -> Any:
 
 
 def unwrapped(geometries: Geometries) -> Geometries:
-    """Shapes in degrees that step across the 180th meridian, or from 360 to 0, go on past it instead."""
+    """Make longitudes continuous in geometries that cross the antimeridian, or jump from 360 to 0."""
     west, south, east, north = shapely.bounds(geometries).T
     shapes = geometries.copy()
     for i in np.flatnonzero((east - west > 180) & (north - south < WORLDWIDE)):
@@ -103,7 +107,7 @@ def _unwrapped_part(part: Any) -> Any:
 
 def _unwrapped_path(xy: Floats) -> Floats:
     steps = np.diff(xy[:, 0], prepend=xy[0, 0])
-    crosses = (np.abs(steps) > 180) & (np.abs(steps) != 360)  # a full turn is the edge of a map of the world
+    crosses = (np.abs(steps) > 180) & (np.abs(steps) != 360)  # a step of exactly 360 is the edge of a world map
     return np.column_stack([xy[:, 0] - 360 * np.cumsum(np.sign(steps) * crosses), xy[:, 1]])
 
 
@@ -111,25 +115,20 @@ def shifted(geometries: Geometries, degrees: float) -> Geometries:
     return shapely.transform(geometries, lambda xy: xy + np.array([degrees, 0])) if degrees else geometries
 
 
-WIDTH_KM = 0.001
-WIDTH_OF_EXTENT = 1e-6  # where the instance has no place on Earth, and so no metre
-SHARPEST_CORNER = 100  # a mitre's length over its width: corners down to about 1° are kept whole
-
-
-def without_hairlines(land: Any, frame: Frame) -> Any:
-    """`land` less its strips that are under a metre wide. If it has none, the very same shape."""
-    width = WIDTH_KM if frame.plane_crs else WIDTH_OF_EXTENT * land.envelope.length / 2
+def without_slivers(land: Any, frame: Frame) -> Any:
+    """Remove the strips of `land` that are under a metre wide. If there are none, return the same object."""
+    width = SLIVER_KM if frame.plane_crs else SLIVER_OF_EXTENT * land.envelope.length / 2
     if land.is_empty:
         return land
     core = land.buffer(-width / 2, join_style="bevel")
-    # It grows back a little past the true edges, so that those stay exactly where they are.
-    regrown = core.buffer(0.55 * width, join_style="mitre", mitre_limit=SHARPEST_CORNER)
+    # Grow it back slightly past the original edges, so that the intersection leaves those exactly in place.
+    regrown = core.buffer(0.55 * width, join_style="mitre", mitre_limit=MITRE_LIMIT)
     return land if regrown.covers(land) else land.intersection(regrown)
 
 
-def without_cracks(land: Any, frame: Frame) -> Any:
-    """The same for strips that are missing, as between the districts that make up a region."""
-    sheet = land.envelope.buffer(0.01 * land.envelope.length, join_style="mitre")
-    outside = sheet.difference(land)
-    solid = without_hairlines(outside, frame)
-    return land if solid is outside else shapely.difference(sheet, solid)
+def without_gaps(land: Any, frame: Frame) -> Any:
+    """Fill the gaps in `land` that are under a metre wide, such as those between adjacent districts."""
+    background = land.envelope.buffer(0.01 * land.envelope.length, join_style="mitre")
+    outside = background.difference(land)
+    solid = without_slivers(outside, frame)
+    return land if solid is outside else shapely.difference(background, solid)

@@ -1,4 +1,4 @@
-"""The land that can be used: the area to search, less what each rule removes."""
+"""Land eligibility: the search area, less the forbidden land, intersected with the required land."""
 
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ import shapely
 from semihpc.errors import InputError, needs_gis
 from semihpc.formats.files import raster_path
 from semihpc.formats.layers.features import Geometries
-from semihpc.gis.geometry import polygons_of, without_hairlines
+from semihpc.gis.geometry import polygons_of, without_slivers
 from semihpc.gis.schema import LandRule
 from semihpc.gis.vector_rules import RuleContext, RuleShapes, layer_shapes
 from semihpc.model.instance import Frame
@@ -20,15 +20,8 @@ from semihpc.progress import step
 NO_SEGMENTS = np.empty((0, 5))
 
 
-class LandRules(NamedTuple):
-    forbidden: list[LandRule]
-    required: list[LandRule]
-    default_buffer_km: float  # around forbidden shapes
-    parcel_radius: float
-
-
 class Land(NamedTuple):
-    """Without the circles around towns, which depend on the people."""
+    """The result of the overlay. It lacks the buffers around towns, which depend on the demand points."""
 
     area: Region
     usable: Region | None  # None if nothing is left
@@ -36,51 +29,61 @@ class Land(NamedTuple):
     notes: list[str]
 
 
-def prepare_land(rules: LandRules, frame: Frame, area: Any, encoding: str | None) -> Land:
-    """Read every rule and overlay them on `area`. Raises InputError if one cannot be read."""
-    context, radius = RuleContext(frame, area, encoding, []), rules.parcel_radius
-    forbidden = [_shapes(zone, context, rules.default_buffer_km, radius) for zone in rules.forbidden]
-    required = [_shapes(zone, context, 0.0, 0.0, radius) for zone in rules.required]
-    for zone, shapes in zip(rules.forbidden, forbidden, strict=True):
-        if not len(shapes.parts) and not zone.selects_cells:
+def prepare_land(
+    forbidden_rules: list[LandRule],
+    required_rules: list[LandRule],
+    default_buffer_km: float,
+    radius: float,
+    context: RuleContext,
+) -> Land:
+    """Read every rule and overlay them on the search area. Raises InputError if one cannot be read.
+
+    `default_buffer_km` applies to forbidden shapes, and `radius` is that of the parcel around a site.
+    """
+    frame = context.frame
+    forbidden = [_shapes(rule, context, default_buffer_km, radius) for rule in forbidden_rules]
+    required = [_shapes(rule, context, 0.0, 0.0, radius) for rule in required_rules]
+    for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
+        if not len(shapes.parts) and not rule.selects_cells:
             context.notes.append(
-                f"{zone.file.name} does not overlap the region, so it forbids nothing. Is its coordinate system right?"
+                f"{rule.file.name} does not overlap the region, so it forbids nothing. Is its coordinate system right?"
             )
-    for zone, shapes in zip(rules.required, required, strict=True):
+    for rule, shapes in zip(required_rules, required, strict=True):
         if not len(shapes.parts):
             raise InputError(
-                f"the feasible region is empty: {zone.label} is required, and {zone.file} has none near it"
+                f"the feasible region is empty: {rule.label} is required, and {rule.file} has none near it"
             )
 
-    with step("Laying the land rules over each other"):
-        outline = polygons_of(area)
+    with step("Overlaying the land rules"):
+        outline = polygons_of(context.area)
         applied = [Rule(BORDER, _region(outline, frame, _segments(outline, radius)), is_border=True)]
-        for zone, shapes in zip(rules.forbidden, forbidden, strict=True):
-            applied.append(_rule(zone, shapes, context, radius, is_required=False))
-        for zone, shapes in zip(rules.required, required, strict=True):
-            applied.append(_rule(zone, shapes, context, radius, is_required=True))
+        for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
+            applied.append(_rule(rule, shapes, context, radius, is_required=False))
+        for rule, shapes in zip(required_rules, required, strict=True):
+            applied.append(_rule(rule, shapes, context, radius, is_required=True))
         return Land(_region(outline, frame), _usable(forbidden, required, context, radius), applied, context.notes)
 
 
 def _shapes(
-    zone: LandRule, context: RuleContext, default: float, margin: float, around_gaps: float = 0.0
+    rule: LandRule, context: RuleContext, default: float, margin: float, no_data_margin: float = 0.0
 ) -> RuleShapes:
-    buffer = default if zone.buffer_km is None else zone.buffer_km
-    if not raster_path(zone.file):
-        return layer_shapes(zone, context, buffer, margin)
-    with needs_gis(f"reading {zone.file}"):
+    buffer = default if rule.buffer_km is None else rule.buffer_km
+    if not raster_path(rule.file):
+        return layer_shapes(rule, context, buffer, margin)
+    with needs_gis(f"reading {rule.file}"):
         from semihpc.gis.raster_rules import raster_shapes
-    with step(f"Outlining {zone.label}"):
-        return raster_shapes(zone, context, buffer, margin + around_gaps)
+    with step(f"Polygonising {rule.label}"):
+        return raster_shapes(rule, context, buffer, margin + no_data_margin)
 
 
 def _usable(
     forbidden: list[RuleShapes], required: list[RuleShapes], context: RuleContext, radius: float
 ) -> Region | None:
+    """Return the land that all rules together allow, or None if there is none."""
     covered = [polygon for shapes in forbidden for polygon in shapes.polygons]
-    covered += [polygon for shapes in (*forbidden, *required) for polygon in shapes.unknown]
+    covered += [polygon for shapes in (*forbidden, *required) for polygon in shapes.no_data]
     land = context.area.difference(shapely.union_all(covered)) if covered else context.area
-    # The parcel keeps its radius from every edge of that land, and so cannot be in a hairline.
+    # A parcel stays its radius away from every edge of this land, so it cannot lie in a sliver.
     buffers = [_segments(polygons_of(land), radius)]
     for shapes in forbidden:
         is_edge_of_land = (shapes.buffers == 0) & (shapely.get_dimensions(shapes.parts) == 2)
@@ -89,39 +92,38 @@ def _usable(
     for needed in exact:
         land = shapely.multipolygons(polygons_of(land.intersection(needed))) or shapely.Polygon()
     if exact or (covered and not radius):
-        land = without_hairlines(land, context.frame)
+        land = without_slivers(land, context.frame)
     polygons = polygons_of(land)
-    reaches = [_reach(shapes) for shapes in required if shapes.buffers.any()]
-    return _region(polygons, context.frame, np.vstack(buffers), reaches) if len(polygons) else None
+    buffered = [_required_land(shapes) for shapes in required if shapes.buffers.any()]
+    return _region(polygons, context.frame, np.vstack(buffers), buffered) if len(polygons) else None
 
 
-def _rule(zone: LandRule, shapes: RuleShapes, context: RuleContext, radius: float, *, is_required: bool) -> Rule:
-    """What this rule alone allows."""
-    avoided, buffers = shapes.unknown, _segments(shapes.unknown, radius)
+def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: float, *, is_required: bool) -> Rule:
+    """Build the region that this rule alone allows."""
+    avoided, buffers = shapes.no_data, _segments(shapes.no_data, radius)
     if not is_required:
-        avoided = np.concatenate([_merged(shapes), shapes.unknown])
+        avoided = np.concatenate([_merged(shapes), shapes.no_data])
         buffers = np.vstack([buffers, _segments(shapes.parts, shapes.buffers + radius)])
     everything = shapely.GeometryCollection([context.area, *avoided]).envelope
-    sheet = everything.buffer(everything.length, join_style="mitre")
-    # By the even-odd rule, polygons on a sheet are holes in it.
-    allowed = _region(np.array([sheet, *avoided]), context.frame, buffers, [_reach(shapes)] if is_required else [])
-    no_data = shapely.area(shapely.intersection(shapes.unknown, context.area)).sum() / context.area.area
+    background = everything.buffer(everything.length, join_style="mitre")
+    # By the even-odd rule, polygons inside a larger rectangle are holes in it.
+    required = [_required_land(shapes)] if is_required else []
+    allowed = _region(np.array([background, *avoided]), context.frame, buffers, required)
+    no_data = shapely.area(shapely.intersection(shapes.no_data, context.area)).sum() / context.area.area
     if no_data > 1e-6:
+        share = f"{no_data:.1%}" if no_data >= 0.001 else "less than 0.1%"
         context.notes.append(
-            f"{zone.file.name} has no data for {_percent(no_data)} of the region, so {zone.label} rules that land out."
+            f"Rule {rule.label!r}: {rule.file.name} has no data for {share} of the region. "
+            "That land is treated as not eligible."
         )
-    return Rule(zone.label, allowed, is_required=is_required)
-
-
-def _percent(share: float) -> str:
-    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    return Rule(rule.label, allowed, is_required=is_required)
 
 
 def _merged(shapes: RuleShapes) -> Geometries:
-    return polygons_of(shapely.disjoint_subset_union_all(shapes.polygons)) if shapes.overlap else shapes.polygons
+    return polygons_of(shapely.disjoint_subset_union_all(shapes.polygons)) if shapes.may_overlap else shapes.polygons
 
 
-def _reach(shapes: RuleShapes) -> RequiredLand:
+def _required_land(shapes: RuleShapes) -> RequiredLand:
     return RequiredLand(_rings(_merged(shapes)), _segments(shapes.parts, shapes.buffers))
 
 
@@ -136,7 +138,7 @@ def _rings(polygons: Geometries) -> list[Floats]:
 
 
 def _segments(parts: Geometries, radii: Floats | float) -> Floats:
-    """Every edge, and every lone point, that has a radius: x0, y0, x1, y1, radius."""
+    """Return a row (x0, y0, x1, y1, radius) for each segment or single point of the parts with a positive radius."""
     radii = np.broadcast_to(radii, len(parts))
     parts, radii = parts[radii > 0], radii[radii > 0]
     is_polygon = shapely.get_dimensions(parts) == 2

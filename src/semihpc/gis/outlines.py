@@ -1,6 +1,6 @@
-"""A region as polygons, for maps and for a GIS.
+"""Converting a region to polygons, for maps and GIS export.
 
-Round buffers become polygons, so an outline errs by up to 0.5% of a buffer, mostly by giving too much land.
+Round buffers are approximated, so an outline errs by up to 0.5% of a buffer, mostly by including too much land.
 """
 
 import math
@@ -20,17 +20,17 @@ QUARTER_CIRCLE = 12  # edges
 
 
 def outline(region: Region, within: Any = None) -> Any:
-    """Its land, or only the part that lies within a shape."""
+    """Return a region's land as a MultiPolygon, optionally clipped to the geometry `within`."""
     land = filled(region.rings) if region.rings else shapely.box(*region.bounds)
     land = _polygonal(land.intersection(shapely.box(*region.bounds) if within is None else within))
     land = _polygonal(land.difference(_buffered(region.buffers, larger=False)))
-    for reach in region.required:
-        land = _polygonal(land.intersection(filled(reach.rings).union(_buffered(reach.buffers, larger=True))))
+    for required in region.required:
+        land = _polygonal(land.intersection(filled(required.rings).union(_buffered(required.buffers, larger=True))))
     return land
 
 
 def filled(rings: Sequence[Floats]) -> Any:
-    """By the even-odd rule, for rings that do not cross."""
+    """Build polygons from rings that do not cross, by the even-odd rule."""
     rings = [ring for ring in rings if len(ring) >= 3]
     if not rings:
         return shapely.MultiPolygon()
@@ -50,17 +50,17 @@ def filled(rings: Sequence[Floats]) -> Any:
 
 
 def paths(segments: Floats) -> tuple[Geometries, Floats]:
-    """Segments that follow on each other as one line, and each line's radius."""
+    """Merge consecutive segments of equal radius into lines. Return the lines and their radii."""
     if not len(segments):
         return np.empty(0, dtype=object), np.empty(0)
     begins = np.append(True, (segments[1:, [0, 1, 4]] != segments[:-1, [2, 3, 4]]).any(axis=1))
-    kept = np.column_stack([begins, np.ones(len(begins), dtype=bool)]).ravel()
-    owners = np.repeat(begins.cumsum() - 1, 2)[kept]
-    return shapely.linestrings(segments[:, :4].reshape(-1, 2)[kept], indices=owners), segments[begins, 4]
+    is_vertex = np.column_stack([begins, np.ones(len(begins), dtype=bool)]).ravel()
+    owners = np.repeat(begins.cumsum() - 1, 2)[is_vertex]
+    return shapely.linestrings(segments[:, :4].reshape(-1, 2)[is_vertex], indices=owners), segments[begins, 4]
 
 
 def _buffered(segments: Floats, *, larger: bool) -> Any:
-    """A little larger or a little smaller than the true shape."""
+    """Return the union of the segments' buffers, approximated from outside if `larger`, and else from inside."""
     lines, radii = paths(segments[segments[:, 4] > 0])
     parts = []
     for radius in np.unique(radii).tolist():

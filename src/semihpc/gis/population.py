@@ -1,4 +1,4 @@
-"""People from a raster: each inhabited cell is a point at its centre."""
+"""Demand points from a population raster: one at the centre of each inhabited cell."""
 
 import logging
 import re
@@ -11,28 +11,32 @@ import shapely
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.rasters import Raster
-from semihpc.gis.projection import Projection, any_operation, apply, middle
+from semihpc.gis.projection import Projection, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform
 from semihpc.model.metadata import direction_of
 from semihpc.native import Floats
 
-# People on a km², in one cell of a hundred. The most crowded districts on Earth have about that many.
-CROWDED = 100_000
-EMPTY_FOR_KM, BLIND_SHARE = 6, 0.05  # so far beyond this much of the border, with nobody, is suspect
-LEAST_CELL_KM2 = 0.01  # one block of flats fills a smaller cell far beyond that
+# People per km², as a limit on the 99th percentile of cells. The world's densest districts have about this many.
+MAX_DENSITY = 100_000
+# The data is suspected to end at the region's border if over this share of the border has nobody this far outside it.
+EMPTY_SHARE, EMPTY_FOR_KM = 0.05, 6
+MIN_CELL_KM2 = 0.01  # in a smaller cell, a single block of flats would exceed MAX_DENSITY
 _DENSITY = re.compile(r"(?i)densit|dichte|(per|/)\W*(sq|km|ha\b)|km\W*-2|_pd_")
 log = logging.getLogger(__name__)
 
 
 class PopulatedCells(NamedTuple):
-    xy: Floats  # in the raster's system
+    xy: Floats  # in the raster's CRS
     people: Floats
     groups: dict[str, Floats]
-    sides: Floats  # of a cell, as rows
+    sides: Floats  # the two side vectors of a cell, as rows
 
 
 def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None) -> PopulatedCells:
-    """All inhabited cells, or those within a reach of an area of the plane. Raises InputError if there are none."""
+    """Read the inhabited cells. Raises InputError if there are none.
+
+    `near` is a projection, an area in its plane, and a distance. Only the cells around that area are then read.
+    """
     bands = [raster.band(name, "group") for name in groups]
     box = LayerTransform(near[0], raster.crs).surroundings(*near[1:]) if near else None
     found = []
@@ -53,47 +57,50 @@ def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, An
 
 
 def _warn_of_densities(raster: Raster, cells: PopulatedCells) -> None:
-    some = cells.xy[:: max(1, len(cells.xy) // 1000)]
-    lonlat = apply(any_operation(raster.crs, LONLAT), some)
+    sample = cells.xy[:: max(1, len(cells.xy) // 1000)]
+    lonlat = apply(any_transformer(raster.crs, LONLAT), sample)
     if not (np.isfinite(lonlat).all() and (np.abs(lonlat[:, 1]) <= 90).all()):
-        raise InputError(f"{raster.file}: its cells are no place on Earth in its coordinate system, {raster.crs:.60}")
-    corners = np.median(some, axis=0) + np.vstack([(0, 0), cells.sides])
-    area = 2 * shapely.Polygon(Projection(LONLAT, (), middle(lonlat)).place(raster.crs, corners)).area
-    density = np.quantile(cells.people, 0.99) / max(area, LEAST_CELL_KM2)
-    is_called_so = _DENSITY.search(f"{raster.file.name} {raster.describe(raster.band(None))}") and abs(area - 1) > 0.02
-    if is_called_so or density > CROWDED:
-        sign = "its name or unit says so" if is_called_so else f"as counts they would reach {density:,.0f} on a km²"
+        raise InputError(f"{raster.file}: its cells are outside the valid range of its CRS, {raster.crs:.60}")
+    corners = np.median(sample, axis=0) + np.vstack([(0, 0), cells.sides])
+    area = 2 * shapely.Polygon(Projection(LONLAT, (), median_lonlat(lonlat)).place(raster.crs, corners)).area
+    density = np.quantile(cells.people, 0.99) / max(area, MIN_CELL_KM2)
+    is_labelled = _DENSITY.search(f"{raster.file.name} {raster.describe(raster.band(None))}") and abs(area - 1) > 0.02
+    if is_labelled or density > MAX_DENSITY:
+        evidence = "its name or unit says so" if is_labelled else f"as counts they would reach {density:,.0f} per km²"
         log.warning(
-            f"{raster.file} looks like densities rather than counts of people: {sign}. "
+            f"{raster.file} looks like densities rather than counts of people: {evidence}. "
             "If they are, multiply each cell by its area first."
         )
 
 
-def warn_of_the_edge(raster: Raster, cells: PopulatedCells, frame: Projection, area: Any) -> None:
-    """People beyond it are missing, which makes the border look like a quiet place."""
+def warn_if_data_ends(raster: Raster, cells: PopulatedCells, frame: Projection, area: Any) -> None:
+    """Warn if the population data ends at the region's border, which would make sites near it look too good."""
     rings, spacing = shapely.get_exterior_ring(shapely.get_parts(shapely.orient_polygons(area))), area.length / 500
-    walks = [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in rings if ring]
-    border, strides = np.vstack(walks), np.vstack([np.roll(walk, -1, axis=0) - walk for walk in walks])
-    effect = "Whoever lives there is not counted, so sites nearby look better than they are."
+    samples = [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in rings if ring]
+    border, steps = np.vstack(samples), np.vstack([np.roll(ring_xy, -1, axis=0) - ring_xy for ring_xy in samples])
+    effect = "People beyond it are not counted, so sites nearby look better than they are."
     if not raster.contains(frame.unplace(raster.crs, border), margin=0.5).all():
         log.warning(f"{raster.file}: the region reaches the edge of the population data. {effect}")
         return
-    blind = strides[_has_no_neighbours(border, raster, cells, frame, area)]
-    if len(blind) > BLIND_SHARE * len(border):
-        dx, dy = blind.sum(axis=0)  # the walk has the region on its left
-        where = f", mostly to the {direction_of(dy, -dx)}" if np.hypot(dx, dy) > 0.3 * spacing * len(blind) else ""
+    empty = steps[_has_no_neighbours(border, raster, cells, frame, area)]
+    if len(empty) > EMPTY_SHARE * len(border):
+        dx, dy = empty.sum(axis=0)  # oriented rings have the region on their left
+        where = f", mostly to the {direction_of(dy, -dx)}" if np.hypot(dx, dy) > 0.3 * spacing * len(empty) else ""
         log.warning(
-            f"{raster.file} has nobody beyond {len(blind) / len(border):.0%} of the region's border{where}. "
+            f"{raster.file} has nobody beyond {len(empty) / len(border):.0%} of the region's border{where}. "
             f"Unless that is sea or wilderness, the region reaches the edge of the population data. {effect}"
         )
 
 
 def _has_no_neighbours(border: Floats, raster: Raster, cells: PopulatedCells, frame: Projection, area: Any) -> Any:
-    """A census ends at a state's border, in a raster that goes on. The cells that straddle it do not count."""
-    some = frame.place(raster.crs, cells.xy[:: max(1, len(cells.xy) // 50_000)])
-    some = some[np.isfinite(some).all(axis=1)]
+    """Test which border points have nobody nearby outside the region, ignoring cells that straddle the border.
+
+    A census may end at a state's border even though its raster extends further.
+    """
+    sample = frame.place(raster.crs, cells.xy[:: max(1, len(cells.xy) // 50_000)])
+    sample = sample[np.isfinite(sample).all(axis=1)]
     corners = frame.place(raster.crs, frame.unplace(raster.crs, np.zeros((1, 2))) + np.vstack([(0, 0), cells.sides]))
     side = np.linalg.norm(corners[1:] - corners[0], axis=1).max()
-    beyond = some[~shapely.contains_xy(area.simplify(side / 4).buffer(max(1.5 * side, 0.5)), some)]
+    beyond = sample[~shapely.contains_xy(area.simplify(side / 4).buffer(max(1.5 * side, 0.5)), sample)]
     found = shapely.STRtree(shapely.points(beyond)).query_nearest(shapely.points(border), max(EMPTY_FOR_KM, 4 * side))
     return ~np.isin(np.arange(len(border)), found[0])

@@ -1,4 +1,8 @@
-"""From the lines of a layer or an OSM extract to one connected road network in the plane."""
+"""Building one connected road graph in the plane from a line layer or an OpenStreetMap extract.
+
+Lines are read and filtered by road class, and joined where they share a vertex or almost touch. Only the main connected
+component is used.
+"""
 
 from typing import Any, NamedTuple
 
@@ -24,7 +28,7 @@ from semihpc.native import Ints
 from semihpc.progress import step
 
 CLASS_FIELDS = ("highway", "fclass", "type")
-# OpenStreetMap's classes. Those ending in _link, and Geofabrik's track_grade1 and so on, go with their stem.
+# OpenStreetMap's highway classes. Variants such as primary_link and Geofabrik's track_grade1 count as their stem.
 DRIVEN = "motorway trunk primary secondary tertiary unclassified residential living_street service road"
 NOT_DRIVEN = (
     "path footway cycleway bridleway steps pedestrian corridor via_ferrata ladder elevator platform bus_stop busway "
@@ -32,17 +36,22 @@ NOT_DRIVEN = (
 )
 KINDS = {"motorway": MOTORWAY, "trunk": MAIN, "primary": MAIN, "secondary": SECONDARY, "tertiary": SECONDARY}
 DETOUR_KM = 10  # roads this far beyond the region and its people are read, and farther for a large region
-PIECES_PER_EDGE = 5  # an edge is cut where it is longer than so many of `LayerTransform.piece`
+SEGMENTS_PER_EDGE = 5  # an edge is split if it is longer than this many times `LayerTransform.segment_length`
+JOIN_KM = 0.001  # the end of a line is joined to any line this close
+FAR_KM = 1.0
+# Shares of the road length in the region. A main component with less gives a warning, or an error.
+WARN_BELOW_SHARE, REFUSE_BELOW_SHARE = 0.9, 0.25
+MOSTLY_NEAR = 0.9  # warn if a smaller share of the people is within FAR_KM of a road
 
 
 class Lines(NamedTuple):
     graph: Graph
     ends: Ints  # the vertices at which a line begins or ends
-    not_driven: float  # the length that was left out for its class
+    not_driven: float  # the length of paths, tracks and unbuilt roads, which are left out
 
 
-def read_lines(source: Source, frame: Frame, around: Any, encoding: str | None, notes: list[str]) -> Lines:
-    """`around` holds the region and those who are served. Raises InputError if no road is near."""
+def _read_lines(source: Source, frame: Frame, around: Any, encoding: str | None, notes: list[str]) -> Lines:
+    """Read the drivable roads near `around`, which covers the region and the people served. Raises InputError."""
     reach = max(DETOUR_KM, around.length / 4)
 
     def near(crs: str | None) -> Box:
@@ -77,7 +86,7 @@ def read_lines(source: Source, frame: Frame, around: Any, encoding: str | None, 
 
 
 def _classes(features: Features, fields: list[str]) -> NDArray:
-    """From the first field that holds OSM's classes. Without one, every line is a road."""
+    """Return each feature's road class from the first field with OSM classes. Without one, all lines are roads."""
     for field in fields:
         stems = [str(cell).lower().removesuffix("_link").partition("_grade")[0] for cell in features.attributes[field]]
         if not set(stems).isdisjoint(f"{DRIVEN} {NOT_DRIVEN}".split()):
@@ -86,7 +95,10 @@ def _classes(features: Features, fields: list[str]) -> NDArray:
 
 
 def _graph(lines: Geometries, kinds: Ints, transform: LayerTransform) -> tuple[Graph, Ints]:
-    """Lines meet where they have the same coordinates in their own system, and never at a vertex added here."""
+    """Build the graph of lines that share vertices in their own CRS, then densify and project it.
+
+    Densifying comes second, so that an added vertex never creates a junction. Also return the lines' end vertices.
+    """
     coordinates, line = shapely.get_coordinates(lines, return_index=True)
     xy, vertex = np.unique(coordinates @ np.array([1, 1j]), return_inverse=True)
     continues = line[1:] == line[:-1]
@@ -94,35 +106,24 @@ def _graph(lines: Geometries, kinds: Ints, transform: LayerTransform) -> tuple[G
     graph = Graph(np.column_stack([xy.real, xy.imag]), edges, kinds[line[1:][continues]])
     graph = graph.only(edges[:, 0] != edges[:, 1])
 
-    pieces = np.ceil(graph.lengths() / (PIECES_PER_EDGE * transform.piece)).astype(int).clip(1, 1000)
-    cut = np.repeat(np.arange(len(pieces)), pieces)
-    graph = graph.split(cut, (np.arange(len(cut)) - (pieces.cumsum() - pieces)[cut]) / pieces[cut])[0]
+    splits = np.ceil(graph.lengths() / (SEGMENTS_PER_EDGE * transform.segment_length)).astype(int).clip(1, 1000)
+    cut = np.repeat(np.arange(len(splits)), splits)
+    graph = graph.split(cut, (np.arange(len(cut)) - (splits.cumsum() - splits)[cut]) / splits[cut])[0]
     is_end = np.append(True, ~continues) | np.append(~continues, True)
     return graph._replace(xy=transform.points_to_plane(graph.xy)), np.unique(vertex[is_end])
 
 
-JOIN_KM = 0.001
-FAR_KM = 1.0
-# Of the roads' length in the region: if the main network has less, that gets a warning, or is refused.
-MOSTLY_CONNECTED, IN_PIECES = 0.9, 0.25
-MOSTLY_NEAR = 0.9  # of the people
-
-
-class PreparedRoads(NamedTuple):
-    network: RoadNetwork
-    report: str
-    notes: list[str]
-
-
-def prepare_roads(source: Source, frame: Frame, area: Any, points: Points, encoding: str | None) -> PreparedRoads:
-    """The cost of bringing everyone's weight to each place on a road. Raises InputError if the roads are of no use."""
+def prepare_roads(
+    source: Source, frame: Frame, area: Any, points: Points, encoding: str | None
+) -> tuple[RoadNetwork, str, list[str]]:
+    """Build the road network with its transport costs, a summary and warnings. Raises InputError if unusable."""
     notes: list[str] = []
     people, weights = points.xy[points.w_plus > 0], points.w_plus[points.w_plus > 0]
     around = shapely.GeometryCollection([area.envelope, shapely.multipoints([people.min(axis=0), people.max(axis=0)])])
-    lines = read_lines(source, frame, around.envelope, encoding, notes)
+    lines = _read_lines(source, frame, around.envelope, encoding, notes)
     with step("Joining the roads"):
         joined = _joined(lines, JOIN_KM if frame.plane_crs else 1e-6 * around.envelope.length / 2)
-        main, cut_off = _main_part(joined, around.envelope, source, notes)
+        main, cut_off = _main_component(joined, around.envelope, source, notes)
     if not main.open_sided.any():
         raise InputError(f"{source.file}: its main network has only motorways, which cannot be joined from the side")
     network = RoadNetwork.of(main, points)
@@ -139,25 +140,25 @@ def prepare_roads(source: Source, frame: Frame, area: Any, points: Points, encod
     )
     if frame.plane_crs and share_far > 1 - MOSTLY_NEAR:
         notes.append(
-            f"{source.file.name}: {share_far:.0%} of the people are over {FAR_KM:g} km from a road, and go that way "
+            f"{source.file.name}: {share_far:.0%} of the people are over {FAR_KM:g} km from a road, and reach it "
             "in a straight line. Does the file cover the region, with its minor roads?"
         )
-    return PreparedRoads(network, report, notes)
+    return network, report, notes
 
 
 def _joined(lines: Lines, within: float) -> Graph:
-    """Link each line's end to the other lines that it all but touches."""
+    """Join the end of each line to any other line that is at most `within` away."""
     graph = lines.graph
     which, edges = shapely.STRtree(graph.lines()).query(shapely.points(graph.xy[lines.ends]), "dwithin", within)
     ends = lines.ends[which]
     degree = np.bincount(graph.edges.ravel(), minlength=len(graph.xy))
     on_open_road = np.isin(ends, graph.edges[graph.open_sided])
-    # A motorway is met only at a loose end of its own, and its bridges do not drop onto the roads below them.
-    is_loose_end = (degree[graph.edges[edges]] == 1) & (
+    # A motorway is joined only at its own dead ends, so that its bridges do not connect to the roads below.
+    is_dead_end = (degree[graph.edges[edges]] == 1) & (
         within >= np.hypot(*(graph.xy[graph.edges[edges]] - graph.xy[ends, None]).T).T
     )
     may_leave = on_open_road | (degree[ends] == 1)
-    may_enter = graph.open_sided[edges] | is_loose_end.any(axis=1)
+    may_enter = graph.open_sided[edges] | is_dead_end.any(axis=1)
     is_other = (graph.edges[edges] != ends[:, None]).all(axis=1)
     ends, edges = ends[may_leave & may_enter & is_other], edges[may_leave & may_enter & is_other]
     graph, met = graph.split(edges, graph.closest_shares(edges, graph.xy[ends]))
@@ -165,22 +166,22 @@ def _joined(lines: Lines, within: float) -> Graph:
     return Graph(graph.xy, np.vstack([graph.edges, links]), np.append(graph.kinds, np.full(len(links), JOIN)))
 
 
-def _main_part(graph: Graph, around: Any, source: Source, notes: list[str]) -> tuple[Graph, float]:
-    """The connected part with the most road where it matters, and the length of the others."""
+def _main_component(graph: Graph, around: Any, source: Source, notes: list[str]) -> tuple[Graph, float]:
+    """Return the connected component with the most road in `around`, and the total length of the others."""
     count = len(graph.xy)
     neighbours = sparse.coo_array((np.ones(len(graph.edges)), tuple(graph.edges.T)), shape=(count, count))
-    part = csgraph.connected_components(neighbours, directed=False)[1][graph.edges[:, 0]]
+    component = csgraph.connected_components(neighbours, directed=False)[1][graph.edges[:, 0]]
     lengths = graph.lengths()
-    matters = shapely.intersects(around, graph.lines())
-    if not matters.any():
+    in_region = shapely.intersects(around, graph.lines())
+    if not in_region.any():
         raise InputError(f"{source.file}: has no road in the region; check its coordinate system and its extent")
-    by_part = np.bincount(part, lengths * matters)
-    share, parts = by_part.max() / by_part.sum(), np.count_nonzero(by_part)
-    in_pieces = f"the network is in {parts:,} pieces, of which the largest has {share:.0%} of the length"
+    by_component = np.bincount(component, lengths * in_region)
+    share, components = by_component.max() / by_component.sum(), np.count_nonzero(by_component)
+    problem = f"the network is in {components:,} unconnected parts, of which the largest has {share:.0%} of the length"
     cause = "Roads meet only where they share a vertex, or one ends within a metre of another"
-    if share < IN_PIECES:
-        raise InputError(f"{source.file}: {in_pieces}. {cause}; split the lines at their junctions")
-    if share < MOSTLY_CONNECTED:
-        notes.append(f"{source.file.name}: {in_pieces}, and only that is used. {cause}.")
-    is_main = part == by_part.argmax()
+    if share < REFUSE_BELOW_SHARE:
+        raise InputError(f"{source.file}: {problem}. {cause}; split the lines at their junctions")
+    if share < WARN_BELOW_SHARE:
+        notes.append(f"{source.file.name}: {problem}, and only that is used. {cause}.")
+    is_main = component == by_component.argmax()
     return graph.only(is_main), float(lengths[~is_main].sum())

@@ -28,7 +28,7 @@ class LandRule(Source):
         return value
 
     @model_validator(mode="after")
-    def _a_range_holds_something(self) -> Self:
+    def _range_is_not_empty(self) -> Self:
         if self.above is not None and self.below is not None and self.above >= self.below:
             raise ValueError("no value is both above and below these; for either side, give two rules")
         return self

@@ -7,12 +7,14 @@ import numpy as np
 
 from semihpc.native import Floats
 
-KNOTS = 33  # along each side, at which the cells' size on the ground is measured
+KNOTS = 33  # sample points along each side, at which the size of a cell is measured
 ROWS_AT_ONCE = 256
 
 
 def slope(heights: Floats, to_plane: Callable[[Any, Any], Floats]) -> Floats:
-    """In degrees; NaN where the height is. `to_plane` leads from columns and rows to the heights' own unit.
+    """Compute the slope of each cell in degrees, or NaN where the height is NaN.
+
+    `to_plane` maps columns and rows to horizontal coordinates in the same unit as the heights.
 
     >>> slope(np.tile([0.0, 2, 4], (3, 1)), lambda column, row: 2.0 * np.column_stack([column, row])).round(6)[1]
     array([45., 45., 45.])
@@ -22,21 +24,17 @@ def slope(heights: Floats, to_plane: Callable[[Any, Any], Floats]) -> Floats:
     degrees = np.empty(heights.shape)
     for first in range(0, len(heights), ROWS_AT_ONCE):
         rows = np.arange(first, min(first + ROWS_AT_ONCE, len(heights)))
-        across, down = _rises(padded[first : rows[-1] + 3])
-        # A step across is (a, c) on the ground and a step down (b, d). They may be neither equal nor square.
+        block = padded[first : rows[-1] + 3]
+        across, down = _rise_across(block), _rise_across(block.T).T
+        # One column is the vector (a, c) in the plane and one row is (b, d). They need not be equal or perpendicular.
         a, c, b, d = steps.at(rows)
         area = a * d - b * c
         degrees[rows] = np.degrees(np.arctan(np.hypot(d * across - c * down, a * down - b * across) / np.abs(area)))
     return np.where(np.isnan(heights), np.nan, degrees)
 
 
-def _rises(padded: Floats) -> tuple[Floats, Floats]:
-    """The rise from one column to the next, and from one row to the next."""
-    return _rise_across(padded), _rise_across(padded.T).T
-
-
 def _rise_across(padded: Floats) -> Floats:
-    """Horn's mean over three rows, with the middle one twice. By an edge or a gap, of the differences that exist."""
+    """Return the rise per column as Horn's 1-2-1 mean over three rows, one-sided at edges and next to no-data."""
     left, middle, right = padded[:, :-2], padded[:, 1:-1], padded[:, 2:]
     rise = (right - left) / 2
     for one_sided in (right - middle, middle - left):
@@ -47,7 +45,7 @@ def _rise_across(padded: Floats) -> Floats:
 
 
 class _CellSteps:
-    """They change so slowly across a raster that a few are measured and the rest interpolated."""
+    """The side vectors of the cells in the plane. They vary slowly, so they are sampled and interpolated."""
 
     def __init__(self, shape: tuple[int, ...], to_plane: Callable[[Any, Any], Floats]) -> None:
         self._rows, knots = (np.linspace(0, count, KNOTS) for count in shape)
@@ -59,6 +57,6 @@ class _CellSteps:
         self._by_column = np.array([[np.interp(centres, knots, line) for line in part] for part in measured])
 
     def at(self, rows: Any) -> Floats:
-        place = np.interp(rows + 0.5, self._rows, np.arange(KNOTS))
-        above, share = place.astype(int), (place % 1)[:, None]
+        position = np.interp(rows + 0.5, self._rows, np.arange(KNOTS))
+        above, share = position.astype(int), (position % 1)[:, None]
         return self._by_column[:, above] * (1 - share) + self._by_column[:, above + 1] * share

@@ -1,4 +1,4 @@
-"""Bringing the part of a layer that is near an area into the plane of the model."""
+"""Clipping a layer to the surroundings of an area, and projecting it to the model's plane."""
 
 from typing import Any
 
@@ -9,17 +9,17 @@ from semihpc.errors import InputError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.gis.geometry import shifted, unwrapped, valid_parts
-from semihpc.gis.projection import Projection, any_operation
+from semihpc.gis.projection import Projection, any_transformer
 from semihpc.limits import MAX_VERTICES
 from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
 
-# An edge that is straight in its own system bends in ours. Pieces of 100 m stay within a millimetre of it.
-PIECE_DEGREES, PIECE_METRES = 0.001, 100.0
+# A line that is straight in its own CRS curves in the plane. Segments of 100 m stay within a millimetre of it.
+SEGMENT_DEGREES, SEGMENT_METRES = 0.001, 100.0
 
 
 class LayerTransform:
-    """The way from one layer's system to the plane. If the instance has no place on Earth, numbers stay as they are."""
+    """Transforms from a layer's CRS to the plane. It is the identity if the instance is not georeferenced."""
 
     def __init__(self, frame: Frame, crs: str | None) -> None:
         self.frame = frame
@@ -28,11 +28,12 @@ class LayerTransform:
 
     @classmethod
     def of(cls, features: Features, frame: Frame, name: str, notes: list[str]) -> "LayerTransform":
+        """Choose the transform for a layer. If its CRS is missing or wrong, assume the instance's and add a note."""
         notes.extend(filter(None, [features.note]))
         transform = cls(frame, features.crs)
         assumed = transform.crs is not None and features.crs is None
         if transform.in_degrees and (np.abs(shapely.bounds(features.geometries)) > 360).any():
-            transform, assumed = cls(frame, None), True  # GeoJSON claims degrees whenever it names no system
+            transform, assumed = cls(frame, None), True  # GeoJSON without a CRS is nominally in degrees
             if transform.in_degrees:
                 raise InputError(
                     f"{name}: the coordinates are not degrees, and it names no other coordinate system; "
@@ -43,32 +44,32 @@ class LayerTransform:
         return transform
 
     def surroundings(self, area: Any, reach: float) -> Box:
-        """A box around `area` of the plane, in the layer's coordinates. Across the date line it goes past 180."""
+        """Return the box of `area` grown by `reach`, in the layer's CRS. Across the antimeridian, east is over 180."""
         west, south, east, north = np.add(area.bounds, [-reach, -reach, reach, reach]).tolist()
         if self.crs is not None:
-            way = any_operation(self.frame.plane_crs, self.crs)
-            west, south, east, north = way.transform_bounds(west, south, east, north)
+            transformer = any_transformer(self.frame.plane_crs, self.crs)
+            west, south, east, north = transformer.transform_bounds(west, south, east, north)
         return west, south, east + 360 if west > east else east, north
 
     def parts_in(self, geometries: Geometries, box: Box) -> tuple[Geometries, Ints]:
-        """The valid parts that meet the box, and the geometry that each came from. Far ones are not even repaired."""
+        """Return the repaired parts that intersect the box, and the index of each part's geometry."""
         if not np.isfinite(box).all():
             return geometries[:0], np.empty(0, dtype=np.int64)
         shapes = unwrapped(geometries) if self.in_degrees else geometries
         west, south, east, north = shapely.bounds(shapes).T
         parts, owners = [], []
-        for turn in (0, -360, 360) if self.in_degrees else (0,):
+        for shift in (0, -360, 360) if self.in_degrees else (0,):
             near = np.flatnonzero(
-                (west + turn <= box[2]) & (east + turn >= box[0]) & (south <= box[3]) & (north >= box[1])
+                (west + shift <= box[2]) & (east + shift >= box[0]) & (south <= box[3]) & (north >= box[1])
             )
-            found, within = valid_parts(shifted(shapes[near], turn))
+            found, within = valid_parts(shifted(shapes[near], shift))
             meets = shapely.intersects(shapely.box(*box), found)
             parts.append(found[meets])
             owners.append(near[within[meets]])
         return np.concatenate(parts), np.concatenate(owners)
 
     def looks_swapped(self, geometries: Geometries, box: Box) -> bool:
-        """Whether shapes that miss the box would meet it with their two coordinates exchanged."""
+        """Test whether geometries would intersect the box if their x and y were exchanged."""
         swapped = shapely.transform(shapely.envelope(geometries), lambda xy: xy[:, ::-1])
         return self.crs is not None and bool(shapely.intersects(shapely.box(*box), swapped).any())
 
@@ -76,19 +77,19 @@ class LayerTransform:
         return self.frame.place(self.crs, xy) if self.crs and isinstance(self.frame, Projection) else xy
 
     @property
-    def piece(self) -> float:
-        """About 100 m, in the layer's unit."""
+    def segment_length(self) -> float:
+        """The segment length for densifying lines: about 100 m, in the layer's unit."""
         if self.crs is None:
             return np.inf
-        return (
-            PIECE_DEGREES if self.in_degrees else PIECE_METRES / parse_crs(self.crs).axis_info[0].unit_conversion_factor
-        )
+        if self.in_degrees:
+            return SEGMENT_DEGREES
+        return SEGMENT_METRES / parse_crs(self.crs).axis_info[0].unit_conversion_factor
 
     def to_plane(self, geometries: Geometries) -> Geometries:
         if self.crs is None:
             return geometries
-        piece = max(self.piece, shapely.length(geometries).sum() / MAX_VERTICES)
-        return shapely.transform(shapely.segmentize(geometries, piece), self.points_to_plane)
+        segment_length = max(self.segment_length, shapely.length(geometries).sum() / MAX_VERTICES)
+        return shapely.transform(shapely.segmentize(geometries, segment_length), self.points_to_plane)
 
 
 def check_vertices(geometries: Geometries, name: object) -> None:

@@ -1,4 +1,4 @@
-"""The demand points of an instance, in the plane: who is served, who only objects, and who is too far to matter."""
+"""Building the demand points in the plane: which are served, which only object, and which are too far to matter."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,18 +14,18 @@ from semihpc.model.points import Points
 from semihpc.native import Floats
 
 if TYPE_CHECKING:
-    from semihpc.gis.area import SearchArea, Standing
+    from semihpc.gis.area import PointClasses, SearchArea
 
 
 class Demand(NamedTuple):
     points: Points
     frame: Frame
-    circles: Floats  # x, y and radius around towns, also around some that are too far to object
+    circles: Floats  # x, y and radius of the buffers around towns, including towns too far away to object
     names: tuple[str, ...]
     groups: dict[str, Floats]
     counts_people: bool
     cell: Floats | None
-    area: "SearchArea | None"  # if it had to be read
+    area: "SearchArea | None"  # if it was needed to select the points
 
 
 def is_raster(keys: InstanceKeys) -> bool:
@@ -37,7 +37,7 @@ def serves_a_region(keys: InstanceKeys) -> bool:
 
 
 def read_demand(keys: InstanceKeys) -> Demand:
-    """Raises InputError."""
+    """Read the demand points, drop those too far from the region, and project the rest. Raises InputError."""
     gridded = is_raster(keys)
     has_area = bool(keys.bounds or keys.region)
     clips = serves_a_region(keys)
@@ -46,25 +46,28 @@ def read_demand(keys: InstanceKeys) -> Demand:
         with needs_gis("serving a region"):
             from semihpc.gis.area import SearchArea
         area = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
-    source = _raster_demand(keys, area, clips) if gridded else TableDemand(keys)
+    if gridded:
+        with needs_gis(f"reading {keys.points}"):
+            from semihpc.loading.demand_rasters import RasterDemand
+    source = RasterDemand(keys, area, everyone=not clips) if gridded else TableDemand(keys)
 
     count = len(source.xy)
-    served, matters = np.ones((2, count), dtype=bool)
+    served, objects = np.ones((2, count), dtype=bool)
     radii = _radii(keys, source)
     if area and clips:
-        served, matters, near = _standing(source, area, keys, radii)
-        source.keep(near)
-        served, matters, radii = served[near], matters[near], radii[near]
-    if np.count_nonzero(matters) > MAX_POINTS:
+        served, objects, matters = _classify(source, area, keys, radii)
+        source.keep(matters)
+        served, objects, radii = served[matters], objects[matters], radii[matters]
+    if np.count_nonzero(objects) > MAX_POINTS:
         advice = "a smaller region or a coarser grid" if clips else "bounds or a region and --served region, or --where"
         raise InputError(
-            f"{source.name}: has {matters.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
+            f"{source.name}: has {objects.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
         )
     frame, xy = _in_plane(source, served)
     circles = np.column_stack([xy[radii > 0], radii[radii > 0]])
-    source.keep(matters)
-    if not matters.all():
-        xy, served = xy[matters], served[matters]
+    source.keep(objects)
+    if not objects.all():
+        xy, served = xy[objects], served[objects]
 
     values = source.parameters(checked=True)
     if not served.all():
@@ -78,12 +81,6 @@ def read_demand(keys: InstanceKeys) -> Demand:
     return demand
 
 
-def _raster_demand(keys: InstanceKeys, area: "SearchArea | None", clips: bool) -> DemandSource:
-    with needs_gis(f"reading {keys.points}"):
-        from semihpc.loading.demand_rasters import RasterDemand
-    return RasterDemand(keys, area, everyone=not clips)
-
-
 def _radii(keys: InstanceKeys, source: DemandSource) -> Floats:
     if not keys.buffer_km_per_weight:
         return np.full(len(source.xy), float(keys.buffer_km))
@@ -92,9 +89,9 @@ def _radii(keys: InstanceKeys, source: DemandSource) -> Floats:
     return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
 
 
-def _standing(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> "Standing":
-    """Judged in a plane around the region, since the points may be those of a whole country."""
-    from semihpc.gis.area import standing
+def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> "PointClasses":
+    """Classify the points in a plane centred on the region, since they may cover a whole country."""
+    from semihpc.gis.area import classify_points
 
     frame, xy = Frame(), source.xy
     if source.georeferenced:
@@ -102,7 +99,7 @@ def _standing(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radi
         xy = source.georeferenced.in_plane(projection)
     outline = area.in_plane(frame, np.zeros((1, 2)) if source.georeferenced else xy)
     circles = np.where(radii > 0, radii + keys.parcel_radius, 0)
-    found = standing(outline, xy, source.parameters(checked=False), circles)
+    found = classify_points(outline, xy, source.parameters(checked=False), circles)
     if not found.inside.any():
         raise InputError(
             f"{source.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
@@ -112,21 +109,21 @@ def _standing(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radi
 
 
 def _in_plane(source: DemandSource, served: Any) -> tuple[Frame, Floats]:
-    """The plane is centred on those who are served, so it stays the same however far objections reach."""
+    """Project the points to a plane centred on those served, so that it does not depend on the objection range."""
     if source.georeferenced is None:
         return Frame(), source.xy
-    from semihpc.gis.coordinates import check_reach
+    from semihpc.gis.coordinates import check_extent
 
     rows = np.flatnonzero(served)
     centre = source.georeferenced.only(served).centre(lambda row, complaint: source.error(rows[row], complaint))
     frame = source.georeferenced.frame_at(centre)
     xy = source.georeferenced.in_plane(frame)
-    check_reach(xy, frame, source.name, source.error)
+    check_extent(xy, frame, source.name, source.error)
     return frame, xy
 
 
 def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> tuple[str, str]:
-    """How many were found, and a remark if not all of them are served."""
+    """Describe how many points were found, and how many of them are not served."""
 
     def counted(rows: Any) -> str:
         count = np.count_nonzero(rows)

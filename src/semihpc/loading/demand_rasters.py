@@ -1,4 +1,4 @@
-"""The people of a population raster, of which only the window that matters is read."""
+"""Demand points from a population raster, of which only the window around the region is read."""
 
 import logging
 import math
@@ -11,9 +11,9 @@ from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.rasters import open_raster
 from semihpc.formats.tables.reading import with_sheet
-from semihpc.gis.area import SearchArea, reach_of
+from semihpc.gis.area import SearchArea, objection_range
 from semihpc.gis.coordinates import Coordinates
-from semihpc.gis.population import EMPTY_FOR_KM, read_cells, warn_of_the_edge
+from semihpc.gis.population import EMPTY_FOR_KM, read_cells, warn_if_data_ends
 from semihpc.gis.projection import Projection
 from semihpc.loading.demand_tables import NORM, DemandSource
 from semihpc.loading.schema import InstanceKeys
@@ -45,7 +45,7 @@ class RasterDemand(DemandSource):
                 near = None if everyone else (frame, outline, self._reach())
             self.xy, self._people, self._groups, self._sides = cells = read_cells(raster, keys.groups, near)
             if area:
-                warn_of_the_edge(raster, cells, frame, outline)
+                warn_if_data_ends(raster, cells, frame, outline)
             self.georeferenced = Coordinates.of_file(self.xy, raster.crs, keys.crs)
 
     def _shared_parameters(self) -> dict[str, float]:
@@ -56,20 +56,22 @@ class RasterDemand(DemandSource):
             shared[name] = value
         shared["beta"] /= keys.reach
         for name in NORM:
-            shared[name], twin = getattr(keys, name), getattr(keys, f"{name}_minus")
-            shared[f"{name}_minus"] = shared[name] if twin is None else twin
+            shared[name], for_repulsion = getattr(keys, name), getattr(keys, f"{name}_minus")
+            shared[f"{name}_minus"] = shared[name] if for_repulsion is None else for_repulsion
         return shared
 
     def _reach(self) -> float:
-        """Of objections, of the circles around cells, and of the search for the data's edge; and a little more."""
+        """Return how far beyond the region to read: enough for objections, buffers and the check of the data's edge."""
         shared, keys = self._shared, self._keys
-        objections = reach_of(shared["alpha"], shared["beta"]) / math.sqrt(min(shared["b1_minus"], shared["b2_minus"]))
+        objections = objection_range(shared["alpha"], shared["beta"]) / math.sqrt(
+            min(shared["b1_minus"], shared["b2_minus"])
+        )
         return 1.01 * max(objections, EMPTY_FOR_KM, keys.buffer_km + keys.parcel_radius)
 
-    def keep(self, kept: NDArray[np.bool_]) -> None:
-        super().keep(kept)
-        self._people = self._people[kept]
-        self._groups = {name: counts[kept] for name, counts in self._groups.items()}
+    def keep(self, mask: NDArray[np.bool_]) -> None:
+        super().keep(mask)
+        self._people = self._people[mask]
+        self._groups = {name: counts[mask] for name, counts in self._groups.items()}
 
     def parameters(self, *, checked: bool) -> dict[str, Floats]:
         weights = self._people / self._keys.people_per_weight

@@ -1,4 +1,4 @@
-"""The people of a table, a layer or a raster, as far as they can be read before it is known who matters."""
+"""The interface of a source of demand points, and its implementation for tables and vector layers."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -20,19 +20,21 @@ if TYPE_CHECKING:
     from semihpc.gis.coordinates import Coordinates
 
 WEIGHTS, NORM = ("w_plus", "w_minus"), ("b1", "b2", "theta")
-SHAPING = ("alpha", "beta", *NORM, *(f"{name}_minus" for name in NORM))
+MODEL_COLUMNS = ("alpha", "beta", *NORM, *(f"{name}_minus" for name in NORM))
 log = logging.getLogger(__name__)
 
 
 class DemandSource(ABC):
+    """Demand points as read from a file, before those too far from the region are dropped with `keep`."""
+
     name: str
     xy: Floats
-    georeferenced: "Coordinates | None"  # the same, with their system
+    georeferenced: "Coordinates | None"  # `xy` with its CRS, if it has one
     counts_people: bool  # the weights come from populations
 
     @abstractmethod
     def parameters(self, *, checked: bool) -> dict[str, Floats]:
-        """Every parameter of `Points` but the place. Unless `checked`, a wrong value passes, or is NaN."""
+        """Return all parameters of `Points` but x and y. Unless `checked`, invalid values pass or become NaN."""
 
     @abstractmethod
     def groups(self) -> dict[str, Floats]: ...
@@ -42,30 +44,30 @@ class DemandSource(ABC):
 
     @abstractmethod
     def error(self, row: int, complaint: str) -> InputError:
-        """About the place of this point."""
+        """Build an error about the location of one point."""
 
     @abstractmethod
     def log_summary(self, found: str, remark: str) -> None: ...
 
     def cell(self, frame: Frame) -> Floats | None:
-        """The sides of a raster's cell, in the plane."""
+        """Return the two side vectors of a raster cell in the plane, or None if the source is not a raster."""
         return None
 
-    def keep(self, kept: NDArray[np.bool_]) -> None:
-        if kept.all():
+    def keep(self, mask: NDArray[np.bool_]) -> None:
+        if mask.all():
             return
-        self.xy = self.xy[kept]
-        self.georeferenced = self.georeferenced and self.georeferenced.only(kept)
+        self.xy = self.xy[mask]
+        self.georeferenced = self.georeferenced and self.georeferenced.only(mask)
 
 
 class TableDemand(DemandSource):
-    """Without its rows of no weight."""
+    """Demand points from a table or vector layer. Rows with zero weight are dropped."""
 
     def __init__(self, keys: InstanceKeys) -> None:
         self._keys = keys
         self._groups = {f"group {name}": name for name in keys.groups}
         options = keys.model_copy(update={"columns": keys.columns | self._groups})
-        wanted = ["name", "population", "weight", *WEIGHTS, *SHAPING, *self._groups]
+        wanted = ["name", "population", "weight", *WEIGHTS, *MODEL_COLUMNS, *self._groups]
         located = read_located(keys.points, wanted, options, keys.crs)
         self._table = table = located.table
         self.name = table.path
@@ -79,7 +81,7 @@ class TableDemand(DemandSource):
         table.keep_rows(inhabited)
         self._attitudes = self._checked_attitudes()
 
-        self._across, self.xy, self.georeferenced = columns[0], located.places(columns), None
+        self._x_column, self.xy, self.georeferenced = columns[0], located.coordinates(columns), None
         if located.crs or columns == DEGREES or keys.crs:
             with needs_gis("a geographic instance"):
                 from semihpc.gis.coordinates import Coordinates
@@ -111,18 +113,21 @@ class TableDemand(DemandSource):
         return given
 
     def _look_like_degrees(self) -> bool:
-        """A made-up instance may well have such numbers, but has no kilometres, and lies around the origin."""
+        """Guess whether x and y are degrees. Synthetic instances have similar values, but lie around the origin.
+
+        A preset, a distance in kilometres, a survey or a population column also marks the data as real.
+        """
         keys, xy = self._keys, self.xy
         low, high = xy.min(axis=0), xy.max(axis=0)
-        has_fractions = any((some != some.round()).any() for some in (xy[:100], xy))  # the first few usually tell
+        has_fractions = any((sample != sample.round()).any() for sample in (xy[:100], xy))  # the first few usually tell
         could_be = (np.maximum(-low, high) <= (360, 90)).all() and has_fractions
         is_real = keys.preset or keys.objection_km or keys.survey or self.counts_people
         far_from_origin = 0 < 5 * (high - low).max() < np.abs(xy.mean(axis=0)).max()
         return bool(could_be and (is_real or far_from_origin))
 
-    def keep(self, kept: NDArray[np.bool_]) -> None:
-        super().keep(kept)
-        self._table.keep_rows(kept)
+    def keep(self, mask: NDArray[np.bool_]) -> None:
+        super().keep(mask)
+        self._table.keep_rows(mask)
 
     def parameters(self, *, checked: bool) -> dict[str, Floats]:
         table, keys = self._table, self._keys
@@ -136,14 +141,16 @@ class TableDemand(DemandSource):
         }
         values = {name: weights[column] for name, column in zip(WEIGHTS, self._weights, strict=True)}
         for name, default in self._attitudes.items():
-            # Those who do not object need no curve.
+            # Points with no repulsion weight need no objection curve.
             otherwise = np.where(values["w_minus"] == 0, 1.0, np.nan) if default is None else default
             values[name] = read(name, ALLOWED[name], otherwise)
         values["beta"] = np.broadcast_to(once_if_repeated(values["beta"]) / keys.reach, len(table))
         for name in NORM:
             values[name] = read(name, ALLOWED[name], getattr(keys, name))
-            twin = getattr(keys, f"{name}_minus")
-            values[f"{name}_minus"] = read(f"{name}_minus", ALLOWED[name], values[name] if twin is None else twin)
+            for_repulsion = getattr(keys, f"{name}_minus")
+            values[f"{name}_minus"] = read(
+                f"{name}_minus", ALLOWED[name], values[name] if for_repulsion is None else for_repulsion
+            )
         return values
 
     def groups(self) -> dict[str, Floats]:
@@ -153,15 +160,15 @@ class TableDemand(DemandSource):
         return tuple(self._table.text("name")) if self._table.has("name") else ()
 
     def error(self, row: int, complaint: str) -> InputError:
-        return self._table.error(row, self._across, complaint)
+        return self._table.error(row, self._x_column, complaint)
 
     def log_summary(self, found: str, remark: str) -> None:
         table = self._table
         table.remarks.append(remark)
-        # In a table of towns, B1 is more likely a class of land use than a coefficient of ours.
-        if self.counts_people and (shaping := list(filter(table.has, SHAPING))):
-            headers = ", ".join(repr(table.header(name)) for name in shaping)
-            unread = " ".join(table.options.how_to_name(name, "") for name in shaping)
+        # In a table of towns, a column B1 is more likely a land-use class than a norm coefficient, so report its use.
+        if self.counts_people and (used := list(filter(table.has, MODEL_COLUMNS))):
+            headers = ", ".join(repr(table.header(name)) for name in used)
+            unread = " ".join(table.options.how_to_name(name, "") for name in used)
             table.remarks.append(f"distances or objections follow {headers} (to ignore: {unread})")
         table.log_summary(found)
         self._warn_of_repeats()
@@ -170,7 +177,7 @@ class TableDemand(DemandSource):
         if not self.counts_people:
             return
         table, first_rows = self._table, dict[tuple, int]()
-        repeats = {}  # for each row that repeats one, the first
+        repeats = {}  # from each repeated row to its first occurrence
         for row in _rows_that_may_repeat(self.xy):
             if (first := first_rows.setdefault((table.cell_text(row, "name"), *self.xy[row].tolist()), row)) != row:
                 repeats[row] = first
@@ -185,10 +192,10 @@ class TableDemand(DemandSource):
 
 
 def _rows_that_may_repeat(xy: Floats) -> list[int]:
-    """Those whose place gives nearly the same number as another's, in their order."""
-    slanted = xy[:, 0] + xy[:, 1] / np.pi + 0.0  # on a grid, a plain sum would often tie; and −0 is 0
-    # Each row's number rides in the lowest bits, since sorting is many times faster than argsort.
-    keys, bits = slanted.view(np.int64), len(xy).bit_length()
+    """Return, in order, a superset of the rows whose coordinates equal those of another row."""
+    hashes = xy[:, 0] + xy[:, 1] / np.pi + 0.0  # a plain sum would often tie on a grid; + 0.0 turns −0 into 0
+    # Pack the row index into the lowest bits, since sort is many times faster than argsort.
+    keys, bits = hashes.view(np.int64), len(xy).bit_length()
     keys >>= bits
     keys <<= bits
     keys |= np.arange(len(xy), dtype=np.int32)

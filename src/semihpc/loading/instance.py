@@ -1,4 +1,4 @@
-"""Instances from files: a small YAML file that names the people, the land and the roads, or a table alone."""
+"""Loading an instance from a YAML file that names its people, land and roads, or from a table of people alone."""
 
 import functools
 import logging
@@ -31,7 +31,7 @@ from semihpc.ranges import once_if_repeated
 if TYPE_CHECKING:
     import pandas as pd
 
-# β times the extent of the data. Outside this, feelings do not change across the map, or change in a step.
+# The plausible range of β times the data's extent. Outside it, objection is nearly constant or nearly a step.
 SENSIBLE_STEEPNESS = (0.5, 3000)
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ def load_instance(
     """Read an instance file, or a table, layer or raster of people alone.
 
     Any key of an instance file may be given, and overrides the file's. A DataFrame or GeoDataFrame may stand in for
-    any table or layer. Prepared land and roads are kept in the folder `ground_cache`, or else in the user's cache.
+    any table or layer. Prepared land and roads are cached in the folder `ground_cache`, or else in the user's cache.
     The instance is complete: nothing opens its files again. Raises InputError, which names the file and the cause.
     """
     with on_all_cores():
@@ -50,7 +50,7 @@ def load_instance(
 
 
 def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKeys]:
-    """The instance's file or frame, and its keys with those that are `given` in place of its own."""
+    """Read an instance's keys and override them with `given`. Also return its file or DataFrame."""
     given = with_memory_tables({"points": source, **given} if is_frame(source) else given)
     path = given["points"] if is_frame(source) else source
     path = path if isinstance(path, MemoryTable) else Path(path)
@@ -114,14 +114,14 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
 def _warn_of_changed_inputs(path: Input, keys: InstanceKeys) -> None:
     if keys.record is None or not isinstance(path, Path):
         return
-    by_place = {(path.parent / name).resolve(): digest for name, digest in keys.record.inputs.items()}
+    by_path = {(path.parent / name).resolve(): digest for name, digest in keys.record.inputs.items()}
     for file in dict.fromkeys(keys.paths()):
-        if file.resolve() in by_place and by_place[file.resolve()] != content_hash(file):
+        if file.resolve() in by_path and by_path[file.resolve()] != content_hash(file):
             log.warning(f"{file} has changed since {path} was saved, so the plan may differ.")
 
 
 def _check_room(instance: Instance) -> None:
-    """For the new facilities, apart from those that exist and from each other."""
+    """Raise InputError if the new facilities do not fit, given their separation and the existing facilities."""
     area, rules = instance.metadata.area, instance.metadata.rules
     if area and instance.region.is_empty:
         raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, rules)}")
@@ -130,7 +130,7 @@ def _check_room(instance: Instance) -> None:
 
 
 def _warn_of_far_facilities(keys: InstanceKeys, existing: Floats, points: Points, region: Region) -> None:
-    """A national list has far ones too, but it also has some that are near."""
+    """Warn if every existing facility is far away. Some may be, as in a national list."""
     if keys.existing is None:
         return
     corners = np.vstack([points.xy.min(axis=0), points.xy.max(axis=0), np.reshape(region.bounds, (2, 2))])

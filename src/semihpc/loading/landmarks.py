@@ -1,4 +1,4 @@
-"""Reading the existing facilities, and the named places that label sites and say who bears the burden."""
+"""Reading the existing facilities, and the named places that label sites and affected communities."""
 
 import logging
 from pathlib import Path
@@ -17,11 +17,12 @@ from semihpc.model.instance import Frame
 from semihpc.model.metadata import Places
 from semihpc.native import Floats
 
+OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
 log = logging.getLogger(__name__)
 
 
 def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, ...]]:
-    """Their places in the plane, and their names. An outline counts as its centroid. Raises InputError."""
+    """Read the existing facilities' locations in the plane, and their names. A polygon counts as its centroid."""
     source = keys.existing
     if source is None:
         return np.empty((0, 2)), ()
@@ -34,8 +35,8 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         source.file, ["name"], keys.for_other_table("existing", source.layer, source.where), keys.crs
     )
     table = located.table
-    across = located.columns(prefer_plane=frame.columns[0] == "x")[0]
-    refuse_totals(table, across, across)
+    x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]
+    refuse_totals(table, x_column, x_column)
     _, plane, rows = each_point_in_plane(located, frame)
     if len(plane) > MAX_EXISTING:
         raise InputError(
@@ -48,11 +49,8 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
     return plane, tuple(names[row] for row in rows)
 
 
-OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
-
-
 def read_places(keys: InstanceKeys, frame: Frame, cache_dir: Path | None) -> Places:
-    """Those that have a name. Raises InputError if there are none."""
+    """Read the places that have a name. Raises InputError if there are none."""
     source = keys.places
     assert source is not None
     options = keys.for_other_table("places", source.layer, source.where or (OSM_PLACES if is_osm(source.file) else {}))
@@ -70,13 +68,13 @@ def read_places(keys: InstanceKeys, frame: Frame, cache_dir: Path | None) -> Pla
             "people": _people(table),
         }
 
-    inputs = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
-    stored = load_or_compute("places", inputs, read, cache_dir) if is_osm(source.file) else read()
+    key = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
+    stored = load_or_compute("places", key, read, cache_dir) if is_osm(source.file) else read()
     return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
 
 
 def _people(table: Table) -> Floats:
-    """They only decide whose name a crowded map shows, so a column that cannot be read is no fault."""
+    """Read the populations, or zeros if they are unreadable: they only decide which labels a crowded map shows."""
     try:
         return np.nan_to_num(table.numbers_or_nan("population", 0.0), posinf=0)
     except InputError:

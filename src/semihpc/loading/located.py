@@ -1,4 +1,4 @@
-"""Tables whose rows have a place: by two columns, by a column of WKT, or as the features of a GIS layer."""
+"""Tables whose rows have a location: from two coordinate columns, a WKT column, or the features of a layer."""
 
 import logging
 import re
@@ -28,30 +28,32 @@ log = logging.getLogger(__name__)
 
 class LocatedTable(NamedTuple):
     table: Table
-    crs: str | None = None  # that the file itself names
+    crs: str | None = None  # as declared by the file
     from_shapes: bool = False  # x and y are the centroids of its shapes
     multipoints: Mapping[int, Floats] = {}  # the points of each row that has several
 
     def columns(self, prefer_plane: bool) -> tuple[str, ...]:
-        """The pair that gives the place. Raises InputError if there is none."""
+        """Return the pair of coordinate columns. Raises InputError if there is none."""
         return tuple(self.table.require(*([PLANE, DEGREES] if prefer_plane else [DEGREES, PLANE])))
 
-    def places(self, columns: tuple[str, ...]) -> Floats:
-        """Raises InputError for a row that has none."""
+    def coordinates(self, columns: tuple[str, ...]) -> Floats:
+        """Return each row's coordinates. Raises InputError for a row that has none."""
         table = self.table
-        if self.from_shapes and (lost := table.is_empty("x")).any():
-            skip = table.options.how_to_skip(table.row_numbers[lost.argmax()])
-            raise InputError(f"{table.name_row(int(lost.argmax()))}: has no readable geometry; correct it, or {skip}")
-        return np.array([table.numbers(column) for column in columns]).T  # by columns, which are then quick to reduce
+        if self.from_shapes and (missing := table.is_empty("x")).any():
+            skip = table.options.how_to_skip(table.row_numbers[missing.argmax()])
+            raise InputError(
+                f"{table.name_row(int(missing.argmax()))}: has no readable geometry; correct it, or {skip}"
+            )
+        return np.array([table.numbers(column) for column in columns]).T  # column-major, for fast reductions
 
     def each_point(self, columns: tuple[str, ...]) -> tuple[Floats, Ints]:
-        """The places, with each point of a MultiPoint by itself; and the row of each."""
-        by_row = [self.multipoints.get(row, place[None]) for row, place in enumerate(self.places(columns))]
+        """Return the coordinates with MultiPoints exploded, and each point's row."""
+        by_row = [self.multipoints.get(row, xy[None]) for row, xy in enumerate(self.coordinates(columns))]
         return np.vstack(by_row), np.repeat(np.arange(len(by_row)), list(map(len, by_row)))
 
 
 def read_located(path: Input, wanted: Collection[str], options: TableOptions, crs: str | None = None) -> LocatedTable:
-    """The `wanted` columns and those of the place. `crs` is the user's, if any. Raises InputError."""
+    """Read the `wanted` columns and the coordinates. `crs` is the user's, if any. Raises InputError."""
     file, options = with_sheet(path, options)
     if is_layer(file):
         with needs_gis(f"reading {file}"):
@@ -64,17 +66,8 @@ def read_located(path: Input, wanted: Collection[str], options: TableOptions, cr
     return LocatedTable(table)
 
 
-def read_any_table(path: Input, wanted: Collection[str], options: TableOptions) -> Table:
-    """A table that needs no place, even if it is saved as a layer."""
-    return (
-        read_located(path, wanted, options).table
-        if is_layer(with_sheet(path, options)[0])
-        else read_table(path, wanted, options)
-    )
-
-
 def _from_layer(path: Input, wanted: Collection[str], options: TableOptions) -> LocatedTable:
-    """A feature's place is its centroid, unless `columns` names attributes for it."""
+    """Read a layer as a table. A feature's location is its centroid, unless `columns` names coordinate fields."""
     from semihpc.formats.layers import read_layer
 
     def attributes(fields: list[str]) -> list[str]:
@@ -110,7 +103,7 @@ def _from_wkt(table: Table, users_crs: str | None) -> LocatedTable:
     geometries, crs = wkt.parse(table.text("geometry"))
     located = _with_centres(table, geometries, crs or (None if users_crs else LONLAT))
     if located.crs and not crs:
-        table.remarks.append("its shapes taken for longitude and latitude")
+        table.remarks.append("its geometries read as longitude and latitude")
     return located
 
 
@@ -121,7 +114,7 @@ def _with_centres(table: Table, geometries: Any, crs: str | None) -> LocatedTabl
     from semihpc.gis.geometry import centres
 
     if crs == LONLAT and (np.abs(shapely.bounds(geometries)) > 360).any():
-        crs = None  # GeoJSON claims degrees whenever it names no system
+        crs = None  # GeoJSON without a CRS is nominally in degrees
     xy = centres(geometries, in_degrees=crs is not None and parse_crs(crs).is_geographic)
     table.replace_columns(DEGREES, dict(zip(PLANE, xy.T, strict=True)))
     is_multipoint = shapely.get_type_id(geometries) == shapely.GeometryType.MULTIPOINT
@@ -130,9 +123,10 @@ def _with_centres(table: Table, geometries: Any, crs: str | None) -> LocatedTabl
 
 
 def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
-    """Raises InputError for a row with two signs of a total: its name, its value in `summed`, and having no place.
+    """Raise InputError for a row of totals, and warn about one that may be.
 
-    A name alone proves nothing, since Somme and Suma are places.
+    A row is refused if it has two of three signs: a name such as "Total", a value in `summed` that is the sum of the
+    others, and an empty `coordinate`. A name alone is not enough, since Somme and Suma are real places.
     """
     is_sum = _sum_of_the_others(table, summed)
     is_named = table.begins_with("name", TOTAL)
@@ -145,11 +139,11 @@ def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
         if is_sum[row] and len(table) > 4 and summed != coordinate:
             log.warning(str(table.error(row, summed, f"that is the sum of all the others. If it is a total, {skip}")))
         elif TOTAL.fullmatch(table.cell_text(row, "name")):
-            log.warning(str(table.error(row, "name", f"it was taken for a place. If it is a total, {skip}")))
+            log.warning(str(table.error(row, "name", f"it was read as a place. If it is a total, {skip}")))
 
 
 def _sum_of_the_others(table: Table, column: str) -> NDArray[np.bool_]:
     values = table.numbers_or_nan(column)
     values = values if np.isfinite(values).all() else np.nan_to_num(values)
-    half, leeway = values.sum() / 2, (1e-8 + 1e-6 * abs(values.sum())) / 2
-    return (half - leeway <= values) & (values <= half + leeway) & (values != 0) & (len(values) > 2)
+    half, tolerance = values.sum() / 2, (1e-8 + 1e-6 * abs(values.sum())) / 2
+    return (half - tolerance <= values) & (values <= half + tolerance) & (values != 0) & (len(values) > 2)

@@ -1,4 +1,4 @@
-"""Keeping the warnings that loading gives, since whoever is sent a plan never sees the terminal.
+"""Recording the warnings given while loading, so that they reach readers of a plan who never see the terminal.
 
 Both functions act on the calling thread and the background tasks that it starts, and on no other thread.
 """
@@ -15,10 +15,10 @@ _muted = ContextVar("muted", default=False)
 
 
 class _Recorder(logging.Handler):
-    def __init__(self, files: Sequence[Input], is_alone: bool) -> None:
+    def __init__(self, files: Sequence[Input], must_print: bool) -> None:
         super().__init__(logging.WARNING)
         self.messages: list[str] = []
-        self._files, self._is_alone = files, is_alone
+        self._files, self._must_print = files, must_print
 
     def emit(self, record: logging.LogRecord) -> None:
         if _recording.get() is not self:
@@ -27,16 +27,16 @@ class _Recorder(logging.Handler):
         for file in self._files:
             message = message.replace(str(file), file.name)
         self.messages.append(as_unicode(message))
-        if self._is_alone and logging.lastResort:  # Python prints warnings itself only while there is no handler
+        if self._must_print and logging.lastResort:  # Python prints warnings itself only while there is no handler
             logging.lastResort.handle(record)
 
 
 @contextlib.contextmanager
 def recorded_warnings(files: Sequence[Input]) -> Iterator[list[str]]:
-    """Collect the warnings of the block, in which these files are named without their folders."""
+    """Collect the warnings logged in the block, with the paths of `files` shortened to their names."""
     log = logging.getLogger("semihpc")
-    is_alone = all(isinstance(handler, _Recorder) for handler in (*log.handlers, *logging.root.handlers))
-    recorder = _Recorder(files, is_alone)
+    must_print = all(isinstance(handler, _Recorder) for handler in (*log.handlers, *logging.root.handlers))
+    recorder = _Recorder(files, must_print)
     token = _recording.set(recorder)
     log.addHandler(recorder)
     try:
@@ -48,7 +48,7 @@ def recorded_warnings(files: Sequence[Input]) -> Iterator[list[str]]:
 
 @contextlib.contextmanager
 def muted() -> Iterator[None]:
-    """Drop the messages of the block, which reads files that have been reported on already."""
+    """Suppress the block's log messages, for rereading files that were already reported on."""
     for name in list(logging.root.manager.loggerDict):
         if name.startswith("semihpc."):
             logging.getLogger(name).addFilter(_is_audible)

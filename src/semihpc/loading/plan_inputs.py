@@ -1,4 +1,4 @@
-"""What a plan needs from files besides the problem. It is read with the instance, so that a plan opens no file."""
+"""Inputs that only a plan needs. They are read with the instance, so that making a plan opens no file."""
 
 import contextlib
 import functools
@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 def with_plan_inputs(
     instance: Instance, keys: InstanceKeys, hashes: dict[str, str], cache_dir: Path | None
 ) -> Instance:
-    """The instance with its provenance and its water."""
+    """Add the provenance, proposed sites, demand points for the sensitivity analysis, and water for the map."""
     factors = sorted(set(keys.vary) - {1.0}) if serves_a_region(keys) else []
     with run_in_background([functools.partial(_or_error, _points_for, keys, factor) for factor in factors]) as points:
         water = _read_water(instance, keys, cache_dir)
@@ -42,12 +42,12 @@ def with_plan_inputs(
 
 
 def absolute(file: Input) -> Input:
-    """A path that holds in any working directory. A link keeps its own name."""
+    """Make a path absolute without resolving a final symbolic link, so that the file keeps its name."""
     return file.parent.resolve() / file.name if isinstance(file, Path) else file
 
 
 def hash_files(keys: InstanceKeys) -> dict[str, str]:
-    """The hash of each file by its absolute path. One that is missing is left to its reader to report."""
+    """Map each input's absolute path to its hash. A missing file is skipped, for its reader to report."""
     hashes = {}
     for file in keys.paths():
         with contextlib.suppress(InputError, OSError, ValueError):
@@ -76,7 +76,7 @@ def _points_for(keys: InstanceKeys, factor: float) -> Points:
 
 
 def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) -> tuple[bytes, ...] | None:
-    """From the files that are given for it, or else from an OSM extract that another key names."""
+    """Read water as WKB from the `water` files, or else from an OSM extract that another key names."""
     extracts = list(filter(is_osm, keys.files()))
     sources = keys.water or [Source(file=file, where=where) for file in extracts[:1] for where in OSM_WATER]
     frame, bounds = instance.frame, (instance.metadata.area or instance.region).bounds
@@ -96,7 +96,7 @@ def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) 
         except InputError:
             if keys.water:
                 raise
-            shapes = []  # a dry country is no fault
+            shapes = []  # an extract need not have water
         else:
             transform = LayerTransform.of(features, frame, source.file.name, [])
             parts = transform.parts_in(features.geometries, box := near(transform.crs))[0]

@@ -12,7 +12,7 @@ from semihpc.solvers.registry import REGISTERED
 
 @functools.cache
 def load_plugin(path: Path) -> set[str]:
-    """Run the file, once. Returns the names of the solvers that it registered."""
+    """Run a plugin file once, and return the names of the solvers that it registered."""
     check_file(path)
     spec = importlib.util.spec_from_file_location(f"semihpc_plugin_{path.stem}", path)
     if spec is None or spec.loader is None:

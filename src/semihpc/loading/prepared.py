@@ -1,4 +1,4 @@
-"""The cache of prepared data. An entry is found by the content of all that went into it, so it is never stale."""
+"""The cache of prepared data. Entries are keyed by the content of their inputs and code, so none is ever stale."""
 
 import contextlib
 import functools
@@ -27,7 +27,7 @@ LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shape
 
 
 def by_content(sources: Iterable[Source]) -> list[Any]:
-    """Their settings, with each file's name and content in place of where it is."""
+    """Describe sources for a cache key: their settings, with each file's name and hash in place of its path."""
     return [
         source.model_dump(mode="json") | {"file": [source.file.name, content_hash(source.file)]} for source in sources
     ]
@@ -43,11 +43,11 @@ def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_di
     try:
         with np.load(path) as stored:
             arrays = dict(stored)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing, or damaged as its checksums show
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing, or damaged and failing its checksum
         arrays = compute()
         _save(path, arrays)
     with contextlib.suppress(OSError):
-        os.utime(path)  # what was used last is dropped last
+        os.utime(path)  # eviction is least recently used first
     return arrays
 
 
@@ -61,7 +61,7 @@ def _array_hash(array: np.ndarray) -> str:
 
 
 def library_versions() -> dict[str, str]:
-    """Of those that are installed."""
+    """Return the version of each numerical or GIS library that is installed."""
     versions = {}
     for library in LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
@@ -70,11 +70,12 @@ def library_versions() -> dict[str, str]:
 
 
 def _save(path: Path, arrays: Arrays) -> None:
+    """Store an entry, and evict the oldest ones beyond the size limit."""
     try:
         with replacing(path) as draft, draft.open("wb") as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
     except OutputError as error:
-        log_once(f"Prepared data is not kept, so each run prepares it again: {error}.")
+        log_once(f"Prepared data cannot be cached, so each run prepares it again: {error}.")
         return
     room = MAX_STORED_BYTES
     with contextlib.suppress(OSError):

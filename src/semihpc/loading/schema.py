@@ -23,9 +23,7 @@ from semihpc.settings import Settings, key
 ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
 POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
-
-
-# These say what a plan shows and how it was made. They change no front, and only `site` has flags for them.
+# These only affect what a plan shows and records, never the Pareto front. Only `site` has flags for them.
 PLAN_KEYS = ("compare", "vary", "water", "title", "credits", "record")
 
 
@@ -45,7 +43,7 @@ class InstanceKeys(TableOptions):
     points: Input = key(..., "A table, layer or raster of people, in place of the instance file's.")
     served: Literal["all", "region"] | None = key(
         None,
-        "Whose trips count. With region, neighbours only object, and far points are dropped.",
+        "Who is served. With region, people outside it only object, and far points are dropped.",
         metavar="all|region",
     )
     places: Source | None = key(None, "A table, layer or OSM extract of named places, for labels.")
@@ -65,8 +63,8 @@ class InstanceKeys(TableOptions):
     parcel_ha: float = key(0, "The site is the centre of a disc of this area, all on usable land.", **NOT_NEGATIVE)
     # Facilities
     facilities: str | int = key(1, "How many new ones to place. site also takes a range, such as 1..5.", metavar="N")
-    separation_km: float = key(0, "The least distance from a new facility to any other.", **NOT_NEGATIVE)
-    existing: Source | None = key(None, "A table or layer of the facilities that are there already.")
+    separation_km: float = key(0, "The minimum distance from a new facility to any other.", **NOT_NEGATIVE)
+    existing: Source | None = key(None, "A table or layer of existing facilities.")
 
     # Objection
     objection_km: tuple[float, float] | None = key(
@@ -87,8 +85,8 @@ class InstanceKeys(TableOptions):
     theta_minus: float | None = key(None, "theta for repulsion, if it differs.")
     # Objectives
     objectives: list[str] = key([], "Two or three of {objectives}.", metavar="NAME,NAME")
-    exponent: float = key(2.0, "Of the objective inverse-power.", gt=0, le=8)
-    aversion: float = key(3.0, "To an uneven burden: the κ of kolm-pollak.", ge=1e-6, le=MOST_AVERSION)
+    exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
+    aversion: float = key(3.0, "Inequality aversion: the κ of kolm-pollak.", ge=1e-6, le=MOST_AVERSION)
     # The plan
     compare: Input | None = key(None, "A table of sites already proposed, to judge.")
     vary: list[Annotated[float, Field(ge=0.01, le=100)]] = key(
@@ -98,7 +96,7 @@ class InstanceKeys(TableOptions):
         max_length=20,
     )
     water: list[Source] = key([], "Lakes and rivers to draw, if no land rule has them.", adds=True)
-    title: str | None = key(None, "Of the plan, in place of the file's name.")
+    title: str | None = key(None, "The plan's title, in place of the file's name.")
     credits: list[str] = key([], "Where the data come from, for the line under the map.", metavar="TEXT", adds=True)
     record: RunRecord | None = None
 
@@ -127,12 +125,12 @@ class InstanceKeys(TableOptions):
 
     @field_validator("groups", "objectives", mode="before")
     @classmethod
-    def _with_commas_between(cls, value: Any) -> Any:
+    def _comma_separated(cls, value: Any) -> Any:
         return [name.strip() for name in value.split(",")] if isinstance(value, str) else _as_list(value)
 
     @model_validator(mode="after")
     def _one_source_of_attitudes(self) -> Self:
-        from semihpc.model.objection import PRESETS  # not before it is needed: --help must not wait for the compiler
+        from semihpc.model.objection import PRESETS  # deferred, so that --help does not import numba
 
         given = [keys for keys in ATTITUDE_KEYS if any(getattr(self, name) is not None for name in keys)]
         if len(given) > 1:
@@ -143,12 +141,15 @@ class InstanceKeys(TableOptions):
 
     @classmethod
     def read(cls, path: Input, overrides: Mapping[str, Any]) -> Self:
-        """From a YAML file, whose paths are relative to it, or for a table alone. `overrides` win, or add."""
+        """Read the keys of a YAML file, whose paths are relative to it, or the default keys for a table alone.
+
+        `overrides` replace the file's values, or extend them for keys that can be repeated.
+        """
         if isinstance(path, MemoryTable) or path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
         values = read_yaml(path)
         for name in values.keys() & cls.file_keys():
-            values[name] = _anchored(values[name], path.parent)
+            values[name] = _relative_to(values[name], path.parent)
         if any(keys & overrides.keys() for keys in ATTITUDE_KEYS):
             replaced = {name for keys in ATTITUDE_KEYS if not keys & overrides.keys() for name in keys}
             values = {name: value for name, value in values.items() if name not in replaced}
@@ -167,7 +168,7 @@ class InstanceKeys(TableOptions):
 
     @property
     def counts(self) -> range:
-        """The numbers of facilities that are asked for."""
+        """The numbers of facilities to place."""
         ends = str(self.facilities).split("..")
         return range(int(ends[0]), int(ends[-1]) + 1)
 
@@ -182,7 +183,7 @@ class InstanceKeys(TableOptions):
         return bool(self.forbidden or self.required or self.roads)
 
     def without_the_plan(self) -> Self:
-        """Only the keys that can change a front."""
+        """Return a copy in which the keys that cannot change the Pareto front have their defaults."""
         shown = (*PLAN_KEYS, "places", "groups")
         return self.model_copy(update={name: type(self).model_fields[name].default for name in shown})
 
@@ -192,11 +193,11 @@ class InstanceKeys(TableOptions):
         return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
 
     def paths(self) -> list[Path]:
-        """Those of `files` that are on disk."""
+        """The input files that are on disk, without DataFrames."""
         return [file for file in self.files() if isinstance(file, Path)]
 
     def as_plain(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
-        """The keys as an instance file has them, with each file converted. `options` are those of `model_dump`."""
+        """Dump the keys as in an instance file, applying `convert` to each file. `options` go to `model_dump`."""
 
         def converted(given: Any) -> Any:
             if isinstance(given, list):
@@ -214,20 +215,20 @@ class InstanceKeys(TableOptions):
 
 
 def with_memory_tables(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The same keys, with a `MemoryTable` for each frame, also in a list of rules or as a rule's `file`."""
+    """Wrap each DataFrame among the keys in a `MemoryTable`, including those inside land rules."""
     converted = {name: _in_memory(value, name) for name, value in keys.items()}
-    # Its numbers are numbers already, so no mark is in doubt.
+    # A DataFrame's numbers are already parsed, so the decimal mark is never ambiguous.
     return ({"decimal": "."} if is_frame(keys.get("points")) else {}) | converted
 
 
 def sites_in_memory(sites: Any, columns: Sequence[str], key: str) -> MemoryTable:
-    """An array of sites or layouts as a table. Raises InputError unless it has a finite number for each column."""
+    """Wrap an array of sites or layouts as a table. Raises InputError unless each column has finite numbers."""
     import pandas as pd
 
     from semihpc.model.problem import checked_sites
 
     rows = checked_sites(sites, len(columns) // 2).tolist()
-    # As text with an exponent, which no reader of the saved copy can take for grouped thousands.
+    # Write an exponent, so that no decimal point in the saved copy can be mistaken for a thousands separator.
     return MemoryTable(pd.DataFrame([[f"{value:.17e}" for value in row] for row in rows], columns=columns), key)
 
 
@@ -255,11 +256,11 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _anchored(value: Any, folder: Path) -> Any:
+def _relative_to(value: Any, folder: Path) -> Any:
     if isinstance(value, str):
         return str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111 never raises
     if isinstance(value, list):
-        return [_anchored(entry, folder) for entry in value]
+        return [_relative_to(entry, folder) for entry in value]
     if isinstance(value, dict) and "file" in value:
-        return value | {"file": _anchored(value["file"], folder)}
+        return value | {"file": _relative_to(value["file"], folder)}
     return value

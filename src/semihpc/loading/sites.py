@@ -1,6 +1,7 @@
 """Reading sites and layouts from any table or layer.
 
-A layout is one row with x1,y1,x2,y2, a row for each facility with the layout's name, or a MultiPoint.
+A layout is the sites of several facilities. It is given as one row with x1,y1,x2,y2, as one row per facility with a
+shared name, or as a MultiPoint.
 """
 
 import logging
@@ -22,39 +23,40 @@ from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located, 
 from semihpc.model.instance import Frame, Instance, numbered
 from semihpc.native import Floats, Ints
 
-NEAR_THE_REGION = 0.5  # of its diagonal
+NUMBERED = (*numbered(PLANE, MAX_FACILITIES + 1), *numbered(DEGREES, MAX_FACILITIES + 1))
+NEAR_THE_REGION = 0.5  # as a share of the region's diagonal
 log = logging.getLogger(__name__)
 
 
 def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -> tuple[Floats, list[str]]:
-    """Sites in the user's coordinates, and their names. Raises InputError."""
+    """Read sites in the user's coordinates, and their names. Raises InputError."""
     options = options or TableOptions()
     located = read_located(path, ["name"], options, frame.crs if frame.columns == PLANE else None)
     table = located.table
     if located.multipoints:
         row, points = next(iter(located.multipoints.items()))
-        raise InputError(f"{table.name_row(row)}: has {len(points)} points. {as_a_layout(len(points))}")
+        raise InputError(f"{table.name_row(row)}: has {len(points)} points. {_layout_hint(len(points))}")
     if count := _facilities_in_header(table):
-        raise InputError(f"{table.path}: has no column {frame.columns[0]!r}, but numbered ones. {as_a_layout(count)}")
-    across = _columns(located, frame)[0]
-    refuse_totals(table, across, across)
+        raise InputError(f"{table.path}: has no column {frame.columns[0]!r}, but numbered ones. {_layout_hint(count)}")
+    x_column = _columns(located, frame)[0]
+    refuse_totals(table, x_column, x_column)
     sites = located_in_plane(located, frame)[0]
-    names = proposal_names(table)
+    names = _proposal_names(table)
     table.log_summary(f"{len(sites):,} site{'' if len(sites) == 1 else 's'}")
     return sites, names
 
 
-def as_a_layout(count: int) -> str:
+def _layout_hint(count: int) -> str:
     return f"If that is a layout, give --facilities {count}"
 
 
 def _facilities_in_header(table: Table) -> int:
-    """0 if it has the columns of a site."""
-    numbered = [header for header in table.all_headers if re.fullmatch(r"(x|lon)\d+", fold(header))]
-    return 0 if table.has(*PLANE) or table.has(*DEGREES) or len(numbered) < 2 else len(numbered)
+    """Count numbered columns such as x1, x2. Return 0 if there are under two, or the table has plain x and y."""
+    headers = [header for header in table.all_headers if re.fullmatch(r"(x|lon)\d+", fold(header))]
+    return 0 if table.has(*PLANE) or table.has(*DEGREES) or len(headers) < 2 else len(headers)
 
 
-def proposal_names(table: Table) -> list[str]:
+def _proposal_names(table: Table) -> list[str]:
     return [name or f"Proposal {number}" for number, name in enumerate(table.text("name"), start=1)]
 
 
@@ -71,31 +73,31 @@ def _columns(located: LocatedTable, frame: Frame) -> tuple[str, ...]:
 
 
 def located_in_plane(located: LocatedTable, frame: Frame) -> tuple[Floats, Floats]:
-    """The rows' places in the user's coordinates, and in the plane."""
+    """Return each row's location in the user's coordinates, and in the plane."""
     columns = _columns(located, frame)
-    return _in_both(located.places(columns), columns, located, frame)
+    return _user_and_plane(located.coordinates(columns), columns, located, frame)
 
 
 def each_point_in_plane(located: LocatedTable, frame: Frame) -> tuple[Floats, Floats, Ints]:
-    """The same for each point of a MultiPoint, and the row of each."""
+    """Like `located_in_plane`, but with MultiPoints exploded. Also return each point's row."""
     columns = _columns(located, frame)
     xy, rows = located.each_point(columns)
-    return *_in_both(xy, columns, located, frame), rows
+    return *_user_and_plane(xy, columns, located, frame), rows
 
 
-def _in_both(xy: Floats, columns: tuple[str, ...], located: LocatedTable, frame: Frame) -> tuple[Floats, Floats]:
+def _user_and_plane(xy: Floats, columns: tuple[str, ...], located: LocatedTable, frame: Frame) -> tuple[Floats, Floats]:
     crs = located.crs or (LONLAT if columns == DEGREES != frame.columns else frame.crs)
     with naming(located.table.path):
         if frame.crs and crs != frame.crs:
             plane = frame.place(crs, xy)
             if not np.isfinite(plane).all():
-                raise InputError(f"has a place that is not on Earth in {crs:.60}; are its coordinates swapped?")
+                raise InputError(f"has a location that is not valid in {crs:.60}; are its coordinates swapped?")
             xy = frame.from_plane(plane)
         return xy, frame.to_plane(xy)
 
 
 def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> None:
-    """Of sites, also in layouts, that are far from the region, and would be near it with x and y exchanged."""
+    """Warn about sites that are far from the region, but would be near it with x and y exchanged."""
     frame, region = instance.frame, instance.region
     names, sites = [name for name in names for _ in range(sites.shape[1] // 2)], sites.reshape(-1, 2)
 
@@ -113,25 +115,22 @@ def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> 
         )
 
 
-NUMBERED = (*numbered(PLANE, MAX_FACILITIES + 1), *numbered(DEGREES, MAX_FACILITIES + 1))
-
-
 def read_layouts(path: Input, instance: Instance, options: TableOptions) -> tuple[Floats, list[str]]:
-    """In the user's coordinates, and their names. With one facility they are sites. Raises InputError."""
+    """Read layouts in the user's coordinates, and their names. For one facility, read sites. Raises InputError."""
     frame, count = instance.frame, instance.facilities
     if count == 1:
         return read_sites(path, frame, options)
     located = read_located(path, ["name", "layout", *NUMBERED], options, frame.crs if frame.columns == PLANE else None)
     table = located.table
     if any(map(table.has, NUMBERED)):
-        layouts, names = _side_by_side(table, frame, count), proposal_names(table)
+        layouts, names = _wide_layouts(table, frame, count), _proposal_names(table)
     else:
-        layouts, names = _row_after_row(located, frame, count)
+        layouts, names = _long_layouts(located, frame, count)
     table.log_summary(f"{len(layouts):,} layout{'' if len(layouts) == 1 else 's'}")
     return layouts, names
 
 
-def _side_by_side(table: Table, frame: Frame, count: int) -> Floats:
+def _wide_layouts(table: Table, frame: Frame, count: int) -> Floats:
     choices = [frame.columns, DEGREES] if frame.crs else [frame.columns]
     columns = table.require(*(numbered(axes, count) for axes in dict.fromkeys(choices)))
     axes = DEGREES if columns[0].startswith("lon") else PLANE
@@ -143,11 +142,11 @@ def _side_by_side(table: Table, frame: Frame, count: int) -> Floats:
     plane = frame.place(frame.crs if axes == frame.columns else LONLAT, layouts)
     if not np.isfinite(plane).all():
         row, column = np.argwhere(~np.isfinite(plane))[0]
-        raise table.error(row, columns[column], "that facility is no place on Earth; are its coordinates swapped?")
+        raise table.error(row, columns[column], "that is not a valid location; are its coordinates swapped?")
     return layouts if axes == frame.columns else frame.from_plane(plane)
 
 
-def _row_after_row(located: LocatedTable, frame: Frame, count: int) -> tuple[Floats, list[str]]:
+def _long_layouts(located: LocatedTable, frame: Frame, count: int) -> tuple[Floats, list[str]]:
     table = located.table
     wide = ",".join(numbered(frame.columns, count))
     if not (table.has(*PLANE) or table.has(*DEGREES)):
@@ -157,13 +156,13 @@ def _row_after_row(located: LocatedTable, frame: Frame, count: int) -> tuple[Flo
     members: dict[tuple[str, int], list[int]] = {}
     for point, row in enumerate(row_of.tolist()):
         members.setdefault((names[row], row if row in located.multipoints else -1), []).append(point)
-    for (name, _), own in members.items():
-        if len(own) != count:
+    for (name, _), points in members.items():
+        if len(points) != count:
             called = repr(name) if name else "without a name"
             raise InputError(
-                f"{table.name_row(row_of[own[0]])}: the layout {called} has {len(own)} "
-                f"site{'' if len(own) == 1 else 's'}, but facilities is {count}. Give {count} rows the same value in "
-                f"a column `layout`, or give each layout one row with {wide}"
+                f"{table.name_row(row_of[points[0]])}: the layout {called} has {len(points)} "
+                f"site{'' if len(points) == 1 else 's'}, but facilities is {count}. Give {count} rows the same "
+                f"value in a column `layout`, or give each layout one row with {wide}"
             )
     if not located.multipoints:
         table.remarks.append(f"each of {count} rows")

@@ -1,4 +1,4 @@
-"""The land and the roads of an instance, prepared once and then taken from the cache."""
+"""The feasible region and the road network of an instance, which are prepared once and then cached."""
 
 import functools
 import json
@@ -10,21 +10,21 @@ import numpy as np
 
 from semihpc.errors import InputError, needs_gis
 from semihpc.formats.selection import Source
-from semihpc.model.network.roads import RoadNetwork, served_rows
-
-if TYPE_CHECKING:
-    from semihpc.gis.land import Land
 from semihpc.loading.demand import Demand
 from semihpc.loading.prepared import Arrays, by_content, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.land_shares import why_nothing_is_left
 from semihpc.model.metadata import AROUND_TOWNS, Metadata, Rule
+from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.points import Points
 from semihpc.model.region import Region
 from semihpc.native import Floats
 from semihpc.parallel import run_in_background
 from semihpc.progress import step
+
+if TYPE_CHECKING:
+    from semihpc.gis.land import Land
 
 log = logging.getLogger(__name__)
 
@@ -32,18 +32,18 @@ log = logging.getLogger(__name__)
 def read_spatial_data(
     keys: InstanceKeys, demand: Demand, cache_dir: Path | None
 ) -> tuple[Region, RoadNetwork | None, Metadata]:
-    """The feasible region, the roads, and what people are told about both. Raises InputError."""
+    """Return the feasible region, the road network, and the metadata that describes both. Raises InputError."""
     points, frame = demand.points, demand.frame
     box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
     if not keys.bounds and not keys.region:
         if box[0] == box[2] or box[1] == box[3]:
             raise InputError("the points span no area, so give `bounds` or `region`")
-        log.info("No bounds or region given: the site is sought in the rectangle that holds the points.")
+        log.info("No bounds or region given: the search area is the bounding box of the points.")
     has_rules = keys.region or keys.forbidden or keys.required or keys.parcel_ha
     is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
     if is_rectangle and not keys.roads:
         area = Region(keys.bounds or box, clearance=frame.clearance)
-        region, metadata = _less_circles(area, Metadata(area=area), demand.circles)
+        region, metadata = _subtract_circles(area, Metadata(area=area), demand.circles)
         return region, None, metadata
 
     with needs_gis("a region, a land rule or a road network"):
@@ -65,12 +65,12 @@ def read_spatial_data(
     metadata = Metadata(
         area=land.area, rules=tuple(land.rules), parcel_radius=keys.parcel_radius, crs=crs, road_report=report
     )
-    region, metadata = _less_circles(usable, metadata, demand.circles)
+    region, metadata = _subtract_circles(usable, metadata, demand.circles)
     return region, roads, metadata
 
 
-def _less_circles(usable: Region | None, metadata: Metadata, circles: Floats) -> tuple[Region, Metadata]:
-    """Raises InputError if no land is left, and says which rules took it."""
+def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats) -> tuple[Region, Metadata]:
+    """Subtract the buffers around towns. Raises InputError, naming the rules responsible, if no land is left."""
     area = metadata.area
     assert area is not None
     segments = np.column_stack([circles[:, :2], circles[:, :2], circles[:, 2] + metadata.parcel_radius])
@@ -86,24 +86,24 @@ def _less_circles(usable: Region | None, metadata: Metadata, circles: Floats) ->
 
 
 def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -> "Land":
-    from semihpc.gis.land import Land, LandRules, prepare_land
+    from semihpc.gis.land import Land, prepare_land
+    from semihpc.gis.vector_rules import RuleContext
 
-    given = LandRules(keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius)
+    def overlay() -> Land:
+        context = RuleContext(frame, area, keys.encoding, notes=[])
+        return prepare_land(keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius, context)
+
     if not keys.forbidden and not keys.required:
-        return prepare_land(given, frame, area, keys.encoding)  # that reads no file, and takes no time
+        return overlay()  # reads no file, so it is not worth caching
 
     def prepare() -> Arrays:
-        land = prepare_land(given, frame, area, keys.encoding)
-        regions = {"area": land.area, "usable": land.usable} | {
-            f"rule {i}": r.allowed for i, r in enumerate(land.rules)
-        }
-        arrays = {
-            f"{name}/{part}": array
-            for name, region in regions.items()
-            if region
-            for part, array in region.as_arrays().items()
-        }
-        return arrays | _as_json(rules=[(r.name, r.is_required, r.is_border) for r in land.rules], notes=land.notes)
+        land = overlay()
+        arrays = _as_json(rules=[(r.name, r.is_required, r.is_border) for r in land.rules], notes=land.notes)
+        by_rule = [(f"rule {i}", rule.allowed) for i, rule in enumerate(land.rules)]
+        for name, region in [("area", land.area), ("usable", land.usable), *by_rule]:
+            if region:
+                arrays |= {f"{name}/{part}": array for part, array in region.as_arrays().items()}
+        return arrays
 
     rules = [by_content(keys.forbidden), by_content(keys.required), keys.forbidden_buffer_km, keys.parcel_ha]
     stored = load_or_compute("land", [*_common_key(keys, frame, area), rules], prepare, cache_dir)
@@ -120,7 +120,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
 def _roads(
     source: Source, keys: InstanceKeys, frame: Frame, area: Any, points: Points, cache_dir: Path | None
 ) -> tuple[RoadNetwork, str, list[str]]:
-    """The network, a report on it, and warnings."""
+    """Return the road network, a summary of it, and warnings."""
 
     def prepare() -> Arrays:
         from semihpc.gis.roads import prepare_roads  # SciPy is slow to import

@@ -1,11 +1,12 @@
-"""How far objections reach: from an instance's keys, or fitted to a table of answers."""
+"""The parameters α and β of the objection curve: from an instance's keys, or fitted to a survey."""
 
 import numpy as np
 
 from semihpc.errors import InputError, naming
-from semihpc.formats.files import Input
+from semihpc.formats.files import Input, is_layer
 from semihpc.formats.tables.options import TableOptions
-from semihpc.loading.located import read_any_table
+from semihpc.formats.tables.reading import read_table, with_sheet
+from semihpc.loading.located import read_located
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model import objection
 from semihpc.ranges import NOT_NEGATIVE, WEIGHT
@@ -14,7 +15,7 @@ _ANSWERS = dict.fromkeys(("yes", "y", "true"), 1.0) | dict.fromkeys(("no", "n", 
 
 
 class MissingAttitudes(InputError):
-    """Nothing says how objections fall with distance."""
+    """No key or column gives the objection curve."""
 
     @classmethod
     def of(cls, what: str) -> "MissingAttitudes":
@@ -26,7 +27,7 @@ class MissingAttitudes(InputError):
 
 
 def given_attitudes(keys: InstanceKeys) -> dict[str, float | None]:
-    """α and β; None where the keys leave one to the table."""
+    """Return α and β from the keys, with None for one that must come from a column of the table."""
     alpha, beta = keys.alpha, keys.beta
     if keys.preset:
         alpha, beta = objection.PRESETS[keys.preset]
@@ -39,8 +40,12 @@ def given_attitudes(keys: InstanceKeys) -> dict[str, float | None]:
 
 
 def fit_survey(path: Input, options: TableOptions | None = None) -> tuple[float, float]:
-    """α and β from the columns `distance,objects` or the column `min_distance`; `people` weights the rows."""
-    table = read_any_table(path, ("distance", "objects", "people", "min_distance"), options or TableOptions())
+    """Fit α and β to the columns `distance,objects` or the column `min_distance`. `people` weights the rows."""
+    wanted, options = ("distance", "objects", "people", "min_distance"), options or TableOptions()
+    if is_layer(with_sheet(path, options)[0]):
+        table = read_located(path, wanted, options).table
+    else:
+        table = read_table(path, wanted, options)
     columns = table.require(["distance", "objects"], ["min_distance"])
     if "objects" in columns:
         cells = table.cells["objects"]
