@@ -90,7 +90,7 @@ def fold(header: str) -> str:
 def _normalise(header: str) -> str:
     """Normalise a header by removing case, accents, punctuation, a unit in brackets and a trailing year.
 
-    >>> [_plain(header) for header in ("Población (2021)", "W+", "Pop_2020", "b1")]
+    >>> [_normalise(header) for header in ("Población (2021)", "W+", "Pop_2020", "b1")]
     ['poblacion', 'wplus', 'pop', 'b1']
     """
     header = re.sub(r"(?<=\S)\s*[(\[].*", "", header.strip()[:200])
