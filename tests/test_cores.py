@@ -74,7 +74,8 @@ threading.Thread(target=as_a_notebook_might, daemon=True).start()
 from semihpc.cli import app
 example, folder = sys.argv[1:]
 for command, out in (("solve", "front.h5"), ("site", "plan")):
-    app([command, example, "--epsilon", "0.05", "--out", f"{folder}/{out}", "--ground-cache", folder], standalone_mode=False)
+    options = ["--epsilon", "0.05", "--out", f"{folder}/{out}", "--ground-cache", folder]
+    app([command, example, *options], standalone_mode=False)
 sys.stdout.flush()
 os._exit(0)
 """
