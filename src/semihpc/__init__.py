@@ -1,4 +1,4 @@
-"""Where to put a facility that people need but do not want next door.
+"""Multi-objective siting of semi-obnoxious facilities: those that people need but do not want next door.
 
 Names are imported on first use, so that `semihpc --help` does not wait for the compiler.
 """
@@ -11,7 +11,7 @@ from semihpc import moved
 __version__ = "0.1.0"
 moved.install()
 
-_HOMES = {
+_EXPORTS_BY_MODULE = {
     "api": ("evaluate", "solve"),
     "errors": ("InputError", "OutputError"),
     "loading.instance": ("load_instance",),
@@ -72,7 +72,7 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _EXPORTS_BY_MODULE.items():
         if name in names:
             return getattr(importlib.import_module(f"semihpc.{module}"), name)
     raise AttributeError(f"module 'semihpc' has no attribute {name!r}")

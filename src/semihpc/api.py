@@ -1,4 +1,4 @@
-"""The two verbs of the Python interface that take an instance as it is: `evaluate` and `solve`."""
+"""`evaluate` and `solve`, the functions of the Python interface that work on a loaded instance."""
 
 import contextlib
 import functools
@@ -26,22 +26,24 @@ log = logging.getLogger(__name__)
 
 
 @functools.lru_cache(maxsize=8)
-def _problem(instance: Instance, objectives: str | tuple[str, ...] | None) -> Problem:
+def _cached_problem(instance: Instance, objectives: str | tuple[str, ...] | None) -> Problem:
     return Problem(instance, objectives)
 
 
 def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = None) -> Floats:
-    """The objectives at each site, feasible or not: (k, 2) -> (k, m). Sites are in the instance's coordinates.
+    """Compute the objectives at each site, feasible or not: (k, 2) -> (k, m).
 
-    With several facilities a row is a layout: x1, y1, x2, y2, and so on. `objectives` are two or three names; by
-    default the instance's own, or else the paper's. Raises InputError for an unknown objective, or a row that is not
-    two finite numbers for each facility.
+    Sites are in the instance's coordinates. With several facilities a row is a layout: x1, y1, x2, y2, and so on.
+    `objectives` are two or three names; by default the instance's own, or else the paper's. Raises InputError for an
+    unknown objective, or a row that is not two finite numbers for each facility.
 
     >>> import semihpc
     >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
     (2, 3)
     """
-    problem = _problem(instance, objectives if objectives is None or isinstance(objectives, str) else tuple(objectives))
+    problem = _cached_problem(
+        instance, objectives if objectives is None or isinstance(objectives, str) else tuple(objectives)
+    )
     return problem.evaluate(instance.frame.to_plane(checked_sites(sites, instance.facilities)))
 
 
@@ -57,13 +59,14 @@ def solve(
     checkpoint_seconds: float = 60.0,
     **settings: Any,
 ) -> Front:
-    """Find efficient sites. Raises InputError for an unknown algorithm or setting, or a value out of range.
+    """Approximate the Pareto front of an instance.
 
-    The algorithm is `certified`, or for several facilities `femoea`, and then the rows of `x` are layouts.
+    The default algorithm is `certified`, or for several facilities `femoea`, and then the rows of `x` are layouts.
     `settings` are the algorithm's: `size` and `max_evaluations` for all, `epsilon` for `certified`, and so on.
     With an mpi4py communicator as `comm`, its ranks share the work and each gets the same front.
-    `progress` is called with the share that is done and the evaluations so far. If the file `checkpoint`
-    exists, the run goes on from it; on SIGTERM the run saves there and raises `Stopped`.
+    `progress` is called with the fraction completed and the evaluations so far. If the file `checkpoint`
+    exists, the run resumes from it; on SIGTERM the run saves there and raises `Stopped`.
+    Raises InputError for an unknown algorithm or setting, or a value out of range.
 
     >>> import semihpc
     >>> semihpc.solve(semihpc.generate(25), "certified", epsilon=0.01, size=20).x.shape
@@ -79,7 +82,7 @@ def solve(
 def solve_checked(
     instance: Instance, algorithm: str, settings: SolverSettings, store: CheckpointFile | None, **options: Any
 ) -> Front:
-    """`solve`, with its settings already checked. `options` are those of `run_solver`."""
+    """Like `solve`, but with settings that are already validated. `options` are passed to `run_solver`."""
     if store and not find_solver(algorithm).resumable:
         log.info(f"{algorithm} keeps no checkpoints; if it is stopped, it starts again.")
         store = None

@@ -12,12 +12,15 @@ from pathlib import Path
 
 from semihpc.errors import InputError, OutputError
 
-_WORK = ".semihpc-writing-"
+_STAGING_PREFIX = ".semihpc-writing-"
 
 
 @contextlib.contextmanager
 def _unwinding_on_ctrl_c() -> Iterator[None]:
-    """The command line lets Ctrl-C end the process on the spot, which would leave a draft behind."""
+    """Make Ctrl-C raise KeyboardInterrupt within the block, so that temporary files are removed.
+
+    The command line otherwise lets SIGINT end the process immediately.
+    """
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != signal.SIG_DFL:
         yield
         return
@@ -38,108 +41,108 @@ def _as_output_error(path: Path) -> Iterator[None]:
         raise OutputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def _hidden_beside(path: Path) -> Path:
+def _temporary_sibling(path: Path) -> Path:
     return path.parent / f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial"
 
 
 @contextlib.contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    draft = _hidden_beside(path)
+def _temporary_file(path: Path) -> Iterator[Path]:
+    temporary = _temporary_sibling(path)
     with _unwinding_on_ctrl_c(), _as_output_error(path):
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            yield draft
+            yield temporary
         finally:
             with contextlib.suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to. It becomes `path` if the block ends without an error."""
-    with _draft_of(path) as draft:
-        yield draft
-        with draft.open("rb+") as written:
+    """Yield a temporary path to write to, which replaces `path` if the block ends without an error."""
+    with _temporary_file(path) as temporary:
+        yield temporary
+        with temporary.open("rb+") as written:
             os.fsync(written.fileno())
-        draft.replace(path)
+        temporary.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(as_bytes(text))
+    with replacing(path) as temporary:
+        temporary.write_bytes(as_bytes(text))
 
 
 def as_bytes(text: str) -> bytes:
-    """UTF-8. The name of a file that the locale could not decode goes out as it came in."""
+    """Encode as UTF-8, preserving the original bytes of file names that the locale could not decode."""
     return text.encode("utf-8", "surrogateescape")
 
 
 def check_writable(path: Path, inputs: Iterable[str | Path] = ()) -> None:
-    """Fail now, not after a long run."""
+    """Raise if `path` cannot be written or is one of `inputs`, so that a long run fails before it starts."""
     if any(path.resolve() == Path(source).resolve() for source in inputs):
         raise InputError(f"{path} is an input and would be overwritten; choose another output")
     if path.is_dir():
         raise OutputError(f"cannot write {path}: it is a folder")
-    with _draft_of(path) as draft:
-        draft.touch()
+    with _temporary_file(path) as temporary:
+        temporary.touch()
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], dropped: Iterable[str] = ()) -> None:
-    """Write `files` into `folder` and remove those named in `dropped`, all or nothing. Other files stay.
+def replace_files(folder: Path, files: Mapping[str, bytes], obsolete: Iterable[str] = ()) -> None:
+    """Write `files` into `folder` and remove those named in `obsolete`, all or nothing. Other files stay.
 
-    Everything is written and flushed before anything is renamed. Where `_behind_a_copy` works, the change then takes
-    one system call. Elsewhere the old files leave before the new ones arrive, so the folder never holds some of each,
-    and `recover` completes or undoes what a kill interrupts. Raises OutputError.
+    Everything is written and flushed before anything is renamed. Where `_swapped_with_copy` works, the change then
+    takes one system call. Elsewhere all old files are moved out before any new one is moved in, so the folder never
+    holds a mixture, and `recover` completes or undoes an interrupted change. Raises OutputError.
     """
     with _unwinding_on_ctrl_c(), _as_output_error(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        folder, work = folder.resolve(), f"{_WORK}{uuid.uuid4().hex[:8]}"
+        folder, staging = folder.resolve(), f"{_STAGING_PREFIX}{uuid.uuid4().hex[:8]}"
         try:
-            (folder / work / "old").mkdir(parents=True)
-            (folder / work / "new").mkdir()
+            (folder / staging / "old").mkdir(parents=True)
+            (folder / staging / "new").mkdir()
             for name, content in files.items():
-                with _as_output_error(folder / name), (folder / work / "new" / name).open("wb") as file:
+                with _as_output_error(folder / name), (folder / staging / "new" / name).open("wb") as file:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-            leaving = [name for name in (*files, *dropped) if os.path.lexists(folder / name)]
-            with _behind_a_copy(folder, work, leaving) as place:
-                for name in leaving:
-                    with _as_output_error(folder / name):  # on Windows, a file that a program has open
-                        (place / name).replace(place / work / "old" / name)
-                (place / work / "new").replace(place / work / "ready")  # from here on there is no way back
-                _settle(place / work)
+            outgoing = [name for name in (*files, *obsolete) if os.path.lexists(folder / name)]
+            with _swapped_with_copy(folder, staging, outgoing) as location:
+                for name in outgoing:
+                    with _as_output_error(folder / name):  # fails on Windows if a program has the file open
+                        (location / name).replace(location / staging / "old" / name)
+                (location / staging / "new").replace(location / staging / "ready")  # the commit point
+                _commit_or_roll_back(location / staging)
         finally:
-            _settle(folder / work)
+            _commit_or_roll_back(folder / staging)
 
 
 def recover(folder: Path) -> None:
     """Complete or undo a `replace_files` that was killed."""
     with _as_output_error(folder):
-        for work in folder.glob(f"{_WORK}*"):
-            _settle(work)
+        for staging in folder.glob(f"{_STAGING_PREFIX}*"):
+            _commit_or_roll_back(staging)
 
 
-def _settle(work: Path) -> None:
-    """Move the new files in if all the old ones have left, and else move those back."""
-    for file in (work / "ready" if (work / "ready").exists() else work / "old").glob("*"):
-        file.replace(work.parent / file.name)
-    for part in ("old", "new", ""):  # `ready` goes last, or a kill in between would bring old files back
-        shutil.rmtree(work / part, ignore_errors=True)
+def _commit_or_roll_back(staging: Path) -> None:
+    """Move the new files in if the commit point was reached; otherwise move the old files back."""
+    for file in (staging / "ready" if (staging / "ready").exists() else staging / "old").glob("*"):
+        file.replace(staging.parent / file.name)
+    for part in ("old", "new", ""):  # `ready` last, or a kill in between would restore the old files
+        shutil.rmtree(staging / part, ignore_errors=True)
 
 
 @contextlib.contextmanager
-def _behind_a_copy(folder: Path, work: str, leaving: Collection[str]) -> Iterator[Path]:
-    """Put a finished copy, made of hard links, in the folder's place while the block changes the folder itself.
+def _swapped_with_copy(folder: Path, staging: str, outgoing: Collection[str]) -> Iterator[Path]:
+    """Put a hard-linked copy with the final contents in the folder's place while the block changes the folder.
 
-    Yields where the folder is meanwhile. It returns afterwards, since a shell may be in it. It stays where it is if it
-    has subfolders, or if the system cannot link files or exchange folders.
+    Yields the folder's temporary location. It is swapped back afterwards, since it may be a shell's working directory.
+    Nothing is swapped if the folder has subfolders, or if the system cannot link files or exchange folders.
     """
-    copy = _hidden_beside(folder)
+    copy = _temporary_sibling(folder)
     try:
         copy.mkdir(folder.stat().st_mode)
-        staying = [entry for entry in folder.iterdir() if entry.name != work and entry.name not in leaving]
-        for entry in (*staying, *(folder / work / "new").iterdir()):
+        unchanged = [entry for entry in folder.iterdir() if entry.name != staging and entry.name not in outgoing]
+        for entry in (*unchanged, *(folder / staging / "new").iterdir()):
             os.link(entry, copy / entry.name, follow_symlinks=False)
         _exchange(folder, copy)
     except (OSError, AttributeError, NotImplementedError):
@@ -154,7 +157,7 @@ def _behind_a_copy(folder: Path, work: str, leaving: Collection[str]) -> Iterato
 
 
 def _exchange(first: Path, second: Path) -> None:
-    """Swap two paths in one step, which Python has no function for."""
+    """Swap two paths atomically with Linux's renameat2, which Python does not wrap."""
     if sys.platform != "linux":
         raise NotImplementedError
     import ctypes

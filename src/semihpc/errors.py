@@ -1,4 +1,4 @@
-"""The errors that are the user's to fix, and the checks that raise them."""
+"""Errors that the user can fix, and helpers that word their messages."""
 
 import contextlib
 import difflib
@@ -14,7 +14,7 @@ class OutputError(OSError):
 
 
 def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
-    """A message for a name that is not among those allowed.
+    """Return the message for a name that is not allowed, with the closest match as a hint.
 
     >>> unknown("objective", "giny", ["cost", "gini"])
     "unknown objective 'giny' (did you mean 'gini'?); allowed: cost, gini"
@@ -27,7 +27,7 @@ def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
 
 @contextlib.contextmanager
 def needs_gis(purpose: str) -> Iterator[None]:
-    """Wraps the import of a library from the extra `gis`."""
+    """Turn an ImportError in the block into an InputError that says how to install the `gis` extra."""
     try:
         yield
     except ImportError as error:
@@ -36,7 +36,7 @@ def needs_gis(purpose: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Says which file an InputError is about, where the code that raised it cannot know."""
+    """Prefix any InputError from the block with `source`, for code that does not know which file it is checking."""
     try:
         yield
     except InputError as error:

@@ -11,14 +11,17 @@ PROC = Path("/proc/self")
 
 
 def usable_cores() -> int:
-    """The number of cores within the process's affinity and CPU quota. Waiting MPI ranks spin, so more would crawl."""
+    """Return the number of cores allowed by the process's affinity and CPU quota.
+
+    MPI ranks busy-wait, so running more ranks than this is very slow.
+    """
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     quotas = [*_cgroup_values("cpu", "cpu.max"), *_cgroup_values("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
     return min(limits + [math.ceil(quota / period) for quota, period in quotas if quota > 0])
 
 
 def usable_bytes() -> int:
-    """The machine's memory, or less if a container, a SLURM job or `ulimit -v` limits it."""
+    """Return the machine's memory, or the lower limit set by a container, a SLURM job or `ulimit -v`."""
     limits = [_physical_bytes()]
     with contextlib.suppress(ImportError):
         import resource
@@ -38,7 +41,7 @@ def _physical_bytes() -> int:
 
 
 def _cgroup_values(controller: str, *files: str) -> Iterator[list[int]]:
-    """The numbers in these files, for each cgroup of the process that has them and sets a limit."""
+    """Yield the numbers in these files, for each cgroup of the process that has them and sets a limit."""
     for folder in _cgroup_folders(PROC, controller):
         with contextlib.suppress(OSError, ValueError):  # "max" means no limit
             yield [int(word) for name in files for word in (folder / name).read_text().split()]
@@ -46,20 +49,20 @@ def _cgroup_values(controller: str, *files: str) -> Iterator[list[int]]:
 
 @functools.cache
 def _cgroup_folders(proc: Path, controller: str) -> list[Path]:
-    """The process's cgroup and its ancestors, in versions 1 and 2. SLURM sets limits above a task's own."""
+    """List the folders of the process's cgroup (v1 or v2) and of its ancestors, where SLURM sets its limits."""
     try:
         groups, mounts = ((proc / name).read_text(errors="replace").splitlines() for name in ("cgroup", "mountinfo"))
     except OSError:
         return []
-    own = {}
+    paths = {}
     for _, controllers, path in (line.split(":", 2) for line in groups):
         if not controllers or controller in controllers.split(","):
-            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+            paths["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
     folders = []
     for fields in map(str.split, mounts):
         root, mount_point, kind, options = fields[3], fields[4], fields[fields.index("-") + 1], fields[-1]
-        if kind in own and (kind == "cgroup2" or controller in options.split(",")):
+        if kind in paths and (kind == "cgroup2" or controller in options.split(",")):
             # A container may see only its own cgroup, mounted as the top.
-            below = own[kind].relative_to(root) if own[kind].is_relative_to(root) else PurePosixPath()
+            below = paths[kind].relative_to(root) if paths[kind].is_relative_to(root) else PurePosixPath()
             folders += [Path(mount_point, part) for part in (below, *below.parents)]
     return folders

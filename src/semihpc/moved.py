@@ -16,7 +16,7 @@ MOVED = {
 
 
 class _MovedModules:
-    """An import hook, asked only after the usual ones have found no such file."""
+    """An import hook for the old paths. It is consulted only after the standard finders have failed."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Threads for loading and for the planner's job. A solver itself uses one core for each MPI rank.
+"""Threads for loading data and making a plan. Solvers do not use them: they run on one core per MPI rank.
 
 Compiled kernels, GEOS and GDAL release the GIL, so threads run them side by side. Nothing forks: Windows cannot, and
 a child would inherit the locks that the caller's other threads hold.
@@ -27,7 +27,7 @@ def allowed_cores() -> int:
 
 @contextlib.contextmanager
 def on_all_cores(wanted: bool = True) -> Iterator[None]:
-    """Let the block use every core, or with `wanted` false just one."""
+    """Let the block use every core, or only one if `wanted` is false."""
     token = _cores.set(usable_cores() if wanted else 1)
     try:
         yield
@@ -37,10 +37,10 @@ def on_all_cores(wanted: bool = True) -> Iterator[None]:
 
 @contextlib.contextmanager
 def run_in_background(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callable[[], list[Result]]]:
-    """Run the tasks in threads while the block runs, and give it a function that waits for their results.
+    """Run the tasks in threads while the block runs, and yield a function that waits for their results.
 
     That function raises the first task's error, if any. With one core it runs the tasks itself. Leaving the block
-    cancels what is unfinished, at the task's next step or report of progress.
+    cancels unfinished tasks, at their next step or progress report.
     """
     if allowed_cores() == 1:
         yield lambda: [task() for task in tasks]
@@ -51,7 +51,7 @@ def run_in_background(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callabl
     def work() -> None:
         progress.cancellation.set(cancelled)
         _cores.set(1)
-        with contextlib.suppress(IndexError):  # none is left
+        with contextlib.suppress(IndexError):  # the queue is empty
             while not cancelled.is_set():
                 _run(*waiting.popleft())
 
@@ -64,7 +64,7 @@ def run_in_background(tasks: Sequence[Callable[[], Result]]) -> Iterator[Callabl
     try:
         yield lambda: list(map(_result_of, futures))
     except KeyboardInterrupt:
-        workers.clear()  # answer at once; they stop by themselves
+        workers.clear()  # do not wait for them; they stop once they see the cancellation
         raise
     finally:
         cancelled.set()
@@ -91,7 +91,7 @@ _ignoring_lock, _ignoring_threads, _saved_filters = threading.Lock(), list[int](
 
 @contextlib.contextmanager
 def ignoring_warnings() -> Iterator[None]:
-    """`warnings.catch_warnings(action="ignore")` for threads, of which the last to leave restores the filters."""
+    """Ignore warnings like `warnings.catch_warnings`, but thread-safely: the last thread out restores the filters."""
     with _ignoring_lock:
         if not _ignoring_threads:
             _saved_filters.enter_context(warnings.catch_warnings(action="ignore"))

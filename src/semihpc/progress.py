@@ -1,4 +1,4 @@
-"""What the library is busy with. It shows nothing itself: the command line watches, and tells the user."""
+"""The steps that the library is working on. Nothing is displayed here: the command line watches and reports them."""
 
 import contextlib
 import threading
@@ -20,7 +20,7 @@ class Step:
 
 steps: list[Step] = []  # under way, the innermost last
 watchers: list[Callable[[], None]] = []  # called whenever a step begins or ends
-cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)  # of a background task
+cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)  # set in background tasks
 
 
 def stop_if_cancelled() -> None:

@@ -9,19 +9,20 @@ from semihpc.limits import LARGEST, SMALLEST
 
 
 def once_if_repeated(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of one number that NumPy repeats for all points without storing it again, just that."""
+    """Reduce a broadcast scalar (an array with stride 0) to one element. Other arrays are returned unchanged."""
     return values[:1] if values.strides == (0,) else values
 
 
 class Allowed(NamedTuple):
-    """The values that a column may hold."""
+    """The range of values that a column may hold, with `words` describing it in error messages."""
 
     words: str
     least: float
-    zero: bool = False
+    zero: bool = False  # whether 0 is allowed too
     most: float = LARGEST
 
     def violations(self, values: NDArray[np.float64]) -> Any:
+        """Return the indices of the values that are out of range or NaN."""
         values = once_if_repeated(values)
         if not values.size or self.least <= values.min() <= values.max() <= self.most:
             return np.empty(0, dtype=int)
