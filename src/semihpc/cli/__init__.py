@@ -1,13 +1,13 @@
-"""The command line: arguments in, one library call, message out.
+"""The command line. Each command parses its arguments, calls the library and prints the outcome.
 
-Commands import the library only when they run: a study starts hundreds of processes.
+Commands import the library only when they run, because a study starts hundreds of processes.
 """
 
 import contextlib
 import logging
 import signal
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -15,7 +15,7 @@ import typer
 import semihpc
 from semihpc import progress
 from semihpc.cli import siting, solving, studies, tools
-from semihpc.cli.console import Messages, allow_any_character, drop_pending_output, exit_status, print_result
+from semihpc.cli.console import ConsoleHandler, allow_any_character, drop_pending_output, exit_status, print_result
 from semihpc.cli.options import Command
 from semihpc.errors import InputError, OutputError
 
@@ -48,8 +48,8 @@ def _options(
     pass
 
 
-def _app_of(names: Iterable[str]) -> typer.Typer:
-    made = typer.Typer(
+def _build_app(names: Iterable[str]) -> typer.Typer:
+    built = typer.Typer(
         help="Site a facility that people need but do not want next door: cost, repulsion and fairness.",
         callback=_options,
         no_args_is_help=True,
@@ -58,38 +58,38 @@ def _app_of(names: Iterable[str]) -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in names:
-        made.command(name)(COMMANDS[name])
-    return made
+        built.command(name)(COMMANDS[name])
+    return built
 
 
-app = _app_of(COMMANDS)
+app = _build_app(COMMANDS)
 
 
-def _app_for(arguments: Sequence[str]) -> typer.Typer:
-    """typer builds the flags of every command that it has, so it gets only the one that is named."""
-    return _app_of(arguments[:1]) if arguments and arguments[0] in COMMANDS else app
+def _exit_immediately_on_ctrl_c() -> None:
+    """Restore SIGINT's default action, since Python's handler waits for the compiler, GDAL or a kernel to return.
 
-
-def _answer_ctrl_c_at_once() -> None:
-    """Python would wait for the compiler, GDAL or a kernel to return. Writers still tidy up: see atomic.py."""
+    Temporary files are still removed: see atomic.py.
+    """
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def main() -> None:
-    _answer_ctrl_c_at_once()
+    _exit_immediately_on_ctrl_c()
     allow_any_character()
-    log, messages = logging.getLogger("semihpc"), Messages()
-    log.addHandler(messages)
+    log, handler = logging.getLogger("semihpc"), ConsoleHandler()
+    log.addHandler(handler)
     log.setLevel(logging.INFO)
-    progress.watchers.append(messages.on_step)
+    progress.watchers.append(handler.on_step)
+    # typer builds the flags of every command that it has, so give it only the one that is called.
+    called = [name for name in sys.argv[1:2] if name in COMMANDS]
     try:
-        _app_for(sys.argv[1:])(prog_name="semihpc")
+        (_build_app(called) if called else app)(prog_name="semihpc")
     except (InputError, OutputError) as error:
         _fail(str(error), exit_status(error))
     except MemoryError:
         _fail("out of memory; choose a smaller size or region, or a machine with more", 1)
-    except OSError as error:  # such as help that a full disk has no room for
+    except OSError as error:  # such as --help redirected to a full disk
         _fail(str(error), 1)
 
 

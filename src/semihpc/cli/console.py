@@ -1,4 +1,4 @@
-"""The terminal: results, messages and progress, and failures among MPI ranks."""
+"""Terminal output: results, log messages, progress, and the reporting of errors under MPI."""
 
 import contextlib
 import io
@@ -32,7 +32,10 @@ def exit_status(error: BaseException) -> int:
 
 
 def allow_any_character() -> None:
-    """Names may hold letters that the locale lacks. An ASCII locale is one that was never set, so it gets UTF-8."""
+    """Make the standard streams accept characters that the locale's encoding lacks, as names may contain them.
+
+    An ASCII locale is taken to be one that was never configured, and is replaced by UTF-8.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_ascii = stream.encoding.lower() in ("ascii", "us-ascii", "ansi_x3.4-1968")
@@ -40,25 +43,25 @@ def allow_any_character() -> None:
 
 
 def print_result(text: str) -> None:
-    """Write to standard output. Raises OutputError if that is full."""
+    """Write to standard output. Raises OutputError if that fails, as on a full disk."""
     try:
         print(text, end="", flush=True)
     except BrokenPipeError:
-        raise  # `head` has seen enough, and typer ends quietly
+        raise  # the reader, such as `head`, has exited; typer then exits quietly
     except OSError as error:
         raise OutputError(f"cannot write to standard output: {error.strerror}") from None
 
 
 def drop_pending_output() -> None:
-    """Python would try once more to write it on its way out, and complain."""
+    """Discard buffered standard output, which Python would try to flush at exit and report as a second error."""
     with contextlib.suppress(OSError, AttributeError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-class Messages(logging.StreamHandler):
-    """Writes the log to standard error, and says what is under way once that has taken a while.
+class ConsoleHandler(logging.StreamHandler):
+    """Writes the log to standard error, and shows the current step once the command has run for a while.
 
-    A terminal gets a bar that is drawn again and again, and a file a line now and then.
+    A terminal gets a progress bar that is redrawn in place; a file gets a line every few seconds.
     """
 
     def __init__(self) -> None:
@@ -70,7 +73,7 @@ class Messages(logging.StreamHandler):
         super().emit(record)
 
     def handleError(self, record: logging.LogRecord) -> None:
-        """With standard error full or closed, there is nowhere left to complain."""
+        """Ignore the error: if standard error is full or closed, there is nowhere to report it."""
 
     def on_step(self) -> None:
         self._erase_bar()
@@ -83,14 +86,14 @@ class Messages(logging.StreamHandler):
         time.sleep(QUIET_SECONDS)
         while True:
             with self._locked():
-                busy = progress.steps.copy() if log.isEnabledFor(logging.INFO) else []
-                if busy:
-                    self._show(busy[-1], time.monotonic() - started, terminal)
-            time.sleep(SECONDS_BETWEEN_LINES if busy and not terminal else SECONDS_BETWEEN_FRAMES)
+                active = progress.steps.copy() if log.isEnabledFor(logging.INFO) else []
+                if active:
+                    self._show(active[-1], time.monotonic() - started, terminal)
+            time.sleep(SECONDS_BETWEEN_LINES if active and not terminal else SECONDS_BETWEEN_FRAMES)
 
     def _show(self, step: progress.Step, seconds: float, terminal: bool) -> None:
-        share = "" if step.done is None else f"{step.done:.0%}"
-        line = f"{step.label}: {', '.join(filter(None, [share, step.detail, f'{seconds:.0f} s']))}"
+        percentage = "" if step.done is None else f"{step.done:.0%}"
+        line = f"{step.label}: {', '.join(filter(None, [percentage, step.detail, f'{seconds:.0f} s']))}"
         if not terminal:
             log.info(line)
             return
@@ -112,26 +115,26 @@ class Messages(logging.StreamHandler):
 
 @contextlib.contextmanager
 def logging_to(path: Path | None) -> Iterator[None]:
-    """Within the block, messages go to this file too."""
+    """Copy the log messages of the block to the file `path`, if one is given."""
     if path is None:
         yield
         return
     write_text(path, "")
-    everything, handler = logging.getLogger("semihpc"), logging.FileHandler(path, "a", "utf-8", errors="replace")
-    everything.addHandler(handler)
+    logger, handler = logging.getLogger("semihpc"), logging.FileHandler(path, "a", "utf-8", errors="replace")
+    logger.addHandler(handler)
     try:
         yield
     except (InputError, OutputError) as error:
         handler.handle(logging.makeLogRecord({"msg": f"error: {error}"}))
         raise
     finally:
-        everything.removeHandler(handler)
+        logger.removeHandler(handler)
         handler.close()
 
 
 @contextlib.contextmanager
 def failing_together(comm: "Communicator") -> Iterator[None]:
-    """Only rank 0 talks, until a rank fails. That one gives the cause and ends them all."""
+    """Silence all ranks but rank 0. If any rank fails, print its error and abort them all."""
     if comm.rank:
         logging.getLogger("semihpc").setLevel(logging.ERROR)
     try:
@@ -143,5 +146,5 @@ def failing_together(comm: "Communicator") -> Iterator[None]:
         known = isinstance(error, InputError | OutputError)
         where = f" on rank {comm.rank}" if comm.rank else ""
         print(f"error{where}: {error if known else traceback.format_exc()}", file=sys.stderr, flush=True)
-        time.sleep(0.1)  # the launcher drops what it has not passed on yet
+        time.sleep(0.1)  # on abort, the MPI launcher drops output that it has not yet forwarded
         comm.abort(exit_status(error))

@@ -1,4 +1,4 @@
-"""Flags that several commands share. Those of an instance follow from its keys."""
+"""Flags that several commands share. The flags of an instance are generated from the keys of its schema."""
 
 import csv
 import functools
@@ -32,20 +32,20 @@ Algorithm = Annotated[
 Seed = Annotated[int, typer.Option(help="The same seed gives the same front.")]
 ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Refuse to run on any other number of ranks.")]
 GroundCache = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Keep prepared land and roads here, and not in your own cache.")
+    Path | None, typer.Option(metavar="DIR", help="Cache prepared land and road data here, not in the user's cache.")
 ]
 Command = Callable[..., None]
 
 
 class Flag(NamedTuple):
     name: str
-    kind: Any  # as typer takes it
+    kind: Any  # the type annotation for typer
     help: str
     metavar: str = ""
-    as_keys: Callable[[Any], dict[str, Any]] | None = None  # from its value, if that is not simply {name: value}
+    as_keys: Callable[[Any], dict[str, Any]] | None = None  # converts the value; by default to {name: value}
 
 
-def _pairs(flag: str, items: Iterable[str]) -> list[tuple[str, str]]:
+def _split_pairs(flag: str, items: Iterable[str]) -> list[tuple[str, str]]:
     pairs = []
     for item in items:
         name, equals, value = item.partition("=")
@@ -55,15 +55,16 @@ def _pairs(flag: str, items: Iterable[str]) -> list[tuple[str, str]]:
     return pairs
 
 
-def _listed(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
-    """`a=1,2` and `a=1 a=2` say the same. A value that holds a comma goes in double quotes."""
+def _collect_lists(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
+    """Collect the values of each name: `a=1,2` equals `a=1 a=2`. A value with a comma goes in double quotes."""
     values: dict[str, list[str]] = {}
     for name, text in pairs:
         values.setdefault(name, []).extend(next(csv.reader([text])) or [""])
     return values
 
 
-def _flag_of(keys: type[Settings], key: str) -> Flag:
+def _flag_for_key(keys: type[Settings], key: str) -> Flag:
+    """Derive a flag from the declaration of a key in a settings model."""
     field, about = keys.model_fields[key], keys.about(key)
     kind: Any = field.annotation
     if typing.get_origin(kind) in (types.UnionType, typing.Union):
@@ -78,8 +79,8 @@ def _flag_of(keys: type[Settings], key: str) -> Flag:
 
     def as_keys(value: Any) -> dict[str, Any]:
         if container is dict:
-            pairs = _pairs(name, value)
-            value = dict(pairs) if inner[1] is str else _listed(pairs)
+            pairs = _split_pairs(name, value)
+            value = dict(pairs) if inner[1] is str else _collect_lists(pairs)
         return {key: value}
 
     if any(inspect.isclass(part) and issubclass(part, Source) for part in (kind, *inner)):
@@ -98,23 +99,23 @@ def _json_or_text(text: str) -> Any:
         return text
 
 
-TABLE_FLAGS = [_flag_of(TableOptions, key) for key in TableOptions.model_fields]
-_NOT_OWN = (*TableOptions.model_fields, *PLAN_KEYS)
+TABLE_FLAGS = [_flag_for_key(TableOptions, key) for key in TableOptions.model_fields]
+_TABLE_AND_PLAN_KEYS = (*TableOptions.model_fields, *PLAN_KEYS)
 INSTANCE_FLAGS = [
-    *(_flag_of(InstanceKeys, key) for key in InstanceKeys.model_fields if key not in _NOT_OWN),
+    *(_flag_for_key(InstanceKeys, key) for key in InstanceKeys.model_fields if key not in _TABLE_AND_PLAN_KEYS),
     *TABLE_FLAGS,
 ]
-PLAN_FLAGS = [_flag_of(InstanceKeys, key) for key in PLAN_KEYS if key != "record"]
+PLAN_FLAGS = [_flag_for_key(InstanceKeys, key) for key in PLAN_KEYS if key != "record"]
 SOLVER_FLAGS = [
     Flag(
         "set",
         list[str],
         "Any setting of the algorithm, as in levels=10. Repeatable.",
         "KEY=VALUE",
-        lambda items: {key: _json_or_text(text) for key, text in _pairs("set", items)},
+        lambda items: {key: _json_or_text(text) for key, text in _split_pairs("set", items)},
     ),
     Flag("size", int, "The most sites in the front.  [default: 300]"),
-    Flag("max_evaluations", int, "Stop here at the latest."),
+    Flag("max_evaluations", int, "The most evaluations to spend."),
     Flag("epsilon", float, "certified: the guarantee, as a share of each objective's range.  [default: 0.003]"),
     Flag("subset", str, "certified: choose the sites for hypervolume (the default) or coverage."),
     Flag("sums", str, "certified: exact, clustered, or auto, which clusters 10,000 points or more where it can."),
@@ -123,7 +124,7 @@ SOLVER_FLAGS = [
 
 
 def flags(parameter: str, table: Sequence[Flag]) -> Callable[[Command], Command]:
-    """Show a command's `parameter` as these flags, and pass it those that were given, as a dict of keys."""
+    """Replace a command's `parameter` by the flags in `table`. It receives those that were given, as a dict of keys."""
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -135,10 +136,10 @@ def flags(parameter: str, table: Sequence[Flag]) -> Callable[[Command], Command]
                     keys |= flag.as_keys(value) if flag.as_keys else {flag.name: value}
             command(**arguments, **{parameter: keys})
 
-        parameters = [own for own in inspect.signature(command).parameters.values() if own.name != parameter]
+        parameters = [each for each in inspect.signature(command).parameters.values() if each.name != parameter]
         parameters += map(_parameter, table)
         collecting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        collecting.__annotations__ = {own.name: own.annotation for own in parameters}
+        collecting.__annotations__ = {each.name: each.annotation for each in parameters}
         return collecting
 
     return decorate

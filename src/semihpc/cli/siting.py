@@ -1,4 +1,4 @@
-"""The planner's command."""
+"""The `site` command, which makes a plan."""
 
 import logging
 import sys
@@ -29,13 +29,13 @@ def site(
     *,
     out: Annotated[Path, typer.Option(help="The folder for report.html, the tables and plan.gpkg.")] = Path("plan"),
     algorithm: Algorithm = None,
-    seed: Annotated[int | None, typer.Option(help="Of a heuristic.  [default: 1]")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of a heuristic.  [default: 1]")] = None,
     ground_cache: GroundCache = None,
     expect_ranks: ExpectRanks = None,
     settings: dict[str, Any],
     keys: dict[str, Any],
 ) -> None:
-    """From people, land and roads to a map and a short list.
+    """Make a map and a short list of sites from population, land and road data.
 
     Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
     """

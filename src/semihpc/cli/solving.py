@@ -48,10 +48,10 @@ def evaluate(
 
     if [sites, at, layout].count(None) != 2:
         raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2")
-    read = InstanceKeys.read(path, keys)
-    instance = build_instance(path, read, ground_cache)
+    instance_keys = InstanceKeys.read(path, keys)
+    instance = build_instance(path, instance_keys, ground_cache)
     if sites:
-        x, names = read_layouts(sites, instance, read.for_other_table("sites"))
+        x, names = read_layouts(sites, instance, instance_keys.for_other_table("sites"))
     elif at and instance.facilities > 1:
         raise InputError(f"--at is one site, but facilities is {instance.facilities}; give --layout or --sites")
     else:
@@ -77,10 +77,9 @@ def solve(
     out: Annotated[Path | None, typer.Option(help="A .h5, .csv or .geojson file. Without it, CSV is printed.")] = None,
     seed: Seed = 1,
     checkpoint: Annotated[
-        Path | None,
-        typer.Option(help="Save here now and then and on SIGTERM, and go on from here if it exists."),
+        Path | None, typer.Option(help="Save here periodically and on SIGTERM; resume from here if it exists.")
     ] = None,
-    checkpoint_seconds: Annotated[float, typer.Option(help="Between checkpoints.")] = 60,
+    checkpoint_seconds: Annotated[float, typer.Option(help="The time between checkpoints.")] = 60,
     budget_from: Annotated[
         list[Path] | None,
         typer.Option(help="Use the mean evaluations of these run files, up to --max-evaluations. Repeatable."),
@@ -92,7 +91,7 @@ def solve(
     settings: dict[str, Any],
     keys: dict[str, Any],
 ) -> None:
-    """Find efficient sites, or layouts of several facilities.
+    """Find Pareto-optimal sites, or layouts of several facilities.
 
     To use several cores or nodes, put `mpiexec -n 4` before the same command. The result is the same.
     """
@@ -110,8 +109,8 @@ def solve(
     with failing_together(comm):
         for file in plugin or []:
             load_plugin(file)
-        read = InstanceKeys.read(path, keys)
-        algorithm = chosen_algorithm(algorithm, read.counts[-1])
+        instance_keys = InstanceKeys.read(path, keys)
+        algorithm = chosen_algorithm(algorithm, instance_keys.counts[-1])
         solver = find_solver(algorithm)
         if comm.size > 1 and not solver.parallel:
             log.warning(f"{algorithm} is serial, so only rank 0 works.")
@@ -122,8 +121,8 @@ def solve(
             spent, cap = list(map(stored_evaluations, budget_from)), settings.get("max_evaluations")
             settings["max_evaluations"] = mean_budget(spent, cap) if isinstance(cap, int | float | None) else cap
         checked = checked_settings(algorithm, settings)
-        with comm.rank_zero_first(read.has_ground):
-            instance = build_instance(path, read, ground_cache)
+        with comm.rank_zero_first(instance_keys.has_ground):
+            instance = build_instance(path, instance_keys, ground_cache)
         if out and comm.rank == 0:
             check_suffix(out)
             check_writable(out, [*instance.sources, *(budget_from or []), *filter(None, [checkpoint])])
@@ -131,7 +130,7 @@ def solve(
         try:
             front = solve_checked(instance, algorithm, checked, store, seed=seed, comm=comm)
         except semihpc.Stopped:
-            log.warning(f"Stopped. The same command goes on from {checkpoint}.")
+            log.warning(f"Stopped. The same command resumes from {checkpoint}.")
             raise typer.Exit(128 + signal.SIGTERM) from None
         log.info(front.describe())
         if comm.rank == 0:

@@ -1,7 +1,4 @@
-"""The commands that lay out studies and read their results.
-
-The command that does a pack of a study's runs.
-"""
+"""The commands that set up a study, run its batches, and analyse its results."""
 
 import functools
 import logging
@@ -22,8 +19,8 @@ from semihpc.formats.tables.options import TableOptions
 log = logging.getLogger(__name__)
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to lay it out.")]) -> None:
-    """Lay out a working study: workflow, cluster profile, config and instances. Overwrites nothing."""
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create it in.")]) -> None:
+    """Create a working study: workflow, cluster profile, config and instances. Overwrites nothing."""
     from semihpc.study.scaffold import lay_out
 
     count = lay_out(folder)
@@ -37,26 +34,24 @@ def indicators(
     objectives: Annotated[str | None, typer.Option(help="The columns to read from tables.")] = None,
     reference_point: Annotated[
         str | None,
-        typer.Option(
-            metavar="R[,R...]", help="Of the hypervolume: one number, or one for each objective.  [default: 1.1]"
-        ),
+        typer.Option(metavar="R[,R...]", help="For the hypervolume: one number, or one per objective.  [default: 1.1]"),
     ] = None,
     unscaled: Annotated[
         bool, typer.Option("--unscaled", help="Leave the objectives, and the reference point, in their own units.")
     ] = False,
-    yardstick: Annotated[Path | None, typer.Option(help="A certified run file to measure against, too.")] = None,
+    yardstick: Annotated[Path | None, typer.Option(help="A certified run file to use as a reference front.")] = None,
     table: dict[str, Any],
 ) -> None:
     """Print the hypervolume, epsilon and spread of fronts, as CSV with a row for each run."""
     from semihpc.formats.output import as_csv
     from semihpc.model.objectives import checked_objectives
-    from semihpc.study.comparison import judge_files
+    from semihpc.study.comparison import indicator_table
 
     try:
         point = list(map(float, reference_point.split(","))) if reference_point else None
     except ValueError:
         raise InputError(f"reference point is {reference_point!r}; give numbers with commas between") from None
-    columns = judge_files(
+    columns = indicator_table(
         fronts,
         objectives=checked_objectives(objectives) if objectives else None,
         reference_point=point,
@@ -81,9 +76,7 @@ def aggregate(
     log.info(f"Wrote fronts.h5, indicators.csv and convergence.csv in {study.results}.")
 
 
-def report(
-    results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results"),
-) -> None:
+def report(results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results")) -> None:
     """Write a study's tables, figures and report.html from its stored results."""
     from semihpc.study.report.page import write_report
     from semihpc.study.stored import Results
@@ -96,7 +89,7 @@ def contrast(
     fronts: Annotated[list[Path], typer.Argument(help="Its certified runs, one for each choice of objectives.")],
     out: Annotated[Path, typer.Option(help="The folder for figure2.png, figure3.png and claims.csv.")],
 ) -> None:
-    """Show how the efficient set changes with the objectives, as the paper's Figures 2 and 3 do."""
+    """Show how the Pareto set changes with the objectives, as the paper's Figures 2 and 3 do."""
     from semihpc.study.contrast import load_models
     from semihpc.study.report.contrast_figures import write_contrast
 
@@ -104,8 +97,11 @@ def contrast(
     print_result(write_contrast(instance, load_models(instance, fronts), out))
 
 
-def _runner() -> Callable[[list[str]], int | None]:
-    """Runs a job's own command line, so that packing cannot change what it means. Returns its exit status."""
+def _solve_in_process() -> Callable[[list[str]], int | None]:
+    """Return a function that runs a `solve` command line in this process and returns its exit status.
+
+    A run in a batch is parsed from the same arguments as a job of its own, so batching cannot change its result.
+    """
     app = typer.Typer(callback=lambda: None, add_completion=False)  # with a callback, a sole command keeps its name
     app.command("solve")(solving.solve)
     return functools.partial(typer.main.get_command(app).main, standalone_mode=False)
@@ -114,10 +110,10 @@ def _runner() -> Callable[[list[str]], int | None]:
 def pack(
     config: Annotated[Path, typer.Argument(help="The study's config.")],
     instance: Annotated[str, typer.Option(help="The name of one of its instances.")],
-    number: Annotated[int, typer.Option(help="Of that instance's pack, from 1.")],
+    number: Annotated[int, typer.Option(help="The number of that instance's batch, from 1.")],
     expect_ranks: ExpectRanks = None,
 ) -> None:
-    """Do several runs of a study in one process. Those that are done are left as they are."""
+    """Execute a batch of a study's runs in one process. Runs that are already done are skipped."""
     from semihpc.atomic import write_text
     from semihpc.solvers.mpi import Communicator
     from semihpc.study.jobs import Study
@@ -127,10 +123,10 @@ def pack(
     with failing_together(comm):
         study = Study.read(config)
         packs = Packs(study)
-        own = packs.find(instance, number)
-        run = _runner()
-        for job in own.jobs:
-            # Rank 0 writes, and so rank 0 knows: another node may not see a new file yet.
+        batch = packs.find(instance, number)
+        run = _solve_in_process()
+        for job in batch.jobs:
+            # Rank 0 decides, since it writes the run files and other nodes may not see them yet.
             if comm.numbers(comm.rank == 0 and packs.is_done(job))[0]:
                 continue
             log.info(f"Running {job.name}; see {study.log(job)}.")
@@ -139,4 +135,4 @@ def pack(
             if status:
                 raise typer.Exit(status)
         if comm.rank == 0:
-            write_text(packs.receipt(own), "".join(f"{study.path(job)}\n" for job in own.jobs))
+            write_text(packs.receipt(batch), "".join(f"{study.path(job)}\n" for job in batch.jobs))

@@ -1,4 +1,4 @@
-"""The commands that prepare: instances, compiled code, and a check of a new cluster."""
+"""The commands that generate and prepare instances, compile the kernels, and check a cluster."""
 
 import logging
 from pathlib import Path
@@ -38,7 +38,7 @@ def generate(
 
 @flags("keys", INSTANCE_FLAGS)
 def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[str, Any]) -> None:
-    """Prepare an instance's land and roads and compile for it, so that no run has to. Prints what each rule removes."""
+    """Prepare an instance's land and road data and compile its kernels in advance. Prints what each rule removes."""
     from semihpc.loading.instance import build_instance, read_keys
     from semihpc.machine import usable_cores
     from semihpc.parallel import on_all_cores
@@ -53,7 +53,7 @@ def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[
 
 
 def compile_kernels(
-    objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="For these, not the paper's.")] = None,
+    objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Instead of the paper's.")] = None,
     points: Annotated[int, typer.Option(min=0, help="Also for instances with this many points.")] = 0,
     facilities: Annotated[int, typer.Option(min=1, help="Also for layouts of this many.")] = 1,
 ) -> None:
@@ -74,16 +74,16 @@ def check(
 ) -> None:
     """Check a parallel run against a serial one, and print its ranks, hosts and MPI. Or check a whole cluster."""
     if profile is None:
-        _check_these_ranks(expect_ranks)
+        _compare_with_serial_run(expect_ranks)
         return
     from semihpc.study.slurm_check import check_cluster
 
-    verdict = check_cluster(profile)
-    print_result(str(verdict))
-    raise typer.Exit(0 if verdict.works else 1)
+    report = check_cluster(profile)
+    print_result(str(report))
+    raise typer.Exit(0 if report.works else 1)
 
 
-def _check_these_ranks(expect_ranks: int | None) -> None:
+def _compare_with_serial_run(expect_ranks: int | None) -> None:
     import numpy as np
 
     from semihpc.solvers.mpi import Communicator
@@ -96,10 +96,5 @@ def _check_these_ranks(expect_ranks: int | None) -> None:
         if not comm.numbers(same).all():
             raise InputError("the ranks disagree with a serial run; do all nodes have the same software?")
         if comm.rank == 0:
-            lines = {
-                "ranks": front.ranks,
-                "hosts": " ".join(front.hosts),
-                **front.versions,
-                "same as serial": "yes",
-            }
+            lines = {"ranks": front.ranks, "hosts": " ".join(front.hosts), **front.versions, "same as serial": "yes"}
             print_result("".join(f"{key}: {value}\n" for key, value in lines.items()))

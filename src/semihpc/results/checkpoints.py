@@ -1,4 +1,4 @@
-"""A run's state on disk, saved at intervals and on SIGTERM."""
+"""Checkpoints: a solver's state on disk, saved at intervals and on SIGTERM."""
 
 import contextlib
 import json
@@ -27,24 +27,25 @@ class CheckpointFile:
         self._saved_at = time.monotonic()
 
     def load(self, identity: Mapping[str, Any]) -> State | None:
+        """Return the saved state, if any. Raises InputError if it is damaged or belongs to another run."""
         if not self.path.exists():
             return None
         advice = "Remove it to start afresh, or choose another checkpoint file"
         try:
             with hdf5.reading(self.path, "checkpoint") as file:
-                stored = _flat(json.loads(file.attrs["identity"]))
+                stored = _flatten_settings(json.loads(file.attrs["identity"]))
                 version = file.attrs.get("semihpc")
                 state = {name: dataset[()] for name, dataset in file.items()}
         except InputError as error:
             raise InputError(f"{error}. {advice}") from None
-        for name, value in _flat(json.loads(json.dumps(identity))).items():
+        for name, value in _flatten_settings(json.loads(json.dumps(identity))).items():
             if stored.get(name, value) != value:
                 raise InputError(
                     f"{self.path}: is the checkpoint of another run: its {name} is {stored[name]}, "
                     f"not {value}. {advice}"
                 )
         if version != semihpc.__version__:
-            log.warning(f"{self.path} is from semihpc {version}, so the result may differ from an unbroken run's.")
+            log.warning(f"{self.path} is from semihpc {version}, so the result may differ from an uninterrupted run's.")
         log.info(f"Resuming from {self.path}, after {int(state.get('evaluations', 0)):,} evaluations.")
         return state
 
@@ -60,7 +61,7 @@ class CheckpointFile:
 
     @contextlib.contextmanager
     def stopping_on_sigterm(self) -> Iterator[None]:
-        """SIGTERM makes the solver save and stop at its next report."""
+        """Within the block, SIGTERM makes the solver save its state and stop at its next progress report."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
@@ -71,6 +72,6 @@ class CheckpointFile:
             signal.signal(signal.SIGTERM, previous)
 
 
-def _flat(identity: dict[str, Any]) -> dict[str, Any]:
+def _flatten_settings(identity: dict[str, Any]) -> dict[str, Any]:
     settings = identity.pop("settings")
     return identity | {f"setting {name}": value for name, value in settings.items()}

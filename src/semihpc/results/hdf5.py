@@ -1,4 +1,4 @@
-"""What our HDF5 files share: a format version, checksums, and no reliance on file locking."""
+"""Reading and writing HDF5 files with a format version and checksums, and without file locking."""
 
 import contextlib
 import io
@@ -12,34 +12,40 @@ import numpy as np
 from semihpc.atomic import replacing
 from semihpc.errors import InputError
 
-FORMAT_VERSION = 2  # the newest. A file has the oldest version that can hold it, so that more programs read it
+FORMAT_VERSION = 2  # the newest that can be read
 
 
 def version_for(facilities: int) -> int:
-    """Version 2 brought layouts."""
+    """Return the oldest format version that can hold a front, so that older releases can read it where possible.
+
+    Version 2 added layouts of several facilities.
+    """
     return 1 if facilities == 1 else 2
 
 
-class _PatientFile(io.FileIO):
-    """Keeps the first failure for later. HDF5 cannot recover from a failed write, and may crash at exit."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that records its first write error instead of raising it.
+
+    HDF5 cannot recover from a failed write, and may then crash at exit.
+    """
 
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
         rest = memoryview(data).cast("B")
         size = len(rest)
-        with self._remembering():
+        with self._recording_failure():
             while rest and not self.failure:
                 rest = rest[super().write(rest) :]
         return size
 
     def truncate(self, size: int | None = None) -> int:
-        with self._remembering():
+        with self._recording_failure():
             super().truncate(size)
         return size or 0
 
     @contextlib.contextmanager
-    def _remembering(self) -> Iterator[None]:
+    def _recording_failure(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -48,7 +54,8 @@ class _PatientFile(io.FileIO):
 
 @contextlib.contextmanager
 def creating(path: Path, kind: str, facilities: int = 1) -> Iterator[h5py.File]:
-    with replacing(path) as draft, _PatientFile(draft, "w+") as raw:
+    """Create an HDF5 file of this `kind` atomically. Raises OutputError."""
+    with replacing(path) as temporary, _DeferredErrorFile(temporary, "w+") as raw:
         try:
             with h5py.File(raw, "w", libver=("v110", "v110")) as file:  # this layout checksums its metadata
                 file.attrs.update(format_version=version_for(facilities), kind=kind)
@@ -60,7 +67,7 @@ def creating(path: Path, kind: str, facilities: int = 1) -> Iterator[h5py.File]:
 
 @contextlib.contextmanager
 def reading(path: Path, *kinds: str) -> Iterator[h5py.File]:
-    """Whatever goes wrong inside the block is reported as damage to the file."""
+    """Open an HDF5 file of one of these `kinds`. Errors inside the block become an InputError about a damaged file."""
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     try:
@@ -80,6 +87,7 @@ def reading(path: Path, *kinds: str) -> Iterator[h5py.File]:
 
 
 def put(group: h5py.Group, name: str, values: Any) -> None:
+    """Store `values` as a dataset, with checksums unless it is a scalar or empty."""
     array = np.asarray(values)
     if array.ndim and array.size:
         group.create_dataset(name, data=array, chunks=(min(len(array), 32768), *array.shape[1:]), fletcher32=True)

@@ -1,4 +1,4 @@
-"""Fronts as other tools write them: bare numbers, several runs to a file, long tables, numbered headers."""
+"""Reading fronts written by other tools: headerless numbers, several runs per file, long tables, numbered headers."""
 
 import itertools
 import logging
@@ -24,48 +24,48 @@ from semihpc.ranges import Allowed
 
 FINITE = Allowed("a finite number", -np.finfo(float).max, most=np.finfo(float).max)
 # Rows that differ in such a column belong to different fronts.
-PROBLEM = re.compile(r"(instance|problem)(name|id)?")
-RUN = re.compile(
+INSTANCE_HEADER = re.compile(r"(instance|problem)(name|id)?")
+RUN_HEADER = re.compile(
     r"(alg(o|orithm)?|method|solver|optimi[sz]er|config(uration)?|run|seed|set|rep(licate|etition)?|execution|"
     r"gen(eration)?)(name|id|no|number|index)?"
 )
-NUMBERED = re.compile(r"(f|o|obj|objective|values?|fitness|)(\d)")
-NO_OBJECTIVE = re.compile(r"|(x|y|lon|lat)\d*|feasible|name|id|index|unnamed0|site")
+NUMBERED_HEADER = re.compile(r"(f|o|obj|objective|values?|fitness|)(\d)")
+NON_OBJECTIVE_HEADER = re.compile(r"|(x|y|lon|lat)\d*|feasible|name|id|index|unnamed0|site")
 log = logging.getLogger(__name__)
 
 
-class OtherFront(NamedTuple):
+class LabelledFront(NamedTuple):
     label: str
-    problem: str  # empty unless a column names it
+    instance: str  # its hash, or its name in a table; empty if unknown
     objectives: tuple[str, ...]
     f: Floats
 
 
-def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> list[OtherFront]:
-    """A front for each run in the file. Columns that name no objective stand for `objectives`, or the paper's.
+def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> list[LabelledFront]:
+    """Read one front for each run in a table. Raises InputError.
 
-    Raises InputError.
+    Columns whose headers name no objective are taken to be `objectives`, or else the paper's.
     """
     file, options = with_sheet(path, options)
     wanted = list(objectives or OBJECTIVES)
 
-    def fit(row: list[CellValue]) -> int:
-        """A header names objectives, or numbers them, or is at least several words."""
+    def header_score(row: list[CellValue]) -> int:
+        """Score a row as the header: mainly by its named or numbered objectives, then by its textual cells."""
         header = list(map(as_text, row))
         named = max(len(match_headers(header, wanted, options.named)), sum(map(bool, _prefixes(header))))
         return 100 * named + sum(bool(re.fullmatch(r"[^\W\d][\w ]*", cell)) for cell in header)
 
-    sheet = open_sheet(File(file), fit, options, (_lines_of_numbers,))
+    sheet = open_sheet(File(file), header_score, options, (_parse_numeric_lines,))
     filled = ((number, row) for number, row in sheet.rows if row.count("") < len(row))
     top = list(itertools.islice(filled, HEADER_WITHIN))
-    is_bare = bool(top) and _is_data(str(file), [row for _, row in top])
-    if is_bare:
-        top.insert(0, (0, _bare_header([row for _, row in top])))
+    headerless = bool(top) and _starts_with_data(str(file), [row for _, row in top])
+    if headerless:
+        top.insert(0, (0, _default_header([row for _, row in top])))
     elif top:
-        top = top[max(range(len(top)), key=lambda i: fit(top[i][1])) :]
+        top = top[max(range(len(top)), key=lambda i: header_score(top[i][1])) :]
     header = [as_text(cell) for cell in top[0][1]] if top else []
-    named = options.named or _objective_columns(str(file), header, objectives, quietly=is_bare)
-    keys = {f"key {i}": name for i, name in enumerate(header) if _is_key(name) and name not in named.values()}
+    named = options.named or _objective_columns(str(file), header, objectives, quietly=headerless)
+    keys = {f"key {i}": name for i, name in enumerate(header) if _is_group_key(name) and name not in named.values()}
 
     rows = sheet._replace(rows=itertools.chain(top, filled))
     table = table_of(str(file), rows, [*wanted, *keys], options.model_copy(update={"columns": named | keys}))
@@ -75,21 +75,24 @@ def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOpti
     if len(names) > 3:
         raise InputError(f"{path}: has the objectives {', '.join(names)}; choose two or three with --objectives")
     values = np.column_stack([table.numbers(name, FINITE) for name in names])
-    groups = (
-        _by_keys(table, list(keys)) if keys else _by_blocks(table, is_bare or sheet.delimiter == " " or not top[0][0])
-    )
+    if keys:
+        groups = _group_by_keys(table, list(keys))
+    else:
+        groups = _group_by_blocks(table, split_at_gaps=headerless or sheet.delimiter == " " or not top[0][0])
     if len(groups) > 1:
-        log.info(
-            f"{file}: {len(groups)} fronts, told apart by {', '.join(keys.values()) or 'blank lines and comments'}."
-        )
+        separators = ", ".join(keys.values()) or "blank lines and comments"
+        log.info(f"{file}: {len(groups)} fronts, told apart by {separators}.")
     return [
-        OtherFront(f"{file}:{label}" if len(groups) > 1 else str(file), problem, names, values[members])
-        for (problem, label), members in groups.items()
+        LabelledFront(f"{file}:{label}" if len(groups) > 1 else str(file), instance, names, values[members])
+        for (instance, label), members in groups.items()
     ]
 
 
-def _lines_of_numbers(text: str, options: TableOptions) -> Sheet | None:
-    """The comment above them is their header if it has a word for each column, as NumPy writes one."""
+def _parse_numeric_lines(text: str, options: TableOptions) -> Sheet | None:
+    """Parse text that consists of lines of numbers, or return None.
+
+    The comment above the numbers is their header if it has a word for each column, as NumPy writes it.
+    """
     lines = [(number, content) for number, line in lines_of(text) if (content := without_comment(line))]
     splitter = bare_splitter([line for _, line in lines[:HEADER_WITHIN]])
     if splitter is None:
@@ -100,13 +103,13 @@ def _lines_of_numbers(text: str, options: TableOptions) -> Sheet | None:
         rows[0][1].insert(0, "")  # pandas' header, with no name above its index
     comments = [line for _, line in itertools.islice(lines_of(text), lines[0][0] - 1) if line.strip()]
     words = re.split(r"[\s,;|]+", comments[-1].strip("# \t")) if comments else []
-    if len(words) == len(rows[0][1]) and (len(match_headers(words, OBJECTIVES, {})) >= 2 or _numbered(words)):
+    if len(words) == len(rows[0][1]) and (len(match_headers(words, OBJECTIVES, {})) >= 2 or _numbered_headers(words)):
         rows.insert(0, (0, words))
     return Sheet(iter(rows), delimiter)
 
 
-def _is_data(path: str, rows: list[list[CellValue]]) -> bool:
-    """Whether the first row is already values. pandas heads columns that have no names with 0,1,2."""
+def _starts_with_data(path: str, rows: list[list[CellValue]]) -> bool:
+    """Whether the first row holds values. A row 0,1,2 is ambiguous: pandas writes it above unnamed columns."""
     first, *others = ([as_text(cell) for cell in row if cell != ""] for row in rows)
     if len(first) < 2 or not are_numbers(first):
         return False
@@ -115,44 +118,45 @@ def _is_data(path: str, rows: list[list[CellValue]]) -> bool:
     if rows[0][0] == "":  # above pandas' index
         return False
     cells = [cell for row in others for cell in row]
-    # pandas writes a whole float as 1.0, so whole numbers without a mark beside others are not of its making.
+    # pandas writes a whole float as 1.0, so a mixture of integers and decimals was not written by it.
     mixed = len({cell.lstrip("-").isdecimal() for cell in cells}) > 1
-    beats_all = all(value >= i for row in others for i, value in enumerate(read_angles(row)))
-    is_header = beats_all or not (mixed or cells[0].lstrip("-").isdecimal())
+    would_dominate_all = all(value >= i for row in others for i, value in enumerate(read_angles(row)))
+    is_header = would_dominate_all or not (mixed or cells[0].lstrip("-").isdecimal())
     taken = "a header, as pandas writes one" if is_header else "values, not as a header of pandas"
     log.info(f"{path}: its first line, {' '.join(first)}, is taken as {taken}.")
     return not is_header
 
 
-def _bare_header(rows: list[list[CellValue]]) -> list[CellValue]:
-    """A fourth column of whole numbers is the run, as moocore writes it."""
-    places = [place for place, cell in enumerate(rows[0]) if cell != ""]
+def _default_header(rows: list[list[CellValue]]) -> list[CellValue]:
+    """Number the columns of a headerless table. A fourth column of integers is the run, as moocore writes it."""
+    positions = [position for position, cell in enumerate(rows[0]) if cell != ""]
     header: list[CellValue] = [""] * len(rows[0])
-    for number, place in enumerate(places, start=1):
-        header[place] = str(number)
-    if len(places) == 4 and all(read_angles(row[places[3] :][:1] or [""])[0] % 1 == 0 for row in rows):
-        header[places[3]] = "run"
+    for number, position in enumerate(positions, start=1):
+        header[position] = str(number)
+    if len(positions) == 4 and all(read_angles(row[positions[3] :][:1] or [""])[0] % 1 == 0 for row in rows):
+        header[positions[3]] = "run"
     return header
 
 
 def _prefixes(header: list[str]) -> list[str | None]:
-    return [match and match[1] for match in (NUMBERED.fullmatch(fold(cell)) for cell in header)]
+    """Return the prefix of each numbered header, such as "obj" for obj_1, and None for the other headers."""
+    return [match and match[1] for match in (NUMBERED_HEADER.fullmatch(fold(cell)) for cell in header)]
 
 
-def _numbered(header: list[str]) -> list[str]:
-    """Headers such as f0, f1 or obj_1, obj_2, in the order of their numbers."""
+def _numbered_headers(header: list[str]) -> list[str]:
+    """Return headers such as f0, f1 or obj_1, obj_2, in the order of their numbers."""
     prefixes = _prefixes(header)
-    usual = max(filter(lambda prefix: prefix is not None, prefixes), key=prefixes.count, default=None)
-    found = [cell for cell, prefix in zip(header, prefixes, strict=True) if prefix == usual and usual is not None]
+    commonest = max(filter(lambda prefix: prefix is not None, prefixes), key=prefixes.count, default=None)
+    found = [cell for cell, prefix in zip(header, prefixes, strict=True) if prefix is not None and prefix == commonest]
     return sorted(found, key=fold) if len(found) >= 2 else []
 
 
 def _objective_columns(path: str, header: list[str], objectives: Sequence[str] | None, quietly: bool) -> dict[str, str]:
-    """Empty if the headers name the objectives themselves, or by the paper's f1, f2 and f3."""
-    matches, numbered = match_headers(header, objectives or OBJECTIVES, {}), _numbered(header)
-    if len(matches) >= len(objectives or "12") and set(map(fold, numbered)) <= {"f1", "f2", "f3"}:
+    """Map each objective to its column. Empty if the headers already name them, or are the paper's f1, f2 and f3."""
+    matches, numbered = match_headers(header, objectives or OBJECTIVES, {}), _numbered_headers(header)
+    if len(matches) >= (len(objectives) if objectives else 2) and set(map(fold, numbered)) <= {"f1", "f2", "f3"}:
         return {}
-    others = [cell for cell in header if not _is_key(cell) and not NO_OBJECTIVE.fullmatch(fold(cell))]
+    others = [cell for cell in header if not _is_group_key(cell) and not NON_OBJECTIVE_HEADER.fullmatch(fold(cell))]
     columns, names = numbered or others, objectives or PAPER_OBJECTIVES[: len(numbered or others)]
     if len(columns) < 2 or (matches and not numbered):
         return {}
@@ -161,33 +165,35 @@ def _objective_columns(path: str, header: list[str], objectives: Sequence[str] |
             f"{path}: has the {len(columns)} columns {', '.join(columns):.300}; say which two or three are the "
             f"objectives, as in --column {names[0]}={columns[0]} --column {names[1]}={columns[1]}"
         )
+    mapping = dict(zip(names, columns, strict=True))
     if not quietly:
-        log.info(
-            f"{path}: {', '.join(f'{name} from {column!r}' for name, column in zip(names, columns, strict=True))}."
-        )
-    return dict(zip(names, columns, strict=True))
+        log.info(f"{path}: {', '.join(f'{name} from {column!r}' for name, column in mapping.items())}.")
+    return mapping
 
 
-def _is_key(header: str) -> bool:
-    return bool(PROBLEM.fullmatch(fold(header)) or RUN.fullmatch(fold(header)))
+def _is_group_key(header: str) -> bool:
+    return bool(INSTANCE_HEADER.fullmatch(fold(header)) or RUN_HEADER.fullmatch(fold(header)))
 
 
-def _by_keys(table: Table, keys: list[str]) -> dict[tuple[str, str], list[int]]:
-    """The rows of each problem and run."""
-    names_problem = [bool(PROBLEM.fullmatch(fold(table.header(key)))) for key in keys]
+def _group_by_keys(table: Table, keys: list[str]) -> dict[tuple[str, str], list[int]]:
+    """Group the rows by the columns `keys`. Each group's key is its instance and its label."""
+    names_instance = [bool(INSTANCE_HEADER.fullmatch(fold(table.header(key)))) for key in keys]
     groups: dict[tuple[str, str], list[int]] = {}
     for row, cells in enumerate(zip(*map(table.text, keys), strict=True)):
-        groups.setdefault(("/".join(itertools.compress(cells, names_problem)), "/".join(cells)), []).append(row)
+        groups.setdefault(("/".join(itertools.compress(cells, names_instance)), "/".join(cells)), []).append(row)
     return groups
 
 
-def _by_blocks(table: Table, splits: bool) -> dict[tuple[str, str], list[int]]:
-    """Runs stand apart by blank lines or comments, as moocore reads them. A spreadsheet's empty rows mean nothing."""
+def _group_by_blocks(table: Table, split_at_gaps: bool) -> dict[tuple[str, str], list[int]]:
+    """Group the rows into runs at blank lines and comments, as moocore does.
+
+    `split_at_gaps` is false for spreadsheets and the like, whose empty rows mean nothing.
+    """
     numbers = table.row_numbers - np.searchsorted(sorted(set(table.options.skip_rows)), table.row_numbers)
     blocks = np.split(np.arange(len(table)), np.flatnonzero(np.diff(numbers) > 1) + 1)
     is_double_spaced = len(blocks) == len(table)
     if len(blocks) > 1 and not is_double_spaced and not table.options.where:
-        if splits:
+        if split_at_gaps:
             return {("", str(number)): block.tolist() for number, block in enumerate(blocks, start=1)}
         log.info(f"{table.path}: is read as one front, despite its gaps. To tell runs apart, add a column `run`.")
     return {("", ""): list(range(len(table)))}

@@ -1,4 +1,7 @@
-"""A front as an HDF5 group: the root of a run file, or one of the groups of fronts.h5."""
+"""Saving and loading fronts, exporting them as CSV or GeoJSON, and saving generated instances.
+
+In HDF5 a front is one group: the root of a run file, or one of the groups of a study's fronts.h5.
+"""
 
 import json
 import os
@@ -21,12 +24,13 @@ from semihpc.results import hdf5
 from semihpc.solvers.front import Certificate, Front, flatten_history, split_history
 
 SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
+# The fields of Front that are stored as attributes, by type.
 _TEXTS = ("instance", "instance_sha256", "algorithm", "stop_reason", "plane_crs")
-_IF_KNOWN = ("crs", "job")
+_OPTIONAL_TEXTS = ("crs", "job")
 _NUMBERS = ("seed", "ranks", "evaluations", "seconds", "cpu_seconds")
 _LISTS = ("objectives", "coordinates", "hosts", "rank_evaluations")
 _AS_JSON = ("settings", "versions")
-_CERTIFICATE = {"dense_x": "dense/x", "dense_f": "dense/f", "cells": "cells", "scale": "scale"}
+_CERTIFICATE_DATASETS = {"dense_x": "dense/x", "dense_f": "dense/f", "cells": "cells", "scale": "scale"}
 
 
 def write_group(group: h5py.Group, front: Front) -> None:
@@ -36,14 +40,14 @@ def write_group(group: h5py.Group, front: Front) -> None:
     if front.facilities > 1:
         group.attrs["facilities"] = front.facilities
     group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
-    group.attrs.update({name: getattr(front, name) for name in _IF_KNOWN if getattr(front, name)})
+    group.attrs.update({name: getattr(front, name) for name in _OPTIONAL_TEXTS if getattr(front, name)})
     group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
     group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
     if front.history:
         for name, values in flatten_history(front.history, "history/").items():
             hdf5.put(group, name, values)
     if certificate := front.certificate:
-        for field, name in _CERTIFICATE.items():
+        for field, name in _CERTIFICATE_DATASETS.items():
             hdf5.put(group, name, getattr(certificate, field))
         group.attrs.update(epsilon=certificate.epsilon, subset_epsilon=certificate.subset_epsilon)
         if certificate.upper_bounds:
@@ -62,12 +66,12 @@ def read_group(group: h5py.Group) -> Front:
     fields |= {name: attributes[name].item() for name in _NUMBERS}
     fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
     fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
-    fields |= {name: str(attributes.get(name, "")) for name in _IF_KNOWN}
+    fields |= {name: str(attributes.get(name, "")) for name in _OPTIONAL_TEXTS}
     if "history" in group:
         fields["history"] = tuple(split_history(group, "history/"))
     if "epsilon" in attributes:
         fields["certificate"] = Certificate(
-            **{field: group[name][()] for field, name in _CERTIFICATE.items()},
+            **{field: group[name][()] for field, name in _CERTIFICATE_DATASETS.items()},
             epsilon=float(attributes["epsilon"]),
             subset_epsilon=float(attributes["subset_epsilon"]),
             upper_bounds=bool(group["dense/f"].attrs.get("upper_bounds")),
@@ -82,7 +86,7 @@ def load_front(path: str | os.PathLike[str]) -> Front:
 
 
 def stored_fronts(path: Path) -> Iterator[tuple[str, Front]]:
-    """The front of a run file or all those of a fronts.h5, each with a label."""
+    """Yield the front of a run file, or every front of a fronts.h5, each with a label."""
     with hdf5.reading(path, "run", "fronts") as file:
         if file.attrs["kind"] == "run":
             yield str(path), read_group(file)
@@ -92,7 +96,7 @@ def stored_fronts(path: Path) -> Iterator[tuple[str, Front]]:
 
 
 def run_groups(fronts: h5py.File) -> Iterator[h5py.Group]:
-    """The group of each run in a study's fronts.h5."""
+    """Yield the group of each run in a study's fronts.h5."""
     for instance in fronts.values():
         for algorithm in instance.values():
             yield from algorithm.values()
@@ -104,7 +108,7 @@ def stored_evaluations(path: Path) -> int:
 
 
 def mean_budget(evaluations: Sequence[int], cap: float | None = None) -> float:
-    """Their mean, rounded half up, and at most `cap`.
+    """Return the mean of the runs' evaluations, rounded half up and limited to `cap`.
 
     >>> mean_budget([10, 11]), mean_budget([10, 11], cap=5)
     (11, 5)
@@ -159,7 +163,7 @@ def site_columns(
 
 
 def save_generated(instance: Instance, path: Path) -> None:
-    """Write an instance of the generator as `path` (YAML) and a table beside it. Nothing different is overwritten."""
+    """Write a generated instance to `path` (YAML) and a CSV file beside it. Refuses to overwrite other content."""
     columns = instance.points.columns()
     rows = (",".join(f"{value:.6f}" for value in row) for row in np.column_stack([columns[name] for name in RANGES]))
     table = path.with_suffix(".csv")

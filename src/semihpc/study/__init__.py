@@ -1,1 +1,1 @@
-"""The researcher's job: a study's config and jobs, gathering and judging its fronts, and its report."""
+"""Experimental studies: the config, the jobs, SLURM, the aggregation of results, statistics and the report."""

@@ -1,7 +1,7 @@
-"""Gathering a study's runs into fronts.h5, and judging them."""
+"""Collecting a study's runs into fronts.h5, and computing their quality indicators."""
 
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import h5py
@@ -29,38 +29,39 @@ def aggregate(study: Study) -> None:
     point = study.config.reference_point
     with (
         hdf5.creating(study.results / "fronts.h5", "fronts", study.most_facilities) as file,
-        step("Aggregating") as doing,
+        step("Aggregating") as current,
     ):
         labels = [find_solver(name).label or name for name in study.config.algorithms]
         file.attrs.update(config=study.as_yaml(), labels=labels)
         for number, name in enumerate(study.instance_files):
-            doing.done = number / len(study.instance_files)
+            current.done = number / len(study.instance_files)
             sources_first = sorted(study.runs(name), key=lambda job: bool(study.budget_sources(job)))
             checked: dict[Job, Front] = {}
             for job in sources_first:
                 spent = [checked[source].evaluations for source in study.budget_sources(job)]
-                checked[job] = _checked_front(study, job, spent)
+                checked[job] = _load_current_front(study, job, spent)
             fronts = {job: checked[job] for job in study.runs(name)}
-            _store(file.create_group(name), study, name, fronts)
-            yardstick = _yardstick(study, name, file[name])
-            judged = compare_fronts([front.f for front in fronts.values()], reference_point=point)
-            for (job, front), indicators in zip(fronts.items(), judged, strict=True):
-                against_truth = yardstick.measure(front.f) if yardstick else {}
-                rows.append(_row(study, job, front, indicators | against_truth))
-                if yardstick:
-                    history.extend(_history(job, front, yardstick))
+            _write_instance(file.create_group(name), study, name, fronts)
+            reference = _reference_front(study, name, file[name])
+            scores = compare_fronts([front.f for front in fronts.values()], reference_point=point)
+            for (job, front), indicators in zip(fronts.items(), scores, strict=True):
+                against_reference = reference.measure(front.f) if reference else {}
+                rows.append(_row(study, job, front, indicators | against_reference))
+                if reference:
+                    history += [(*job, evaluations, reference.share(f)) for evaluations, f in front.history]
     write_text(study.results / "indicators.csv", as_csv({key: [row[key] for row in rows] for key in rows[0]}))
     columns = {key: [row[i] for row in history] for i, key in enumerate(HISTORY_COLUMNS)}
     write_text(study.results / "convergence.csv", as_csv(columns))
 
 
-def _checked_front(study: Study, job: Job, spent_by_sources: Sequence[int] = ()) -> Front:
+def _load_current_front(study: Study, job: Job, source_evaluations: Sequence[int] = ()) -> Front:
+    """Load a job's front. Raises InputError, with the command to redo it, if it is missing, damaged or stale."""
     path = study.path(job)
     try:
         front = load_front(path)
     except InputError as error:
         raise InputError(f"{error}. {_how_to_redo(study, job)}") from None
-    if what := study.what_changed(job, front, spent_by_sources):
+    if what := study.what_changed(job, front, source_evaluations):
         raise InputError(f"{path}: is stale: its {what} has changed since it ran. {_how_to_redo(study, job)}")
     return front
 
@@ -70,17 +71,18 @@ def _how_to_redo(study: Study, job: Job) -> str:
     return f"To redo it, delete it and run snakemake again, or run: {command}"
 
 
-def _yardstick(study: Study, instance: str, group: h5py.Group) -> ReferenceFront | None:
+def _reference_front(study: Study, instance: str, group: h5py.Group) -> ReferenceFront | None:
+    """Load the instance's certified reference front, if the study has one, and record its epsilon in `group`."""
     if not study.config.yardstick.enabled:
         return None
-    certificate = _checked_front(study, Job.yardstick(instance)).certificate
+    certificate = _load_current_front(study, Job.yardstick(instance)).certificate
     assert certificate is not None
-    group.attrs["yardstick_epsilon"] = certificate.epsilon  # weaker than asked, if its memory ran out
+    group.attrs["yardstick_epsilon"] = certificate.epsilon  # larger than requested if memory ran out
     return ReferenceFront(certificate.dense_f, certificate.scale, reference_point=study.config.reference_point)
 
 
-def _store(group: h5py.Group, study: Study, name: str, fronts: dict[Job, Front]) -> None:
-    """What is about the instance goes in attributes, so that every member of the group is an algorithm."""
+def _write_instance(group: h5py.Group, study: Study, name: str, fronts: dict[Job, Front]) -> None:
+    """Write an instance's fronts. Its own data goes in attributes, so that every member of `group` is an algorithm."""
     for job, front in fronts.items():
         write_group(group.create_group(f"{job.algorithm}/{job.run}"), front)
     instance, values = study.instance(name), [front.f for front in fronts.values()]
@@ -110,7 +112,3 @@ def _row(study: Study, job: Job, front: Front, indicators: dict[str, float]) -> 
         "repelled": np.count_nonzero(points.w_minus),
         "attracted": np.count_nonzero(points.w_plus),
     }
-
-
-def _history(job: Job, front: Front, yardstick: ReferenceFront) -> Iterator[tuple]:
-    return ((*job, evaluations, yardstick.share(f)) for evaluations, f in front.history)

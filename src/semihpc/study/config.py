@@ -20,7 +20,7 @@ class YardstickConfig(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_switch(cls, value: Any) -> Any:
+    def _accept_boolean(cls, value: Any) -> Any:
         return value if isinstance(value, dict) else {"enabled": value}
 
 
@@ -61,5 +61,5 @@ class StudyConfig(Settings):
         return names
 
     def variants(self, stem: str) -> dict[str, int | None]:
-        """The names of the instances that one file stands for, each with the number of facilities that it is given."""
+        """Map each instance made from the file `stem` to its number of facilities (None: as the file says)."""
         return {f"{stem}-p{count}": count for count in self.facilities} or {stem: None}

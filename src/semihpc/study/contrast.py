@@ -1,4 +1,7 @@
-"""How efficient sets of one instance differ with the objectives: the claims of the paper's section 2.4."""
+"""How the Pareto set of an instance depends on the objectives: the claims of the paper's section 2.4.
+
+A model is a choice of objectives. The paper's model is compared with each pair of its objectives and with two rivals.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,11 +22,12 @@ from semihpc.solvers.front import Certificate
 PAIRS = [("cost", "repulsion"), ("cost", "gini"), ("repulsion", "gini")]
 RIVALS = [("cost", "inverse-power"), ("cost", "maximin")]
 MODELS = [PAPER_OBJECTIVES, *PAIRS, *RIVALS]
-CLEARLY = 0.01  # of each objective's range
+DOMINANCE_MARGIN = 0.01  # as a fraction of each objective's range
 Certificates = dict[tuple[str, ...], Certificate]
 
 
 def load_models(instance: Instance, paths: Sequence[Path]) -> Certificates:
+    """Load the certificate of each model. Raises InputError unless all are there and belong to `instance`."""
     found = {}
     for path in paths:
         front = load_front(path)
@@ -37,19 +41,20 @@ def load_models(instance: Instance, paths: Sequence[Path]) -> Certificates:
 
 
 def check_claims(instance: Instance, models: Certificates) -> dict[str, list[Any]]:
-    """A row for each other model, on its sites against the paper's model; then one on the reverse.
+    """Compare the sites of each other model with the paper's model, and then the paper's sites with the three pairs.
 
-    `outside` is the share of sites outside the cells that enclose the other efficient set, so proved
-    not to be in it. `clearly_beaten` is the share that a site beats by 1% of the range in all three objectives.
+    Returns columns with one row per comparison. `outside` is the fraction of sites outside the cells that enclose the
+    other Pareto set, which proves that they are not in it. `clearly_beaten` is the fraction that is dominated by a
+    margin of 1% of the range in all three objectives.
     """
-    whole = models[PAPER_OBJECTIVES]
-    problem, tree = Problem(instance), DominanceTree.of(whole.dense_f)
+    full = models[PAPER_OBJECTIVES]
+    problem, tree = Problem(instance), DominanceTree.of(full.dense_f)
     rows: list[tuple] = []
     for model in (*PAIRS, *RIVALS):
         sites = instance.frame.to_plane(models[model].dense_x)
-        beaten = tree.dominates(problem.evaluate(sites) - CLEARLY * whole.scale)
-        rows.append((model, "three objectives", len(sites), np.mean(~_enclosed(sites, whole.cells)), beaten.mean()))
-    sites = instance.frame.to_plane(whole.dense_x)
+        dominated = tree.dominates(problem.evaluate(sites) - DOMINANCE_MARGIN * full.scale)
+        rows.append((model, "three objectives", len(sites), np.mean(~_enclosed(sites, full.cells)), dominated.mean()))
+    sites = instance.frame.to_plane(full.dense_x)
     outside = ~_enclosed(sites, np.vstack([models[pair].cells for pair in PAIRS]))
     rows.append((PAPER_OBJECTIVES, "the three pairs", len(sites), outside.mean(), np.nan))
     names, *others = zip(*rows, strict=True)
@@ -58,8 +63,8 @@ def check_claims(instance: Instance, models: Certificates) -> dict[str, list[Any
 
 
 def _enclosed(sites: Floats, cells: Floats) -> NDArray[np.bool_]:
-    with needs_gis("contrasting efficient sets"):
+    with needs_gis("comparing Pareto sets"):
         import shapely
-    # Sites on a cell's edge have been to the user's coordinates and back.
+    # The margin absorbs the rounding of sites that were converted to the user's coordinates and back.
     boxes = shapely.box(*(cells + np.array([-1, -1, 1, 1]) * 1e-8).T)
     return np.isin(np.arange(len(sites)), shapely.STRtree(boxes).query(shapely.points(sites))[0])

@@ -1,4 +1,4 @@
-"""A study's instances: finding their files, and what planning its jobs needs to know of each."""
+"""A study's instances: finding their files, and reading as much of each as is needed to plan its jobs."""
 
 import glob
 import hashlib
@@ -17,8 +17,8 @@ from semihpc.model.points import Points
 from semihpc.model.treecode.bounds import obstacle
 from semihpc.study.resources import InstanceSize
 
-# These keys change no result of a study, or count by their files' content.
-_NOT_DECISIVE = {
+# Keys that do not affect a study's results, or that name files whose content is hashed instead.
+_EXCLUDED_FROM_IDENTITY = {
     **dict.fromkeys(("points", "survey", "objectives"), True),
     **{key: {"file"} for key in ("region", "roads", "existing")},
     **{key: {"__all__": {"file", "name"}} for key in ("forbidden", "required")},
@@ -26,10 +26,13 @@ _NOT_DECISIVE = {
 
 
 class StudyInstance:
-    """Land rules and roads take long to prepare, so a job does that, into the folder `ground`."""
+    """An instance file of a study, read lazily.
 
-    def __init__(self, file: Path, ground: Path, facilities: int | None) -> None:
-        self.file, self._ground = file, ground
+    Land rules and roads are slow to prepare, so a separate job does that and stores the result in `cache_dir`.
+    """
+
+    def __init__(self, file: Path, cache_dir: Path, facilities: int | None) -> None:
+        self.file, self._cache_dir = file, cache_dir
         self.overrides = {} if facilities is None else {"facilities": facilities}
 
     @cached_property
@@ -42,22 +45,23 @@ class StudyInstance:
 
     @property
     def is_alone(self) -> bool:
+        """Whether there is one new facility and no existing one."""
         return self.facilities == 1 and self._keys.existing is None
 
     @property
-    def ground(self) -> Path | None:
-        """None if it has no ground to speak of: whole layers of zones are read in a moment."""
+    def cache_dir(self) -> Path | None:
+        """The folder for prepared data, or None if no job is needed: unfiltered forbidden zones load quickly."""
         keys = self._keys
         selects = any(zone.where or zone.selects_cells or keys.parcel_ha for zone in keys.forbidden)
-        return self._ground if keys.roads or keys.required or selects else None
+        return self._cache_dir if keys.roads or keys.required or selects else None
 
     @cached_property
     def loaded(self) -> Instance:
-        return build_instance(self.file, self._keys, self.ground)
+        return build_instance(self.file, self._keys, self.cache_dir)
 
     @cached_property
     def demand(self) -> Points:
-        return read_demand(self._keys).points if self.ground else self.loaded.points
+        return read_demand(self._keys).points if self.cache_dir else self.loaded.points
 
     @property
     def points(self) -> int:
@@ -68,21 +72,20 @@ class StudyInstance:
 
     @property
     def size(self) -> InstanceSize:
-        if not self.ground:
-            return InstanceSize(self.points, False, 0, 0, self.facilities, self.is_alone)
-        files, prepared = self._keys.without_the_plan().paths(), self.ground.glob("*.npz")
+        size = InstanceSize(self.points, self.facilities, self.is_alone)
+        if not self.cache_dir:
+            return size
+        files, prepared = self._keys.without_the_plan().paths(), self.cache_dir.glob("*.npz")
         has_roads = self._keys.roads is not None
-        return InstanceSize(
-            self.points, has_roads, _megabytes(files), _megabytes(prepared), self.facilities, self.is_alone
-        )
+        return size._replace(has_roads=has_roads, files_mb=_megabytes(files), prepared_mb=_megabytes(prepared))
 
     @cached_property
     def identity(self) -> str:
-        """Its fingerprint; or, since that needs the ground, a hash of all that the fingerprint is made from."""
-        if not self.ground:
+        """The instance's hash or, where computing that needs prepared data, a hash of all its inputs."""
+        if not self.cache_dir:
             return self.loaded.sha256
         keys = self._keys.without_the_plan()
-        settings = keys.model_dump(mode="json", exclude=_NOT_DECISIVE, exclude_defaults=True)  # type: ignore[arg-type]
+        settings = keys.model_dump(mode="json", exclude=_EXCLUDED_FROM_IDENTITY, exclude_defaults=True)  # type: ignore[arg-type]
         parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey) if path]
         return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()
 
@@ -92,7 +95,7 @@ def _megabytes(paths: Iterable[Path]) -> float:
 
 
 def find_instances(patterns: list[str], source: str) -> dict[str, Path]:
-    """Each file by its name. Raises InputError if a pattern matches none, or two have the same name."""
+    """Map instance names to the matching files. Raises InputError if a pattern matches none, or two names clash."""
     found: dict[str, Path] = {}
     for pattern in patterns:
         matches = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207 may be absolute

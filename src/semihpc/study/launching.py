@@ -1,4 +1,4 @@
-"""What the workflow needs to know of the machine that it runs on: its cores, and how ranks are started there."""
+"""How the workflow starts MPI ranks, on the local machine or under SLURM."""
 
 import functools
 import os
@@ -11,10 +11,11 @@ from semihpc.errors import InputError
 from semihpc.machine import usable_cores
 from semihpc.solvers.mpi import srun_option
 
+# Released workflows import `usable_cores` from here.
 __all__ = ["BESIDE_OTHER_RUNS", "find_mpiexec", "keep_slurm_conf", "launcher", "usable_cores"]
 
-# The workflow shares out the cores itself. Left alone, mpiexec would ask SLURM for tasks that a one-task job does not
-# have, and Open MPI would bind each run to the first cores.
+# The environment for concurrent runs, among which the workflow divides the cores itself. By default mpiexec would ask
+# SLURM for tasks that a one-task job does not have, and Open MPI would bind every run to the first cores.
 BESIDE_OTHER_RUNS = {
     "HYDRA_LAUNCHER": "fork",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -27,7 +28,7 @@ AUTO = "auto"
 
 
 def find_mpiexec() -> str:
-    """Beside Python first: a venv's `snakemake` does not put the venv on PATH."""
+    """Find mpiexec, looking beside Python first, since running a venv's `snakemake` does not put the venv on PATH."""
     found = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
     if not found:
         raise InputError("mpiexec was not found: load your site's MPI, install mpich, or set `ranks: []` in the config")
@@ -36,7 +37,10 @@ def find_mpiexec() -> str:
 
 @functools.cache
 def launcher(resource: str | int | None) -> str:
-    """The shell's words before `-n RANKS`, for a job with this `mpi` resource. Without one it stays on this machine."""
+    """Return the shell command that precedes `-n RANKS` for a job with this `mpi` resource.
+
+    Without the resource, the ranks run on the local machine.
+    """
     if resource == AUTO:
         return f"srun {srun_option()}"
     if resource:
@@ -46,6 +50,6 @@ def launcher(resource: str | int | None) -> str:
 
 
 def keep_slurm_conf() -> None:
-    """Inside a job, SLURM's plugin drops SLURM_CONF, without which `srun` may not find the cluster."""
+    """Preserve SLURM_CONF in jobs. Snakemake's SLURM plugin unsets it, and then `srun` may not find the cluster."""
     if conf := os.environ.get("SLURM_CONF") or os.environ.get("SEMIHPC_SLURM_CONF"):
         os.environ.update(SLURM_CONF=conf, SEMIHPC_SLURM_CONF=conf)

@@ -1,7 +1,7 @@
-"""Several runs of one instance in one job and one process.
+"""Batches of runs (the config key `pack`): several runs of one instance in one job and one process.
 
-Snakemake removes the outputs of a job that fails, so a pack's only output is a receipt. Which of its runs are done is
-read from the run files, each of which holds the identity of the job that wrote it.
+Snakemake removes the outputs of a failed job, so a batch's only declared output is a marker file, its receipt. Which
+runs are done is read from the run files, each of which holds the identity of the job that wrote it.
 """
 
 import hashlib
@@ -11,7 +11,7 @@ from typing import NamedTuple
 from semihpc.errors import InputError
 from semihpc.results.runs import load_front, stored_evaluations
 from semihpc.study.jobs import Job, Study
-from semihpc.study.resources import Resources, one_after_another
+from semihpc.study.resources import Resources, in_sequence
 
 
 class Pack(NamedTuple):
@@ -24,24 +24,28 @@ class Pack(NamedTuple):
 class Packs:
     def __init__(self, study: Study) -> None:
         self.study, self.folder = study, study.results / "packs"
-        self._of_instance: dict[str, list[Pack]] = {}
+        self._by_instance: dict[str, list[Pack]] = {}
 
     @property
     def are_used(self) -> bool:
-        """Snakemake has no record of what a pack wrote, so once packed, always packed: if need be, one run in each."""
+        """Whether runs are batched.
+
+        Snakemake has no record of the run files that a batch wrote, so a study that was once batched stays so, if
+        necessary with one run per batch.
+        """
         return self.study.config.pack > 1 or self.folder.is_dir()
 
     def of(self, instance: str) -> list[Pack]:
-        """Runs share a pack if they take as many ranks. Those that give a budget come before those that take it."""
-        if instance not in self._of_instance:
+        """Divide an instance's runs into batches of equal rank count. Runs that set a budget precede those using it."""
+        if instance not in self._by_instance:
             study, size = self.study, self.study.config.pack
-            yardstick = [Job.yardstick(instance)] if study.config.yardstick.enabled else []
+            reference = [Job.yardstick(instance)] if study.config.yardstick.enabled else []
             by_ranks: dict[int, list[Job]] = {}
-            for job in sorted([*study.runs(instance), *yardstick], key=lambda job: bool(study.budget_sources(job))):
+            for job in sorted([*study.runs(instance), *reference], key=lambda job: bool(study.budget_sources(job))):
                 by_ranks.setdefault(study.ranks(job), []).append(job)
             parts = [(ranks, jobs[i : i + size]) for ranks, jobs in by_ranks.items() for i in range(0, len(jobs), size)]
-            self._of_instance[instance] = [Pack(instance, number, *part) for number, part in enumerate(parts, start=1)]
-        return self._of_instance[instance]
+            self._by_instance[instance] = [Pack(instance, number, *part) for number, part in enumerate(parts, start=1)]
+        return self._by_instance[instance]
 
     def all(self) -> list[Pack]:
         return [pack for instance in self.study.instance_files for pack in self.of(instance)]
@@ -52,19 +56,23 @@ class Packs:
         return self.of(instance)[number - 1]
 
     def receipt(self, pack: Pack) -> Path:
-        """Its name changes with its runs, and holds the ranks, by which the workflow knows a parallel job."""
+        """Return the path of the batch's marker file.
+
+        The name changes with the runs' identities, and includes the ranks so that the workflow can tell a parallel job.
+        """
         digest = hashlib.sha256(" ".join(map(self.study.identity, pack.jobs)).encode()).hexdigest()[:12]
         return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}-{digest}.txt"
 
     def awaited_by(self, pack: Pack) -> list[Pack]:
-        """The other packs whose runs give this one's a budget."""
+        """List the other batches that this one depends on for its budgets."""
         sources = {source for job in pack.jobs for source in self.study.budget_sources(job)}
         return [other for other in self.of(pack.instance) if other != pack and sources.intersection(other.jobs)]
 
     def needs(self, pack: Pack) -> Resources:
-        return one_after_another(list(map(self.study.needs, pack.jobs)))
+        return in_sequence(list(map(self.study.needs, pack.jobs)))
 
     def is_done(self, job: Job) -> bool:
+        """Whether the job's run file exists, is readable and is up to date."""
         study = self.study
         try:
             front = load_front(study.path(job))
@@ -72,13 +80,13 @@ class Packs:
             return False
         if front.job:
             return front.job == study.identity(job)
-        sources = study.budget_sources(job)  # a file that names no job is judged as aggregating would
+        sources = study.budget_sources(job)  # without a stored identity, compare the inputs, as `aggregate` does
         if not all(map(self.is_done, sources)):
             return False
         return not study.what_changed(job, front, [stored_evaluations(study.path(source)) for source in sources])
 
     def withdraw_receipts(self) -> None:
-        """Of packs with a run that is missing, damaged or stale, so that Snakemake starts those again."""
+        """Delete the receipts of batches with a missing, damaged or stale run, so that Snakemake reruns them."""
         for pack in self.all():
             if self.receipt(pack).exists() and not all(map(self.is_done, pack.jobs)):
                 self.receipt(pack).unlink(missing_ok=True)

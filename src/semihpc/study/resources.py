@@ -1,4 +1,7 @@
-"""The time and memory that a job asks a scheduler for. Each is generous: a job that has too little is killed."""
+"""Resource requests: the time and memory that a job asks the scheduler for.
+
+The estimates are generous, because a job that exceeds its request is killed.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,15 +9,15 @@ from typing import NamedTuple
 from semihpc.model.network.trips import KEPT_BYTES
 
 START_MINUTES, START_MB = 5, 800  # enough to compile, too
-# About ten times what a recent core needs.
-SECONDS_PER_POINT, SECONDS_BY_ROAD = 30e-9, 30e-6  # of one evaluation
+# Times are about ten times those of a recent core.
+SECONDS_PER_POINT, SECONDS_BY_ROAD = 30e-9, 30e-6  # per evaluation
 SECONDS_TO_READ_A_POINT, SECONDS_TO_PREPARE_A_MB = 1e-4, 20
-POINTS_LIKE_CLUSTERS = 20_000  # sums over clusters take as long as over this many
-BYTES_PER_POINT, BYTES_PER_COLUMN = 2000, 100  # the latter for each point and facility
-LAYOUT_EFFORT = 2  # for each facility, a search over layouts takes so many times that for one site
+CLUSTERED_EQUIVALENT_POINTS = 20_000  # a clustered sum takes as long as an exact sum over this many points
+BYTES_PER_POINT, BYTES_PER_COLUMN = 2000, 100  # the latter is per point and facility
+LAYOUT_EFFORT = 2  # time per facility of a search over layouts, relative to a search for one site
 GIS_MB, MB_PER_MB_PREPARED = 400, 10
 PREPARING_MINUTES, PREPARING_MB, MB_PER_MB_OF_FILES = 15, 3000, 20
-MOST_MB_OF_FILES = 250  # of a national file, only the region's part is held
+MAX_FILES_MB = 250  # only the region's part of a national file is held in memory
 
 
 class Resources(NamedTuple):
@@ -27,36 +30,35 @@ class Resources(NamedTuple):
 
 
 class InstanceSize(NamedTuple):
-    """Of an instance."""
-
     points: int
-    has_roads: bool
-    files_mb: float  # that its ground is prepared from; 0 if it has none
-    prepared_mb: float
-    facilities: int = 1
-    is_alone: bool = True  # one facility, and no existing one
+    facilities: int
+    is_alone: bool  # one new facility, and no existing one
+    has_roads: bool = False
+    files_mb: float = 0  # of the input files, if spatial data has to be prepared from them
+    prepared_mb: float = 0
 
 
-def of_a_run(
+def estimate_run(
     size: InstanceSize, evaluations: int, overhead: float, solver_bytes: int, ranks: int, *, clustered: bool
 ) -> Resources:
-    """`overhead` is the solver's own seconds for each evaluation."""
-    summed = min(size.points, POINTS_LIKE_CLUSTERS) if clustered else size.points
-    each = overhead + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
-    held = BYTES_PER_POINT * size.points + solver_bytes
+    """Estimate the resources of one run. `overhead` is the solver's own time per evaluation, in seconds."""
+    summed = min(size.points, CLUSTERED_EQUIVALENT_POINTS) if clustered else size.points
+    per_evaluation = overhead + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
+    held_bytes = BYTES_PER_POINT * size.points + solver_bytes
     if not size.is_alone:
-        each *= LAYOUT_EFFORT * size.facilities
-        held += BYTES_PER_COLUMN * size.points * (size.facilities + 2) + KEPT_BYTES * size.has_roads
-    seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * each / ranks
-    ground_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
-    return Resources(seconds, math.ceil(START_MB + ground_mb + held / 1e6))
+        per_evaluation *= LAYOUT_EFFORT * size.facilities
+        held_bytes += BYTES_PER_COLUMN * size.points * (size.facilities + 2) + KEPT_BYTES * size.has_roads
+    seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * per_evaluation / ranks
+    spatial_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
+    return Resources(seconds, math.ceil(START_MB + spatial_mb + held_bytes / 1e6))
 
 
-def of_preparing(size: InstanceSize) -> Resources:
+def estimate_preparation(size: InstanceSize) -> Resources:
+    """Estimate the resources of the job that prepares an instance's land and road data."""
     seconds = 60 * (PREPARING_MINUTES - START_MINUTES) + SECONDS_TO_PREPARE_A_MB * size.files_mb
-    held_mb = MB_PER_MB_OF_FILES * min(size.files_mb, MOST_MB_OF_FILES) + BYTES_PER_POINT * size.points / 1e6
+    held_mb = MB_PER_MB_OF_FILES * min(size.files_mb, MAX_FILES_MB) + BYTES_PER_POINT * size.points / 1e6
     return Resources(seconds + SECONDS_TO_READ_A_POINT * size.points, math.ceil(PREPARING_MB + held_mb))
 
 
-def one_after_another(runs: list[Resources]) -> Resources:
+def in_sequence(runs: list[Resources]) -> Resources:
     return Resources(sum(run.work_seconds for run in runs), max(run.memory_mb for run in runs))

@@ -1,4 +1,4 @@
-"""Laying out a study in a folder, from the files that the repository itself uses."""
+"""Creating a study folder from the repository's own workflow, config and instances."""
 
 import shutil
 from pathlib import Path
@@ -9,15 +9,15 @@ from semihpc.errors import InputError
 PARTS = ("Snakefile", "cluster", "config", "instances", "profiles", "workflow")
 
 
-def _template() -> Path:
-    """A wheel carries the files inside the package. In a checkout they are where they always are."""
+def _template_root() -> Path:
+    """Find the files to copy: inside the package if it was installed from a wheel, or else in the checkout."""
     package = Path(__file__).parents[1]
     return package / "template" if (package / "template").is_dir() else package.parents[1]
 
 
 def lay_out(folder: Path) -> int:
-    """Copy what is missing, and return how many files that was. If any file there differs, copy nothing."""
-    root = _template()
+    """Copy the missing files into `folder` and return their number. If an existing file differs, copy nothing."""
+    root = _template_root()
     files = [file for part in PARTS for file in (root / part, *sorted((root / part).rglob("*"))) if file.is_file()]
     targets = {file: folder / file.relative_to(root) for file in files if "__pycache__" not in file.parts}
     missing = {file: target for file, target in targets.items() if not (target.exists() or target.is_symlink())}
@@ -25,8 +25,8 @@ def lay_out(folder: Path) -> int:
         if file not in missing and not (target.is_file() and target.read_bytes() == file.read_bytes()):
             raise InputError(f"{target} exists and differs, so nothing was written; choose another folder")
     for file, target in missing.items():
-        with replacing(target) as draft:
-            shutil.copyfile(file, draft)
+        with replacing(target) as temporary:
+            shutil.copyfile(file, temporary)
             if file.suffix == ".sh":
-                draft.chmod(0o755)
+                temporary.chmod(0o755)
     return len(missing)

@@ -1,4 +1,4 @@
-"""Questions to SLURM. None of them submits a job."""
+"""Queries to SLURM. None of them submits a job."""
 
 import bisect
 import getpass
@@ -10,7 +10,7 @@ from typing import Any
 
 from semihpc.errors import InputError
 
-PATIENCE_SECONDS = 60
+TIMEOUT_SECONDS = 60
 SBATCH_OPTIONS = {
     "slurm_account": "--account",
     "slurm_partition": "--partition",
@@ -22,8 +22,8 @@ SBATCH_OPTIONS = {
 _TOO_MANY_JOBS = re.compile(r"(Max|Grp)Submit")  # as in AssocMaxSubmitJobLimit and QOSGrpSubmitJobsLimit
 
 
-def ask(*command: str) -> subprocess.CompletedProcess[str]:
-    """Raises InputError if SLURM is not there, or does not answer."""
+def _query(*command: str) -> subprocess.CompletedProcess[str]:
+    """Run a SLURM command. Raises InputError if it is not installed or times out."""
     try:
         return subprocess.run(
             command,
@@ -31,53 +31,53 @@ def ask(*command: str) -> subprocess.CompletedProcess[str]:
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=PATIENCE_SECONDS,
+            timeout=TIMEOUT_SECONDS,
         )
     except FileNotFoundError:
         raise InputError(f"{command[0]} was not found; is this a login node, with SLURM's module loaded?") from None
     except subprocess.TimeoutExpired:
-        raise InputError(f"{command[0]} did not answer in {PATIENCE_SECONDS} s; is SLURM's controller up?") from None
+        raise InputError(f"{command[0]} did not answer in {TIMEOUT_SECONDS} s; is SLURM's controller up?") from None
 
 
 def configuration() -> dict[str, str]:
-    answer = ask("scontrol", "show", "config")
-    if answer.returncode:
-        raise InputError(f"SLURM does not answer: {(answer.stderr or answer.stdout).strip()}")
-    return dict(re.findall(r"^(\w+) +=[ ]?(.*)$", answer.stdout, re.MULTILINE))
+    result = _query("scontrol", "show", "config")
+    if result.returncode:
+        raise InputError(f"SLURM does not answer: {(result.stderr or result.stdout).strip()}")
+    return dict(re.findall(r"^(\w+) +=[ ]?(.*)$", result.stdout, re.MULTILINE))
 
 
 def sbatch_options(resources: Mapping[str, Any]) -> list[str]:
-    """Those that decide whether a job with these resources of Snakemake's is accepted."""
+    """Translate Snakemake resources into those `sbatch` options that decide whether a job is accepted."""
     named = [f"{option}={resources[name]}" for name, option in SBATCH_OPTIONS.items() if resources.get(name)]
     return named + shlex.split(str(resources.get("slurm_extra") or ""))
 
 
-def refusal(options: Sequence[str]) -> str:
-    """What SLURM has against such a job. Empty if it would take it."""
-    answer = ask("sbatch", "--test-only", *options, "--wrap", "true")
-    return " ".join(answer.stderr.replace("sbatch: error:", "").split()) if answer.returncode else ""
+def rejection_reason(options: Sequence[str]) -> str:
+    """Return SLURM's reason for rejecting a job with these options, or "" if it would accept it."""
+    result = _query("sbatch", "--test-only", *options, "--wrap", "true")
+    return " ".join(result.stderr.replace("sbatch: error:", "").split()) if result.returncode else ""
 
 
 def free_submissions(wanted: int, options: Sequence[str]) -> int:
-    """How many more such jobs SLURM would take now, up to `wanted`.
+    """Return how many more jobs with these options SLURM would accept now, up to `wanted`.
 
-    Limits sit on users, accounts, partitions and QOS. A job array counts against all of them, so SLURM is asked
-    whether it would take one.
+    Limits can be set on users, accounts, partitions and QOS. A job array counts against all of them, so this searches
+    for the largest array that SLURM would accept.
     """
 
     def is_too_many(count: int) -> bool:
-        return bool(_TOO_MANY_JOBS.search(refusal([*options, f"--array=0-{count - 1}"])))
+        return bool(_TOO_MANY_JOBS.search(rejection_reason([*options, f"--array=0-{count - 1}"])))
 
-    asked = min(wanted, int(configuration().get("MaxArraySize", 0)))
-    if not asked or not is_too_many(asked):
+    array_size = min(wanted, int(configuration().get("MaxArraySize", 0)))
+    if not array_size or not is_too_many(array_size):
         return wanted
-    return bisect.bisect_left(range(1, asked), True, key=is_too_many)
+    return bisect.bisect_left(range(1, array_size), True, key=is_too_many)
 
 
-def partitions() -> dict[str, int]:
-    """The fewest cores on a node of each. The default partition is also there under the name ""."""
+def cores_by_partition() -> dict[str, int]:
+    """Map each partition to the cores of its smallest node. The default one also appears under the empty name."""
     cores: dict[str, int] = {}
-    for line in ask("sinfo", "--noheader", "--format=%P %c").stdout.splitlines():
+    for line in _query("sinfo", "--noheader", "--format=%P %c").stdout.splitlines():
         name, count = line.split()
         for known_as in (name.rstrip("*"), "") if name.endswith("*") else (name,):
             cores[known_as] = min(int(count.rstrip("+")), cores.get(known_as, 2**31))
@@ -85,15 +85,14 @@ def partitions() -> dict[str, int]:
 
 
 def mpi_options() -> list[str]:
-    """For `srun`: one for each of its ways to start ranks."""
-    answer = ask("srun", "--mpi=list")
-    names = re.findall(r"^(?:srun:)?\s*(\w+)$", answer.stdout + answer.stderr, re.MULTILINE)
+    """List an `--mpi` option for each MPI plugin that `srun` offers."""
+    result = _query("srun", "--mpi=list")
+    names = re.findall(r"^(?:srun:)?\s*(\w+)$", result.stdout + result.stderr, re.MULTILINE)
     return [f"--mpi={name}" for name in names]
 
 
 def accounts() -> list[str]:
-    """This user's."""
-    listed = ask(
-        "sacctmgr", "--noheader", "--parsable2", "show", "assoc", f"user={getpass.getuser()}", "format=account"
-    )
+    """List the current user's SLURM accounts."""
+    user = getpass.getuser()
+    listed = _query("sacctmgr", "--noheader", "--parsable2", "show", "assoc", f"user={user}", "format=account")
     return sorted(set(listed.stdout.split())) if listed.returncode == 0 else []

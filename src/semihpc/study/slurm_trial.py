@@ -1,4 +1,4 @@
-"""What the two jobs of a cluster's check do: start `semihpc check`, and write down how that went."""
+"""The body of the two trial jobs of a cluster check: run `semihpc check` and record the outcome as JSON."""
 
 import json
 import os
@@ -13,17 +13,17 @@ from semihpc.atomic import write_text
 from semihpc.solvers.precompile import precompile
 from semihpc.study import slurm
 
-PATIENCE_SECONDS = 60  # ranks that cannot find each other may wait for ever
+TIMEOUT_SECONDS = 60  # ranks that cannot find each other may wait for ever
 
 
 class Attempt(NamedTuple):
     launcher: str
     works: bool
-    said: str
+    message: str
 
 
 def try_launchers(launcher: str, ranks: int, report: Path) -> None:
-    """Begin with `launcher`, and go on to srun's other ways until one works."""
+    """Try `launcher`, then `srun` with each of its MPI plugins, until one works. Write the attempts to `report`."""
     precompile()
     others = [f"srun {option}" for option in slurm.mpi_options()] if ranks > 1 else []
     attempts = []
@@ -40,15 +40,15 @@ def _attempt(launcher: str, ranks: int) -> Attempt:
     pipe = subprocess.PIPE
     with subprocess.Popen(command, shell=True, stdout=pipe, stderr=pipe, text=True, start_new_session=True) as process:
         try:
-            printed, complaint = process.communicate(timeout=PATIENCE_SECONDS)
+            output, errors = process.communicate(timeout=TIMEOUT_SECONDS)
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGKILL)
-            return Attempt(launcher, False, f"no answer in {PATIENCE_SECONDS} s")
+            return Attempt(launcher, False, f"no answer in {TIMEOUT_SECONDS} s")
     if process.returncode:
-        lines = [line for line in complaint.splitlines() if any(map(str.isalpha, line))]
+        lines = [line for line in errors.splitlines() if any(map(str.isalpha, line))]
         return Attempt(launcher, False, next(iter(lines), f"exit status {process.returncode}").removeprefix("error: "))
-    said = dict(line.split(": ", 1) for line in printed.splitlines() if ": " in line)
-    return Attempt(launcher, True, f"it ran on {said['hosts']}")
+    fields = dict(line.split(": ", 1) for line in output.splitlines() if ": " in line)
+    return Attempt(launcher, True, f"it ran on {fields['hosts']}")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Tests of whether algorithms differ. `runs` is a study's indicators.csv."""
+"""Statistical tests of whether algorithms differ. Throughout, `runs` is the table in a study's indicators.csv."""
 
 import itertools
 import math
@@ -12,23 +12,23 @@ from scipy import stats
 from semihpc.native import Floats
 
 LEVEL = 0.05
-MOST_RUNS_ENUMERATED = 8  # 12,870 ways to split them
+MAX_RUNS_FOR_EXACT_TEST = 8  # per sample, which makes 12,870 permutations
 MORE_IS_BETTER = ("hypervolume", "hypervolume_nadir", "epsilon_reversed", "certified_share")
 
 
 def merit(values: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """The values, turned so that more is better."""
+    """Orient an indicator's values so that larger is better."""
     return values if indicator in MORE_IS_BETTER else -values
 
 
 def means(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """Instances by algorithms, both in the order of the study."""
+    """Tabulate the indicator's mean with a row per instance and a column per algorithm, in the study's order."""
     table = runs.pivot_table(indicator, "instance", "algorithm")
     return table.loc[runs["instance"].unique(), runs["algorithm"].unique()]
 
 
 def winners(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """True where an algorithm is best on an instance. A tie is a win for each."""
+    """Mark the best algorithms in each row of a table of means. A tie is a win for each."""
     merits = merit(table, indicator)
     return merits.eq(merits.max(axis=1), axis=0)
 
@@ -46,18 +46,18 @@ def holm(p_values: Sequence[float]) -> Floats:
 
 
 def least_p(runs: int) -> float:
-    """The least two-sided p that a rank test can give for two samples of this size."""
+    """Return the smallest two-sided p-value that a rank test can give for two samples of this size."""
     return min(1.0, 2 / math.comb(2 * runs, runs))
 
 
 def _mann_whitney(a: pd.Series, b: pd.Series) -> tuple[float, float]:
-    """A12 and the two-sided p.
+    """Return the effect size A12 and the two-sided p-value of the Mann-Whitney U test.
 
-    With ties SciPy takes the normal approximation, which for few runs falls under the least p that is possible.
+    With ties SciPy uses the normal approximation, which for few runs falls below the smallest possible p-value.
     """
     tied = pd.concat([a, b]).duplicated().any()
-    every_split = tied and 1 < len(a) <= MOST_RUNS_ENUMERATED
-    test = stats.mannwhitneyu(a, b, method=stats.PermutationMethod(np.inf) if every_split else "auto")
+    exact = tied and 1 < len(a) <= MAX_RUNS_FOR_EXACT_TEST
+    test = stats.mannwhitneyu(a, b, method=stats.PermutationMethod(np.inf) if exact else "auto")
     p = 1.0 if math.isnan(test.pvalue) else max(test.pvalue, least_p(len(a)))
     return test.statistic / (len(a) * len(b)), p
 
@@ -65,7 +65,7 @@ def _mann_whitney(a: pd.Series, b: pd.Series) -> tuple[float, float]:
 def per_instance_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
     """Mann-Whitney on each instance for each pair, with Holm's correction over the instances.
 
-    `a12` is the chance that a run of the first algorithm beats a run of the second (Vargha and Delaney).
+    `a12` is the probability that a run of the first algorithm is better than one of the second (Vargha and Delaney).
     """
     samples = {key: merit(group, indicator) for key, group in runs.groupby(["instance", "algorithm"])[indicator]}
     rows = []

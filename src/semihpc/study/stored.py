@@ -1,4 +1,4 @@
-"""A finished study, as a report reads it."""
+"""Reading the stored results of a finished study for its report."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,7 +21,7 @@ TEXT_COLUMNS = ["instance", "algorithm", "stop_reason"]
 class InstanceResults(NamedTuple):
     name: str
     points: Floats  # x, y, w_plus, w_minus
-    typical: dict[str, Front]  # each algorithm's run of median hypervolume
+    median_runs: dict[str, Front]  # each algorithm's run of median hypervolume
     certificate: Certificate | None
 
 
@@ -34,6 +34,7 @@ class Results:
             self.labels = dict(zip(self.config.algorithms, file.attrs["labels"], strict=True))
             groups = list(run_groups(file))
             self.versions = sorted({run.attrs["versions"] for run in groups})
+            # The epsilon that each instance's reference front is certified to.
             self.proved = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
             self.names = [name for path in self.config.instances for name in self.config.variants(Path(path).stem)]
         self.runs = self._table("indicators.csv")
@@ -46,28 +47,28 @@ class Results:
         return "facilities" in self.runs and self.runs["facilities"].max() > 1
 
     def _table(self, name: str) -> pd.DataFrame:
-        """Names stay text, even `NA` or `007`, and numbers keep their last bit."""
+        """Read a CSV file, leaving names as text (even `NA` or `007`) and parsing numbers without loss."""
         try:
             table = pd.read_csv(self.folder / name, dtype=str, keep_default_na=False)
             for column in table.columns.difference(TEXT_COLUMNS):
                 table[column] = _as_numbers(table[column])
-            guarded = ~table["instance"].isin(self.names)  # by an apostrophe, from spreadsheets
+            escaped = ~table["instance"].isin(self.names)  # `as_csv` put an apostrophe before these
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{self.folder / name}: cannot be read ({error}); run `semihpc aggregate`") from None
-        table.loc[guarded, "instance"] = table.loc[guarded, "instance"].str.removeprefix("'")
+        table.loc[escaped, "instance"] = table.loc[escaped, "instance"].str.removeprefix("'")
         return table
 
     def instances(self) -> Iterator[InstanceResults]:
         for name, runs in self.runs.groupby("instance", sort=False):
-            typical = {}
+            median_runs = {}
             with hdf5.reading(self.folder / "fronts.h5", "fronts") as file:
                 points = file[name].attrs["points"]
-                for algorithm, own in runs.groupby("algorithm", sort=False):
-                    run = own.sort_values(["hypervolume", "run"])["run"].iloc[len(own) // 2]
-                    typical[algorithm] = read_group(file[name][f"{algorithm}/{run}"])
-            yardstick = self.folder / f"{Job.yardstick(name).name}.h5"
-            certificate = load_front(yardstick).certificate if self.config.yardstick.enabled else None
-            yield InstanceResults(name, points, typical, certificate)
+                for algorithm, algorithm_runs in runs.groupby("algorithm", sort=False):
+                    run = algorithm_runs.sort_values(["hypervolume", "run"])["run"].iloc[len(algorithm_runs) // 2]
+                    median_runs[algorithm] = read_group(file[name][f"{algorithm}/{run}"])
+            reference = self.folder / f"{Job.yardstick(name).name}.h5"
+            certificate = load_front(reference).certificate if self.config.yardstick.enabled else None
+            yield InstanceResults(name, points, median_runs, certificate)
 
 
 def _as_numbers(cells: pd.Series) -> list[float]:

@@ -1,7 +1,4 @@
-"""The counterparts of the paper's Figures 2 and 3.
-
-A region as outlines, for maps.
-"""
+"""The counterparts of the paper's Figures 2 and 3: maps of the Pareto sets under different objectives."""
 
 from pathlib import Path
 from typing import Any
@@ -22,11 +19,11 @@ from semihpc.report.measures import length_unit
 from semihpc.study.contrast import PAIRS, RIVALS, Certificates, check_claims
 
 PALE = "#c9c9c9"
-PAIR_COLOURS = (0, 2, 5)  # none of them the towns' yellow
+PAIR_COLOURS = (0, 2, 5)  # avoids the yellow of the demand points
 
 
 def write_contrast(instance: Instance, models: Certificates, folder: Path) -> str:
-    """Returns claims.csv."""
+    """Write figure2.png, figure3.png and claims.csv into `folder`, and return the text of claims.csv."""
     with styled():
         save(_figure_2(instance, models), folder / "figure2.png")
         save(_figure_3(instance, models), folder / "figure3.png")
@@ -35,14 +32,14 @@ def write_contrast(instance: Instance, models: Certificates, folder: Path) -> st
     return claims
 
 
-def _dots(axes: Axes, places: Floats, shade: Any, size: float = 5, **style: Any) -> None:
-    axes.scatter(places[:, 0], places[:, 1], s=size, c=shade, linewidths=0, clip_on=False, zorder=3, **style)
+def _dots(axes: Axes, points: Floats, shade: Any, size: float = 5, **style: Any) -> None:
+    axes.scatter(points[:, 0], points[:, 1], s=size, c=shade, linewidths=0, clip_on=False, zorder=3, **style)
 
 
 def _base_map(axes: Axes, instance: Instance, title: str) -> None:
     region, unit = instance.region, length_unit(instance)
-    axes.add_collection(PolyCollection(allowed_rings(region), facecolors="none", edgecolors="#666", linewidths=0.6))
-    axes.add_collection(PolyCollection(buffer_rings(region), facecolors="#f0c75e", zorder=4))
+    axes.add_collection(PolyCollection(_region_rings(region), facecolors="none", edgecolors="#666", linewidths=0.6))
+    axes.add_collection(PolyCollection(_buffer_rings(region), facecolors="#f0c75e", zorder=4))
     axes.plot(*instance.points.xy.T, "o", color="#b8860b", markersize=2, zorder=5)
     axes.set(aspect=1, title=title, xlabel=f"{unit} east", ylabel=f"{unit} north")
 
@@ -50,49 +47,44 @@ def _base_map(axes: Axes, instance: Instance, title: str) -> None:
 def _figure_2(instance: Instance, models: Certificates) -> Figure:
     figure = Figure((10.5, 14), layout="constrained")
     grid = figure.add_gridspec(4, 3, height_ratios=[1, 1, 1, 1.4])
-    whole, plane = models[PAPER_OBJECTIVES], instance.frame.to_plane
+    full, to_plane = models[PAPER_OBJECTIVES], instance.frame.to_plane
     for row, pair in enumerate(PAIRS):
-        own = models[pair]
-        where, front, projection = (figure.add_subplot(grid[row, column]) for column in range(3))
-        _base_map(where, instance, f"Efficient set: {' and '.join(pair)}")
-        _dots(where, plane(own.dense_x), own.dense_f[:, 0])
-        _dots(front, own.dense_f, own.dense_f[:, 0])
-        _dots(projection, whole.dense_f[:, [PAPER_OBJECTIVES.index(name) for name in pair]], PALE, 2)
-        _dots(projection, own.dense_f, own.dense_f[:, 0])
-        front.set(title="Its front, in the same colours", xlabel=pair[0], ylabel=pair[1])
-        projection.set(title="With the three-objective front", xlabel=pair[0], ylabel=pair[1])
+        pair_front = models[pair]
+        map_axes, front_axes, projection_axes = (figure.add_subplot(grid[row, column]) for column in range(3))
+        _base_map(map_axes, instance, f"Efficient set: {' and '.join(pair)}")
+        _dots(map_axes, to_plane(pair_front.dense_x), pair_front.dense_f[:, 0])
+        _dots(front_axes, pair_front.dense_f, pair_front.dense_f[:, 0])
+        _dots(projection_axes, full.dense_f[:, [PAPER_OBJECTIVES.index(name) for name in pair]], PALE, 2)
+        _dots(projection_axes, pair_front.dense_f, pair_front.dense_f[:, 0])
+        front_axes.set(title="Its front, in the same colours", xlabel=pair[0], ylabel=pair[1])
+        projection_axes.set(title="With the three-objective front", xlabel=pair[0], ylabel=pair[1])
     axes = figure.add_subplot(grid[3, :])
     _base_map(axes, instance, "Efficient set: all three objectives")
-    _dots(axes, plane(whole.dense_x), PALE, 3, label="all three")
+    _dots(axes, to_plane(full.dense_x), PALE, 3, label="all three")
     for shade, pair in zip(PAIR_COLOURS, PAIRS, strict=True):
-        _dots(axes, plane(models[pair].dense_x), colour(shade), label=" and ".join(pair))
+        _dots(axes, to_plane(models[pair].dense_x), colour(shade), label=" and ".join(pair))
     axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), markerscale=3)
     return figure
 
 
 def _figure_3(instance: Instance, models: Certificates) -> Figure:
     figure = Figure((10, 5.8), layout="constrained")
+    to_plane = instance.frame.to_plane
     for axes, rival in zip(figure.subplots(1, 2), RIVALS, strict=True):
         _base_map(axes, instance, f"Efficient set: {' and '.join(rival)}")
-        _dots(
-            axes,
-            instance.frame.to_plane(models[PAPER_OBJECTIVES].dense_x),
-            PALE,
-            3,
-            label="cost, repulsion and gini",
-        )
-        _dots(axes, instance.frame.to_plane(models[rival].dense_x), colour(0), 7, label="the rival model")
+        _dots(axes, to_plane(models[PAPER_OBJECTIVES].dense_x), PALE, 3, label="cost, repulsion and gini")
+        _dots(axes, to_plane(models[rival].dense_x), colour(0), 7, label="the rival model")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, markerscale=3)
     return figure
 
 
-def allowed_rings(region: Region) -> list[Floats]:
+def _region_rings(region: Region) -> list[Floats]:
     x0, y0, x1, y1 = region.bounds
     return region.rings or [np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])]
 
 
-def buffer_rings(region: Region) -> list[Floats]:
-    """A ring around each buffered segment, all counter-clockwise. They may overlap."""
+def _buffer_rings(region: Region) -> list[Floats]:
+    """Return a counter-clockwise outline of each buffered segment. The outlines may overlap."""
     rows = region.buffers[region.buffers[:, 4] > 1e-4 * region.diagonal]
     half_turn = np.linspace(-np.pi / 2, np.pi / 2, 24 if len(rows) < 2000 else 4)
     angles = np.arctan2(rows[:, 3] - rows[:, 1], rows[:, 2] - rows[:, 0])[:, None] + half_turn

@@ -13,22 +13,22 @@ from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS
 from semihpc.study.statistics import Ranking
 from semihpc.study.stored import InstanceResults, Results
 
-MISSED_BY = 0.03  # of an objective's range
-DENSE_SHOWN = 8000
-CURVES = ((-5, 1), (-5, 3), (-5, 6), (-2, 1), (1, 1))
+MISSED_BY = 0.03  # a reference site is missed if the front falls short of it by this fraction of an objective's range
+MAX_REFERENCE_SITES = 8000
+REPULSION_PARAMETERS = ((-5, 1), (-5, 3), (-5, 6), (-2, 1), (1, 1))  # alpha and beta
 
 
 def box_plots(results: Results) -> Figure:
-    """All runs, by the size of their instance or by its number of facilities."""
+    """Plot the indicators of all runs, grouped by the number of demand points or of facilities."""
     figure = Figure((10, 3.4), layout="constrained")
     runs, count = results.runs, len(results.labels)
     by, title = ("facilities", "facilities") if results.has_layouts else ("points", "demand points")
     sizes = sorted(runs[by].unique())
     for axes, key in zip(figure.subplots(1, 3), PAPER_INDICATORS, strict=True):
         for i, (algorithm, label) in enumerate(results.labels.items()):
-            own = runs[runs["algorithm"] == algorithm]
+            algorithm_runs = runs[runs["algorithm"] == algorithm]
             axes.boxplot(
-                [own.loc[own[by] == size, key] for size in sizes],
+                [algorithm_runs.loc[algorithm_runs[by] == size, key] for size in sizes],
                 positions=np.arange(len(sizes)) + 0.8 * (i + 0.5) / count - 0.4,
                 widths=0.65 / count,
                 patch_artist=True,
@@ -44,7 +44,7 @@ def box_plots(results: Results) -> Figure:
 
 
 def convergence(results: Results) -> Figure:
-    """The median over all runs, and the band between the quartiles, of the hypervolume still missing."""
+    """Plot the hypervolume gap to the reference front against evaluations: the median and quartiles over all runs."""
     figure = Figure((7, 3.8), layout="constrained")
     axes = figure.subplots()
     for i, (algorithm, label) in enumerate(results.labels.items()):
@@ -64,7 +64,7 @@ def convergence(results: Results) -> Figure:
 
 
 def critical_differences(rankings: Mapping[str, Ranking], labels: Mapping[str, str]) -> Figure:
-    """Mean ranks. A bar joins algorithms that Nemenyi's test cannot tell apart."""
+    """Draw critical difference diagrams. A bar joins algorithms whose mean ranks Nemenyi's test cannot tell apart."""
     figure = Figure((10, 1.4 + 0.3 * len(labels)), layout="constrained")
     for axes, (key, ranking) in zip(figure.subplots(1, len(rankings)), rankings.items(), strict=True):
         ranks = ranking.mean_ranks.sort_values(kind="stable")
@@ -87,41 +87,32 @@ def repulsion_curves() -> Figure:
     """The counterpart of the paper's Figure 1, over the ranges of the generated instances."""
     figure = Figure((6, 3), layout="constrained")
     axes, distance = figure.subplots(), np.linspace(0, 10, 300)
-    for i, (alpha, beta) in enumerate(CURVES):
-        axes.plot(
-            distance,
-            1 / (1 + np.exp(alpha + beta * distance)),
-            color=colour(i),
-            label=f"α = {alpha}, β = {beta}",
-        )
+    for i, (alpha, beta) in enumerate(REPULSION_PARAMETERS):
+        repulsion = 1 / (1 + np.exp(alpha + beta * distance))
+        axes.plot(distance, repulsion, color=colour(i), label=f"α = {alpha}, β = {beta}")
     axes.set(xlabel="distance", ylabel="repulsion of a point of weight 1", xlim=(0, 10), ylim=(0, 1.02))
     axes.legend()
     return figure
 
 
 def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Figure:
-    """A row for each algorithm: its sites on the map, then its front seen along each objective."""
-    any_front = next(iter(instance.typical.values()))
+    """Plot a row for each algorithm: its sites on the map, then its front projected on each pair of objectives."""
+    any_front = next(iter(instance.median_runs.values()))
     pairs = list(itertools.combinations(range(len(any_front.objectives)), 2))
     width, height = 2.9 * (1 + len(pairs)), 2.5 * len(labels) + 0.35
     figure = Figure((width, height))
     # Fixed margins: a layout engine would double the time of a report.
-    margins = {
-        "left": 0.7 / width,
-        "right": 1 - 0.15 / width,
-        "bottom": 0.45 / height,
-        "top": 1 - 0.3 / height,
-    }
+    margins = {"left": 0.7 / width, "right": 1 - 0.15 / width, "bottom": 0.45 / height, "top": 1 - 0.3 / height}
     grid = figure.subplots(
         len(labels), 1 + len(pairs), squeeze=False, gridspec_kw={"wspace": 0.32, "hspace": 0.36, **margins}
     )
     dots = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
-    for i, (row, (algorithm, front)) in enumerate(zip(grid, instance.typical.items(), strict=True)):
+    for i, (row, (algorithm, front)) in enumerate(zip(grid, instance.median_runs.items(), strict=True)):
         layers = [(front.x, front.f, colour(i), 2.6)]
-        if truth := instance.certificate:
-            step = -(-len(truth.dense_f) // DENSE_SHOWN)
-            x, f = truth.dense_x[::step], truth.dense_f[::step]
-            missed = DominanceTree.of(front.f / truth.scale).shortfalls(f / truth.scale) > MISSED_BY
+        if certificate := instance.certificate:
+            step = -(-len(certificate.dense_f) // MAX_REFERENCE_SITES)
+            x, f = certificate.dense_x[::step], certificate.dense_f[::step]
+            missed = DominanceTree.of(front.f / certificate.scale).shortfalls(f / certificate.scale) > MISSED_BY
             layers[:0] = [(x[~missed], f[~missed], "#c8c8c8", 2.2), (x[missed], f[missed], "#e8696b", 2.2)]
         for x, f, shade, size in layers:
             row[0].plot(*x.reshape(-1, 2).T, color=shade, markersize=size, **dots)

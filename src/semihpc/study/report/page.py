@@ -15,12 +15,12 @@ from semihpc.report.drawing import save, styled
 from semihpc.report.pages import render
 from semihpc.study import statistics
 from semihpc.study.report import figures
-from semihpc.study.report.summary import against_the_paper, findings
-from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS, YARDSTICK_INDICATORS, paper_table
+from semihpc.study.report.summary import compare_with_paper, findings
+from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS, REFERENCE_INDICATORS, paper_table
 from semihpc.study.stored import Results
 
 PAPER_TABLES = {"table1": ("hypervolume", "seconds"), "table2": ("epsilon",), "table3": ("spread",)}
-OTHER_READINGS = ("hypervolume_nadir", "epsilon_reversed", "epsilon_closeness")
+INDICATOR_VARIANTS = ("hypervolume_nadir", "epsilon_reversed", "epsilon_closeness")
 
 
 def write_report(results: Results) -> Path:
@@ -36,7 +36,7 @@ def write_report(results: Results) -> Path:
         config=results.config,
         labels=results.labels,
         findings=findings(results),
-        paper=against_the_paper(results),
+        paper=compare_with_paper(results),
         indicators={key: indicator for key, indicator in INDICATORS.items() if key in runs},
         rankings=rankings,
         least_p=statistics.least_p(results.config.runs),
@@ -52,8 +52,9 @@ def write_report(results: Results) -> Path:
 
 
 def _write_tables(results: Results) -> dict[str, Any]:
+    """Write the tables and statistical tests to files, and return them as variables for the template."""
     folder, runs = results.folder / "tables", results.runs
-    others = {key: (key,) for key in (*YARDSTICK_INDICATORS, *OTHER_READINGS) if key in runs}
+    others = {key: (key,) for key in (*REFERENCE_INDICATORS, *INDICATOR_VARIANTS) if key in runs}
     tables = {name: paper_table(results, name, keys) for name, keys in (PAPER_TABLES | others).items()}
     for name, table in tables.items():
         write_text(folder / f"{name}.csv", table.as_csv())
@@ -66,15 +67,13 @@ def _write_tables(results: Results) -> dict[str, Any]:
 
 
 def _write_figures(results: Results, rankings: dict[str, statistics.Ranking]) -> dict[str, Any]:
+    """Write the figures to files, and return them as data URLs for the template."""
     folder = results.folder / "figures"
 
     def embedded(name: str, figure: Figure, dpi: int) -> str:
         return "data:image/png;base64," + base64.b64encode(save(figure, folder / f"{name}.png", dpi)).decode()
 
-    summaries = {
-        "box-plots": figures.box_plots(results),
-        "repulsion-curves": figures.repulsion_curves(),
-    }
+    summaries = {"box-plots": figures.box_plots(results), "repulsion-curves": figures.repulsion_curves()}
     if len(results.convergence):
         summaries["convergence"] = figures.convergence(results)
     if rankings:

@@ -1,7 +1,4 @@
-"""Figures from Tables 1-3 of Fernández, Redondo, Arrondo and Ortigosa (2015), over their 30 instances.
-
-A study's results in sentences, and beside the published ones.
-"""
+"""A study's findings in sentences, and its results beside the published ones."""
 
 from typing import NamedTuple
 
@@ -11,17 +8,17 @@ from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS
 from semihpc.study.statistics import LEVEL, means, merit, paired_tests, winners
 from semihpc.study.stored import Results
 
-ALGORITHMS = ("femoea", "moead")
-AVERAGES = {
+# From Tables 1-3 of Fernández, Redondo, Arrondo and Ortigosa (2015), over their 30 instances.
+PAPER_ALGORITHMS = ("femoea", "moead")
+PAPER_AVERAGES = {
     "hypervolume": (0.97582, 0.81012),
     "epsilon": (0.02907, 0.00993),
     "spread": (1.04923, 1.16885),
     "seconds": (10706, 9505),
 }
-WINS = {"hypervolume": (30, 0), "epsilon": (2, 28), "spread": (23, 7), "seconds": (0, 30)}
+PAPER_WINS = {"hypervolume": (30, 0), "epsilon": (2, 28), "spread": (23, 7), "seconds": (0, 30)}
 
-
-SIMILAR_WITHIN = 1.5  # a factor
+SIMILAR_WITHIN = 1.5  # two averages are similar if they differ by at most this factor
 
 
 class Comparison(NamedTuple):
@@ -32,19 +29,19 @@ class Comparison(NamedTuple):
 
 
 def findings(results: Results) -> list[str]:
-    sentences = [_standing(results, key) for key in PAPER_INDICATORS]
+    sentences = [_describe_ranking(results, key) for key in PAPER_INDICATORS]
     if "certified_share" in results.runs:
         shares = means(results.runs, "certified_share")
         reached = [f"{results.labels[a]} {shares[a].mean():.1%} (at least {shares[a].min():.1%})" for a in shares]
         sentences.append(f"Share of the certified front's hypervolume: {', '.join(reached)}.")
     if results.has_layouts:
-        sentences += [_by_facilities(results, count) for count in sorted(results.runs["facilities"].unique())]
+        sentences += [_describe_facility_count(results, count) for count in sorted(results.runs["facilities"].unique())]
     if "moead" in results.labels:
-        sentences.append(_on_normalising(results))
-    return sentences + _on_unequal_budgets(results)
+        sentences.append(_describe_normalisation(results))
+    return sentences + _describe_unequal_budgets(results)
 
 
-def _on_unequal_budgets(results: Results) -> list[str]:
+def _describe_unequal_budgets(results: Results) -> list[str]:
     evaluations, seconds = (means(results.runs, key).mean() for key in ("evaluations", "cpu_seconds"))
     if evaluations.max() <= SIMILAR_WITHIN * evaluations.min():
         return []
@@ -52,13 +49,13 @@ def _on_unequal_budgets(results: Results) -> list[str]:
     return [f"The budgets differ. Mean evaluations and CPU time of a run: {'; '.join(each)}."]
 
 
-def _by_facilities(results: Results, count: int) -> str:
+def _describe_facility_count(results: Results, count: int) -> str:
     volumes = means(results.runs[results.runs["facilities"] == count], "hypervolume").mean()
     shown = ", ".join(f"{results.labels[name]} {volume:.4f}" for name, volume in volumes.items())
     return f"Hypervolume with {count} facilit{'y' if count == 1 else 'ies'}: {shown}."
 
 
-def _on_normalising(results: Results) -> str:
+def _describe_normalisation(results: Results) -> str:
     fact = "This MOEA/D does not normalise the objectives, so the one with the largest range steers its search."
     volumes = means(results.runs, "hypervolume").mean()
     if "moead-normalised" not in volumes:
@@ -71,7 +68,7 @@ def _on_normalising(results: Results) -> str:
     return f"{fact} Normalising takes its hypervolume from {plain:.4f} to {normalised:.4f}{beside}."
 
 
-def _standing(results: Results, key: str) -> str:
+def _describe_ranking(results: Results, key: str) -> str:
     table, indicator, labels = means(results.runs, key), INDICATORS[key], results.labels
     order = merit(table, key).mean().sort_values(ascending=False, kind="stable").index
     averages = ", ".join(f"{labels[name]} {table[name].mean():.4f}" for name in order)
@@ -86,19 +83,15 @@ def _standing(results: Results, key: str) -> str:
     )
 
 
-def against_the_paper(results: Results) -> list[Comparison]:
-    """Empty unless the study has both of the paper's algorithms, and its one facility."""
-    pair = list(ALGORITHMS)
+def compare_with_paper(results: Results) -> list[Comparison]:
+    """Compare averages and wins with the paper's. Empty unless the study has both its algorithms and one facility."""
+    pair = list(PAPER_ALGORITHMS)
     if results.has_layouts or not set(pair) <= results.labels.keys():
         return []
     rows = []
-    for key, theirs in AVERAGES.items():
+    for key, theirs in PAPER_AVERAGES.items():
         table, style = means(results.runs, key)[pair], INDICATORS[key].style
-        ours, wins, their_wins = (
-            table.mean().tolist(),
-            winners(table, key).sum().tolist(),
-            WINS[key],
-        )
+        ours, wins, their_wins = table.mean().tolist(), winners(table, key).sum().tolist(), PAPER_WINS[key]
         their_winner, our_winner = (results.labels[pair[np.argmax(count)]] for count in (their_wins, wins))
         if wins[0] == wins[1]:
             verdict = f"Differs: a draw here, but {their_winner} wins in the paper."

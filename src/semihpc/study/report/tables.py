@@ -1,6 +1,6 @@
-"""How a report names, defines and prints each indicator.
+"""The indicators' names and definitions, and their tables as CSV and LaTeX.
 
-Tables in the paper's shape: a row per instance, a column per algorithm, then averages and wins.
+Tables follow the paper: a row per instance and a column per algorithm, then the averages and the wins.
 """
 
 from collections.abc import Sequence
@@ -31,9 +31,7 @@ INDICATORS = {
         Indicator("spread", "Spread", "How uneven the front's spacing is, and how far it stays from the extremes."),
         Indicator("seconds", "Seconds", "The solver's wall time, without start-up or compilation.", ".2f"),
         Indicator(
-            "hypervolume_nadir",
-            "Hypervolume to the nadir",
-            "The same volume up to 1, as the paper's text has it.",
+            "hypervolume_nadir", "Hypervolume to the nadir", "The same volume up to 1, as the paper's text has it."
         ),
         Indicator(
             "epsilon_reversed",
@@ -43,18 +41,13 @@ INDICATORS = {
         Indicator(
             "epsilon_closeness",
             "Closeness",
-            "The most by which the reference set beats a site of the front in all objectives. It ignores coverage.",
+            "The largest margin by which the reference set dominates a site of the front. It ignores coverage.",
         ),
         Indicator(
-            "certified_share",
-            "Share of certified hypervolume",
-            "Hypervolume over that of the certified front.",
-            ".2%",
+            "certified_share", "Share of certified hypervolume", "Hypervolume over that of the certified front.", ".2%"
         ),
         Indicator(
-            "certified_epsilon",
-            "Epsilon to the certified front",
-            "Additive epsilon, against the certified front.",
+            "certified_epsilon", "Epsilon to the certified front", "Additive epsilon, against the certified front."
         ),
         Indicator(
             "certified_igd_plus",
@@ -64,22 +57,20 @@ INDICATORS = {
     )
 }
 PAPER_INDICATORS = ("hypervolume", "epsilon", "spread")
-YARDSTICK_INDICATORS = ("certified_share", "certified_epsilon", "certified_igd_plus")
-
-
-_LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+REFERENCE_INDICATORS = ("certified_share", "certified_epsilon", "certified_igd_plus")
+_LATEX_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "[": "{[}",  # at the start of a row, these two would belong to the line break before
+    "[": "{[}",  # at the start of a row, these two would be read as arguments of the preceding \\
     "*": "{*}",
 }
 
 
-class Entry(NamedTuple):
+class TableCell(NamedTuple):
     value: Any
     text: str
     best: bool = False
@@ -91,25 +82,27 @@ class PaperTable:
     caption: str
     keys: list[str]
     titles: list[str]
-    rows: list[list[Entry]]  # the last two are the averages and the wins
+    rows: list[list[TableCell]]  # the last two are the averages and the wins
 
     def as_csv(self) -> str:
         return as_csv({key: [row[i].value for row in self.rows] for i, key in enumerate(self.keys)})
 
     def as_latex(self) -> str:
-        """Needs the package booktabs."""
+        """Return the table as LaTeX, which requires the booktabs package."""
 
-        def line(cells: Sequence[Entry]) -> str:
-            texts = (rf"\textbf{{{latex(cell.text)}}}" if cell.best else latex(cell.text) for cell in cells)
+        def line(cells: Sequence[TableCell]) -> str:
+            texts = (
+                rf"\textbf{{{_escape_latex(cell.text)}}}" if cell.best else _escape_latex(cell.text) for cell in cells
+            )
             return " & ".join(texts) + r" \\"
 
         lines = [
             r"\begin{table}",
             r"\centering\small",
-            rf"\caption{{{latex(self.caption)}}}",
+            rf"\caption{{{_escape_latex(self.caption)}}}",
             rf"\begin{{tabular}}{{ll{'r' * (len(self.keys) - 2)}}}",
             r"\toprule",
-            line([Entry(title, title) for title in self.titles]),
+            line([TableCell(title, title) for title in self.titles]),
             r"\midrule",
             *map(line, self.rows[:-2]),
             r"\midrule",
@@ -121,14 +114,15 @@ class PaperTable:
         return "\n".join(lines) + "\n"
 
 
-def latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
+def _escape_latex(text: str) -> str:
+    return "".join(_LATEX_ESCAPES.get(character, character) for character in text)
 
 
 def paper_table(results: Results, name: str, indicators: Sequence[str]) -> PaperTable:
+    """Tabulate the means of these indicators side by side. The best values of the first one are marked."""
     sizes = results.runs.groupby("instance", sort=False)[["points", "repelled", "attracted"]].first()
     heads = [(instance, f"({n}, {repelled}, {attracted})") for instance, n, repelled, attracted in sizes.itertuples()]
-    rows = [[Entry(text, text) for text in head] for head in [*heads, ("Average", ""), ("Wins", "")]]
+    rows = [[TableCell(text, text) for text in head] for head in [*heads, ("Average", ""), ("Wins", "")]]
     keys, titles = ["instance", "problem"], ["Instance", "Problem"]
     for position, indicator in enumerate(map(INDICATORS.__getitem__, indicators)):
         table = means(results.runs, indicator.key)
@@ -140,8 +134,8 @@ def paper_table(results: Results, name: str, indicators: Sequence[str]) -> Paper
             label = results.labels[algorithm]
             titles.append(f"{label} ({indicator.title.lower()})" if position else label)
             marked = zip(table[algorithm], best[algorithm] & (position == 0), strict=True)
-            column = [Entry(value, format(value, indicator.style), is_best) for value, is_best in marked]
-            for row, cell in zip(rows, [*column, Entry(wins[algorithm], str(wins[algorithm]))], strict=True):
+            column = [TableCell(value, format(value, indicator.style), is_best) for value, is_best in marked]
+            for row, cell in zip(rows, [*column, TableCell(wins[algorithm], str(wins[algorithm]))], strict=True):
                 row.append(cell)
     first = INDICATORS[indicators[0]]
     caption = f"{first.title}, mean of {results.config.runs} runs; {first.direction}, and the best is bold."
