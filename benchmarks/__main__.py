@@ -10,8 +10,8 @@ from benchmarks import kernel, layouts, many, parallel, plans, processes, proces
 from benchmarks.common import OUT
 from benchmarks.numpy_model import restart_with_numpys_faster_sort
 from semihpc.atomic import write_text
+from semihpc.machine import usable_cores
 from semihpc.solvers.precompile import precompile
-from semihpc.study.launching import usable_cores
 
 USUAL = {
     "kernel": kernel.against_numpy,

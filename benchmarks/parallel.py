@@ -107,7 +107,7 @@ def _work(task: str, *arguments: str) -> object:
             time.sleep(0.01)
         return comm.numbers(spent).max()
 
-    repeats = 5 if instance.is_alone else 3  # a run over layouts is longer
+    repeats = 5 if instance.is_single_facility else 3  # a run over layouts is longer
     times = medians(partial(timed, 1, False), partial(timed, 2, True), partial(timed, 2, False), repeats=repeats)
     return times if comm.rank == 0 else None
 

@@ -11,7 +11,7 @@ import pandas as pd
 import semihpc
 from benchmarks.common import OUT, ROOT, SEMIHPC, table
 from benchmarks.processes import run
-from semihpc.study.launching import usable_cores
+from semihpc.machine import usable_cores
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", ROOT / "Snakefile", "--directory", ROOT]
 SANDBOX = ROOT / "cluster/sandbox/sandbox.sh"

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import semihpc
 from semihpc.study.launching import BESIDE_OTHER_RUNS
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SMALL, SNAKEMAKE, command, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -26,7 +26,7 @@ def small():
 def smoke(tmp_path_factory):
     """The folder of a finished smoke study. Tests that change it work on a copy."""
     folder = tmp_path_factory.mktemp("smoke") / "a study"
-    lay_out(folder)
+    create_study(folder)
     run(*SNAKEMAKE, "--cores", 16, "--configfile", "config/smoke.yaml", cwd=folder)
     return folder
 

@@ -11,7 +11,7 @@ import yaml
 
 import semihpc
 from semihpc.gis import land, roads
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_front, mpiexec, run, run_files
 
 OBJECTIVES = "cost,repulsion,gini-people"
@@ -102,7 +102,7 @@ def test_ground_is_prepared_once_and_is_never_stale(tmp_path, monkeypatch, copy,
 
 @pytest.mark.long
 def test_a_study_prepares_the_ground_in_a_job_of_its_own(tmp_path, copy, example):
-    lay_out(tmp_path)
+    create_study(tmp_path)
     config = {"instances": [str(copy)], "objectives": OBJECTIVES.split(","), "runs": 1, "ranks": []}
     (tmp_path / "mine.yaml").write_text(yaml.safe_dump(config))
     snakemake = [*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml", "mine.yaml"]

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 import semihpc
 from semihpc import InputError
-from semihpc.model.land_shares import tally
+from semihpc.model.land_shares import estimate_land_shares
 from tests import naive
 from tests.gis import allows, district, draw, metres, write_raster
 from tests.proofs import assert_certificate_holds
@@ -138,7 +138,7 @@ def test_what_each_rule_removes(tmp_path):
         "buffer_km": 3,
     }
     ground = district(tmp_path, forbidden=forbidden, required=required).metadata
-    counted = tally(ground.area, ground.rules[1:])
+    counted = estimate_land_shares(ground.area, ground.rules[1:])
     assert [removal.rule for removal in counted.removals] == ["West", "South", "Road"]
     shares = [removal[1:] for removal in counted.removals]
     np.testing.assert_allclose(shares, [(0.4, 0.4, 0.14), (0.3, 0.18, 0.12), (0.4, 0.14, 0.14)], atol=0.001)

@@ -16,7 +16,7 @@ from semihpc import InputError, Region
 from semihpc.loading.plugins import load_plugin
 from semihpc.solvers.registry import REGISTERED
 from semihpc.study.jobs import Job, Study
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests import naive
 from tests.helpers import (
     MURCIA,
@@ -192,7 +192,7 @@ def test_a_plugin_for_sites_alone_is_told_of_layouts(three, monkeypatch):
 
 @pytest.mark.long
 def test_a_study_over_several_numbers_of_facilities(tmp_path):
-    lay_out(tmp_path)
+    create_study(tmp_path)
     smaller = ["runs=1", "size=20", "instances=[instances/benchmark/n025-01.yaml]", "facilities=[2,3]"]
     smaller += ["settings={femoea: {levels: 2}}", "budget_caps={moead-normalised: 900, nsga2: 200, sms-emoa: 200}"]
     run(*SNAKEMAKE, "--cores", 2, "--configfile", "config/several.yaml", "--config", *smaller, cwd=tmp_path)

@@ -58,7 +58,7 @@ def test_a_copy_keeps_clear_of_its_own_existing_facilities_only(small):
     assert not replace(wide, region=small.region).region.contains(EXISTING).any()
 
 
-@pytest.mark.parametrize("room", [1, trips.KEPT_BYTES])
+@pytest.mark.parametrize("room", [1, trips.CACHE_BYTES])
 @pytest.mark.parametrize("seed", range(3))
 def test_everyone_drives_to_the_nearest_by_road(tmp_path, monkeypatch, seed, room):
     monkeypatch.setattr("semihpc.model.network.trips.KEPT_BYTES", room)

@@ -13,7 +13,7 @@ import semihpc
 from semihpc import limits
 from semihpc.gis.schema import LandRule
 from semihpc.loading.schema import InstanceKeys
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests.helpers import EXAMPLE, ROOT, assert_same_runs, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -65,12 +65,12 @@ def test_every_key_and_limit_is_in_the_docs():
 
 
 def test_init_overwrites_nothing(tmp_path):
-    assert lay_out(tmp_path) > 70
-    assert lay_out(tmp_path) == 0
+    assert create_study(tmp_path) > 70
+    assert create_study(tmp_path) == 0
     (tmp_path / "Snakefile").unlink()
     (tmp_path / "config/config.yaml").write_text("mine")
     with pytest.raises(semihpc.InputError, match=r"config\.yaml exists and differs"):
-        lay_out(tmp_path)
+        create_study(tmp_path)
     assert (tmp_path / "config/config.yaml").read_text() == "mine"
     assert not (tmp_path / "Snakefile").exists()
 

@@ -7,7 +7,7 @@ import yaml
 
 from semihpc.study.jobs import Job, Study
 from semihpc.study.packs import Packs
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests.helpers import ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files
 
 SMOKE = ["--cores", 2, "--configfile", "config/smoke.yaml"]
@@ -66,7 +66,7 @@ def test_the_command_does_the_runs_that_its_pack_lacks(tmp_path, smoke):
 
 @pytest.mark.cluster
 def test_packs_give_the_same_runs_and_redo_only_what_is_missing(tmp_path, smoke):
-    lay_out(tmp_path)
+    create_study(tmp_path)
     results = tmp_path / "results/smoke"
     assert len(redone(tmp_path, "pack=20")) == 10
     assert_same_runs(results, smoke / "results/smoke")

@@ -52,7 +52,7 @@ def test_a_kill_at_any_step_leaves_one_whole_set_of_files(tmp_path, has_subfolde
         outcomes.append(visible(folder)["a"])
         if status != 9:
             break
-    assert status == 0 and os.listdir(folder.parent) == ["plan"]
+    assert status == 0 and list(folder.parent.iterdir()) == [folder]
     assert outcomes[0] == b"old" and outcomes[-3:] == [b"new"] * 3
 
 
@@ -72,7 +72,7 @@ def test_whichever_write_fails_the_earlier_plan_stays(tmp_path, earlier):
                 later.save(tmp_path / "plan")
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
-        assert visible(tmp_path / "plan") == earlier and len(os.listdir(tmp_path / "plan")) == len(earlier)
+        assert visible(tmp_path / "plan") == earlier and len([*(tmp_path / "plan").iterdir()]) == len(earlier)
     later.save(tmp_path / "plan")
     assert "stability.csv" in earlier.keys() - visible(tmp_path / "plan").keys()
 

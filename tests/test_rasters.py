@@ -175,5 +175,5 @@ def test_a_census_that_ends_at_the_border_of_a_raster_that_goes_on(tmp_path, cap
     instance = load(
         write_raster(tmp_path / "p.tif", abroad, **GRID), bounds=metres([(0, -7), (10, 17)]).ravel().tolist()
     )
-    (caution,) = instance.metadata.cautions
+    (caution,) = instance.metadata.warnings
     assert caution.startswith("p.tif has nobody beyond") and "mostly to the west" in caution

@@ -13,7 +13,7 @@ import semihpc
 from semihpc.results.runs import stored_fronts
 from semihpc.study.jobs import Job, Study
 from semihpc.study.report.page import write_report
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from semihpc.study.stored import Results
 from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
 
@@ -99,7 +99,7 @@ def test_released_modules_import_by_their_released_paths(module, name):
 @pytest.mark.long
 @pytest.mark.parametrize(("release", "options"), [(FORMAT_1, []), (FORMAT_2, []), (FORMAT_2, ["pack=2"])])
 def test_a_folder_with_a_released_workflow_still_runs(tmp_path, release, options):
-    lay_out(tmp_path)
+    create_study(tmp_path)
     shutil.rmtree(tmp_path / "workflow")
     shutil.copytree(release / "workflow", tmp_path / "workflow")
     shutil.copy(release / "Snakefile", tmp_path)

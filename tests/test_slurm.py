@@ -17,7 +17,7 @@ import yaml
 
 import semihpc
 from semihpc.study.launching import BESIDE_OTHER_RUNS
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
 
 HAS_SLURM = shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0
@@ -77,7 +77,7 @@ def open_mpi(tmp_path_factory):
 
 @pytest.fixture
 def study(tmp_path):
-    lay_out(tmp_path / "a study")
+    create_study(tmp_path / "a study")
     return tmp_path / "a study"
 
 

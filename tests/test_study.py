@@ -14,11 +14,11 @@ import yaml
 
 import semihpc
 from semihpc import InputError
+from semihpc.machine import usable_cores
 from semihpc.study.aggregate import aggregate
 from semihpc.study.config import StudyConfig
 from semihpc.study.jobs import Job, Study
-from semihpc.study.launching import usable_cores
-from semihpc.study.scaffold import lay_out
+from semihpc.study.scaffold import create_study
 from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
 
 SMOKE = [*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml"]
@@ -144,7 +144,7 @@ def test_aggregation_refuses_a_bad_run(copy, fault, cause):
 
 @pytest.mark.long
 def test_a_killed_snakemake_goes_on(smoke, tmp_path):
-    lay_out(tmp_path)
+    create_study(tmp_path)
     results = tmp_path / "results/smoke"
     process = start(*SMOKE, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
     for line in process.stderr:
@@ -248,7 +248,7 @@ def test_snakemakes_own_report(copy):
 
 @pytest.mark.long
 def test_murcia(tmp_path):
-    lay_out(tmp_path)
+    create_study(tmp_path)
     run(*SNAKEMAKE, "murcia", "--cores", 2, cwd=tmp_path)
     claims = pd.read_csv(tmp_path / "results/murcia/claims.csv")
     assert len(claims) == 6

@@ -26,7 +26,7 @@ def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
 
 
 @contextlib.contextmanager
-def needs_gis(purpose: str) -> Iterator[None]:
+def requires_gis(purpose: str) -> Iterator[None]:
     """Turn an ImportError in the block into an InputError that says how to install the `gis` extra."""
     try:
         yield
@@ -35,7 +35,7 @@ def needs_gis(purpose: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def naming(source: object) -> Iterator[None]:
+def prefix_errors(source: object) -> Iterator[None]:
     """Prefix any InputError from the block with `source`, for code that does not know which file it is checking."""
     try:
         yield

@@ -9,11 +9,11 @@ MAX_VERTICES = 1_000_000
 
 MAX_FACILITIES, MAX_EXISTING = 20, 1000
 MAX_JOBS = 100_000  # of a study
-MAX_WAITS = 1_000_000  # dependencies of a study's jobs on the runs that set their budgets
+MAX_DEPENDENCIES = 1_000_000  # dependencies of a study's jobs on the runs that set their budgets
 
 MAX_FILE_BYTES = 500_000_000  # of a file that is read whole; twice that once unpacked
 MAX_CELLS = 100_000_000  # in the window of a raster
-LARGEST_KM = 5000  # from the centre of a map
-MOST_AVERSION = 100  # of kolm-pollak; then only the worst-off count, and exp(κ) is still far from overflow
+MAX_RADIUS_KM = 5000  # from the centre of a map
+MAX_AVERSION = 100  # of kolm-pollak; then only the worst-off count, and exp(κ) is still far from overflow
 MAX_ROAD_VERTICES = 5_000_000
 MAX_STORED_BYTES = 2_000_000_000  # of prepared data in one cache folder; the least recently used is evicted

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from semihpc.limits import LARGEST, SMALLEST
 
 
-def once_if_repeated(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def collapse_broadcast(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Reduce a broadcast scalar (an array with stride 0) to one element. Other arrays are returned unchanged."""
     return values[:1] if values.strides == (0,) else values
 
 
-class Allowed(NamedTuple):
+class ValueRange(NamedTuple):
     """The range of values that a column may hold, with `words` describing it in error messages."""
 
     words: str
@@ -23,14 +23,14 @@ class Allowed(NamedTuple):
 
     def violations(self, values: NDArray[np.float64]) -> Any:
         """Return the indices of the values that are out of range or NaN."""
-        values = once_if_repeated(values)
+        values = collapse_broadcast(values)
         if not values.size or self.least <= values.min() <= values.max() <= self.most:
             return np.empty(0, dtype=int)
         within = (values >= self.least) & (values <= self.most)
         return np.flatnonzero(~(within | (self.zero & (values == 0))))
 
 
-ANY = Allowed("a finite number, at most 1e30 in size", -LARGEST)
-POSITIVE = Allowed("greater than 0 (from 1e-30 to 1e30)", SMALLEST)
-NOT_NEGATIVE = Allowed("a finite number, 0 or more", 0.0)
-WEIGHT = Allowed("0, or positive (from 1e-30 to 1e30)", SMALLEST, zero=True)
+ANY = ValueRange("a finite number, at most 1e30 in size", -LARGEST)
+POSITIVE = ValueRange("greater than 0 (from 1e-30 to 1e30)", SMALLEST)
+NOT_NEGATIVE = ValueRange("a finite number, 0 or more", 0.0)
+WEIGHT = ValueRange("0, or positive (from 1e-30 to 1e30)", SMALLEST, zero=True)

@@ -51,5 +51,7 @@ class Settings(BaseModel):
             return unknown("key", key, owner.model_fields) if owner.model_fields else f"takes no key {key!r}"
         if failure["type"] == "missing":
             return f"the key {key!r} is missing"
+        if failure["type"] == "path_type":
+            return f"{key} is {failure['input']!r:.200}; it must be the path of a file"
         reason = failure["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         return f"{key} is {failure['input']!r:.200}; {reason}" if key else reason

@@ -39,7 +39,7 @@ def site(
 
     Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
     """
-    from semihpc.loading.survey import MissingAttitudes
+    from semihpc.loading.survey import MissingObjectionCurve
     from semihpc.parallel import on_all_cores
     from semihpc.siting.job import make_plan
     from semihpc.solvers.mpi import Communicator
@@ -48,16 +48,16 @@ def site(
     with failing_together(comm), on_all_cores(comm.size == 1):
         try:
             plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, comm)
-        except MissingAttitudes:
+        except MissingObjectionCurve:
             if comm.size > 1 or not sys.stdin or not sys.stdin.isatty():
                 raise
-            plan = make_plan(path, keys | _ask_for_attitudes(), settings, out, algorithm, seed, ground_cache, comm)
+            plan = make_plan(path, keys | _ask_for_curve(), settings, out, algorithm, seed, ground_cache, comm)
         if comm.rank == 0:
             print_result(plan.summary + "\n")
             log.info(f"Open {out / 'report.html'} for the map.")
 
 
-def _ask_for_attitudes() -> dict[str, Any]:
+def _ask_for_curve() -> dict[str, Any]:
     log.info("How far do objections reach? Give two distances, or `landfill` for the values of a survey in Murcia.")
     while True:
         try:

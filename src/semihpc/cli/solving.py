@@ -110,7 +110,7 @@ def solve(
         for file in plugin or []:
             load_plugin(file)
         instance_keys = InstanceKeys.read(path, keys)
-        algorithm = chosen_algorithm(algorithm, instance_keys.counts[-1])
+        algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1])
         solver = find_solver(algorithm)
         if comm.size > 1 and not solver.parallel:
             log.warning(f"{algorithm} is serial, so only rank 0 works.")
@@ -121,7 +121,7 @@ def solve(
             spent, cap = list(map(stored_evaluations, budget_from)), settings.get("max_evaluations")
             settings["max_evaluations"] = mean_budget(spent, cap) if isinstance(cap, int | float | None) else cap
         checked = checked_settings(algorithm, settings)
-        with comm.rank_zero_first(instance_keys.has_ground):
+        with comm.rank_zero_first(instance_keys.has_spatial_data):
             instance = build_instance(path, instance_keys, ground_cache)
         if out and comm.rank == 0:
             check_suffix(out)

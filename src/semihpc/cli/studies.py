@@ -21,9 +21,9 @@ log = logging.getLogger(__name__)
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create it in.")]) -> None:
     """Create a working study: workflow, cluster profile, config and instances. Overwrites nothing."""
-    from semihpc.study.scaffold import lay_out
+    from semihpc.study.scaffold import create_study
 
-    count = lay_out(folder)
+    count = create_study(folder)
     log.info(f"Wrote {count} files. Try: cd {shlex.quote(str(folder))} && snakemake -c2 --configfile config/smoke.yaml")
 
 

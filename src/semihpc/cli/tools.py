@@ -42,13 +42,13 @@ def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[
     from semihpc.loading.instance import build_instance, read_keys
     from semihpc.machine import usable_cores
     from semihpc.parallel import on_all_cores
-    from semihpc.report.land import ground_report, land_tally
+    from semihpc.report.land import land_report, land_shares
     from semihpc.solvers.precompile import precompile
 
     with on_all_cores():
         instance = build_instance(*read_keys(path, keys), ground_cache)
-    print_result("".join(f"{paragraph}\n" for paragraph in ground_report(instance, land_tally(instance, ground_cache))))
-    kind = {"roads": instance.roads is not None, "several": not instance.is_alone}
+    print_result("".join(f"{paragraph}\n" for paragraph in land_report(instance, land_shares(instance, ground_cache))))
+    kind = {"roads": instance.roads is not None, "several": not instance.is_single_facility}
     precompile(usable_cores(), instance.objectives or None, points=len(instance.points), **kind)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from semihpc.errors import needs_gis
+from semihpc.errors import requires_gis
 from semihpc.formats.tables.numerals import CellValue, as_cell
 
 
@@ -64,6 +64,6 @@ class MemoryTable:
         if not self.has_shapes:
             return self._frame.to_csv(index=False).encode()
         mixed = [column for column, kind in self._frame.dtypes.items() if kind == "object"]  # Parquet wants one type
-        with needs_gis("saving a GeoDataFrame"):
+        with requires_gis("saving a GeoDataFrame"):
             self._frame.astype(dict.fromkeys(mixed, "string")).to_parquet(saved := io.BytesIO())
         return saved.getvalue()

@@ -19,10 +19,10 @@ from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.selection import Source
-from semihpc.gis.geometry import centres, polygons_of, unwrapped, without_gaps
+from semihpc.gis.geometry import centres, polygons_of, unwrap_longitudes, without_gaps
 from semihpc.gis.projection import LonLat, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform, check_vertices
-from semihpc.limits import LARGEST_KM, MAX_VERTICES
+from semihpc.limits import MAX_RADIUS_KM, MAX_VERTICES
 from semihpc.model.instance import Frame
 from semihpc.model.packing import norm_coefficients
 from semihpc.model.region import checked_bounds
@@ -64,9 +64,9 @@ class SearchArea:
         if self._bounds:
             shapes = self._box(parse_crs(crs).is_geographic)
         else:
-            transform = LayerTransform.of(self._outline, _UnprojectedFrame(crs), self._name, [])
+            transform = LayerTransform.of(self._outline, _unprojected(crs), self._name, [])
             crs, shapes = transform.crs or crs, self._outline.geometries
-            shapes = polygons_of(unwrapped(shapes) if transform.in_degrees else shapes)
+            shapes = polygons_of(unwrap_longitudes(shapes) if transform.in_degrees else shapes)
         if not len(shapes):
             raise InputError(f"the region {self._name} holds no polygon that has an area")
         lonlat = apply(any_transformer(crs, LONLAT), centres(shapes[[shapely.area(shapes).argmax()]], False))
@@ -80,7 +80,7 @@ class SearchArea:
         """The CRS of the region's file, or the user's if that is missing or wrong. Empty without a region."""
         if not self._region:
             return ""
-        return LayerTransform.of(self._outline, _UnprojectedFrame(self._users_crs or LONLAT), self._name, []).crs or ""
+        return LayerTransform.of(self._outline, _unprojected(self._users_crs or LONLAT), self._name, []).crs or ""
 
     @property
     def _name(self) -> str:
@@ -107,13 +107,11 @@ class SearchArea:
         return area
 
 
-class _UnprojectedFrame(Frame):
+def _unprojected(crs: str) -> Frame:
     """A georeferenced frame whose projection is not chosen yet."""
-
-    plane_crs = LONLAT
-
-    def __init__(self, crs: str) -> None:
-        self.crs = crs
+    frame = Frame()
+    frame.crs, frame.plane_crs = crs, LONLAT
+    return frame
 
 
 def _project(
@@ -129,15 +127,15 @@ def _project(
             )
             raise InputError(f"{name} and the points do not overlap, nor come within {NEARBY_KM} km; {cause}")
         notes.append(f"{name} and the points do not overlap. If they are in different coordinate systems, set `crs`.")
-    polygons = polygons_of(unwrapped(shapes) if transform.in_degrees else shapes)
+    polygons = polygons_of(unwrap_longitudes(shapes) if transform.in_degrees else shapes)
     far = _are_far(polygons, transform)
     if bounds is not None and (far.any() or shapely.get_num_coordinates(polygons).sum() > MAX_VERTICES):
         window = transform.surroundings(bounds, 0.01 * bounds.envelope.length)
         polygons = polygons_of(shapely.intersection(transform.parts_in(polygons, window)[0], shapely.box(*window)))
     elif far.any():
         if len(transform.parts_in(polygons[far], nearby)[0]):
-            raise InputError(f"{name} reaches over {LARGEST_KM} km from the points; give smaller bounds")
-        notes.append(f"{name}: the parts that are over {LARGEST_KM} km from the points are left out.")
+            raise InputError(f"{name} reaches over {MAX_RADIUS_KM} km from the points; give smaller bounds")
+        notes.append(f"{name}: the parts that are over {MAX_RADIUS_KM} km from the points are left out.")
         polygons = polygons[~far]
     elif not len(polygons):
         raise InputError(f"the region {name} holds no polygon that has an area")
@@ -150,7 +148,7 @@ def _are_far(polygons: Geometries, transform: LayerTransform) -> Any:
     far = np.zeros(len(polygons), dtype=bool)
     if transform.crs is not None and len(polygons):
         xy, owners = shapely.get_coordinates(polygons, return_index=True)
-        far[owners[~(np.abs(transform.points_to_plane(xy)) <= LARGEST_KM).all(axis=1)]] = True
+        far[owners[~(np.abs(transform.points_to_plane(xy)) <= MAX_RADIUS_KM).all(axis=1)]] = True
     return far
 
 

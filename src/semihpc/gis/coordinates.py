@@ -21,7 +21,7 @@ from semihpc.gis.projection import (
     median_lonlat,
     x_is_northing,
 )
-from semihpc.limits import LARGEST_KM
+from semihpc.limits import MAX_RADIUS_KM
 from semihpc.native import Floats
 
 ACCURATE_WITHIN_KM = 690  # this close to the projection's centre, distances err by at most 0.2%
@@ -81,7 +81,7 @@ class Coordinates:
 
     def in_plane(self, frame: Projection) -> Floats:
         if self.crs == self.users_crs:
-            return frame.place(self.crs, self.xy)
+            return frame.project(self.crs, self.xy)
         return frame.from_lonlat(apply(best_transformer(self.crs, LONLAT, frame.centre), self.xy))
 
 
@@ -90,10 +90,10 @@ def check_extent(plane: Floats, frame: Projection, name: str, error: Callable[[i
     reach = np.hypot(*plane.T)
     row = int(reach.argmax())
     far = f"that is {reach[row]:,.0f} km from the other points"
-    if not reach[row] <= LARGEST_KM:
+    if not reach[row] <= MAX_RADIUS_KM:
         raise error(
             row,
-            f"{far} (at most {LARGEST_KM}); are its coordinates swapped or wrong? "
+            f"{far} (at most {MAX_RADIUS_KM}); are its coordinates swapped or wrong? "
             "To use only one district, give its bounds or region and --served region",
         )
     if reach[row] > ACCURATE_WITHIN_KM:

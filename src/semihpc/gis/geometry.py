@@ -48,7 +48,7 @@ def polygons_of(geometries: Geometries) -> Geometries:
 
 def centres(geometries: Geometries, in_degrees: bool) -> Floats:
     """Return the centroid of each geometry, or NaN if it has none."""
-    shapes = unwrapped(geometries) if in_degrees else geometries.copy()
+    shapes = unwrap_longitudes(geometries) if in_degrees else geometries.copy()
     for i in np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)):
         shapes[i] = _repaired(shapes[i]) if np.isfinite(shapely.get_coordinates(shapes[i])).all() else None
     return shapely.bounds(shapely.centroid(shapes))[:, :2]
@@ -81,7 +81,7 @@ def _by_nesting(part: Any) -> Any:
     return land
 
 
-def unwrapped(geometries: Geometries) -> Geometries:
+def unwrap_longitudes(geometries: Geometries) -> Geometries:
     """Make longitudes continuous in geometries that cross the antimeridian, or jump from 360 to 0."""
     west, south, east, north = shapely.bounds(geometries).T
     shapes = geometries.copy()

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.formats.files import raster_path
 from semihpc.formats.layers.features import Geometries
 from semihpc.gis.geometry import polygons_of, without_slivers
@@ -70,7 +70,7 @@ def _shapes(
     buffer = default if rule.buffer_km is None else rule.buffer_km
     if not raster_path(rule.file):
         return layer_shapes(rule, context, buffer, margin)
-    with needs_gis(f"reading {rule.file}"):
+    with requires_gis(f"reading {rule.file}"):
         from semihpc.gis.raster_rules import raster_shapes
     with step(f"Polygonising {rule.label}"):
         return raster_shapes(rule, context, buffer, margin + no_data_margin)

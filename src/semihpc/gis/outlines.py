@@ -21,15 +21,17 @@ QUARTER_CIRCLE = 12  # edges
 
 def outline(region: Region, within: Any = None) -> Any:
     """Return a region's land as a MultiPolygon, optionally clipped to the geometry `within`."""
-    land = filled(region.rings) if region.rings else shapely.box(*region.bounds)
+    land = polygons_from_rings(region.rings) if region.rings else shapely.box(*region.bounds)
     land = _polygonal(land.intersection(shapely.box(*region.bounds) if within is None else within))
     land = _polygonal(land.difference(_buffered(region.buffers, larger=False)))
     for required in region.required:
-        land = _polygonal(land.intersection(filled(required.rings).union(_buffered(required.buffers, larger=True))))
+        land = _polygonal(
+            land.intersection(polygons_from_rings(required.rings).union(_buffered(required.buffers, larger=True)))
+        )
     return land
 
 
-def filled(rings: Sequence[Floats]) -> Any:
+def polygons_from_rings(rings: Sequence[Floats]) -> Any:
     """Build polygons from rings that do not cross, by the even-odd rule."""
     rings = [ring for ring in rings if len(ring) >= 3]
     if not rings:
@@ -49,7 +51,7 @@ def filled(rings: Sequence[Floats]) -> Any:
     return land if land.is_valid else _polygonal(shapely.make_valid(land, method="structure"))
 
 
-def paths(segments: Floats) -> tuple[Geometries, Floats]:
+def lines_from_segments(segments: Floats) -> tuple[Geometries, Floats]:
     """Merge consecutive segments of equal radius into lines. Return the lines and their radii."""
     if not len(segments):
         return np.empty(0, dtype=object), np.empty(0)
@@ -61,7 +63,7 @@ def paths(segments: Floats) -> tuple[Geometries, Floats]:
 
 def _buffered(segments: Floats, *, larger: bool) -> Any:
     """Return the union of the segments' buffers, approximated from outside if `larger`, and else from inside."""
-    lines, radii = paths(segments[segments[:, 4] > 0])
+    lines, radii = lines_from_segments(segments[segments[:, 4] > 0])
     parts = []
     for radius in np.unique(radii).tolist():
         same = lines[radii == radius]

@@ -62,7 +62,7 @@ def _warn_of_densities(raster: Raster, cells: PopulatedCells) -> None:
     if not (np.isfinite(lonlat).all() and (np.abs(lonlat[:, 1]) <= 90).all()):
         raise InputError(f"{raster.file}: its cells are outside the valid range of its CRS, {raster.crs:.60}")
     corners = np.median(sample, axis=0) + np.vstack([(0, 0), cells.sides])
-    area = 2 * shapely.Polygon(Projection(LONLAT, (), median_lonlat(lonlat)).place(raster.crs, corners)).area
+    area = 2 * shapely.Polygon(Projection(LONLAT, (), median_lonlat(lonlat)).project(raster.crs, corners)).area
     density = np.quantile(cells.people, 0.99) / max(area, MIN_CELL_KM2)
     is_labelled = _DENSITY.search(f"{raster.file.name} {raster.describe(raster.band(None))}") and abs(area - 1) > 0.02
     if is_labelled or density > MAX_DENSITY:
@@ -79,7 +79,7 @@ def warn_if_data_ends(raster: Raster, cells: PopulatedCells, frame: Projection, 
     samples = [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in rings if ring]
     border, steps = np.vstack(samples), np.vstack([np.roll(ring_xy, -1, axis=0) - ring_xy for ring_xy in samples])
     effect = "People beyond it are not counted, so sites nearby look better than they are."
-    if not raster.contains(frame.unplace(raster.crs, border), margin=0.5).all():
+    if not raster.contains(frame.unproject(raster.crs, border), margin=0.5).all():
         log.warning(f"{raster.file}: the region reaches the edge of the population data. {effect}")
         return
     empty = steps[_has_no_neighbours(border, raster, cells, frame, area)]
@@ -97,9 +97,11 @@ def _has_no_neighbours(border: Floats, raster: Raster, cells: PopulatedCells, fr
 
     A census may end at a state's border even though its raster extends further.
     """
-    sample = frame.place(raster.crs, cells.xy[:: max(1, len(cells.xy) // 50_000)])
+    sample = frame.project(raster.crs, cells.xy[:: max(1, len(cells.xy) // 50_000)])
     sample = sample[np.isfinite(sample).all(axis=1)]
-    corners = frame.place(raster.crs, frame.unplace(raster.crs, np.zeros((1, 2))) + np.vstack([(0, 0), cells.sides]))
+    corners = frame.project(
+        raster.crs, frame.unproject(raster.crs, np.zeros((1, 2))) + np.vstack([(0, 0), cells.sides])
+    )
     side = np.linalg.norm(corners[1:] - corners[0], axis=1).max()
     beyond = sample[~shapely.contains_xy(area.simplify(side / 4).buffer(max(1.5 * side, 0.5)), sample)]
     found = shapely.STRtree(shapely.points(beyond)).query_nearest(shapely.points(border), max(EMPTY_FOR_KM, 4 * side))

@@ -73,12 +73,12 @@ class Projection(Frame):
         terms = dict(term.split("=") for term in plane_crs.split())
         return cls(crs, columns, (float(terms["+lon_0"]), float(terms["+lat_0"])))
 
-    def place(self, crs: str, xy: Floats) -> Floats:
+    def project(self, crs: str, xy: Floats) -> Floats:
         """Transform points from any CRS to the plane. Points that fail become infinite."""
         return apply(best_transformer(crs, self.plane_crs, self.centre), xy.reshape(-1, 2)).reshape(xy.shape)
 
-    def unplace(self, crs: str, sites: Floats) -> Floats:
-        """Transform points from the plane to any CRS, so that `place` restores them.
+    def unproject(self, crs: str, sites: Floats) -> Floats:
+        """Transform points from the plane to any CRS, so that `project` restores them.
 
         PROJ's inverse of a datum shift, and of some projections, errs by millimetres. One correction step removes that.
         """
@@ -92,7 +92,7 @@ class Projection(Frame):
         return xy.reshape(shape)
 
     def to_plane(self, sites: Floats) -> Floats:
-        placed = self.place(self.crs, sites)
+        placed = self.project(self.crs, sites)
         invalid = ~np.isfinite(placed.reshape(-1, 2)).all(axis=1)
         if invalid.any():
             site = sites.reshape(-1, 2)[invalid.argmax()]
@@ -102,10 +102,10 @@ class Projection(Frame):
         return placed
 
     def from_plane(self, sites: Floats) -> Floats:
-        return self.unplace(self.crs, sites)
+        return self.unproject(self.crs, sites)
 
     def to_lonlat(self, sites: Floats) -> Floats:
-        return self.unplace(LONLAT, sites)
+        return self.unproject(LONLAT, sites)
 
     def from_lonlat(self, sites: Floats) -> Floats:
-        return self.place(LONLAT, sites)
+        return self.project(LONLAT, sites)

@@ -8,7 +8,7 @@ import shapely
 from semihpc.errors import InputError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Box, Features, Geometries
-from semihpc.gis.geometry import shifted, unwrapped, valid_parts
+from semihpc.gis.geometry import shifted, unwrap_longitudes, valid_parts
 from semihpc.gis.projection import Projection, any_transformer
 from semihpc.limits import MAX_VERTICES
 from semihpc.model.instance import Frame
@@ -55,7 +55,7 @@ class LayerTransform:
         """Return the repaired parts that intersect the box, and the index of each part's geometry."""
         if not np.isfinite(box).all():
             return geometries[:0], np.empty(0, dtype=np.int64)
-        shapes = unwrapped(geometries) if self.in_degrees else geometries
+        shapes = unwrap_longitudes(geometries) if self.in_degrees else geometries
         west, south, east, north = shapely.bounds(shapes).T
         parts, owners = [], []
         for shift in (0, -360, 360) if self.in_degrees else (0,):
@@ -74,7 +74,7 @@ class LayerTransform:
         return self.crs is not None and bool(shapely.intersects(shapely.box(*box), swapped).any())
 
     def points_to_plane(self, xy: Floats) -> Floats:
-        return self.frame.place(self.crs, xy) if self.crs and isinstance(self.frame, Projection) else xy
+        return self.frame.project(self.crs, xy) if self.crs and isinstance(self.frame, Projection) else xy
 
     @property
     def segment_length(self) -> float:

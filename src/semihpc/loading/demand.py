@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from semihpc.errors import InputError, naming, needs_gis
+from semihpc.errors import InputError, prefix_errors, requires_gis
 from semihpc.formats.files import raster_path, split_part
 from semihpc.limits import MAX_POINTS
 from semihpc.loading.demand_tables import DemandSource, TableDemand
@@ -43,11 +43,11 @@ def read_demand(keys: InstanceKeys) -> Demand:
     clips = serves_a_region(keys)
     area = None
     if has_area and (clips or gridded):
-        with needs_gis("serving a region"):
+        with requires_gis("serving a region"):
             from semihpc.gis.area import SearchArea
         area = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
     if gridded:
-        with needs_gis(f"reading {keys.points}"):
+        with requires_gis(f"reading {keys.points}"):
             from semihpc.loading.demand_rasters import RasterDemand
     source = RasterDemand(keys, area, everyone=not clips) if gridded else TableDemand(keys)
 
@@ -72,7 +72,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
     values = source.parameters(checked=True)
     if not served.all():
         values["w_plus"] = values["w_plus"] * served
-    with naming(source.name):
+    with prefix_errors(source.name):
         points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
     demand = Demand(
         points, frame, circles, source.names(), source.groups(), source.counts_people, source.cell(frame), area

@@ -17,7 +17,7 @@ from semihpc.gis.population import EMPTY_FOR_KM, read_cells, warn_if_data_ends
 from semihpc.gis.projection import Projection
 from semihpc.loading.demand_tables import NORM, DemandSource
 from semihpc.loading.schema import InstanceKeys
-from semihpc.loading.survey import MissingAttitudes, given_attitudes
+from semihpc.loading.survey import MissingObjectionCurve, given_curve
 from semihpc.model.instance import Frame
 from semihpc.native import Floats
 
@@ -50,9 +50,9 @@ class RasterDemand(DemandSource):
 
     def _shared_parameters(self) -> dict[str, float]:
         keys, shared = self._keys, {}
-        for name, value in given_attitudes(keys).items():
+        for name, value in given_curve(keys).items():
             if value is None:
-                raise MissingAttitudes.of(f"{self.name}: nothing")
+                raise MissingObjectionCurve.of(f"{self.name}: nothing")
             shared[name] = value
         shared["beta"] /= keys.reach
         for name in NORM:
@@ -79,7 +79,7 @@ class RasterDemand(DemandSource):
         return {"w_plus": weights, "w_minus": weights, **shared}
 
     def cell(self, frame: Frame) -> Floats:
-        corners = frame.place(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self._sides]))
+        corners = frame.project(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self._sides]))
         return corners[1:] - corners[0]
 
     def groups(self) -> dict[str, Floats]:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.loading.located import DEGREES, read_located, refuse_totals
 from semihpc.loading.schema import InstanceKeys
-from semihpc.loading.survey import MissingAttitudes, given_attitudes
+from semihpc.loading.survey import MissingObjectionCurve, given_curve
 from semihpc.model.instance import Frame
 from semihpc.model.points import ALLOWED
 from semihpc.native import Floats
-from semihpc.ranges import NOT_NEGATIVE, WEIGHT, once_if_repeated
+from semihpc.ranges import NOT_NEGATIVE, WEIGHT, collapse_broadcast
 
 if TYPE_CHECKING:
     from semihpc.gis.coordinates import Coordinates
@@ -83,7 +83,7 @@ class TableDemand(DemandSource):
 
         self._x_column, self.xy, self.georeferenced = columns[0], located.coordinates(columns), None
         if located.crs or columns == DEGREES or keys.crs:
-            with needs_gis("a geographic instance"):
+            with requires_gis("a geographic instance"):
                 from semihpc.gis.coordinates import Coordinates
             if located.crs:
                 self.georeferenced = Coordinates.of_file(self.xy, located.crs, keys.crs)
@@ -104,10 +104,10 @@ class TableDemand(DemandSource):
         return [name if table.has(name) else shared for name in WEIGHTS]
 
     def _checked_attitudes(self) -> dict[str, float | None]:
-        table, given = self._table, given_attitudes(self._keys)
+        table, given = self._table, given_curve(self._keys)
         for name, default in given.items():
             if default is None and not table.has(name):
-                raise MissingAttitudes.of(f"{table.path}: the column {name!r} is missing, and nothing else")
+                raise MissingObjectionCurve.of(f"{table.path}: the column {name!r} is missing, and nothing else")
             if default is not None and table.has(name) and not table.is_empty(name).any():
                 log.warning(f"{table.path} has a column {name}, which is used in place of the setting")
         return given
@@ -144,7 +144,7 @@ class TableDemand(DemandSource):
             # Points with no repulsion weight need no objection curve.
             otherwise = np.where(values["w_minus"] == 0, 1.0, np.nan) if default is None else default
             values[name] = read(name, ALLOWED[name], otherwise)
-        values["beta"] = np.broadcast_to(once_if_repeated(values["beta"]) / keys.reach, len(table))
+        values["beta"] = np.broadcast_to(collapse_broadcast(values["beta"]) / keys.reach, len(table))
         for name in NORM:
             values[name] = read(name, ALLOWED[name], getattr(keys, name))
             for_repulsion = getattr(keys, f"{name}_minus")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semihpc.errors import InputError, naming
+from semihpc.errors import InputError, prefix_errors
 from semihpc.formats.files import Input, as_unicode, content_hash
 from semihpc.formats.memory import MemoryTable, is_frame
 from semihpc.loading.demand import read_demand
@@ -20,13 +20,13 @@ from semihpc.loading.plan_inputs import hash_files, with_plan_inputs
 from semihpc.loading.schema import InstanceKeys, with_memory_tables
 from semihpc.loading.spatial import read_spatial_data
 from semihpc.model.instance import Instance
-from semihpc.model.land_shares import why_nothing_is_left
+from semihpc.model.land_shares import explain_no_land
 from semihpc.model.objectives import checked_objectives
 from semihpc.model.points import Points
 from semihpc.model.region import Region
 from semihpc.native import Floats
 from semihpc.parallel import on_all_cores, run_in_background
-from semihpc.ranges import once_if_repeated
+from semihpc.ranges import collapse_broadcast
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ def load_instance(
     The instance is complete: nothing opens its files again. Raises InputError, which names the file and the cause.
     """
     with on_all_cores():
-        return build_instance(*read_keys(path, keys), ground_cache, for_a_plan=True)
+        return build_instance(*read_keys(path, keys), ground_cache, for_plan=True)
 
 
 def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKeys]:
@@ -58,26 +58,26 @@ def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKey
 
 
 def build_instance(
-    path: Input, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None, *, for_a_plan: bool = False
+    path: Input, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None, *, for_plan: bool = False
 ) -> Instance:
-    """Load an instance from keys that are already read. What only a plan needs is skipped unless `for_a_plan`."""
+    """Load an instance from keys that are already read. What only a plan needs is skipped unless `for_plan`."""
     cache_dir = Path(ground_cache) if ground_cache else None
-    if len(keys.counts) > 1:
+    if len(keys.facility_counts) > 1:
         raise InputError(f"{path}: facilities is {keys.facilities}, but only site takes a range; give one number")
     _warn_of_changed_inputs(path, keys)
-    with run_in_background([functools.partial(hash_files, keys)] if for_a_plan else []) as hashes:
+    with run_in_background([functools.partial(hash_files, keys)] if for_plan else []) as hashes:
         instance = _read(path, keys, cache_dir)
-        if not for_a_plan:
+        if not for_plan:
             return instance
         return with_plan_inputs(instance, keys, hashes()[0], cache_dir)
 
 
 def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
     objectives = checked_objectives(keys.objectives) if keys.objectives else ()
-    with recorded_warnings([path, *keys.files()]) as cautions:
+    with recorded_warnings([path, *keys.files()]) as warnings:
         demand = read_demand(keys)
         existing, existing_names = read_existing(keys, demand.frame)
-        with naming(path):
+        with prefix_errors(path):
             region, roads, metadata = read_spatial_data(keys, demand, cache_dir)
         _warn_of_far_facilities(keys, existing, demand.points, region)
         _check_steepness(demand.points, region, path)
@@ -90,7 +90,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         cell=demand.cell,
         places=places,
         existing_names=existing_names,
-        cautions=tuple(cautions),
+        warnings=tuple(warnings),
         sources=tuple(str(file) for file in (path, *keys.files()) if isinstance(file, Path)),
     )
     instance = Instance(
@@ -101,12 +101,12 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         exponent=keys.exponent,
         aversion=keys.aversion,
         objectives=objectives,
-        facilities=keys.counts[0],
+        facilities=keys.facility_counts[0],
         separation_km=keys.separation_km,
         existing=existing,
         metadata=metadata,
     )
-    with naming(path):
+    with prefix_errors(path):
         _check_room(instance)
     return instance
 
@@ -124,7 +124,7 @@ def _check_room(instance: Instance) -> None:
     """Raise InputError if the new facilities do not fit, given their separation and the existing facilities."""
     area, rules = instance.metadata.area, instance.metadata.rules
     if area and instance.region.is_empty:
-        raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, rules)}")
+        raise InputError(f"the feasible region is empty: {explain_no_land(area, rules)}")
     if instance.facilities > 1:
         instance.layouts.any_layout()
 
@@ -144,7 +144,7 @@ def _warn_of_far_facilities(keys: InstanceKeys, existing: Floats, points: Points
 
 
 def _check_steepness(points: Points, region: Region, path: Input) -> None:
-    betas = once_if_repeated(points.beta)
+    betas = collapse_broadcast(points.beta)
     beta = float(betas[0] if len(betas) == 1 else np.median(betas[points.w_minus > 0]))
     extent = max(region.diagonal, math.hypot(np.ptp(points.x), np.ptp(points.y)))
     if not SENSIBLE_STEEPNESS[0] <= beta * extent <= SENSIBLE_STEEPNESS[1]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.files import Input, is_layer, is_osm
 from semihpc.formats.selection import ANY_VALUE, Source, describe
@@ -56,12 +56,12 @@ def read_located(path: Input, wanted: Collection[str], options: TableOptions, cr
     """Read the `wanted` columns and the coordinates. `crs` is the user's, if any. Raises InputError."""
     file, options = with_sheet(path, options)
     if is_layer(file):
-        with needs_gis(f"reading {file}"):
+        with requires_gis(f"reading {file}"):
             return _from_layer(file, [*wanted, *PLANE, *DEGREES], options)
     table = read_table(file, [*wanted, *PLANE, *DEGREES, "geometry"], options, POINT_READERS)
     has_pair = table.has(*PLANE) or table.has(*DEGREES)
     if table.has("geometry") and ("geometry" in options.named or not has_pair):
-        with needs_gis(f"reading the shapes in {file}"):
+        with requires_gis(f"reading the shapes in {file}"):
             return _from_wkt(table, crs)
     return LocatedTable(table)
 

@@ -36,7 +36,7 @@ def with_plan_inputs(
         proposals = _or_error(read_proposals, instance, keys)
         by_reach = dict(zip(factors, points(), strict=True))
     provenance = Provenance(
-        instance, keys.as_plain(absolute, exclude_defaults=True), hashes, proposals, serves_a_region(keys), by_reach
+        instance, keys.to_dict(absolute, exclude_defaults=True), hashes, proposals, serves_a_region(keys), by_reach
     )
     return replace(instance, metadata=instance.metadata._replace(water=water, provenance=provenance))
 
@@ -104,7 +104,7 @@ def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) 
         return {"wkb": np.frombuffer(shapely.GeometryCollection(shapes).wkb, np.uint8)}
 
     def stored(source: Source) -> bytes:
-        key = [by_content([source]), frame.crs, frame.plane_crs, bounds, bool(keys.water)]
+        key = [by_content([source]), frame.crs, frame.plane_crs, bounds, bool(keys.water), keys.encoding]
         return load_or_compute("water", key, functools.partial(read, source), cache_dir)["wkb"].tobytes()
 
     return tuple(map(stored, sources)) or None

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from semihpc.atomic import replacing
+from semihpc.atomic import atomic_path
 from semihpc.cache import cache_folder, log_once
 from semihpc.errors import OutputError
 from semihpc.formats.files import content_hash
@@ -72,7 +72,7 @@ def library_versions() -> dict[str, str]:
 def _save(path: Path, arrays: Arrays) -> None:
     """Store an entry, and evict the oldest ones beyond the size limit."""
     try:
-        with replacing(path) as draft, draft.open("wb") as file:
+        with atomic_path(path) as draft, draft.open("wb") as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
     except OutputError as error:
         log_once(f"Prepared data cannot be cached, so each run prepares it again: {error}.")

@@ -17,10 +17,10 @@ from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import read_yaml
 from semihpc.gis.schema import LandRule
-from semihpc.limits import LARGEST, MAX_FACILITIES, MOST_AVERSION, SMALLEST
+from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, SMALLEST
 from semihpc.settings import Settings, key
 
-ATTITUDE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
+CURVE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
 POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 # These only affect what a plan shows and records, never the Pareto front. Only `site` has flags for them.
@@ -86,7 +86,7 @@ class InstanceKeys(TableOptions):
     # Objectives
     objectives: list[str] = key([], "Two or three of {objectives}.", metavar="NAME,NAME")
     exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
-    aversion: float = key(3.0, "Inequality aversion: the κ of kolm-pollak.", ge=1e-6, le=MOST_AVERSION)
+    aversion: float = key(3.0, "Inequality aversion: the κ of kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
     # The plan
     compare: Input | None = key(None, "A table of sites already proposed, to judge.")
     vary: list[Annotated[float, Field(ge=0.01, le=100)]] = key(
@@ -129,10 +129,10 @@ class InstanceKeys(TableOptions):
         return [name.strip() for name in value.split(",")] if isinstance(value, str) else _as_list(value)
 
     @model_validator(mode="after")
-    def _one_source_of_attitudes(self) -> Self:
+    def _one_objection_curve(self) -> Self:
         from semihpc.model.objection import PRESETS  # deferred, so that --help does not import numba
 
-        given = [keys for keys in ATTITUDE_KEYS if any(getattr(self, name) is not None for name in keys)]
+        given = [keys for keys in CURVE_KEYS if any(getattr(self, name) is not None for name in keys)]
         if len(given) > 1:
             raise ValueError(f"{' and '.join(map(min, given))} each set alpha and beta; give only one of them")
         if self.preset is not None and self.preset not in PRESETS:
@@ -150,8 +150,8 @@ class InstanceKeys(TableOptions):
         values = read_yaml(path)
         for name in values.keys() & cls.file_keys():
             values[name] = _relative_to(values[name], path.parent)
-        if any(keys & overrides.keys() for keys in ATTITUDE_KEYS):
-            replaced = {name for keys in ATTITUDE_KEYS if not keys & overrides.keys() for name in keys}
+        if any(keys & overrides.keys() for keys in CURVE_KEYS):
+            replaced = {name for keys in CURVE_KEYS if not keys & overrides.keys() for name in keys}
             values = {name: value for name, value in values.items() if name not in replaced}
         for name, value in overrides.items():
             adds = name in values and name in cls.model_fields and cls.about(name).adds
@@ -167,7 +167,7 @@ class InstanceKeys(TableOptions):
         ]
 
     @property
-    def counts(self) -> range:
+    def facility_counts(self) -> range:
         """The numbers of facilities to place."""
         ends = str(self.facilities).split("..")
         return range(int(ends[0]), int(ends[-1]) + 1)
@@ -178,11 +178,11 @@ class InstanceKeys(TableOptions):
         return math.sqrt(self.parcel_ha / 100 / math.pi)
 
     @property
-    def has_ground(self) -> bool:
+    def has_spatial_data(self) -> bool:
         """Whether there is land or a road network to prepare."""
         return bool(self.forbidden or self.required or self.roads)
 
-    def without_the_plan(self) -> Self:
+    def without_plan_keys(self) -> Self:
         """Return a copy in which the keys that cannot change the Pareto front have their defaults."""
         shown = (*PLAN_KEYS, "places", "groups")
         return self.model_copy(update={name: type(self).model_fields[name].default for name in shown})
@@ -196,7 +196,7 @@ class InstanceKeys(TableOptions):
         """The input files that are on disk, without DataFrames."""
         return [file for file in self.files() if isinstance(file, Path)]
 
-    def as_plain(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
+    def to_dict(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
         """Dump the keys as in an instance file, applying `convert` to each file. `options` go to `model_dump`."""
 
         def converted(given: Any) -> Any:

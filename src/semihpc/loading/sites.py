@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from semihpc.errors import InputError, naming
+from semihpc.errors import InputError, prefix_errors
 from semihpc.formats import LONLAT
 from semihpc.formats.files import Input
 from semihpc.formats.tables.headers import fold
@@ -87,9 +87,9 @@ def each_point_in_plane(located: LocatedTable, frame: Frame) -> tuple[Floats, Fl
 
 def _user_and_plane(xy: Floats, columns: tuple[str, ...], located: LocatedTable, frame: Frame) -> tuple[Floats, Floats]:
     crs = located.crs or (LONLAT if columns == DEGREES != frame.columns else frame.crs)
-    with naming(located.table.path):
+    with prefix_errors(located.table.path):
         if frame.crs and crs != frame.crs:
-            plane = frame.place(crs, xy)
+            plane = frame.project(crs, xy)
             if not np.isfinite(plane).all():
                 raise InputError(f"has a location that is not valid in {crs:.60}; are its coordinates swapped?")
             xy = frame.from_plane(plane)
@@ -102,7 +102,7 @@ def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> 
     names, sites = [name for name in names for _ in range(sites.shape[1] // 2)], sites.reshape(-1, 2)
 
     def are_near(sites: Floats) -> Any:
-        plane = frame.place(frame.crs, sites)
+        plane = frame.project(frame.crs, sites)
         beyond = np.maximum(np.array(region.bounds[:2]) - plane, plane - np.array(region.bounds[2:]))
         return beyond.max(axis=1) <= NEAR_THE_REGION * region.diagonal
 
@@ -139,7 +139,7 @@ def _wide_layouts(table: Table, frame: Frame, count: int) -> Floats:
             raise table.error(int(empty.argmin()), column, f"facilities is {count}, so a layout ends at {columns[-1]}")
     refuse_totals(table, columns[0], columns[0])
     layouts = np.column_stack([table.numbers(column) for column in columns])
-    plane = frame.place(frame.crs if axes == frame.columns else LONLAT, layouts)
+    plane = frame.project(frame.crs if axes == frame.columns else LONLAT, layouts)
     if not np.isfinite(plane).all():
         row, column = np.argwhere(~np.isfinite(plane))[0]
         raise table.error(row, columns[column], "that is not a valid location; are its coordinates swapped?")

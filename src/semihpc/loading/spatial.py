@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.formats.selection import Source
 from semihpc.loading.demand import Demand
 from semihpc.loading.prepared import Arrays, by_content, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
-from semihpc.model.land_shares import why_nothing_is_left
+from semihpc.model.land_shares import explain_no_land
 from semihpc.model.metadata import AROUND_TOWNS, Metadata, Rule
 from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.points import Points
@@ -46,7 +46,7 @@ def read_spatial_data(
         region, metadata = _subtract_circles(area, Metadata(area=area), demand.circles)
         return region, None, metadata
 
-    with needs_gis("a region, a land rule or a road network"):
+    with requires_gis("a region, a land rule or a road network"):
         from semihpc.gis.area import SearchArea
     searched = demand.area or SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
     outline, roads = searched.in_plane(frame, points.xy), None
@@ -81,7 +81,7 @@ def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats
     if region is None or region.is_empty:
         by_weight = len(np.unique(circles[:, 2])) > 1
         advice = ". buffer_km_per_weight counts weights: see people_per_weight" if by_weight else ""
-        raise InputError(f"the feasible region is empty: {why_nothing_is_left(area, metadata.rules)}{advice}")
+        raise InputError(f"the feasible region is empty: {explain_no_land(area, metadata.rules)}{advice}")
     return region, metadata
 
 

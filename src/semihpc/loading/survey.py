@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semihpc.errors import InputError, naming
+from semihpc.errors import InputError, prefix_errors
 from semihpc.formats.files import Input, is_layer
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import read_table, with_sheet
@@ -14,11 +14,11 @@ from semihpc.ranges import NOT_NEGATIVE, WEIGHT
 _ANSWERS = dict.fromkeys(("yes", "y", "true"), 1.0) | dict.fromkeys(("no", "n", "false"), 0.0)
 
 
-class MissingAttitudes(InputError):
+class MissingObjectionCurve(InputError):
     """No key or column gives the objection curve."""
 
     @classmethod
-    def of(cls, what: str) -> "MissingAttitudes":
+    def of(cls, what: str) -> "MissingObjectionCurve":
         return cls(
             f"{what} says how far objections reach. "
             "Give --objection-km NEAR FAR (nearly everyone objects at NEAR, nearly no one at FAR), "
@@ -26,13 +26,13 @@ class MissingAttitudes(InputError):
         )
 
 
-def given_attitudes(keys: InstanceKeys) -> dict[str, float | None]:
+def given_curve(keys: InstanceKeys) -> dict[str, float | None]:
     """Return α and β from the keys, with None for one that must come from a column of the table."""
     alpha, beta = keys.alpha, keys.beta
     if keys.preset:
         alpha, beta = objection.PRESETS[keys.preset]
     elif keys.objection_km:
-        with naming("objection_km"):
+        with prefix_errors("objection_km"):
             alpha, beta = objection.from_distances(*keys.objection_km)
     elif keys.survey:
         alpha, beta = fit_survey(keys.survey, keys.for_other_table("survey"))
@@ -57,7 +57,7 @@ def fit_survey(path: Input, options: TableOptions | None = None) -> tuple[float,
     if not people.any():
         raise table.error(0, "people", "at least one row needs more than 0")
     if "objects" not in columns:
-        with naming(path):
+        with prefix_errors(path):
             fitted = objection.from_thresholds(distance, people)
     else:
         share = table.numbers_or_nan("objects") / np.where(is_percentage, 100, 1)
@@ -66,7 +66,7 @@ def fit_survey(path: Input, options: TableOptions | None = None) -> tuple[float,
             raise table.error(
                 int(wrong.argmax()), "objects", "it must be yes, no, a share from 0 to 1, or a percentage with %"
             )
-        with naming(path):
+        with prefix_errors(path):
             fitted = objection.from_answers(distance, share, people)
     table.log_summary(f"{people.sum():,.0f} answers")
     return fitted

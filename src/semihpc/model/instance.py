@@ -35,7 +35,7 @@ class Frame:
     plane_crs = ""  # for geographic instances, the projection in kilometres
     clearance = 0.0  # a distance from forbidden zones that survives conversion to the user's coordinates
 
-    def place(self, crs: str, xy: Floats) -> Floats:
+    def project(self, crs: str, xy: Floats) -> Floats:
         """Convert from any coordinate system to the plane."""
         return xy
 
@@ -158,7 +158,7 @@ class Instance:
         return [name or f"Existing {number}" for number, name in enumerate(names, start=1)]
 
     @property
-    def is_alone(self) -> bool:
+    def is_single_facility(self) -> bool:
         """Whether there is one new facility and no existing one, as in the paper."""
         return self.facilities == 1 and not len(self.existing)
 
@@ -195,19 +195,19 @@ class Instance:
             digest.update(b"roads" + _as_bytes(self.roads.segments))
         if self.aversion != DEFAULT_AVERSION:
             digest.update(b"aversion" + _as_bytes(self.aversion))
-        if not self.is_alone:
+        if not self.is_single_facility:
             placing = [self.facilities, self.separation_km]
             digest.update(b"facilities" + _as_bytes(placing) + _as_bytes(self.existing[np.lexsort(self.existing.T)]))
         return digest.hexdigest()
 
     @property
     def road_costs(self) -> RoadCosts | None:
-        """The cost along the roads, for compiled code. None without roads, or unless `is_alone`."""
-        return self.roads.costs(self.points) if self.roads and self.is_alone else None
+        """The cost along the roads, for compiled code. None without roads, or unless `is_single_facility`."""
+        return self.roads.costs(self.points) if self.roads and self.is_single_facility else None
 
     def new_trip_tables(self) -> TripTables | None:
         """Make road tables for several facilities, or return None. Kernels write to them, so they are not shared."""
-        return None if self.roads is None or self.is_alone else self.roads.new_trip_tables()
+        return None if self.roads is None or self.is_single_facility else self.roads.new_trip_tables()
 
 
 def numbered(axes: tuple[str, ...], facilities: int) -> tuple[str, ...]:

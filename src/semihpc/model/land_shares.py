@@ -28,7 +28,7 @@ class LandShares(NamedTuple):
     left: float
 
 
-def tally(region: Region, rules: Sequence[Rule]) -> LandShares:
+def estimate_land_shares(region: Region, rules: Sequence[Rule]) -> LandShares:
     """Estimate the region's area, the fraction of it that each rule removes, and the fraction that is left."""
     sites, area = _sample_sites(region)
     violated = np.array([~rule.allowed.contains(sites) for rule in rules]).reshape(len(rules), len(sites))
@@ -51,9 +51,9 @@ def _sample_sites(region: Region) -> tuple[Floats, float]:
     return sites[inside] if inside.any() else region.any_site()[None], float(area)
 
 
-def why_nothing_is_left(region: Region, rules: Sequence[Rule]) -> str:
+def explain_no_land(region: Region, rules: Sequence[Rule]) -> str:
     """Compose the error message for rules that leave no eligible land."""
-    removals = sorted(tally(region, rules).removals, key=lambda removal: -removal.alone)
+    removals = sorted(estimate_land_shares(region, rules).removals, key=lambda removal: -removal.alone)
     shares = ", ".join(f"{removal.rule} {removal.alone:.1%}" for removal in removals if removal.alone)
     decisive = [f"without {r.rule}, {r.after_others:.2%} would be left" for r in removals if r.after_others]
     return f"the rules leave no land. Alone they remove: {shares}; {'; '.join(decisive) or 'no one rule decides it'}"

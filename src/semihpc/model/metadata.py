@@ -71,7 +71,7 @@ class Metadata(NamedTuple):
     crs: str = ""  # of the region's file
     water: tuple[bytes, ...] | None = None  # WKB in the plane, if any file was read for it
     road_report: str = ""
-    cautions: tuple[str, ...] = ()  # the warnings that loading gave
+    warnings: tuple[str, ...] = ()  # the warnings that loading gave
     sources: tuple[str, ...] = ()  # the files that it was read from
     provenance: Provenance | None = None
 

@@ -7,7 +7,7 @@ import numpy as np
 from semihpc.model.points import Points
 from semihpc.native import Floats
 from semihpc.native.lanes import WIDTH, aligned
-from semihpc.ranges import once_if_repeated
+from semihpc.ranges import collapse_broadcast
 
 # A distance is |(XX·dx + XY·dy, YY·dy)|: the rotated norm, in three coefficients.
 X, Y, XX, XY, YY, W_PLUS, W_MINUS, ALPHA, BETA = range(9)
@@ -53,7 +53,7 @@ def norm_coefficients(b1: Floats, b2: Floats, theta: Floats) -> Floats:
 
 def _norms(*norm: Floats) -> Floats:
     """Return each point's `norm_coefficients`, computed only once in the usual case that all are the same."""
-    return np.broadcast_to(norm_coefficients(*np.broadcast_arrays(*map(once_if_repeated, norm))), (3, len(norm[0])))
+    return np.broadcast_to(norm_coefficients(*np.broadcast_arrays(*map(collapse_broadcast, norm))), (3, len(norm[0])))
 
 
 def _pack(table: Floats) -> Floats:

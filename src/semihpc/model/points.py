@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from semihpc.errors import InputError
 from semihpc.limits import MAX_POINTS
 from semihpc.native import Floats
-from semihpc.ranges import ANY, POSITIVE, WEIGHT, once_if_repeated
+from semihpc.ranges import ANY, POSITIVE, WEIGHT, collapse_broadcast
 
 ALLOWED = {
     **dict.fromkeys(("x", "y", "alpha", "theta", "theta_minus"), ANY),
@@ -73,7 +73,7 @@ class Points:
 def _column(name: str, values: ArrayLike, count: int) -> Floats:
     try:
         column = np.broadcast_to(
-            once_if_repeated(np.broadcast_to(np.asarray(values, dtype=float), count)).copy(), count
+            collapse_broadcast(np.broadcast_to(np.asarray(values, dtype=float), count)).copy(), count
         )
     except ValueError:
         raise InputError(f"{name} must be one number, or {count} numbers like x") from None

@@ -48,7 +48,7 @@ class Problem:
         default = instance.objectives or PAPER_OBJECTIVES
         self.objectives = checked_objectives(default if objectives is None else objectives)
         self.model = Model.of(instance, self.objectives)
-        self.layout_cache = None if instance.is_alone else LayoutCache.of(instance, self.model)
+        self.layout_cache = None if instance.is_single_facility else LayoutCache.of(instance, self.model)
         rows = len(self.model.scratch)
         self._tables = aligned(max(1, ROWS_IN_FLIGHT // rows), rows)
         self._scratch_lock = threading.Lock()  # kernels release the GIL

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from semihpc.atomic import replacing
+from semihpc.atomic import atomic_path
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
@@ -35,6 +35,6 @@ def save(figure: Figure, path: Path, dpi: int = 110) -> bytes:
     content = io.BytesIO()
     undated = {"CreationDate": None} if path.suffix == ".pdf" else {}
     figure.savefig(content, format=path.suffix[1:], dpi=dpi, metadata=undated)
-    with replacing(path) as draft:
+    with atomic_path(path) as draft:
         draft.write_bytes(content.getvalue())
     return content.getvalue()

@@ -6,12 +6,12 @@ import numpy as np
 
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.model.instance import Instance
-from semihpc.model.land_shares import LandShares, RuleShare, tally
+from semihpc.model.land_shares import LandShares, RuleShare, estimate_land_shares
 
 HEADS = ("alone", "after those above", "after all others")
 
 
-def land_tally(instance: Instance, cache_dir: Path | None = None) -> LandShares | None:
+def land_shares(instance: Instance, cache_dir: Path | None = None) -> LandShares | None:
     """The share of the region that each rule removes, or None if there are no rules."""
     metadata = instance.metadata
     if metadata.area is None:
@@ -22,13 +22,15 @@ def land_tally(instance: Instance, cache_dir: Path | None = None) -> LandShares 
     area = metadata.area
 
     def count() -> Arrays:
-        counted = tally(area, rules)
+        counted = estimate_land_shares(area, rules)
         return {
             "shares": np.array([row[1:] for row in counted.removals]),
             "all": np.array([counted.area, counted.left]),
         }
 
-    stored = load_or_compute("tally", [area.as_arrays(), [rule.allowed.as_arrays() for rule in rules]], count, cache_dir)
+    stored = load_or_compute(
+        "tally", [area.as_arrays(), [rule.allowed.as_arrays() for rule in rules]], count, cache_dir
+    )
     removals = [RuleShare(rule.name, *shares) for rule, shares in zip(rules, stored["shares"].tolist(), strict=True)]
     return LandShares(float(stored["all"][0]), removals, float(stored["all"][1]))
 
@@ -44,6 +46,6 @@ def land_table(instance: Instance, counted: LandShares) -> str:
     return "\n".join([*lines, f"Left by all: {counted.left:.1%}, or {counted.left * counted.area:,.1f} {unit}."])
 
 
-def ground_report(instance: Instance, counted: LandShares | None) -> list[str]:
+def land_report(instance: Instance, counted: LandShares | None) -> list[str]:
     """A paragraph on the land and one on the roads, where there is anything to say."""
     return list(filter(None, [counted and land_table(instance, counted), instance.metadata.road_report]))

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from semihpc.atomic import replacing
+from semihpc.atomic import atomic_path
 from semihpc.errors import InputError
 
 FORMAT_VERSION = 2  # the newest that can be read
@@ -55,7 +55,7 @@ class _DeferredErrorFile(io.FileIO):
 @contextlib.contextmanager
 def creating(path: Path, kind: str, facilities: int = 1) -> Iterator[h5py.File]:
     """Create an HDF5 file of this `kind` atomically. Raises OutputError."""
-    with replacing(path) as temporary, _DeferredErrorFile(temporary, "w+") as raw:
+    with atomic_path(path) as temporary, _DeferredErrorFile(temporary, "w+") as raw:
         try:
             with h5py.File(raw, "w", libver=("v110", "v110")) as file:  # this layout checksums its metadata
                 file.attrs.update(format_version=version_for(facilities), kind=kind)

@@ -11,18 +11,18 @@ import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.formats.files import File
-from semihpc.formats.tables.headerless import are_numbers, bare_splitter, lines_of, without_comment
+from semihpc.formats.tables.headerless import are_numbers, detect_numeric_delimiter, lines_of, without_comment
 from semihpc.formats.tables.headers import fold, match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text, read_angles
 from semihpc.formats.tables.options import TableOptions
-from semihpc.formats.tables.reading import table_of, with_sheet
+from semihpc.formats.tables.reading import table_from_sheet, with_sheet
 from semihpc.formats.tables.sheets import HEADER_WITHIN, Sheet, open_sheet
 from semihpc.formats.tables.table import Table
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
 from semihpc.native import Floats
-from semihpc.ranges import Allowed
+from semihpc.ranges import ValueRange
 
-FINITE = Allowed("a finite number", -np.finfo(float).max, most=np.finfo(float).max)
+FINITE = ValueRange("a finite number", -np.finfo(float).max, most=np.finfo(float).max)
 # Rows that differ in such a column belong to different fronts.
 INSTANCE_HEADER = re.compile(r"(instance|problem)(name|id)?")
 RUN_HEADER = re.compile(
@@ -68,7 +68,7 @@ def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOpti
     keys = {f"key {i}": name for i, name in enumerate(header) if _is_group_key(name) and name not in named.values()}
 
     rows = sheet._replace(rows=itertools.chain(top, filled))
-    table = table_of(str(file), rows, [*wanted, *keys], options.model_copy(update={"columns": named | keys}))
+    table = table_from_sheet(str(file), rows, [*wanted, *keys], options.model_copy(update={"columns": named | keys}))
     names = tuple(objectives or filter(table.has, OBJECTIVES))
     if len(names) < 2:
         table.require(PAPER_OBJECTIVES)
@@ -94,7 +94,7 @@ def _parse_numeric_lines(text: str, options: TableOptions) -> Sheet | None:
     The comment above the numbers is their header if it has a word for each column, as NumPy writes it.
     """
     lines = [(number, content) for number, line in lines_of(text) if (content := without_comment(line))]
-    splitter = bare_splitter([line for _, line in lines[:HEADER_WITHIN]])
+    splitter = detect_numeric_delimiter([line for _, line in lines[:HEADER_WITHIN]])
     if splitter is None:
         return None
     delimiter, split = splitter

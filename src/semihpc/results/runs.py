@@ -14,7 +14,7 @@ import numpy as np
 import yaml
 
 from semihpc.atomic import write_text
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.output import as_csv, as_geojson
 from semihpc.model.generator import RANGES
@@ -145,7 +145,7 @@ def _in_wgs84(front: Front, instance: Instance | None, path: Path) -> Floats:
         return front.x
     if not crs:
         raise InputError(f"{path}: pass `instance`, which knows the coordinate system of these sites")
-    with needs_gis(f"writing {path}"):
+    with requires_gis(f"writing {path}"):
         from semihpc.gis.projection import Projection
     frame = Projection.stored(crs, front.coordinates, front.plane_crs)
     return frame.to_lonlat(frame.to_plane(front.x))

@@ -11,7 +11,7 @@ import shapely
 from contourpy import contour_generator
 
 from semihpc.gis.geometry import polygons_of
-from semihpc.gis.outlines import filled
+from semihpc.gis.outlines import polygons_from_rings
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.choosing import regrets
@@ -61,7 +61,10 @@ def land_around(problem: Problem, layouts: Floats, span: Floats, eligible: Any, 
         def in_ranges(places: Floats) -> Floats:
             moved = np.tile(sites, (len(places), 1, 1))
             moved[:, facility] = places
-            return sums.roughly(moved.reshape(len(places), -1), np.append(span, 1)[:3] * ROUGH)[:, :count] / span
+            return (
+                sums.approximate_values(moved.reshape(len(places), -1), np.append(span, 1)[:3] * ROUGH)[:, :count]
+                / span
+            )
 
         centre, others = shapely.Point(sites[facility]), shapely.multipoints(np.delete(sites, facility, axis=0))
         good = _nearly_as_good(in_ranges, sites[facility], reach, half).intersection(centre.buffer(reach))
@@ -89,4 +92,6 @@ def _nearly_as_good(in_ranges: Callable[[Floats], Floats], site: Floats, reach: 
     worse = (in_ranges(np.column_stack([x.ravel(), y.ravel()])) - in_ranges(site[None])).max(axis=1)
     worse = worse.reshape(x.shape).clip(max=1)
     worse[[0, -1]] = worse[:, [0, -1]] = 1  # so that every contour closes
-    return filled(list(map(np.asarray, contour_generator(x, y, worse, line_type="Separate").lines(NEARLY_AS_GOOD))))
+    return polygons_from_rings(
+        list(map(np.asarray, contour_generator(x, y, worse, line_type="Separate").lines(NEARLY_AS_GOOD)))
+    )

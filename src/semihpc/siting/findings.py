@@ -121,7 +121,7 @@ def find(
         areas=_areas(problem, front, candidates, layers, places),
         impacts=list(map(assessor.impact, listed_sites)),
         today=assessor.today() if len(instance.existing) else None,
-        facility_names=[""] if instance.is_alone else assessor.names,
+        facility_names=[""] if instance.is_single_facility else assessor.names,
         verdicts=[
             _verdict(instance, site, None if row is None else site_of[row])
             for site, row in zip(proposed, better, strict=True)

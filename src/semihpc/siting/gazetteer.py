@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -25,12 +24,6 @@ def listed(items: Iterable[object], last: str = "and") -> str:
     """
     *first, final = map(str, items)
     return f"{', '.join(first)} {last} {final}" if first else final
-
-
-class Bearing(NamedTuple):
-    place: str
-    distance: float
-    direction: str
 
 
 class Gazetteer:
@@ -95,14 +88,14 @@ class Gazetteer:
     def _name_for(self, layout: Floats) -> str:
         bearings = list(map(self.bearing, layout.reshape(-1, 2)))
         if len(bearings) > 1:
-            return f"by {listed(dict.fromkeys(bearing.place for bearing in bearings))}"
+            return f"by {listed(dict.fromkeys(place for place, _, _ in bearings))}"
         place, _, direction = bearings[0]
         return place if self.has_sectors else f"{direction} of {place}"
 
-    def bearing(self, site: Floats) -> Bearing:
-        """The distance and direction from the nearest place."""
+    def bearing(self, site: Floats) -> tuple[str, float, str]:
+        """The nearest place, and the distance and direction from it."""
         distance, place = self._tree.query(site)
-        return Bearing(self.names[place], float(distance), direction_of(*site - self.xy[place]))
+        return self.names[place], float(distance), direction_of(*site - self.xy[place])
 
 
 def coordinates_in_words(instance: Instance, x: Floats) -> str:
@@ -120,7 +113,7 @@ def _rounded(instance: Instance, x: Floats, fewest: int) -> tuple[Floats, int]:
     region, frame = instance.region, instance.frame
     for decimals in range(fewest, fewest + MORE_DECIMALS):
         around = x.round(decimals) + NEIGHBOURS * 10.0**-decimals
-        allowed = region.contains(frame.place(frame.crs, np.vstack([x, around])))
+        allowed = region.contains(frame.project(frame.crs, np.vstack([x, around])))
         if allowed[1:].any() or not allowed[0]:
             return around[allowed[1:].argmax() if allowed[0] else 0], decimals
     return x, fewest + MORE_DECIMALS

@@ -13,7 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from semihpc.errors import OutputError
 from semihpc.formats.crs import parse_crs
-from semihpc.gis.geometry import polygons_of, unwrapped
+from semihpc.gis.geometry import polygons_of, unwrap_longitudes
 from semihpc.gis.projection import Projection
 from semihpc.model.instance import Instance
 from semihpc.parallel import ignoring_warnings
@@ -78,9 +78,9 @@ def _holding(land: Any, sites: Any) -> Any:
 def _placed(shape: Any, instance: Instance, crs: str) -> Any:
     frame = instance.frame
     if isinstance(frame, Projection):
-        shape = shapely.transform(shapely.segmentize(shape, STRAIGHT_FOR_KM), lambda xy: frame.unplace(crs, xy))
+        shape = shapely.transform(shapely.segmentize(shape, STRAIGHT_FOR_KM), lambda xy: frame.unproject(crs, xy))
         if parse_crs(crs).is_geographic and shape.area:
-            (shape,) = unwrapped(np.array([shape]))
+            (shape,) = unwrap_longitudes(np.array([shape]))
     if shape.geom_type in ("Point", "MultiPoint"):
         return shape
     return shapely.MultiPolygon(list(polygons_of(shapely.make_valid(shape, method="structure"))))

@@ -63,7 +63,7 @@ class Assessor:
         self._per_weight = instance.people_per_weight or 1
         self._objecting_before = objecting_shares(points, instance.existing)
         self.names = [*string.ascii_uppercase[: instance.facilities], *instance.existing_names]
-        if not instance.is_alone:
+        if not instance.is_single_facility:
             self._table, self._roads = served_points(points), instance.new_trip_tables()
             self._served = points.w_plus[points.w_plus > 0] * self._per_weight
             self._place_of_served = places.of_point[points.w_plus > 0]
@@ -83,7 +83,7 @@ class Assessor:
         )
         groups = [(EVERYONE, people), *instance.metadata.groups.items()]
         by_group = [Burden(name, own.sum(), float(own @ objecting), float(own @ before)) for name, own in groups]
-        if instance.is_alone:
+        if instance.is_single_facility:
             return Impact(self._by_place(people, objecting, {}), by_group, [])
         facility, trip = self._assign(layout.reshape(-1, 2), 0, *self._assigned_before)
         by_place = self._by_place(people, objecting, self._mainly_serving(facility))

@@ -88,13 +88,13 @@ def make_plan(
     is_array = not isinstance(given.get("compare"), str | os.PathLike | None) and not is_frame(given["compare"])
     as_array = given.pop("compare") if is_array else None
     path, keys = _keys_for(source, given)
-    counts = [source.facilities] if isinstance(source, Instance) else keys.counts
+    counts = [source.facilities] if isinstance(source, Instance) else keys.facility_counts
     search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, comm)
     cache_dir = Path(ground_cache) if ground_cache else None
 
-    with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_ground):
+    with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_spatial_data):
         most = keys.model_copy(update={"facilities": counts[-1]})
-        instance = source if isinstance(source, Instance) else build_instance(path, most, cache_dir, for_a_plan=True)
+        instance = source if isinstance(source, Instance) else build_instance(path, most, cache_dir, for_plan=True)
         if as_array is not None and np.size(as_array):
             keys = keys.model_copy(update={"compare": sites_in_memory(as_array, instance.columns, "compare")})
         is_as_loaded = not is_array and not (
@@ -110,7 +110,7 @@ def make_plan(
     fewer = [replace(instance, facilities=count) for count in counts[:-1]]
     tasks = [functools.partial(search.run, own) for own in varied.values()]
     with run_in_background(tasks + [functools.partial(search.run_with_fewer, own) for own in fewer]) as other_fronts:
-        with comm.rank_zero_first(keys.has_ground):
+        with comm.rank_zero_first(keys.has_spatial_data):
             layers = layers or MapLayers.of(instance, cache_dir)
         front = search.run(instance, progress)
         log.info(front.describe())
@@ -151,7 +151,7 @@ def _as_recorded(keys: InstanceKeys, instance: Instance) -> tuple[InstanceKeys |
     """The keys with absolute paths, and each file's hash as it was read. An instance that was changed has none."""
     if instance.provenance is None:
         return None, {}
-    keys, known = InstanceKeys.checked(keys.as_plain(absolute), "site"), instance.provenance.hashes
+    keys, known = InstanceKeys.checked(keys.to_dict(absolute), "site"), instance.provenance.hashes
     return keys, {str(path): known.get(str(path)) or content_hash(path) for path in keys.paths()}
 
 

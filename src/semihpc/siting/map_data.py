@@ -65,7 +65,7 @@ class MapData:
         roads = self._instance.roads.junctions
         weights, junctions = self._instance.points.w_plus, roads.ends.max() + 1
         shares = weights[weights > 0] / weights.sum()
-        lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.stretch), self._precision / 2)
+        lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.edge), self._precision / 2)
         return self._packed(lines) | {
             "ends": _whole(roads.ends),
             "lengths": _floats(roads.lengths),
@@ -85,7 +85,7 @@ class MapData:
         means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
         sums: list[Any] = [points.w_plus, points.w_minus, *instance.metadata.groups.values()]
         labels = {"place": number[places.of_point]}
-        if instance.roads and not instance.is_alone:
+        if instance.roads and not instance.is_single_facility:
             labels["junction"] = np.zeros(len(points), dtype=int)
             labels["junction"][points.w_plus > 0] = instance.roads.junctions.entries
         is_merged = len(points) > MOST_POINTS

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from semihpc.gis.outlines import filled, outline, paths
+from semihpc.gis.outlines import lines_from_segments, outline, polygons_from_rings
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import LandShares
@@ -16,7 +16,7 @@ from semihpc.model.metadata import Rule
 from semihpc.model.region import Region
 from semihpc.parallel import allowed_cores
 from semihpc.progress import step
-from semihpc.report.land import land_tally
+from semihpc.report.land import land_shares
 
 IS_WATER = re.compile(
     r"(?i)(\b|_)(water(s|way|ways|course|courses|body|bodies)?|wetlands?|rivers?|streams?|lakes?|seas?|gewässer|seen?|"
@@ -51,7 +51,7 @@ class MapLayers(NamedTuple):
 
         with step("Outlining the land"), ThreadPoolExecutor(allowed_cores()) as pool:
             outlines = pool.map(land_of, [region, *(rule.allowed for rule in rules)])
-            shares = land_tally(instance, cache_dir)
+            shares = land_shares(instance, cache_dir)
             eligible, *allowed = outlines
             removed = zip(rules, pool.map(border.difference, allowed), strict=True)
             shown = [(rule, land) for rule, land in removed if land.area > 1e-9 * border.area]
@@ -65,5 +65,8 @@ def _water(instance: Instance) -> list[Any]:
     shapes = []
     for rule in instance.metadata.rules:
         if IS_WATER.search(rule.name) and not IS_HIDDEN_WATER.search(rule.name) and not rule.is_required:
-            shapes += [filled(rule.allowed.rings[1:]), *paths(rule.allowed.buffers)[0]]  # the first ring is a sheet
+            shapes += [
+                polygons_from_rings(rule.allowed.rings[1:]),
+                *lines_from_segments(rule.allowed.buffers)[0],
+            ]  # the first ring is a sheet
     return shapes

@@ -14,7 +14,7 @@ from semihpc.atomic import as_bytes
 from semihpc.formats.output import as_csv, as_geojson
 from semihpc.loading.schema import InstanceKeys
 from semihpc.progress import step
-from semihpc.report.land import ground_report
+from semihpc.report.land import land_report
 from semihpc.siting import folder, tables
 from semihpc.siting.findings import Findings
 from semihpc.siting.page import site_page
@@ -91,7 +91,7 @@ class Plan:
     @property
     def summary(self) -> str:
         """What the command prints."""
-        about_the_land = ground_report(self.instance, self._findings.layers.shares)
+        about_the_land = land_report(self.instance, self._findings.layers.shares)
         return "\n\n".join([*about_the_land, Sentences(self._findings).summary()])
 
     @cached_property

@@ -29,7 +29,7 @@ def record_files(keys: InstanceKeys, hashes: Mapping[str, str], front: Front, fo
 
     frames = [file for file in keys.files() if isinstance(file, MemoryTable)]
     inputs = {relative(Path(path)): digest for path, digest in hashes.items()}
-    values = keys.as_plain(relative) | {"title": front.instance, "objectives": list(front.objectives)}
+    values = keys.to_dict(relative) | {"title": front.instance, "objectives": list(front.objectives)}
     values["record"] = {
         "algorithm": front.algorithm,
         "facilities": front.facilities,

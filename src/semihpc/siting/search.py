@@ -55,7 +55,7 @@ class Search(NamedTuple):
 
     def compiling_ahead(self, source: Any, keys: InstanceKeys) -> contextlib.AbstractContextManager[bool]:
         """Compile the solver while land and roads are prepared. Yields whether another process is at that."""
-        if not self.is_usual or not keys.has_ground or isinstance(source, Instance):
+        if not self.is_usual or not keys.has_spatial_data or isinstance(source, Instance):
             return contextlib.nullcontext(False)
-        is_alone = keys.counts[-1] == 1 and keys.existing is None
-        return compiling_ahead(self.algorithm, self.objectives, roads=bool(keys.roads), several=not is_alone)
+        is_single_facility = keys.facility_counts[-1] == 1 and keys.existing is None
+        return compiling_ahead(self.algorithm, self.objectives, roads=bool(keys.roads), several=not is_single_facility)

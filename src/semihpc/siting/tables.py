@@ -138,7 +138,11 @@ def _with_objectors(findings: Findings, values: Floats) -> list[float]:
 
 
 def _for_this_plan(findings: Findings, columns: Columns) -> Columns:
-    return {name: cells for name, cells in columns.items() if not findings.instance.is_alone or name not in WITH_OTHERS}
+    return {
+        name: cells
+        for name, cells in columns.items()
+        if not findings.instance.is_single_facility or name not in WITH_OTHERS
+    }
 
 
 def _columns(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Columns:

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from semihpc.model.layouts.feasibility import least_gaps
+from semihpc.model.layouts.feasibility import min_separations
 from semihpc.native import Floats
 from semihpc.report.measures import Measure, length_unit, measures
 from semihpc.siting.findings import OUTSIDE, Findings, Verdict
@@ -178,7 +178,7 @@ class Sentences:
 
     def crowding(self) -> str:
         """Where few live, facilities may gather, since those who object to one are not counted again."""
-        gaps = least_gaps(np.array([site.plane for site in self.findings.shortlist]))
+        gaps = min_separations(np.array([site.plane for site in self.findings.shortlist]))
         crowded = np.flatnonzero(gaps < SIDE_BY_SIDE * self.instance.region.diagonal) + 1
         if self.instance.separation_km or not len(crowded):
             return ""

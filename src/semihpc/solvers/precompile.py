@@ -24,7 +24,7 @@ from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.model.points import Points
 from semihpc.model.region import Region
-from semihpc.model.treecode.bounds import obstacle
+from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.native.cache import marker_path
 from semihpc.native.lanes import WIDTH
 from semihpc.native.sorting import BUCKETED_FROM, rows_for
@@ -87,7 +87,7 @@ def precompile(
     sizes = [FEW_POINTS, WIDTH * BUCKETED_FROM] if rows_for(points) >= BUCKETED_FROM else [FEW_POINTS]
     halves = [{name: SMALL_RUNS[name] for name in half} for half in HALVES[several]]
     cases = [TinyCase(chosen, roads, several, size, runs) for size, runs in itertools.product(sizes, halves)]
-    if points >= CLUSTERED_FROM and not obstacle(cases[-1].instance().points, chosen, roads, several):
+    if points >= CLUSTERED_FROM and not why_unsupported(cases[-1].instance().points, chosen, roads, several):
         cases.append(cases[-1]._replace(runs={"certified": SMALL_RUNS["certified"] | {"sums": "clustered"}}))
     count = min(cores, len(cases)) if _can_start_python() else 1
     with progress.step("Compiling"), contextlib.ExitStack() as stack:

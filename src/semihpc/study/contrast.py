@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
@@ -63,7 +63,7 @@ def check_claims(instance: Instance, models: Certificates) -> dict[str, list[Any
 
 
 def _enclosed(sites: Floats, cells: Floats) -> NDArray[np.bool_]:
-    with needs_gis("comparing Pareto sets"):
+    with requires_gis("comparing Pareto sets"):
         import shapely
     # The margin absorbs the rounding of sites that were converted to the user's coordinates and back.
     boxes = shapely.box(*(cells + np.array([-1, -1, 1, 1]) * 1e-8).T)

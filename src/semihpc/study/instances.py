@@ -14,7 +14,7 @@ from semihpc.loading.instance import build_instance
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.points import Points
-from semihpc.model.treecode.bounds import obstacle
+from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.study.resources import InstanceSize
 
 # Keys that do not affect a study's results, or that name files whose content is hashed instead.
@@ -41,10 +41,10 @@ class StudyInstance:
 
     @property
     def facilities(self) -> int:
-        return self._keys.counts[-1]
+        return self._keys.facility_counts[-1]
 
     @property
-    def is_alone(self) -> bool:
+    def is_single_facility(self) -> bool:
         """Whether there is one new facility and no existing one."""
         return self.facilities == 1 and self._keys.existing is None
 
@@ -68,14 +68,14 @@ class StudyInstance:
         return len(self.demand)
 
     def can_be_clustered(self, objectives: list[str]) -> bool:
-        return not obstacle(self.demand, objectives, self._keys.roads is not None, not self.is_alone)
+        return not why_unsupported(self.demand, objectives, self._keys.roads is not None, not self.is_single_facility)
 
     @property
     def size(self) -> InstanceSize:
-        size = InstanceSize(self.points, self.facilities, self.is_alone)
+        size = InstanceSize(self.points, self.facilities, self.is_single_facility)
         if not self.cache_dir:
             return size
-        files, prepared = self._keys.without_the_plan().paths(), self.cache_dir.glob("*.npz")
+        files, prepared = self._keys.without_plan_keys().paths(), self.cache_dir.glob("*.npz")
         has_roads = self._keys.roads is not None
         return size._replace(has_roads=has_roads, files_mb=_megabytes(files), prepared_mb=_megabytes(prepared))
 
@@ -84,7 +84,7 @@ class StudyInstance:
         """The instance's hash or, where computing that needs prepared data, a hash of all its inputs."""
         if not self.cache_dir:
             return self.loaded.sha256
-        keys = self._keys.without_the_plan()
+        keys = self._keys.without_plan_keys()
         settings = keys.model_dump(mode="json", exclude=_EXCLUDED_FROM_IDENTITY, exclude_defaults=True)  # type: ignore[arg-type]
         parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey) if path]
         return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()

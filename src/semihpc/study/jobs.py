@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from semihpc.errors import InputError, naming
+from semihpc.errors import InputError, prefix_errors
 from semihpc.formats.files import File
 from semihpc.formats.yaml_files import read_yaml
-from semihpc.limits import MAX_JOBS, MAX_WAITS
+from semihpc.limits import MAX_DEPENDENCIES, MAX_JOBS
 from semihpc.loading.plugins import load_plugin
 from semihpc.model.instance import Instance
 from semihpc.results.runs import mean_budget
@@ -78,7 +78,7 @@ class Study:
                 )
         self._check_size(source)
         for name in config.algorithms:
-            with naming(source):
+            with prefix_errors(source):
                 chosen_algorithm(name, self.most_facilities)
         if self.most_facilities > 1:  # no front of layouts can be certified
             self.config = config.model_copy(update={"yardstick": YardstickConfig(enabled=False)})
@@ -106,10 +106,11 @@ class Study:
         waits = instances * sum(map(self._takes_budget, self.config.algorithms)) * runs**2
         if jobs > MAX_JOBS:
             raise InputError(f"{source}: runs is {runs:,}, which makes {jobs:,} jobs; at most {MAX_JOBS:,} are allowed")
-        if waits > MAX_WAITS:
+        if waits > MAX_DEPENDENCIES:
             raise InputError(
                 f"{source}: runs is {runs:,}, so jobs wait for {waits:,} runs of {self.config.budget_from} in all; at "
-                f"most {MAX_WAITS:,} are allowed. Lower runs, or set max_evaluations in the other algorithms' settings"
+                f"most {MAX_DEPENDENCIES:,} are allowed. Lower runs, or set max_evaluations in the other "
+                "algorithms' settings"
             )
 
     def _takes_budget(self, algorithm: str) -> bool:

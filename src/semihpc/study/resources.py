@@ -6,7 +6,7 @@ The estimates are generous, because a job that exceeds its request is killed.
 import math
 from typing import NamedTuple
 
-from semihpc.model.network.trips import KEPT_BYTES
+from semihpc.model.network.trips import CACHE_BYTES
 
 START_MINUTES, START_MB = 5, 800  # enough to compile, too
 # Times are about ten times those of a recent core.
@@ -32,7 +32,7 @@ class Resources(NamedTuple):
 class InstanceSize(NamedTuple):
     points: int
     facilities: int
-    is_alone: bool  # one new facility, and no existing one
+    is_single_facility: bool  # one new facility, and no existing one
     has_roads: bool = False
     files_mb: float = 0  # of the input files, if spatial data has to be prepared from them
     prepared_mb: float = 0
@@ -45,9 +45,9 @@ def estimate_run(
     summed = min(size.points, CLUSTERED_EQUIVALENT_POINTS) if clustered else size.points
     per_evaluation = overhead + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
     held_bytes = BYTES_PER_POINT * size.points + solver_bytes
-    if not size.is_alone:
+    if not size.is_single_facility:
         per_evaluation *= LAYOUT_EFFORT * size.facilities
-        held_bytes += BYTES_PER_COLUMN * size.points * (size.facilities + 2) + KEPT_BYTES * size.has_roads
+        held_bytes += BYTES_PER_COLUMN * size.points * (size.facilities + 2) + CACHE_BYTES * size.has_roads
     seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * per_evaluation / ranks
     spatial_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
     return Resources(seconds, math.ceil(START_MB + spatial_mb + held_bytes / 1e6))

@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from semihpc.atomic import replacing
+from semihpc.atomic import atomic_path
 from semihpc.errors import InputError
 
 PARTS = ("Snakefile", "cluster", "config", "instances", "profiles", "workflow")
@@ -15,7 +15,7 @@ def _template_root() -> Path:
     return package / "template" if (package / "template").is_dir() else package.parents[1]
 
 
-def lay_out(folder: Path) -> int:
+def create_study(folder: Path) -> int:
     """Copy the missing files into `folder` and return their number. If an existing file differs, copy nothing."""
     root = _template_root()
     files = [file for part in PARTS for file in (root / part, *sorted((root / part).rglob("*"))) if file.is_file()]
@@ -25,7 +25,7 @@ def lay_out(folder: Path) -> int:
         if file not in missing and not (target.is_file() and target.read_bytes() == file.read_bytes()):
             raise InputError(f"{target} exists and differs, so nothing was written; choose another folder")
     for file, target in missing.items():
-        with replacing(target) as temporary:
+        with atomic_path(target) as temporary:
             shutil.copyfile(file, temporary)
             if file.suffix == ".sh":
                 temporary.chmod(0o755)

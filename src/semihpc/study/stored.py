@@ -35,7 +35,7 @@ class Results:
             groups = list(run_groups(file))
             self.versions = sorted({run.attrs["versions"] for run in groups})
             # The epsilon that each instance's reference front is certified to.
-            self.proved = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
+            self.reference_epsilons = {name: group.attrs.get("yardstick_epsilon", 0.0) for name, group in file.items()}
             self.names = [name for path in self.config.instances for name in self.config.variants(Path(path).stem)]
         self.runs = self._table("indicators.csv")
         self.convergence = self._table("convergence.csv")

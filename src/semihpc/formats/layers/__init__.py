@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import shapely
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.formats import selection
 from semihpc.formats.files import READERS, File, layers_in_archive
 from semihpc.formats.layers.features import Box, Features, Request, choose_layer
@@ -37,7 +37,7 @@ def read_layer(
         tested = [fields[selection.find_header(header, fields, file)] for header in source.where]
         return list(dict.fromkeys([*tested, *attributes(fields)]))
 
-    with needs_gis(f"reading {file}"):
+    with requires_gis(f"reading {file}"):
         reader = importlib.import_module(f"semihpc.formats.layers.{_reader_of(file)}")
     with step(f"Reading {file}"):
         features = reader.read(file, Request(layer, encoding, source.where, needed, near, dimensions, tags))

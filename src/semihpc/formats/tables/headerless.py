@@ -36,13 +36,13 @@ def are_numbers(cells: list[str]) -> bool:
     return any(not any(map(math.isnan, read_numbers(cells, mark))) for mark in MARKS)
 
 
-def bare_splitter(lines: list[str]) -> tuple[str, Callable[[str], list[str]]] | None:
+def detect_numeric_delimiter(lines: list[str]) -> tuple[str, Callable[[str], list[str]]] | None:
     """Detect the delimiter of rows of numbers, and return it with a function that splits a line.
 
     The first line must split into two or more numbers, or the result is None. The delimiter that splits the most lines
     into that many numbers wins.
 
-    >>> bare_splitter(["1,5\\t4", "2 3,5"])[1]("2 3,5"), bare_splitter(["x 4"])
+    >>> detect_numeric_delimiter(["1,5\\t4", "2 3,5"])[1]("2 3,5"), bare_splitter(["x 4"])
     (['2', '3,5'], None)
     """
     best, most = None, 0
@@ -67,7 +67,7 @@ def bare_points(text: str, options: TableOptions) -> Sheet | None:
     if len(top) > 2 and re.fullmatch(r"\d+(\s+\d+)?", top[0][1]) and len(top[0][1].split()) < len(top[1][1].split()):
         remark = "no header, and the first line read as a row count"
         top = top[1:]
-    splitter = bare_splitter([line for _, line in top])
+    splitter = detect_numeric_delimiter([line for _, line in top])
     if splitter is None or re.search(r"(?im)^#.*\b(x|lon\w*)\b.*\b(y|lat\w*)\b|^#.*\blat\w*\b.*\blon", text[:5000]):
         return None
     delimiter, split = splitter

@@ -48,8 +48,10 @@ def parse_table(
 ) -> Table:
     """Like `read_table`, for a file that is already resolved, such as a member of a zip archive."""
     if isinstance(file, MemoryTable):
-        return table_of(str(file), Sheet(file.rows()), wanted, options)
-    return table_of(str(file), open_sheet(file, _header_scorer(wanted, options), options, headerless), wanted, options)
+        return table_from_sheet(str(file), Sheet(file.rows()), wanted, options)
+    return table_from_sheet(
+        str(file), open_sheet(file, _header_scorer(wanted, options), options, headerless), wanted, options
+    )
 
 
 def with_sheet(path: Given, options: TableOptions) -> tuple[Given | Path, TableOptions]:
@@ -68,7 +70,7 @@ def _header_scorer(wanted: Collection[str], options: TableOptions) -> HeaderScor
     return score
 
 
-def table_of(path: str, sheet: Sheet, wanted: Collection[str], options: TableOptions) -> Table:
+def table_from_sheet(path: str, sheet: Sheet, wanted: Collection[str], options: TableOptions) -> Table:
     header_row, header, rows = _find_header(path, sheet, _header_scorer(wanted, options))
     matches = checked_matches(path, header, wanted, options)
     remarks = [f"sheet {sheet.name!r}" if sheet.name else "", sheet.remark]

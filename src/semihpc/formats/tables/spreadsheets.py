@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from semihpc.errors import InputError, needs_gis
+from semihpc.errors import InputError, requires_gis
 from semihpc.formats.files import File
 from semihpc.formats.tables.numerals import CellValue, as_cell
 from semihpc.formats.tables.sheets import Rows, Sheet
@@ -29,7 +29,7 @@ MAX_COLUMNS = 16_384
 def open_book(file: File) -> Book:
     """Map the name of each sheet to a function that opens it."""
     content = file.read_bytes()
-    with needs_gis(f"reading {file}"):
+    with requires_gis(f"reading {file}"):
         import openpyxl
         import python_calamine
     with _reading(file):

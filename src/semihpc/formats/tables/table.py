@@ -15,7 +15,7 @@ from semihpc.formats.tables.headers import SYNONYM, Match, misleading_unit
 from semihpc.formats.tables.numerals import as_text
 from semihpc.formats.tables.options import TableOptions
 from semihpc.native import Floats, Ints
-from semihpc.ranges import ANY, Allowed
+from semihpc.ranges import ANY, ValueRange
 
 _ERROR_CELL = re.compile(r"#[A-ZÄÖÜ¡¿/0_ ]+[!?]?|Err:\d+")
 log = logging.getLogger(__name__)
@@ -113,7 +113,7 @@ class Table:
             self.all_headers.append(column)
             self.cells[column] = ["" if math.isnan(value) else value for value in values.tolist()]
 
-    def numbers(self, column: str, allowed: Allowed = ANY, default: Floats | float | None = None) -> Floats:
+    def numbers(self, column: str, allowed: ValueRange = ANY, default: Floats | float | None = None) -> Floats:
         """Parse and range-check a column. `default` fills an absent column and empty cells. Raises InputError."""
         values = self.numbers_or_nan(column, default)
         wrong = allowed.violations(values)

@@ -98,7 +98,7 @@ def sort_facilities(layouts: Floats) -> Floats:
     return np.sort(np.ascontiguousarray(layouts).view(complex), axis=1).view(float)
 
 
-def least_gaps(layouts: Floats) -> Floats:
+def min_separations(layouts: Floats) -> Floats:
     """Return the distance between the two closest facilities of each layout, or infinity for one facility."""
     places, least = np.ascontiguousarray(layouts).view(complex), np.full(len(layouts), np.inf)
     for facility in range(1, places.shape[1]):
@@ -125,7 +125,7 @@ class Layouts:
         return self.land.contains(layouts).reshape(-1, self.facilities).all(axis=1) & self.are_apart(layouts)
 
     def are_apart(self, layouts: ArrayLike) -> NDArray[np.bool_]:
-        return least_gaps(self._rows(layouts)) >= self.separation - ROUNDING * self.land.clearance
+        return min_separations(self._rows(layouts)) >= self.separation - ROUNDING * self.land.clearance
 
     def repair(self, layouts: ArrayLike) -> Floats:
         """Move facilities into the region and push them apart. Feasible layouts are unchanged."""
@@ -178,7 +178,7 @@ class Layouts:
         return layouts.view(float)
 
     def _widest(self) -> float:
-        fits, too_wide = float(least_gaps(self._starts).max()), min(self.separation, self.diagonal)
+        fits, too_wide = float(min_separations(self._starts).max()), min(self.separation, self.diagonal)
         for _ in range(HALVINGS):
             middle = (fits + too_wide) / 2
             if self._try_repair(self._starts, middle)[1].any():

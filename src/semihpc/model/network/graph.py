@@ -69,7 +69,7 @@ class JunctionGraph(NamedTuple):
     """The network as polyline edges between numbered junctions."""
 
     xy: Floats  # the vertices of one edge after another
-    stretch: Ints  # the edge of each vertex
+    edge: Ints  # the edge of each vertex
     ends: Ints  # two junctions for each edge
     lengths: Floats
     kinds: Ints

@@ -16,7 +16,7 @@ from semihpc.native import Floats, Ints, inline, lanes, routine
 from semihpc.native.lanes import WIDTH, aligned, load, minimum, store
 
 EDGE = 7  # the column with a segment's edge; the two before it hold the offsets of its ends along that edge
-KEPT_BYTES = 300_000_000
+CACHE_BYTES = 300_000_000
 
 
 class TripTables(NamedTuple):
@@ -42,7 +42,7 @@ class TripTables(NamedTuple):
         entries, approaches = (
             np.resize(own, (blocks, WIDTH)) for own in (numbers[roads.entries], roads.approaches.astype(float))
         )
-        room = min(junctions, max(2, KEPT_BYTES // approaches.nbytes))
+        room = min(junctions, max(2, CACHE_BYTES // approaches.nbytes))
         return cls(
             segments=Segments.of(_segments(roads)),
             ends=numbers[roads.ends],
@@ -66,12 +66,12 @@ class TripTables(NamedTuple):
 
 def _segments(roads: JunctionGraph) -> Floats:
     """Return the open-sided segments, with their offsets along their edge, and that edge."""
-    continues = roads.stretch[1:] == roads.stretch[:-1]
+    continues = roads.edge[1:] == roads.edge[:-1]
     cumulative = np.append(0, (np.hypot(*np.diff(roads.xy, axis=0).T) * continues).cumsum())
-    offsets = cumulative - cumulative[np.searchsorted(roads.stretch, roads.stretch)]
-    first = np.flatnonzero(continues & ~np.isin(roads.kinds, (MOTORWAY, JOIN))[roads.stretch[1:]])
+    offsets = cumulative - cumulative[np.searchsorted(roads.edge, roads.edge)]
+    first = np.flatnonzero(continues & ~np.isin(roads.kinds, (MOTORWAY, JOIN))[roads.edge[1:]])
     ends = [roads.xy[first], roads.xy[first + 1]]
-    return np.column_stack([*ends, np.zeros(len(first)), offsets[first], offsets[first + 1], roads.stretch[first]])
+    return np.column_stack([*ends, np.zeros(len(first)), offsets[first], offsets[first + 1], roads.edge[first]])
 
 
 def _descent(hierarchy: ContractionHierarchy, entries: Ints) -> Indices:

@@ -23,12 +23,6 @@ class Ranks(NamedTuple):
     constant: float  # the index if it is the same at every site, else NaN
 
 
-class Work(NamedTuple):
-    ranks: Ranks
-    ranking: ArgSort
-    coefficients: Floats  # of each point, by its rank at the cell's centre
-
-
 def _ranks(instance: Instance, points: Packed) -> Ranks:
     weights = points.objectors(W_MINUS)
     count, rows = len(weights), rows_for(len(weights))
@@ -44,10 +38,10 @@ def _ranks(instance: Instance, points: Packed) -> Ranks:
     return Ranks(coefficients, (median_row, median_column), constant)
 
 
-def _work(instance: Instance, points: Packed) -> Work:
+def _work(instance: Instance, points: Packed) -> tuple[Ranks, ArgSort, Floats]:
     ranks = _ranks(instance, points)
     rows = len(ranks.coefficients)
-    return Work(ranks, ArgSort.of(rows, INDEX_BITS), aligned(rows))
+    return ranks, ArgSort.of(rows, INDEX_BITS), aligned(rows)
 
 
 @inline
@@ -65,9 +59,9 @@ def value(ranks: Ranks, points: Packed, terms: SiteTerms) -> float:
 
 
 @inline
-def bound(work: Work, points: Packed, enclosure: Enclosure) -> float:
+def bound(work: tuple[Ranks, ArgSort, Floats], points: Packed, enclosure: Enclosure) -> float:
     """Bound the index by Σ c t / Σ t, which holds for the coefficients c of any order. Use the order at the centre."""
-    ranks, ranking = work.ranks, work.ranking
+    ranks, ranking, coefficients = work  # of each point, by its rank at the cell's centre
     if not math.isnan(ranks.constant):
         return ranks.constant
     for block in range(len(enclosure.parts)):
@@ -76,11 +70,11 @@ def bound(work: Work, points: Packed, enclosure: Enclosure) -> float:
     weighted, summed = splat(0.0), splat(0.0)
     for row in range(len(ranking.table)):
         for lane in range(WIDTH):
-            work.coefficients[origin(ranking, row, lane)] = ranks.coefficients[row, lane]
+            coefficients[origin(ranking, row, lane)] = ranks.coefficients[row, lane]
         repulsion = maximum(load(ranking.table, row), TINY)  # the padding is subnormal, and slow to multiply
         weighted += load(ranks.coefficients, row) * repulsion
         summed += repulsion
-    return max(0.0, least_ratio(enclosure, work.coefficients, total(weighted) / total(summed)))
+    return max(0.0, least_ratio(enclosure, coefficients, total(weighted) / total(summed)))
 
 
 OBJECTIVE = Objective(value, bound, for_value=_ranks, for_bound=_work, sorts=True)

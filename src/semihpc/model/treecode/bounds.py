@@ -105,7 +105,7 @@ def cost_lower_bound(cut: Cut, cell: Cell) -> float:
     return max(0.0, total(centre) * (1 - MARGIN) - drop * (1 + MARGIN))
 
 
-def obstacle(points: Points, objectives: Sequence[str], by_road: bool, beside_others: bool = False) -> str:
+def why_unsupported(points: Points, objectives: Sequence[str], by_road: bool, beside_others: bool = False) -> str:
     """Return the reason why the treecode cannot be used for this problem, or "" if it can."""
     if beside_others:
         return "beside existing facilities, each point has a burden of its own already"
@@ -142,7 +142,7 @@ class Treecode(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Treecode":
-        """Cluster the points of an instance. There must be no `obstacle`."""
+        """Cluster the points of an instance. There must be no `why_unsupported`."""
         points = instance.points
         norm = _norm(points, points.w_minus, *SHARED_BY_OBJECTORS[2:])
         objectors = served = _tree(points, points.w_minus, norm)

@@ -15,7 +15,7 @@ from semihpc.errors import InputError
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.problem import Problem
 from semihpc.model.region import parents, split
-from semihpc.model.treecode.bounds import obstacle
+from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.native import Floats, Ints
 from semihpc.pareto.dominance import DominanceTree, non_dominated
 from semihpc.pareto.scaling import distinct_in_order
@@ -104,7 +104,7 @@ def choose_sums(problem: Problem, settings: CertifiedSettings) -> Sums:
     instance, points = problem.instance, problem.instance.points
     if not settings.wants_clusters(len(points)):
         return ExactSums(problem)
-    reason = obstacle(points, problem.objectives, instance.roads is not None, not instance.is_alone)
+    reason = why_unsupported(points, problem.objectives, instance.roads is not None, not instance.is_single_facility)
     if not reason:
         return ClusteredSums(problem)
     if settings.sums == "clustered":

@@ -171,7 +171,7 @@ class ExactSums:
         model, beside, shape = self.problem.model, self.problem.layout_cache, self.problem.instance.region.shape
         return examine(model, self.work, beside, shape, tolerances.front, rectangles, cells, sites)
 
-    def roughly(self, sites: Floats, margin: Floats) -> Floats:
+    def approximate_values(self, sites: Floats, margin: Floats) -> Floats:
         """Return the three values of each site, feasible or not, too high by at most SHARE_OF_MARGIN × `margin`."""
         return self.problem.evaluate_padded(sites)
 
@@ -214,7 +214,7 @@ class ClusteredSums:
                 cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
         return cell, site, bounded
 
-    def roughly(self, sites: Floats, margin: Floats) -> Floats:
+    def approximate_values(self, sites: Floats, margin: Floats) -> Floats:
         """Evaluate each site as a cell of size 0, which avoids compiling the same code again."""
         anywhere = Region([*sites.min(axis=0) - 1, *sites.max(axis=0) + 1]).shape
         values, no_front = np.empty((len(sites), 3)), DominanceTree.of(np.full((1, 3), np.inf))

@@ -16,7 +16,7 @@ QUIET_LEVELS = 3  # consecutive levels in which the archive hardly changes, afte
 
 
 def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
-    if problem.instance.is_alone:
+    if problem.instance.is_single_facility:
         steps = Steps(problem, settings, run)
     else:
         # Imported late: defining its compiled functions would delay the start of every run.
