@@ -61,7 +61,7 @@ def test_a_copy_keeps_clear_of_its_own_existing_facilities_only(small):
 @pytest.mark.parametrize("room", [1, trips.CACHE_BYTES])
 @pytest.mark.parametrize("seed", range(3))
 def test_everyone_drives_to_the_nearest_by_road(tmp_path, monkeypatch, seed, room):
-    monkeypatch.setattr("semihpc.model.network.trips.KEPT_BYTES", room)
+    monkeypatch.setattr("semihpc.model.network.trips.CACHE_BYTES", room)
     rng = np.random.default_rng(seed)
     lines, people = streets(rng), rng.uniform((0, 0, 1), (10, 10, 9), (9, 3))
     instance = replace(plane_instance(tmp_path, lines, people), facilities=2, existing=EXISTING[:1])

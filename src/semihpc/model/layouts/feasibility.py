@@ -92,7 +92,7 @@ def repair_layouts(shape: CompiledRegion, separation: float, layouts: Floats, re
 def sort_facilities(layouts: Floats) -> Floats:
     """Sort each layout's facilities from west to east, so that equal layouts are equal rows.
 
-    >>> in_order(np.array([[3.0, 0, 1, 2, 1, 1]])).tolist()
+    >>> sort_facilities(np.array([[3.0, 0, 1, 2, 1, 1]])).tolist()
     [[1.0, 1.0, 1.0, 2.0, 3.0, 0.0]]
     """
     return np.sort(np.ascontiguousarray(layouts).view(complex), axis=1).view(float)

@@ -142,7 +142,7 @@ class Treecode(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Treecode":
-        """Cluster the points of an instance. There must be no `why_unsupported`."""
+        """Cluster the points of an instance. `why_unsupported` must have no objection."""
         points = instance.points
         norm = _norm(points, points.w_minus, *SHARED_BY_OBJECTORS[2:])
         objectors = served = _tree(points, points.w_minus, norm)
