@@ -42,7 +42,7 @@ def detect_numeric_delimiter(lines: list[str]) -> tuple[str, Callable[[str], lis
     The first line must split into two or more numbers, or the result is None. The delimiter that splits the most lines
     into that many numbers wins.
 
-    >>> detect_numeric_delimiter(["1,5\\t4", "2 3,5"])[1]("2 3,5"), bare_splitter(["x 4"])
+    >>> detect_numeric_delimiter(["1,5\\t4", "2 3,5"])[1]("2 3,5"), detect_numeric_delimiter(["x 4"])
     (['2', '3,5'], None)
     """
     best, most = None, 0
