@@ -121,7 +121,7 @@ def test_thousands_leaves_decimal_coordinates_alone(load):
 def test_settings_reach_other_tables_without_breaking_them(tmp_path, small):
     (tmp_path / "sites.csv").write_text("name,Rechts,y\nŁódź,4.25,2\n", encoding="utf-8")
     options = TableOptions(decimal=",", encoding="cp1250", columns={"sites.x": "Rechts", "population": "Leute"})
-    sites, names = read_sites(tmp_path / "sites.csv", small.frame, options.for_other_table("sites"))
+    sites, names, _ = read_sites(tmp_path / "sites.csv", small.frame, options.for_other_table("sites"))
     assert (sites.tolist(), names) == ([[4.25, 2]], ["Łódź"])
 
 

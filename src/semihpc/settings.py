@@ -54,4 +54,6 @@ class Settings(BaseModel):
         if failure["type"] == "path_type":
             return f"{key} is {failure['input']!r:.200}; it must be the path of a file"
         reason = failure["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if failure["type"] == "value_error" and isinstance(failure["input"], dict) and failure["input"].get("name"):
+            return f"{path[0]}, {failure['input']['name']!r:.100}: {reason}"
         return f"{key} is {failure['input']!r:.200}; {reason}" if key else reason

@@ -15,6 +15,7 @@ import typer
 from semihpc.errors import InputError
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
+from semihpc.formats.yaml_files import parse_yaml
 from semihpc.loading.schema import PLAN_KEYS, InstanceKeys
 from semihpc.report.measures import WORDS
 from semihpc.settings import Settings
@@ -63,6 +64,14 @@ def _collect_lists(pairs: list[tuple[str, str]]) -> dict[str, list[str]]:
     return values
 
 
+def _mapping(flag: str, text: str) -> dict[str, Any]:
+    """Parse `a=1,b=2`, `a={b: 2}` or `{a: 1, b: 2}`."""
+    if text.lstrip().startswith("{"):
+        return parse_yaml(text, f"--{flag}")
+    pairs = _split_pairs(flag, [text] if "{" in text else text.split(","))
+    return {name.strip(): parse_yaml(value, f"--{flag}") if "{" in value else value for name, value in pairs}
+
+
 def _flag_for_key(keys: type[Settings], key: str) -> Flag:
     """Derive a flag from the declaration of a key in a settings model."""
     field, about = keys.model_fields[key], keys.about(key)
@@ -78,7 +87,9 @@ def _flag_for_key(keys: type[Settings], key: str) -> Flag:
         text += " Repeatable."
 
     def as_keys(value: Any) -> dict[str, Any]:
-        if container is dict:
+        if container is dict and key not in TableOptions.model_fields:
+            value = {name: own for item in value for name, own in _mapping(key, item).items()}
+        elif container is dict:
             pairs = _split_pairs(name, value)
             value = dict(pairs) if inner[1] is str else _collect_lists(pairs)
         return {key: value}

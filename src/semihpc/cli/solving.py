@@ -51,7 +51,7 @@ def evaluate(
     instance_keys = InstanceKeys.read(path, keys)
     instance = build_instance(path, instance_keys, ground_cache)
     if sites:
-        x, names = read_layouts(sites, instance, instance_keys.for_other_table("sites"))
+        x, names, _ = read_layouts(sites, instance, instance_keys.for_other_table("sites"))
     elif at and instance.facilities > 1:
         raise InputError(f"--at is one site, but facilities is {instance.facilities}; give --layout or --sites")
     else:

@@ -37,19 +37,47 @@ def generate(
 
 
 @flags("keys", INSTANCE_FLAGS)
-def prepare(path: InstancePath, *, ground_cache: GroundCache = None, keys: dict[str, Any]) -> None:
-    """Prepare an instance's land and road data and compile its kernels in advance. Prints what each rule removes."""
+def prepare(
+    path: InstancePath,
+    *,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write plan.gpkg, land.csv and suitability.tif here.")
+    ] = None,
+    ground_cache: GroundCache = None,
+    keys: dict[str, Any],
+) -> None:
+    """Screen the land, and print what each rule removes. This needs no people.
+
+    For an instance that has people, also prepare its roads and compile for it, so that no run has to.
+    """
+    from semihpc.errors import prefix_errors
     from semihpc.loading.instance import build_instance, read_keys
+    from semihpc.loading.spatial import SpatialData, read_land
     from semihpc.machine import usable_cores
+    from semihpc.model.instance import Instance
     from semihpc.parallel import on_all_cores
     from semihpc.report.land import land_report, land_shares
     from semihpc.solvers.precompile import precompile
 
+    file, instance_keys = read_keys(path, keys)
+    if out:
+        from semihpc.siting import screening
+
+        screening.check_folder(out)
     with on_all_cores():
-        instance = build_instance(*read_keys(path, keys), ground_cache)
-    print_result("".join(f"{paragraph}\n" for paragraph in land_report(instance, land_shares(instance, ground_cache))))
-    kind = {"roads": instance.roads is not None, "several": not instance.is_single_facility}
-    precompile(usable_cores(), instance.objectives or None, points=len(instance.points), **kind)
+        if instance_keys.points:
+            land: Instance | SpatialData = build_instance(file, instance_keys, ground_cache)
+        else:
+            with prefix_errors(path):
+                land = read_land(instance_keys, ground_cache)
+    shares = land_shares(land, ground_cache)
+    print_result("".join(f"{paragraph}\n" for paragraph in land_report(land, shares)))
+    if out:
+        screening.save_screening(land, shares, out, instance_keys.paths(), ground_cache)
+        log.info(f"Wrote the eligible land to {out / 'plan.gpkg'}.")
+    if isinstance(land, Instance):
+        kind = {"roads": land.roads is not None, "several": not land.is_single_facility}
+        precompile(usable_cores(), land.objectives or None, points=len(land.points), **kind)
 
 
 def compile_kernels(

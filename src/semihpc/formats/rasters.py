@@ -1,4 +1,4 @@
-"""Reading a window of a raster as a north-up array of floats."""
+"""Reading a window of a raster as a north-up array of floats, and writing such an array."""
 
 import contextlib
 import math
@@ -34,6 +34,10 @@ class RasterGrid(NamedTuple):
 
     def coordinates(self, columns: Any, rows: Any) -> Floats:
         return _apply_affine(self.transform, columns, rows)
+
+    def indices(self, xy: Floats) -> Floats:
+        """Return the fractional column and row of each location."""
+        return _apply_affine(~self.transform, *xy.T)
 
 
 def _apply_affine(transform: Affine, x: Any, y: Any) -> Floats:
@@ -169,3 +173,14 @@ def _check_masks(file: File) -> None:
         is_mask = other.name.lower() in (f"{file.name}.msk".lower(), f"{file.name}.ovr".lower())
         if is_mask and not other.head(4).startswith(TIFF_SIGNATURES):
             raise InputError(f"{other}: is not a TIFF, as a raster's mask or overview must be; remove it")
+
+
+def as_geotiff(grid: RasterGrid, crs: str, description: str) -> bytes:
+    """Return a compressed GeoTIFF of one band, in which NaN is no data."""
+    height, width = grid.values.shape
+    options = {"dtype": "float32", "nodata": np.nan, "compress": "deflate", "zlevel": 1, "tiled": True}
+    with ignoring_warnings(), rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", width, height, 1, crs or None, grid.transform, **options) as dataset:
+            dataset.write(grid.values.astype(np.float32), 1)
+            dataset.set_band_description(1, description)
+        return memory.read()

@@ -28,7 +28,7 @@ def _as_texts(where: Any) -> Any:
 Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # the allowed values, by header
 
 
-def _comparable(cell: CellValue) -> CellValue:
+def comparable(cell: CellValue) -> CellValue:
     """Normalise a cell for matching: ignore case, and read 01001 as 1001, which a spreadsheet turns it into."""
     if isinstance(cell, str) and cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
         return float(cell[:1] + cell[1:].lstrip("+-"))
@@ -43,8 +43,8 @@ def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
     """
     if ANY_VALUE in values:
         return lambda cell: cell != ""
-    allowed = set(map(_comparable, values))
-    return lambda cell: _comparable(cell) in allowed
+    allowed = set(map(comparable, values))
+    return lambda cell: comparable(cell) in allowed
 
 
 def find_header(header: str, headers: Sequence[str], source: object) -> int:

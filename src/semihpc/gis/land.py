@@ -18,6 +18,7 @@ from semihpc.native import Floats
 from semihpc.progress import step
 
 NO_SEGMENTS = np.empty((0, 5))
+PATCH_MARGIN = 2e-6  # of the perimeter of the land: 0.2 m for a district
 
 
 class Land(NamedTuple):
@@ -56,7 +57,7 @@ def prepare_land(
 
     with step("Overlaying the land rules"):
         outline = polygons_of(context.area)
-        applied = [Rule(BORDER, _region(outline, frame, _segments(outline, radius)), is_border=True)]
+        applied = [Rule(BORDER, _region(outline, frame, segments_of(outline, radius)), is_border=True)]
         for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
             applied.append(_rule(rule, shapes, context, radius, is_required=False))
         for rule, shapes in zip(required_rules, required, strict=True):
@@ -84,10 +85,10 @@ def _usable(
     covered += [polygon for shapes in (*forbidden, *required) for polygon in shapes.no_data]
     land = context.area.difference(shapely.union_all(covered)) if covered else context.area
     # A parcel stays its radius away from every edge of this land, so it cannot lie in a sliver.
-    buffers = [_segments(polygons_of(land), radius)]
+    buffers = [segments_of(polygons_of(land), radius)]
     for shapes in forbidden:
         is_edge_of_land = (shapes.buffers == 0) & (shapely.get_dimensions(shapes.parts) == 2)
-        buffers.append(_segments(shapes.parts[~is_edge_of_land], shapes.buffers[~is_edge_of_land] + radius))
+        buffers.append(segments_of(shapes.parts[~is_edge_of_land], shapes.buffers[~is_edge_of_land] + radius))
     exact = [shapely.union_all(shapes.parts) for shapes in required if not shapes.buffers.any()]
     for needed in exact:
         land = shapely.multipolygons(polygons_of(land.intersection(needed))) or shapely.Polygon()
@@ -100,10 +101,10 @@ def _usable(
 
 def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: float, *, is_required: bool) -> Rule:
     """Build the region that this rule alone allows."""
-    avoided, buffers = shapes.no_data, _segments(shapes.no_data, radius)
+    avoided, buffers = shapes.no_data, segments_of(shapes.no_data, radius)
     if not is_required:
         avoided = np.concatenate([_merged(shapes), shapes.no_data])
-        buffers = np.vstack([buffers, _segments(shapes.parts, shapes.buffers + radius)])
+        buffers = np.vstack([buffers, segments_of(shapes.parts, shapes.buffers + radius)])
     everything = shapely.GeometryCollection([context.area, *avoided]).envelope
     background = everything.buffer(everything.length, join_style="mitre")
     # By the even-odd rule, polygons inside a larger rectangle are holes in it.
@@ -119,25 +120,38 @@ def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: floa
     return Rule(rule.label, allowed, is_required=is_required)
 
 
+def without_small_patches(land: Any, least_area: float) -> RequiredLand | None:
+    """Return the whole plane less the connected parts of `land` that are smaller, or None if there are none."""
+    patches = shapely.get_parts(land)
+    small = patches[shapely.area(patches) < least_area]
+    if not len(small):
+        return None
+    # The margin leaves no feasible line along a patch's boundary.
+    margin = PATCH_MARGIN * land.envelope.length
+    holes = polygons_of(shapely.union_all(shapely.buffer(small, margin, join_style="mitre")))
+    sheet = land.envelope.buffer(10 * land.envelope.length + 100, join_style="mitre")
+    return RequiredLand(rings_of(np.array([sheet, *holes])), NO_SEGMENTS)
+
+
 def _merged(shapes: RuleShapes) -> Geometries:
     return polygons_of(shapely.disjoint_subset_union_all(shapes.polygons)) if shapes.may_overlap else shapes.polygons
 
 
 def _required_land(shapes: RuleShapes) -> RequiredLand:
-    return RequiredLand(_rings(_merged(shapes)), _segments(shapes.parts, shapes.buffers))
+    return RequiredLand(rings_of(_merged(shapes)), segments_of(shapes.parts, shapes.buffers))
 
 
 def _region(polygons: Geometries, frame: Frame, buffers: Floats = NO_SEGMENTS, required: Any = ()) -> Region:
     bounds = shapely.total_bounds(polygons)
-    return Region(bounds, rings=_rings(polygons), buffers=buffers, required=required, clearance=frame.clearance)
+    return Region(bounds, rings=rings_of(polygons), buffers=buffers, required=required, clearance=frame.clearance)
 
 
-def _rings(polygons: Geometries) -> list[Floats]:
+def rings_of(polygons: Geometries) -> list[Floats]:
     xy, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
     return [closed[:-1] for closed in np.split(xy, np.flatnonzero(np.diff(ring)) + 1) if len(closed)]
 
 
-def _segments(parts: Geometries, radii: Floats | float) -> Floats:
+def segments_of(parts: Geometries, radii: Floats | float) -> Floats:
     """Return a row (x0, y0, x1, y1, radius) for each segment or single point of the parts with a positive radius."""
     radii = np.broadcast_to(radii, len(parts))
     parts, radii = parts[radii > 0], radii[radii > 0]

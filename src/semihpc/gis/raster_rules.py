@@ -1,5 +1,7 @@
 """Land rules on rasters: select cells by value or slope, and turn them into polygons in the plane."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -22,24 +24,30 @@ KM_PER_HEIGHT = {"m": 1e-3, "ft": 0.3048e-3}
 EQUAL_WITHIN = 1e-12  # relative tolerance, so that a stored 3 with a scale of 0.1 equals 0.3
 
 
-def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: float) -> RuleShapes:
-    """Polygonise the cells that a rule selects, and the no-data areas. The caller adds `margin` to `buffer`."""
+@contextlib.contextmanager
+def open_band(rule: LandRule, context: RuleContext) -> Iterator[tuple[Raster, int, LayerTransform]]:
+    """Open a rule's raster. Also give the number of its band, and the transform from its CRS to the plane."""
     if not context.frame.plane_crs:
         raise InputError(f"{rule.file}: a raster needs a georeferenced instance; give the points' `crs`")
-    if rule.where or not rule.selects_cells:
-        raise InputError(f"{rule.file}: is a raster; select its cells with values, above, below or slope_above")
-    chosen, known, seen_values = [], [], []
     assert isinstance(rule.file, Path)
     # A geographic CRS may be only the default for the points, so it says nothing about a raster.
     fallback_crs = None if parse_crs(context.frame.crs).is_geographic else context.frame.crs
     with open_raster(rule.file, rule.layer, fallback_crs) as raster:
         if raster.crs_is_assumed:
             context.notes.append(f"{rule.file.name} has no coordinate system, and was taken to be in {raster.crs:.60}.")
-        transform, band = LayerTransform(context.frame, raster.crs), raster.band(rule.band)
+        yield raster, raster.band(rule.band), LayerTransform(context.frame, raster.crs)
+
+
+def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: float) -> RuleShapes:
+    """Polygonise the cells that a rule selects, and the no-data areas. The caller adds `margin` to `buffer`."""
+    if rule.where or not rule.selects_cells:
+        raise InputError(f"{rule.file}: is a raster; select its cells with values, above, below or slope_above")
+    chosen, known, seen_values = [], [], []
+    with open_band(rule, context) as (raster, band, transform):
         reach = context.reach(buffer + margin)
         for window in raster.windows(transform.surroundings(context.area, reach)):
             grid = raster.read(band, window)
-            selected = _selected(grid, rule, raster, band, transform, context.notes)
+            selected = selected_cells(grid, rule, raster, band, transform, context.notes)
             chosen.extend(_polygonise(selected, grid, transform, rule))
             known.extend(_polygonise(~np.isnan(grid.values), grid, transform, rule))
             seen_values.append(grid.values[~np.isnan(grid.values)])
@@ -56,7 +64,7 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
     return RuleShapes(parts, np.full(len(parts), buffer), no_data, may_overlap=False)
 
 
-def _selected(
+def selected_cells(
     grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform, notes: list[str]
 ) -> NDArray:
     """Return a mask of the cells that pass all of the rule's tests."""
@@ -73,9 +81,16 @@ def _selected(
     if rule.below is not None:
         selected &= (values < rule.below) & ~equal(rule.below)
     if rule.slope_above is not None:
-        heights = values * KM_PER_HEIGHT[rule.height_unit or _height_unit(raster, band, notes)]
-        selected &= slope(heights, lambda c, r: transform.points_to_plane(grid.coordinates(c, r))) > rule.slope_above
+        selected &= cell_slopes(grid, rule, raster, band, transform, notes) > rule.slope_above
     return selected
+
+
+def cell_slopes(
+    grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform, notes: list[str]
+) -> Floats:
+    """Return the slope of each cell of an elevation model, in degrees."""
+    heights = grid.values * KM_PER_HEIGHT[rule.height_unit or _height_unit(raster, band, notes)]
+    return slope(heights, lambda column, row: transform.points_to_plane(grid.coordinates(column, row)))
 
 
 def _height_unit(raster: Raster, band: int, notes: list[str]) -> str:

@@ -91,6 +91,17 @@ class LayerTransform:
         segment_length = max(self.segment_length, shapely.length(geometries).sum() / MAX_VERTICES)
         return shapely.transform(shapely.segmentize(geometries, segment_length), self.points_to_plane)
 
+    def polygons_to_plane(self, geometries: Geometries, box: Box) -> Geometries:
+        """Project the polygons of each geometry that meet `box`, as a valid MultiPolygon. None where there are none."""
+        parts, owners = self.parts_in(geometries, box)
+        is_polygon = shapely.get_dimensions(parts) == 2
+        parts, within = valid_parts(self.to_plane(parts[is_polygon]))
+        is_polygon, owners = shapely.get_dimensions(parts) == 2, owners[is_polygon][within]
+        order, found = np.argsort(owners[is_polygon], kind="stable"), np.full(len(geometries), None)
+        if len(order):
+            shapely.multipolygons(parts[is_polygon][order], indices=owners[is_polygon][order], out=found)
+        return found
+
 
 def check_vertices(geometries: Geometries, name: object) -> None:
     count = int(shapely.get_num_coordinates(geometries).sum())

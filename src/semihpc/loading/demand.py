@@ -29,7 +29,7 @@ class Demand(NamedTuple):
 
 
 def is_raster(keys: InstanceKeys) -> bool:
-    return raster_path(split_part(keys.points)[0]) is not None
+    return raster_path(split_part(keys.people)[0]) is not None
 
 
 def serves_a_region(keys: InstanceKeys) -> bool:
@@ -47,7 +47,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
             from semihpc.gis.area import SearchArea
         area = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
     if gridded:
-        with requires_gis(f"reading {keys.points}"):
+        with requires_gis(f"reading {keys.people}"):
             from semihpc.loading.demand_rasters import RasterDemand
     source = RasterDemand(keys, area, everyone=not clips) if gridded else TableDemand(keys)
 

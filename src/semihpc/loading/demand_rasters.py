@@ -29,7 +29,7 @@ class RasterDemand(DemandSource):
     counts_people = True
 
     def __init__(self, keys: InstanceKeys, area: SearchArea | None, *, everyone: bool) -> None:
-        file, options = with_sheet(keys.points, keys)
+        file, options = with_sheet(keys.people, keys)
         assert isinstance(file, Path)
         self._keys, self.name = keys, str(file)
         if keys.where or keys.skip_rows:

@@ -68,7 +68,7 @@ class TableDemand(DemandSource):
         self._groups = {f"group {name}": name for name in keys.groups}
         options = keys.model_copy(update={"columns": keys.columns | self._groups})
         wanted = ["name", "population", "weight", *WEIGHTS, *MODEL_COLUMNS, *self._groups]
-        located = read_located(keys.points, wanted, options, keys.crs)
+        located = read_located(keys.people, wanted, options, keys.crs)
         self._table = table = located.table
         self.name = table.path
         columns = located.columns(prefer_plane=bool(keys.crs) or "x" in keys.columns)

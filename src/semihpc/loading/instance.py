@@ -14,14 +14,16 @@ from semihpc.errors import InputError, prefix_errors
 from semihpc.formats.files import Input, as_unicode, content_hash
 from semihpc.formats.memory import MemoryTable, is_frame
 from semihpc.loading.demand import read_demand
+from semihpc.loading.frames import with_memory_tables
 from semihpc.loading.landmarks import read_existing, read_places
 from semihpc.loading.messages import recorded_warnings
 from semihpc.loading.plan_inputs import hash_files, with_plan_inputs
-from semihpc.loading.schema import InstanceKeys, with_memory_tables
+from semihpc.loading.scenarios import read_scenarios
+from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.spatial import read_spatial_data
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import explain_no_land
-from semihpc.model.objectives import checked_objectives
+from semihpc.model.objectives import WITH_CRITERIA, checked_objectives
 from semihpc.model.points import Points
 from semihpc.model.region import Region
 from semihpc.native import Floats
@@ -69,19 +71,22 @@ def build_instance(
         instance = _read(path, keys, cache_dir)
         if not for_plan:
             return instance
-        return with_plan_inputs(instance, keys, hashes()[0], cache_dir)
+        scenarios = read_scenarios(instance, keys, lambda own: _read(own.people, own, cache_dir))
+        return with_plan_inputs(instance, keys, hashes()[0], scenarios, cache_dir)
 
 
 def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
-    objectives = checked_objectives(keys.objectives) if keys.objectives else ()
+    objectives = checked_objectives(keys.objectives) if keys.objectives else WITH_CRITERIA if keys.criteria else ()
+    if keys.points is None:
+        raise InputError(f"{path}: the key 'points' is missing; only `prepare` can do without people")
     with recorded_warnings([path, *keys.files()]) as warnings:
         demand = read_demand(keys)
         existing, existing_names = read_existing(keys, demand.frame)
         with prefix_errors(path):
-            region, roads, metadata = read_spatial_data(keys, demand, cache_dir)
+            _, region, roads, suitability, metadata = read_spatial_data(keys, demand, cache_dir)
         _warn_of_far_facilities(keys, existing, demand.points, region)
         _check_steepness(demand.points, region, path)
-        places = read_places(keys, demand.frame, cache_dir) if keys.places else None
+        places = read_places(keys, demand.frame, demand.points, cache_dir) if keys.places else None
     metadata = metadata._replace(
         name=keys.title or as_unicode(path.stem),
         point_names=demand.names,
@@ -105,6 +110,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         separation_km=keys.separation_km,
         existing=existing,
         metadata=metadata,
+        suitability=suitability,
     )
     with prefix_errors(path):
         _check_room(instance)

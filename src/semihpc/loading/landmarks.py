@@ -12,9 +12,10 @@ from semihpc.limits import MAX_EXISTING
 from semihpc.loading.located import OSM_TOWNS, read_located, refuse_totals
 from semihpc.loading.prepared import Arrays, by_content, load_or_compute
 from semihpc.loading.schema import InstanceKeys
-from semihpc.loading.sites import each_point_in_plane, located_in_plane
+from semihpc.loading.sites import each_point_in_plane, located_in_plane, polygons_in_plane
 from semihpc.model.instance import Frame
 from semihpc.model.metadata import Places
+from semihpc.model.points import Points
 from semihpc.native import Floats
 
 OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
@@ -49,28 +50,31 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
     return plane, tuple(names[row] for row in rows)
 
 
-def read_places(keys: InstanceKeys, frame: Frame, cache_dir: Path | None) -> Places:
+def read_places(keys: InstanceKeys, frame: Frame, points: Points, cache_dir: Path | None) -> Places:
     """Read the places that have a name. Raises InputError if there are none."""
     source = keys.places
     assert source is not None
     options = keys.for_other_table("places", source.layer, source.where or (OSM_PLACES if is_osm(source.file) else {}))
 
-    def read() -> Arrays:
+    def read() -> Places:
         located = read_located(source.file, ["name", "population"], options, keys.crs)
         table = located.table
         table.require(["name"])
         table.keep_rows(~table.is_empty("name"))
         if not len(table):
             raise InputError(f"{source.file}: has no place with a name")
-        return {
-            "names": np.array(table.text("name")),
-            "xy": located_in_plane(located, frame)[1],
-            "people": _people(table),
-        }
+        xy, polygons = located_in_plane(located, frame)[1], polygons_in_plane(located, frame, points.xy)
+        return Places(tuple(table.text("name")), xy, _people(table), polygons)
 
-    key = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
-    stored = load_or_compute("places", key, read, cache_dir) if is_osm(source.file) else read()
-    return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
+    def as_arrays() -> Arrays:
+        names, xy, people, polygons = read()
+        return {"names": np.array(names), "xy": xy, "people": people} if polygons is None else {}
+
+    if is_osm(source.file):  # an extract is slow to read, and its places are usually nodes
+        key = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
+        if stored := load_or_compute("places", key, as_arrays, cache_dir):
+            return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
+    return read()
 
 
 def _people(table: Table) -> Floats:

@@ -31,6 +31,7 @@ class LocatedTable(NamedTuple):
     crs: str | None = None  # as declared by the file
     from_shapes: bool = False  # x and y are the centroids of its shapes
     multipoints: Mapping[int, Floats] = {}  # the points of each row that has several
+    polygons: Mapping[int, Any] = {}  # the geometry of each row that has an area, by its row number in the file
 
     def columns(self, prefer_plane: bool) -> tuple[str, ...]:
         """Return the pair of coordinate columns. Raises InputError if there is none."""
@@ -119,7 +120,10 @@ def _with_centres(table: Table, geometries: Any, crs: str | None) -> LocatedTabl
     table.replace_columns(DEGREES, dict(zip(PLANE, xy.T, strict=True)))
     is_multipoint = shapely.get_type_id(geometries) == shapely.GeometryType.MULTIPOINT
     several = np.flatnonzero(is_multipoint & (shapely.get_num_geometries(geometries) > 1)).tolist()
-    return LocatedTable(table, crs, True, {row: shapely.get_coordinates(geometries[row]) for row in several})
+    multipoints = {row: shapely.get_coordinates(geometries[row]) for row in several}
+    has_area = shapely.get_dimensions(geometries) == 2
+    polygons = dict(zip(table.row_numbers[has_area].tolist(), np.asarray(geometries)[has_area], strict=True))
+    return LocatedTable(table, crs, True, multipoints, polygons)
 
 
 def refuse_totals(table: Table, summed: str, coordinate: str) -> None:

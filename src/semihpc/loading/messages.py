@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from semihpc.formats.files import Input, as_unicode
 
 _recording: ContextVar[object] = ContextVar("recording", default=None)
-_muted = ContextVar("muted", default=False)
+_muted: ContextVar[list[str] | None] = ContextVar("muted", default=None)
 
 
 class _Recorder(logging.Handler):
@@ -23,10 +23,7 @@ class _Recorder(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if _recording.get() is not self:
             return
-        message = record.getMessage()
-        for file in self._files:
-            message = message.replace(str(file), file.name)
-        self.messages.append(as_unicode(message))
+        self.messages.append(shortened(record.getMessage(), self._files))
         if self._must_print and logging.lastResort:  # Python prints warnings itself only while there is no handler
             logging.lastResort.handle(record)
 
@@ -47,17 +44,27 @@ def recorded_warnings(files: Sequence[Input]) -> Iterator[list[str]]:
 
 
 @contextlib.contextmanager
-def muted() -> Iterator[None]:
-    """Suppress the block's log messages, for rereading files that were already reported on."""
+def muted(files: Sequence[Input]) -> Iterator[list[str]]:
+    """Suppress the block's log messages, and collect its warnings as `recorded_warnings` does, once it has ended."""
     for name in list(logging.root.manager.loggerDict):
         if name.startswith("semihpc."):
             logging.getLogger(name).addFilter(_is_audible)
-    token = _muted.set(True)
+    token = _muted.set(warnings := list[str]())
     try:
-        yield
+        yield warnings
     finally:
         _muted.reset(token)
+        warnings[:] = [shortened(message, files) for message in warnings]
 
 
 def _is_audible(record: logging.LogRecord) -> bool:
-    return not _muted.get()
+    if (warnings := _muted.get()) is not None and record.levelno >= logging.WARNING:
+        warnings.append(record.getMessage())
+    return warnings is None
+
+
+def shortened(message: str, files: Sequence[Input]) -> str:
+    """Name these files without their folders, which a plan's reader has no use for."""
+    for file in files:
+        message = message.replace(str(file), file.name)
+    return as_unicode(message)

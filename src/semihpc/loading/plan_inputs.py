@@ -2,43 +2,39 @@
 
 import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.formats.files import Input, content_hash, is_osm
 from semihpc.formats.selection import Source
-from semihpc.loading.demand import read_demand, serves_a_region
-from semihpc.loading.messages import muted
+from semihpc.loading.land_cover import read_land_cover
 from semihpc.loading.prepared import Arrays, by_content, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import read_layouts, warn_of_swapped
 from semihpc.model.instance import Instance
-from semihpc.model.metadata import Proposals, Provenance
-from semihpc.model.points import Points
-from semihpc.parallel import run_in_background
+from semihpc.model.metadata import Proposals, Provenance, Scenario
 
 OSM_WATER = ({"natural": ["water"]}, {"waterway": ["river", "canal"]})
-Result = TypeVar("Result")
 
 
 def with_plan_inputs(
-    instance: Instance, keys: InstanceKeys, hashes: dict[str, str], cache_dir: Path | None
+    instance: Instance, keys: InstanceKeys, hashes: dict[str, str], scenarios: list[Scenario], cache_dir: Path | None
 ) -> Instance:
-    """Add the provenance, proposed sites, demand points for the sensitivity analysis, and water for the map."""
-    factors = sorted(set(keys.vary) - {1.0}) if serves_a_region(keys) else []
-    with run_in_background([functools.partial(_or_error, _points_for, keys, factor) for factor in factors]) as points:
-        water = _read_water(instance, keys, cache_dir)
-        proposals = _or_error(read_proposals, instance, keys)
-        by_reach = dict(zip(factors, points(), strict=True))
-    provenance = Provenance(
-        instance, keys.to_dict(absolute, exclude_defaults=True), hashes, proposals, serves_a_region(keys), by_reach
+    """Add the provenance, the proposed sites, the scenarios, and water and land cover for the page."""
+    try:
+        proposals: Proposals | InputError | None = read_proposals(instance, keys)
+    except InputError as error:
+        proposals = error.with_traceback(None)
+    metadata = instance.metadata._replace(
+        water=_read_water(instance, keys, cache_dir),
+        land_cover=read_land_cover(instance, keys, cache_dir),
+        provenance=Provenance(instance, keys.to_dict(absolute, exclude_defaults=True), hashes, proposals, scenarios),
     )
-    return replace(instance, metadata=instance.metadata._replace(water=water, provenance=provenance))
+    return replace(instance, metadata=metadata)
 
 
 def absolute(file: Input) -> Input:
@@ -46,38 +42,26 @@ def absolute(file: Input) -> Input:
     return file.parent.resolve() / file.name if isinstance(file, Path) else file
 
 
-def hash_files(keys: InstanceKeys) -> dict[str, str]:
+def hash_files(keys: InstanceKeys, known: Mapping[str, str] = {}) -> dict[str, str]:
     """Map each input's absolute path to its hash. A missing file is skipped, for its reader to report."""
     hashes = {}
     for file in keys.paths():
         with contextlib.suppress(InputError, OSError, ValueError):
-            hashes[str(absolute(file))] = content_hash(file)
+            hashes[str(absolute(file))] = known.get(str(absolute(file))) or content_hash(file)
     return hashes
 
 
 def read_proposals(instance: Instance, keys: InstanceKeys) -> Proposals | None:
     if keys.compare is None:
         return None
-    proposals = Proposals(*read_layouts(keys.compare, instance, keys.for_other_table("sites")))
-    warn_of_swapped(instance, *proposals)
+    proposals = read_layouts(keys.compare, instance, keys.for_other_table("sites"))
+    warn_of_swapped(instance, proposals.x, proposals.names)
     return proposals
-
-
-def _or_error(read: Callable[..., Result], *arguments: object) -> Result | InputError:
-    try:
-        return read(*arguments)
-    except InputError as error:
-        return error.with_traceback(None)
-
-
-def _points_for(keys: InstanceKeys, factor: float) -> Points:
-    with muted():
-        return read_demand(keys.model_copy(update={"reach": keys.reach * factor})).points
 
 
 def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) -> tuple[bytes, ...] | None:
     """Read water as WKB from the `water` files, or else from an OSM extract that another key names."""
-    extracts = list(filter(is_osm, keys.files()))
+    extracts = list(filter(is_osm, keys.model_copy(update={"scenarios": {}}).files()))
     sources = keys.water or [Source(file=file, where=where) for file in extracts[:1] for where in OSM_WATER]
     frame, bounds = instance.frame, (instance.metadata.area or instance.region).bounds
 

@@ -19,10 +19,11 @@ from semihpc.errors import OutputError
 from semihpc.formats.files import content_hash
 from semihpc.formats.selection import Source
 from semihpc.limits import MAX_STORED_BYTES
+from semihpc.model.instance import Frame
 from semihpc.native.cache import source_hash
 
 Arrays = dict[str, np.ndarray]
-KINDS = ("land", "roads", "places", "outline", "tally", "water")
+KINDS = ("land", "roads", "places", "outline", "tally", "water", "criterion", "suitability", "cover")
 LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
 
 
@@ -31,6 +32,16 @@ def by_content(sources: Iterable[Source]) -> list[Any]:
     return [
         source.model_dump(mode="json") | {"file": [source.file.name, content_hash(source.file)]} for source in sources
     ]
+
+
+def context_key(frame: Frame, area: Any, encoding: str | None) -> list[Any]:
+    """Return the part of a key that all data prepared for one search area share."""
+    return [frame.crs, frame.plane_crs, encoding, np.frombuffer(area.wkb, np.uint8)]
+
+
+def as_json(**about: Any) -> Arrays:
+    """Wrap plain values as the array `about`, to store with others."""
+    return {"about": np.array(json.dumps(about))}
 
 
 def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_dir: Path | None) -> Arrays:

@@ -4,19 +4,19 @@ import math
 import os
 import re
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from semihpc.errors import unknown
+from semihpc.errors import InputError, unknown
 from semihpc.formats.files import Input, split_part
-from semihpc.formats.memory import MemoryTable, is_frame
+from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import read_yaml
-from semihpc.gis.schema import LandRule
+from semihpc.gis.schema import Criterion, LandCover, LandRule
 from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, SMALLEST
 from semihpc.settings import Settings, key
 
@@ -24,7 +24,9 @@ CURVE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
 POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 # These only affect what a plan shows and records, never the Pareto front. Only `site` has flags for them.
-PLAN_KEYS = ("compare", "vary", "water", "title", "credits", "record")
+PLAN_KEYS = ("weights", "swings", "scenarios", "vary", "compare", "land_cover", "water", "title", "credits", "record")
+BASE = "base"  # the scenario that changes nothing
+USUAL_REACHES = (0.5, 1.5)
 
 
 class RunRecord(Settings):
@@ -40,7 +42,7 @@ class RunRecord(Settings):
 
 class InstanceKeys(TableOptions):
     # People
-    points: Input = key(..., "A table, layer or raster of people, in place of the instance file's.")
+    points: Input | None = key(None, "A table, layer or raster of people, in place of the instance file's.")
     served: Literal["all", "region"] | None = key(
         None,
         "Who is served. With region, people outside it only object, and far points are dropped.",
@@ -61,6 +63,17 @@ class InstanceKeys(TableOptions):
     buffer_km: float = key(0, "Keep this far from every town.", **NOT_NEGATIVE)
     buffer_km_per_weight: float = key(0, "And this much farther for each unit of its weight.", **NOT_NEGATIVE)
     parcel_ha: float = key(0, "The site is the centre of a disc of this area, all on usable land.", **NOT_NEGATIVE)
+    min_area_ha: float = key(0, "Drop connected patches of eligible land that are smaller.", **NOT_NEGATIVE)
+    # Suitability
+    criteria: list[Criterion] = key(
+        [], "Grade the land, as in '{file: dem.tif, measure: slope, best: 1, worst: 8}'.", adds=True, max_length=15
+    )
+    pairwise: Input | None = key(
+        None, "A square table of pairwise comparisons (AHP) that gives the criteria's weights."
+    )
+    suitability_cell_m: float | None = key(
+        None, "The spacing of the suitability grid.  [default: 25, or more for a large region]", **POSITIVE
+    )
     # Facilities
     facilities: str | int = key(1, "How many new ones to place. site also takes a range, such as 1..5.", metavar="N")
     separation_km: float = key(0, "The minimum distance from a new facility to any other.", **NOT_NEGATIVE)
@@ -88,13 +101,23 @@ class InstanceKeys(TableOptions):
     exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
     aversion: float = key(3.0, "Inequality aversion: the κ of kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
     # The plan
-    compare: Input | None = key(None, "A table of sites already proposed, to judge.")
-    vary: list[Annotated[float, Field(ge=0.01, le=100)]] = key(
-        [0.5, 1.5],
-        "Solve again with objections reaching this many times as far.  [default: 0.5,1.5]",
+    weights: dict[str, Annotated[float, Field(**NOT_NEGATIVE)]] = key(
+        {}, "An objective's weight in the score.  [default: 1, but 0 for a Gini index]", metavar="NAME=W", adds=True
+    )
+    swings: dict[str, Annotated[float, Field(**POSITIVE)]] = key(
+        {}, "The change in an objective that its weight is for: km, people, or the index.", metavar="NAME=S", adds=True
+    )
+    scenarios: dict[str, dict[str, Any]] = key(
+        {}, "Solve again with other keys, as in 'wide={reach: 1.5}'.", metavar="NAME={KEYS}", adds=True, max_length=200
+    )
+    compare: Input | None = key(None, "A table of proposed sites, or a layer of parcels, to rank.")
+    vary: list[Annotated[float, Field(ge=0.01, le=100)]] | None = key(
+        None,
+        "Solve again with objections reaching this many times as far.  [default: 0.5,1.5, unless there are scenarios]",
         metavar="FACTOR,FACTOR|none",
         max_length=20,
     )
+    land_cover: LandCover | None = key(None, "A map of land classes, to say what kind of land each area is.")
     water: list[Source] = key([], "Lakes and rivers to draw, if no land rule has them.", adds=True)
     title: str | None = key(None, "The plan's title, in place of the file's name.")
     credits: list[str] = key([], "Where the data come from, for the line under the map.", metavar="TEXT", adds=True)
@@ -107,6 +130,13 @@ class InstanceKeys(TableOptions):
             return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
         return [] if value is False else _as_list(value)
 
+    @field_validator("scenarios", mode="before")
+    @classmethod
+    def _named_scenarios(cls, value: Any) -> Any:
+        if isinstance(value, dict) and BASE in value:
+            raise ValueError(f"{BASE!r} is the name of the plan itself; call that scenario something else")
+        return {name: keys or {} for name, keys in value.items()} if isinstance(value, dict) else value or {}
+
     @field_validator("facilities", mode="before")
     @classmethod
     def _count_or_range(cls, value: Any) -> Any:
@@ -118,7 +148,7 @@ class InstanceKeys(TableOptions):
             raise ValueError(f"it must be a whole number from 1 to {MAX_FACILITIES}, or for site a range such as 1..5")
         return most if fewest == most else f"{fewest}..{most}"
 
-    @field_validator("forbidden", "required", "water", "credits", mode="before")
+    @field_validator("forbidden", "required", "criteria", "water", "credits", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return _as_list(value)
@@ -148,11 +178,9 @@ class InstanceKeys(TableOptions):
         if isinstance(path, MemoryTable) or path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
         values = read_yaml(path)
-        for name in values.keys() & cls.file_keys():
-            values[name] = _relative_to(values[name], path.parent)
-        if any(keys & overrides.keys() for keys in CURVE_KEYS):
-            replaced = {name for keys in CURVE_KEYS if not keys & overrides.keys() for name in keys}
-            values = {name: value for name, value in values.items() if name not in replaced}
+        values = without_replaced_curve(
+            cls._with_files(values, lambda file: _relative_to(path.parent, file)), overrides
+        )
         for name, value in overrides.items():
             adds = name in values and name in cls.model_fields and cls.about(name).adds
             values[name] = _joined(values[name], value) if adds else value
@@ -163,8 +191,30 @@ class InstanceKeys(TableOptions):
         return [
             name
             for name, field in cls.model_fields.items()
-            if {Path, Source, LandRule} & {field.annotation, *typing.get_args(field.annotation)}
+            if {Path, Source, LandRule, LandCover, Criterion} & {field.annotation, *typing.get_args(field.annotation)}
         ]
+
+    @classmethod
+    def _with_files(cls, values: Any, convert: Callable[[Any], Any]) -> Any:
+        """Apply `convert` to each file in keys that are not validated yet, also in their scenarios."""
+        if not isinstance(values, dict):
+            return values
+        converted = {name: _each_file(values[name], convert) for name in values.keys() & cls.file_keys()}
+        if isinstance(values.get("scenarios"), dict):
+            converted["scenarios"] = {name: cls._with_files(own, convert) for name, own in values["scenarios"].items()}
+        return values | converted
+
+    @property
+    def people(self) -> Input:
+        """The file of `points`. Raises InputError if there is none."""
+        if self.points is None:
+            raise InputError("the key 'points' is missing; only `prepare` can do without people")
+        return self.points
+
+    @property
+    def reach_factors(self) -> list[float]:
+        """The factors of `vary`, whose default applies only if there are no `scenarios`."""
+        return list(() if self.scenarios else USUAL_REACHES) if self.vary is None else self.vary
 
     @property
     def facility_counts(self) -> range:
@@ -180,7 +230,7 @@ class InstanceKeys(TableOptions):
     @property
     def has_spatial_data(self) -> bool:
         """Whether there is land or a road network to prepare."""
-        return bool(self.forbidden or self.required or self.roads)
+        return bool(self.forbidden or self.required or self.criteria or self.roads)
 
     def without_plan_keys(self) -> Self:
         """Return a copy in which the keys that cannot change the Pareto front have their defaults."""
@@ -188,8 +238,9 @@ class InstanceKeys(TableOptions):
         return self.model_copy(update={name: type(self).model_fields[name].default for name in shown})
 
     def files(self) -> list[Input]:
-        """Every file that the instance reads."""
+        """Every file that the instance or one of its scenarios reads."""
         entries = [entry for name in self.file_keys() for entry in _as_list(getattr(self, name))]
+        self._with_files({"scenarios": self.scenarios}, lambda file: entries.append(_as_input(file)))
         return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
 
     def paths(self) -> list[Path]:
@@ -207,41 +258,22 @@ class InstanceKeys(TableOptions):
                 return {name: value for name, value in own.items() if value not in (None, {})}
             if given is None:
                 return None
-            file, part = split_part(given)
+            file, part = split_part(_as_input(given))
             return convert(file) if part is None else f"{convert(file)}:{part}"
 
-        values = self.model_dump(mode="json", **options)
+        values = self.model_dump(mode="json", exclude={"scenarios"}, **options)
+        if self.vary is None:
+            values.pop("vary", None)
+        if self.scenarios:
+            values |= self._with_files({"scenarios": self.scenarios}, converted)
         return values | {name: converted(getattr(self, name)) for name in self.file_keys() if name in values}
 
 
-def with_memory_tables(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Wrap each DataFrame among the keys in a `MemoryTable`, including those inside land rules."""
-    converted = {name: _in_memory(value, name) for name, value in keys.items()}
-    # A DataFrame's numbers are already parsed, so the decimal mark is never ambiguous.
-    return ({"decimal": "."} if is_frame(keys.get("points")) else {}) | converted
-
-
-def sites_in_memory(sites: Any, columns: Sequence[str], key: str) -> MemoryTable:
-    """Wrap an array of sites or layouts as a table. Raises InputError unless each column has finite numbers."""
-    import pandas as pd
-
-    from semihpc.model.problem import checked_sites
-
-    rows = checked_sites(sites, len(columns) // 2).tolist()
-    # Write an exponent, so that no decimal point in the saved copy can be mistaken for a thousands separator.
-    return MemoryTable(pd.DataFrame([[f"{value:.17e}" for value in row] for row in rows], columns=columns), key)
-
-
-def _in_memory(value: Any, name: str) -> Any:
-    if is_frame(value):
-        return MemoryTable(value, name)
-    if name == "existing" and (isinstance(value, list | tuple) or hasattr(value, "__array__")):
-        return sites_in_memory(value, ("x", "y"), name) if len(value) else None  # in the instance's own coordinates
-    if isinstance(value, list | tuple) and any(is_frame(entry) or isinstance(entry, dict) for entry in value):
-        return [_in_memory(entry, f"{name}-{number}") for number, entry in enumerate(value, start=1)]
-    if isinstance(value, dict) and is_frame(value.get("file")):
-        return value | {"file": MemoryTable(value["file"], name)}
-    return value
+def without_replaced_curve(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop the keys of the objection curve, if `overrides` give it in another way."""
+    others = [keys for keys in CURVE_KEYS if not keys & overrides.keys()]
+    replaced = set().union(*others) if len(others) < len(CURVE_KEYS) else set()
+    return {name: value for name, value in values.items() if name not in replaced}
 
 
 def _joined(stored: Any, given: Any) -> Any:
@@ -256,11 +288,19 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _relative_to(value: Any, folder: Path) -> Any:
-    if isinstance(value, str):
-        return str(folder / os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111 never raises
-    if isinstance(value, list):
-        return [_relative_to(entry, folder) for entry in value]
+def _each_file(value: Any, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(value, str | os.PathLike | MemoryTable):
+        return convert(value)
+    if isinstance(value, list | tuple):
+        return [_each_file(entry, convert) for entry in value]
     if isinstance(value, dict) and "file" in value:
-        return value | {"file": _relative_to(value["file"], folder)}
+        return value | {"file": _each_file(value["file"], convert)}
     return value
+
+
+def _as_input(file: Any) -> Input:
+    return file if isinstance(file, MemoryTable) else Path(file)
+
+
+def _relative_to(folder: Path, file: str) -> str:
+    return str(folder / os.path.expanduser(file.replace("\\", "/")))  # noqa: PTH111 never raises

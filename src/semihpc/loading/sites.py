@@ -21,15 +21,17 @@ from semihpc.formats.tables.table import Table
 from semihpc.limits import MAX_FACILITIES
 from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located, refuse_totals
 from semihpc.model.instance import Frame, Instance, numbered
+from semihpc.model.metadata import Proposals
 from semihpc.native import Floats, Ints
 
 NUMBERED = (*numbered(PLANE, MAX_FACILITIES + 1), *numbered(DEGREES, MAX_FACILITIES + 1))
+POLYGONS_WITHIN_KM = 200
 NEAR_THE_REGION = 0.5  # as a share of the region's diagonal
 log = logging.getLogger(__name__)
 
 
-def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -> tuple[Floats, list[str]]:
-    """Read sites in the user's coordinates, and their names. Raises InputError."""
+def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -> Proposals:
+    """Read sites or parcels, and their names. A parcel's coordinates are those of its centroid. Raises InputError."""
     options = options or TableOptions()
     located = read_located(path, ["name"], options, frame.crs if frame.columns == PLANE else None)
     table = located.table
@@ -42,8 +44,9 @@ def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -
     refuse_totals(table, x_column, x_column)
     sites = located_in_plane(located, frame)[0]
     names = _proposal_names(table)
-    table.log_summary(f"{len(sites):,} site{'' if len(sites) == 1 else 's'}")
-    return sites, names
+    table.log_summary(f"{len(sites):,} {'parcel' if located.polygons else 'site'}{'' if len(sites) == 1 else 's'}")
+    polygons = polygons_in_plane(located, frame)
+    return Proposals(sites, names, None if polygons is None else polygons[:, None])
 
 
 def _layout_hint(count: int) -> str:
@@ -76,6 +79,23 @@ def located_in_plane(located: LocatedTable, frame: Frame) -> tuple[Floats, Float
     """Return each row's location in the user's coordinates, and in the plane."""
     columns = _columns(located, frame)
     return _user_and_plane(located.coordinates(columns), columns, located, frame)
+
+
+def polygons_in_plane(located: LocatedTable, frame: Frame, near: Floats | None = None) -> Any:
+    """Project each row's polygons, or give None for a row that has none within reach of the points `near`.
+
+    Returns None if no row has a polygon.
+    """
+    if not located.polygons:
+        return None
+    import shapely
+
+    from semihpc.gis.transform import LayerTransform
+
+    near = located_in_plane(located, frame)[1] if near is None else near
+    box, transform = shapely.box(*near.min(axis=0), *near.max(axis=0)), LayerTransform(frame, located.crs)
+    geometries = np.array([located.polygons.get(row) for row in located.table.row_numbers.tolist()], dtype=object)
+    return transform.polygons_to_plane(geometries, transform.surroundings(box, box.length + POLYGONS_WITHIN_KM))
 
 
 def each_point_in_plane(located: LocatedTable, frame: Frame) -> tuple[Floats, Floats, Ints]:
@@ -115,7 +135,7 @@ def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> 
         )
 
 
-def read_layouts(path: Input, instance: Instance, options: TableOptions) -> tuple[Floats, list[str]]:
+def read_layouts(path: Input, instance: Instance, options: TableOptions) -> Proposals:
     """Read layouts in the user's coordinates, and their names. For one facility, read sites. Raises InputError."""
     frame, count = instance.frame, instance.facilities
     if count == 1:
@@ -123,11 +143,11 @@ def read_layouts(path: Input, instance: Instance, options: TableOptions) -> tupl
     located = read_located(path, ["name", "layout", *NUMBERED], options, frame.crs if frame.columns == PLANE else None)
     table = located.table
     if any(map(table.has, NUMBERED)):
-        layouts, names = _wide_layouts(table, frame, count), _proposal_names(table)
+        layouts = Proposals(_wide_layouts(table, frame, count), _proposal_names(table))
     else:
-        layouts, names = _long_layouts(located, frame, count)
-    table.log_summary(f"{len(layouts):,} layout{'' if len(layouts) == 1 else 's'}")
-    return layouts, names
+        layouts = _long_layouts(located, frame, count)
+    table.log_summary(f"{len(layouts.x):,} layout{'' if len(layouts.x) == 1 else 's'}")
+    return layouts
 
 
 def _wide_layouts(table: Table, frame: Frame, count: int) -> Floats:
@@ -146,7 +166,7 @@ def _wide_layouts(table: Table, frame: Frame, count: int) -> Floats:
     return layouts if axes == frame.columns else frame.from_plane(plane)
 
 
-def _long_layouts(located: LocatedTable, frame: Frame, count: int) -> tuple[Floats, list[str]]:
+def _long_layouts(located: LocatedTable, frame: Frame, count: int) -> Proposals:
     table = located.table
     wide = ",".join(numbered(frame.columns, count))
     if not (table.has(*PLANE) or table.has(*DEGREES)):
@@ -167,4 +187,6 @@ def _long_layouts(located: LocatedTable, frame: Frame, count: int) -> tuple[Floa
     if not located.multipoints:
         table.remarks.append(f"each of {count} rows")
     named = [name or f"Proposal {number}" for number, (name, _) in enumerate(members, start=1)]
-    return sites[list(members.values())].reshape(len(members), -1), named
+    points_of, polygons = list(members.values()), polygons_in_plane(located, frame)
+    layouts = sites[points_of].reshape(len(members), -1)
+    return Proposals(layouts, named, None if polygons is None else polygons[row_of[points_of]])

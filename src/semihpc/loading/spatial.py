@@ -1,24 +1,28 @@
-"""The feasible region and the road network of an instance, which are prepared once and then cached."""
+"""The feasible region, the suitability and the road network of an instance, which are prepared once and then cached."""
 
 import functools
 import json
 import logging
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from semihpc.errors import InputError, requires_gis
+from semihpc.formats import LONLAT
 from semihpc.formats.selection import Source
 from semihpc.loading.demand import Demand
-from semihpc.loading.prepared import Arrays, by_content, load_or_compute
+from semihpc.loading.located import DEGREES, PLANE
+from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.land_shares import explain_no_land
-from semihpc.model.metadata import AROUND_TOWNS, Metadata, Rule
+from semihpc.model.metadata import AROUND_TOWNS, SMALL_PATCHES, Metadata, Rule
 from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.points import Points
 from semihpc.model.region import Region
+from semihpc.model.suitability import Suitability
 from semihpc.native import Floats
 from semihpc.parallel import run_in_background
 from semihpc.progress import step
@@ -29,10 +33,18 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def read_spatial_data(
-    keys: InstanceKeys, demand: Demand, cache_dir: Path | None
-) -> tuple[Region, RoadNetwork | None, Metadata]:
-    """Return the feasible region, the road network, and the metadata that describes both. Raises InputError."""
+class SpatialData(NamedTuple):
+    """The part of an instance that does not need its people. The fields are named as in `Instance`."""
+
+    frame: Frame
+    region: Region
+    roads: RoadNetwork | None
+    suitability: Suitability | None
+    metadata: Metadata
+
+
+def read_spatial_data(keys: InstanceKeys, demand: Demand, cache_dir: Path | None) -> SpatialData:
+    """Prepare the land, the criteria and the roads for these demand points. Raises InputError."""
     points, frame = demand.points, demand.frame
     box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
     if not keys.bounds and not keys.region:
@@ -41,32 +53,113 @@ def read_spatial_data(
         log.info("No bounds or region given: the search area is the bounding box of the points.")
     has_rules = keys.region or keys.forbidden or keys.required or keys.parcel_ha
     is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
-    if is_rectangle and not keys.roads:
-        area = Region(keys.bounds or box, clearance=frame.clearance)
-        region, metadata = _subtract_circles(area, Metadata(area=area), demand.circles)
-        return region, None, metadata
+    rectangle = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else None
+    if rectangle and not (keys.roads or keys.criteria or keys.pairwise or keys.min_area_ha):
+        region, metadata = _subtract_circles(rectangle, Metadata(area=rectangle), demand.circles)
+        return SpatialData(frame, region, None, None, metadata)
 
-    with requires_gis("a region, a land rule or a road network"):
+    with requires_gis("a region, a land rule, a criterion or a road network"):
         from semihpc.gis.area import SearchArea
     searched = demand.area or SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
-    outline, roads = searched.in_plane(frame, points.xy), None
-    prepare_land = functools.partial(_land, keys, frame, outline, cache_dir)
-    if keys.roads:
-        with run_in_background([prepare_land]) as lands:
-            roads, report, road_notes = _roads(keys.roads, keys, frame, outline, points, cache_dir)
+    outline = searched.in_plane(frame, points.xy)
+    return _prepare(keys, frame, outline, searched.crs if frame.plane_crs else "", cache_dir, demand, rectangle)
+
+
+def read_land(keys: InstanceKeys, cache_dir: Path | None) -> SpatialData:
+    """Prepare the land and the criteria of an instance that has no people. Raises InputError."""
+    if not keys.bounds and not keys.region:
+        raise InputError("has neither `points` nor a `region` or `bounds`, so there is no land to screen")
+    if keys.buffer_km or keys.buffer_km_per_weight:
+        raise InputError("buffer_km is measured from `points`, and there are none; forbid a layer of towns instead")
+    with requires_gis("screening land"):
+        from semihpc.gis.area import SearchArea
+        from semihpc.gis.projection import Projection
+    searched, crs = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding), keys.crs or LONLAT
+    frame = Projection(crs, PLANE if keys.crs else DEGREES, searched.centre(crs))
+    return _prepare(keys, frame, searched.in_plane(frame, np.zeros((1, 2))), searched.crs, cache_dir)
+
+
+def _prepare(
+    keys: InstanceKeys,
+    frame: Frame,
+    outline: Any,
+    crs: str,
+    cache_dir: Path | None,
+    demand: Demand | None = None,
+    rectangle: Region | None = None,
+) -> SpatialData:
+    """Prepare the land, the criteria and the roads side by side. `rectangle` is the region, if it is just that."""
+    tasks: list[Callable[[], Any]] = [functools.partial(_land, keys, frame, outline, cache_dir)]
+    if keys.criteria:
+        with requires_gis("grading land"):
+            from semihpc.loading import criteria
+        weights, consistency_ratio = criteria.read_weights(keys)
+        overlay = criteria.Overlay(keys, frame, outline, cache_dir)
+        tasks.append(overlay.grade)
+    elif keys.pairwise:
+        raise InputError("pairwise compares `criteria`, and there are none")
+    roads, road_report, road_notes = None, "", list[str]()
+    if keys.roads and demand:
+        with run_in_background(tasks) as results:
+            roads, road_report, road_notes = _roads(keys.roads, keys, frame, outline, demand.points, cache_dir)
             with step("Preparing the land"):
-                (land,) = lands()
+                land, *graded = results()
     else:
-        land, report, road_notes = prepare_land(), "", []
+        with run_in_background(tasks[1:]) as results:
+            land, *graded = tasks[0](), *results()
     for note in (*land.notes, *road_notes):
         log.warning(note)
-    usable = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else land.usable
-    crs = searched.crs if frame.plane_crs else ""
     metadata = Metadata(
-        area=land.area, rules=tuple(land.rules), parcel_radius=keys.parcel_radius, crs=crs, road_report=report
+        area=land.area, rules=tuple(land.rules), parcel_radius=keys.parcel_radius, crs=crs, road_report=road_report
     )
-    region, metadata = _subtract_circles(usable, metadata, demand.circles)
-    return region, roads, metadata
+    circles = demand.circles if demand else np.empty((0, 3))
+    region, metadata = _subtract_circles(rectangle or land.usable, metadata, circles)
+    if keys.min_area_ha:
+        region, metadata = _drop_small_patches(region, metadata, keys.min_area_ha, cache_dir)
+    if not graded:
+        return SpatialData(frame, region, roads, None, metadata)
+    metadata = metadata._replace(criteria=criteria.criterion_names(keys.criteria), consistency_ratio=consistency_ratio)
+    return SpatialData(frame, region, roads, overlay.suitability(graded[0], region, weights), metadata)
+
+
+def land_outline(region: Region, border: Any, cache_dir: Path | None) -> Any:
+    """Return the polygons of a region's land within `border`, from the cache if they are there."""
+    import shapely
+
+    from semihpc.gis.outlines import outline
+
+    def compute() -> Arrays:
+        return {"wkb": np.frombuffer(outline(region, border).wkb, np.uint8)}
+
+    key = [region.as_arrays(), np.frombuffer(border.wkb, np.uint8)]
+    return shapely.from_wkb(load_or_compute("outline", key, compute, cache_dir)["wkb"].tobytes())
+
+
+def _drop_small_patches(
+    region: Region, metadata: Metadata, least_ha: float, cache_dir: Path | None
+) -> tuple[Region, Metadata]:
+    """Apply `min_area_ha`, as a last rule. Raises InputError if no patch is large enough."""
+    from semihpc.gis.land import without_small_patches
+    from semihpc.gis.outlines import outline
+
+    area = metadata.area
+    assert area is not None
+    with step("Measuring the patches of eligible land"):
+        land = land_outline(region, outline(area), cache_dir)
+    largest = max((100 * patch.area for patch in land.geoms), default=0.0)
+    if largest < least_ha:
+        raise InputError(
+            f"the feasible region is empty: min_area_ha is {least_ha:g}, but the largest patch of eligible land has "
+            f"{largest:,.1f} ha"
+        )
+    required = list(filter(None, [without_small_patches(land, least_ha / 100)]))
+    rule = Rule(SMALL_PATCHES, Region(area.bounds, required=required, clearance=area.clearance))
+    shapes: dict[str, Any] = {
+        "rings": region.rings,
+        "buffers": region.buffers,
+        "required": [*region.required, *required],
+    }
+    return Region(region.bounds, clearance=region.clearance, **shapes), metadata._replace(rules=(*metadata.rules, rule))
 
 
 def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats) -> tuple[Region, Metadata]:
@@ -98,7 +191,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
 
     def prepare() -> Arrays:
         land = overlay()
-        arrays = _as_json(rules=[(r.name, r.is_required, r.is_border) for r in land.rules], notes=land.notes)
+        arrays = as_json(rules=[(r.name, r.is_required, r.is_border) for r in land.rules], notes=land.notes)
         by_rule = [(f"rule {i}", rule.allowed) for i, rule in enumerate(land.rules)]
         for name, region in [("area", land.area), ("usable", land.usable), *by_rule]:
             if region:
@@ -106,7 +199,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
         return arrays
 
     rules = [by_content(keys.forbidden), by_content(keys.required), keys.forbidden_buffer_km, keys.parcel_ha]
-    stored = load_or_compute("land", [*_common_key(keys, frame, area), rules], prepare, cache_dir)
+    stored = load_or_compute("land", [*context_key(frame, area, keys.encoding), rules], prepare, cache_dir)
 
     def region(name: str) -> Region:
         prefix = f"{name}/"
@@ -126,17 +219,9 @@ def _roads(
         from semihpc.gis.roads import prepare_roads  # SciPy is slow to import
 
         network, report, notes = prepare_roads(source, frame, area, points, keys.encoding)
-        return network.as_arrays() | _as_json(report=report, notes=notes)
+        return network.as_arrays() | as_json(report=report, notes=notes)
 
-    key = [*_common_key(keys, frame, area), by_content([source]), served_rows(points)]
+    key = [*context_key(frame, area, keys.encoding), by_content([source]), served_rows(points)]
     stored = load_or_compute("roads", key, prepare, cache_dir)
     about = json.loads(stored["about"].item())
     return RoadNetwork.from_arrays(stored), about["report"], about["notes"]
-
-
-def _common_key(keys: InstanceKeys, frame: Frame, area: Any) -> list[Any]:
-    return [frame.crs, frame.plane_crs, keys.encoding, np.frombuffer(area.wkb, np.uint8)]
-
-
-def _as_json(**about: Any) -> Arrays:
-    return {"about": np.array(json.dumps(about))}

@@ -46,9 +46,10 @@ class Model(NamedTuple):
         sorts = any(OBJECTIVES[name].sorts for name in objectives)
         return cls(points, scratch, Buckets.for_table(len(scratch)), (first, second, third), sorts, own)
 
-    def only(self, objective: str) -> "Model":
-        """Return the model with just one of its objectives, as the first value. It runs the same compiled code."""
-        return self._replace(chosen=(CODES[objective], NOT_CHOSEN, NOT_CHOSEN), sorts=OBJECTIVES[objective].sorts)
+    def only(self, *objectives: str) -> "Model":
+        """Return a model of some of the chosen objectives. It runs the same compiled code."""
+        first, second, third = [*(CODES[name] for name in objectives), NOT_CHOSEN, NOT_CHOSEN][:3]
+        return self._replace(chosen=(first, second, third), sorts=any(OBJECTIVES[name].sorts for name in objectives))
 
 
 class Workspace(NamedTuple):

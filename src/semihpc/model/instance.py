@@ -18,6 +18,7 @@ from semihpc.model.network.roads import RoadNetwork
 from semihpc.model.network.trips import TripTables
 from semihpc.model.points import Points
 from semihpc.model.region import Region, edges_of
+from semihpc.model.suitability import Suitability
 from semihpc.native import Floats
 
 DEFAULT_AVERSION = 3.0
@@ -77,6 +78,7 @@ class Instance:
     existing: Floats
     circles: Floats = field(repr=False)  # the buffers that `region` has around `existing`
     metadata: Metadata = field(repr=False)
+    suitability: Suitability | None = field(repr=False)
 
     def __init__(
         self,
@@ -97,6 +99,7 @@ class Instance:
         existing: ArrayLike = (),
         circles: Floats | None = None,
         metadata: Metadata | None = None,
+        suitability: Suitability | None = None,
     ) -> None:
         if not isinstance(facilities, int | np.integer) or not 1 <= facilities <= MAX_FACILITIES:
             raise InputError(f"facilities is {facilities!r}; it must be a whole number from 1 to {MAX_FACILITIES}")
@@ -120,6 +123,7 @@ class Instance:
             facilities=facilities,
             separation_km=separation_km,
             existing=existing,
+            suitability=suitability,
             circles=np.empty((0, 5)) if circles is None else circles,
             metadata=(ground or metadata or Metadata())._replace(**given).for_points(len(points)),
         )
@@ -193,6 +197,8 @@ class Instance:
             digest.update(b"required" + _as_bytes(edges_of(land.rings)) + _as_bytes(land.buffers))
         if self.roads is not None:
             digest.update(b"roads" + _as_bytes(self.roads.segments))
+        if self.suitability is not None:
+            digest.update(b"suitability" + _as_bytes(self.suitability.grid) + _as_bytes(self.suitability.values))
         if self.aversion != DEFAULT_AVERSION:
             digest.update(b"aversion" + _as_bytes(self.aversion))
         if not self.is_single_facility:

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.model.points import Points
 from semihpc.model.region import Region
-from semihpc.native import Floats
+from semihpc.model.suitability import Grid
+from semihpc.native import Floats, Ints
 
 if TYPE_CHECKING:
     from semihpc.model.instance import Instance
 
 BORDER, AROUND_TOWNS, AROUND_EXISTING = "Border", "Around towns", "Around existing facilities"
+SMALL_PATCHES = "Small patches"
 
 COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
@@ -32,6 +33,16 @@ class Places(NamedTuple):
     names: tuple[str, ...]
     xy: Floats
     people: Floats  # as their file gives them, or 0
+    polygons: Any = None  # if any place is a polygon: an array of shapely's, with None for the others
+
+
+class ClassMap(NamedTuple):
+    """The class of land at each node of a grid."""
+
+    grid: Grid
+    codes: Ints  # an index into `labels`, or −1 for no data
+    labels: tuple[str, ...]
+    source: str  # the file's name
 
 
 class Proposals(NamedTuple):
@@ -39,6 +50,18 @@ class Proposals(NamedTuple):
 
     x: Floats
     names: list[str]
+    polygons: Any = None  # if any is a parcel: shapely's, in the plane, one for each row and facility, or None
+
+
+class Scenario(NamedTuple):
+    """The plan under other assumptions."""
+
+    name: str
+    changes: Mapping[str, Any]  # the keys that replace the instance's, with each file's name in place of its path
+    instance: "Instance | InputError"
+    reach: float = 1.0  # of objections, as a multiple of the plan's
+    weights: Mapping[str, float] | None = None  # in place of the plan's
+    swings: Mapping[str, float] = {}  # those that differ from the plan's
 
 
 class Provenance(NamedTuple):
@@ -51,8 +74,7 @@ class Provenance(NamedTuple):
     keys: Mapping[str, Any]  # of an instance file, with absolute paths
     hashes: Mapping[str, str]  # of each file, by its absolute path
     proposals: Proposals | InputError | None
-    has_neighbours: bool  # whether people beyond the region's border are included as objectors
-    points_by_reach: Mapping[float, Points | InputError]  # the farther objections reach, the more neighbours count
+    scenarios: list[Scenario]
 
 
 class Metadata(NamedTuple):
@@ -68,6 +90,9 @@ class Metadata(NamedTuple):
     area: Region | None = None  # before any rule
     rules: tuple[Rule, ...] = ()
     parcel_radius: float = 0.0
+    criteria: tuple[str, ...] = ()  # the names of those in `Instance.suitability`
+    consistency_ratio: float | None = None  # if their weights came from pairwise comparisons
+    land_cover: ClassMap | None = None
     crs: str = ""  # of the region's file
     water: tuple[bytes, ...] | None = None  # WKB in the plane, if any file was read for it
     road_report: str = ""

@@ -10,8 +10,8 @@ from semihpc.model.packing import Packed
 from semihpc.model.terms import SiteTerms
 
 # How an objective extends to several facilities: from each point's trip to the nearest, from the share who object to
-# any, as the sum of the facilities' own values, or as the worst value of a new facility.
-BY_TRIPS, BY_SHARES, SUMMED, WORST_OF_THE_NEW = range(4)
+# any, or from the facilities' own values, as the sum over all, or as the worst or the sum over the new ones.
+BY_TRIPS, BY_SHARES, SUMMED, WORST_OF_THE_NEW, SUM_OF_THE_NEW = range(5)
 
 
 def _nothing(instance: Instance, points: Packed) -> tuple:

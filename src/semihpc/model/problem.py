@@ -59,6 +59,13 @@ class Problem:
         """Pickle only the arguments: a lock cannot be pickled, and a copy needs its own scratch arrays."""
         return type(self), (self.instance, self.objectives)
 
+    def only(self, objectives: Sequence[str]) -> "Problem":
+        """Return the problem with one or more of its objectives, which needs no further compilation."""
+        subset = object.__new__(type(self))
+        vars(subset).update(vars(self), objectives=tuple(objectives), model=self.model.only(*objectives))
+        subset.layout_cache = self.layout_cache and LayoutCache.of(self.instance, subset.model)
+        return subset
+
     def evaluate(self, sites: ArrayLike) -> Floats:
         """Evaluate the objectives at each site, feasible or not: (k, variables) -> (k, m)."""
         return self.evaluate_padded(sites)[:, : len(self.objectives)]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, Ints, inline, routine
+from semihpc.native import Floats, Ints, inline, kernel, routine
 
 X0, Y0, X1, Y1, RADIUS = range(5)
 
@@ -160,3 +160,13 @@ def encloses(edges: Segments, x: float, y: float) -> bool:
             odd ^= x < rows[i, X0] + share * (rows[i, X1] - rows[i, X0])
             node = _after(node)
     return odd
+
+
+@kernel
+def measure_distances(segments: Segments, sites: Floats, limit: float, distances: Floats) -> None:
+    """Write each site's distance to the nearest segment, or `limit` if that is less. Near sites should be adjacent."""
+    last = 0
+    for k in range(len(sites)):
+        x, y = sites[k, 0], sites[k, 1]
+        found, distances[k] = nearest(segments, x, y, min(gap_to(segments.rows, last, x, y), limit))
+        last = last if found < 0 else found

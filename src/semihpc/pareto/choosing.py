@@ -1,7 +1,5 @@
 """Choose among the points of a Pareto front."""
 
-import itertools
-
 import numpy as np
 
 from semihpc.native import Floats
@@ -16,28 +14,6 @@ def compromise(normalised: Floats) -> int:
     1
     """
     return int((normalised.max(axis=1) + TIE_BREAK * normalised.sum(axis=1)).argmin())
-
-
-def fair_compromise(normalised: Floats) -> int:
-    """Return `compromise`, unless another row is within 0.01 in its worst objective and over 0.05 better in sum.
-
-    >>> fair_compromise(np.array([[0.3, 0.4, 0.4], [0.1, 0.405, 0.4], [0, 0.5, 0]]))
-    1
-    """
-    strict, worst, summed = compromise(normalised), normalised.max(axis=1), normalised.sum(axis=1)
-    lenient = int(np.where(worst <= worst[strict] + 0.01, summed, np.inf).argmin())
-    return lenient if summed[lenient] < summed[strict] - 0.05 else strict
-
-
-def regrets(normalised: Floats, steps: int = 12) -> Floats:
-    """Return each row's regret for each weight vector of a simplex lattice.
-
-    The regret is the row's weighted Euclidean distance from the ideal point, less that of the best row.
-    """
-    lattice = np.array(list(itertools.product(range(steps + 1), repeat=normalised.shape[1])))
-    weights = lattice[lattice.sum(axis=1) == steps] / steps
-    distances = np.sqrt(np.square(normalised) @ np.square(weights).T)
-    return distances - distances.min(axis=0)
 
 
 def best_improvement(front: Floats, proposal: Floats, scale: Floats) -> int | None:

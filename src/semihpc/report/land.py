@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from semihpc.loading.prepared import Arrays, load_or_compute
+from semihpc.loading.spatial import SpatialData
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import LandShares, RuleShare, estimate_land_shares
 
 HEADS = ("alone", "after those above", "after all others")
 
 
-def land_shares(instance: Instance, cache_dir: Path | None = None) -> LandShares | None:
+def land_shares(instance: Instance | SpatialData, cache_dir: Path | None = None) -> LandShares | None:
     """The share of the region that each rule removes, or None if there are no rules."""
     metadata = instance.metadata
     if metadata.area is None:
@@ -35,7 +36,7 @@ def land_shares(instance: Instance, cache_dir: Path | None = None) -> LandShares
     return LandShares(float(stored["all"][0]), removals, float(stored["all"][1]))
 
 
-def land_table(instance: Instance, counted: LandShares) -> str:
+def land_table(instance: Instance | SpatialData, counted: LandShares) -> str:
     unit = "km²" if instance.frame.plane_crs else "square units"
     title = f"Land removed, of {counted.area:,.1f} {unit}"
     width = max(len(title), *(len(removal.rule) + 2 for removal in counted.removals))
@@ -46,6 +47,6 @@ def land_table(instance: Instance, counted: LandShares) -> str:
     return "\n".join([*lines, f"Left by all: {counted.left:.1%}, or {counted.left * counted.area:,.1f} {unit}."])
 
 
-def land_report(instance: Instance, counted: LandShares | None) -> list[str]:
+def land_report(instance: Instance | SpatialData, counted: LandShares | None) -> list[str]:
     """A paragraph on the land and one on the roads, where there is anything to say."""
     return list(filter(None, [counted and land_table(instance, counted), instance.metadata.road_report]))

@@ -12,27 +12,29 @@ class Wording(NamedTuple):
     label: str
     best: str  # what the site that is best in it is called
     meaning: str  # follows "<label> is"; {instance} is the instance
-    # What one unit of it is: a weight times a length, a weight, a negated length, a share, or just a number.
-    unit: Literal["trip", "weight", "distance", "share", "number"] = "number"
+    # What one unit of it is: a weight times a length, a weight, a negated length, a share, 1 − a score, or a number.
+    unit: Literal["trip", "weight", "distance", "share", "complement", "number"] = "number"
     label_for_people: str = ""  # where the weights are populations, if it differs
     better_and_worse: tuple[str, str] | None = None  # each follows "it has"; by default, less and more of the label
+    is_estimate: bool = False  # it comes from the assumed objection curve, so it is shown rounded
 
 
 WORDS = {
     "cost": Wording(
         "Average trip",
         "Cheapest",
-        "transport cost, as the way to the site averaged over all who are served",
+        "the transport cost: the distance to the facility, averaged over all who are served",
         unit="trip",
         better_and_worse=("shorter trips", "longer trips"),
     ),
     "repulsion": Wording(
         "Repulsion",
         "Least repulsion",
-        "how many are expected to object",
+        "the number of residents who are expected to object",
         unit="weight",
         label_for_people="Objectors",
         better_and_worse=("fewer objectors", "more objectors"),
+        is_estimate=True,
     ),
     "gini": Wording(
         "Unfairness",
@@ -40,6 +42,7 @@ WORDS = {
         "the Gini index over places: 0 if every place bears the same repulsion, near 1 if one bears it all. "
         "It counts places and not people, so splitting a town in two changes it",
         better_and_worse=("a more even burden", "a less even burden"),
+        is_estimate=True,
     ),
     "gini-people": Wording(
         "Inequality",
@@ -47,6 +50,7 @@ WORDS = {
         "the Gini index over people: 0 if everyone is as likely to object, near 1 if a few bear it all. "
         "It also falls when more people suffer, so read it beside the objectors",
         better_and_worse=("a more even burden", "a less even burden"),
+        is_estimate=True,
     ),
     "kolm-pollak": Wording(
         "Equivalent burden",
@@ -54,6 +58,7 @@ WORDS = {
         "the Kolm-Pollak index: the share who would object everywhere, if an even burden were as bad as the real one",
         unit="share",
         better_and_worse=("a lighter burden", "a heavier burden"),
+        is_estimate=True,
     ),
     "inverse-power": Wording(
         "Nuisance", "Least nuisance", "each place's weight over its distance to the power {instance.exponent:g}, summed"
@@ -65,6 +70,13 @@ WORDS = {
         unit="distance",
         better_and_worse=("more room to the nearest town", "less room to the nearest town"),
     ),
+    "unsuitability": Wording(
+        "Land suitability",
+        "Most suitable",
+        "the weighted mean of the scores on the land criteria, from 0 to 1; more is better",
+        unit="complement",
+        better_and_worse=("more suitable land", "less suitable land"),
+    ),
 }
 
 
@@ -72,21 +84,32 @@ class Measure(NamedTuple):
     label: str
     unit: str
     factor: float  # from the objective to the unit; negative where more is better
+    offset: float
     meaning: str
     better: str
     worse: str
     objective: str
+    is_estimate: bool
 
     def show(self, value: float) -> str:
-        """Three significant digits, but never an exponent for a large number."""
-        value *= self.factor
-        digits = max(0, 2 - math.floor(math.log10(abs(value)))) if value and self.unit != "people" else 0
-        shown = f"{value:,.{min(digits, 4)}f} {self.unit}".strip()
-        return "1 person" if shown == "1 people" else shown
+        """Format a value of the objective in the page's unit."""
+        shown = self.offset + self.factor * value
+        if self.objective == "unsuitability":
+            return f"{shown:.2f}"
+        if self.unit == "people":
+            return "almost nobody" if shown < 0.5 else f"about {self.amount(shown, 2)}"
+        return self.amount(shown, 2 if self.is_estimate else 3)
 
     def show_briefly(self, value: float) -> str:
-        """For where it is plain that people are counted."""
+        """As `show`, for a table whose heading says that people are counted."""
         return self.show(value).removesuffix(" people").removesuffix(" person")
+
+    def amount(self, shown: float, digits: int = 3) -> str:
+        """Round an amount of the page's unit to significant digits, never with an exponent."""
+        shown = float(f"{shown:.{digits}g}")
+        decimals = min(max(0, digits - 1 - math.floor(math.log10(abs(shown)))), 4) if shown else 0
+        text = f"{shown:,.{0 if self.unit == 'people' and shown >= 0.5 else decimals}f} {self.unit}".strip()
+        return "1 person" if text == "1 people" else text
 
 
 def length_unit(instance: "Instance") -> str:
@@ -95,17 +118,19 @@ def length_unit(instance: "Instance") -> str:
 
 def measures(instance: "Instance", objectives: Sequence[str]) -> list[Measure]:
     length, people = length_unit(instance), instance.people_per_weight
-    units: dict[str, tuple[str, float]] = {
-        "trip": (length, 1 / float(instance.points.w_plus.sum())),
-        "weight": ("people", people) if people else ("", 1.0),
-        "distance": (length, -1.0),
-        "share": ("%", 100.0),
-        "number": ("", 1.0),
+    units: dict[str, tuple[str, float, float]] = {
+        "trip": (length, 1 / float(instance.points.w_plus.sum()), 0.0),
+        "weight": ("people", people, 0.0) if people else ("", 1.0, 0.0),
+        "distance": (length, -1.0, 0.0),
+        "share": ("%", 100.0, 0.0),
+        "complement": ("", -1.0, 1.0),
+        "number": ("", 1.0, 0.0),
     }
     found = []
     for name in objectives:
         words = WORDS[name]
         label = words.label_for_people if people and words.label_for_people else words.label
         better, worse = words.better_and_worse or (f"less {label.lower()}", f"more {label.lower()}")
-        found.append(Measure(label, *units[words.unit], words.meaning.format(instance=instance), better, worse, name))
+        meaning = words.meaning.format(instance=instance)
+        found.append(Measure(label, *units[words.unit], meaning, better, worse, name, words.is_estimate))
     return found

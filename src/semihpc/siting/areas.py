@@ -12,15 +12,18 @@ from contourpy import contour_generator
 
 from semihpc.gis.geometry import polygons_of
 from semihpc.gis.outlines import polygons_from_rings
-from semihpc.model.problem import Problem
 from semihpc.native import Floats
-from semihpc.pareto.choosing import regrets
-from semihpc.solvers.certified.cells import ClusteredSums, ExactSums
+from semihpc.siting.refinement import SURVEY, Refiner
+from semihpc.siting.score import Scoring, simplex_weights
 
-FEWEST, MOST = 3, 6
+FEWEST, MOST, MOST_TIES = 3, 6, 2
 APART = 0.06  # of the region's diagonal: the least distance between two areas' sites, and the most that one extends
-WORTH_LISTING = 0.002  # an area that lowers the mean regret by less adds nothing
-NEARLY_AS_GOOD = 0.05  # of each objective's range
+LEAST_WEIGHT = 0.1  # land that comes first only if an objective counts for less is land that nobody would choose
+# Differences of score.
+TIE, TIE_OF_HEURISTIC = 0.01, 0.02
+NEARLY_FIRST = 0.03
+WORTH_LISTING = 0.001  # an area that lowers the mean regret by less is no alternative for other weights
+NEARLY_AS_GOOD = 0.05  # of each objective's swing
 ROUGH = 0.02  # with many points, an outline is drawn from values that err by a quarter of this
 EVALUATED_POINTS = 40_000_000  # for each area: sites × demand points
 
@@ -32,42 +35,61 @@ def distances(layouts: Floats, others: Floats) -> Floats:
     return np.maximum(gaps.min(axis=2).max(axis=2), gaps.min(axis=3).max(axis=2))
 
 
-def choose_sites(plane: Floats, normalised: Floats, first: int, diagonal: float) -> list[int]:
-    """After `first`, always the row that most helps those who weigh the objectives differently, and is not near."""
-    regret, chosen, apart = regrets(normalised), [first], APART * diagonal
-    while len(chosen) < MOST and apart > APART * diagonal / 20:
-        far = distances(plane, plane[chosen]).min(axis=1) >= apart
-        gains = np.where(far, (regret[chosen].min(axis=0) - regret).clip(min=0).mean(axis=1), -1)
-        if len(chosen) >= FEWEST and gains.max() < WORTH_LISTING:
-            break
-        if far.any():
-            chosen.append(int(gains.argmax()))
-        else:
+def choose_sites(refiner: Refiner, scoring: Scoring, proposal: Floats) -> Floats:
+    """Return the proposal, and then distinct sites that come first, or nearly, for some weights.
+
+    Ties with the proposal are taken first. Then comes the site that most lowers the mean regret over all weights, and
+    when none does, the next best by the plan's own weights.
+    """
+    weighted, apart = scoring.weighted, APART * refiner.diagonal
+    lattice = simplex_weights(len(weighted), 16 if len(weighted) == 2 else 7)
+    weights = np.vstack([scoring.shares[weighted], LEAST_WEIGHT + (1 - LEAST_WEIGHT * len(weighted)) * lattice])
+    slopes = weights / scoring.scales[weighted]
+    sites, values, _ = refiner.survey(slopes, NEARLY_FIRST, apart / 6)
+    chosen, chosen_sums = [proposal], refiner.problem.evaluate(proposal) @ slopes.T
+    least = np.vstack([values @ slopes.T, chosen_sums]).min(axis=0)
+    regret = values @ slopes.T - least
+    sites, regret = (own[regret.min(axis=1) <= NEARLY_FIRST] for own in (sites, regret))
+    while len(chosen) < MOST:
+        far = np.flatnonzero(distances(sites, np.array(chosen)).min(axis=1) >= apart)
+        if not len(far):
+            if len(chosen) >= FEWEST or apart < APART * refiner.diagonal / 3:
+                break
             apart /= 2
-    return chosen
+            continue
+        gains = (chosen_sums.min(axis=0) - least - regret[far]).clip(min=0)[:, 1:].mean(axis=1)
+        row = far[regret[far, 0].argmin()]
+        is_tie = regret[row, 0] <= TIE and len(chosen) <= MOST_TIES
+        if not is_tie and gains.max() >= WORTH_LISTING:
+            row = far[gains.argmax()]
+        # It is refined for the weights that suit it and are most like the plan's.
+        suits = regret[row] <= (TIE if is_tie else regret[row].min() + SURVEY)
+        own = np.where(suits, np.abs(weights - weights[0]).sum(axis=1), np.inf).argmin()
+        better = refiner.improvements(sites[row], slopes[own], apart / 4)
+        chosen.append(better[(distances(better, np.array(chosen)).min(axis=1) >= apart).argmax()])
+        chosen_sums = np.vstack([chosen_sums, refiner.problem.evaluate(chosen[-1]) @ slopes.T])
+        sites, regret = np.delete(sites, row, axis=0), np.delete(regret, row, axis=0)
+    return np.array(chosen)
 
 
-def land_around(problem: Problem, layouts: Floats, span: Floats, eligible: Any, *, clustered: bool) -> list[Any]:
-    """For each site, the parcels nearby that are nearly as good in every objective, short of another site's.
+def land_around(refiner: Refiner, scoring: Scoring, layouts: Floats, eligible: Any) -> list[Any]:
+    """For each site, the parcels nearby that are nearly as good in every weighted objective, short of another site's.
 
     For a layout, those to which any one facility could move.
     """
-    instance, count = problem.instance, len(problem.objectives)
-    reach, radius = APART * instance.region.diagonal, instance.metadata.parcel_radius
-    sums = ClusteredSums(problem) if clustered else ExactSums(problem)
+    instance, sums, swings = refiner.problem.instance, refiner.sums, scoring.scales[scoring.weighted]
+    reach, radius = APART * refiner.diagonal, instance.metadata.parcel_radius
     half = int(np.clip(np.sqrt(EVALUATED_POINTS / sums.points / instance.facilities) / 2, 6, 30))
 
     def around(sites: Floats, facility: int) -> Any:
-        def in_ranges(places: Floats) -> Floats:
+        def in_swings(places: Floats) -> Floats:
             moved = np.tile(sites, (len(places), 1, 1))
             moved[:, facility] = places
-            return (
-                sums.approximate_values(moved.reshape(len(places), -1), np.append(span, 1)[:3] * ROUGH)[:, :count]
-                / span
-            )
+            values = sums.approximate_values(moved.reshape(len(places), -1), np.append(swings, [1, 1])[:3] * ROUGH)
+            return values[:, : len(swings)] / swings
 
         centre, others = shapely.Point(sites[facility]), shapely.multipoints(np.delete(sites, facility, axis=0))
-        good = _nearly_as_good(in_ranges, sites[facility], reach, half).intersection(centre.buffer(reach))
+        good = _nearly_as_good(in_swings, sites[facility], reach, half).intersection(centre.buffer(reach))
         centres = good.union(centre.buffer(reach / 100)).intersection(eligible)
         if len(sites) > 1 and instance.separation_km:
             centres = centres.difference(others.buffer(instance.separation_km))
@@ -85,11 +107,11 @@ def land_around(problem: Problem, layouts: Floats, span: Floats, eligible: Any, 
     return [shapely.multipolygons(polygons_of(land)) for land in areas]
 
 
-def _nearly_as_good(in_ranges: Callable[[Floats], Floats], site: Floats, reach: float, half: int) -> Any:
+def _nearly_as_good(in_swings: Callable[[Floats], Floats], site: Floats, reach: float, half: int) -> Any:
     steps = np.linspace(-1, 1, 2 * half + 1)
     offsets = reach * 1.1 * steps * (0.3 + 0.7 * np.abs(steps))  # closer together near the site
     x, y = np.meshgrid(site[0] + offsets, site[1] + offsets)
-    worse = (in_ranges(np.column_stack([x.ravel(), y.ravel()])) - in_ranges(site[None])).max(axis=1)
+    worse = (in_swings(np.column_stack([x.ravel(), y.ravel()])) - in_swings(site[None])).max(axis=1)
     worse = worse.reshape(x.shape).clip(max=1)
     worse[[0, -1]] = worse[:, [0, -1]] = 1  # so that every contour closes
     return polygons_from_rings(

@@ -1,4 +1,4 @@
-"""The Pareto-optimal sites or layouts that a plan chooses among, and its short list of them."""
+"""The sites or layouts that a plan chooses among: the front's, the proposal, and those that represent its areas."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,64 +10,71 @@ from scipy.spatial import KDTree
 from semihpc.model.instance import Instance
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
-from semihpc.pareto.choosing import best_improvement, fair_compromise
 from semihpc.pareto.scaling import Scale, extremes
-from semihpc.pareto.thinning import farthest_first
-from semihpc.report.measures import WORDS
 from semihpc.siting.areas import choose_sites
+from semihpc.siting.refinement import Refiner
+from semihpc.siting.score import GINIS, Preferences, Scoring
 from semihpc.solvers.front import Front
 
-SITES_SHOWN = 1200
+TIE_BREAK = 1e-9  # of two sites with the same score, the one that is better in the other objectives wins
 
 
-def shown_objectives(front: Front) -> tuple[str, ...]:
-    """The front's objectives, and always the repulsion: no site is called fairest without how many object."""
-    return tuple(dict.fromkeys([*front.objectives, "repulsion"]))
+def shown_objectives(instance: Instance, objectives: Sequence[str]) -> tuple[str, ...]:
+    """The objectives, and always the repulsion. Where suitability has taken the place of fairness, that too."""
+    fairness = ["gini-people"] if instance.suitability and set(objectives).isdisjoint(GINIS) else []
+    return tuple(dict.fromkeys([*objectives, "repulsion", *fairness]))
 
 
-def shown_values(instance: Instance, objectives: Sequence[str], plane: Floats, f: Floats) -> Floats:
-    """`f`, with a column for the repulsion if that is not among its objectives."""
-    if "repulsion" in objectives:
+def shown_values(instance: Instance, shown: Sequence[str], plane: Floats, f: Floats) -> Floats:
+    """Extend `f`, whose columns are the first of the `shown` objectives, by the others."""
+    further = shown[f.shape[1] :]
+    if not further:
         return f
-    return np.column_stack([f, Problem(replace(instance, roads=None), "repulsion,cost").evaluate(plane)[:, 0]])
+    both = ("repulsion", "gini-people" if "gini-people" in further else "cost")
+    return np.column_stack([f, Problem(replace(instance, roads=None), both).only(further).evaluate(plane)])
 
 
 class Candidates(NamedTuple):
     """Their values are exact. The lists hold row numbers."""
 
-    x: Floats
+    x: Floats  # in the user's coordinates
     plane: Floats
     f: Floats
-    scale: Scale
-    of_front: list[int]
-    spread: list[int]  # evenly over the front, for the page
-    of_areas: list[int]
-    shortlist: dict[int, list[str]]  # and why each is listed; the areas' come first, so the numbers agree
+    of_front: list[int]  # the sites of `Front.x`
+    of_areas: list[int]  # by score, so the first is the proposal
+    scoring: Scoring
+    gap: float  # no allowed site has a score that is lower than the proposal's by more
+    refiner: Refiner  # for the objectives that have a weight
 
     @classmethod
-    def of(cls, problem: Problem, front: Front, proposals: Floats) -> "Candidates":
-        instance = problem.instance
-        x, f = _with_exact_values(problem, front, proposals)
-        plane, scale, spread = instance.frame.to_plane(x), Scale.of(f), farthest_first(f, SITES_SHOWN).tolist()
-        normalised = scale.apply(f)
-        rows = [fair_compromise(normalised), *spread]
-        of_areas = [rows[i] for i in choose_sites(plane[rows], normalised[rows], 0, instance.region.diagonal)]
+    def of(cls, instance: Instance, front: Front, given: Preferences, *, with_areas: bool = True) -> "Candidates":
+        """Score a front and choose from it. Raises InputError if `given` does not fit its objectives."""
+        problem, frame = Problem(instance, front.objectives), instance.frame
+        x, f = _with_exact_values(problem, front)
+        plane, scoring = frame.to_plane(x), Scoring.of(instance, front.objectives, f, given)
+        weighted = scoring.weighted
+        subset = problem.only([front.objectives[k] for k in weighted])
+        refiner = Refiner(subset, plane, f[:, weighted], is_certified=front.certificate is not None)
+        best, gap = refiner.best(scoring.slopes[weighted])
+        # A heuristic may find a better layout while it looks for alternatives, so it always looks.
+        found = choose_sites(refiner, scoring, best) if with_areas or not front.certificate else best[None]
 
-        kind = "Best of area" if instance.facilities == 1 else "Candidate"
-        picks = [(of_areas[0], "Best compromise"), *((row, f"{kind} {k}") for k, row in enumerate(of_areas, start=1))]
-        picks += zip(extremes(f).tolist(), (WORDS[name].best for name in front.objectives), strict=True)
-        shortlist: dict[int, list[str]] = {}
-        for row, reason in picks:
-            shortlist.setdefault(row, []).append(reason)
-        return cls(x, plane, f, scale, KDTree(x).query(front.x)[1].tolist(), spread, of_areas, shortlist)
+        of_front, of_areas = KDTree(x).query(front.x)[1].tolist(), np.arange(len(found)) + len(x)
+        found_x = frame.from_plane(found)
+        found = frame.to_plane(found_x)  # so that the values are those of the coordinates that are written
+        x, plane, f = np.vstack([x, found_x]), np.vstack([plane, found]), np.vstack([f, problem.evaluate(found)])
+        scoring = scoring._replace(best=f.min(axis=0))
+        ranking = scoring.score(f) + TIE_BREAK * Scale.of(f).apply(f).sum(axis=1)
+        of_areas = of_areas[np.argsort(ranking[of_areas], kind="stable")]
+        of_areas[0] = ranking.argmin()
+        return cls(x, plane, f, of_front, of_areas.tolist(), scoring, gap, refiner)
 
 
-def _with_exact_values(problem: Problem, front: Front, proposals: Floats) -> tuple[Floats, Floats]:
-    """The dense front, unless it has only upper bounds. Then it gives just the best answer to each proposal."""
-    proof, to_plane = front.certificate, problem.instance.frame.to_plane
+def _with_exact_values(problem: Problem, front: Front) -> tuple[Floats, Floats]:
+    """Return the dense front, unless it has only upper bounds. Then it adds just its best in each objective."""
+    proof = front.certificate
     if proof is None or not proof.upper_bounds:
         return (proof.dense_x, proof.dense_f) if proof else (front.x, front.f)
-    answers = {best_improvement(proof.dense_f, f, proof.scale) for f in problem.evaluate(to_plane(proposals))}
-    x = proof.dense_x[sorted(row for row in answers if row is not None)]
+    x = proof.dense_x[np.unique(extremes(proof.dense_f))]
     x = x[KDTree(front.x).query(x)[0] > 0]
-    return np.vstack([front.x, x]), np.vstack([front.f, problem.evaluate(to_plane(x))])
+    return np.vstack([front.x, x]), np.vstack([front.f, problem.evaluate(problem.instance.frame.to_plane(x))])

@@ -1,26 +1,39 @@
-"""All that a plan has found, as one plain record. Its text, tables, page and GeoPackage are rendered from this."""
+"""All that a plan says, as one record that is computed from an instance and its fronts. Renderers only format it."""
 
-from collections.abc import Mapping, Sequence
+import functools
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.loading.schema import BASE
+from semihpc.loading.spatial import SpatialData
 from semihpc.model.instance import Instance
-from semihpc.model.metadata import Proposals
+from semihpc.model.metadata import Proposals, Scenario
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
-from semihpc.pareto.choosing import best_improvement
-from semihpc.report.measures import Measure, measures
-from semihpc.siting.areas import distances, land_around
+from semihpc.parallel import run_in_background
+from semihpc.pareto.scaling import Scale, extremes
+from semihpc.pareto.thinning import farthest_first
+from semihpc.report.measures import WORDS, Measure, measures
+from semihpc.siting.areas import TIE, TIE_OF_HEURISTIC, distances, land_around
 from semihpc.siting.candidates import Candidates, shown_objectives, shown_values
+from semihpc.siting.comparison import NO_ROW, judge
 from semihpc.siting.counts import FacilityCount, compare_counts
 from semihpc.siting.gazetteer import Gazetteer, coordinates_in_words, listed
 from semihpc.siting.impact import Assessor, Impact
 from semihpc.siting.map_layers import MapLayers
-from semihpc.siting.sensitivity import Case, most_robust
+from semihpc.siting.score import Preferences, Scoring
+from semihpc.siting.sensitivity import Outcome, Switch, acceptabilities, most_robust, switching_values
+from semihpc.siting.surroundings import Surroundings, Surveyor
 from semihpc.solvers.front import Front
 
-OUTSIDE, TOO_CLOSE = "Outside the region", "Separation"
-Solved = tuple[Instance, Front]
+SITES_SHOWN = 1200
+ALL_PROPOSALS_UP_TO, BEST_PROPOSALS = 50, 20  # on the page
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +44,11 @@ class Site:
     x: Floats
     plane: Floats
     values: Floats  # one for each measure; those of the objectives come first
-    wheres: list[str]  # of each facility
-    coordinates: str
+    score: float
+    road_km: float  # NaN without roads; for a layout, the longest
     area: int  # the nearest, numbered from 1
+    wheres: list[str]  # of each facility; empty for a proposal that the page does not show
+    coordinates: str
 
     @property
     def where(self) -> str:
@@ -44,6 +59,8 @@ class Area(NamedTuple):
     name: str
     land: Any  # in the plane
     size: float  # in hectares, if the instance is georeferenced
+    acceptability: float
+    is_tied: bool  # with the first
 
 
 class Verdict(NamedTuple):
@@ -51,24 +68,34 @@ class Verdict(NamedTuple):
     feasible: bool
     broken: list[str]  # the rules, by name
     better: Site | None  # one that dominates it
+    allowed_size: float  # of a parcel; NaN for a point
+    rank: int  # among the proposals that are allowed, or 0
 
 
 class Findings(NamedTuple):
     instance: Instance
     front: Front
     measures: list[Measure]
+    given: Preferences
+    scoring: Scoring
+    gap: float  # no allowed site has a score that is lower than the proposal's by more
+    tie: float  # scores that differ by no more than this are tied
     spans: Floats  # of the objectives on the front
-    sites_found: int
     shortlist: list[Site]  # the proposal, the other areas' sites, and the best in each objective
     sites: list[Site]  # those, and then the rest of the front
     spread: list[Site]  # evenly over the dense front
     areas: list[Area]
     impacts: list[Impact]  # of each on the short list
+    surroundings: list[list[Surroundings]]  # of each facility of each on the short list
+    reach: float  # the distance at which one in twenty object
     today: tuple[float, float] | None  # the cost and repulsion of the existing facilities alone
     facility_names: list[str]
     verdicts: list[Verdict]
-    cases: list[Case]  # by factor, with the assumed one among them; empty if no other was tried
-    most_robust: list[int]  # of the short list
+    shown_verdicts: list[Verdict]
+    outcomes: list[Outcome]  # of the plan itself, and then of each scenario that was solved
+    failures: list[tuple[Scenario, str]]  # the other scenarios, and why
+    switches: list[Switch]
+    most_robust: int  # of the short list
     counts: list[FacilityCount]  # empty unless a range was asked for
     layers: MapLayers
     places: Gazetteer
@@ -78,79 +105,140 @@ def find(
     instance: Instance,
     front: Front,
     layers: MapLayers,
+    given: Preferences,
     proposals: Proposals | None = None,
-    by_reach: Mapping[float, Solved] = {},
-    fewer: Sequence[Solved] = (),
+    scenarios: Sequence[tuple[Scenario, Front | InputError]] = (),
+    fewer: Sequence[tuple[Instance, Front]] = (),
 ) -> Findings:
-    """Make a plan from fronts, whoever found them: its own, those for other reaches, and those for fewer facilities."""
-    problem, places = Problem(instance, front.objectives), Gazetteer(instance)
-    proposals = proposals or Proposals(front.x[:0], [])
-    candidates = Candidates.of(problem, front, proposals.x)
-    area_sites = candidates.plane[candidates.of_areas]
+    """Make a plan from fronts, whoever found them: its own, those of its scenarios, and those for fewer facilities."""
+    candidates, shown = Candidates.of(instance, front, given), shown_objectives(instance, front.objectives)
+    scoring, reasons = candidates.scoring, _reasons(candidates)
+    listed_sites, area_sites = candidates.plane[list(reasons)], candidates.plane[candidates.of_areas]
+    places = Gazetteer(instance)
 
-    def described(names: Sequence[str], x: Floats, plane: Floats, f: Floats) -> list[Site]:
-        values, areas = shown_values(instance, front.objectives, plane, f), distances(plane, area_sites).argmin(axis=1)
-        wheres = [list(map(places.where, own.reshape(-1, 2))) for own in plane]
-        texts = ["; ".join(coordinates_in_words(instance, site) for site in own.reshape(-1, 2)) for own in x]
-        return list(map(Site, names, x, plane, values, wheres, texts, (areas + 1).tolist()))
+    def outcome_of(scenario: Scenario, own_front: Front | InputError) -> Outcome | str:
+        weights, swings = scoring.preferences
+        wanted = Preferences(weights if scenario.weights is None else scenario.weights, {**swings, **scenario.swings})
+        try:
+            if isinstance(own_front, InputError) or isinstance(scenario.instance, InputError):
+                return str(own_front)
+            own = Candidates.of(scenario.instance, own_front, wanted, with_areas=False)
+        except InputError as error:
+            return str(error)
+        return Outcome.of(scenario, own_front, own, instance, listed_sites, shown, places)
 
-    proposed_plane = instance.frame.to_plane(proposals.x)
-    proposed_f = problem.evaluate(proposed_plane)
-    better = [best_improvement(candidates.f, f, candidates.scale.span) for f in proposed_f]
-    wanted = [*candidates.shortlist, *candidates.of_front, *candidates.spread, *better]
-    rows = list({row: None for row in wanted if row is not None})
-    reasons = [", ".join(candidates.shortlist.get(row, [])) for row in rows]
-    site_of = dict(
-        zip(rows, described(reasons, candidates.x[rows], candidates.plane[rows], candidates.f[rows]), strict=True)
-    )
-    proposed = described(proposals.names, proposals.x, proposed_plane, proposed_f)
+    tasks: list[Any] = [functools.partial(outcome_of, *solved) for solved in scenarios]
+    tasks += [functools.partial(Candidates.of, *solved, scoring.preferences, with_areas=False) for solved in fewer]
+    with run_in_background(tasks) as in_background:
+        surveyor, assessor = Surveyor(instance, layers, places), Assessor(instance, places)
+        describe = functools.partial(_describe, candidates, shown, places, surveyor)
+        spread = farthest_first(candidates.f, SITES_SHOWN).tolist()
+        rows = list(dict.fromkeys([*reasons, *candidates.of_front, *spread]))
+        judged = proposals and judge(
+            Problem(instance, front.objectives), candidates, spread, proposals, layers.eligible
+        )
+        rows = list(dict.fromkeys([*rows, *(judged.better[judged.better != NO_ROW].tolist() if judged else [])]))
+        names = [", ".join(reasons.get(row, [])) for row in rows]
+        site_of = dict(
+            zip(rows, describe(names, candidates.x[rows], candidates.plane[rows], candidates.f[rows]), strict=True)
+        )
+        verdicts, shown_rows = [], list[int]()
+        if proposals and judged:
+            shown_rows = _shown_proposals(judged.ranks)
+            factor, proposed = size_unit(instance)[1], describe(proposals.names, *judged[:3], in_words=set(shown_rows))
+            better = map(site_of.get, judged.better.tolist())
+            parts = judged.feasible.tolist(), judged.broken, better, judged.allowed_area * factor, judged.ranks.tolist()
+            verdicts = list(map(Verdict, proposed, *parts))
+        lands = land_around(candidates.refiner, scoring, area_sites, layers.eligible)
+        impacts = list(map(assessor.impact, listed_sites))
+        surroundings = [list(map(surveyor.survey, layout.reshape(-1, 2))) for layout in listed_sites]
+        results = in_background()
 
-    listed_sites = candidates.plane[list(candidates.shortlist)]
-    solved = {1.0: (instance, front), **by_reach} if by_reach else {}
-    cases = [Case.of(factor, *solved[factor], listed_sites) for factor in sorted(solved)]
-    assessor = Assessor(instance, places)
+    outcomes = [Outcome.of(Scenario(BASE, {}, instance), front, candidates, instance, listed_sites, shown, places)]
+    outcomes += [result for result in results if isinstance(result, Outcome)]
+    failures = [(own, result) for (own, _), result in zip(scenarios, results, strict=False) if isinstance(result, str)]
+    for scenario, cause in failures:
+        log.warning(f"The scenario {scenario.name!r} is left out: {cause}")
+    shortlist, tie = [site_of[row] for row in reasons], TIE if front.certificate else TIE_OF_HEURISTIC
+    shares = acceptabilities(outcomes, scoring.weighted, len(lands)).tolist()
+    areas = [
+        Area(name, land, land.area * size_unit(instance)[1], share, site.score - shortlist[0].score <= tie)
+        for name, land, share, site in zip(places.names_for(area_sites), lands, shares, shortlist, strict=False)
+    ]
     return Findings(
         instance=instance,
         front=front,
-        measures=measures(instance, shown_objectives(front)),
-        spans=candidates.scale.span,
-        sites_found=len(candidates.f),
-        shortlist=[site_of[row] for row in candidates.shortlist],
-        sites=[site_of[row] for row in dict.fromkeys([*candidates.shortlist, *candidates.of_front])],
-        spread=[site_of[row] for row in candidates.spread],
-        areas=_areas(problem, front, candidates, layers, places),
-        impacts=list(map(assessor.impact, listed_sites)),
+        measures=measures(instance, shown),
+        given=given,
+        scoring=scoring,
+        gap=candidates.gap,
+        tie=tie,
+        spans=Scale.of(candidates.f).span,
+        shortlist=shortlist,
+        sites=[site_of[row] for row in dict.fromkeys([*reasons, *candidates.of_front])],
+        spread=[site_of[row] for row in spread],
+        areas=areas,
+        impacts=impacts,
+        surroundings=surroundings,
+        reach=surveyor.reach,
         today=assessor.today() if len(instance.existing) else None,
         facility_names=[""] if instance.is_single_facility else assessor.names,
-        verdicts=[
-            _verdict(instance, site, None if row is None else site_of[row])
-            for site, row in zip(proposed, better, strict=True)
-        ],
-        cases=cases,
-        most_robust=most_robust(cases) if cases else [],
-        counts=compare_counts([*fewer, (instance, front)]) if fewer else [],
+        verdicts=verdicts,
+        shown_verdicts=[verdicts[row] for row in shown_rows],
+        outcomes=outcomes,
+        failures=failures,
+        switches=switching_values(scoring, candidates.f[candidates.of_areas]),
+        most_robust=most_robust(outcomes),
+        counts=compare_counts([*results[len(scenarios) :], candidates], shown) if fewer else [],
         layers=layers,
         places=places,
     )
 
 
-def _areas(problem: Problem, front: Front, candidates: Candidates, layers: MapLayers, places: Gazetteer) -> list[Area]:
-    sites, clustered = candidates.plane[candidates.of_areas], bool(front.certificate and front.certificate.upper_bounds)
-    lands = land_around(problem, sites, candidates.scale.span, layers.eligible, clustered=clustered)
-    factor = size_unit(problem.instance)[1]
-    return [Area(name, land, land.area * factor) for name, land in zip(places.names_for(sites), lands, strict=True)]
-
-
-def size_unit(instance: Instance) -> tuple[str, int]:
+def size_unit(instance: Instance | SpatialData) -> tuple[str, int]:
     """What a table calls an area, and how many of its units make one of the plane's."""
     return ("hectares", 100) if instance.frame.plane_crs else ("size", 1)
 
 
-def _verdict(instance: Instance, site: Site, better: Site | None) -> Verdict:
-    if instance.feasible.contains(site.plane)[0]:
-        return Verdict(site, True, [], better)
-    area, rules = instance.metadata.area, instance.metadata.rules
-    if area and not area.contains(site.plane).all():
-        return Verdict(site, False, [OUTSIDE], better)
-    broken = [rule.name for rule in rules if not rule.allowed.contains(site.plane).all()]
-    return Verdict(site, False, broken if instance.layouts.are_apart(site.plane)[0] else [*broken, TOO_CLOSE], better)
+def _reasons(candidates: Candidates) -> dict[int, list[str]]:
+    """Return the rows of the short list, and why each is listed. The areas' come first, so that the numbers agree."""
+    kind = "Best of area" if candidates.plane.shape[1] == 2 else "Candidate"
+    picks = [(candidates.of_areas[0], "Best compromise")]
+    picks += [(row, f"{kind} {number}") for number, row in enumerate(candidates.of_areas, start=1)]
+    labels = (WORDS[name].best for name in candidates.scoring.objectives)
+    for objective, (row, label) in enumerate(zip(extremes(candidates.f).tolist(), labels, strict=False)):
+        as_good = (own for own in candidates.of_areas if candidates.f[own, objective] <= candidates.f[row, objective])
+        picks.append((next(as_good, row), label))
+    reasons: dict[int, list[str]] = {}
+    for row, reason in picks:
+        reasons.setdefault(row, []).append(reason)
+    return reasons
+
+
+def _describe(
+    candidates: Candidates,
+    shown: Sequence[str],
+    places: Gazetteer,
+    surveyor: Surveyor,
+    names: Sequence[str],
+    x: Floats,
+    plane: Floats,
+    f: Floats,
+    in_words: set[int] | None = None,
+) -> list[Site]:
+    """Make sites from their numbers. Only the rows `in_words`, or by default all, get a location in words."""
+    instance = candidates.refiner.problem.instance
+    values, scores = shown_values(instance, shown, plane, f), candidates.scoring.score(f).tolist()
+    areas = distances(plane, candidates.plane[candidates.of_areas]).argmin(axis=1) + 1
+    wheres, texts = [list[str]() for _ in names], [""] * len(names)
+    for row in range(len(names)) if in_words is None else in_words:
+        wheres[row] = list(map(places.where, plane[row].reshape(-1, 2)))
+        texts[row] = "; ".join(coordinates_in_words(instance, site) for site in x[row].reshape(-1, 2))
+    road_km = surveyor.road_distances(plane).tolist()
+    return list(map(Site, names, x, plane, values, scores, road_km, areas.tolist(), wheres, texts))
+
+
+def _shown_proposals(ranks: Any) -> list[int]:
+    if len(ranks) <= ALL_PROPOSALS_UP_TO:
+        return list(range(len(ranks)))
+    return np.argsort(np.where(ranks, ranks, len(ranks) + 1), kind="stable")[:BEST_PROPOSALS].tolist()

@@ -3,17 +3,21 @@
 import itertools
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from semihpc.model.instance import Instance
-from semihpc.model.metadata import COMPASS, direction_of
+from semihpc.model.metadata import COMPASS, Places, direction_of
 from semihpc.native import Floats, Ints
 from semihpc.report.measures import length_unit
 
 NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
 MORE_DECIMALS = 6
+ELSEWHERE = "Outside the named places"
+EDGE_KM = 0.1  # a town on a coast may lie just outside its simplified outline
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:
@@ -38,8 +42,14 @@ class Gazetteer:
         weights, stated = np.maximum(points.w_minus, points.w_plus), np.zeros(0)
         self.has_names = bool(metadata.places or any(instance.point_names))
         self.has_sectors = not metadata.places and metadata.cell is not None
+        self._polygons: Any = None
+        # Whether people count for the nearest named point, and not for the place that they live in.
+        self.is_by_nearest = bool(metadata.places and metadata.places.polygons is None)
         if metadata.places:
-            self._by_nearest(instance, metadata.places.names, metadata.places.xy)
+            if self.is_by_nearest:
+                self._by_nearest(instance, metadata.places.names, metadata.places.xy)
+            else:
+                self._by_polygon(instance, metadata.places)
             stated = metadata.places.people[self._kept]
         elif self.has_sectors:
             low, high = np.reshape((metadata.area or instance.region).bounds, (2, 2))
@@ -49,7 +59,7 @@ class Gazetteer:
             self._by_nearest(instance, names, (low + high) / 2 + steps * (high - low) / 3)
         else:
             self._by_name(instance, weights)
-        self.size = stated if stated.any() else np.bincount(self.of_point, weights, len(self.names))
+        self.size = stated if stated.any() else np.bincount(self.of_point, weights, len(self.names))[: len(self.xy)]
         self._tree, self._unit = KDTree(self.xy), length_unit(instance)
 
     def _by_nearest(self, instance: Instance, names: tuple[str, ...] | list[str], xy: Floats) -> None:
@@ -60,6 +70,33 @@ class Gazetteer:
         self._kept[nearest] = True
         self.names = [names[row] for row in np.flatnonzero(self._kept)]
         self.xy, self.of_point = xy[self._kept], (self._kept.cumsum() - 1)[nearest]
+
+    def _by_polygon(self, instance: Instance, places: Places) -> None:
+        """Give each point to the smallest polygon that holds it, or to the nearest one that its cell may reach."""
+        cell, xy = instance.metadata.cell, instance.points.xy
+        everything = shapely.box(*instance.region.bounds).union(shapely.box(*xy.min(axis=0), *xy.max(axis=0)).envelope)
+        self._kept = shapely.intersects(places.polygons, everything.envelope)
+        if not self._kept.any():
+            self.is_by_nearest = True
+            return self._by_nearest(instance, places.names, places.xy)
+        self._polygons = shapely.STRtree(places.polygons[self._kept])
+        self.xy, self.of_point = places.xy[self._kept], self._holding(xy)
+        outside = np.flatnonzero(self.of_point == len(self.xy))
+        reach = EDGE_KM + (0 if cell is None else np.hypot(*cell.sum(axis=0)) / 2)
+        rows, nearest = self._polygons.query_nearest(shapely.points(xy[outside]), reach, all_matches=False)
+        self.of_point[outside[rows]] = nearest
+        self.names = [*(places.names[row] for row in np.flatnonzero(self._kept)), ELSEWHERE]
+        return None
+
+    def _holding(self, xy: Floats) -> Ints:
+        """Return the smallest polygon that holds each point, or the number of polygons if none does."""
+        polygons, found = self._polygons.geometries, np.full(len(xy), len(self._polygons))
+        rows, own = self._polygons.query(shapely.points(xy))
+        shapely.prepare(polygons)
+        holds = np.flatnonzero(shapely.intersects_xy(polygons[own], xy[rows]))
+        smallest_last = holds[np.argsort(-shapely.area(polygons[own[holds]]), kind="stable")]
+        found[rows[smallest_last]] = own[smallest_last]
+        return found
 
     def _by_name(self, instance: Instance, weights: Floats) -> None:
         """Rows of the same name are one place, which lies where the heaviest of them does."""
@@ -75,6 +112,9 @@ class Gazetteer:
         place, distance, direction = self.bearing(site)
         if self.has_sectors:
             return f"in {place.lower()}"
+        if self._is_inside(site):
+            return f"in {place}, {distance:.1f} {self._unit} {direction} of its centre"
+        place = f"the centre of {place}" if self._polygons else place
         return f"at {place}" if distance < 0.05 else f"{distance:.1f} {self._unit} {direction} of {place}"
 
     def names_for(self, layouts: Floats) -> list[str]:
@@ -90,12 +130,17 @@ class Gazetteer:
         if len(bearings) > 1:
             return f"by {listed(dict.fromkeys(place for place, _, _ in bearings))}"
         place, _, direction = bearings[0]
+        if self._is_inside(layout):
+            return f"in the {direction} of {place}"
         return place if self.has_sectors else f"{direction} of {place}"
 
+    def _is_inside(self, site: Floats) -> bool:
+        return bool(self._polygons) and self._holding(site[None])[0] < len(self.xy)
+
     def bearing(self, site: Floats) -> tuple[str, float, str]:
-        """The nearest place, and the distance and direction from it."""
-        distance, place = self._tree.query(site)
-        return self.names[place], float(distance), direction_of(*site - self.xy[place])
+        """The place that holds a site, or else the nearest, and the distance and direction from its centre."""
+        place = self._holding(site[None])[0] if self._is_inside(site) else self._tree.query(site)[1]
+        return self.names[place], math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
 
 
 def coordinates_in_words(instance: Instance, x: Floats) -> str:

@@ -11,29 +11,40 @@ from typing import Any
 import numpy as np
 
 from semihpc.errors import InputError
-from semihpc.formats.files import Input, as_unicode, content_hash
+from semihpc.formats.files import Input, as_unicode
 from semihpc.formats.memory import is_frame
 from semihpc.formats.tables.options import TableOptions
 from semihpc.loading.demand import is_raster
+from semihpc.loading.frames import sites_in_memory, with_memory_tables
 from semihpc.loading.instance import build_instance, read_keys
-from semihpc.loading.plan_inputs import absolute, read_proposals
-from semihpc.loading.schema import InstanceKeys, sites_in_memory, with_memory_tables
+from semihpc.loading.plan_inputs import absolute, hash_files, read_proposals
+from semihpc.loading.scenarios import SCORE_KEYS, read_scenarios
+from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import Proposals
-from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
+from semihpc.model.objectives import PAPER_OBJECTIVES, WITH_CRITERIA, checked_objectives
 from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.progress import step
 from semihpc.siting import folder
 from semihpc.siting.findings import find
 from semihpc.siting.map_layers import MapLayers
 from semihpc.siting.plan import Plan
+from semihpc.siting.score import Preferences
 from semihpc.siting.search import Search
-from semihpc.siting.sensitivity import with_reach
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.mpi import Communicator
 
 FOR_A_RASTER = ("cost", "repulsion", "gini-people")
-WITH_AN_INSTANCE = {*TableOptions.model_fields, "objectives", "compare", "vary", "credits"}
+WITH_AN_INSTANCE = {
+    *TableOptions.model_fields,
+    "objectives",
+    "weights",
+    "swings",
+    "scenarios",
+    "vary",
+    "compare",
+    "credits",
+}
 NAMELESS = ("plan", "instance")  # such a file goes by its folder's name
 ABOUT_GINI = "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
 PathLike = str | os.PathLike[str]
@@ -51,7 +62,7 @@ def site(
     progress: Progress | None = None,
     **options: Any,
 ) -> Plan:
-    """The planner's job: candidate areas on a map, who bears them, and whether they hold.
+    """The planner's job: a proposed site and candidate areas on a map, who bears them, and a sensitivity analysis.
 
     `instance` is an `Instance`, or a file or DataFrame as `load_instance` takes it. `options` are the instance's keys
     and the algorithm's settings; `compare` may also be an array of sites or layouts. Unless the file records others,
@@ -90,6 +101,7 @@ def make_plan(
     path, keys = _keys_for(source, given)
     counts = [source.facilities] if isinstance(source, Instance) else keys.facility_counts
     search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, comm)
+    preferences = _preferences(keys, given, search.objectives)
     cache_dir = Path(ground_cache) if ground_cache else None
 
     with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_spatial_data):
@@ -106,9 +118,10 @@ def make_plan(
             folder.check(Path(out), folder.FILES if proposals else folder.FILES[:-1], inputs)
         layers = MapLayers.of(instance, cache_dir) if is_compiling else None  # else later, beside the other solves
 
-    varied = {factor: with_reach(instance, factor) for factor in sorted(set(keys.vary) - {1.0})}
+    scenarios = read_scenarios(instance, keys)
+    changed = [own for own in scenarios if own.changes.keys() - SCORE_KEYS or isinstance(own.instance, InputError)]
     fewer = [replace(instance, facilities=count) for count in counts[:-1]]
-    tasks = [functools.partial(search.run, own) for own in varied.values()]
+    tasks = [functools.partial(search.run_scenario, own) for own in changed]
     with run_in_background(tasks + [functools.partial(search.run_with_fewer, own) for own in fewer]) as other_fronts:
         with comm.rank_zero_first(keys.has_spatial_data):
             layers = layers or MapLayers.of(instance, cache_dir)
@@ -116,9 +129,20 @@ def make_plan(
         log.info(front.describe())
         if "gini" in front.objectives:
             log.info(ABOUT_GINI)
-        with step("Solving the cases to compare with"):
-            solved = list(zip([*varied.values(), *fewer], other_fronts(), strict=True))
-    findings = find(instance, front, layers, proposals, dict(zip(varied, solved, strict=False)), solved[len(varied) :])
+        with step("Solving the scenarios"):
+            fronts: list[Any] = other_fronts()
+    front_of = {own.name: found for own, found in zip(changed, fronts, strict=False)}
+    solved = [(own, front_of.get(own.name, front)) for own in scenarios]
+    with step("Scoring the sites"):
+        findings = find(
+            instance,
+            front,
+            layers,
+            preferences,
+            proposals,
+            solved,
+            list(zip(fewer, fronts[len(changed) :], strict=True)),
+        )
     plan = Plan(findings, *_as_recorded(keys, instance))
     if out and comm.rank == 0:
         plan.save(out)
@@ -135,7 +159,21 @@ def _keys_for(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKey
     keys = InstanceKeys.checked({"points": source.name, **own, **with_memory_tables(given)}, "site")
     if too_late := given.keys() - WITH_AN_INSTANCE:
         raise InputError(f"{min(too_late)} cannot change an Instance; give it to load_instance, or give site the file")
-    return keys.points, keys
+    return keys.people, keys
+
+
+def _preferences(keys: InstanceKeys, given: Mapping[str, Any], objectives: Sequence[str]) -> Preferences:
+    """Check the weights and swings before anything is solved. Raises InputError."""
+    preferences = Preferences(keys.weights, keys.swings)
+    if "objectives" in given:  # the file's weights for other objectives no longer apply
+        preferences = Preferences(
+            *(
+                {name: value for name, value in own.items() if name in objectives or name in (given.get(key) or {})}
+                for key, own in preferences._asdict().items()
+            )
+        )
+    preferences.weights_for(objectives)
+    return preferences
 
 
 def _proposals(instance: Instance, keys: InstanceKeys, is_as_loaded: bool) -> Proposals | None:
@@ -151,12 +189,13 @@ def _as_recorded(keys: InstanceKeys, instance: Instance) -> tuple[InstanceKeys |
     """The keys with absolute paths, and each file's hash as it was read. An instance that was changed has none."""
     if instance.provenance is None:
         return None, {}
-    keys, known = InstanceKeys.checked(keys.to_dict(absolute), "site"), instance.provenance.hashes
-    return keys, {str(path): known.get(str(path)) or content_hash(path) for path in keys.paths()}
+    keys = InstanceKeys.checked(keys.to_dict(absolute), "site")
+    return keys, hash_files(keys, instance.provenance.hashes)
 
 
 def _objectives(source: Any, keys: InstanceKeys) -> Sequence[str]:
     is_built = isinstance(source, Instance)
-    gridded = source.metadata.cell is not None if is_built else is_raster(keys)
-    usual = (source.objectives if is_built else ()) or (FOR_A_RASTER if gridded else PAPER_OBJECTIVES)
+    gridded = source.metadata.cell is not None if is_built else keys.points is not None and is_raster(keys)
+    own = source.objectives if is_built else WITH_CRITERIA if keys.criteria else ()
+    usual = own or (FOR_A_RASTER if gridded else PAPER_OBJECTIVES)
     return checked_objectives(keys.objectives or usual)

@@ -1,7 +1,9 @@
 """The data for the page's scripts. Long arrays are in base64, and coordinates are relative to one corner."""
 
 import base64
+import io
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,14 @@ import shapely
 
 from semihpc.gis.geometry import single_parts
 from semihpc.model.packing import norm_coefficients
+from semihpc.model.suitability import Grid
 from semihpc.native import Floats
 from semihpc.siting.findings import Findings
 
 PRECISION = 4e-5  # of the region's diagonal: 2 m for a district of 50 km
 MOST_POINTS = 80_000  # more are merged with their neighbours
 MOST_VERTICES = 250_000  # of the land rules; more are simplified further
+MOST_PIXELS = 1_000_000  # of the suitability
 DEGREE = 5  # of the polynomial that gives a clicked spot's coordinates
 
 
@@ -43,6 +47,7 @@ class MapData:
             "parcelRadius": metadata.parcel_radius,
             "cell": None if metadata.cell is None else metadata.cell.tolist(),
             "roads": self._roads(),
+            "suitability": self._suitability(),
             **self._people(by_size),
             "coordinates": self._coordinates(),
         }
@@ -58,6 +63,22 @@ class MapData:
             "xy": _floats(shapely.get_coordinates(paths) - self.origin),
             "sizes": _whole(shapely.get_num_coordinates(paths)),
         }
+
+    def _suitability(self) -> dict[str, Any] | None:
+        """A grey PNG of the suitability within the region, in which 1 to 255 stand for 0 to 1, and 0 for no data."""
+        suitability = self._instance.suitability
+        if suitability is None:
+            return None
+        from PIL import Image
+
+        from semihpc.gis.sampling import nodes_in
+
+        grid, stride = suitability.grid, math.ceil(math.sqrt(suitability.values.size / MOST_PIXELS))
+        grey = (1 + 254 * suitability.values[::stride, ::stride]).round().astype(np.uint8)
+        coarse = Grid(grid.x0, grid.y0, grid.step * stride, *grey.shape)
+        Image.fromarray((grey * nodes_in(self._findings.layers.border, coarse))[::-1]).save(png := io.BytesIO(), "PNG")
+        corner = np.array(coarse[:2]) - coarse.step / 2 - self.origin
+        return {"png": base64.b64encode(png.getvalue()).decode(), "corner": corner.tolist(), "step": coarse.step}
 
     def _roads(self) -> dict[str, Any] | None:
         if self._instance.roads is None:

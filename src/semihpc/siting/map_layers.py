@@ -5,11 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import shapely
 
 from semihpc.gis.outlines import lines_from_segments, outline, polygons_from_rings
-from semihpc.loading.prepared import Arrays, load_or_compute
+from semihpc.loading.spatial import SpatialData, land_outline
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import LandShares
 from semihpc.model.metadata import Rule
@@ -35,22 +34,16 @@ class MapLayers(NamedTuple):
     shares: LandShares | None
 
     @classmethod
-    def of(cls, instance: Instance, cache_dir: Path | None = None) -> "MapLayers":
+    def of(cls, instance: Instance | SpatialData, cache_dir: Path | None = None) -> "MapLayers":
         """What takes long is kept in the cache of prepared data."""
         region, metadata = instance.region, instance.metadata
         border = outline(metadata.area or Region(region.bounds, rings=region.rings))
         rules = list(metadata.rules) if metadata.area else [Rule("Forbidden zones", region)]
-        border_wkb = border.wkb_hex
-
-        def land_of(allowed: Region) -> Any:
-            def compute() -> Arrays:
-                return {"wkb": np.frombuffer(outline(allowed, border).wkb, np.uint8)}
-
-            stored = load_or_compute("outline", [allowed.as_arrays(), border_wkb], compute, cache_dir)
-            return shapely.from_wkb(stored["wkb"].tobytes())
 
         with step("Outlining the land"), ThreadPoolExecutor(allowed_cores()) as pool:
-            outlines = pool.map(land_of, [region, *(rule.allowed for rule in rules)])
+            outlines = pool.map(
+                lambda own: land_outline(own, border, cache_dir), [region, *(rule.allowed for rule in rules)]
+            )
             shares = land_shares(instance, cache_dir)
             eligible, *allowed = outlines
             removed = zip(rules, pool.map(border.difference, allowed), strict=True)
@@ -58,7 +51,7 @@ class MapLayers(NamedTuple):
         return cls(border, eligible, shown, _water(instance), shares)
 
 
-def _water(instance: Instance) -> list[Any]:
+def _water(instance: Instance | SpatialData) -> list[Any]:
     """That which was loaded, or else the shapes of rules whose names mean water."""
     if instance.metadata.water is not None:
         return list(map(shapely.from_wkb, instance.metadata.water))

@@ -16,11 +16,11 @@ from semihpc.loading.schema import InstanceKeys
 from semihpc.progress import step
 from semihpc.report.land import land_report
 from semihpc.siting import folder, tables
+from semihpc.siting.caveats import Caveats
 from semihpc.siting.findings import Findings
 from semihpc.siting.page import site_page
 from semihpc.siting.record import record_files
 from semihpc.siting.tables import Columns
-from semihpc.siting.text import Sentences
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,8 +75,28 @@ class Plan:
 
     @property
     def stability(self) -> "pd.DataFrame | None":
-        """Each short-listed site where objections reach less far, and farther."""
+        """Each short-listed site in each scenario."""
         return _as_frame(tables.stability(self._findings))
+
+    @property
+    def scenarios(self) -> "pd.DataFrame":
+        """Each scenario's own proposal, and the regret of keeping the plan's."""
+        return _as_frame(tables.scenarios(self._findings))
+
+    @property
+    def criteria(self) -> "pd.DataFrame | None":
+        """Each short-listed site's score on each land criterion."""
+        return _as_frame(tables.criteria(self._findings))
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each objective in the score."""
+        return dict(self._findings.scoring.preferences.weights)
+
+    @property
+    def swings(self) -> dict[str, float]:
+        """The change in each objective that its weight is for."""
+        return dict(self._findings.scoring.preferences.swings)
 
     @property
     def facilities(self) -> "pd.DataFrame | None":
@@ -92,13 +112,13 @@ class Plan:
     def summary(self) -> str:
         """What the command prints."""
         about_the_land = land_report(self.instance, self._findings.layers.shares)
-        return "\n\n".join([*about_the_land, Sentences(self._findings).summary()])
+        return "\n\n".join([*about_the_land, Caveats(self._findings).summary()])
 
     @cached_property
     def page(self) -> str:
         """report.html"""
         with step("Drawing the page"):
-            return site_page(self._findings, self._keys)
+            return site_page(self._findings, self._keys, self._hashes)
 
     @cached_property
     def files(self) -> dict[str, bytes]:
@@ -109,15 +129,16 @@ class Plan:
         texts |= {"sites.geojson": as_geojson(lonlat, columns["sites"]), "report.html": self.page}
         files = {name: as_bytes(text) for name, text in texts.items()}
         try:
-            from semihpc.siting.geopackage import geopackage
+            from semihpc.siting.gis_files import plan_files
         except ImportError as error:
             log.info(f"There is no plan.gpkg, since that needs {error.name} from the extra `gis`.")
             return files
-        return files | {"plan.gpkg": geopackage(self._findings)}
+        return files | plan_files(self._findings)
 
     def save(self, out: str | os.PathLike[str]) -> None:
         """Write the files into this folder, all or nothing. An earlier plan there is replaced, and no other file."""
-        record = record_files(self._keys, self._hashes, self.front, Path(out)) if self._keys else {}
+        used = self._findings.scoring.preferences
+        record = record_files(self._keys, self._hashes, self.front, used, Path(out)) if self._keys else {}
         folder.write(Path(out), self.files | record, self._hashes or self.instance.sources)
 
     def __repr__(self) -> str:

@@ -5,18 +5,22 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import yaml
+from pydantic_core import to_jsonable_python
 
 from semihpc.atomic import as_bytes
 from semihpc.formats.files import Input, content_hash
 from semihpc.formats.memory import MemoryTable
 from semihpc.loading.prepared import library_versions
 from semihpc.loading.schema import InstanceKeys
+from semihpc.siting.score import Preferences
 from semihpc.solvers.front import Front
 
 HEADING = "# To repeat this plan: semihpc site resolved.yaml --out again\n"
 
 
-def record_files(keys: InstanceKeys, hashes: Mapping[str, str], front: Front, folder: Path) -> dict[str, bytes]:
+def record_files(
+    keys: InstanceKeys, hashes: Mapping[str, str], front: Front, used: Preferences, folder: Path
+) -> dict[str, bytes]:
     """resolved.yaml for this folder, and a copy of each DataFrame. The paths in `keys` must be absolute."""
 
     def relative(file: Input) -> str:
@@ -30,6 +34,8 @@ def record_files(keys: InstanceKeys, hashes: Mapping[str, str], front: Front, fo
     frames = [file for file in keys.files() if isinstance(file, MemoryTable)]
     inputs = {relative(Path(path)): digest for path, digest in hashes.items()}
     values = keys.to_dict(relative) | {"title": front.instance, "objectives": list(front.objectives)}
+    values |= {"weights": used.weights, "swings": used.swings, "vary": keys.reach_factors}
+    values = to_jsonable_python(values, fallback=lambda array: array.tolist())  # for scenarios
     values["record"] = {
         "algorithm": front.algorithm,
         "facilities": front.facilities,

@@ -4,8 +4,10 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from semihpc.errors import InputError
 from semihpc.loading.schema import InstanceKeys, RunRecord
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import Scenario
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress, SolverSettings
@@ -45,6 +47,13 @@ class Search(NamedTuple):
     def run(self, instance: Instance, progress: Progress | None = None) -> Front:
         options: dict[str, Any] = {"objectives": self.objectives, "seed": self.seed, "comm": self.comm}
         return run_solver(instance, self.algorithm, self.settings, progress=progress, **options)
+
+    def run_scenario(self, scenario: Scenario) -> Front | InputError:
+        """Return the error of a scenario that cannot be loaded or solved, since it must not cost the plan."""
+        try:
+            return scenario.instance if isinstance(scenario.instance, InputError) else self.run(scenario.instance)
+        except InputError as error:
+            return error
 
     def run_with_fewer(self, instance: Instance) -> Front:
         """One facility is certified, whatever finds several."""

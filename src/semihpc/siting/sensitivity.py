@@ -1,67 +1,141 @@
-"""Sensitivity analysis: does the short list hold if objections reach less far, or farther, than was assumed?"""
+"""Sensitivity analysis: the short list under each scenario, and under other weights."""
 
-import logging
+import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.errors import InputError
-from semihpc.model.instance import Instance
-from semihpc.model.points import Points
+from semihpc.model.instance import Frame, Instance
+from semihpc.model.metadata import Scenario
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.scaling import Scale
-from semihpc.siting.candidates import shown_values
+from semihpc.report.measures import Measure, measures
+from semihpc.siting.areas import distances
+from semihpc.siting.candidates import Candidates, shown_values
+from semihpc.siting.gazetteer import Gazetteer
+from semihpc.siting.refinement import compass
+from semihpc.siting.score import Scoring, simplex_weights
 from semihpc.solvers.front import Front
 
-HEURISTIC_MARGIN = 0.003
-log = logging.getLogger(__name__)
+WEIGHT_STEPS = {1: 1, 2: 10_000, 3: 200}  # along a side of the simplex, for shares that are good to 0.1 points
+ROUNDING = 100  # clearances, or a metre: a site on a boundary may miss the same boundary in another projection
 
 
-def with_reach(instance: Instance, factor: float) -> Instance:
-    """The instance with objections reaching `factor` times as far.
+class Outcome(NamedTuple):
+    """A scenario's own proposal, and the plan's short list under it. The arrays have a row for each listed site."""
 
-    Where neighbours beyond the border count, a longer reach takes in more of them. They come from what was loaded.
-    """
-    loaded = {1.0: instance.points, **(instance.provenance.points_by_reach if instance.provenance else {})}
-    nearest = min((own for own in loaded if own >= factor), default=max(loaded))
-    if isinstance(points := loaded[nearest], InputError):
-        raise points
-    if nearest < factor and instance.provenance and instance.provenance.has_neighbours:
-        log.warning(
-            f"Neighbours were loaded for objections reaching {nearest:g} times as far, and {factor:g} may take in "
-            "more. Give `vary` to load_instance."
-        )
-    if nearest != factor:
-        points = Points.of(**points.columns() | {"beta": points.beta / (factor / nearest)})
-    return replace(instance, points=points)
-
-
-class Case(NamedTuple):
-    """The short list when objections reach `factor` times as far. Shares are of the ranges of that case's front."""
-
-    factor: float
-    values: Floats  # those that a plan shows
-    behind: Floats  # the greatest margin by which one site of the front dominates it
-    from_the_best: Floats  # in the worst of its objectives
-    margin: float  # within which `behind` means nothing
+    scenario: Scenario
+    measures: list[Measure]  # their factors depend on the scenario's people
+    scoring: Scoring
+    proposal: Floats  # in the plan's plane
+    proposal_values: Floats
+    wheres: list[str]  # of its facilities
+    moved: float  # the distance from the plan's proposal
+    shifts: Floats  # to the nearest allowed site whose parcel overlaps the listed one; infinite if there is none
+    values: Floats  # at that site, or at the listed one if there is none
+    scores: Floats
+    regrets: Floats  # the score less the least in this scenario; infinite for a site that is not allowed
+    behind: Floats  # the greatest margin, as a share of the front's ranges, by which one site dominates it
 
     @classmethod
-    def of(cls, factor: float, instance: Instance, front: Front, sites: Floats) -> "Case":
-        proof = front.certificate
-        best = proof.dense_f if proof else front.f
-        low, span = best.min(axis=0), proof.scale if proof else Scale.of(best).span
+    def of(
+        cls,
+        scenario: Scenario,
+        front: Front,
+        own: Candidates,
+        plan: Instance,
+        listed: Floats,
+        shown: Sequence[str],
+        places: Gazetteer,
+    ) -> "Outcome":
+        """`own` are the scenario's candidates, and `listed` is the short list in the plane of `plan`."""
+        instance, best = own.refiner.problem.instance, own.of_areas[0]
+        overlap = instance.metadata.parcel_radius + plan.metadata.parcel_radius
+        sites, shifts = _nearest_allowed(instance, _carried(listed, plan.frame, instance.frame), overlap)
         f = Problem(instance, front.objectives).evaluate(sites)
-        behind = np.array([((own - best) / span).min(axis=1).max() for own in f]).clip(min=0)
-        values = shown_values(instance, front.objectives, sites, f)
-        return cls(factor, values, behind, ((f - low) / span).max(axis=1), proof.epsilon if proof else HEURISTIC_MARGIN)
+        values = shown_values(instance, shown, np.vstack([sites, own.plane[best]]), np.vstack([f, own.f[best]]))
+        scores = own.scoring.score(values)
+        regrets = np.append(np.where(shifts < math.inf, scores[:-1], math.inf), scores[-1])
+        dense = front.certificate.dense_f if front.certificate else front.f
+        span = front.certificate.scale if front.certificate else Scale.of(dense).span
+        behind = np.array([((row - dense) / span).min(axis=1).max() for row in f]).clip(min=0)
+        proposal = _carried(own.plane[best], instance.frame, plan.frame)
+        return cls(
+            scenario=scenario,
+            measures=measures(instance, shown),
+            scoring=own.scoring,
+            proposal=proposal,
+            proposal_values=values[-1],
+            wheres=list(map(places.where, proposal.reshape(-1, 2))),
+            moved=float(distances(proposal[None], listed[:1])[0, 0]),
+            shifts=shifts,
+            values=values[:-1],
+            scores=scores[:-1],
+            regrets=regrets[:-1] - regrets.min(),
+            behind=behind,
+        )
 
 
-def most_robust(cases: Sequence[Case]) -> list[int]:
-    """The sites whose worst case is least bad, as far as can be told. The most balanced comes first."""
-    worst = np.max([case.behind for case in cases], axis=0)
-    tied = np.flatnonzero(worst <= worst.min() + max(case.margin for case in cases))
-    imbalance = np.max([case.from_the_best for case in cases], axis=0)
-    return tied[np.argsort(imbalance[tied], kind="stable")].tolist()
+class Switch(NamedTuple):
+    """The share of one weight at which another area overtakes the first. The other weights keep their ratio."""
+
+    objective: int
+    share: float
+    is_above: bool  # than the share that it has
+    area: int  # numbered from 0
+
+
+def most_robust(outcomes: Sequence[Outcome]) -> int:
+    """Return the listed site with the least worst regret."""
+    return int(np.max([outcome.regrets for outcome in outcomes], axis=0).argmin())
+
+
+def acceptabilities(outcomes: Sequence[Outcome], weighted: list[int], areas: int) -> Floats:
+    """Return the share of scenarios and weights in which each area's site scores best among the areas' sites.
+
+    This is the first-rank acceptability of SMAA, with weights uniform over the simplex of the weighted objectives.
+    """
+    weights, wins = simplex_weights(len(weighted), WEIGHT_STEPS[len(weighted)]), np.zeros(areas)
+    for outcome in outcomes:
+        if len(allowed := np.flatnonzero(outcome.shifts[:areas] < math.inf)):
+            scores = outcome.scoring.in_swings(outcome.values[allowed])[:, weighted] @ weights.T
+            wins += np.bincount(allowed[scores.argmin(axis=0)], minlength=areas)
+    return wins / len(weights) / len(outcomes)
+
+
+def switching_values(scoring: Scoring, values: Floats) -> list[Switch]:
+    """Find, for each weighted objective, the nearest lower and higher share at which the first area loses its place."""
+    extra, switches = scoring.in_swings(values) - scoring.in_swings(values[0]), []
+    now = extra @ scoring.shares
+    for objective in scoring.weighted if len(scoring.weighted) > 1 else []:
+        share, own = scoring.shares[objective], extra[:, objective]
+        for end, at_end in ((0.0, (now - share * own) / (1 - share)), (1.0, own)):  # the lead is linear in the share
+            if len(rivals := np.flatnonzero(at_end < 0)):
+                fractions = now[rivals] / (now[rivals] - at_end[rivals])
+                limit, rival = share + fractions.min() * (end - share), int(rivals[fractions.argmin()])
+                switches.append(Switch(objective, limit, end > share, rival))
+    return switches
+
+
+def _carried(sites: Floats, source: Frame, target: Frame) -> Floats:
+    """Convert between planes. They differ if a scenario serves other people."""
+    return sites if source.plane_crs == target.plane_crs else target.from_lonlat(source.to_lonlat(sites))
+
+
+def _nearest_allowed(instance: Instance, layouts: Floats, within: float) -> tuple[Floats, Floats]:
+    """Move each facility that is not allowed to the nearest site that is. Also return each layout's longest move.
+
+    A best site usually lies on a boundary, so a slightly larger parcel would otherwise rule out every one.
+    """
+    region, sites = instance.region, layouts.reshape(-1, 2).copy()
+    within, moves = max(within, ROUNDING * max(region.clearance, instance.frame.clearance)), np.zeros(len(sites))
+    around = np.vstack([radius * compass(24, turn) for turn, radius in enumerate(np.linspace(0, within, 40))])
+    for row in np.flatnonzero(~region.contains(sites)):
+        allowed = region.repair(sites[row] + around)
+        gaps = np.hypot(*(allowed - sites[row]).T)
+        sites[row], moves[row] = allowed[gaps.argmin()], gaps.min()
+    moved, shifts = sites.reshape(layouts.shape), moves.reshape(len(layouts), -1).max(axis=1)
+    is_allowed = (shifts <= within) & instance.layouts.are_apart(moved)
+    return np.where(is_allowed[:, None], moved, layouts), np.where(is_allowed, shifts, math.inf)

@@ -1,37 +1,57 @@
-"""A plan in sentences, for the summary, the tables and the page."""
+"""A plan in sentences, for the summary, the tables and the page. They are written for a councillor."""
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
 from semihpc.model.layouts.feasibility import min_separations
 from semihpc.native import Floats
 from semihpc.report.measures import Measure, length_unit, measures
-from semihpc.siting.findings import OUTSIDE, Findings, Verdict
+from semihpc.siting.comparison import OUTSIDE
+from semihpc.siting.findings import Findings, Verdict
 from semihpc.siting.gazetteer import listed
 
-NOTICEABLE = 0.01  # of an objective's range
-FACTORS = {0.5: "half as far", 1.0: "as assumed", 1.5: "half as far again", 2.0: "twice as far"}
+DOMINATES = "is at least as good on every criterion and better on one"
+NOTICEABLE = 0.01  # of an objective's swing
 SIDE_BY_SIDE = 0.01  # of the region's diagonal
+USUAL_SWINGS = {
+    "cost": "the shortest possible average trip",
+    "repulsion": "a tenth of those who are served",
+    "unsuitability": "half of the scale",
+}
 MOST_SERVED = 4  # places that are named for a facility
 
 
-def reach_in_words(factor: float) -> str:
-    return FACTORS.get(factor, f"{factor:g} times as far")
+def plural(count: int, noun: str) -> str:
+    """Join a number and a noun.
+
+    >>> plural(1, "area"), plural(2, "facility")
+    ('1 area', '2 facilities')
+    """
+    return f"{count:,} {noun if count == 1 else noun[:-1] + 'ies' if noun.endswith('y') else noun + 's'}"
+
+
+def percent(share: float) -> str:
+    """Round a share to whole percent, but never to 0% or 100% if it is not.
+
+    >>> [percent(share) for share in (0, 0.001, 0.25, 0.999)]
+    ['0%', 'under 1%', '25%', 'over 99%']
+    """
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
 
 
 class Sentences:
     """A sentence that does not apply is empty."""
 
     def __init__(self, findings: Findings) -> None:
-        self.findings, self.instance = findings, findings.instance
+        self.findings, self.instance, self.scoring = findings, findings.instance, findings.scoring
         self.measures, self.unit = findings.measures, length_unit(findings.instance)
         self.trip, self.objectors = measures(self.instance, ["cost", "repulsion"])
+        self.weighted = [self.measures[k] for k in self.scoring.weighted]
         # What is chosen among, and what stands for a group of them.
         self.noun, self.candidate = ("site", "area") if self.instance.facilities == 1 else ("layout", "candidate")
-        self._values = np.array([site.values for site in findings.shortlist])
-        self._objectors_column = self.measures.index(self.objectors)
 
     def values(self, shown: Floats) -> list[str]:
         return [measure.show(value) for measure, value in zip(self.measures, shown.tolist(), strict=True)]
@@ -39,83 +59,145 @@ class Sentences:
     def labelled(self, shown: Floats) -> str:
         return "; ".join(f"{m.label.lower()} {text}" for m, text in zip(self.measures, self.values(shown), strict=True))
 
-    def size(self, area: int) -> str:
-        size = self.findings.areas[area].size
-        return f"{size:,.{0 if size >= 10 else 1}f} ha" if self.unit == "km" else f"{size:.3g} square units"
+    def size(self, size: float) -> str:
+        if self.unit != "km":
+            return f"{size:.3g} square units"
+        return f"{size:,.{0 if size >= 10 else 1}f} ha" if size >= 0.05 else "less than 0.1 ha"
+
+    def length(self, distance: float) -> str:
+        if self.unit == "km" and distance < 0.995:
+            return f"{round(1000 * distance, -1):.0f} m" if distance >= 0.005 else "less than 10 m"
+        return f"{distance:,.1f} km" if self.unit == "km" else f"{distance:.3g} units"
+
+    def numbered(self, rows: list[int], noun: str = "") -> str:
+        """Name rows of the short list, such as "areas 2 and 3"."""
+        return f"{noun or self.candidate}{'s' * (len(rows) > 1)} {listed(row + 1 for row in rows)}"
+
+    def swing(self, objective: int) -> str:
+        measure = self.measures[objective]
+        return f"{self.scoring.scales[objective] * abs(measure.factor):,.6g} {measure.unit}".strip()
+
+    def source_of(self, objective: int) -> str:
+        """Say whether an objective's weight and swing were given, or are semihpc's conventions."""
+        name, given = self.scoring.objectives[objective], self.findings.given
+        usual = USUAL_SWINGS.get(name, "its range on the Pareto front")
+        weight = "The weight was given." if name in given.weights else "The weight is the default."
+        return f"{weight} The swing {'was given' if name in given.swings else f'is the default: {usual}'}."
+
+    def people(self) -> str:
+        points, kind = self.instance.points, "place" if self.instance.metadata.cell is None else "grid cell"
+
+        def counted(rows: Any) -> str:
+            people = points.w_minus[rows].sum() * (self.instance.people_per_weight or 0)
+            return plural(np.count_nonzero(rows), kind) + f" with {people:,.0f} people" * bool(people)
+
+        others = f" Only objecting: {counted(points.w_plus == 0)}." * bool((points.w_plus == 0).any())
+        return f"Served: {counted(points.w_plus > 0)}.{others} Each {kind} counts as one point."
+
+    def exchange_rates(self) -> str:
+        """State the weights and swings as what is accepted for what."""
+        first, *others = self.weighted
+        if not others:
+            return f"Only the {first.label.lower()} has a weight."
+        slopes = [self._slope(measure) for measure in self.weighted]
+        step = 1.0 if first.unit == "km" else 10 ** math.floor(math.log10(0.1 / slopes[0]))
+        gains = [_gain(own, step * slopes[0] / slope) for own, slope in zip(others, slopes[1:], strict=True)]
+        return f"{_loss(first, step)[:1].upper()}{_loss(first, step)[1:]} is accepted {', or '.join(gains)}."
+
+    def _slope(self, measure: Measure) -> float:
+        """The score for each unit of the page."""
+        return float(self.scoring.slopes[self.measures.index(measure)] / abs(measure.factor))
+
+    def equivalent(self, score: float) -> str:
+        """Express a difference of score in the first weighted objective."""
+        return _loss(self.weighted[0], score / self._slope(self.weighted[0]))
+
+    def why(self) -> str:
+        found = f"Of all allowed {self.noun}s" if self.findings.front.certificate else f"Of the {self.noun}s found"
+        sentence = f"{found}, it has the best score, which counts {listed(own.label.lower() for own in self.weighted)}."
+        unweighted = [own.label.lower() for own in self.measures if own not in self.weighted]
+        aside = f" The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted." * bool(
+            unweighted
+        )
+        rates = f" {self.exchange_rates()} That is a judgement, not a fact." * (len(self.weighted) > 1)
+        return sentence + rates + aside
+
+    def ties(self) -> str:
+        tied = [row for row, area in enumerate(self.findings.areas) if row and area.is_tied]
+        if not tied:
+            return ""
+        tie = self.findings.tie
+        return (
+            f"It is tied with {self.numbered(tied)}: the scores differ by no more than {tie:g}, which is like "
+            f"{self.equivalent(tie)}. Other considerations must decide between them."
+        )
 
     def trade_off(self, area: int) -> str:
-        """The first area against all others, and each other one against the first."""
-        count, values = len(self.findings.areas), self._values
-        if count == 1:
+        """Compare the first area with all others, and each other one with the first."""
+        sites = self.findings.shortlist[: len(self.findings.areas)]
+        if len(sites) == 1:
             return f"It is the only {self.candidate}."
+        changes = np.array([self._changes(site.values, sites[0].values) for site in sites])
         if area == 0:
-            return self._trade_off_of_the_first()
-        best = [m.better for m, own in zip(self.measures, values[:count].T, strict=True) if own.argmin() == area]
-        record = f" No other {self.candidate} has {listed(best, 'or')}." if best and count > 2 else ""
-        gains, losses = list[str](), list[str]()
-        for measure, own, first, change in zip(
-            self.measures, values[area], values[0], self._changes()[area], strict=True
-        ):
-            share = (own - first) / first if first else 0
-            amount = f" ({share:+.{0 if abs(share) >= 0.01 else 1}%})".replace("-", "−") if abs(share) >= 5e-4 else ""
-            if change:
-                (gains if change < 0 else losses).append((measure.better if change < 0 else measure.worse) + amount)
-        changes = ", but ".join(listed(phrases) for phrases in (gains, losses) if phrases)
-        return f"Against {self.candidate} 1 it has {changes or 'much the same values'}.{record}"
+            ahead = [(np.flatnonzero(own < 0).tolist(), m) for m, own in zip(self.measures, changes.T, strict=True)]
+            facts = [f"{self.numbered(rows)} {'have' if rows[1:] else 'has'} {m.better}" for rows, m in ahead if rows]
+            return f"It has the best score{', though ' * bool(facts)}{'; '.join(facts)}."
+        gains = [measure.better for measure, change in zip(self.measures, changes[area], strict=True) if change < 0]
+        losses = [measure.worse for measure, change in zip(self.measures, changes[area], strict=True) if change > 0]
+        phrases = ", but ".join(listed(own) for own in (gains, losses) if own) or "much the same values"
+        tie = " Their scores are tied." * self.findings.areas[area].is_tied
+        return f"Against {self.candidate} 1 it has {phrases}.{tie}"
 
-    def _trade_off_of_the_first(self) -> str:
-        beaten, unbeaten = [], []
-        for measure, changes in zip(self.measures, self._changes().T, strict=True):
-            others = np.flatnonzero(changes < 0) + 1
-            if len(others):
-                beaten.append(f"{self.candidate}{'s' * (len(others) > 1)} {listed(others)} for {measure.better}")
-            else:
-                unbeaten.append(measure.better)
-        record = f", and no other {self.candidate} has {listed(unbeaten, 'or')}" if unbeaten else ""
-        balance = f"It has the best balance{record}."
-        return f"{balance} It yields to {'; to '.join(beaten)}." if beaten else balance
-
-    def _changes(self) -> Floats:
-        """For each area and objective: −1 if it is noticeably better than the first area, 1 if worse, and else 0."""
-        values = self._values
-        difference = values[: len(self.findings.areas)] - values[0]
-        return np.sign(difference) * (np.abs(difference) > NOTICEABLE * np.ptp(values, axis=0))
+    def _changes(self, new: Floats, old: Floats) -> list[int]:
+        """For each measure: −1 if `new` is better by enough to show, 1 if it is worse, and else 0."""
+        least = NOTICEABLE * np.append(self.scoring.scales, np.zeros(len(new)))
+        return [
+            int(np.sign(a - b)) * (abs(a - b) > gap and measure.show(a) != measure.show(b))
+            for measure, a, b, gap in zip(self.measures, new.tolist(), old.tolist(), least.tolist(), strict=False)
+        ]
 
     def verdict(self, verdict: Verdict) -> str:
-        allowed = ""
-        if not verdict.feasible:
-            cause = f"it breaks the rule{'s' * (len(verdict.broken) > 1)} {listed(verdict.broken or [''])}"
-            if verdict.broken in ([], [OUTSIDE]):
-                cause = f"{'it' if self.noun == 'site' else 'a facility'} is outside the region" + (
-                    "" if verdict.broken else " or in a forbidden zone"
-                )
-            allowed = f"Not allowed: {cause}. "
+        standing = self._standing(verdict) if verdict.feasible else self._refusal(verdict)
         if verdict.better is None:
-            return f"{allowed}No {self.noun} was found that is better on every count."
-        objectives = self.measures[: len(self.findings.front.objectives)]
-        changes = [
-            f"{measure.label.lower()} {measure.show(new)} in place of {measure.show(old)}"
-            + (f" ({(old - new) / abs(old):.1%} better)" if old else "")
-            for measure, old, new in zip(
-                objectives, verdict.site.values.tolist(), verdict.better.values.tolist(), strict=False
-            )
-        ]
-        return f"{allowed}A {self.noun} {verdict.better.where} is better on every count: {'; '.join(changes)}."
+            return f"{standing} No {self.noun} was found that {DOMINATES}."
+        compared = zip(self.measures, verdict.site.values.tolist(), verdict.better.values.tolist(), strict=True)
+        texts = [(m, m.show(old), m.show(new)) for m, old, new in itertools.islice(compared, len(self.scoring.best))]
+        changes = "; ".join(f"{m.label.lower()} {new} in place of {old}" for m, old, new in texts if old != new)
+        better = f"{standing} A {self.noun} {verdict.better.where} {DOMINATES}"
+        return f"{better}: {changes}." if changes else f"{better}, though by too little to show."
+
+    def _standing(self, verdict: Verdict) -> str:
+        score, least = verdict.site.score, self.findings.shortlist[0].score
+        against = f"{score:.2f}, against the proposal's {least:.2f}"
+        if abs(score - least) <= self.findings.tie:
+            against = "tied with the proposal's"
+        if math.isnan(verdict.allowed_size):
+            return f"Allowed. Its score is {against}."
+        return f"Allowed on {self.size(verdict.allowed_size)}. The score of its best {self.noun} is {against}."
+
+    def _refusal(self, verdict: Verdict) -> str:
+        subject = "it" if self.noun == "site" else "a facility"
+        if self.noun == "site" and not math.isnan(verdict.allowed_size):
+            subject = "no part of it is eligible, and a point in its middle"
+        if verdict.broken in ([], [OUTSIDE]):
+            return f"Not allowed: {subject} is outside the region{'' if verdict.broken else ' or in a forbidden zone'}."
+        return f"Not allowed: {subject} breaks the rule{'s' * (len(verdict.broken) > 1)} {listed(verdict.broken)}."
 
     def guarantee(self) -> str:
-        certificate = self.findings.front.certificate
-        if self.instance.facilities > 1:
+        front = self.findings.front
+        if front.certificate is None:
+            limit = " semihpc can certify only one new facility." * (self.instance.facilities > 1)
             return (
-                f"Not proved: these layouts were found by {self.findings.front.algorithm}, a heuristic, and better "
-                "ones may exist. semihpc can certify only one new facility."
+                f"Not proved: these {self.noun}s were found by {front.algorithm}, a heuristic. Better ones may exist, "
+                f"and another seed may give a different one with about the same score.{limit}"
             )
-        if certificate is None:
-            return f"These sites were found by {self.findings.front.algorithm}, a heuristic: better ones may exist."
-        slack = zip(self.measures, certificate.epsilon * certificate.scale, strict=False)
-        margins = [f"{m.label.lower()} {m.show(np.copysign(margin, m.factor))}" for m, margin in slack]
+        slack = zip(self.measures, (front.certificate.epsilon * front.certificate.scale).tolist(), strict=False)
+        margins = [f"{m.label.lower()} {m.amount(margin * abs(m.factor), 2)}" for m, margin in slack]
+        gap = f"{10 ** math.ceil(math.log10(max(self.findings.gap, 1e-4)) - 1e-9):g}" if self.findings.gap < 1 else ""
         return (
-            f"Proved: for any allowed site, the search found one that is as good on every count, "
-            f"give or take {100 * certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
+            f"Proved{f': no allowed site scores better than the proposal by more than {gap}. And' if gap else ':'} "
+            f"for any allowed site, the search found one that is as good on every criterion, give or take "
+            f"{100 * front.certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
         )
 
     def assumption(self) -> str:
@@ -123,50 +205,13 @@ class Sentences:
         alpha, beta = (values[points.w_minus > 0] for values in (points.alpha, points.beta))
         half, few = ((odds - np.median(alpha)) / np.median(beta) for odds in (0, math.log(19)))
         who = "of the people" if np.ptp(alpha) + np.ptp(beta) == 0 else "of a typical place"
+        if few <= 0:
+            return f"The plan assumes that fewer than one in twenty {who} object, even next to the facility."
         if half <= 0:
-            return f"The plan assumes that one in twenty {who} object at {max(few, 0):.1f} {self.unit}."
-        at_half, at_few = f"{half:.1f} {self.unit}", f"{few:.1f} {self.unit}"
-        return f"The plan assumes that half {who} object at {at_half}, and one in twenty at {at_few}."
-
-    def _worst(self, site: int) -> float:
-        return max(case.behind[site] for case in self.findings.cases)
-
-    def doubt(self) -> str:
-        """What becomes of the proposed site if that assumption is wrong."""
-        if not self.findings.cases:
-            return "No other assumption was tried."
-        column = self._objectors_column
-        measure, cases = self.measures[column], [case for case in self.findings.cases if case.factor != 1]
-        outcomes = [
-            f"{measure.show(case.values[0, column])} if objections reach {reach_in_words(case.factor)}"
-            for case in cases
-        ]
-        worst, margin = self._worst(0), max(case.margin for case in self.findings.cases)
-        holds = f"At worst, another {self.noun} is then better on every count by {worst:.1%} of its range."
-        if worst <= margin:
-            holds = f"In none of these cases is another {self.noun} noticeably better on every count."
-        return f"{measure.label} for {self.noun} 1 would be {listed(outcomes)}. {holds}"
-
-    def neighbours(self) -> str:
-        area = self.instance.metadata.area
-        if area is None or not self.instance.frame.plane_crs or not area.contains(self.instance.points.xy).all():
-            return ""
-        return "Nobody beyond the region's border is counted, so sites near it may look better than they are."
-
-    def most_robust(self) -> str:
-        if not self.findings.cases:
-            return ""
-        best, *tied = self.findings.most_robust
-        where = self.findings.shortlist[best].where
-        worst = self._worst(best)
-        lag = f"no other {self.noun} is ever noticeably better on every count"
-        if worst > max(case.margin for case in self.findings.cases):
-            lag = f"it is never more than {worst:.1%} behind"
-        sentence = f"The worst case is least bad for {self.noun} {best + 1}, {where}: {lag}."
-        if tied:
-            others = f"{self.noun}{'s' * (len(tied) > 1)} {listed(sorted(i + 1 for i in tied))}"
-            sentence += f" That holds for {others} too, but with a less even balance of the counts."
-        return sentence
+            return f"The plan assumes that one in twenty {who} object at {self.length(few)}."
+        return (
+            f"The plan assumes that half {who} object at {self.length(half)}, and one in twenty at {self.length(few)}."
+        )
 
     def before(self) -> str:
         if self.findings.today is None:
@@ -179,14 +224,14 @@ class Sentences:
     def crowding(self) -> str:
         """Where few live, facilities may gather, since those who object to one are not counted again."""
         gaps = min_separations(np.array([site.plane for site in self.findings.shortlist]))
-        crowded = np.flatnonzero(gaps < SIDE_BY_SIDE * self.instance.region.diagonal) + 1
-        if self.instance.separation_km or not len(crowded):
+        crowded = np.flatnonzero(gaps < SIDE_BY_SIDE * self.instance.region.diagonal).tolist()
+        if self.instance.separation_km or not crowded:
             return ""
-        layouts = f"layout{'s' * (len(crowded) > 1)} {listed(crowded)}"
+        layouts = self.numbered(crowded, "layout")
         return f"In {layouts}, two facilities stand side by side. To keep them apart, set separation_km."
 
     def loads(self) -> list[str]:
-        """A line for each facility of the proposal that is new or serves anyone."""
+        """Return a line for each facility of the proposal that is new or serves anyone."""
         lines = []
         for load in self.findings.impacts[0].loads:
             named = ", ".join(load.places[:MOST_SERVED]) + (", …" if load.places[MOST_SERVED:] else "")
@@ -195,31 +240,51 @@ class Sentences:
                 lines.append(f"    {load.name}, {where}, serves {load.share:.0%}" + (f": {named}" if named else ""))
         return lines
 
+    def number_of_facilities(self) -> str:
+        counts = self.findings.counts
+        if not counts:
+            return ""
+        scores = [float(self.scoring.score(count.values)) for count in counts]
+        best = [
+            own.facilities
+            for own, score in zip(counts, scores, strict=True)
+            if score <= min(scores) + self.findings.tie
+        ]
+        leading = f"{listed(best)} are tied" if best[1:] else f"{plural(best[0], 'facility')} would be best"
+        return (
+            "The plan does not recommend a number of facilities, because it does not count what they cost to build "
+            f"and to run. By the score alone, {leading}."
+        )
+
     def further_facilities(self) -> list[str]:
-        """A sentence for each after the fewest."""
-        sentences, first = [], self.findings.counts[:1]
+        """Return a sentence for each number of facilities after the fewest."""
+        sentences, column = [], self.measures.index(self.objectors)
         for fewer, more in itertools.pairwise(self.findings.counts):
-            compared = zip(self.measures, fewer.values, more.values, strict=True)
-            changes = "; ".join(_change(measure, old, new) for measure, old, new in compared)
-            sentence = f"From {fewer.facilities} to {more.facilities}, the best compromise changes: {changes}."
+            compared = zip(self.measures, self.values(fewer.values), self.values(more.values), strict=True)
+            changes = "; ".join(f"{m.label.lower()} from {old} to {new}" for m, old, new in compared if old != new)
+            sentence = f"From {fewer.facilities} to {more.facilities}: {changes or 'no change that shows'}."
             if "cost" in self.findings.front.objectives:
-                limit = self.objectors.show(first[0].values[self._objectors_column])
-                cost = more.cost_for_no_more_objectors
+                cost, fewest = more.cost_for_no_more_objectors, self.findings.counts[0]
                 outcome = "no layout was found" if np.isnan(cost) else f"the average trip can be {self.trip.show(cost)}"
-                sentence += f" With {self.objectors.label.lower()} held to {limit}, {outcome}."
+                limit = f"{self.objectors.label.lower()} held to {self.objectors.show(fewest.values[column])}"
+                sentence += f" With {limit}, {outcome}."
             sentences.append(sentence)
         return sentences
 
-    def summary(self) -> str:
-        lines = [self.before()]
-        for i, site in enumerate(self.findings.shortlist):
-            size = f"; {self.size(i)}" if i < len(self.findings.areas) and self.noun == "site" else ""
-            lines += [f"{site.name}: {site.where} ({site.coordinates})", f"    {self.labelled(site.values)}{size}"]
-            lines += [] if i else self.loads()
-        lines += [f"{verdict.site.name}: {self.verdict(verdict)}" for verdict in self.findings.verdicts]
-        lines += [*self.further_facilities(), self.crowding(), self.most_robust(), self.guarantee()]
-        return "\n".join(filter(None, lines))
+
+def _loss(measure: Measure, amount: float) -> str:
+    text = measure.amount(amount, 2).replace("1.0 ", "1 ")
+    if measure.objective == "cost":
+        return f"{text} more on the average trip"
+    if measure.unit == "people":
+        return f"{text.removesuffix(' people').removesuffix(' person')} more objector{'s' * (text != '1 person')}"
+    return f"{'a rise' if measure.factor > 0 else 'a fall'} of {text} in {measure.label.lower()}"
 
 
-def _change(measure: Measure, old: float, new: float) -> str:
-    return f"{measure.label.lower()} from {measure.show_briefly(old)} to {measure.show(new)}"
+def _gain(measure: Measure, amount: float) -> str:
+    text = measure.amount(amount, 2)
+    if measure.objective == "cost":
+        return f"to shorten the average trip by {text}"
+    if measure.unit == "people":
+        return f"to spare {text}"
+    return f"to {'lower' if measure.factor > 0 else 'raise'} the {measure.label.lower()} by {text}"

@@ -24,6 +24,7 @@ from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.model.points import Points
 from semihpc.model.region import Region
+from semihpc.model.suitability import Grid, Suitability
 from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.native.cache import marker_path
 from semihpc.native.lanes import WIDTH
@@ -62,6 +63,7 @@ class TinyCase(NamedTuple):
             facilities=2 if self.several else 1,
             separation_km=1.0,
             existing=np.ones((int(self.several), 2)),
+            suitability=Suitability(Grid(0.0, 0.0, 10.0, 3, 3), np.eye(3, dtype=np.float32)[None], np.ones(1)),
         )
 
     def solve(self) -> None:

@@ -19,9 +19,10 @@ from semihpc.study.resources import InstanceSize
 
 # Keys that do not affect a study's results, or that name files whose content is hashed instead.
 _EXCLUDED_FROM_IDENTITY = {
-    **dict.fromkeys(("points", "survey", "objectives"), True),
+    **dict.fromkeys(("points", "survey", "pairwise", "objectives"), True),
     **{key: {"file"} for key in ("region", "roads", "existing")},
     **{key: {"__all__": {"file", "name"}} for key in ("forbidden", "required")},
+    "criteria": {"__all__": {"file"}},
 }
 
 
@@ -53,7 +54,7 @@ class StudyInstance:
         """The folder for prepared data, or None if no job is needed: unfiltered forbidden zones load quickly."""
         keys = self._keys
         selects = any(zone.where or zone.selects_cells or keys.parcel_ha for zone in keys.forbidden)
-        return self._cache_dir if keys.roads or keys.required or selects else None
+        return self._cache_dir if keys.roads or keys.required or keys.criteria or selects else None
 
     @cached_property
     def loaded(self) -> Instance:
@@ -86,7 +87,7 @@ class StudyInstance:
             return self.loaded.sha256
         keys = self._keys.without_plan_keys()
         settings = keys.model_dump(mode="json", exclude=_EXCLUDED_FROM_IDENTITY, exclude_defaults=True)  # type: ignore[arg-type]
-        parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey) if path]
+        parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey, keys.pairwise) if path]
         return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()
 
 

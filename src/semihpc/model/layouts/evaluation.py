@@ -13,7 +13,7 @@ import numpy as np
 from semihpc.model.evaluation import NOT_CHOSEN, Model, Values, after_sorting, compile_values
 from semihpc.model.instance import Instance
 from semihpc.model.network.trips import TripTables, trips_to
-from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUMMED, WORST_OF_THE_NEW
+from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUM_OF_THE_NEW, WORST_OF_THE_NEW
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.packing import W_MINUS, W_PLUS, served_points
 from semihpc.model.terms import SHIFT_FROM, SiteTerms, distance, exponent
@@ -37,7 +37,7 @@ class LayoutCache(NamedTuple):
     trips: Floats  # the trip length of each point of A+
     shares: Floats  # of each point of A− that objects, in units of exp(−shift)
     shifts: Floats
-    own_values: Floats  # for the objectives that are SUMMED or WORST_OF_THE_NEW
+    own_values: Floats  # for the objectives that are made of the facilities' own values
 
     @classmethod
     def of(cls, instance: Instance, model: Model) -> "LayoutCache":
@@ -62,7 +62,7 @@ class LayoutCache(NamedTuple):
         return cache
 
 
-_of_one = compile_values(lambda objective: objective.with_several in (SUMMED, WORST_OF_THE_NEW))
+_of_one = compile_values(lambda objective: objective.with_several not in (BY_TRIPS, BY_SHARES))
 _of_all = compile_values(lambda objective: objective.with_several in (BY_TRIPS, BY_SHARES) and not objective.sorts)
 
 
@@ -144,6 +144,8 @@ def _measure_existing(model: Model, cache: LayoutCache, existing: Floats) -> Non
     for k in range(3):
         if cache.joins[k] == WORST_OF_THE_NEW:
             cache.own_values[column, k] = -math.inf
+        elif cache.joins[k] == SUM_OF_THE_NEW:
+            cache.own_values[column, k] = 0.0
 
 
 @inline

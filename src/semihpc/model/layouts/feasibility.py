@@ -124,8 +124,10 @@ class Layouts:
         layouts = self._rows(layouts)
         return self.land.contains(layouts).reshape(-1, self.facilities).all(axis=1) & self.are_apart(layouts)
 
-    def are_apart(self, layouts: ArrayLike) -> NDArray[np.bool_]:
-        return min_separations(self._rows(layouts)) >= self.separation - ROUNDING * self.land.clearance
+    def are_apart(self, layouts: ArrayLike, *, safely: bool = False) -> NDArray[np.bool_]:
+        """Return a mask of the layouts that keep the separation, or with `safely` the one that solvers keep."""
+        least = self.safe_separation if safely else self.separation
+        return min_separations(self._rows(layouts)) >= least - ROUNDING * self.land.clearance
 
     def repair(self, layouts: ArrayLike) -> Floats:
         """Move facilities into the region and push them apart. Feasible layouts are unchanged."""

@@ -8,6 +8,7 @@ from semihpc.errors import InputError, unknown
 from semihpc.model.objective import Objective
 
 PAPER_OBJECTIVES = ("cost", "repulsion", "gini")
+WITH_CRITERIA = ("cost", "repulsion", "unsuitability")
 _FOUND = {module.name.replace("_", "-"): module.name for module in pkgutil.iter_modules(__path__)}
 OBJECTIVES: dict[str, Objective] = {
     name: importlib.import_module(f"{__name__}.{_FOUND[name]}").OBJECTIVE for name in (*PAPER_OBJECTIVES, *_FOUND)

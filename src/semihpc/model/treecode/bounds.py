@@ -17,6 +17,7 @@ from semihpc.model.network.cost import RoadCosts, cost_by_road, least_by_road
 from semihpc.model.objectives import kolm_pollak, repulsion
 from semihpc.model.packing import W_MINUS, Packed, norm_coefficients
 from semihpc.model.points import Points
+from semihpc.model.suitability import UnsuitabilityTable, least_unsuitability, unsuitability_at
 from semihpc.model.terms import Cell, distance, reach, tangent
 from semihpc.model.treecode.objection import (
     EXCESS,
@@ -53,8 +54,8 @@ from semihpc.native.lanes import Lanes, aligned, load, maximum, minimum, splat, 
 
 GAP = 0  # the only column of `Cut.errors` that the cost uses
 
-OBJECTIVES = ("cost", "repulsion", "gini-people", "kolm-pollak")
-COST, REPULSION, GINI, KOLM_POLLAK, NOT_CHOSEN = range(5)
+OBJECTIVES = ("cost", "repulsion", "gini-people", "kolm-pollak", "unsuitability")
+COST, REPULSION, GINI, KOLM_POLLAK, UNSUITABILITY, NOT_CHOSEN = range(6)
 SHARED_BY_OBJECTORS = ("alpha", "beta", "b1_minus", "b2_minus", "theta_minus")
 SHARED_BY_SERVED = ("b1", "b2", "theta")
 OVERSHOOT, LONGEST_STRIDE = 1.25, 20.0  # refine a little more than seems needed, but limit each round
@@ -133,6 +134,7 @@ class Accuracy(NamedTuple):
 class Treecode(NamedTuple):
     served: Cut
     roads: RoadCosts | None  # with them, cost is exact and needs no clusters
+    land: UnsuitabilityTable | None  # exact too
     objection: Objection
     gini: GiniKnots
     per_weight: Floats  # for Kolm-Pollak's bound
@@ -154,9 +156,10 @@ class Treecode(NamedTuple):
         cut = Cut.of(objectors, points.alpha[one], points.beta[one])
         objection = Objection.of(cut, float(instance.aversion) if "kolm-pollak" in objectives else 0.0)
         gini = GiniKnots.of(len(cut.blocks), float(objectors.blocks[1, WEIGHT].sum()))
-        first, second, third = [*map(OBJECTIVES.index, objectives), NOT_CHOSEN][:3]
+        first, second, third = [*map(OBJECTIVES.index, objectives), NOT_CHOSEN, NOT_CHOSEN][:3]
         scratch = aligned(len(cut.blocks)), (first, second, third), np.zeros(NOT_CHOSEN + 1), np.zeros(1)
-        return cls(Cut.of(served), instance.road_costs, objection, gini, *scratch)
+        land = instance.suitability.table if instance.suitability else None
+        return cls(Cut.of(served), instance.road_costs, land, objection, gini, *scratch)
 
 
 def _norm(points: Points, weights: Floats, *names: str) -> Norm:
@@ -254,6 +257,20 @@ def reset_cuts(clusters: Treecode) -> None:
     reset_to_root(clusters.objection.cut)
 
 
+@inline
+def _land_at(land: UnsuitabilityTable | None, x: float, y: float) -> float:
+    if land is None:
+        return 0.0
+    return unsuitability_at(land, x, y)
+
+
+@inline
+def _land_over(land: UnsuitabilityTable | None, cell: Cell) -> float:
+    if land is None:
+        return 0.0
+    return least_unsuitability(land, cell)
+
+
 @routine
 def upper_bounds_at(clusters: Treecode, accuracy: Accuracy, x: float, y: float) -> tuple[Values, bool]:
     """Return upper bounds of the values at a site, and whether the clusters could be refined to the accuracy."""
@@ -261,6 +278,7 @@ def upper_bounds_at(clusters: Treecode, accuracy: Accuracy, x: float, y: float) 
     if COST in clusters.chosen:
         mark_all_stale(clusters.served)
         clusters.found[COST], cost_is_close = _refine_cost(clusters.roads, clusters.served, accuracy, x, y)
+    clusters.found[UNSUITABILITY] = _land_at(clusters.land, x, y)
     mark_all_stale(clusters.objection.cut)
     objection_is_close = _refine_objection(clusters, accuracy, x, y)
     return _chosen(clusters), cost_is_close and objection_is_close
@@ -280,6 +298,7 @@ def lower_bounds_over(clusters: Treecode, cell: Cell) -> Values:
     enclosure, points = enclose_clusters(objection, cell), objection.cut.points[:count]
     centroids = Packed(points, points[:0])
     found[REPULSION] = repulsion.bound((), centroids, enclosure)
+    found[UNSUITABILITY] = _land_over(clusters.land, cell)
     if COST in clusters.chosen:
         found[COST] = _least_cost(clusters.roads, clusters.served, cell)
     if GINI in clusters.chosen:

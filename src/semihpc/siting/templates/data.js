@@ -3,9 +3,9 @@
 function unpack(_, value) {
   const [text, Type] = value?.float32 !== undefined ? [value.float32, Float32Array] : [value?.int32, Int32Array];
   if (text === undefined) return value;
-  const letters = atob(text);
-  const bytes = new Uint8Array(letters.length);
-  for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
+  const characters = atob(text);
+  const bytes = new Uint8Array(characters.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = characters.charCodeAt(i);
   return new Type(bytes.buffer);
 }
 
@@ -14,7 +14,7 @@ const data = JSON.parse(byId("data").textContent, unpack);
 const { people, measures, facilityNames } = data;
 const isAlone = facilityNames.length === 1;
 const facilityColour = (k) => data.facilityColours[k % data.facilityColours.length];
-const everySite = [...data.sites, ...data.proposals];
+const everySite = [...data.sites, ...data.proposals, ...data.withFewer];
 const pointCount = people.place.length;
 for (const [name, column] of Object.entries(people)) {
   if (typeof column === "number") people[name] = new Float64Array(pointCount).fill(column);
@@ -22,21 +22,31 @@ for (const [name, column] of Object.entries(people)) {
 
 const indices = (list) => Array.from(list, (_, i) => i);
 const sum = (list) => list.reduce((total, value) => total + value, 0);
-const percent = (share) => `${(100 * share).toFixed(1)}%`;
+const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : `${(100 * share).toFixed(0)}%`);
 const fixed = (value, digits) =>
   value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
-// As Measure.show does.
-function show(value, measure) {
-  if (!Number.isFinite(value)) return "not known";
-  const shown = value * measure.factor;
-  const digits = shown && measure.unit !== "people" ? 2 - Math.floor(Math.log10(Math.abs(shown))) : 0;
-  const text = `${fixed(shown, Math.min(Math.max(digits, 0), 4))} ${measure.unit}`.trim();
+// As Measure.amount and Measure.show do.
+function rounded(value, digits, unit = "") {
+  const shown = Number(value.toPrecision(digits));
+  const decimals = shown && unit !== "people" ? digits - 1 - Math.floor(Math.log10(Math.abs(shown))) : 0;
+  const text = `${fixed(shown, Math.min(Math.max(decimals, 0), 4))} ${unit}`.trim();
   return text === "1 people" ? "1 person" : text;
 }
 
-const amount = (weight) =>
-  data.peoplePerWeight ? fixed(weight * data.peoplePerWeight, 0) : show(weight, { factor: 1, unit: "" });
+function show(value, { factor, offset = 0, unit, objective, is_estimate }) {
+  if (!Number.isFinite(value)) return "not known";
+  const shown = offset + value * factor;
+  if (objective === "unsuitability") return fixed(shown, 2);
+  if (unit === "people") return shown < 0.5 ? "almost nobody" : `about ${rounded(shown, 2, unit)}`;
+  return rounded(shown, is_estimate ? 2 : 3, unit);
+}
+
+const amount = (weight) => (data.peoplePerWeight ? fixed(weight * data.peoplePerWeight, 0) : rounded(weight, 3));
+const estimate = (weight) =>
+  data.peoplePerWeight ? fixed(Number((weight * data.peoplePerWeight).toPrecision(2)), 0) : rounded(weight, 2);
+const scoreOf = (f, shares = data.scoring.shares) =>
+  sum(shares.map((share, j) => share && (share * (f[j] - data.scoring.best[j])) / data.scoring.scales[j]));
 
 // Packed lines or rings, as arrays of [x, y].
 function paths({ xy, sizes }) {

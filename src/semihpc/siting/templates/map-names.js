@@ -6,7 +6,7 @@ function placeNames() {
   const taken = [...markers, ...lettered.getLayers()]
     .map((marker) => map.latLngToContainerPoint(marker.getLatLng()))
     .map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
-  taken.push([0, 0, 48, 80], [0, size.y - 28, 150, size.y]); // the buttons and the scale
+  taken.push([0, 0, 48, 80], [size.x - 120, 0, size.x, 44], [0, size.y - 28, 150, size.y]); // the buttons and the scale
   const isFree = ([x0, y0, x1, y1]) =>
     x0 > 0 &&
     y0 > 0 &&

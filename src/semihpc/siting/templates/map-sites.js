@@ -21,7 +21,7 @@ const markers = (data.facilities > 1 ? [] : marked).map((row) => {
   const badge = element("span", `marker ${kind}`, isProposal ? `P${row - data.sites.length + 1}` : row + 1);
   badge.dataset.row = row;
   const marker = pin(everySite[row].at[0], badge, { title: everySite[row].name, zIndexOffset: -100 * row });
-  return marker.on("click", () => choose(row)).addTo(map);
+  return marker.on("click", () => goTo(row)).addTo(map);
 });
 markers.push(...data.existing.map((at, i) => facilityPin(at, data.facilities + i).addTo(map)));
 const lettered = L.layerGroup().addTo(map);

@@ -15,7 +15,8 @@ const map = L.map("map", {
   scrollWheelZoom: false,
   fadeAnimation: false,
 });
-map.fitBounds(wholeRegion, { padding: [18, 28], animate: false });
+const showWholeRegion = () => map.fitBounds(wholeRegion, { padding: [18, 28], animate: false });
+showWholeRegion();
 function noteSizeForPrint() {
   const { x, y } = map.getSize();
   map.getContainer().style.setProperty("--width", x);
@@ -27,7 +28,7 @@ noteSizeForPrint();
 map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
 // From the bottom up. Each has a canvas of its own, so that one is redrawn without the others.
-const PANES = ["border", "people", "eligible", "water", "rules", "roads", "sites", "areas", "chosen", "names"];
+const PANES = ["border", "suitability", "people", "eligible", "water", "rules", "roads", "sites", "areas", "chosen", "names"];
 const on = Object.fromEntries(
   PANES.map((pane, i) => {
     Object.assign(map.createPane(pane).style, { zIndex: 410 + i, pointerEvents: "none" });
@@ -115,13 +116,14 @@ const layers = {
   roads: L.layerGroup(
     ROAD_STYLES.map(([kind, color, weight]) =>
       polyline(
-        stretches.filter((_, i) => data.roads.kinds[i] === kind),
+        edges.filter((_, i) => data.roads.kinds[i] === kind),
         "roads",
         { color, weight },
       ),
     ),
   ),
   areas: L.layerGroup(areas),
+  suitability: L.layerGroup(),
   sites: L.layerGroup(),
   traffic: L.layerGroup(),
   rings: L.layerGroup(),
@@ -146,11 +148,24 @@ for (const box of document.querySelectorAll("[data-layer]")) {
   follow();
 }
 
+function roundLength(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return power * [5, 2, 1].find((step) => step * power <= most);
+}
+
 const ScaleBar = L.Control.Scale.extend({
   _updateMetric(most) {
-    const power = 10 ** Math.floor(Math.log10(most));
-    const length = power * [5, 2, 1].find((step) => step * power <= most);
+    const length = roundLength(most);
     this._updateScale(this._mScale, `${Number(length.toPrecision(1))} ${data.unit}`, length / most);
   },
 });
 new ScaleBar({ imperial: false, maxWidth: 130 }).addTo(map);
+
+const wholeButton = Object.assign(L.control({ position: "topright" }), {
+  onAdd() {
+    const button = Object.assign(element("button", "screen", "Whole region"), { id: "whole", onclick: showWholeRegion });
+    L.DomEvent.disableClickPropagation(button);
+    return button;
+  },
+});
+wholeButton.addTo(map);

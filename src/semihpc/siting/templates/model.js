@@ -33,7 +33,7 @@ const burdenBefore = withFacilities(noBurden, data.existing, data.facilities);
 
 // `at` has a site for each new facility.
 function burdenAt(at) {
-  const burden = { ...withFacilities(burdenBefore, at, 0), trips: data.roads && tripsTo(at) };
+  const burden = { ...withFacilities(burdenBefore, at, 0), at, trips: data.roads && tripsTo(at) };
   if (people.junction) burden.owner = people.junction.map((junction) => burden.trips.owner[junction]);
   return burden;
 }
@@ -70,10 +70,11 @@ const FORMULAS = {
   "kolm-pollak": ({ share }) =>
     Math.log1p(weighted((i) => Math.expm1(data.aversion * share[i])) / weighted(() => 1)) / data.aversion,
   "inverse-power": ({ nuisance }) => weighted((i) => nuisance[i]),
+  unsuitability: ({ at }) => 1 - sum(at.map((site) => suitabilityAt(site))) / at.length,
   maximin: ({ nearest }) => -objectors.reduce((least, i) => Math.min(least, nearest[i]), Infinity),
 };
 
-// Of the sites that are better on every count, the one whose least gain is greatest.
+// Of the sites that dominate it, the one whose least gain is greatest.
 function betterThan(f) {
   const gains = data.sites.map((site) => Math.min(...data.spans.map((span, j) => (f[j] - site.f[j]) / span)));
   const best = gains.indexOf(Math.max(...gains));
@@ -97,17 +98,18 @@ function coordinatesOf([x, y]) {
 }
 
 // The nearest facility of `from` moves to the spot.
-function spotAt(spot, from = data.sites[0]) {
+function spotAt(spot, chosen = data.sites[0]) {
+  const from = chosen.at.length === data.facilities ? chosen : data.sites[0];
   const gaps = from.at.map((site) => gapBetween(site, spot));
   const moved = gaps.indexOf(Math.min(...gaps));
   const at = from.at.with(moved, spot);
   const burden = burdenAt(at);
   const f = measures.map(({ objective }) => FORMULAS[objective]?.(burden) ?? NaN);
   const [broken, better] = [brokenRules(spot, at.toSpliced(moved, 1)), betterThan(f)];
-  let verdict = `No ${data.noun} shown is better on every count.`;
+  let verdict = `No ${data.noun} shown ${data.dominates}.`;
   if (better !== null) {
     const { where, texts } = data.sites[better];
-    verdict = `A ${data.noun} ${where} is better on every count: ${measures.map((m, j) => `${m.label.toLowerCase()} ${texts[j]}`).join("; ")}.`;
+    verdict = `A ${data.noun} ${where} ${data.dominates}: ${measures.map((m, j) => `${m.label.toLowerCase()} ${texts[j]}`).join("; ")}.`;
   }
   if (broken === null) verdict = "Not allowed: it is outside the region.";
   else if (broken.length) verdict = `Not allowed: it breaks the rule${broken[1] ? "s" : ""} ${broken.join("; ")}.`;
@@ -122,6 +124,7 @@ function spotAt(spot, from = data.sites[0]) {
     verdict,
     better: broken?.length === 0 ? better : null,
     burden,
+    score: scoreOf(f),
     coordinates: coordinatesOf(spot),
   };
 }

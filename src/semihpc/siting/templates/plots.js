@@ -11,8 +11,8 @@ function svg(parent, tag, attributes, text = "") {
 
 // From a site's value to a position between `from` and `to`, with round ticks.
 function axis(sites, j, from, to) {
-  const { factor, label, unit } = measures[j];
-  const values = sites.map((site) => site.f[j] * factor);
+  const { factor, offset, label, unit } = measures[j];
+  const values = sites.map((site) => offset + site.f[j] * factor);
   const range = Math.max(...values) - Math.min(...values) || Math.abs(values[0]) || 1;
   const [low, high] = [Math.min(...values) - 0.05 * range, Math.max(...values) + 0.05 * range];
   const power = 10 ** Math.floor(Math.log10(range / 4));
@@ -21,7 +21,7 @@ function axis(sites, j, from, to) {
   const first = Math.ceil(low / step);
   const ticks = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step + 0);
   return {
-    of: (site) => place(Math.min(Math.max(site.f[j] * factor, low), high)),
+    of: (site) => place(Math.min(Math.max(offset + site.f[j] * factor, low), high)),
     ticks: ticks.map((tick) => [place(tick), tick.toLocaleString("en", { maximumSignificantDigits: 6 })]),
     title: unit ? `${label} (${unit})` : label,
   };

@@ -1,14 +1,14 @@
-// Everyone's way by road to their nearest facility: its average length, and the share of the traffic on each stretch.
+// Everyone's shortest path to their nearest facility: its average length, and the share of the traffic on each edge.
 
 const [MOTORWAY, MAIN, SECONDARY, MINOR, JOIN] = [0, 1, 2, 3, 4];
-const stretches = data.roads ? paths(data.roads) : [];
+const edges = data.roads ? paths(data.roads) : [];
 const atJunction = Array.from(data.roads?.entering ?? [], () => []);
-data.roads?.ends.forEach((junction, end) => atJunction[junction].push(end)); // end >> 1 is the stretch
+data.roads?.ends.forEach((junction, end) => atJunction[junction].push(end)); // end >> 1 is the edge
 
 function nearestRoad([x, y]) {
   let best = { gap: Infinity };
-  stretches.forEach((line, stretch) => {
-    if (data.roads.kinds[stretch] === MOTORWAY || data.roads.kinds[stretch] === JOIN) return;
+  edges.forEach((line, edge) => {
+    if (data.roads.kinds[edge] === MOTORWAY || data.roads.kinds[edge] === JOIN) return;
     let along = 0;
     for (let i = 1; i < line.length; i++) {
       const [[x0, y0], [x1, y1]] = [line[i - 1], line[i]];
@@ -16,10 +16,10 @@ function nearestRoad([x, y]) {
       const share = Math.min(Math.max(((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / length ** 2 || 0, 0), 1);
       const foot = [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
       const gap = Math.hypot(x - foot[0], y - foot[1]);
-      if (gap < best.gap) best = { gap, stretch, foot, before: i, along: along + share * length };
+      if (gap < best.gap) best = { gap, edge, foot, before: i, along: along + share * length };
       along += length;
     }
-    if (best.stretch === stretch) best.share = best.along / along || 0;
+    if (best.edge === edge) best.share = best.along / along || 0;
   });
   return best;
 }
@@ -50,35 +50,34 @@ class Queue {
 
 const existingFeet = data.roads ? data.existing.map(nearestRoad) : [];
 
-// `loads` are each facility's share of everyone, and `ways` its part of the average.
+// `loads` are each facility's share of everyone, and `travelled` its part of the average.
 function tripsTo(layout) {
   const { ends, lengths, entering, approaches } = data.roads;
-  const [sites, feet] = [
-    [...layout, ...data.existing],
-    [...layout.map(nearestRoad), ...existingFeet],
-  ];
-  const way = new Float64Array(entering.length).fill(Infinity);
+  // A layout with fewer facilities leaves holes, so that the existing ones keep their numbers.
+  const numbered = (own, existing) => Object.assign([...own], { length: data.facilities }).concat(existing);
+  const [sites, feet] = [numbered(layout, data.existing), numbered(layout.map(nearestRoad), existingFeet)];
+  const shortest = new Float64Array(entering.length).fill(Infinity);
   const owner = new Int32Array(entering.length);
   const [queue, reached] = [new Queue(), []];
-  feet.forEach(({ gap, stretch, share }, facility) => {
-    queue.push([gap + share * lengths[stretch], { end: 2 * stretch, facility, isLast: true }]);
-    queue.push([gap + (1 - share) * lengths[stretch], { end: 2 * stretch + 1, facility, isLast: true }]);
+  feet.forEach(({ gap, edge, share }, facility) => {
+    queue.push([gap + share * lengths[edge], { end: 2 * edge, facility, isLast: true }]);
+    queue.push([gap + (1 - share) * lengths[edge], { end: 2 * edge + 1, facility, isLast: true }]);
   });
   while (queue.items.length) {
     const [distance, arrival] = queue.pop();
     const [junction, { facility }] = [ends[arrival.end], arrival];
-    if (way[junction] < Infinity) continue;
-    [way[junction], owner[junction]] = [distance, facility];
+    if (shortest[junction] < Infinity) continue;
+    [shortest[junction], owner[junction]] = [distance, facility];
     reached.push(arrival);
     for (const end of atJunction[junction]) {
-      if (way[ends[end ^ 1]] === Infinity) queue.push([distance + lengths[end >> 1], { end: end ^ 1, facility }]);
+      if (shortest[ends[end ^ 1]] === Infinity) queue.push([distance + lengths[end >> 1], { end: end ^ 1, facility }]);
     }
   }
 
-  const [loads, ways] = [sites.map(() => 0), sites.map(() => 0)];
+  const [loads, travelled] = [sites.map(() => 0), sites.map(() => 0)];
   entering.forEach((share, junction) => {
     loads[owner[junction]] += share;
-    ways[owner[junction]] += share * way[junction] + approaches[junction];
+    travelled[owner[junction]] += share * shortest[junction] + approaches[junction];
   });
   const passing = Float64Array.from(entering);
   const flows = sites.map((site, facility) => ({
@@ -87,10 +86,10 @@ function tripsTo(layout) {
     facility,
   }));
   for (const { end, facility, isLast } of reached.reverse()) {
-    const [line, { foot, before }] = [stretches[end >> 1], feet[facility]];
+    const [line, { foot, before }] = [edges[end >> 1], feet[facility]];
     const lastPart = () => (end & 1 ? [foot, ...line.slice(before)] : [...line.slice(0, before), foot]);
     flows.push({ line: isLast ? lastPart() : line, share: passing[ends[end]], facility });
     if (!isLast) passing[ends[end ^ 1]] += passing[ends[end]];
   }
-  return { average: sum(ways), flows, owner, loads, ways };
+  return { average: sum(travelled), flows: flows.flat(), owner, loads, travelled };
 }

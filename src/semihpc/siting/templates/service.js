@@ -1,21 +1,21 @@
 // With more than one facility: whom each serves, and how the plans for fewer compare.
 const MOST_SERVED = 4;
 
-function showService({ wheres }, { owner, trips, travelled }) {
+function showService({ wheres, at }, { owner, trips, travelled }) {
   const everyone = sum(people.served);
-  const rows = facilityNames.map((name, k) => ({ name, k, load: 0, way: 0, places: new Map() }));
+  const rows = facilityNames.map((name, k) => ({ name, k, load: 0, length: 0, places: new Map() }));
   for (let i = 0; i < pointCount; i++) {
     if (!people.served[i]) continue;
     const row = rows[owner[i]];
     row.places.set(people.place[i], (row.places.get(people.place[i]) ?? 0) + people.served[i]);
     row.load += people.served[i];
-    row.way += trips ? 0 : people.served[i] * travelled[i];
+    row.length += trips ? 0 : people.served[i] * travelled[i];
   }
   // By road, the junctions know better than the people, who may have been merged.
   if (trips)
-    for (const row of rows) [row.load, row.way] = [trips.loads[row.k] * everyone, trips.ways[row.k] * everyone];
-  const shown = rows.filter(({ k, load }) => k < data.facilities || load || data.existing.length <= MOST_SERVED);
-  const cells = shown.map(({ name, k, load, way, places }) => {
+    for (const row of rows) [row.load, row.length] = [trips.loads[row.k] * everyone, trips.travelled[row.k] * everyone];
+  const shown = rows.filter(({ k, load }) => (k < data.facilities ? k < at.length : load || data.existing.length <= MOST_SERVED));
+  const cells = shown.map(({ name, k, load, length, places }) => {
     const largest = [...places].sort((a, b) => b[1] - a[1]).map(([place]) => data.places.names[place] ?? "others");
     const where = k < data.facilities ? (wheres[k] ?? "moved here") : "existing";
     const serves = largest.slice(0, MOST_SERVED).join(", ") + (largest.length > MOST_SERVED ? ",\u00a0…" : "");
@@ -23,7 +23,7 @@ function showService({ wheres }, { owner, trips, travelled }) {
       `${name}, ${where}`,
       serves || "nobody",
       `${amount(load)} (${fixed((100 * load) / everyone, 0)}%)`,
-      load ? show(way / load, { factor: 1, unit: data.unit }) : "",
+      load ? show(length / load, { factor: 1, unit: data.unit }) : "",
     ];
   });
   fillTable("service", cells).forEach((line, i) => line.style.setProperty("--colour", facilityColour(shown[i].k)));

@@ -21,11 +21,11 @@ function showWhoBearsIt() {
     row.name,
     amount(row.weight),
     percent(row.objecting / row.weight),
-    ...(data.existing.length ? [amount(row.before)] : []),
-    amount(row.objecting),
+    ...(data.existing.length ? [estimate(row.before)] : []),
+    estimate(row.objecting),
     ofAll(row),
   ]);
-  fillTable("towns", cells).forEach((line, i) => line.style.setProperty("--share", cells[i].at(-1)));
+  fillTable("towns", cells).forEach((line, i) => line.style.setProperty("--share", cells[i].at(-1).replace("<", "")));
   byId("more").hidden = places.length <= FEW_PLACES;
   byId("more").textContent = state.allPlaces ? "Show fewer places" : "Show more places";
   if (!data.groups.length) return;
@@ -49,12 +49,15 @@ function choose(choice) {
   const site = everySite[choice] ?? choice;
   Object.assign(state, { site, burden: site.burden ?? burdenAt(site.at) });
   const isLayout = data.facilities > 1;
-  let name = site.name || `An efficient ${data.noun}`;
+  let name = site.name || `A Pareto-optimal ${data.noun}`;
   if (choice < data.shortlisted) name = `${isLayout ? "Layout" : "Site"} ${choice + 1}`;
   byId("chosen-name").textContent = site.where && !isLayout ? `${name}: ${site.where}` : name;
-  byId("chosen-facts").textContent =
-    `${site.coordinates}. ${site.texts.map((text, j) => `${measures[j].label} ${text}`).join("; ")}.`;
-  byId("chosen-verdict").textContent = site.verdict ?? (site.name && `${site.name}.`);
+  const facts = site.texts.map((text, j) => `${measures[j].label.toLowerCase()} ${text}`);
+  const score = Number.isFinite(site.score) ? fixed(site.score, 2) : "not known";
+  byId("chosen-facts").textContent = `${site.coordinates}. Score ${score}; ${facts.join("; ")}.`;
+  byId("chosen-verdict").textContent = site.verdict ?? "";
+  const cautions = choice === 0 ? [] : (site.cautions ?? []); // the proposal's are at the top
+  byId("chosen-cautions").replaceChildren(...cautions.map((text) => element("p", "caution", `Caution. ${text}`)));
   byId("better").hidden = (site.better ?? null) === null;
   for (const node of document.querySelectorAll("[data-row]"))
     node.classList.toggle("chosen", Number(node.dataset.row) === choice);
@@ -67,7 +70,9 @@ function choose(choice) {
 function goTo(row) {
   choose(row);
   const sites = L.latLngBounds(state.site.at.map(latLng));
-  if (!map.getBounds().contains(sites)) map.panTo(sites.getCenter(), { animate: false });
+  const margin = Math.hypot(...data.extent) / 14;
+  for (const [x, y] of state.site.at) sites.extend([y - margin, x - margin]).extend([y + margin, x + margin]);
+  map.fitBounds(sites, { animate: false });
   byId("map").scrollIntoView({ block: "nearest" });
 }
 
@@ -101,5 +106,12 @@ byId("more").addEventListener("click", () => {
   state.allPlaces = !state.allPlaces;
   showWhoBearsIt();
 });
+// On a phone, each row of such a table is a card whose cells name their columns.
+for (const table of document.querySelectorAll("table.cards")) {
+  const heads = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+  for (const { cells } of table.tBodies[0].rows) heads.slice(2).forEach((head, k) => (cells[k + 2].dataset.label = head));
+}
 applyLimits();
-choose(0);
+const firstOfFewer = everySite.length - data.withFewer.length;
+const byNumber = [0, ...data.withFewer.map((_, k) => firstOfFewer + k)];
+choose(byNumber.reduce((best, row) => (everySite[row].score < everySite[best].score ? row : best)));

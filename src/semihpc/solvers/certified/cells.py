@@ -190,7 +190,8 @@ class ClusteredSums:
     def rough_scale(self) -> Floats:
         points = self.problem.instance.points
         trips, objectors = points.w_plus.sum() * self.problem.region.diagonal, points.w_minus.sum()
-        return 0.2 * np.array([trips, objectors, 1, 1, 1])[list(self.clusters.chosen)]
+        sizes = {bounds.COST: trips, bounds.REPULSION: objectors}
+        return 0.2 * np.array([sizes.get(code, 1.0) for code in self.clusters.chosen])
 
     def together(self, families: Ints) -> Ints:
         """Group the children of one cell, which share their clusters."""

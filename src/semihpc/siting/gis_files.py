@@ -1,8 +1,9 @@
-"""A plan as layers for a GIS."""
+"""The files of a plan that are for a GIS: plan.gpkg and suitability.tif."""
 
 import contextlib
 import sqlite3
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ from semihpc.errors import OutputError
 from semihpc.formats.crs import parse_crs
 from semihpc.gis.geometry import polygons_of, unwrap_longitudes
 from semihpc.gis.projection import Projection
+from semihpc.loading.spatial import SpatialData
 from semihpc.model.instance import Instance
+from semihpc.model.suitability import Suitability
 from semihpc.parallel import ignoring_warnings
 from semihpc.siting import tables
 from semihpc.siting.findings import Findings, size_unit
@@ -23,11 +26,12 @@ from semihpc.siting.tables import Columns
 
 UNDATED = {"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"}  # the same plan gives the same bytes
 STRAIGHT_FOR_KM = 0.2
+Layers = Mapping[str, tuple[Any, Columns]]  # the shapes in the plane, and their attributes
 
 
-def geopackage(findings: Findings) -> bytes:
-    """The file's content, in the coordinate system of the region's file, or else the user's. Raises OutputError."""
-    instance, (size, factor) = findings.instance, size_unit(findings.instance)
+def plan_files(findings: Findings) -> dict[str, bytes]:
+    """Return the files by name. Raises OutputError."""
+    instance = findings.instance
     points = shapely.points([site.plane.reshape(-1, 2) for site in findings.sites])
     sites = points[:, 0] if instance.facilities == 1 else shapely.multipoints(points)
     eligible = _holding(findings.layers.eligible, points.ravel())
@@ -35,11 +39,38 @@ def geopackage(findings: Findings) -> bytes:
         "shortlist": (sites[: len(findings.shortlist)], tables.shortlist(findings)),
         "sites": (sites, tables.sites(findings)),
         "areas": ([area.land for area in findings.areas], tables.areas(findings)),
-        "eligible": ([eligible], {size: [eligible.area * factor]}),
     }
     if facilities := tables.facilities(findings):
         users = np.column_stack([facilities[axis] for axis in instance.frame.columns])
         layers["facilities"] = shapely.points(instance.frame.to_plane(users)), facilities
+    return land_files(instance, findings.layers.border, eligible, layers)
+
+
+def land_files(instance: Instance | SpatialData, border: Any, eligible: Any, layers: Layers) -> dict[str, bytes]:
+    """Return a GeoPackage of these layers and the eligible land, and the suitability if there is one."""
+    size, factor = size_unit(instance)
+    files = {"plan.gpkg": _geopackage(instance, {**layers, "eligible": ([eligible], {size: [eligible.area * factor]})})}
+    if instance.suitability:
+        files["suitability.tif"] = _suitability_raster(instance.suitability, border, instance.frame.plane_crs)
+    return files
+
+
+def _suitability_raster(suitability: Suitability, border: Any, plane_crs: str) -> bytes:
+    """Each cell is centred on a node of the model's own grid, so nothing is resampled. Its unit is the metre."""
+    from rasterio.transform import Affine  # slow to import
+
+    from semihpc.formats.rasters import RasterGrid, as_geotiff
+    from semihpc.gis.sampling import nodes_in
+
+    grid, scale = suitability.grid, 1000 if plane_crs else 1
+    values = np.where(nodes_in(border, grid), suitability.values, np.nan)[::-1]
+    left, top = grid.x0 - grid.step / 2, grid.y0 + grid.step * (grid.rows - 0.5)
+    transform = Affine(*scale * np.array([grid.step, 0, left, 0, -grid.step, top]))
+    return as_geotiff(RasterGrid(values, transform), plane_crs.replace("+units=km", "+units=m"), "suitability")
+
+
+def _geopackage(instance: Instance | SpatialData, layers: Layers) -> bytes:
+    """Write the layers in the coordinate system of the region's file, or else the user's."""
     crs = instance.metadata.crs or instance.frame.crs
     before = {name: pyogrio.get_gdal_config_option(name) for name in UNDATED}
     pyogrio.set_gdal_config_options(UNDATED)
@@ -75,7 +106,7 @@ def _holding(land: Any, sites: Any) -> Any:
     return shapely.union_all([land, *shapely.buffer(missed, 1.5 * gaps + 1e-6 * land.envelope.length + 1e-9)])
 
 
-def _placed(shape: Any, instance: Instance, crs: str) -> Any:
+def _placed(shape: Any, instance: Instance | SpatialData, crs: str) -> Any:
     frame = instance.frame
     if isinstance(frame, Projection):
         shape = shapely.transform(shapely.segmentize(shape, STRAIGHT_FOR_KM), lambda xy: frame.unproject(crs, xy))

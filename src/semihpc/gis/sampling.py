@@ -1,0 +1,182 @@
+"""Measuring a raster or a layer at the nodes of a grid: its values, classes, slopes or distances."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import rasterio.features
+import shapely
+from numpy.typing import NDArray
+from rasterio.transform import Affine
+
+from semihpc.errors import InputError
+from semihpc.formats.files import is_osm, raster_path
+from semihpc.formats.layers import check_geometries, read_layer
+from semihpc.formats.layers.features import Box, Features, Geometries
+from semihpc.formats.rasters import RasterGrid
+from semihpc.formats.selection import find_header
+from semihpc.formats.tables.numerals import CellValue, as_text, read_numbers
+from semihpc.gis.geometry import valid_parts
+from semihpc.gis.land import segments_of
+from semihpc.gis.projection import Projection
+from semihpc.gis.raster_rules import cell_slopes, open_band, raster_shapes, selected_cells
+from semihpc.gis.schema import LandCover
+from semihpc.gis.transform import LayerTransform, check_vertices
+from semihpc.gis.vector_rules import RuleContext
+from semihpc.model.segments import Segments, measure_distances
+from semihpc.model.suitability import Grid
+from semihpc.native import Floats, Ints
+from semihpc.progress import stop_if_cancelled
+
+KNOTS_APART = 16  # nodes; between knots, a raster's coordinates are interpolated, which errs by millimetres
+NODES_AT_ONCE = 100_000  # compiled code cannot be interrupted, so it must return soon
+NO_DATA = -1
+Mask = NDArray[np.bool_]
+
+
+class Classes(NamedTuple):
+    codes: Ints  # for each node, an index into `values`, or NO_DATA
+    values: list[CellValue]
+
+
+def nodes_in(shapes: Any, grid: Grid) -> Mask:
+    """Mark the nodes that lie in any of these polygons."""
+    polygons = np.atleast_1d(shapes)
+    return _burn(polygons, np.zeros(len(polygons), dtype=int), grid) != NO_DATA
+
+
+def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[CellValue], float]) -> Classes:
+    """Find the raster's value or the polygon's attribute at each node. Of two polygons, the lower rank wins."""
+    if raster_path(source.file):
+        sampled = _sample_raster(source, context, grid, slopes=False)
+        values, known = np.unique(sampled[~np.isnan(sampled)]), ~np.isnan(sampled)
+        return Classes(np.where(known, values.searchsorted(sampled), NO_DATA), values.tolist())
+    features, parts, owners = _nearby_parts(source, context, 0.0)
+    if source.column is None:
+        raise InputError(
+            f"{source.file}: name the attribute to use as `column`; it has {', '.join(features.fields):.300}"
+        )
+    cells = features.attributes[features.fields[find_header(source.column, features.fields, source.file)]]
+    has_value = (shapely.get_dimensions(parts) == 2) & np.array([cells[owner] != "" for owner in owners], dtype=bool)
+    if not has_value.any():
+        raise InputError(f"{source.file}: has no polygon with a value of {source.column!r} near the region")
+    parts, cells = parts[has_value], [cells[owner] for owner in owners[has_value]]
+    code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+    codes = np.array([code_of[cell] for cell in cells])
+    winner_last = np.lexsort((-shapely.area(parts), -np.array(list(map(rank, code_of)))[codes]))
+    return Classes(_burn(parts[winner_last], codes[winner_last], grid), list(code_of))
+
+
+def sample_numbers(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[float], float]) -> Floats:
+    """As `sample_classes`, for a quantity. It is NaN where there is no data."""
+    if raster_path(source.file):
+        return _sample_raster(source, context, grid, slopes=False)
+
+    def number(cell: CellValue) -> float:
+        (value,) = read_numbers([cell.replace(",", ".") if isinstance(cell, str) else cell], ".")
+        if not np.isfinite(value):
+            problem = f"{source.column} has the value {as_text(cell)!r:.50}, which is not a number"
+            raise InputError(f"{source.file}: {problem}; to grade classes, give `scores`")
+        return value
+
+    codes, values = sample_classes(source, context, grid, lambda cell: rank(number(cell)))
+    return np.array([*map(number, values), np.nan])[codes]
+
+
+def sample_slopes(source: LandCover, context: RuleContext, grid: Grid) -> Floats:
+    """Find the slope in degrees at each node, or NaN where there is no data."""
+    if not raster_path(source.file):
+        raise InputError(f"{source.file}: is a layer, but a slope needs a raster of elevations")
+    return _sample_raster(source, context, grid, slopes=True)
+
+
+def sample_distances(source: LandCover, context: RuleContext, grid: Grid, wanted: Mask, limit: float) -> Floats:
+    """Find the distance, up to `limit`, from each wanted node to the nearest selected shape or cell.
+
+    It is NaN at the other nodes, and where a raster has no data.
+    """
+    if raster_path(source.file):
+        parts, _, no_data, _ = raster_shapes(source, context, limit, 0.0)
+        wanted = wanted & ~nodes_in(no_data, grid)
+    else:
+        parts = _nearby_parts(source, context, limit)[1]
+    inside = nodes_in(parts[shapely.get_dimensions(parts) == 2], grid)
+    nodes = grid.nodes(wanted & ~inside)
+    found = np.full(len(nodes), limit)
+    if len(parts):
+        segments = Segments.of(segments_of(parts, 1.0) * (1, 1, 1, 1, 0))
+        for first in range(0, len(nodes), NODES_AT_ONCE):
+            stop_if_cancelled()
+            measure_distances(segments, nodes[first:][:NODES_AT_ONCE], limit, found[first:])
+    distances = np.where(wanted, 0.0, np.nan)
+    distances[wanted & ~inside] = found
+    return distances
+
+
+def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> tuple[Features, Geometries, Ints]:
+    """Read a layer, and project the parts within `distance` of the region. Also return each part's feature."""
+    if source.selects_cells or source.band:
+        raise InputError(f"{source.file}: is a layer, not a raster; select its features with `where`")
+    if is_osm(source.file) and not source.where and not source.column:
+        raise InputError(f"{source.file}: holds all of a map; say what is meant, as in where: {{natural: water}}")
+
+    def near(crs: str | None) -> Box:
+        return LayerTransform(context.frame, crs).surroundings(context.area, context.reach(distance))
+
+    def attributes(fields: list[str]) -> list[str]:
+        return [fields[find_header(source.column, fields, source.file)]] if source.column else []
+
+    features = read_layer(source, context.encoding, attributes=attributes, near=near, tags=[source.column or "name"])
+    transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name, context.notes)
+    parts, owners = transform.parts_in(features.geometries, box := near(transform.crs))
+    parts = shapely.intersection(parts, shapely.box(*box))
+    check_vertices(parts, source.file)
+    parts, within = valid_parts(transform.to_plane(parts))
+    return features, parts, owners[within]
+
+
+def _burn(polygons: Geometries, codes: Ints, grid: Grid) -> NDArray:
+    """Give each node the code of the last polygon that holds it."""
+    burnt = np.full(grid.shape, NO_DATA, dtype=np.int32)
+    if len(polygons):
+        cells = Affine(grid.step, 0, grid.x0 - grid.step / 2, 0, grid.step, grid.y0 - grid.step / 2)
+        rasterio.features.rasterize(zip(polygons, codes.tolist(), strict=True), out=burnt, transform=cells)
+    return burnt
+
+
+def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slopes: bool) -> Floats:
+    """Take the cell that holds each node. One that the source does not select counts as no data."""
+    if source.where or source.column:
+        raise InputError(f"{source.file}: is a raster, so it has no attributes; choose its `band`, or its `values`")
+    sampled = np.full(grid.shape, np.nan)
+    with open_band(source, context) as (raster, band, transform):
+        for window in raster.windows(transform.surroundings(context.area, context.reach(2 * grid.step))):
+            cells = raster.read(band, window)
+            read = cells, source, raster, band, transform, context.notes
+            values = np.where(selected_cells(*read), cell_slopes(*read) if slopes else cells.values, np.nan)
+            column, row = _cell_indices(cells, transform, grid)
+            inside = (column >= 0) & (column < values.shape[1]) & (row >= 0) & (row < values.shape[0])
+            sampled[inside] = values[row[inside].astype(int), column[inside].astype(int)]
+    if np.isnan(sampled).all():
+        raise InputError(f"{source.file}: has no data in the region; check its coordinate system and its extent")
+    return sampled
+
+
+def _cell_indices(cells: RasterGrid, transform: LayerTransform, grid: Grid) -> tuple[Floats, Floats]:
+    """Return the raster's fractional column and row at each node. Only knots are projected, since that is slow."""
+    assert isinstance(transform.frame, Projection) and transform.crs
+    knots = Grid(grid.x0, grid.y0, grid.step * KNOTS_APART, *(count // KNOTS_APART + 2 for count in grid.shape))
+    xy = transform.frame.unproject(transform.crs, knots.nodes(np.ones(knots.shape, dtype=bool)))
+    xy[~np.isfinite(xy)] = np.nan
+    if transform.in_degrees:
+        middle = cells.coordinates(cells.values.shape[1] / 2, 0)[0, 0]
+        xy[:, 0] += 360 * np.round((middle - xy[:, 0]) / 360)
+
+    def refined(at_knots: Floats, count: int) -> Floats:
+        before, steps = np.divmod(np.arange(count), KNOTS_APART)
+        return at_knots[before] + (steps / KNOTS_APART)[:, None] * np.diff(at_knots, axis=0)[before]
+
+    column, row = (
+        refined(refined(own.reshape(knots.shape).T, grid.columns).T, grid.rows) for own in cells.indices(xy).T
+    )
+    return column, row

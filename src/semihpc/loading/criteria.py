@@ -1,0 +1,194 @@
+"""From an instance's graded criteria to its suitability: a weighted overlay on a grid."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from semihpc.errors import InputError, prefix_errors
+from semihpc.formats.selection import comparable
+from semihpc.formats.tables.numerals import CellValue, as_text
+from semihpc.gis import sampling
+from semihpc.gis.sampling import NO_DATA, Mask
+from semihpc.gis.schema import Criterion
+from semihpc.gis.vector_rules import RuleContext
+from semihpc.loading.pairwise import ahp_weights, read_comparisons
+from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
+from semihpc.loading.schema import InstanceKeys
+from semihpc.model.instance import Frame
+from semihpc.model.region import Region
+from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
+from semihpc.native import Floats
+from semihpc.progress import step
+
+CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
+log = logging.getLogger(__name__)
+
+
+def criterion_names(criteria: list[Criterion]) -> tuple[str, ...]:
+    labels = [criterion.label for criterion in criteria]
+    return tuple(f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, start=1))
+
+
+def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
+    """Return the criteria's weights, which sum to 1, and the consistency ratio if they come from `pairwise`."""
+    given = [criterion.weight for criterion in keys.criteria]
+    if keys.pairwise is None:
+        weights = np.array([1.0 if weight is None else weight for weight in given])
+        if not weights.any():
+            raise InputError("every criterion has the weight 0; at least one must be positive")
+        return weights / weights.sum(), None
+    if given.count(None) < len(given):
+        raise InputError("pairwise and a criterion's weight each set the weights; give only one of them")
+    names = criterion_names(keys.criteria)
+    weights, ratio = ahp_weights(read_comparisons(keys.pairwise, names, keys.for_other_table("pairwise")))
+    log.info(f"{keys.pairwise}: the consistency ratio is {ratio:.3f}.")
+    if ratio > CONSISTENT_UP_TO:
+        log.warning(
+            f"{keys.pairwise}: the comparisons contradict each other: their consistency ratio is {ratio:.2f}, "
+            f"above the usual limit of {CONSISTENT_UP_TO}. Review them before you rely on the weights."
+        )
+    return weights, ratio
+
+
+class Overlay:
+    """The criteria of an instance over its search area. Each step is cached by its own inputs, for scenarios."""
+
+    def __init__(self, keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -> None:
+        self._keys, self._frame, self._area, self._cache_dir = keys, frame, area, cache_dir
+        self.grid = grid_for(area.bounds, keys.suitability_cell_m)
+
+    def grade(self) -> list[Arrays]:
+        """Score each criterion at each node of the area. This does not depend on the land rules."""
+        return [
+            load_or_compute("criterion", self._key(own), lambda own=own: self._grade(own), self._cache_dir)  # type: ignore[misc]
+            for own in self._keys.criteria
+        ]
+
+    def suitability(self, graded: list[Arrays], region: Region, weights: Floats) -> Suitability:
+        """Average the scores over the parcel. Raises InputError if eligible land has no score."""
+        criteria, radius = self._keys.criteria, self._keys.parcel_radius / self.grid.step
+
+        def compute() -> Arrays:
+            inside = sampling.nodes_in(self._area, self.grid)
+            eligible = inside.copy()
+            eligible[inside] = region.has_room(self.grid.nodes(inside))
+            covered = disc_sums(eligible, radius - 1) > 0 if radius > 2 else eligible  # by some parcel
+            scores, notes = np.empty((len(criteria), *self.grid.shape), dtype=np.float32), []
+            for k, (criterion, own) in enumerate(zip(criteria, graded, strict=True)):
+                with prefix_errors(f"the criterion {criterion.label!r}"):
+                    _check_scored(criterion, own, covered)
+                scores[k] = _averaged(own["scores"], radius)
+                notes += json.loads(own["about"].item())["notes"]
+                if covered.any() and np.nanmin(own["scores"][covered]) == np.nanmax(own["scores"][covered]):
+                    notes.append(f"The criterion {criterion.label!r} has the same score on all eligible land.")
+            return {"scores": scores} | as_json(notes=notes)
+
+        key = [list(map(self._key, criteria)), region.as_arrays(), radius]
+        with step("Overlaying the criteria"):
+            stored = load_or_compute("suitability", key, compute, self._cache_dir)
+        for note in json.loads(stored["about"].item())["notes"]:
+            log.warning(note)
+        return Suitability(self.grid, stored["scores"], weights)
+
+    def _key(self, criterion: Criterion) -> list[Any]:
+        settings = by_content([criterion.model_copy(update={"weight": None})])
+        return [*context_key(self._frame, self._area, self._keys.encoding), settings, self.grid]
+
+    def _grade(self, criterion: Criterion) -> Arrays:
+        context, grid = RuleContext(self._frame, self._area, self._keys.encoding, notes=[]), self.grid
+        wanted = sampling.nodes_in(shapely.buffer(self._area, 2 * grid.step), grid)
+        unscored, classes = np.zeros((0, 0), dtype=np.int32), list[CellValue]()
+        with step(f"Grading {criterion.label}"), prefix_errors(f"the criterion {criterion.label!r}"):
+            if criterion.scores:
+                score_of = {_class_key(name): score for name, score in criterion.scores.items()}
+
+                def rank(cell: CellValue) -> float:
+                    return score_of.get(_class_key(cell), criterion.otherwise or 0.0)
+
+                codes, classes = sampling.sample_classes(criterion, context, grid, rank)
+                scores = np.array([*(score_of.get(_class_key(cell), np.nan) for cell in classes), np.nan])[codes]
+                unscored = codes.astype(np.int32) if criterion.otherwise is None else unscored
+                found = f"its classes there are {_some([classes[k] for k in np.unique(codes[wanted]) if k != NO_DATA])}"
+            else:
+                measures = _measure(criterion, context, grid, wanted)
+                scores, known = (
+                    np.interp(measures, *np.transpose(criterion.points)),
+                    measures[wanted & ~np.isnan(measures)],
+                )
+                found = _range_in_words(criterion, known)
+            if criterion.otherwise is not None:
+                scores[np.isnan(scores)] = criterion.otherwise
+            scores[~wanted] = np.nan
+            if len(distinct := np.unique(scores[sampling.nodes_in(self._area, grid)])) == 1 and distinct[0] >= 0:
+                raise InputError(
+                    f"has the same score, {distinct[0]:g}, everywhere in the region, so it tells no sites apart; "
+                    f"{found}"
+                )
+        about = as_json(notes=context.notes, classes=classes)
+        return {"scores": scores.astype(np.float32), "codes": unscored} | about
+
+
+def _measure(criterion: Criterion, context: RuleContext, grid: Grid, wanted: Mask) -> Floats:
+    measures, scores = np.transpose(criterion.points)
+    if criterion.measure == "distance_km":
+        return sampling.sample_distances(criterion, context, grid, wanted, max(float(measures[-1]), 0.0))
+    if criterion.measure == "slope":
+        return sampling.sample_slopes(criterion, context, grid)
+    return sampling.sample_numbers(criterion, context, grid, lambda value: float(np.interp(value, measures, scores)))
+
+
+def _range_in_words(criterion: Criterion, measures: Floats) -> str:
+    if not len(measures):
+        return f"{criterion.file.name} has no data there"
+    if criterion.measure == "distance_km" and measures.min() >= criterion.points[-1][0]:
+        return f"nothing in {criterion.file.name} is within {criterion.points[-1][0]:g} km"
+    return f"its {criterion.measure} there is from {measures.min():.4g} to {measures.max():.4g}"
+
+
+def _class_key(cell: CellValue) -> CellValue:
+    """Normalise a class for matching. A raster of single precision holds 0.1 as a slightly different number."""
+    key = comparable(cell)
+    return float(np.float32(key)) if isinstance(key, float) and key % 1 else key
+
+
+def _some(classes: list[CellValue]) -> str:
+    return ", ".join(map(as_text, classes[:40])) + (", …" if classes[40:] else "")
+
+
+def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
+    missing, codes = np.isnan(graded["scores"]), graded["codes"]
+    unlisted = covered & missing & (codes != NO_DATA) if codes.size else np.zeros_like(covered)
+    # A gap that is only one node wide is a hairline between polygons, and is bridged.
+    no_data = covered & missing & ~unlisted
+    no_data &= (disc_sums(missing, 1.5) > 3) if no_data.any() else False
+    causes = ["no data"] if no_data.any() else []
+    if unlisted.any():
+        classes = json.loads(graded["about"].item())["classes"]
+        found = [classes[code] for code in np.unique(codes[unlisted])]
+        causes.insert(0, f"the class{'es' * (len(found) > 1)} {_some(found)}, which `scores` does not list")
+    if causes:
+        share = np.count_nonzero(unlisted | no_data) / np.count_nonzero(covered)
+        raise InputError(
+            f"gives no score to {f'{share:.1%}' if share >= 0.001 else 'less than 0.1%'} of the eligible land, where "
+            f"{criterion.file.name} has {', or '.join(causes)}. Give that land a score with `otherwise`, or forbid it"
+        )
+
+
+def _averaged(scores: Floats, radius: float) -> Floats:
+    """Average the known scores within `radius` steps of each node.
+
+    A node that has none takes the mean of its neighbours, so that interpolation beside it stays true, or else 0.
+    """
+    for is_parcel, reach in ((True, radius), (False, 1.5)):
+        known = ~np.isnan(scores)
+        if reach >= 1:
+            with np.errstate(invalid="ignore"):
+                means = disc_sums(np.where(known, scores, 0), reach) / disc_sums(known, reach)
+            scores = means if is_parcel else np.where(known, scores, means)
+        if reach >= 1.5:
+            break
+    return np.nan_to_num(scores, posinf=0, neginf=0).clip(0, 1)

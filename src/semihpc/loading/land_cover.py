@@ -1,0 +1,75 @@
+"""The map of land classes that tells a plan's reader what kind of land each area is."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from semihpc.errors import prefix_errors, requires_gis
+from semihpc.formats.selection import comparable
+from semihpc.formats.tables.numerals import as_text
+from semihpc.gis.schema import LandCover
+from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
+from semihpc.loading.schema import InstanceKeys
+from semihpc.model.instance import Instance
+from semihpc.model.metadata import ClassMap
+from semihpc.model.suitability import grid_for
+
+MOST_CLASSES = 1000  # a raster with more holds a quantity
+# The nomenclature of CORINE Land Cover (European Environment Agency). Its rasters number these from 1 to 44.
+CORINE = {
+    111: "continuous urban fabric", 112: "discontinuous urban fabric", 121: "industrial or commercial units",
+    122: "road and rail networks", 123: "port areas", 124: "airports", 131: "mineral extraction sites",
+    132: "dump sites", 133: "construction sites", 141: "green urban areas", 142: "sport and leisure facilities",
+    211: "non-irrigated arable land", 212: "permanently irrigated land", 213: "rice fields", 221: "vineyards",
+    222: "fruit trees and berry plantations", 223: "olive groves", 231: "pastures",
+    241: "annual with permanent crops", 242: "complex cultivation patterns", 243: "farmland with natural vegetation",
+    244: "agro-forestry areas", 311: "broad-leaved forest", 312: "coniferous forest", 313: "mixed forest",
+    321: "natural grasslands", 322: "moors and heathland", 323: "sclerophyllous vegetation",
+    324: "transitional woodland-shrub", 331: "beaches, dunes and sands", 332: "bare rocks",
+    333: "sparsely vegetated areas", 334: "burnt areas", 335: "glaciers and perpetual snow", 411: "inland marshes",
+    412: "peat bogs", 421: "salt marshes", 422: "salines", 423: "intertidal flats", 511: "water courses",
+    512: "water bodies", 521: "coastal lagoons", 522: "estuaries", 523: "sea and ocean",
+}  # fmt: skip
+
+
+def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) -> ClassMap | None:
+    """Read `land_cover`, or else the first criterion that scores classes, or the first rule that selects `values`."""
+    graded = [criterion for criterion in keys.criteria if criterion.scores]
+    given = keys.land_cover or next(iter([*graded, *(rule for rule in keys.forbidden if rule.values)]), None)
+    if given is None:
+        return None
+    import shapely
+
+    keep = {"file", "layer", "band", "column", "where"}
+    source = LandCover.model_construct(**{name: value for name, value in given if name in keep})
+    box = shapely.box(*(instance.metadata.area or instance.region).bounds)
+    grid = grid_for(box.bounds, None)
+
+    def compute() -> Arrays:
+        with requires_gis("reading land cover"):
+            from semihpc.gis.sampling import sample_classes
+        from semihpc.gis.vector_rules import RuleContext
+
+        with prefix_errors("land_cover"):
+            codes, classes = sample_classes(source, RuleContext(instance.frame, box, keys.encoding, []), grid, _no_rank)
+        if len(classes) > MOST_CLASSES:
+            codes, classes = np.full_like(codes, -1), []
+        return {"codes": codes.astype(np.int16)} | as_json(classes=classes)
+
+    key = [*context_key(instance.frame, box, keys.encoding), by_content([source])]
+    stored = load_or_compute("cover", key, compute, cache_dir)
+    labels = getattr(given, "labels", None) or {}
+    if labels == "corine":
+        labels = dict(enumerate(CORINE.values(), start=1)) | CORINE
+    names = {comparable(str(code)): label for code, label in labels.items()}
+    classes = json.loads(stored["about"].item())["classes"]
+    texts = (
+        names.get(comparable(cell)) or (cell if cell[:1].isalpha() else f"class {cell}")
+        for cell in map(as_text, classes)
+    )
+    return ClassMap(grid, stored["codes"], tuple(texts), source.file.name)
+
+
+def _no_rank(cell: object) -> float:
+    return 0.0

@@ -1,0 +1,65 @@
+"""Branch and bound for the least weighted sum of the objectives, with the certified solver's bounds."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.model.region import parents, split
+from semihpc.native import Floats
+from semihpc.pareto.dominance import DominanceTree
+from semihpc.progress import stop_if_cancelled
+from semihpc.solvers.certified.cells import BOUNDS, CELL_COLUMNS, SITE, SITE_COLUMNS, VALUES, Sums, Tolerances
+
+MOST_OPEN_CELLS = 2000  # in a round; on a plateau the least promising are left open, and count towards the gap
+FIRST_ACCURACY = 0.05  # of clustered sums, until the gap is known
+
+
+class Sample(NamedTuple):
+    """The feasible sites that a search evaluated."""
+
+    sites: Floats
+    values: Floats  # upper bounds, if the sums are clustered
+    gap: float  # no site of the rectangle has a sum that is lower than the sample's least by more than this
+
+
+def minimise_sums(
+    sums: Sums, slopes: Floats, rectangle: Floats, tolerance: float, *, near: float = 0.0, spacing: float = math.inf
+) -> Sample:
+    """Find, to within `tolerance`, the site of a rectangle with the least `values @ row`, for each row of `slopes`.
+
+    Land where some sum may be within `near` of its least is also sampled, at `spacing`.
+    """
+    count, region = slopes.shape[1], sums.problem.instance.region
+    no_front, steepest = DominanceTree.of(np.full((1, 3), np.inf)), np.append(slopes.max(axis=0), [0, 0])[:3]
+    least, found, unresolved = np.full(len(slopes), np.inf), [], [np.empty((0, count))]
+    cells, accuracy = np.array([rectangle], dtype=float), FIRST_ACCURACY
+    while len(cells):
+        tolerances = Tolerances.even(no_front, accuracy / np.maximum(steepest, 1e-100))
+        cells, sites = _examine_children(sums, tolerances, cells)
+        found.append(sites)
+        least = np.minimum(least, (sites[:, VALUES][:, :count] @ slopes.T).min(axis=0, initial=np.inf))
+        bounds, width = cells[:, BOUNDS][:, :count], (cells[:, 2:4] - cells[:, :2]).max(axis=1)
+        slack = (bounds @ slopes.T - least).min(axis=1)
+        is_open = (slack < -tolerance) | ((slack < near) & (width > spacing))
+        by_promise = np.flatnonzero(is_open & (width >= region.clearance))
+        by_promise = by_promise[np.argsort(slack[by_promise], kind="stable")]
+        unresolved.append(bounds[by_promise[MOST_OPEN_CELLS:]])
+        accuracy = max(tolerance, min(accuracy, -slack.min(initial=0) / 4))
+        cells = cells[np.sort(by_promise[:MOST_OPEN_CELLS])]
+    sites = np.concatenate(found)
+    gap = (least - np.concatenate(unresolved) @ slopes.T).max(initial=tolerance)
+    return Sample(sites[:, SITE].copy(), sites[:, VALUES][:, :count], float(gap))
+
+
+def _examine_children(sums: Sums, tolerances: Tolerances, cells: Floats) -> tuple[Floats, Floats]:
+    """Split the cells, and return those children that hold land, and a site in each."""
+    rectangles, starts_group = split(cells), np.diff(parents(cells), prepend=-1) > 0
+    children, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
+    child = site = 0
+    for start in range(0, len(rectangles), sums.batch):
+        stop_if_cancelled()
+        some = slice(start, start + sums.batch)
+        counts = sums.examine(tolerances, rectangles[some], starts_group[some], children[child:], sites[site:])
+        child, site = child + counts[0], site + counts[1]
+    return children[:child], sites[:site]
