@@ -26,6 +26,7 @@ from semihpc.gis.vector_rules import RuleContext
 from semihpc.model.segments import Segments, measure_distances
 from semihpc.model.suitability import Grid
 from semihpc.native import Floats, Ints
+from semihpc.parallel import ignoring_warnings
 from semihpc.progress import stop_if_cancelled
 
 KNOTS_APART = 16  # nodes; between knots, a raster's coordinates are interpolated, which errs by millimetres
@@ -140,7 +141,8 @@ def _burn(polygons: Geometries, codes: Ints, grid: Grid) -> NDArray:
     burnt = np.full(grid.shape, NO_DATA, dtype=np.int32)
     if len(polygons):
         cells = Affine(grid.step, 0, grid.x0 - grid.step / 2, 0, grid.step, grid.y0 - grid.step / 2)
-        rasterio.features.rasterize(zip(polygons, codes.tolist(), strict=True), out=burnt, transform=cells)
+        with ignoring_warnings():  # that its scratch raster is not georeferenced
+            rasterio.features.rasterize(zip(polygons, codes.tolist(), strict=True), out=burnt, transform=cells)
     return burnt
 
 

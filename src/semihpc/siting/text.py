@@ -89,7 +89,7 @@ class Sentences:
 
         def counted(rows: Any) -> str:
             people = points.w_minus[rows].sum() * (self.instance.people_per_weight or 0)
-            return plural(np.count_nonzero(rows), kind) + f" with {people:,.0f} people" * bool(people)
+            return plural(int(rows.sum()), kind) + f" with {people:,.0f} people" * bool(people)
 
         others = f" Only objecting: {counted(points.w_plus == 0)}." * bool((points.w_plus == 0).any())
         return f"Served: {counted(points.w_plus > 0)}.{others} Each {kind} counts as one point."
