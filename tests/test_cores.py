@@ -92,7 +92,7 @@ def test_ctrl_c_ends_a_plan_in_python_and_all_its_threads():
     program = """
 import semihpc, threading
 try:
-    semihpc.site(semihpc.generate(500), algorithm="femoea", levels=10**6, progress=lambda *_: print(flush=True))
+    semihpc.site(semihpc.generate(500), algorithm="femoea", levels=10**5, progress=lambda *_: print(flush=True))
 except KeyboardInterrupt:
     for thread in set(threading.enumerate()) - {threading.main_thread()}:
         thread.join()
