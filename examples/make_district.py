@@ -40,6 +40,12 @@ TOWNS = {  # x, y and people; the last two lie beyond the border
     "Elsewhere": (37.6, 10.5, 9_000),
     "Yonder": (4.0, 26.0, 3_500),
 }
+PARCELS = {  # that are for sale
+    "Long Acre": [(12, 14), (14.5, 13.6), (14.8, 15), (12.3, 15.3)],
+    "High Field": [(21, 20.5), (22.6, 20.3), (22.8, 22), (21.2, 22.2)],
+    "Mill Meadow": [(22.5, 10.5), (24.5, 10.2), (24.6, 12.3), (22.6, 12.4)],
+    "Town Common": [(16.2, 17), (17.6, 16.9), (17.7, 18.2), (16.3, 18.3)],
+}
 BRIDGES = [("Exampleton", "Figment"), ("Supposing", "Mockford")]
 MAIN_ROAD = ["Yonder", "Upper Sample", "Exampleton", "Figment", "Mockford", "Elsewhere"]
 
@@ -76,6 +82,16 @@ def make_roads(rng, river, lake):
         if meets == 1 and lane.distance(river) > 0.2 and lane.distance(lake) > 0.2:
             roads.append((lane, "track" if rng.random() < 0.25 else "unclassified"))
     return roads
+
+
+def make_geology(rng, river):
+    """Patches of three rocks, with gravel along the river."""
+    seeds = shapely.multipoints(rng.uniform((0, 0), (WIDTH, HEIGHT), (45, 2)))
+    valley, sheet = river.buffer(1.2).simplify(0.05), shapely.box(0, 0, WIDTH, HEIGHT)
+    patches = shapely.get_parts(shapely.voronoi_polygons(seeds, extend_to=sheet, ordered=True))
+    rocks = rng.choice(["clay", "marl", "sandstone"], len(patches), p=[0.25, 0.35, 0.4]).tolist()
+    shapes = [*shapely.intersection(shapely.difference(patches, valley), sheet), valley]
+    return [(shape, rock) for shape, rock in zip(shapes, [*rocks, "gravel"], strict=True) if not shape.is_empty]
 
 
 def cell_centres(size):
@@ -159,6 +175,8 @@ def main(folder):
     write_layer(folder / "river.geojson", "name", [(river, "River Whim")])
     write_layer(folder / "reserve.geojson", "name", [(reserve, "Imaginary Heights")])
     write_layer(folder / "roads.geojson", "highway", roads)
+    write_layer(folder / "geology.geojson", "rock", make_geology(rng, river))
+    write_layer(folder / "parcels.geojson", "name", [(blob(rng, corners), name) for name, corners in PARCELS.items()])
     write_places(folder / "places.csv", TOWNS)
     write_places(folder / "existing.csv", {"Hearsay tip": (27.0, 9.0)})
     write_places(folder / "proposals.csv", {"Old quarry": (13.4, 19.2), "Lakeside": (13.9, 10.6)})

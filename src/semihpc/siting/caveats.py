@@ -67,7 +67,7 @@ class Caveats(Sentences):
         worst = max((own.regrets[0] for own in self.others if own.regrets[0] < math.inf), default=0)
         if worst > self.findings.tie:
             cost = f"up to {worst:.2f} in score, which is like {self.equivalent(worst)}"
-            sentences.append(f"Keeping it{' in the others' * bool(barred)} would cost {cost}.")
+            sentences.append(f"Keeping the proposal{' in the others' * bool(barred)} would cost {cost}.")
         elif moved and not barred:
             sentences.append(f"The proposed {self.noun} is still tied with the best there.")
         return " ".join(sentences) + unsolved
@@ -89,8 +89,7 @@ class Caveats(Sentences):
         if worst == math.inf:
             return f"No listed {self.noun} is allowed in every scenario."
         where = self.findings.shortlist[best].where
-        regret = f"never more than {math.ceil(100 * worst - 1e-6) / 100:.2f}" if worst > 1e-4 else "always 0"
-        return f"The most robust listed {self.noun} is number {best + 1}, {where}: its regret is {regret}."
+        return f"The most robust listed {self.noun} is number {best + 1}, {where}: its worst regret is {worst:.2f}."
 
     def switches(self) -> list[str]:
         """Return a sentence on the switching values of each weight. With two, one says it all."""
@@ -147,10 +146,11 @@ class Caveats(Sentences):
         road = "Not known: no roads were given."
         if own.road is not None:
             road = f"{self.length(own.road_km).capitalize()} away{', across water' * own.crosses_water}."
+            road += " It runs through the parcel." * (own.road_km < metadata.parcel_radius)
         facts = [("Kind of land", land), ("Nearest homes", homes), ("Nearest road", road)]
         if own.excluded:
             gaps = [f"{name} ({self.length(gap) if gap >= 0.015 else 'at its limit'})" for name, gap in own.excluded]
-            facts.append(("Rules that apply nearby", f"{listed(gaps)}."))
+            facts.append(("Distance to land that a rule excludes", f"{listed(gaps)}."))
         if own.scores:
             scores = [f"{name} {score:.2f}" for name, score in zip(metadata.criteria, own.scores, strict=True)]
             facts.append(("Scores of the land", f"{'; '.join(scores)}."))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -60,6 +61,7 @@ class Gazetteer:
         else:
             self._by_name(instance, weights)
         self.size = stated if stated.any() else np.bincount(self.of_point, weights, len(self.names))[: len(self.xy)]
+        self._namesakes = Counter(self.names)
         self._tree, self._unit = KDTree(self.xy), length_unit(instance)
 
     def _by_nearest(self, instance: Instance, names: tuple[str, ...] | list[str], xy: Floats) -> None:
@@ -85,6 +87,10 @@ class Gazetteer:
         reach = EDGE_KM + (0 if cell is None else np.hypot(*cell.sum(axis=0)) / 2)
         rows, nearest = self._polygons.query_nearest(shapely.points(xy[outside]), reach, all_matches=False)
         self.of_point[outside[rows]] = nearest
+        weights = np.maximum(instance.points.w_minus, instance.points.w_plus)
+        heaviest_last = np.argsort(weights, kind="stable")
+        heaviest_last = heaviest_last[self.of_point[heaviest_last] < len(self.xy)]
+        self.xy[self.of_point[heaviest_last]] = xy[heaviest_last]  # its centre is where most people live
         self.names = [*(places.names[row] for row in np.flatnonzero(self._kept)), ELSEWHERE]
         return None
 
@@ -113,8 +119,7 @@ class Gazetteer:
         if self.has_sectors:
             return f"in {place.lower()}"
         if self._is_inside(site):
-            return f"in {place}, {distance:.1f} {self._unit} {direction} of its centre"
-        place = f"the centre of {place}" if self._polygons else place
+            return f"in {place}, {distance:.1f} {self._unit} {direction} of its main settlement"
         return f"at {place}" if distance < 0.05 else f"{distance:.1f} {self._unit} {direction} of {place}"
 
     def names_for(self, layouts: Floats) -> list[str]:
@@ -137,10 +142,19 @@ class Gazetteer:
     def _is_inside(self, site: Floats) -> bool:
         return bool(self._polygons) and self._holding(site[None])[0] < len(self.xy)
 
+    def _distinct_name(self, place: int) -> str:
+        """Tell namesakes apart by a place near each."""
+        name = self.names[place]
+        if self._namesakes[name] == 1:
+            return name
+        near = np.atleast_1d(self._tree.query(self.xy[place], min(len(self.xy), 5))[1])
+        others = [row for row in near if self._namesakes[self.names[row]] == 1]
+        return f"{name} by {self.names[max(others, key=lambda row: self.size[row])]}" if others else name
+
     def bearing(self, site: Floats) -> tuple[str, float, str]:
         """The place that holds a site, or else the nearest, and the distance and direction from its centre."""
         place = self._holding(site[None])[0] if self._is_inside(site) else self._tree.query(site)[1]
-        return self.names[place], math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
+        return self._distinct_name(place), math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
 
 
 def coordinates_in_words(instance: Instance, x: Floats) -> str:

@@ -19,7 +19,8 @@ from semihpc.solvers.certified.cells import ClusteredSums, ExactSums, Sums
 from semihpc.solvers.certified.weighted_sum import Sample, minimise_sums
 
 # Tolerances of the score.
-EXACT, CLUSTERED, LOCAL, SURVEY = 1e-6, 1e-4, 1e-4, 2e-3
+PROVED, SURVEY = 1e-3, 5e-3
+EXACT, LOCAL = 1e-7, 1e-4
 MOST_DESTINATIONS = 120  # to which a facility may jump
 MOST_SWEEPS = 4
 FINEST_STEP = 1e-4  # of the region's diagonal
@@ -51,7 +52,8 @@ class Refiner:
     def best(self, slopes: Floats) -> tuple[Floats, float]:
         """Return the best site, and by how much at most another can be better. For a heuristic that is infinite."""
         if self._is_certified:
-            sample = minimise_sums(self.sums, slopes[None], self._bounds, CLUSTERED if self._is_clustered else EXACT)
+            precision = LOCAL if self._is_clustered else EXACT
+            sample = minimise_sums(self.sums, slopes[None], self._bounds, PROVED, precision=precision)
             if len(sample.sites):
                 return sample.sites[(sample.values @ slopes).argmin()], sample.gap
         starts = self._front.sites[np.argsort(self._front.values @ slopes, kind="stable")[: 4 * STARTS : 4]]
@@ -71,7 +73,9 @@ class Refiner:
         """
         if not self._is_certified:
             return np.array([self._descend(start, slopes, math.inf), self._descend(start, slopes, radius), start])
-        sample = minimise_sums(self.sums, slopes[None], np.append(start - radius, start + radius), LOCAL)
+        sample = minimise_sums(
+            self.sums, slopes[None], np.append(start - radius, start + radius), SURVEY, precision=LOCAL
+        )
         sums, limit = sample.values @ slopes, self.problem.evaluate(start) @ slopes
         return np.vstack([sample.sites[np.argsort(sums, kind="stable")[: np.count_nonzero(sums < limit)]], start])
 

@@ -193,9 +193,8 @@ class Sentences:
             )
         slack = zip(self.measures, (front.certificate.epsilon * front.certificate.scale).tolist(), strict=False)
         margins = [f"{m.label.lower()} {m.amount(margin * abs(m.factor), 2)}" for m, margin in slack]
-        gap = f"{10 ** math.ceil(math.log10(max(self.findings.gap, 1e-4)) - 1e-9):g}" if self.findings.gap < 1 else ""
         return (
-            f"Proved{f': no allowed site scores better than the proposal by more than {gap}. And' if gap else ':'} "
+            f"Proved: no allowed site scores better than the proposal by more than {self.findings.gap:.2g}. And "
             f"for any allowed site, the search found one that is as good on every criterion, give or take "
             f"{100 * front.certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
         )
@@ -265,7 +264,11 @@ class Sentences:
             sentence = f"From {fewer.facilities} to {more.facilities}: {changes or 'no change that shows'}."
             if "cost" in self.findings.front.objectives:
                 cost, fewest = more.cost_for_no_more_objectors, self.findings.counts[0]
-                outcome = "no layout was found" if np.isnan(cost) else f"the average trip can be {self.trip.show(cost)}"
+                outcome = (
+                    "no layout was found"
+                    if np.isnan(cost)
+                    else f"the shortest average trip found is {self.trip.show(cost)}"
+                )
                 limit = f"{self.objectors.label.lower()} held to {self.objectors.show(fewest.values[column])}"
                 sentence += f" With {limit}, {outcome}."
             sentences.append(sentence)

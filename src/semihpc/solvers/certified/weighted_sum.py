@@ -11,7 +11,8 @@ from semihpc.pareto.dominance import DominanceTree
 from semihpc.progress import stop_if_cancelled
 from semihpc.solvers.certified.cells import BOUNDS, CELL_COLUMNS, SITE, SITE_COLUMNS, VALUES, Sums, Tolerances
 
-MOST_OPEN_CELLS = 2000  # in a round; on a plateau the least promising are left open, and count towards the gap
+FOLLOWED_CELLS = 16
+MOST_OPEN_CELLS = 4000  # in a round; on a plateau the least promising are left open, and count towards the gap
 FIRST_ACCURACY = 0.05  # of clustered sums, until the gap is known
 
 
@@ -24,29 +25,42 @@ class Sample(NamedTuple):
 
 
 def minimise_sums(
-    sums: Sums, slopes: Floats, rectangle: Floats, tolerance: float, *, near: float = 0.0, spacing: float = math.inf
+    sums: Sums,
+    slopes: Floats,
+    rectangle: Floats,
+    tolerance: float,
+    *,
+    precision: float | None = None,
+    near: float = 0.0,
+    spacing: float = math.inf,
 ) -> Sample:
     """Find, to within `tolerance`, the site of a rectangle with the least `values @ row`, for each row of `slopes`.
 
-    Land where some sum may be within `near` of its least is also sampled, at `spacing`.
+    The objectives are bounded one by one, so their slopes do not cancel, and a proof needs cells in proportion to
+    1 / `tolerance`. A few cells, such as those around the best site for the first row, are therefore followed further
+    to `precision`, without proof. Land where a sum may be within `near` of its least is sampled at `spacing`.
     """
-    count, region = slopes.shape[1], sums.problem.instance.region
+    count, clearance = slopes.shape[1], sums.problem.instance.region.clearance
     no_front, steepest = DominanceTree.of(np.full((1, 3), np.inf)), np.append(slopes.max(axis=0), [0, 0])[:3]
-    least, found, unresolved = np.full(len(slopes), np.inf), [], [np.empty((0, count))]
-    cells, accuracy = np.array([rectangle], dtype=float), FIRST_ACCURACY
+    least, best, found, unresolved = np.full(len(slopes), np.inf), np.zeros(2), [], [np.empty((0, count))]
+    cells, accuracy, precision = np.array([rectangle], dtype=float), FIRST_ACCURACY, precision or tolerance
     while len(cells):
-        tolerances = Tolerances.even(no_front, accuracy / np.maximum(steepest, 1e-100))
-        cells, sites = _examine_children(sums, tolerances, cells)
+        cells, sites = _examine_children(sums, Tolerances.even(no_front, accuracy / steepest.clip(1e-100)), cells)
         found.append(sites)
-        least = np.minimum(least, (sites[:, VALUES][:, :count] @ slopes.T).min(axis=0, initial=np.inf))
+        summed = sites[:, VALUES][:, :count] @ slopes.T
+        if len(sites) and summed[:, 0].min() < least[0]:
+            best = sites[summed[:, 0].argmin(), SITE]
+        least = np.minimum(least, summed.min(axis=0, initial=np.inf))
+
         bounds, width = cells[:, BOUNDS][:, :count], (cells[:, 2:4] - cells[:, :2]).max(axis=1)
         slack = (bounds @ slopes.T - least).min(axis=1)
-        is_open = (slack < -tolerance) | ((slack < near) & (width > spacing))
-        by_promise = np.flatnonzero(is_open & (width >= region.clearance))
-        by_promise = by_promise[np.argsort(slack[by_promise], kind="stable")]
-        unresolved.append(bounds[by_promise[MOST_OPEN_CELLS:]])
-        accuracy = max(tolerance, min(accuracy, -slack.min(initial=0) / 4))
-        cells = cells[np.sort(by_promise[:MOST_OPEN_CELLS])]
+        rank = np.argsort(slack, kind="stable").argsort()
+        is_needed = (slack < -tolerance) | ((slack < near) & (width > spacing))
+        is_beside_best = np.abs((cells[:, :2] + cells[:, 2:4]) / 2 - best).max(axis=1) <= 2 * width
+        is_followed = (slack < -precision) & (is_beside_best | (rank < FOLLOWED_CELLS))
+        unresolved.append(bounds[is_needed & (rank >= MOST_OPEN_CELLS)])
+        cells = cells[((is_needed & (rank < MOST_OPEN_CELLS)) | is_followed) & (width >= clearance)]
+        accuracy = max(precision, min(accuracy, -slack.min(initial=0) / 4))
     sites = np.concatenate(found)
     gap = (least - np.concatenate(unresolved) @ slopes.T).max(initial=tolerance)
     return Sample(sites[:, SITE].copy(), sites[:, VALUES][:, :count], float(gap))
