@@ -90,7 +90,8 @@ def test_a_plan_needs_neither_fork_nor_posix_and_tolerates_another_thread_in_pyp
 @pytest.mark.long
 def test_ctrl_c_ends_a_plan_in_python_and_all_its_threads():
     program = """
-import semihpc, threading
+import semihpc, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts with it ignored
 try:
     semihpc.site(semihpc.generate(500), algorithm="femoea", levels=10**5, progress=lambda *_: print(flush=True))
 except KeyboardInterrupt:
