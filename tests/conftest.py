@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 import semihpc
 from semihpc.study.launching import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import create_study
-from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SMALL, SNAKEMAKE, command, run
+from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SMALL, SNAKEMAKE, WEIGHTED, command, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -51,6 +51,14 @@ def example_plan(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def weighted_plan(tmp_path_factory):
+    """The folder of a plan with criteria, scenarios and parcels."""
+    folder = tmp_path_factory.mktemp("plan")
+    command("site", WEIGHTED, "--compare", WEIGHTED.with_name("parcels.geojson"), "--out", folder)
+    return folder
+
+
 @pytest.fixture(scope="module")
 def browser():
     chromium = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
@@ -70,7 +78,9 @@ def visit(browser):
         page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
         page.on("pageerror", lambda error: troubles.append(error))
         page.on("dialog", lambda dialog: troubles.append(dialog.message))
-        page.on("request", lambda request: request.url != address and troubles.append(request.url))
+        page.on(
+            "request", lambda request: not request.url.startswith((address, "data:")) and troubles.append(request.url)
+        )
         page.goto(address, timeout=120_000)
         return page
 

@@ -147,3 +147,11 @@ def moead(evaluate, weights, budget, seed):
         beaten = (weights[pool] * (values - ideal)).max(axis=1) < (weights[pool] * (f[pool] - ideal)).max(axis=1)
         x[pool[beaten][:2]], f[pool[beaten][:2]] = child.clip(0, 10), values
     return f
+
+
+def suitability(criteria, radius, site):
+    """The weighted mean of the scores over a disc. Each criterion is a weight and a function of x and y."""
+    steps = np.linspace(-radius, radius, 21)
+    disc = [(site[0] + dx, site[1] + dy) for dx in steps for dy in steps if math.hypot(dx, dy) <= radius]
+    means = [weight * sum(score(x, y) for x, y in disc) / len(disc) for weight, score in criteria]
+    return sum(means) / sum(weight for weight, _ in criteria)

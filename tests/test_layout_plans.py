@@ -80,7 +80,11 @@ def test_the_page_shows_a_layout_and_moves_its_nearest_facility(visit, towns):
     page, loads = visit(towns[0]), pd.read_csv(towns[0] / "facilities.csv")
     expect(page.locator("#not-proved")).to_contain_text("Not proved")
     expect(page.locator("#counts tbody tr")).to_have_count(3)
-    assert page.locator("#map .marker.facility").all_inner_texts() == ["", "A", "B", "C"]
+    expect(page.locator("#proposal")).to_contain_text("does not recommend a number")
+    best = pd.read_csv(towns[0] / "counts.csv").set_index("facilities")["score"].idxmin()
+    assert page.locator("#map .marker.facility").all_inner_texts() == ["", *"ABC"[:best]]
+    page.click("#counts button >> text=1 facility")
+    assert sum(loads_on(page)) == pytest.approx(loads.query("site == 1")["load"].sum(), abs=2)
     page.locator("#areas button").nth(1).click()
     np.testing.assert_allclose(loads_on(page), loads.query("site == 2")["load"], atol=1)
 

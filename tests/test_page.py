@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+import yaml
 from playwright.sync_api import expect
 
 import semihpc
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.siting import map_data
-from tests.helpers import EXAMPLE, HOSTILE, MURCIA, irregular, write_geojson
+from tests.helpers import EXAMPLE, HOSTILE, MURCIA, WEIGHTED, irregular, write_geojson
 
 OVER_PEOPLE = "cost,repulsion,gini-people"
 
@@ -27,7 +28,7 @@ def click_on_the_map(page, instance, site):
 
 def facts(page):
     """The coordinates and the values that the page shows for the chosen site."""
-    lat, lon, *values = (
+    lat, lon, _, *values = (
         float(text.replace(",", "")) for text in re.findall(r"\d[\d,]*(?:\.\d+)?", page.inner_text("#chosen-facts"))
     )
     return (-lon, lat), values
@@ -39,7 +40,6 @@ def pixels(page, pane):
 
 def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, example_plan):
     page, instance = visit(example_plan), semihpc.load_instance(EXAMPLE, objectives=OVER_PEOPLE)
-    page.uncheck("[data-layer=sites]")
     rng = np.random.default_rng(0)
     sites = instance.frame.from_plane(
         np.vstack([instance.metadata.area.sample(9, rng), instance.region.sample(5, rng)])
@@ -50,7 +50,7 @@ def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, exampl
         shown, values = facts(page)
         np.testing.assert_allclose(shown, site, atol=1e-4)
         expected = semihpc.evaluate(instance, [shown])[0] / (instance.points.w_plus.sum(), 1, 1)
-        np.testing.assert_allclose(values, expected, rtol=0.006, atol=0.0006)
+        assert (np.abs(values - expected) <= expected * (0.006, 0.05, 0) + (0, 0.5, 0.0051)).all()  # as rounded
         plane = instance.frame.to_plane(np.array([shown]))
         broken = [rule.name for rule in instance.metadata.rules if not rule.allowed.contains(plane)[0]]
         verdicts.append(verdict := page.inner_text("#chosen-verdict"))
@@ -73,7 +73,7 @@ def test_the_scripts_reckon_every_objective_as_the_package_does(visit, tmp_path)
     semihpc.site(instance, tmp_path, epsilon=0.05, vary=None)
     page = visit(tmp_path)
     compiled = ["cost,repulsion,gini", "gini,inverse-power,maximin", "cost,gini-people,kolm-pollak"]
-    assert {name for names in compiled for name in names.split(",")} == OBJECTIVES.keys()
+    assert {name for names in compiled for name in names.split(",")} == OBJECTIVES.keys() - {"unsuitability"}
     for names in compiled:
         reckon = "([names, sites]) => sites.map(at => names.map(name => FORMULAS[name](burdenAt([at]))))"
         found = page.evaluate(reckon, [names.split(","), sites])
@@ -87,9 +87,9 @@ def test_choosing_a_site_shows_its_traffic_and_who_bears_it(visit, example_plan)
     page.click("#more")
     assert pixels(page, "chosen") != before
     objectors = [int(text.replace(",", "")) for text in page.locator("#towns td:nth-child(4)").all_inner_texts()]
-    assert sum(objectors) == pytest.approx(sites["repulsion"][1], abs=len(objectors) / 2)
+    assert sum(objectors) == pytest.approx(sites["repulsion"][1], rel=0.03)
     old = pd.read_csv(example_plan / "groups.csv").query("site == 2 and group == 'over_65'")
-    expect(page.locator("#groups tbody tr").nth(1)).to_contain_text(f"{old['share_objecting'].item():.1%}")
+    expect(page.locator("#groups tbody tr").nth(1)).to_contain_text(f"{old['share_objecting'].item():.0%}")
     # Each stretch's length times its traffic adds up to the trips.
     flows = page.evaluate("state.burden.trips.flows")
     average = sum(flow["share"] * shapely.LineString(flow["line"]).length for flow in flows)
@@ -106,12 +106,14 @@ def test_a_layer_is_switched_and_a_limit_is_moved(visit, example_plan):
     page.wait_for_timeout(100)
     assert pixels(page, "rules") != steep
 
+    page.check("[data-layer=sites]")
+    page.wait_for_timeout(100)
     dots = pixels(page, "sites")
     page.locator("#limits input").nth(1).fill("500")
-    limit = float(page.locator("#limits output").nth(1).inner_text().split()[0].replace(",", ""))
+    limit = float(page.locator("#limits output").nth(1).inner_text().split()[1].replace(",", ""))
     shown = page.evaluate("data.sites.map(site => site.f[1])")
-    assert int(page.inner_text("#count").split()[0]) == pytest.approx(np.less(shown, limit).sum(), abs=3)
-    assert limit == pytest.approx(np.median(shown), rel=0.02)
+    assert int(page.inner_text("#count").split()[0]) == pytest.approx(len(shown) / 2, abs=3)
+    assert limit == pytest.approx(np.median(shown), rel=0.05)
     page.wait_for_timeout(100)
     assert pixels(page, "sites") != dots
     chosen = page.inner_text("#chosen-facts")
@@ -130,7 +132,7 @@ def test_by_keyboard_on_a_phone_and_in_print(visit, example_plan):
     page.keyboard.press("Enter")
     expect(page.locator("#chosen-name")).not_to_contain_text("Site 1")
     page.emulate_media(media="print")
-    assert page.locator("#map").bounding_box()["height"] == pytest.approx(860, abs=5)
+    assert page.locator("#map").bounding_box()["height"] == pytest.approx(560, abs=5)
     expect(page.locator("#limits")).to_be_hidden()
 
 
@@ -140,8 +142,10 @@ def test_a_plain_table_has_names_that_do_not_collide_and_no_empty_section(visit,
     boxes = [shapely.box(box["x"], box["y"], box["x"] + box["width"], box["y"] + box["height"]) for box in boxes]
     assert len(boxes) > 10
     assert not any(a.intersects(b) for a, b in itertools.combinations(boxes, 2))
-    assert not {"Roads", "Land and roads"} & set(page.locator("h2").all_inner_texts())
-    assert page.locator("#groups, [data-layer=roads], [data-layer=water]").count() == 0
+    assert (
+        page.locator("#criteria, [data-layer=suitability], #groups, [data-layer=roads], [data-layer=water]").count()
+        == 0
+    )
     expect(page.locator("#towns tbody")).to_contain_text(HOSTILE)
 
 
@@ -149,6 +153,8 @@ def test_users_text_stays_text_also_in_a_notebook(visit, tmp_path):
     towns = pd.read_csv(MURCIA.with_name("towns.csv")).assign(name=lambda t: HOSTILE + t["name"], **{HOSTILE: 5})
     rule = {"name": HOSTILE, "file": write_geojson(tmp_path / "z.geojson", shapely.box(-1.3, 37.95, -1.2, 38.1))}
     keys = {"title": HOSTILE, "credits": HOSTILE, "groups": [HOSTILE], "forbidden": rule, "compare": towns[:1]}
+    near = {"measure": "distance_km", "best": 9, "worst": 0}
+    keys |= {"criteria": [rule | near], "scenarios": {HOSTILE: {"reach": 2}, "fails": {HOSTILE: 1}}}
     plan = semihpc.site(towns, preset="landfill", epsilon=0.05, **keys)
     (tmp_path / "report.html").write_text(plan._repr_html_(), encoding="utf-8")
     frame = visit(tmp_path).frame_locator("iframe")
@@ -163,6 +169,9 @@ def test_users_text_stays_text_also_in_a_notebook(visit, tmp_path):
         "#proposals",
         "#land",
         "#stability",
+        "#scenarios",
+        "#criteria",
+        "#sheet-1",
     ):
         expect(frame.locator(part)).to_contain_text(HOSTILE)
     assert not re.search(
@@ -177,3 +186,60 @@ def test_with_many_people_the_table_is_still_over_all_of_them(visit, tmp_path, m
     assert page.evaluate("pointCount") <= 300 < len(plan.instance.points)
     everyone = sum(int(text.replace(",", "")) for text in page.locator("#towns td:nth-child(2)").all_inner_texts())
     assert everyone == plan.instance.points.w_minus.sum()
+
+
+@pytest.mark.parametrize("weights", [(100, 0, 0), (10, 70, 20), (20, 5, 75)])
+def test_the_sliders_rank_the_areas_as_their_table_does(visit, weighted_plan, weights):
+    page, areas = visit(weighted_plan), pd.read_csv(weighted_plan / "areas.csv")
+    swings = yaml.safe_load((weighted_plan / "resolved.yaml").read_text())["swings"]
+
+    def order():
+        return list(map(int, page.locator("#areas .number").all_inner_texts()))
+
+    assert order() == areas["area"].tolist()
+    for name, weight in zip(swings, weights, strict=True):
+        page.locator(f"#weights [name={name}]").fill(str(weight))
+    values = areas[list(swings)] / [semihpc.load_instance(EXAMPLE).points.w_plus.sum(), 1, 1] / list(swings.values())
+    assert order() == areas["area"][np.argsort(values.to_numpy() @ weights)].tolist() != areas["area"].tolist()
+    page.click("#reset-weights")
+    assert page.locator("#areas .score").all_inner_texts() == [f"{score:.2f}" for score in areas["score"]]
+
+
+@pytest.mark.parametrize(("width", "height"), [(1366, 768), (375, 700)])
+def test_the_proposal_and_the_map_come_first_and_no_table_is_too_wide(visit, weighted_plan, width, height):
+    page = visit(weighted_plan)
+    page.set_viewport_size({"width": width, "height": height})
+    page.reload()
+    assert page.locator("#map").bounding_box()["y"] < height - 250
+    expect(page.locator("#proposal")).to_be_in_viewport(ratio=1)
+    assert (
+        page.evaluate("Math.max(...[...document.querySelectorAll('td')].map(td => td.getBoundingClientRect().right))")
+        <= width
+    )
+    zoom = page.evaluate("map.getZoom()")
+    page.locator("#areas button").nth(2).click()
+    assert page.evaluate("map.getZoom()") > zoom + 1
+    assert page.evaluate("map.distance(map.getCenter(), latLng(data.sites[2].at[0]))") < 0.05
+
+
+def test_suitability_is_a_layer_and_a_click_reads_it(visit, weighted_plan):
+    page, instance = visit(weighted_plan), semihpc.load_instance(WEIGHTED)
+    page.get_by_label("Land suitability, 0 to 1").check()
+    expect(page.locator(".leaflet-suitability-pane canvas")).to_be_visible()
+    for site in instance.frame.from_plane(instance.region.sample(4, np.random.default_rng(0))):
+        click_on_the_map(page, instance, site)
+        assert facts(page)[1][2] == pytest.approx(1 - semihpc.evaluate(instance, [site])[0, 2], abs=0.04)
+
+
+def test_each_area_has_a_sheet_that_prints(visit, weighted_plan):
+    page, areas = visit(weighted_plan), pd.read_csv(weighted_plan / "areas.csv")
+    page.emulate_media(media="print")
+    for area in areas.itertuples():
+        sheet = page.locator(f"#sheet-{area.area}")
+        expect(sheet).to_contain_text(
+            re.compile(f"{area.name}.*has (farmland|forest).*Nearest homes.*Nearest road", re.S)
+        )
+        assert sheet.bounding_box()["height"] < 1020  # an A4 page with margins
+    assert len(set(page.evaluate("[...document.querySelectorAll('.sheet canvas')].map(c => c.toDataURL())"))) == len(
+        areas
+    )

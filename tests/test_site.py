@@ -44,7 +44,7 @@ def test_the_verdicts(murcia_plan):
     instance = semihpc.load_instance(MURCIA)
     proposed, better = (semihpc.evaluate(instance, verdicts[[f"{p}lon", f"{p}lat"]][:1])[0] for p in ("", "better_"))
     assert (better < proposed).all()
-    assert f"{1 - better[0] / proposed[0]:.1%} better" in verdicts["verdict"][0]
+    assert f"average trip {better[0] / instance.points.w_plus.sum():.1f} km in place of" in verdicts["verdict"][0]
 
 
 def test_a_proposal_is_told_which_rules_it_breaks(example_plan):
@@ -62,7 +62,8 @@ def test_areas_are_few_distinct_named_and_nearly_as_good_as_their_sites(example_
     assert land.union_all().area == pytest.approx(land.area.sum(), rel=1e-6)
     np.testing.assert_allclose(areas["hectares"], land.area / 1e4, rtol=0.002)
     assert (areas["hectares"] > 9.9).all()
-    spans = np.ptp(table(example_plan, "sites")[OVER_PEOPLE].to_numpy(), axis=0)
+    swings = yaml.safe_load((example_plan / "resolved.yaml").read_text())["swings"]
+    spans = np.array([swings["cost"] * instance.points.w_plus.sum(), swings["repulsion"], np.inf])
     centres = land.buffer(-180).sample_points(30, rng=0).to_crs(4326)
     for best, sites in zip(areas[OVER_PEOPLE].to_numpy(), centres, strict=True):
         if not sites.is_empty:
@@ -108,9 +109,9 @@ def test_stability_is_that_of_solving_with_other_distances(example_plan):
         front = semihpc.solve(instance).certificate
         behind = [max(0, ((own - front.dense_f) / front.scale).min(axis=1).max()) for own in values]
         np.testing.assert_allclose(rows["behind"], behind, atol=0.003)
-    worst = cases.groupby("site")["behind"].max()
+    worst = cases.groupby("site")["regret"].max()
     assert sorted(set(cases["reach"])) == [0.5, 1, 1.5]
-    assert worst[cases.query("steadiest")["site"].unique().item()] <= worst.min() + 0.003 < worst.max()
+    assert worst[cases.query("steadiest")["site"].unique().item()] == worst.min() < worst.max()
 
 
 @pytest.mark.parametrize(("flag", "factors"), [("2", [1, 2]), ("0.25,3", [0.25, 1, 3]), ("none", None)])
@@ -125,7 +126,8 @@ def test_the_fairest_site_is_never_shown_without_its_objectors():
     fairest = plan.shortlist[plan.shortlist["shortlist"].str.contains("Fairest")]
     objectors = semihpc.evaluate(plan.instance, fairest[["lon", "lat"]], objectives="cost,repulsion")[0, 1]
     assert fairest["objectors"].item() == pytest.approx(objectors)
-    assert f"objectors {objectors:,.0f} people" in plan.summary and f"{objectors:,.0f} people" in plan.page
+    rounded = f"about {float(f'{objectors:.2g}'):,.0f}"
+    assert f"objectors {rounded} people" in plan.summary and f"<td>{rounded}</td>" in plan.page
 
 
 def test_site_says_that_gini_depends_on_the_table(caplog):

@@ -19,9 +19,9 @@ required:
 land_cover: {file: landcover.tif, labels: {1: housing, 2: water, 3: forest, 4: farmland}}
 criteria:
   - {name: Subsoil, file: geology.geojson, column: rock, scores: {clay: 1, marl: 0.7, sandstone: 0.3, gravel: 0}}
-  - {name: Far from the river, file: river.geojson, measure: distance_km, worst: 0.3, best: 3}
+  - {name: Far from the river, file: river.geojson, measure: distance_km, worst: 0.3, best: 10}
   - {name: Open land, file: landcover.tif, scores: {3: 0.2, 4: 1}}
-  - {name: Gentle slope, file: elevation.tif, measure: slope, best: 1, worst: 8}
+  - {name: Gentle slope, file: elevation.tif, measure: slope, best: 0, worst: 5}
 pairwise: comparisons.csv
 weights: {cost: 1, repulsion: 1, unsuitability: 1}
 scenarios:

@@ -35,7 +35,7 @@ def shown_values(instance: Instance, shown: Sequence[str], plane: Floats, f: Flo
 
 
 class Candidates(NamedTuple):
-    """Their values are exact. The lists hold row numbers."""
+    """The front's sites, and then one that was refined for each area. Values are exact, and lists hold rows."""
 
     x: Floats  # in the user's coordinates
     plane: Floats

@@ -76,8 +76,8 @@ class Findings(NamedTuple):
     instance: Instance
     front: Front
     measures: list[Measure]
-    given: Preferences
     scoring: Scoring
+    default_scoring: Scoring
     gap: float  # no allowed site has a score that is lower than the proposal's by more
     tie: float  # scores that differ by no more than this are tied
     spans: Floats  # of the objectives on the front
@@ -169,8 +169,8 @@ def find(
         instance=instance,
         front=front,
         measures=measures(instance, shown),
-        given=given,
         scoring=scoring,
+        default_scoring=Scoring.of(instance, front.objectives, candidates.f[: -len(areas)], Preferences()),
         gap=candidates.gap,
         tie=tie,
         spans=Scale.of(candidates.f).span,

@@ -62,7 +62,10 @@ def criterion_text(criterion: Criterion) -> str:
         by_score: dict[float, list[str]] = {}
         for name, score in sorted(criterion.scores.items(), key=lambda item: -item[1]):
             by_score.setdefault(score, []).append(name)
-        grading = "; ".join(f"{score:g} for {listed(names, 'or')}" for score, names in by_score.items())
+        grading = "; ".join(
+            f"{score:g} for {'class ' * names[0][:1].isdigit()}{listed(names, 'or')}"
+            for score, names in by_score.items()
+        )
     else:
         corners = [f"{score:g} at {measure:g}{unit}" for measure, score in criterion.points]
         grading = ", ".join([f"{corners[0]} or less", *corners[1:-1], f"{corners[-1]} or more", "and linear between"])

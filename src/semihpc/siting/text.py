@@ -78,11 +78,12 @@ class Sentences:
         return f"{self.scoring.scales[objective] * abs(measure.factor):,.6g} {measure.unit}".strip()
 
     def source_of(self, objective: int) -> str:
-        """Say whether an objective's weight and swing were given, or are semihpc's conventions."""
-        name, given = self.scoring.objectives[objective], self.findings.given
-        usual = USUAL_SWINGS.get(name, "its range on the Pareto front")
-        weight = "The weight was given." if name in given.weights else "The weight is the default."
-        return f"{weight} The swing {'was given' if name in given.swings else f'is the default: {usual}'}."
+        """Say whether an objective's weight and swing are the defaults, or the planner's own."""
+        own, usual = self.scoring, self.findings.default_scoring
+        meaning = USUAL_SWINGS.get(own.objectives[objective], "its range on the Pareto front")
+        weight = "the default" if own.weights[objective] == usual.weights[objective] else "the planner's"
+        swing = f"the default: {meaning}" if own.swings[objective] == usual.swings[objective] else "the planner's"
+        return f"The weight is {weight}. The swing is {swing}."
 
     def people(self) -> str:
         points, kind = self.instance.points, "place" if self.instance.metadata.cell is None else "grid cell"
@@ -116,11 +117,9 @@ class Sentences:
         found = f"Of all allowed {self.noun}s" if self.findings.front.certificate else f"Of the {self.noun}s found"
         sentence = f"{found}, it has the best score, which counts {listed(own.label.lower() for own in self.weighted)}."
         unweighted = [own.label.lower() for own in self.measures if own not in self.weighted]
-        aside = f" The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted." * bool(
-            unweighted
-        )
+        aside = unweighted and f" The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted."
         rates = f" {self.exchange_rates()} That is a judgement, not a fact." * (len(self.weighted) > 1)
-        return sentence + rates + aside
+        return sentence + rates + (aside or "")
 
     def ties(self) -> str:
         tied = [row for row, area in enumerate(self.findings.areas) if row and area.is_tied]
@@ -159,7 +158,7 @@ class Sentences:
     def verdict(self, verdict: Verdict) -> str:
         standing = self._standing(verdict) if verdict.feasible else self._refusal(verdict)
         if verdict.better is None:
-            return f"{standing} No {self.noun} was found that {DOMINATES}."
+            return f"{standing} No {self.noun} was found that {DOMINATES}." if verdict.feasible else standing
         compared = zip(self.measures, verdict.site.values.tolist(), verdict.better.values.tolist(), strict=True)
         texts = [(m, m.show(old), m.show(new)) for m, old, new in itertools.islice(compared, len(self.scoring.best))]
         changes = "; ".join(f"{m.label.lower()} {new} in place of {old}" for m, old, new in texts if old != new)

@@ -1,9 +1,9 @@
 // The stored suitability: as a layer of the map, and as the value of a clicked spot.
 
 const RAMP = [
-  [255, 247, 236],
-  [127, 205, 187],
-  [29, 79, 145],
+  [255, 250, 240],
+  [199, 170, 214],
+  [94, 40, 130],
 ];
 let suitabilityAt = () => NaN;
 
@@ -20,7 +20,7 @@ function showSuitability(image) {
   });
   pen.putImageData(pixels, 0, 0);
   const bounds = [corner, [corner[0] + width * step, corner[1] + height * step]].map(latLng);
-  L.svgOverlay(pen.canvas, bounds, { pane: "suitability", opacity: 0.9 }).addTo(layers.suitability);
+  L.svgOverlay(pen.canvas, bounds, { pane: "suitability", opacity: 0.8 }).addTo(layers.suitability);
   suitabilityAt = ([x, y]) => {
     const [column, row] = [Math.floor((x - corner[0]) / step), height - 1 - Math.floor((y - corner[1]) / step)];
     return column >= 0 && column < width ? (values[row * width + column] ?? NaN) : NaN;
@@ -28,6 +28,11 @@ function showSuitability(image) {
 }
 
 if (data.suitability) {
+  // The colours of these two layers would mix with its own.
+  document.querySelector("[data-layer=suitability]").addEventListener("change", ({ target }) => {
+    for (const box of document.querySelectorAll("[data-layer=eligible], [data-layer=people]"))
+      if (box.checked === target.checked) box.click();
+  });
   const image = new Image();
   image.onload = () => showSuitability(image);
   image.src = `data:image/png;base64,${data.suitability.png}`;
