@@ -143,3 +143,14 @@ def test_cgroup_limits(tmp_path, monkeypatch, groups, mounts, limits):
         (tmp_path / name).write_text(text)
     monkeypatch.setattr(machine, "PROC", tmp_path)
     assert (machine.usable_cores(), machine.usable_bytes()) == (1, 3000)
+
+
+def test_a_plan_in_the_plane_needs_no_gis_extra(tmp_path):
+    program = """
+import sys
+sys.modules.update(dict.fromkeys(["pyproj", "rasterio", "pyogrio", "osmium", "pyarrow", "openpyxl"]))
+import semihpc
+semihpc.site(semihpc.generate(25), sys.argv[1], epsilon=0.05, compare=[(5, 5)])
+"""
+    run(sys.executable, "-c", program, tmp_path)
+    assert (tmp_path / "report.html").exists() and not (tmp_path / "plan.gpkg").exists()

@@ -1,4 +1,4 @@
-"""Parsing coordinate reference systems (CRS), and wrapping longitudes."""
+"""Parsing coordinate reference systems (CRS)."""
 
 import functools
 
@@ -22,8 +22,3 @@ def declared_crs(text: str | None) -> str | None:
         return None
     crs = parse_crs(text)
     return None if crs.is_engineering or crs.name.lower().startswith("undefined") else text
-
-
-def longitude_shift(target: float, longitude: float) -> float:
-    """Return the multiple of 360 that, added to `longitude`, brings it nearest to `target`."""
-    return 360.0 * round((target - longitude) / 360)

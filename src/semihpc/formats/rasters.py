@@ -14,7 +14,8 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from semihpc.errors import InputError, unknown
-from semihpc.formats.crs import declared_crs, longitude_shift, parse_crs
+from semihpc.formats import longitude_shift
+from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import RASTER_DRIVERS, File, check_file, rasters_in
 from semihpc.formats.layers.features import Box, choose_layer
 from semihpc.formats.layers.gdal import gdal_name

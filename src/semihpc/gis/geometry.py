@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from semihpc.formats.crs import longitude_shift
+from semihpc.formats import longitude_shift
 from semihpc.formats.layers.features import Geometries
 from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
