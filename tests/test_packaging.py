@@ -14,7 +14,7 @@ from semihpc import limits
 from semihpc.gis.schema import LandRule
 from semihpc.loading.schema import InstanceKeys
 from semihpc.study.scaffold import create_study
-from tests.helpers import EXAMPLE, ROOT, assert_same_runs, run
+from tests.helpers import EXAMPLE, ROOT, WEIGHTED, assert_same_runs, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -52,7 +52,8 @@ def test_the_docs_link_to_files_that_exist_and_quote_the_example():
         for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page}: {target}"
     assert (ROOT / "examples/random_search.py").read_text() in (ROOT / "docs/your-solver.md").read_text()
-    assert EXAMPLE.read_text().split("\n", 1)[1] in (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    tutorial, rules = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), EXAMPLE.read_text().split("\n", 1)[1]
+    assert rules in tutorial and WEIGHTED.read_text().split(rules)[1] in tutorial
 
 
 def test_every_key_and_limit_is_in_the_docs():
