@@ -180,6 +180,7 @@ def compared(folder, table):
     [
         ",A,B,C\nA,1,2,6\nB,1/2,1,3\nC,1/6,1/3,1\n",
         "\ufeffOur judgements;;;\n\nKriterium;c;a;b\nb;3;0,5;1\nC;1;0,17;0,33\nA;6;1;2\n",
+        "A,B,C,name,Remarks\n1,2,6,A,agreed\n1/2,1,3,B,\n1/6,1/3,1,C,\n",
         "x,A,B,C\nA,,2,6\nB,,,3\nC,,,\n",
         pd.DataFrame([[1, 2, 6], [1 / 2, 1, 3], [1 / 6, 1 / 3, 1]], index=[*"ABC"], columns=[*"ABC"]),
     ],

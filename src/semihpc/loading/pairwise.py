@@ -86,12 +86,14 @@ def _cells(path: Input, names: Sequence[str], options: TableOptions) -> dict[tup
         raise InputError(f"{path}: is empty")
     top = max(range(len(rows)), key=lambda k: score(rows[k]))
     header, body = rows[top], rows[top + 1 :]
-    first = min((next(k for k, cell in enumerate(row) if cell != "") for row in body), default=0)  # names the rows
-    places = [k for k in range(first + 1, len(header)) if header[k] != ""]
+    labels = max(range(len(header) + 1), key=lambda k: sum(score(row[k : k + 1]) for row in body))  # names the rows
+    places = [k for k, cell in enumerate(header) if k != labels and cell != ""]
+    if score(header) >= len(names):  # then other columns hold remarks or results
+        places = [k for k in places if name_of(header[k])]
     columns = check([header[k] for k in places], "column")
     return {
         (name, column): row[k] if k < len(row) else ""
-        for name, row in zip(check([row[first] for row in body], "row"), body, strict=True)
+        for name, row in zip(check([row[labels] if row[labels:] else "" for row in body], "row"), body, strict=True)
         for column, k in zip(columns, places, strict=True)
     }
 

@@ -113,7 +113,7 @@ class Caveats(Sentences):
             if own.blank:
                 found.append(
                     f"{percent(own.blank[0])} of the area within {self.length(self.findings.reach)} of {site} lies "
-                    f"beyond the border, mainly to the {own.blank[1]}, where the data have no residents. "
+                    f"beyond the border or coast, mainly to the {own.blank[1]}, where the data have no residents. "
                     "If people live there, they are missing from the objectors."
                 )
             if own.crosses_water or (own.road_km > LONG_ACCESS_KM and self.unit == "km"):

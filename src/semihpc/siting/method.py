@@ -11,6 +11,8 @@ from semihpc.model.instance import Instance
 from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, BORDER, SMALL_PATCHES
 from semihpc.siting.gazetteer import listed
 
+NORM_KEYS = {f"{name}{suffix}" for name in ("b1", "b2", "theta") for suffix in ("", "_minus")}
+OTHER_KEYS = {"bounds", "crs", "served", "people_per_weight", "skip_rows", "exponent", "aversion", *NORM_KEYS}
 ROLES = {
     "points": "People",
     "places": "Names of places",
@@ -85,6 +87,12 @@ def curve_source(keys: InstanceKeys | None) -> str:
     elif keys.survey:
         source = f"It was fitted to the answers in {as_unicode(keys.survey.name)}."
     return source + f" Its distances were then multiplied by {keys.reach:g}." * (keys.reach != 1)
+
+
+def other_settings(keys: InstanceKeys | None) -> str:
+    """List the keys that change the model, are not at their defaults, and have no sentence of their own."""
+    given = keys.model_dump(include=OTHER_KEYS, exclude_defaults=True) if keys else {}
+    return "; ".join(f"{key} = {value}" for key, value in given.items())
 
 
 def input_rows(keys: InstanceKeys, hashes: Mapping[str, str]) -> list[tuple[str, str, str]]:

@@ -62,6 +62,7 @@ def site_page(findings: Findings, keys: InstanceKeys | None, hashes: Mapping[str
         criteria=list(map(method.criterion_text, keys.criteria)) if keys else [],
         inputs=method.input_rows(keys, hashes) if keys else [],
         curve_source=method.curve_source(keys),
+        other_settings=method.other_settings(keys),
         join=listed,
         percent=percent,
         plural=plural,

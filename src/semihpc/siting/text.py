@@ -167,9 +167,9 @@ class Sentences:
 
     def _standing(self, verdict: Verdict) -> str:
         score, least = verdict.site.score, self.findings.shortlist[0].score
-        against = f"{score:.2f}, against the proposal's {least:.2f}"
+        against = f"{score:.2f}, against {least:.2f} for {self.noun} 1"
         if abs(score - least) <= self.findings.tie:
-            against = "tied with the proposal's"
+            against = f"tied with that of {self.noun} 1"
         if math.isnan(verdict.allowed_size):
             return f"Allowed. Its score is {against}."
         return f"Allowed on {self.size(verdict.allowed_size)}. The score of its best {self.noun} is {against}."
