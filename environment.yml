@@ -11,6 +11,7 @@ dependencies:
   - numba>=0.68,<0.69
   - numpy>=2.0
   - pandas>=2.2
+  - pillow>=10
   - psutil>=5.9
   - pydantic>=2.8
   - pyyaml>=6.0

@@ -81,7 +81,7 @@ def test_ground_is_prepared_once_and_is_never_stale(tmp_path, monkeypatch, copy,
 
     def load(**keys):
         done.clear()
-        return semihpc.load_instance(copy, ground_cache=tmp_path / "kept", **keys).sha256, done.copy()
+        return semihpc.load_instance(copy, ground_cache=tmp_path / "kept", **keys).sha256, sorted(done)
 
     assert load() == (example.sha256, ["prepare_land", "prepare_roads"])
     assert load() == (example.sha256, [])

@@ -21,7 +21,8 @@ class MemoryTable:
         self._frame = frame.reset_index(drop=not any(frame.index.names) or bool(clashes)).copy()
         self._geometry_column = getattr(frame, "active_geometry_name", None)
         self.stem, self.has_shapes = key, self._geometry_column is not None
-        self.name = f"{key}.parquet" if self.has_shapes else f"{key}.csv"  # of the copy saved with a plan
+        self.name = f"{key}.parquet" if self.has_shapes else f"{key}.csv"
+        self.saved_name = f"input-{self.name}"  # of the copy that is saved with a plan
 
     def __str__(self) -> str:
         return f"{self.stem} (a DataFrame)"

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from semihpc.formats.files import Input, as_unicode, split_part
+from semihpc.formats.files import Input, as_unicode, content_hash, split_part
 from semihpc.formats.selection import Source, describe
 from semihpc.gis.schema import Criterion, LandRule
 from semihpc.loading.schema import InstanceKeys
@@ -96,7 +96,7 @@ def other_settings(keys: InstanceKeys | None) -> str:
 
 
 def input_rows(keys: InstanceKeys, hashes: Mapping[str, str]) -> list[tuple[str, str, str]]:
-    """Return each input's name, what it is used for, and its SHA-256, which is empty for a DataFrame."""
+    """Return each input's name, what it is used for, and its SHA-256. A DataFrame is listed as its saved copy."""
     roles: dict[Input, dict[str, None]] = {}
     for key in keys.file_keys():
         value = getattr(keys, key)
@@ -109,7 +109,9 @@ def input_rows(keys: InstanceKeys, hashes: Mapping[str, str]) -> list[tuple[str,
     for file in keys.files():
         roles.setdefault(file, {"A scenario": None})
     return [
-        (as_unicode(file.name), "; ".join(own), hashes.get(str(file), "") if isinstance(file, Path) else "")
+        (as_unicode(file.name), "; ".join(own), hashes.get(str(file), ""))
+        if isinstance(file, Path)
+        else (file.saved_name, "; ".join(own), content_hash(file))
         for file, own in roles.items()
     ]
 

@@ -25,7 +25,7 @@ def record_files(
 
     def relative(file: Input) -> str:
         if isinstance(file, MemoryTable):
-            return f"input-{file.name}"
+            return file.saved_name
         try:
             return Path(os.path.relpath(file, folder.resolve())).as_posix()
         except ValueError:  # on Windows, another drive
