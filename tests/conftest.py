@@ -1,6 +1,7 @@
 import logging
 import os
 import shutil
+import socket
 
 import pytest
 from hypothesis import settings
@@ -87,3 +88,15 @@ def visit(browser):
     yield opened
     context.close()
     assert troubles == []
+
+
+@pytest.fixture
+def address(monkeypatch):
+    """Of a socket on loopback, which nothing may connect to."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        yield f"http://127.0.0.1:{server.getsockname()[1]}/data"
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()

@@ -1,7 +1,6 @@
 """People from rasters, however they are saved; and files that are wrong, or point elsewhere."""
 
 import json
-import socket
 import zipfile
 
 import numpy as np
@@ -112,7 +111,7 @@ def test_refusals(tmp_path):
 def test_warnings(tmp_path, caplog):
     for values, grid, cause in [
         (np.full((300, 300), 4000, "float32"), {"size": 0.1, "corner": (-10, 20)}, "looks like densities"),
-        (PEOPLE, {"size": 0.5, "corner": (-2, 12), "unit": "people per km2"}, "looks like densities"),
+        (PEOPLE, {"size": 0.5, "corner": (-2, 12), "names": ["density"]}, "looks like densities"),
         (PEOPLE, {"size": 1, "corner": (0, 20)}, "reaches the edge of the population data"),
     ]:
         caplog.clear()
@@ -121,18 +120,6 @@ def test_warnings(tmp_path, caplog):
     caplog.clear()
     load(write_raster(tmp_path / "p.tif", PEOPLE, **GRID))
     assert "WARNING" not in caplog.text
-
-
-@pytest.fixture
-def address(monkeypatch):
-    """Of a socket on loopback, which nothing may connect to."""
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        yield f"http://127.0.0.1:{server.getsockname()[1]}/data"
-        server.setblocking(False)
-        with pytest.raises(BlockingIOError):
-            server.accept()
 
 
 def remote_raster(address):

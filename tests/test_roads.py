@@ -1,6 +1,5 @@
 """Trips by road, against Dijkstra on every vertex."""
 
-import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ import semihpc
 from semihpc import InputError, Problem, Region
 from semihpc.model.network import sums
 from tests import naive
-from tests.gis import allows, district, draw, metres, on_earth
+from tests.gis import district, draw, metres
 from tests.helpers import write_geojson
 from tests.proofs import assert_certificate_holds, lower_bounds
 
@@ -181,49 +180,70 @@ def test_refusals(tmp_path):
             district(tmp_path, roads=draw(tmp_path / f"{name}.gpkg", *shapes))
 
 
-def write_osm(path, towns, ways, relations=""):
-    numbers = dict(zip(dict.fromkeys([*towns, *(v for way in ways for v in way)]), itertools.count(1)))
+@pytest.mark.parametrize("seed", range(8))
+def test_repeating_splitting_or_reordering_roads_changes_no_trip(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(sums, "MERGED_WITHIN", 1e-4)
+    rng = np.random.default_rng(seed)
+    lines, people, sites = streets(rng), rng.uniform((0, 0, 1), (10, 10, 9), (9, 3)), rng.uniform(0, 10, (200, 2))
 
-    def tags(pairs):
-        return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in pairs.items())
+    def redrawn(line):
+        at = rng.integers(1, len(line))
+        line = np.insert(line, at, line[at - 1] + rng.uniform(0.1, 0.9) * (line[at] - line[at - 1]), axis=0)
+        return [line[: at + 1], line[at:][::-1]] if rng.random() < 0.5 else [line]
 
-    lonlat = shapely.get_coordinates(on_earth(shapely.points(list(numbers)), "EPSG:4326"))
-    nodes = [
-        f'<node id="{number}" lon="{lon:.7f}" lat="{lat:.7f}">{tags(towns.get(vertex, {}))}</node>'
-        for (vertex, number), (lon, lat) in zip(numbers.items(), lonlat, strict=True)
-    ]
-    references = ["".join(f'<nd ref="{numbers[vertex]}"/>' for vertex in way) for way in ways]
-    lines = [f'<way id="{i + 1}">{references[i]}{tags(own)}</way>' for i, own in enumerate(ways.values())]
-    path.write_text("\n".join(['<?xml version="1.0"?>', '<osm version="0.6">', *nodes, *lines, relations, "</osm>"]))
-    return path
-
-
-def test_one_osm_extract_gives_people_places_land_and_roads(tmp_path):
-    ways = {
-        tuple(DETOUR[0]): {"highway": "secondary"},
-        ((1, 5), (9, 5)): {"waterway": "river"},
-        ((3, 1), (5, 1), (5, 3), (3, 3), (3, 1)): {"natural": "water"},
-        ((6, 1), (8, 1), (8, 3), (6, 3), (6, 1)): {"landuse": "meadow"},
-    }
-    towns = {(1, 5): {"place": "village", "name": "Ende", "population": 70}, (2, 2): {"amenity": "bench"}}
-    osm = write_osm(tmp_path / "map.osm", towns, ways)
-    water = [{"natural": "water"}, {"waterway": "*"}]
-    rules = [{"file": osm, "where": where, "buffer_km": 0.1} for where in water]
-    instance = district(tmp_path, points=osm, places=osm, roads=osm, forbidden=rules, objectives=OBJECTIVES)
-    assert instance.metadata.places.names == ("Ende",)
-    assert allows(instance, [(4, 2), (7, 2), (5, 5.05), (5, 5.15)]).tolist() == [False, True, False, True]
-    assert semihpc.evaluate(instance, metres([(9, 6)]))[0, 0] == pytest.approx(70 * 15, rel=1e-3)
+    changed = [part for line in lines for _ in range(rng.integers(1, 4)) for part in redrawn(line)]
+    changed = [changed[i] for i in rng.permutation(len(changed))]
+    trips = [semihpc.evaluate(plane_instance(tmp_path, own, people), sites)[:, 0] for own in (lines, changed)]
+    np.testing.assert_allclose(*trips, rtol=1e-5)
 
 
-def test_an_area_that_the_extract_cuts_off_is_named(tmp_path, caplog):
-    ways = {((3, 1), (5, 1), (5, 3), (3, 1)): {}, ((7, 7), (9, 7), (9, 9)): {}}
-    tags = '<tag k="type" v="multipolygon"/><tag k="natural" v="water"/>'
-    relations = "".join(
-        f'<relation id="{members[0]}">{tags}<tag k="name" v="{name}"/>'
-        + "".join(f'<member type="way" ref="{way}" role="outer"/>' for way in members)
-        + "</relation>"
-        for name, members in {"Pond": [1], "Border Lake": [2, 99]}.items()
-    )
-    water = {"file": write_osm(tmp_path / "map.osm", {}, ways, relations), "where": {"natural": "water"}}
-    assert not allows(district(tmp_path, forbidden=water), [(4.5, 1.5)]).any()
-    assert "NOT USED: Border Lake." in caplog.text
+@pytest.mark.parametrize("offset", [0, 0.00005, 0.0006])
+def test_a_road_that_two_surveys_drew_is_one_road(tmp_path, offset):
+    roads = [[(0, 1), (5, 1), (10, 1)], [(5, 0), (5, 1), (5, 9)], [(0, 1 - offset), (10, 1 - offset)]]
+    found = [trip(tmp_path, (x, 0.9), *((road, "primary") for road in roads), towns=[(5, 9, 1)]) for x in (3, 4, 7.3)]
+    assert found == pytest.approx([10.1, 9.1, 10.4], abs=0.003)
+
+
+def test_the_certificate_closes_where_land_ends_midway_between_two_roads(tmp_path):
+    roads = draw(tmp_path / "r.gpkg", shapely.LineString([(0, 4), (10, 4), (10, 6), (0, 6)]))
+    north = draw(tmp_path / "n.gpkg", shapely.box(0, 5, 10, 10))
+    instance = district(tmp_path, roads=roads, required=north, objectives=OBJECTIVES)
+    front = semihpc.solve(instance, max_evaluations=300_000)
+    assert front.stop_reason == "certified"
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ({"MTFCC": ["S1400", "S1200"]}, 8),
+        ({"MTFCC": ["S1400", "S1710"]}, 16),
+        ({"highway": ["residential", "['service', 'tertiary']"]}, 8),
+        ({"highway": ["residential", "['service', 'steps']"]}, 16),
+        ({"highway": ["residential", "gravel"]}, 16),
+        ({"type": ["A road", "B road"]}, 8),
+        ({"class": ["primary", "unknown"], "subtype": ["road", "road"]}, 8),
+        ({"class": ["primary", "unknown"], "subtype": ["road", "rail"]}, 16),
+        ({"highway": ["primary", "primary"], "other_tags": ["", '"lanes"=>"2","hgv"=>"no"']}, 16),
+        ({"fclass": ["primary", "primary"], "bridge": ["F", "T"]}, 8),
+    ],
+)
+def test_the_usual_spellings_of_a_class(tmp_path, fields, expected):
+    file = draw(tmp_path / "r.gpkg", shapely.LineString(DETOUR[0]), shapely.LineString([(1, 5), (9, 5)]), **fields)
+    instance = district(tmp_path, [(1, 5, 1)], roads=file, objectives=OBJECTIVES)
+    assert semihpc.evaluate(instance, metres([(9, 5)]))[0, 0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_network_that_serves_the_people_is_used_and_the_others_are_cut_off(tmp_path, caplog):
+    lines = [[(1, 1), (1, 9)], [(6, 1), (9, 1), (9, 9), (6, 9)]]
+    file = draw(tmp_path / "r.gpkg", *map(shapely.LineString, lines))
+    instance = district(tmp_path, [(1, 2, 900), (9, 5, 100)], roads=file, objectives=OBJECTIVES)
+    assert semihpc.evaluate(instance, metres([(1, 5)]))[0, 0] == pytest.approx(900 * 3 + 100 * 8, rel=1e-3)
+    assert "100 of 1,000 (10.0%) is cut off" in caplog.text
+
+
+def test_roads_reach_an_existing_facility_by_a_long_detour(tmp_path):
+    lines = [[(1, 5), (9, 5)], [(1, 5), (1, -30)], [(1, -30), (-20, -30)], [(-20, -30), (-20, 5)]]
+    (tmp_path / "old.csv").write_text("x,y\n{},{}\n".format(*metres((-20, 5))))
+    roads = draw(tmp_path / "r.gpkg", *map(shapely.LineString, lines))
+    instance = district(tmp_path, [(1, 5, 1)], roads=roads, existing=tmp_path / "old.csv", objectives="cost,maximin")
+    assert semihpc.evaluate(instance, metres([(9, 100)]))[0, 0] == pytest.approx(35 + 21 + 35, rel=1e-3)

@@ -56,7 +56,7 @@ def prepare(
     from semihpc.machine import usable_cores
     from semihpc.model.instance import Instance
     from semihpc.parallel import on_all_cores
-    from semihpc.report.land import land_report, land_shares
+    from semihpc.report.land import account_text, land_report, land_shares
     from semihpc.solvers.precompile import precompile
 
     file, instance_keys = read_keys(path, keys)
@@ -71,7 +71,8 @@ def prepare(
             with prefix_errors(path):
                 land = read_land(instance_keys, ground_cache)
     shares = land_shares(land, ground_cache)
-    print_result("".join(f"{paragraph}\n" for paragraph in land_report(land, shares)))
+    paragraphs = [account_text(land.metadata.account), *land_report(land, shares)]
+    print_result("".join(f"{paragraph}\n" for paragraph in paragraphs if paragraph))
     if out:
         screening.save_screening(land, shares, out, instance_keys.paths(), ground_cache)
         log.info(f"Wrote the eligible land to {out / 'plan.gpkg'}.")

@@ -6,18 +6,21 @@ GIS formats are recognised by file name alone, so that reading a plain table nev
 import bz2
 import codecs
 import contextlib
+import glob
 import gzip
 import hashlib
 import io
-import logging
 import lzma
+import os
 import re
+import shlex
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple, TypeVar
 
+from semihpc.account import warn
 from semihpc.errors import InputError
 from semihpc.formats.memory import MemoryTable
 from semihpc.limits import MAX_FILE_BYTES
@@ -42,15 +45,29 @@ READERS = {
     **dict.fromkeys((".gpkg", ".shp", ".fgb", ".gdb"), "gdal"),
     **dict.fromkeys((".kml", ".kmz"), "kml"),
     **dict.fromkeys((".parquet", ".geoparquet"), "parquet"),
-    **dict.fromkeys((".pbf", ".osm"), "osm"),
+    **dict.fromkeys((".pbf", ".osm", ".o5m"), "osm"),
 }
+_OVERPASS = {".json": rb'"elements"\s*:\s*\[', ".xml": rb"<osm\s"}
 # The only GDAL driver tried for each raster format. Others may follow references to other files or to servers.
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".hgt": "SRTMHGT", ".img": "HFA"}
+# Formats that are not read, by the command that converts them.
+UNSUPPORTED = {
+    "a raster format that is not read; convert it to GeoTIFF: gdal_translate {0} converted.tif": {
+        **{".nc": "NetCDF", ".nc4": "NetCDF", ".hdf": "HDF", ".vrt": "GDAL's virtual format", ".jp2": "JPEG 2000"},
+        **{".bil": "Esri BIL", ".bip": "Esri BIP", ".bsq": "Esri BSQ", ".flt": "Esri GridFloat", ".adf": "Esri Grid"},
+        **{".grd": "a Surfer or GMT grid", ".sdat": "a SAGA grid", ".rst": "Idrisi", ".ecw": "ECW", ".sid": "MrSID"},
+        **{".dem": "USGS DEM", ".dt1": "DTED", ".dt2": "DTED", ".grib": "GRIB", ".png": "PNG", ".jpg": "JPEG"},
+    },
+    "a vector format that is not read; convert it to GeoPackage: ogr2ogr converted.gpkg {0}": {
+        **{".gml": "GML", ".gpx": "GPX", ".dxf": "DXF", ".dwg": "DWG", ".mif": "MapInfo", ".e00": "ArcInfo export"},
+        **{".sqlite": "SpatiaLite", ".mdb": "a personal geodatabase", ".mbtiles": "MBTiles", ".pmtiles": "PMTiles"},
+    },
+    "an archive that is not read; unpack it: 7z x {0}": {".7z": "7-Zip", ".rar": "RAR", ".tar": "tar", ".tgz": "tar"},
+}
 # Suffixes of the sidecar files that GDAL reads together with a layer or raster.
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld", ".aux.xml", ".msk", "-wal")
 Input = Path | MemoryTable
 Given = TypeVar("Given", bound=Input)
-log = logging.getLogger(__name__)
 
 
 class File(NamedTuple):
@@ -91,7 +108,19 @@ class File(NamedTuple):
         """Read the first `count` bytes, without undoing gzip, xz or bzip2 compression."""
         check_file(self.path)
         try:
-            with self._open() as file:
+            with self.open() as file:
+                return file.read(count)
+        except _READ_ERRORS as error:
+            raise self._unreadable(error) from None
+
+    def unpacked_head(self, count: int) -> bytes:
+        """Read the first `count` bytes, after undoing any compression."""
+        start = self.head(max(count, 10))
+        unpack = next((unpack for magic, unpack in _DECOMPRESSORS.items() if re.match(magic, start)), None)
+        if unpack is None:
+            return start[:count]
+        try:
+            with self.open() as packed, unpack(packed) as file:
                 return file.read(count)
         except _READ_ERRORS as error:
             raise self._unreadable(error) from None
@@ -102,7 +131,7 @@ class File(NamedTuple):
         if size > limit:
             raise InputError(f"{self}: has {size:,} bytes; at most {limit:,} are allowed")
         try:
-            with self._open() as file:
+            with self.open() as file:
                 data = file.read(2 * limit + 1)
             for magic, unpack in _DECOMPRESSORS.items():
                 if re.match(magic, data):
@@ -118,7 +147,7 @@ class File(NamedTuple):
         """Read and decode the whole file. `encoding` applies only if the text is not Unicode."""
         return _decode(self.read_bytes(limit), encoding, str(self))
 
-    def _open(self) -> IO[bytes]:
+    def open(self) -> IO[bytes]:
         if not self.member:
             return self.path.open("rb")
         with zipfile.ZipFile(self.path) as archive:  # the member keeps the file open
@@ -144,6 +173,31 @@ def check_file(path: Path) -> int:
     return size
 
 
+def refuse_unsupported(file: File) -> None:
+    """Raise InputError if the file is in a known format that is not read."""
+    for advice, formats in UNSUPPORTED.items():
+        if file.suffix in formats:
+            raise InputError(f"{file}: is {formats[file.suffix]}, {advice.format(shlex.quote(file.name))}")
+
+
+def as_pattern(files: Any) -> Any:
+    """Join a list of tiles into one path, FOLDER/{A|B}, which `tiles_of` splits again. Leave anything else as it is."""
+    if not isinstance(files, list | tuple) or not files or not all(isinstance(f, str | Path) for f in files):
+        return files
+    paths = [Path(file).absolute() for file in files]
+    folder = Path(os.path.commonpath([path.parent for path in paths]))
+    return files[0] if len(files) == 1 else folder / f"{{{'|'.join(str(path.relative_to(folder)) for path in paths)}}}"
+
+
+def tiles_of(path: Path) -> list[Path]:
+    """List the files that a pattern such as tiles/*.tif or a list stands for. Any other path stands for itself."""
+    if not re.search(r"[*?|]", str(path)) or os.path.exists(path):  # noqa: PTH110 never raises
+        return [path]
+    if listed := re.fullmatch(r"(.*?)\{(.*\|.*)\}", str(path)):
+        return [tile for name in listed[2].split("|") for tile in tiles_of(Path(listed[1] + name))]
+    return sorted(map(Path, glob.glob(str(path).replace("[", "[[]")))) or [path]  # noqa: PTH207 may be absolute
+
+
 def as_unicode(name: str) -> str:
     """Make a file name valid Unicode, replacing any bytes that the locale could not decode."""
     return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
@@ -157,7 +211,7 @@ def split_part(path: Given) -> tuple[Given | Path, str | None]:
     colons = [index for index, character in enumerate(text) if character == ":" and index]
     if colons and not path.exists():
         for colon in colons:
-            if Path(text[:colon]).exists():
+            if tiles_of(Path(text[:colon]))[0].exists():
                 return Path(text[:colon]), text[colon + 1 :]
     return path, None
 
@@ -176,7 +230,7 @@ def _decode(data: bytes, encoding: str | None, name: str) -> str:
         # Digits are the same in every code page, so a wrong guess can only garble names.
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
-            log.warning(f"{name} is not UTF-8 and was read as cp1252. If names look wrong, set `encoding`.")
+            warn(f"{name} is not UTF-8 and was read as cp1252. If names look wrong, set `encoding`.")
     if "\0" in text:
         raise InputError(f"{name}: is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a")
@@ -207,29 +261,55 @@ def layers_in_archive(archive: File) -> list[File]:
 
 
 def rasters_in(path: Path) -> list[File]:
-    """List the rasters in a zip archive, or the file itself if it is a raster."""
-    files = File(path).members() if File(path).suffix == ".zip" else [File(path)]
+    """List the rasters that a path stands for: itself, its tiles, or the members of zip archives."""
+    files = [File(tile) for tile in tiles_of(path)]
+    files = [member for file in files for member in (file.members() if file.suffix == ".zip" else [file])]
     return [file for file in files if file.suffix in RASTER_DRIVERS]
 
 
-def raster_path(given: Input) -> Path | None:
-    """Return the path if it is a raster or a zip archive that holds one, and otherwise None."""
-    return given if isinstance(given, Path) and rasters_in(given) else None
+def is_raster(given: Input, part: str | None = None, *, if_mixed: bool = True) -> bool:
+    """Test for a raster. In a zip archive that also has layers or tables, `part` decides, or else `if_mixed`."""
+    if not isinstance(given, Path):
+        return False
+    rasters = rasters_in(given)
+    if not rasters or not rasters[0].member:
+        refuse_unsupported(File(tiles_of(given)[0]))
+        return bool(rasters)
+    others = [member for member in File(rasters[0].path).members() if member not in rasters]
+    if part is not None:
+        names = {name for other in others for name in (other.member, other.name, PurePosixPath(other.name).stem)}
+        return part not in names or any(part in (file.name, PurePosixPath(file.name).stem) for file in rasters)
+    return if_mixed or not layers_in_archive(File(rasters[0].path))
 
 
 def is_layer(given: Input) -> bool:
     if isinstance(given, MemoryTable):
         return given.has_shapes
     file = File(given)
-    return file.suffix in READERS or (file.suffix == ".zip" and bool(layers_in_archive(file)))
+    return bool(reader_of(file)) or (file.suffix == ".zip" and bool(layers_in_archive(file)))
 
 
-def is_osm(path: Input) -> bool:
-    return isinstance(path, Path) and READERS.get(File(path).suffix) == "osm"
+def is_osm(given: Input, part: str | None = None) -> bool:
+    """Test for OpenStreetMap data, also in a zip archive, where `part` may name the member."""
+    if not isinstance(given, Path):
+        return False
+    file = File(given)
+    files = layers_in_archive(file) if file.suffix == ".zip" else [file]
+    named = [own for own in files if part and own.name.startswith(PurePosixPath(part).name)]
+    return bool(files) and all(reader_of(own) == "osm" for own in named or files)
+
+
+def reader_of(file: File) -> str | None:
+    """Name the module of `formats.layers` that reads a file. Overpass saves its answers as plain .json and .xml."""
+    if file.suffix in _OVERPASS and file.path.is_file() and re.search(_OVERPASS[file.suffix], file.unpacked_head(2000)):
+        return "osm"
+    return READERS.get(file.suffix)
 
 
 def with_sidecars(path: Path) -> list[Path]:
-    """List every file that reading `path` opens: itself and its sidecars, or the files in a folder."""
+    """List every file that reading `path` opens: itself or its tiles with their sidecars, or a folder's files."""
+    if (tiles := tiles_of(path)) != [path]:
+        return [file for tile in tiles for file in with_sidecars(tile)]
     if path.is_dir():
         return sorted(file for file in path.iterdir() if file.is_file())
     endings = [spelling for ending in SIDECARS for spelling in (ending, ending.upper())]
@@ -242,6 +322,8 @@ def content_hash(path: Input) -> str:
     if isinstance(path, MemoryTable):
         suffix = path.name.removeprefix(path.stem)
         return hashlib.sha256(suffix.encode() + hashlib.sha256(path.content).digest()).hexdigest()
+    if (tiles := tiles_of(path)) != [path]:
+        return hashlib.sha256("".join(map(content_hash, tiles)).encode()).hexdigest()
     if not path.is_dir():
         check_file(path)
     digest = hashlib.sha256()

@@ -2,31 +2,54 @@
 
 import contextlib
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio
-from rasterio.errors import RasterioError
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from semihpc.account import count, some, warn
 from semihpc.errors import InputError, unknown
 from semihpc.formats import longitude_shift
 from semihpc.formats.crs import declared_crs, parse_crs
-from semihpc.formats.files import RASTER_DRIVERS, File, check_file, rasters_in
+from semihpc.formats.files import RASTER_DRIVERS, File, rasters_in
 from semihpc.formats.layers.features import Box, choose_layer
-from semihpc.formats.layers.gdal import gdal_name
+from semihpc.formats.mosaic import Mosaic, OffGrid, open_dataset
 from semihpc.formats.tables.headers import fold
 from semihpc.limits import MAX_CELLS
 from semihpc.native import Floats
 from semihpc.parallel import ignoring_warnings
 from semihpc.progress import step
 
-TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+FILL_VALUES = (
+    -(2**31),
+    -999_999,
+    -99_999,
+    -32_768,
+    -32_767,
+    -9999,
+    -999,
+    9999,
+    32_767,
+    65_535,
+    99_999,
+    2**31 - 1,
+    2**32 - 1,
+)
 MARGIN = 2  # cells added around a window, since slope needs each cell's neighbours
+
+
+class NoData(NamedTuple):
+    """What marks no data in a band, besides the value that the file declares."""
+
+    values: Sequence[float] | None = None  # as stored; if None, FILL_VALUES are guessed
+    replacement: float = np.nan  # of `values`
+    wanted: Sequence[float] = ()  # never guessed
+    may_be_negative: bool = True  # if not, a negative fill value changes nothing
 
 
 class RasterGrid(NamedTuple):
@@ -47,30 +70,39 @@ def _apply_affine(transform: Affine, x: Any, y: Any) -> Floats:
 
 
 class Raster:
-    def __init__(self, file: File, dataset: Any, crs: str | None, band: str | None) -> None:
-        self.file, self._dataset, self._band = file, dataset, band
-        if dataset.transform.is_identity or dataset.transform.is_degenerate:
-            raise InputError(
-                f"{file}: has no coordinate system and is not georeferenced; save it as a georeferenced GeoTIFF"
-            )
+    """A raster, or several tiles of one. `file` names it in messages."""
+
+    def __init__(self, file: File, mosaic: Mosaic, crs: str | None, band: str | None) -> None:
+        self.file, self._mosaic, self._band = file, mosaic, band
+        self._dataset = dataset = mosaic.first
         code = dataset.crs and dataset.crs.to_authority(confidence_threshold=100)
         declared = declared_crs(":".join(code) if code else dataset.crs and dataset.crs.to_wkt())
         if not declared and not crs:
             raise InputError(f"{file}: has no coordinate system; save it with one, or give it as `crs`")
         self.crs: str = declared or crs or ""
         self.crs_is_assumed = not declared
+        self.could_be_degrees = bool((np.abs(mosaic.bounds) <= (361, 91, 361, 91)).all())
 
     def band(self, name: str | None, kind: str = "band") -> int:
         """Find a band by description or number, and return its number. The default is FILE:BAND, or else band 1."""
         name = name or self._band
         if name is None:
             return 1
-        numbers = range(1, self._dataset.count + 1)
-        descriptions = [text or str(number) for number, text in zip(numbers, self._dataset.descriptions, strict=True)]
-        for names in (list(map(fold, descriptions)), list(map(str, numbers))):
+        for names in (list(map(fold, self.band_names)), list(map(str, self._dataset.indexes))):
             if fold(name) in names:
                 return names.index(fold(name)) + 1
-        raise InputError(f"{self.file}: {unknown(kind, name, descriptions)}")
+        raise InputError(f"{self.file}: {unknown(kind, name, self.band_names)}")
+
+    @property
+    def band_names(self) -> list[str]:
+        return [text or str(number) for number, text in enumerate(self._dataset.descriptions, start=1)]
+
+    def default_band_remark(self) -> str:
+        """Say that band 1 is taken, if there is a choice and none was made."""
+        names = self.band_names
+        if self._band is not None or len(names) == 1 or self._dataset.colorinterp[1:] == (ColorInterp.alpha,):
+            return ""
+        return f"{self.file.name} has the bands {some(names)}, and the first was taken"
 
     def describe(self, band: int) -> str:
         """Return a band's description and unit as one string."""
@@ -83,23 +115,23 @@ class Raster:
     def contains(self, xy: Floats, margin: float) -> Any:
         """Test which points, given in the raster's CRS, are at least `margin` cells inside its extent."""
         if parse_crs(self.crs).is_geographic:
-            west, _, east, _ = self._dataset.bounds
+            west, _, east, _ = self._mosaic.bounds
             if abs(east - west) >= 359.99:
                 return np.ones(len(xy), dtype=bool)
             xy = xy + np.array([360, 0]) * np.round(((west + east) / 2 - xy[:, :1]) / 360)
-        cells = _apply_affine(~self._dataset.transform, *xy.T)
-        return ((cells >= margin) & (cells <= np.array(self._dataset.shape[::-1]) - margin)).all(axis=1)
+        cells = _apply_affine(~self._mosaic.transform, *xy.T)
+        return ((cells >= margin) & (cells <= np.array(self._mosaic.shape[::-1]) - margin)).all(axis=1)
 
-    def windows(self, box: Box | None) -> list[Window]:
-        """Return the windows that cover `box`: none if it misses the raster, two if it spans a global raster's seam."""
-        height, width = self._dataset.shape
-        found = [Window(0, 0, width, height)]
-        if box is not None:
+    def windows(self, boxes: Sequence[Box] | None) -> list[Window]:
+        """Return the windows that cover the boxes, or everything. A box across a global raster's seam has two."""
+        height, width = self._mosaic.shape
+        found = [Window(0, 0, width, height)] if boxes is None else []
+        for box in boxes or ():
             shifts = [0.0]
-            if parse_crs(self.crs).is_geographic and np.isfinite(box).all():
-                west, _, east, _ = self._dataset.bounds
+            if parse_crs(self.crs).is_geographic:
+                west, _, east, _ = self._mosaic.bounds
                 shifts = sorted({longitude_shift((west + east) / 2, side) for side in (box[0], box[2])})
-            found = [window for shift in shifts if (window := self._window(box, shift))]
+            found += [window for shift in shifts if (window := self._window(box, shift))]
         cells = sum(window.width * window.height for window in found)
         if cells > MAX_CELLS:
             raise InputError(
@@ -109,71 +141,101 @@ class Raster:
         return found
 
     def _window(self, box: Box, shift: float) -> Window | None:
-        if not np.isfinite(box).all():
-            return None
         corners = _apply_affine(
-            ~self._dataset.transform, np.array([box[0], box[2]] * 2) + shift, np.repeat(box[1::2], 2)
+            ~self._mosaic.transform, np.array([box[0], box[2]] * 2) + shift, np.repeat(box[1::2], 2)
         )
         spans = []
-        for indices, count in zip(corners.T, self._dataset.shape[::-1], strict=True):
-            if indices.max() <= 0 or indices.min() >= count:
+        for indices, length in zip(corners.T, self._mosaic.shape[::-1], strict=True):
+            if indices.max() <= 0 or indices.min() >= length:
                 return None
-            spans.append((max(0, math.floor(indices.min()) - MARGIN), min(count, math.ceil(indices.max()) + MARGIN)))
+            spans.append((max(0, math.floor(indices.min()) - MARGIN), min(length, math.ceil(indices.max()) + MARGIN)))
         return Window.from_slices(spans[1], spans[0])
 
-    def read(self, band: int, window: Window) -> RasterGrid:
+    def read(self, band: int, window: Window, no_data: NoData = NoData()) -> RasterGrid:  # noqa: B008 immutable
         """Read a window of a band, with its scale and offset applied and NaN for no-data."""
-        dataset = self._dataset
+
+        def read_tile(dataset: Any, part: Window) -> Floats:
+            stored = dataset.read(band, window=part, masked=not _is_data_taken_for_alpha(dataset, band, part))
+            values, is_missing = np.ma.getdata(stored).astype(float), np.ma.getmaskarray(stored)
+            is_listed = np.isin(values, [_stored(dataset, band, number) for number in no_data.values or ()])
+            # The largest float of either sign is a common no-data value, which files do not always declare.
+            values[is_missing | ~(np.abs(values) < 1e37)] = np.nan
+            if no_data.values is None:
+                self._drop_fill_values(values, no_data)
+            values *= dataset.scales[band - 1]
+            values += dataset.offsets[band - 1]
+            values[is_listed] = no_data.replacement
+            count(self.file, is_listed, "cells", "listed in `no_data`")
+            return values
+
         with step(f"Reading {self.file}"):
-            stored = dataset.read(band, window=window, masked=True)
-        values = stored.data.astype(float)
-        # The largest float of either sign is a common no-data value, which files do not always declare.
-        values[np.ma.getmaskarray(stored) | ~(np.abs(values) < 1e37)] = np.nan
-        values *= dataset.scales[band - 1]
-        values += dataset.offsets[band - 1]
-        a, b, c, d, e, f = dataset.transform[:6]
+            values = self._mosaic.read(window, read_tile)
+        a, b, c, d, e, f = self._mosaic.transform[:6]
         column, row = window.col_off, window.row_off
         if e > 0:  # south up
             values, row = values[::-1], row + window.height
         c, f = a * column + b * row + c, d * column + e * row + f
         return RasterGrid(values, Affine(a, -b, c, d, -e, f) if e > 0 else Affine(a, b, c, d, e, f))
 
+    def _drop_fill_values(self, values: Floats, no_data: NoData) -> None:
+        """Replace by NaN a usual fill value that the file does not declare, if all real values are far from it."""
+        for extreme_of in (np.fmin, np.fmax):
+            while (extreme := extreme_of.reduce(values, axis=None)) in FILL_VALUES and extreme not in no_data.wanted:
+                is_fill = values == extreme
+                others = values[~is_fill & ~np.isin(values, FILL_VALUES)]
+                if (others / extreme > 0.5).any():
+                    break
+                values[is_fill] = np.nan
+                count(self.file, is_fill, "cells", f"taken as no data, having the fill value {extreme:.0f}")
+                if extreme > 0 or no_data.may_be_negative:
+                    warn(
+                        f"{self.file.name}: the value {extreme:.0f} was taken as no data, though the file does not say "
+                        f"so. Confirm that with no_data: {extreme:.0f}, or keep the value with no_data: []."
+                    )
+
     def as_stored(self, band: int, number: float) -> float:
         """Round a number to the band's precision, so that 0.1 equals the value that float32 stores for it."""
         unscaled = (self._dataset.scales[band - 1], self._dataset.offsets[band - 1]) == (1, 0)
-        return float(np.float32(number)) if unscaled and self._dataset.dtypes[band - 1] == "float32" else number
+        return _stored(self._dataset, band, number) if unscaled else number
+
+
+def _stored(dataset: Any, band: int, number: float) -> float:
+    return float(np.float32(number)) if dataset.dtypes[band - 1] == "float32" else number
+
+
+def _is_data_taken_for_alpha(dataset: Any, band: int, window: Window) -> bool:
+    """Test for a fourth band of data, which GDAL labels as transparency unless it is told otherwise."""
+    if MaskFlags.alpha not in dataset.mask_flag_enums[band - 1]:
+        return False
+    alpha = dataset.read(dataset.count, window=window)
+    return dataset.count > 2 and not (alpha == np.iinfo(alpha.dtype).max).any()
 
 
 @contextlib.contextmanager
 def open_raster(path: Path, part: str | None, crs: str | None) -> Iterator[Raster]:
-    """Open a raster. Raises InputError if it cannot be read.
+    """Open a raster, or its tiles in a pattern, a list or a zip archive. Raises InputError if it cannot be read.
 
     `part` names a member of a zip archive, or else a band. `crs` is used if the file declares none.
     """
     files = rasters_in(path)
     names = [file.name for file in files]
-    file = files[names.index(choose_layer(File(path), names, part))] if files[0].member else files[0]
-    _check_masks(file)
-    try:
-        with (
-            ignoring_warnings(),
-            rasterio.Env(),
-            rasterio.open(gdal_name(file), driver=RASTER_DRIVERS[file.suffix]) as dataset,
-        ):
-            yield Raster(file, dataset, crs, None if file.member else part)
-    except RasterioError as error:
-        reason = re.sub(r"'?/\S+/", "", str(error.__cause__ or error))
-        raise InputError(f"{file}: is not a readable raster; is it damaged or truncated? ({reason:.200})") from None
-
-
-def _check_masks(file: File) -> None:
-    """Refuse a mask or overview that is not a TIFF: GDAL tries every driver on it, and some use the network."""
-    check_file(file.path)
-    beside = File(file.path).members() if file.member else [File(path) for path in file.path.parent.iterdir()]
-    for other in beside:
-        is_mask = other.name.lower() in (f"{file.name}.msk".lower(), f"{file.name}.ovr".lower())
-        if is_mask and not other.head(4).startswith(TIFF_SIGNATURES):
-            raise InputError(f"{other}: is not a TIFF, as a raster's mask or overview must be; remove it")
+    named = [file for file in files if file.member and part in (file.member, file.name, Path(file.name).stem)]
+    if files[0].member and not named and str(part).lower().endswith(tuple(RASTER_DRIVERS)):
+        choose_layer(File(path), names, part)
+    files = named or files
+    with open_dataset(files[0]) as first:
+        try:
+            mosaic = Mosaic(files, first)
+        except OffGrid:
+            if files[0].path == path:  # an archive of different rasters
+                choose_layer(File(path), names, part)
+            raise
+        if len({window.flatten() for window in mosaic.windows}) < len(files):
+            if files[0].path == path:
+                choose_layer(File(path), names, part)
+            raise InputError(f"{path}: some of {some(names)} cover the same area, so they are not tiles; name one")
+        count(path, len(files) if files[1:] else 0, "tiles", "read as one raster")
+        yield Raster(File(path) if files[1:] else files[0], mosaic, crs, None if named else part)
 
 
 def as_geotiff(grid: RasterGrid, crs: str, description: str) -> bytes:

@@ -1,14 +1,17 @@
 """Selecting data: `Source` names a file and a layer, and its `where` filters rows or features by value."""
 
+import difflib
 import os
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from semihpc.account import some, warn
 from semihpc.errors import InputError, unknown
-from semihpc.formats.files import Input, split_part
+from semihpc.formats.files import Input, as_pattern, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.numerals import CellValue, as_cell, as_text
@@ -16,6 +19,8 @@ from semihpc.formats.yaml_files import parse_yaml
 from semihpc.settings import Settings
 
 ANY_VALUE = "*"
+NOT_SELECTED = "left out, not selected by `where`"
+BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _as_texts(where: Any) -> Any:
@@ -29,10 +34,16 @@ Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # the allow
 
 
 def comparable(cell: CellValue) -> CellValue:
-    """Normalise a cell for matching: ignore case, and read 01001 as 1001, which a spreadsheet turns it into."""
-    if isinstance(cell, str) and cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
+    """Normalise a cell for matching.
+
+    Case and Unicode composition are ignored, true is 1, and 01001 is 1001, which a spreadsheet turns it into.
+    """
+    if not isinstance(cell, str):
+        return cell
+    if cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
         return float(cell[:1] + cell[1:].lstrip("+-"))
-    return cell.casefold() if isinstance(cell, str) else cell
+    folded = (cell if cell.isascii() else unicodedata.normalize("NFC", cell)).casefold()
+    return BOOLEANS.get(folded, folded)
 
 
 def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
@@ -70,6 +81,17 @@ def nothing_matches(source: object, where: Where, seen: Iterable[Iterable[CellVa
     return InputError(f"{source}: nothing matches {describe(where)}; {'; '.join(examples):.400}")
 
 
+def warn_of_unmatched(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> None:
+    """Name each listed value that no row has, since it may be misspelt. `seen` has all values for each header."""
+    for (header, values), cells in zip(where.items(), seen, strict=True):
+        present = {comparable(cell): as_text(cell) for cell in set(cells)}
+        missing = [value for value in values if value != ANY_VALUE and comparable(value) not in present]
+        if missing:
+            similar = difflib.get_close_matches(missing[0], sorted(present.values())[:10_000], n=1, cutoff=0.8)
+            hint = f" Did you mean {similar[0]!r}?" if similar else ""
+            warn(f"{source}: nothing has {header} = {some(map(repr, missing), 40)}.{hint}")
+
+
 class Source(Settings):
     """A file with an optional layer and filter. It is written as FILE, FILE:LAYER or `{file: ..., where: ...}`."""
 
@@ -86,6 +108,8 @@ class Source(Settings):
             value = parse_yaml(value, "this")
         if isinstance(value, str | os.PathLike | MemoryTable):
             value = {"file": value}
+        if isinstance(value, dict) and "file" in value:
+            value = value | {"file": as_pattern(value["file"])}
         if isinstance(value, dict) and isinstance(value.get("file"), str | os.PathLike):
             file, layer = split_part(Path(value["file"]))
             return {"layer": layer, **value, "file": file}

@@ -3,7 +3,6 @@
 The search area is the bounds, the region's polygons, or their intersection, before any land rule is applied.
 """
 
-import logging
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -13,6 +12,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from semihpc.account import USED, count, reading_for, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import parse_crs
@@ -32,7 +32,6 @@ NEARBY_KM = 100
 FEWEST_OBJECTORS = 0.001  # an outside point is dropped if a smaller share would object even to the nearest site
 MAX_NORMS = 50  # with more distinct anisotropic norms, each point's reach in its farthest direction is used
 ON_THE_BORDER = 1e-9  # a tolerance relative to the region's size, so that points on the border count as inside
-log = logging.getLogger(__name__)
 
 
 class SearchArea:
@@ -40,14 +39,15 @@ class SearchArea:
 
     def __init__(self, bounds: Box | None, region: Source | None, crs: str | None, encoding: str | None) -> None:
         self._bounds, self._region, self._users_crs, self._encoding = bounds, region, crs, encoding
-        self._logged: set[str] = set()
 
     @cached_property
     def _outline(self) -> Features:
         source = self._region
         assert source is not None
-        features = check_geometries(read_layer(source, self._encoding, dimensions=[2]), source)
-        features = features.only(shapely.get_dimensions(features.geometries) == 2)
+        with reading_for("Region"):
+            features = check_geometries(read_layer(source, self._encoding, dimensions=[2]), source)
+            features = features.only(shapely.get_dimensions(features.geometries) == 2, source, "left out, not polygons")
+            count(source.file, len(features.numbers), "features", USED)
         if not len(features.geometries):
             raise InputError(f"the region {source.file} holds no polygon")
         return features
@@ -64,7 +64,7 @@ class SearchArea:
         if self._bounds:
             shapes = self._box(parse_crs(crs).is_geographic)
         else:
-            transform = LayerTransform.of(self._outline, _unprojected(crs), self._name, [])
+            transform = LayerTransform.of(self._outline, _unprojected(crs), self._name)
             crs, shapes = transform.crs or crs, self._outline.geometries
             shapes = polygons_of(unwrap_longitudes(shapes) if transform.in_degrees else shapes)
         if not len(shapes):
@@ -80,7 +80,7 @@ class SearchArea:
         """The CRS of the region's file, or the user's if that is missing or wrong. Empty without a region."""
         if not self._region:
             return ""
-        return LayerTransform.of(self._outline, _unprojected(self._users_crs or LONLAT), self._name, []).crs or ""
+        return LayerTransform.of(self._outline, _unprojected(self._users_crs or LONLAT), self._name).crs or ""
 
     @property
     def _name(self) -> str:
@@ -89,18 +89,14 @@ class SearchArea:
     def in_plane(self, frame: Frame, points: Floats) -> Any:
         """Project the area to the plane as one geometry. Raises InputError if it is empty or far from `points`."""
         around = shapely.envelope(shapely.multipoints([points.min(axis=0), points.max(axis=0)]))
-        limits, notes = [], list[str]()
+        limits = []
         if self._bounds:
             transform = LayerTransform(frame, None)
-            limits.append(_project(self._box(transform.in_degrees), transform, around, None, "bounds", notes))
+            limits.append(_project(self._box(transform.in_degrees), transform, around, None, "bounds"))
         if self._region:
-            transform = LayerTransform.of(self._outline, frame, self._name, notes)
+            transform = LayerTransform.of(self._outline, frame, self._name)
             bounds = limits[0] if limits else None
-            limits.append(_project(self._outline.geometries, transform, around, bounds, self._name, notes))
-        for note in notes:
-            if note not in self._logged:
-                self._logged.add(note)
-                log.warning(note)
+            limits.append(_project(self._outline.geometries, transform, around, bounds, self._name))
         area = shapely.intersection_all(limits or [around])
         if area.area == 0:
             raise InputError("the feasible region is empty: the bounds and the region do not overlap")
@@ -114,9 +110,7 @@ def _unprojected(crs: str) -> Frame:
     return frame
 
 
-def _project(
-    shapes: Geometries, transform: LayerTransform, points: Any, bounds: Any, name: str, notes: list[str]
-) -> Any:
+def _project(shapes: Geometries, transform: LayerTransform, points: Any, bounds: Any, name: str) -> Any:
     """Project polygons to the plane and merge them. Parts too far from the points are clipped or dropped."""
     nearby = transform.surroundings(points, max(NEARBY_KM, points.length))
     if not len(transform.parts_in(shapes, nearby)[0]):
@@ -126,7 +120,7 @@ def _project(
                 "longitude and latitude look swapped in one of them" if swapped else "check their coordinate systems"
             )
             raise InputError(f"{name} and the points do not overlap, nor come within {NEARBY_KM} km; {cause}")
-        notes.append(f"{name} and the points do not overlap. If they are in different coordinate systems, set `crs`.")
+        warn(f"{name} and the points do not overlap. If they are in different coordinate systems, set `crs`.")
     polygons = polygons_of(unwrap_longitudes(shapes) if transform.in_degrees else shapes)
     far = _are_far(polygons, transform)
     if bounds is not None and (far.any() or shapely.get_num_coordinates(polygons).sum() > MAX_VERTICES):
@@ -135,7 +129,7 @@ def _project(
     elif far.any():
         if len(transform.parts_in(polygons[far], nearby)[0]):
             raise InputError(f"{name} reaches over {MAX_RADIUS_KM} km from the points; give smaller bounds")
-        notes.append(f"{name}: the parts that are over {MAX_RADIUS_KM} km from the points are left out.")
+        warn(f"{name}: the parts that are over {MAX_RADIUS_KM} km from the points are left out.")
         polygons = polygons[~far]
     elif not len(polygons):
         raise InputError(f"the region {name} holds no polygon that has an area")
@@ -156,6 +150,7 @@ class PointClasses(NamedTuple):
     inside: NDArray[np.bool_]
     objects: NDArray[np.bool_]  # inside, or near enough to object to some site
     matters: NDArray[np.bool_]  # it objects, or its buffer reaches the region
+    distances: Floats  # from the region; 0 inside it, and infinite where it cannot matter
 
 
 def objection_range(alpha: Any, beta: Any) -> Any:
@@ -163,11 +158,13 @@ def objection_range(alpha: Any, beta: Any) -> Any:
     return (math.log(1 / FEWEST_OBJECTORS - 1) - alpha) / beta
 
 
-def classify_points(area: Any, xy: Floats, curve: Mapping[str, Floats], circles: Floats) -> PointClasses:
+def classify_points(
+    area: Any, xy: Floats, curve: Mapping[str, Floats], circles: Floats, measured: float = 0
+) -> PointClasses:
     """Classify demand points by their distance from the area.
 
     `curve` has each point's α, β and norm of d⁻, and `circles` its buffer radius. A point with invalid parameters gets
-    the largest reach of any point.
+    the largest reach of any point. Distances are measured to at least `measured`.
     """
     with np.errstate(all="ignore"):
         reach = objection_range(curve["alpha"], curve["beta"])
@@ -175,7 +172,7 @@ def classify_points(area: Any, xy: Floats, curve: Mapping[str, Floats], circles:
     usable = np.isfinite(straight + curve["theta_minus"]) & (curve["beta"] > 0)
     straight = np.where(usable, straight, straight[usable].max(initial=0) if usable.any() else np.inf)
     rounding = ON_THE_BORDER * area.envelope.length
-    distances = _distances(area, xy, np.maximum(straight, circles).clip(min=rounding))
+    distances = _distances(area, xy, np.maximum(straight, circles).clip(min=max(rounding, measured)))
     inside = distances <= rounding
     objects = inside | (distances <= straight)
 
@@ -187,7 +184,7 @@ def classify_points(area: Any, xy: Floats, curve: Mapping[str, Floats], circles:
         matrix, rows = np.array([[xx, 0], [xy_term, yy]]), anisotropic[which.ravel() == number]
         in_own_axes = shapely.transform(area, lambda vertices, matrix=matrix: vertices @ matrix)
         objects[rows] = _distances(in_own_axes, xy[rows] @ matrix, reach[rows]) <= reach[rows]
-    return PointClasses(inside, objects, (distances <= circles) | objects)
+    return PointClasses(inside, objects, (distances <= circles) | objects, np.where(inside, 0, distances))
 
 
 def _distances(area: Any, xy: Floats, within: Floats) -> Floats:

@@ -130,7 +130,7 @@ def _warn_of_the_axes(table: Table, xy: Floats, crs: str) -> None:
 def _is_in_area_of_use(point: Floats, crs: str) -> bool:
     """Test whether a point is within a degree of the CRS's area of use."""
     area = parse_crs(crs).area_of_use
-    lon, lat = any_transformer(crs, LONLAT).transform(*point.tolist())
+    lon, lat = apply(any_transformer(crs, LONLAT), point[None])[0]
     if area is None:
         return True
     width = (area.east - area.west) % 360 or 360

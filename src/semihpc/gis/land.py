@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from semihpc.account import reading_for, warn
 from semihpc.errors import InputError, requires_gis
-from semihpc.formats.files import raster_path
 from semihpc.formats.layers.features import Geometries
 from semihpc.gis.geometry import polygons_of, without_slivers
 from semihpc.gis.schema import LandRule
@@ -27,7 +27,6 @@ class Land(NamedTuple):
     area: Region
     usable: Region | None  # None if nothing is left
     rules: list[Rule]
-    notes: list[str]
 
 
 def prepare_land(
@@ -46,7 +45,7 @@ def prepare_land(
     required = [_shapes(rule, context, 0.0, 0.0, radius) for rule in required_rules]
     for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
         if not len(shapes.parts) and not rule.selects_cells:
-            context.notes.append(
+            warn(
                 f"{rule.file.name} does not overlap the region, so it forbids nothing. Is its coordinate system right?"
             )
     for rule, shapes in zip(required_rules, required, strict=True):
@@ -62,19 +61,20 @@ def prepare_land(
             applied.append(_rule(rule, shapes, context, radius, is_required=False))
         for rule, shapes in zip(required_rules, required, strict=True):
             applied.append(_rule(rule, shapes, context, radius, is_required=True))
-        return Land(_region(outline, frame), _usable(forbidden, required, context, radius), applied, context.notes)
+        return Land(_region(outline, frame), _usable(forbidden, required, context, radius), applied)
 
 
 def _shapes(
     rule: LandRule, context: RuleContext, default: float, margin: float, no_data_margin: float = 0.0
 ) -> RuleShapes:
     buffer = default if rule.buffer_km is None else rule.buffer_km
-    if not raster_path(rule.file):
-        return layer_shapes(rule, context, buffer, margin)
-    with requires_gis(f"reading {rule.file}"):
-        from semihpc.gis.raster_rules import raster_shapes
-    with step(f"Polygonising {rule.label}"):
-        return raster_shapes(rule, context, buffer, margin + no_data_margin)
+    with reading_for(f"Rule {rule.label!r}"):
+        if not rule.is_raster:
+            return layer_shapes(rule, context, buffer, margin)
+        with requires_gis(f"reading {rule.file}"):
+            from semihpc.gis.raster_rules import raster_shapes
+        with step(f"Polygonising {rule.label}"):
+            return raster_shapes(rule, context, buffer, margin + no_data_margin)
 
 
 def _usable(
@@ -110,12 +110,14 @@ def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: floa
     # By the even-odd rule, polygons inside a larger rectangle are holes in it.
     required = [_required_land(shapes)] if is_required else []
     allowed = _region(np.array([background, *avoided]), context.frame, buffers, required)
-    no_data = shapely.area(shapely.intersection(shapes.no_data, context.area)).sum() / context.area.area
+    no_data = float(shapely.area(shapely.intersection(shapes.no_data, context.area)).sum()) / context.area.area
     if no_data > 1e-6:
         share = f"{no_data:.1%}" if no_data >= 0.001 else "less than 0.1%"
-        context.notes.append(
+        warn(
             f"Rule {rule.label!r}: {rule.file.name} has no data for {share} of the region. "
             "That land is treated as not eligible."
+            + " If no data means that nothing is there, set no_data_means: absent."
+            * (no_data >= 0.01)
         )
     return Rule(rule.label, allowed, is_required=is_required)
 

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from semihpc.account import collecting, count, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
-from semihpc.formats.rasters import Raster
+from semihpc.formats.rasters import NoData, Raster
+from semihpc.formats.tables.headers import match_headers
 from semihpc.gis.projection import Projection, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform
 from semihpc.model.metadata import direction_of
@@ -22,6 +24,11 @@ MAX_DENSITY = 100_000
 EMPTY_SHARE, EMPTY_FOR_KM = 0.05, 6
 MIN_CELL_KM2 = 0.01  # in a smaller cell, a single block of flats would exceed MAX_DENSITY
 _DENSITY = re.compile(r"(?i)densit|dichte|(per|/)\W*(sq|km|ha\b)|km\W*-2|_pd_")
+_PER_AREA = {  # in km²
+    r"(per|/)\W*(sq\w*\W*)?(km|kilomet)|km\W*(-2|⁻²)": 1.0,
+    r"(per|/)\W*(ha\b|hectare)|ha\W*(-1|⁻¹)": 0.01,
+    r"(per|/)\W*(sq\w*\W*mi|mi\W*[2²])": 2.589988,
+}
 log = logging.getLogger(__name__)
 
 
@@ -32,28 +39,63 @@ class PopulatedCells(NamedTuple):
     sides: Floats  # the two side vectors of a cell, as rows
 
 
-def read_cells(raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None) -> PopulatedCells:
+def read_cells(
+    raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None, no_data: NoData
+) -> PopulatedCells:
     """Read the inhabited cells. Raises InputError if there are none.
 
     `near` is a projection, an area in its plane, and a distance. Only the cells around that area are then read.
     """
     bands = [raster.band(name, "group") for name in groups]
-    box = LayerTransform(near[0], raster.crs).surroundings(*near[1:]) if near else None
+    boxes = LayerTransform(near[0], raster.crs).boxes(*near[1:]) if near else None
+    if remark := raster.default_band_remark():
+        totals = match_headers(raster.band_names, ["population"], {})
+        is_total = raster.band_names[0].lower() == "total" or [match.indices for match in totals.values()] == [[0]]
+        if not is_total:
+            warn(f"{remark}. Choose one as {raster.file.name}:BAND.")
+    if len(raster.band_names) > 1:
+        count(raster.file, 1, "bands", f"used as the count of people, {raster.band_names[raster.band(None) - 1]!r}")
     found = []
-    for window in raster.windows(box):
-        grid = raster.read(raster.band(None), window)
+    for window in raster.windows(boxes):
+        grid = raster.read(raster.band(None), window, no_data)
         rows, columns = np.nonzero(grid.values > 0)
-        parts = [np.nan_to_num(raster.read(band, window).values[rows, columns]).clip(min=0) for band in bands]
-        found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), grid.values[rows, columns], *parts]))
+        for mask, reason in (
+            (np.isnan(grid.values), "no data"),
+            (grid.values == 0, "nobody"),
+            (grid.values < 0, "a negative value"),
+        ):
+            count(raster.file, mask, "cells", f"left out, having {reason}")
+        with collecting(defer_warnings=True):  # the account is of the total's cells
+            parts = [raster.read(band, window, no_data._replace(replacement=0)).values[rows, columns] for band in bands]
+        people = np.nan_to_num([grid.values[rows, columns], *parts]).clip(min=0)
+        found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), *people]))
     if not found:
         raise InputError(f"{raster.file}: misses the region; check the coordinate system and the extent of both")
     table = np.vstack(found)
     if not len(table):
         raise InputError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")
     sides = grid.coordinates(np.array([1, 0]), np.array([0, 1])) - grid.coordinates(0, 0)
+    table[:, 2:] *= (factors := _people_per_unit(raster, table[:, :2], sides))[:, None]
     cells = PopulatedCells(table[:, :2], table[:, 2], dict(zip(groups, table[:, 3:].T, strict=True)), sides)
-    _warn_of_densities(raster, cells)
+    if (factors == 1).all():
+        _warn_of_densities(raster, cells)
     return cells
+
+
+def _people_per_unit(raster: Raster, xy: Floats, sides: Floats) -> Floats:
+    """Return what each cell's value must be multiplied by, according to the unit that the file declares."""
+    unit = raster.unit(raster.band(None))
+    factors = np.full(1, 1000.0 if re.search(r"(?i)thousand|\b1[, ]?000\b", unit) else 1.0)
+    if km2 := next((km2 for pattern, km2 in _PER_AREA.items() if re.search(pattern, unit.lower())), None):
+        centre = median_lonlat(apply(any_transformer(raster.crs, LONLAT), xy[:: max(1, len(xy) // 1000)]))
+        equal_area = any_transformer(
+            raster.crs, "+proj=laea +lon_0={} +lat_0={} +datum=WGS84 +units=km".format(*centre)
+        )
+        across, down = (apply(equal_area, xy + side / 2) - apply(equal_area, xy - side / 2) for side in sides)
+        factors = factors * np.abs(across[:, 0] * down[:, 1] - across[:, 1] * down[:, 0]) / km2
+    if (factors != 1).any():
+        warn(f"{raster.file.name} declares the unit {unit!r:.50}, so its values were converted to people in each cell.")
+    return factors
 
 
 def _warn_of_densities(raster: Raster, cells: PopulatedCells) -> None:

@@ -1,10 +1,12 @@
 """Transformations between coordinate reference systems, and the local plane in kilometres that the model uses."""
 
+import contextlib
 import functools
 import threading
+from collections.abc import Iterator
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 
 from semihpc.errors import InputError
@@ -17,12 +19,29 @@ ROUND_TRIP_KM = 2e-9  # an inverse transformation with a larger error is correct
 _thread_cache = threading.local()
 
 
+@contextlib.contextmanager
+def offline() -> Iterator[None]:
+    """Keep PROJ from downloading grids in the block, and then restore the caller's setting.
+
+    Conda turns downloads on. Results would then depend on the network, and a failure gives infinite coordinates.
+    """
+    was_enabled = network.is_network_enabled()  # in this thread
+    if was_enabled:
+        network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        if was_enabled:
+            network.set_network_enabled(True)
+
+
 def x_is_northing(crs: CRS) -> bool:
     """Test whether a CRS calls its northing X, as the grids of Poland, and of Germany before UTM, do."""
     return any(axis.abbrev.upper() == "X" and axis.direction in ("north", "south") for axis in crs.axis_info)
 
 
 @functools.cache
+@offline()
 def any_transformer(source: str, target: str) -> Transformer:
     """Return a transformer, easting first, that picks a datum shift per point and so may err by some metres."""
     try:
@@ -31,6 +50,7 @@ def any_transformer(source: str, target: str) -> Transformer:
         raise InputError(f"crs {source!s:.100} is not georeferenced") from None
 
 
+@offline()
 def best_transformer(source: str, target: str, near: LonLat) -> Transformer:
     """Return the coordinate operation that is best at `near`. Using one for all points makes round trips exact."""
     known = vars(_thread_cache)  # pyproj's last used operation is not thread-safe
@@ -44,6 +64,7 @@ def best_transformer(source: str, target: str, near: LonLat) -> Transformer:
     return known[key]
 
 
+@offline()
 def apply(transformer: Transformer, xy: Floats, direction: str = "FORWARD") -> Floats:
     if len(xy) == 1:  # pyproj treats an array of one element as a scalar
         return np.array([transformer.transform(float(xy[0, 0]), float(xy[0, 1]), direction=direction)])

@@ -1,18 +1,21 @@
 """Land rules on rasters: select cells by value or slope, and turn them into polygons in the plane."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio.features
 import shapely
 from numpy.typing import NDArray
 
+from semihpc.account import count, some, warn
 from semihpc.errors import InputError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Geometries
-from semihpc.formats.rasters import Raster, RasterGrid, open_raster
+from semihpc.formats.rasters import NoData, Raster, RasterGrid, open_raster
 from semihpc.gis.geometry import polygons_of, without_gaps
 from semihpc.gis.schema import LandRule
 from semihpc.gis.slope import slope
@@ -20,7 +23,16 @@ from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, RuleShapes
 from semihpc.native import Floats
 
-KM_PER_HEIGHT = {"m": 1e-3, "ft": 0.3048e-3}
+KM_PER_HEIGHT = {"m": 1e-3, "dm": 1e-4, "cm": 1e-5, "mm": 1e-6, "km": 1.0, "ft": 0.3048e-3}
+HEIGHT_UNITS = {
+    "ft": r"ft|foot|feet",
+    "dm": r"\bdm\b|de[cz]im",
+    "cm": r"\bcm\b|[cz]entim",
+    "mm": r"\bmm\b|millim",
+    "km": r"\bkm\b|kilom",
+    "m": r"\bm(asl)?\b|met[er]",
+}
+ENDS_WITHIN = 0.01  # warn if a raster lacks more than this share of the land that its buffer reaches beyond the region
 EQUAL_WITHIN = 1e-12  # relative tolerance, so that a stored 3 with a scale of 0.1 equals 0.3
 
 
@@ -30,12 +42,29 @@ def open_band(rule: LandRule, context: RuleContext) -> Iterator[tuple[Raster, in
     if not context.frame.plane_crs:
         raise InputError(f"{rule.file}: a raster needs a georeferenced instance; give the points' `crs`")
     assert isinstance(rule.file, Path)
-    # A geographic CRS may be only the default for the points, so it says nothing about a raster.
-    fallback_crs = None if parse_crs(context.frame.crs).is_geographic else context.frame.crs
-    with open_raster(rule.file, rule.layer, fallback_crs) as raster:
+    with open_raster(rule.file, rule.layer, context.frame.crs) as raster:
         if raster.crs_is_assumed:
-            context.notes.append(f"{rule.file.name} has no coordinate system, and was taken to be in {raster.crs:.60}.")
+            if parse_crs(raster.crs).is_geographic and not raster.could_be_degrees:
+                raise InputError(f"{raster.file}: has no coordinate system; save it with one, or give it as `crs`")
+            warn(f"{rule.file.name} has no coordinate system, and was taken to be in {raster.crs:.60}.")
+        if rule.band is None and (remark := raster.default_band_remark()):
+            warn(f"{remark}. Choose one with `band`.")
         yield raster, raster.band(rule.band), LayerTransform(context.frame, raster.crs)
+
+
+def read_near(
+    rule: LandRule, raster: Raster, band: int, transform: LayerTransform, area: Any, reach: float
+) -> Iterator[RasterGrid]:
+    """Read the windows within `reach` of the area. Cells that are partly off the edge of a world map have no data."""
+    boxes = transform.boxes(area, reach)
+    for window in raster.windows(boxes):
+        grid = raster.read(band, window, NoData(rule.no_data, wanted=rule.values or ()))
+        if len(boxes) > 1:
+            rows, columns = np.mgrid[: len(grid.values) + 1, : grid.values.shape[1] + 1]
+            corners = transform.points_to_plane(grid.coordinates(columns.ravel(), rows.ravel()))
+            is_off = np.isinf(corners[:, 0]).reshape(rows.shape)
+            grid.values[is_off[1:, 1:] | is_off[:-1, 1:] | is_off[1:, :-1] | is_off[:-1, :-1]] = np.nan
+        yield grid
 
 
 def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: float) -> RuleShapes:
@@ -43,30 +72,36 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
     if rule.where or not rule.selects_cells:
         raise InputError(f"{rule.file}: is a raster; select its cells with values, above, below or slope_above")
     chosen, known, seen_values = [], [], []
+    is_absent = rule.no_data_means == "absent"
     with open_band(rule, context) as (raster, band, transform):
-        reach = context.reach(buffer + margin)
-        for window in raster.windows(transform.surroundings(context.area, reach)):
-            grid = raster.read(band, window)
-            selected = selected_cells(grid, rule, raster, band, transform, context.notes)
+        for grid in read_near(rule, raster, band, transform, context.area, context.reach(buffer + margin)):
+            selected, has_data = selected_cells(grid, rule, raster, band, transform), ~np.isnan(grid.values)
             chosen.extend(_polygonise(selected, grid, transform, rule))
-            known.extend(_polygonise(~np.isnan(grid.values), grid, transform, rule))
-            seen_values.append(grid.values[~np.isnan(grid.values)])
+            known.extend(_polygonise(has_data | is_absent, grid, transform, rule))
+            seen_values.append(grid.values[has_data])
+            count(rule.file, selected, "cells", "selected, in or near the region")
+            count(rule.file, has_data & ~selected, "cells", "not selected")
+            count(
+                rule.file,
+                ~has_data,
+                "cells",
+                "no data, which counts as " + ("not selected" if is_absent else "unknown"),
+            )
     covered = shapely.union_all(polygons_of(np.array(known, dtype=object)))
     if not covered.intersects(context.area):
-        raise InputError(f"{rule.file}: has no data in the region; check its coordinate system and its extent")
-    if not chosen:
-        _report_no_match(rule, np.concatenate(seen_values), context.notes)
+        advice = "check its coordinate system and its extent, or if it marks only presence, set no_data_means: absent"
+        raise InputError(f"{rule.file}: has no data in the region; {advice}")
+    _report_unmatched(rule, np.concatenate(seen_values), bool(chosen))
     if len(seen_values) > 1:  # two windows meet at the seam of a global raster
         covered = without_gaps(covered, context.frame)
+    _warn_if_it_ends(rule, covered, context.area, buffer)
     extent = context.area.envelope.buffer(context.reach(margin) / 1.05, join_style="mitre")
-    no_data = polygons_of(extent.difference(covered))
+    no_data = polygons_of(shapely.Polygon() if is_absent else extent.difference(covered))
     parts = polygons_of(np.array(chosen, dtype=object))
     return RuleShapes(parts, np.full(len(parts), buffer), no_data, may_overlap=False)
 
 
-def selected_cells(
-    grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform, notes: list[str]
-) -> NDArray:
+def selected_cells(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform) -> NDArray:
     """Return a mask of the cells that pass all of the rule's tests."""
     values = grid.values
 
@@ -81,24 +116,24 @@ def selected_cells(
     if rule.below is not None:
         selected &= (values < rule.below) & ~equal(rule.below)
     if rule.slope_above is not None:
-        selected &= cell_slopes(grid, rule, raster, band, transform, notes) > rule.slope_above
+        selected &= cell_slopes(grid, rule, raster, band, transform) > rule.slope_above
     return selected
 
 
-def cell_slopes(
-    grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform, notes: list[str]
-) -> Floats:
+def cell_slopes(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform) -> Floats:
     """Return the slope of each cell of an elevation model, in degrees."""
-    heights = grid.values * KM_PER_HEIGHT[rule.height_unit or _height_unit(raster, band, notes)]
+    heights = grid.values * KM_PER_HEIGHT[rule.height_unit or _height_unit(raster, band)]
     return slope(heights, lambda column, row: transform.points_to_plane(grid.coordinates(column, row)))
 
 
-def _height_unit(raster: Raster, band: int, notes: list[str]) -> str:
+def _height_unit(raster: Raster, band: int) -> str:
     axes = parse_crs(raster.crs).axis_info
-    stated = raster.unit(band) or (axes[2].unit_name if len(axes) > 2 else "")
-    if not stated and "foot" in axes[0].unit_name:
-        notes.append(f"{raster.file.name} names no unit of height, so metres are taken. For feet, set height_unit: ft.")
-    return "ft" if any(word in stated.lower() for word in ("ft", "foot", "feet")) else "m"
+    stated = (raster.unit(band) or (axes[2].unit_name if len(axes) > 2 else "")).lower()
+    unit = next((unit for unit, pattern in HEIGHT_UNITS.items() if re.search(pattern, stated)), None)
+    if unit is None and (stated or "foot" in axes[0].unit_name):
+        names = f"gives its heights in {stated!r:.50}, which is not known" if stated else "names no unit of height"
+        warn(f"{raster.file.name} {names}, so metres are taken. For feet, set height_unit: ft.")
+    return unit or "m"
 
 
 def _polygonise(cells: NDArray, grid: RasterGrid, transform: LayerTransform, rule: LandRule) -> Geometries:
@@ -111,14 +146,33 @@ def _polygonise(cells: NDArray, grid: RasterGrid, transform: LayerTransform, rul
     return transform.to_plane(shapely.transform(polygons, lambda corners: grid.coordinates(*corners.T)))
 
 
-def _report_no_match(rule: LandRule, values: Floats, notes: list[str]) -> None:
-    """Raise InputError for an absent class, which is probably a wrong code. Only warn for an unmet threshold."""
-    if rule.values is not None:
-        present = np.unique(values)
-        listed = ", ".join(f"{value:g}" for value in present[:40]) + (", …" if len(present) > 40 else "")
-        wanted = ", ".join(f"{value:g}" for value in rule.values)
+def _report_unmatched(rule: LandRule, values: Floats, has_match: bool) -> None:
+    """Name the listed values that no cell has. If no cell matches at all, raise InputError."""
+    absent = [value for value in rule.values or () if not np.isclose(values, value, rtol=1e-7, atol=0).any()]
+    wanted = ", ".join(f"{value:g}" for value in (absent if has_match else rule.values or ()))
+    if not len(values):
+        warn(f"{rule.label}: {rule.file.name} has only no-data cells near the region.")
+    elif rule.values and not has_match:
+        listed = some((f"{value:g}" for value in np.unique(values)), 40)
         raise InputError(f"{rule.file}: nothing matches the values {wanted} near the region; it has {listed} there")
-    notes.append(
-        f"{rule.label}: nothing matches in {rule.file.name}, whose values near the region "
-        f"are from {values.min():g} to {values.max():g}."
-    )
+    elif absent:
+        warn(f"{rule.label}: no cell of {rule.file.name} near the region has the value {wanted}.")
+    elif not has_match:
+        warn(
+            f"{rule.label}: nothing matches in {rule.file.name}, whose values near the region "
+            f"are from {values.min():g} to {values.max():g}."
+        )
+
+
+def _warn_if_it_ends(rule: LandRule, covered: Any, area: Any, buffer: float) -> None:
+    """Warn if cells that could reach the region with their buffer are missing, as in a raster clipped to it."""
+    if rule.no_data_means == "absent" and area.difference(covered).area > ENDS_WITHIN * area.area:
+        warn(f"{rule.label}: {rule.file.name} ends inside the region. Beyond its edge, nothing is selected.")
+    elif buffer > 0:
+        beyond = area.simplify(buffer / 50).buffer(0.98 * buffer, quad_segs=4).difference(area)
+        if (share := beyond.difference(covered).area / beyond.area) > ENDS_WITHIN:
+            warn(
+                f"{rule.label}: {rule.file.name} has no data for {share:.0%} of the land within {buffer:g} km beyond "
+                "the region's border, so what lies there is not kept at a distance. "
+                "Unless that is sea, extend the raster."
+            )

@@ -9,8 +9,9 @@ import shapely
 from numpy.typing import NDArray
 from rasterio.transform import Affine
 
+from semihpc.account import count
 from semihpc.errors import InputError
-from semihpc.formats.files import is_osm, raster_path
+from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.rasters import RasterGrid
@@ -19,10 +20,10 @@ from semihpc.formats.tables.numerals import CellValue, as_text, read_numbers
 from semihpc.gis.geometry import valid_parts
 from semihpc.gis.land import segments_of
 from semihpc.gis.projection import Projection
-from semihpc.gis.raster_rules import cell_slopes, open_band, raster_shapes, selected_cells
+from semihpc.gis.raster_rules import cell_slopes, open_band, raster_shapes, read_near, selected_cells
 from semihpc.gis.schema import LandCover
 from semihpc.gis.transform import LayerTransform, check_vertices
-from semihpc.gis.vector_rules import RuleContext
+from semihpc.gis.vector_rules import RuleContext, count_near
 from semihpc.model.segments import Segments, measure_distances
 from semihpc.model.suitability import Grid
 from semihpc.native import Floats, Ints
@@ -48,7 +49,7 @@ def nodes_in(shapes: Any, grid: Grid) -> Mask:
 
 def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[CellValue], float]) -> Classes:
     """Find the raster's value or the polygon's attribute at each node. Of two polygons, the lower rank wins."""
-    if raster_path(source.file):
+    if source.is_raster:
         sampled = _sample_raster(source, context, grid, slopes=False)
         values, known = np.unique(sampled[~np.isnan(sampled)]), ~np.isnan(sampled)
         return Classes(np.where(known, values.searchsorted(sampled), NO_DATA), values.tolist())
@@ -59,6 +60,7 @@ def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Ca
         )
     cells = features.attributes[features.fields[find_header(source.column, features.fields, source.file)]]
     has_value = (shapely.get_dimensions(parts) == 2) & np.array([cells[owner] != "" for owner in owners], dtype=bool)
+    count(source.file, len(np.setdiff1d(owners, owners[has_value])), "features", "of those, not polygons with a value")
     if not has_value.any():
         raise InputError(f"{source.file}: has no polygon with a value of {source.column!r} near the region")
     parts, cells = parts[has_value], [cells[owner] for owner in owners[has_value]]
@@ -70,7 +72,7 @@ def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Ca
 
 def sample_numbers(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[float], float]) -> Floats:
     """As `sample_classes`, for a quantity. It is NaN where there is no data."""
-    if raster_path(source.file):
+    if source.is_raster:
         return _sample_raster(source, context, grid, slopes=False)
 
     def number(cell: CellValue) -> float:
@@ -86,7 +88,7 @@ def sample_numbers(source: LandCover, context: RuleContext, grid: Grid, rank: Ca
 
 def sample_slopes(source: LandCover, context: RuleContext, grid: Grid) -> Floats:
     """Find the slope in degrees at each node, or NaN where there is no data."""
-    if not raster_path(source.file):
+    if not source.is_raster:
         raise InputError(f"{source.file}: is a layer, but a slope needs a raster of elevations")
     return _sample_raster(source, context, grid, slopes=True)
 
@@ -96,7 +98,7 @@ def sample_distances(source: LandCover, context: RuleContext, grid: Grid, wanted
 
     It is NaN at the other nodes, and where a raster has no data.
     """
-    if raster_path(source.file):
+    if source.is_raster:
         parts, _, no_data, _ = raster_shapes(source, context, limit, 0.0)
         wanted = wanted & ~nodes_in(no_data, grid)
     else:
@@ -118,7 +120,7 @@ def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> t
     """Read a layer, and project the parts within `distance` of the region. Also return each part's feature."""
     if source.selects_cells or source.band:
         raise InputError(f"{source.file}: is a layer, not a raster; select its features with `where`")
-    if is_osm(source.file) and not source.where and not source.column:
+    if is_osm(source.file, source.layer) and not source.where and not source.column:
         raise InputError(f"{source.file}: holds all of a map; say what is meant, as in where: {{natural: water}}")
 
     def near(crs: str | None) -> Box:
@@ -127,9 +129,12 @@ def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> t
     def attributes(fields: list[str]) -> list[str]:
         return [fields[find_header(source.column, fields, source.file)]] if source.column else []
 
-    features = read_layer(source, context.encoding, attributes=attributes, near=near, tags=[source.column or "name"])
-    transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name, context.notes)
+    tags = [source.column] if source.column else []
+    keys = [] if source.where else tags
+    features = read_layer(source, context.encoding, attributes=attributes, near=near, tags=tags, keys=keys)
+    transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name)
     parts, owners = transform.parts_in(features.geometries, box := near(transform.crs))
+    count_near(source, features, owners)
     parts = shapely.intersection(parts, shapely.box(*box))
     check_vertices(parts, source.file)
     parts, within = valid_parts(transform.to_plane(parts))
@@ -152,10 +157,11 @@ def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slope
         raise InputError(f"{source.file}: is a raster, so it has no attributes; choose its `band`, or its `values`")
     sampled = np.full(grid.shape, np.nan)
     with open_band(source, context) as (raster, band, transform):
-        for window in raster.windows(transform.surroundings(context.area, context.reach(2 * grid.step))):
-            cells = raster.read(band, window)
-            read = cells, source, raster, band, transform, context.notes
+        for cells in read_near(source, raster, band, transform, context.area, context.reach(2 * grid.step)):
+            read = cells, source, raster, band, transform
             values = np.where(selected_cells(*read), cell_slopes(*read) if slopes else cells.values, np.nan)
+            count(source.file, ~np.isnan(values), "cells", "used, in or near the region")
+            count(source.file, np.isnan(values), "cells", "no data, or not selected")
             column, row = _cell_indices(cells, transform, grid)
             inside = (column >= 0) & (column < values.shape[1]) & (row >= 0) & (row < values.shape[0])
             sampled[inside] = values[row[inside].astype(int), column[inside].astype(int)]

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from semihpc.formats.files import is_raster
 from semihpc.formats.selection import Source
 from semihpc.limits import LARGEST
 
@@ -18,14 +19,18 @@ class LandRule(Source):
     above: float | None = None
     below: float | None = None
     slope_above: float | None = Field(None, ge=0, lt=90)
-    height_unit: Literal["m", "ft"] | None = None
+    height_unit: Literal["m", "dm", "cm", "mm", "km", "ft"] | None = None
+    no_data: list[float] | None = None  # stored values that mean no data, besides the one that the file declares
+    no_data_means: Literal["unknown", "absent"] | None = None  # absent: the thing that is mapped is not there
 
     @model_validator(mode="before")
     @classmethod
     def _one_value_or_many(cls, value: Any) -> Any:
-        if isinstance(value, dict) and isinstance(value.get("values"), int | float | str):
-            return value | {"values": [value["values"]]}
-        return value
+        if not isinstance(value, dict):
+            return value
+        return value | {
+            key: [value[key]] for key in ("values", "no_data") if isinstance(value.get(key), int | float | str)
+        }
 
     @model_validator(mode="after")
     def _range_is_not_empty(self) -> Self:
@@ -36,6 +41,10 @@ class LandRule(Source):
     @property
     def label(self) -> str:
         return self.name or self.layer or self.file.name
+
+    @property
+    def is_raster(self) -> bool:
+        return is_raster(self.file, self.layer, if_mixed=self.selects_cells)
 
     @property
     def selects_cells(self) -> bool:

@@ -5,17 +5,20 @@ from typing import Any
 import numpy as np
 import shapely
 
+from semihpc.account import warn
 from semihpc.errors import InputError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.gis.geometry import shifted, unwrap_longitudes, valid_parts
-from semihpc.gis.projection import Projection, any_transformer
+from semihpc.gis.projection import Projection, any_transformer, apply, offline
 from semihpc.limits import MAX_VERTICES
 from semihpc.model.instance import Frame
 from semihpc.native import Floats, Ints
 
 # A line that is straight in its own CRS curves in the plane. Segments of 100 m stay within a millimetre of it.
 SEGMENT_DEGREES, SEGMENT_METRES = 0.001, 100.0
+WORLD_METRES = 40e6
+SAMPLES = 100  # along each side of an area that spans the seam of a world map
 
 
 class LayerTransform:
@@ -27,9 +30,8 @@ class LayerTransform:
         self.in_degrees = self.crs is not None and parse_crs(self.crs).is_geographic
 
     @classmethod
-    def of(cls, features: Features, frame: Frame, name: str, notes: list[str]) -> "LayerTransform":
-        """Choose the transform for a layer. If its CRS is missing or wrong, assume the instance's and add a note."""
-        notes.extend(filter(None, [features.note]))
+    def of(cls, features: Features, frame: Frame, name: str) -> "LayerTransform":
+        """Choose the transform for a layer. If its CRS is missing or wrong, assume the instance's and warn."""
         transform = cls(frame, features.crs)
         assumed = transform.crs is not None and features.crs is None
         if transform.in_degrees and (np.abs(shapely.bounds(features.geometries)) > 360).any():
@@ -40,7 +42,7 @@ class LayerTransform:
                     "save it with its system, or give that as `crs` if the points have it too"
                 )
         if assumed:
-            notes.append(f"{name} names no coordinate system that fits it, and was taken to be in {frame.crs:.60}.")
+            warn(f"{name} names no coordinate system that fits it, and was taken to be in {frame.crs:.60}.")
         return transform
 
     def surroundings(self, area: Any, reach: float) -> Box:
@@ -48,13 +50,32 @@ class LayerTransform:
         west, south, east, north = np.add(area.bounds, [-reach, -reach, reach, reach]).tolist()
         if self.crs is not None:
             transformer = any_transformer(self.frame.plane_crs, self.crs)
-            west, south, east, north = transformer.transform_bounds(west, south, east, north)
+            with offline():
+                west, south, east, north = transformer.transform_bounds(west, south, east, north)
+            if not np.isfinite([west, south, east, north]).all():
+                raise InputError(f"the region cannot be transformed to {self.crs:.60}, the system of one of its files")
         return west, south, east + 360 if west > east else east, north
+
+    def boxes(self, area: Any, reach: float) -> list[Box]:
+        """As `surroundings`, but with a box for each side if the area spans the seam of a projected world map."""
+        box = self.surroundings(area, reach)
+        if self.crs is None or self.in_degrees:
+            return [box]
+        west, south, east, north = np.add(area.bounds, [-reach, -reach, reach, reach]).tolist()
+        metres = (box[2] - box[0]) * parse_crs(self.crs).axis_info[0].unit_conversion_factor
+        if metres < max(10_000 * (east - west), WORLD_METRES / 10):
+            return [box]
+        lattice = np.stack(np.meshgrid(np.linspace(west, east, SAMPLES), np.linspace(south, north, SAMPLES)), axis=2)
+        xy = apply(any_transformer(self.frame.plane_crs, self.crs), lattice.reshape(-1, 2))
+        sides = [
+            xy[side & np.isfinite(xy).all(axis=1)]
+            for side in (xy[:, 0] < sum(box[::2]) / 2, xy[:, 0] >= sum(box[::2]) / 2)
+        ]
+        margin = 3 * (box[3] - box[1]) * max(1, (east - west) / (north - south)) / SAMPLES  # to reach the seam
+        return [(*(side.min(axis=0) - margin), *(side.max(axis=0) + margin)) for side in sides if len(side)]
 
     def parts_in(self, geometries: Geometries, box: Box) -> tuple[Geometries, Ints]:
         """Return the repaired parts that intersect the box, and the index of each part's geometry."""
-        if not np.isfinite(box).all():
-            return geometries[:0], np.empty(0, dtype=np.int64)
         shapes = unwrap_longitudes(geometries) if self.in_degrees else geometries
         west, south, east, north = shapely.bounds(shapes).T
         parts, owners = [], []
@@ -76,6 +97,14 @@ class LayerTransform:
     def points_to_plane(self, xy: Floats) -> Floats:
         return self.frame.project(self.crs, xy) if self.crs and isinstance(self.frame, Projection) else xy
 
+    def checked_to_plane(self, xy: Floats) -> Floats:
+        """As `points_to_plane`, but raise InputError for a point that fails, since its shape would silently vanish."""
+        plane = self.points_to_plane(xy)
+        if not np.isfinite(plane).all():
+            x, y = xy[np.isfinite(plane).all(axis=1).argmin()]
+            raise InputError(f"the point {x:.8g}, {y:.8g} cannot be transformed from {self.crs!s:.60}")
+        return plane
+
     @property
     def segment_length(self) -> float:
         """The segment length for densifying lines: about 100 m, in the layer's unit."""
@@ -89,7 +118,7 @@ class LayerTransform:
         if self.crs is None:
             return geometries
         segment_length = max(self.segment_length, shapely.length(geometries).sum() / MAX_VERTICES)
-        return shapely.transform(shapely.segmentize(geometries, segment_length), self.points_to_plane)
+        return shapely.transform(shapely.segmentize(geometries, segment_length), self.checked_to_plane)
 
     def polygons_to_plane(self, geometries: Geometries, box: Box) -> Geometries:
         """Project the polygons of each geometry that meet `box`, as a valid MultiPolygon. None where there are none."""

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from semihpc.account import USED, count, warn
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
-from semihpc.formats.layers.features import Box, Features, Geometries
+from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Geometries
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.numerals import read_numbers
 from semihpc.gis.geometry import valid_parts
@@ -27,7 +28,6 @@ class RuleContext(NamedTuple):
     frame: Frame
     area: Any  # the search area, in the plane
     encoding: str | None
-    notes: list[str]  # collects warnings, which are cached with the result
 
     def reach(self, buffer: float) -> float:
         """Return the distance from the area within which a shape with this buffer can matter, plus a margin."""
@@ -52,21 +52,31 @@ def layer_shapes(rule: LandRule, context: RuleContext, default: float, margin: f
     name = rule.file.name
     if rule.selects_cells or rule.band:
         raise InputError(f"{rule.file}: is a layer, not a raster; select its features with `where`")
-    if is_osm(rule.file) and not rule.where:
+    if is_osm(rule.file, rule.layer) and not rule.where:
         raise InputError(f"{rule.file}: holds all of a map; say what is meant, as in where: {{natural: water}}")
     features = _read(rule, context, default + margin)
-    buffers = _buffers(features, rule, default, context.notes)
-    transform = LayerTransform.of(features, context.frame, name, context.notes)
+    buffers = _buffers(features, rule, default)
+    transform = LayerTransform.of(features, context.frame, name)
     nearby = transform.surroundings(context.area, context.reach(buffers.max(initial=default) + margin))
     parts, owners = transform.parts_in(features.geometries, nearby)
     if not len(parts) and transform.in_degrees and transform.looks_swapped(features.geometries, nearby):
         raise InputError(f"{rule.file} does not overlap the region; its longitude and latitude look swapped")
 
-    covers_land = _covers_land(parts, buffers[owners] + margin, owners, features, rule, context.notes)
+    covers_land = _covers_land(parts, buffers[owners] + margin, owners, features, rule)
+    count_near(rule, features, owners, owners[covers_land])
     parts, owners = shapely.intersection(parts[covers_land], shapely.box(*nearby)), owners[covers_land]
     check_vertices(parts, rule.file)
     parts, within = valid_parts(transform.to_plane(parts))
     return RuleShapes(parts, buffers[owners[within]])
+
+
+def count_near(rule: LandRule, features: Features, near: Ints, used: Ints | None = None) -> None:
+    """Account for a layer's features, given those that are near the region and, if fewer, those that are used."""
+    nearby = len(np.unique(near))
+    covering = nearby if used is None else len(np.unique(used))
+    count(rule.file, covering, "features", USED)
+    count(rule.file, nearby - covering, "features", "left out as points and lines with no buffer")
+    count(rule.file, len(features.numbers) - nearby, "features", FAR_AWAY)
 
 
 def _read(rule: LandRule, context: RuleContext, buffer: float) -> Features:
@@ -84,14 +94,14 @@ def _read(rule: LandRule, context: RuleContext, buffer: float) -> Features:
     return check_geometries(read_layer(rule, context.encoding, attributes=attributes, near=near), rule)
 
 
-def _buffers(features: Features, rule: LandRule, default: float, notes: list[str]) -> Floats:
+def _buffers(features: Features, rule: LandRule, default: float) -> Floats:
     """Return each feature's buffer in kilometres: that of its own attribute, or else `default`."""
     own = np.full(len(features.numbers), np.nan)
     for field, cells in features.attributes.items():
         if not (match := _BUFFER.fullmatch(fold(field))):
             continue
         if not match[1]:
-            notes.append(f"{rule.file.name}: {field!r} has no unit and is not used; call it buffer_km or buffer_m.")
+            warn(f"{rule.file.name}: {field!r} has no unit and is not used; call it buffer_km or buffer_m.")
             continue
         values = np.array(read_numbers([c.replace(",", ".") if isinstance(c, str) else c for c in cells], "."))
         wrong = ~((values >= 0) & np.isfinite(values)) & np.array([cell != "" for cell in cells], dtype=bool)
@@ -100,13 +110,11 @@ def _buffers(features: Features, rule: LandRule, default: float, notes: list[str
             raise InputError(f"{rule.file}: feature {number} has {field} {cell!r:.50}; it must be a number, 0 or more")
         own = np.fmax(own, values if match[1].startswith("k") else values / 1000)
         if field.lower() != "buffer_km":
-            notes.append(f"{rule.file.name}: each feature's {field!r} is taken as its buffer.")
+            warn(f"{rule.file.name}: each feature's {field!r} is taken as its buffer.")
     return np.where(np.isnan(own), default, own)
 
 
-def _covers_land(
-    parts: Geometries, buffers: Floats, owners: Ints, features: Features, rule: LandRule, notes: list[str]
-) -> Any:
+def _covers_land(parts: Geometries, buffers: Floats, owners: Ints, features: Features, rule: LandRule) -> Any:
     """Return a mask of the parts that cover land, which unbuffered lines and points do not.
 
     Such a part is an error, unless it lies in a polygon or shares a feature with one, as a label point does. In an OSM
@@ -117,10 +125,8 @@ def _covers_land(
     alone = np.flatnonzero(unbuffered & ~np.isin(owners, owners[is_polygon]))
     labels = shapely.STRtree(parts[is_polygon]).query(parts[alone], predicate="covered_by")[0]
     alone = np.delete(alone, labels)
-    if len(alone) and is_osm(rule.file) and is_polygon.any():
-        notes.append(
-            f"{rule.label}: {len(alone):,} points and lines of {rule.file.name} cover nothing without a buffer."
-        )
+    if len(alone) and is_osm(rule.file, rule.layer) and is_polygon.any():
+        warn(f"{rule.label}: {len(alone):,} points and lines of {rule.file.name} cover nothing without a buffer.")
     elif len(alone):
         feature = owners[alone[0]]
         was_polygon = shapely.get_dimensions(features.geometries[feature]) == 2

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from semihpc.account import reading_for, warn
 from semihpc.errors import InputError, prefix_errors
 from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import CellValue, as_text
@@ -77,21 +78,18 @@ class Overlay:
             eligible = inside.copy()
             eligible[inside] = region.has_room(self.grid.nodes(inside))
             covered = disc_sums(eligible, radius - 1) > 0 if radius > 2 else eligible  # by some parcel
-            scores, notes = np.empty((len(criteria), *self.grid.shape), dtype=np.float32), []
+            scores = np.empty((len(criteria), *self.grid.shape), dtype=np.float32)
             for k, (criterion, own) in enumerate(zip(criteria, graded, strict=True)):
                 with prefix_errors(f"the criterion {criterion.label!r}"):
                     _check_scored(criterion, own, covered)
                 scores[k] = _averaged(own["scores"], radius)
-                notes += json.loads(own["about"].item())["notes"]
                 if covered.any() and np.nanmin(own["scores"][covered]) == np.nanmax(own["scores"][covered]):
-                    notes.append(f"The criterion {criterion.label!r} has the same score on all eligible land.")
-            return {"scores": scores} | as_json(notes=notes)
+                    warn(f"The criterion {criterion.label!r} has the same score on all eligible land.")
+            return {"scores": scores}
 
         key = [list(map(self._key, criteria)), region.as_arrays(), radius]
         with step("Overlaying the criteria"):
             stored = load_or_compute("suitability", key, compute, self._cache_dir)
-        for note in json.loads(stored["about"].item())["notes"]:
-            log.warning(note)
         return Suitability(self.grid, stored["scores"], weights)
 
     def _key(self, criterion: Criterion) -> list[Any]:
@@ -99,10 +97,11 @@ class Overlay:
         return [*context_key(self._frame, self._area, self._keys.encoding), settings, self.grid]
 
     def _grade(self, criterion: Criterion) -> Arrays:
-        context, grid = RuleContext(self._frame, self._area, self._keys.encoding, notes=[]), self.grid
+        context, grid = RuleContext(self._frame, self._area, self._keys.encoding), self.grid
         wanted = sampling.nodes_in(shapely.buffer(self._area, 2 * grid.step), grid)
         unscored, classes = np.zeros((0, 0), dtype=np.int32), list[CellValue]()
-        with step(f"Grading {criterion.label}"), prefix_errors(f"the criterion {criterion.label!r}"):
+        name = f"criterion {criterion.label!r}"
+        with step(f"Grading {criterion.label}"), prefix_errors(f"the {name}"), reading_for(f"The {name}"):
             if criterion.scores:
                 score_of = {_class_key(name): score for name, score in criterion.scores.items()}
 
@@ -128,7 +127,7 @@ class Overlay:
                     f"has the same score, {distinct[0]:g}, everywhere in the region, so it tells no sites apart; "
                     f"{found}"
                 )
-        about = as_json(notes=context.notes, classes=classes)
+        about = as_json(classes=classes)
         return {"scores": scores.astype(np.float32), "codes": unscored} | about
 
 

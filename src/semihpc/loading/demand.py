@@ -1,11 +1,14 @@
 """Building the demand points in the plane: which are served, which only object, and which are too far to matter."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
+from semihpc.account import USED
 from semihpc.errors import InputError, prefix_errors, requires_gis
-from semihpc.formats.files import raster_path, split_part
+from semihpc.formats import files
+from semihpc.formats.files import split_part
 from semihpc.limits import MAX_POINTS
 from semihpc.loading.demand_tables import DemandSource, TableDemand
 from semihpc.loading.schema import InstanceKeys
@@ -14,7 +17,10 @@ from semihpc.model.points import Points
 from semihpc.native import Floats
 
 if TYPE_CHECKING:
-    from semihpc.gis.area import PointClasses, SearchArea
+    from semihpc.gis.area import SearchArea
+    from semihpc.gis.projection import Projection
+
+Mask = NDArray[np.bool_]
 
 
 class Demand(NamedTuple):
@@ -29,7 +35,7 @@ class Demand(NamedTuple):
 
 
 def is_raster(keys: InstanceKeys) -> bool:
-    return raster_path(split_part(keys.people)[0]) is not None
+    return files.is_raster(*split_part(keys.people))
 
 
 def serves_a_region(keys: InstanceKeys) -> bool:
@@ -58,7 +64,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
         served, objects, matters = _classify(source, area, keys, radii)
         source.keep(matters)
         served, objects, radii = served[matters], objects[matters], radii[matters]
-    if np.count_nonzero(objects) > MAX_POINTS:
+    if np.count_nonzero(served if gridded else objects) > MAX_POINTS:
         advice = "a smaller region or a coarser grid" if clips else "bounds or a region and --served region, or --where"
         raise InputError(
             f"{source.name}: has {objects.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
@@ -68,15 +74,20 @@ def read_demand(keys: InstanceKeys) -> Demand:
     source.keep(objects)
     if not objects.all():
         xy, served = xy[objects], served[objects]
+    source.count(served, USED + ", and served" * (not served.all()))
+    source.count(~served, "used as neighbours, who object but are not served")
+    if len(xy) > MAX_POINTS:  # only a raster gets here
+        assert isinstance(source, RasterDemand)
+        served = source.coarsen(served, MAX_POINTS)
+        xy = source.georeferenced.in_plane(cast("Projection", frame))
 
     values = source.parameters(checked=True)
     if not served.all():
         values["w_plus"] = values["w_plus"] * served
     with prefix_errors(source.name):
         points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
-    demand = Demand(
-        points, frame, circles, source.names(), source.groups(), source.counts_people, source.cell(frame), area
-    )
+    cell = source.cell(frame) if gridded else None
+    demand = Demand(points, frame, circles, source.names(), source.groups(), source.counts_people, cell, area)
     source.log_summary(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
     return demand
 
@@ -89,9 +100,13 @@ def _radii(keys: InstanceKeys, source: DemandSource) -> Floats:
     return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
 
 
-def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> "PointClasses":
-    """Classify the points in a plane centred on the region, since they may cover a whole country."""
+def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> tuple[Mask, Mask, Mask]:
+    """Return masks of the points that are served, that object, and that matter at all.
+
+    They are classified in a plane centred on the region, since they may cover a whole country.
+    """
     from semihpc.gis.area import classify_points
+    from semihpc.gis.coast import SEA, SEA_KM, coastal_cells
 
     frame, xy = Frame(), source.xy
     if source.georeferenced:
@@ -99,13 +114,22 @@ def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radi
         xy = source.georeferenced.in_plane(projection)
     outline = area.in_plane(frame, np.zeros((1, 2)) if source.georeferenced else xy)
     circles = np.where(radii > 0, radii + keys.parcel_radius, 0)
-    found = classify_points(outline, xy, source.parameters(checked=False), circles)
-    if not found.inside.any():
+    values, sides = source.parameters(checked=False), source.cell(frame)
+    side = 0 if sides is None else float(np.linalg.norm(sides, axis=1).max())
+    served, objects, matters, distances = classify_points(
+        outline, xy, values, circles, side and SEA * side + SEA_KM + side
+    )
+    if sides is not None and keys.region:  # bounds alone are no coast
+        coastal = coastal_cells(outline, xy, distances, values["w_plus"], sides)
+        source.count(coastal, "served though their centres are outside the region, being cut by a coast")
+        served, objects, matters = served | coastal, objects | coastal, matters | coastal
+    if not served.any():
         raise InputError(
             f"{source.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
             "coordinate system and that none is swapped, or give --served all"
         )
-    return found
+    source.count(~objects, "left out as too far away to object")
+    return served, objects, matters
 
 
 def _in_plane(source: DemandSource, served: Any) -> tuple[Frame, Floats]:

@@ -1,15 +1,19 @@
 """Demand points from a population raster, of which only the window around the region is read."""
 
+import itertools
 import logging
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from semihpc.account import count, some, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
-from semihpc.formats.rasters import open_raster
+from semihpc.formats.rasters import NoData, open_raster
+from semihpc.formats.tables.numerals import read_numbers
 from semihpc.formats.tables.reading import with_sheet
 from semihpc.gis.area import SearchArea, objection_range
 from semihpc.gis.coordinates import Coordinates
@@ -18,7 +22,6 @@ from semihpc.gis.projection import Projection
 from semihpc.loading.demand_tables import NORM, DemandSource
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
-from semihpc.model.instance import Frame
 from semihpc.native import Floats
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 
 class RasterDemand(DemandSource):
     georeferenced: Coordinates
+    sides: Floats
     counts_people = True
 
     def __init__(self, keys: InstanceKeys, area: SearchArea | None, *, everyone: bool) -> None:
@@ -43,10 +47,20 @@ class RasterDemand(DemandSource):
                 frame = Projection(keys.crs or LONLAT, (), area.centre(keys.crs or LONLAT))
                 outline = area.in_plane(frame, np.zeros((1, 2)))
                 near = None if everyone else (frame, outline, self._reach())
-            self.xy, self._people, self._groups, self._sides = cells = read_cells(raster, keys.groups, near)
+            self.xy, self._people, self._groups, self.sides = cells = read_cells(
+                raster, keys.groups, near, self._no_data()
+            )
+            self._band = f"band {raster.band_names[0]!r}" * bool(raster.default_band_remark())
             if area:
                 warn_if_data_ends(raster, cells, frame, outline)
             self.georeferenced = Coordinates.of_file(self.xy, raster.crs, keys.crs)
+
+    def _no_data(self) -> NoData:
+        listed = self._keys.no_data
+        values = None if listed is None else read_numbers(listed, ".")
+        if np.isnan(values or []).any():
+            raise InputError(f"{self.name}: is a raster, so no_data must list numbers, not {some(listed or ())}")
+        return NoData(values, self._keys.no_data_people, may_be_negative=False)
 
     def _shared_parameters(self) -> dict[str, float]:
         keys, shared = self._keys, {}
@@ -78,9 +92,34 @@ class RasterDemand(DemandSource):
         shared = {name: np.broadcast_to(value, len(weights)) for name, value in self._shared.items()}
         return {"w_plus": weights, "w_minus": weights, **shared}
 
-    def cell(self, frame: Frame) -> Floats:
-        corners = frame.project(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self._sides]))
-        return corners[1:] - corners[0]
+    def coarsen(self, served: NDArray[np.bool_], most: int) -> NDArray[np.bool_]:
+        """Merge square blocks of cells, as small as leaves at most `most`, and return which blocks are served.
+
+        A block lies at its people's centre, and is all served or all not. All have one size, as gini needs.
+        """
+        cells = np.linalg.solve(self.sides.T, (self.xy - self.xy[0]).T).round().astype(np.int64)
+        cells -= cells.min(axis=1, keepdims=True)
+        for size in itertools.count(2):
+            column, row = cells // size
+            keys, block = np.unique((row << 32) | (column << 1) | served, return_inverse=True)
+            if len(keys) <= most:
+                break
+        warn(
+            f"{self.name}: with the neighbours it has {len(block):,} inhabited cells, and at most {most:,} are "
+            f"allowed, so blocks of {size} × {size} cells were merged."
+        )
+        people = np.bincount(block, self._people).astype(float)
+        self.xy = np.column_stack([np.bincount(block, self._people * axis) / people for axis in self.xy.T])
+        self._groups = {name: np.bincount(block, counts).astype(float) for name, counts in self._groups.items()}
+        self._people, self.sides, self.georeferenced = (
+            people,
+            size * self.sides,
+            replace(self.georeferenced, xy=self.xy),
+        )
+        return keys % 2 == 1
+
+    def count(self, mask: NDArray[np.bool_], outcome: str) -> None:
+        count(self.name, mask, "cells", outcome)
 
     def groups(self) -> dict[str, Floats]:
         return self._groups
@@ -92,4 +131,4 @@ class RasterDemand(DemandSource):
         return InputError(f"{self.name}, the cell at {self.xy[row, 0]:.8g}, {self.xy[row, 1]:.8g}: {complaint}")
 
     def log_summary(self, found: str, remark: str) -> None:
-        log.info(f"{self.name}: {'; '.join(filter(None, [found, remark]))}.")
+        log.info(f"{self.name}: {'; '.join(filter(None, [self._band, found, remark]))}.")

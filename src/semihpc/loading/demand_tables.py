@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from semihpc.account import some, warn
 from semihpc.errors import InputError, requires_gis
+from semihpc.formats.files import is_osm, split_part
+from semihpc.formats.selection import matcher
 from semihpc.loading.located import DEGREES, read_located, refuse_totals
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
 WEIGHTS, NORM = ("w_plus", "w_minus"), ("b1", "b2", "theta")
 MODEL_COLUMNS = ("alpha", "beta", *NORM, *(f"{name}_minus" for name in NORM))
+HALF_THE_EQUATOR_KM = 20_000
 log = logging.getLogger(__name__)
 
 
@@ -31,6 +35,7 @@ class DemandSource(ABC):
     xy: Floats
     georeferenced: "Coordinates | None"  # `xy` with its CRS, if it has one
     counts_people: bool  # the weights come from populations
+    sides: Floats | None  # the two side vectors of a cell, in the CRS of `xy`, if the points are a grid's
 
     @abstractmethod
     def parameters(self, *, checked: bool) -> dict[str, Floats]:
@@ -49,9 +54,16 @@ class DemandSource(ABC):
     @abstractmethod
     def log_summary(self, found: str, remark: str) -> None: ...
 
+    @abstractmethod
+    def count(self, mask: NDArray[np.bool_], outcome: str) -> None:
+        """Account for some of the points."""
+
     def cell(self, frame: Frame) -> Floats | None:
-        """Return the two side vectors of a raster cell in the plane, or None if the source is not a raster."""
-        return None
+        """Return the two side vectors of a cell in the plane, or None if the points are not a grid's."""
+        if self.sides is None or self.georeferenced is None:
+            return self.sides
+        corners = frame.project(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self.sides]))
+        return corners[1:] - corners[0]
 
     def keep(self, mask: NDArray[np.bool_]) -> None:
         if mask.all():
@@ -67,18 +79,19 @@ class TableDemand(DemandSource):
         self._keys = keys
         self._groups = {f"group {name}": name for name in keys.groups}
         options = keys.model_copy(update={"columns": keys.columns | self._groups})
-        wanted = ["name", "population", "weight", *WEIGHTS, *MODEL_COLUMNS, *self._groups]
+        wanted = ["name", "population", "weight", *WEIGHTS, *MODEL_COLUMNS, *self._groups, "cell_id"]
         located = read_located(keys.people, wanted, options, keys.crs)
         self._table = table = located.table
-        self.name = table.path
-        columns = located.columns(prefer_plane=bool(keys.crs) or "x" in keys.columns)
+        self.name, self.sides = table.path, located.cell_side * np.eye(2) if located.cell_side else None
+        columns = located.columns(prefer_plane=bool(keys.crs) or "x" in keys.columns or self.sides is not None)
         self._weights = self._weight_columns()
         self.counts_people = self._weights == ["population"] * 2
+        self._fill_in_missing()
         refuse_totals(table, self._weights[0], columns[0])
         inhabited = np.any([table.numbers_or_nan(column) != 0 for column in self._weights], axis=0)
         if not inhabited.any():
             raise InputError(f"{table.path}: A+ and A- are empty: every {self._weights[0]} is 0")
-        table.keep_rows(inhabited)
+        table.keep_rows(inhabited, "left out, having nobody")
         self._attitudes = self._checked_attitudes()
 
         self._x_column, self.xy, self.georeferenced = columns[0], located.coordinates(columns), None
@@ -94,6 +107,32 @@ class TableDemand(DemandSource):
                 f"{table.path}: x and y look like degrees, but were read as lengths. "
                 "If they are longitude and latitude, name them lon and lat, or give --crs EPSG:4326"
             )
+        elif (keys.preset or keys.objection_km) and np.abs(self.xy[:100]).max() > HALF_THE_EQUATOR_KM:
+            log.warning(
+                f"{table.path}: x and y look like metres, but without a coordinate system they are read as "
+                "kilometres. Give their `crs`, such as EPSG:27700."
+            )
+
+    def _fill_in_missing(self) -> None:
+        """Apply `no_data`, and leave out the places of an OpenStreetMap extract that state no population."""
+        table, keys = self._table, self._keys
+        if keys.no_data:
+            is_listed = matcher(keys.no_data)
+            for column in dict.fromkeys(self._weights):
+                replaced = table.replace_cells(column, is_listed, keys.no_data_people)
+                table.count(replaced, f"listed in `no_data`, and taken to have {keys.no_data_people:g} people")
+                if not replaced:
+                    warn(f"{table.path}: no row has {table.header(column)} = {some(keys.no_data)}, as `no_data` says.")
+            for column in self._groups:
+                table.replace_cells(column, is_listed, 0)
+        if is_osm(*split_part(keys.people)) and self.counts_people and not keys.where:
+            is_empty, names = table.is_empty("population"), np.array(table.text("name"))
+            if is_empty.all():
+                raise InputError(f"{table.path}: no city, town, village or hamlet in it has a population")
+            if is_empty.any():
+                whom = some(name or "one with no name" for name in names[is_empty])
+                warn(f"{table.path}: these places state no population, and are left out: {whom}.")
+            table.keep_rows(~is_empty, "left out, stating no population")
 
     def _weight_columns(self) -> list[str]:
         table = self._table
@@ -158,6 +197,9 @@ class TableDemand(DemandSource):
 
     def names(self) -> tuple[str, ...]:
         return tuple(self._table.text("name")) if self._table.has("name") else ()
+
+    def count(self, mask: NDArray[np.bool_], outcome: str) -> None:
+        self._table.count(mask, outcome)
 
     def error(self, row: int, complaint: str) -> InputError:
         return self._table.error(row, self._x_column, complaint)

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from semihpc.account import collecting, reading_for
 from semihpc.errors import InputError, prefix_errors
-from semihpc.formats.files import Input, as_unicode, content_hash
+from semihpc.formats.files import Input, as_pattern, as_unicode, content_hash
 from semihpc.formats.memory import MemoryTable, is_frame
 from semihpc.loading.demand import read_demand
 from semihpc.loading.frames import with_memory_tables
@@ -55,7 +56,7 @@ def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKey
     """Read an instance's keys and override them with `given`. Also return its file or DataFrame."""
     given = with_memory_tables({"points": source, **given} if is_frame(source) else given)
     path = given["points"] if is_frame(source) else source
-    path = path if isinstance(path, MemoryTable) else Path(path)
+    path = path if isinstance(path, MemoryTable) else Path(as_pattern(path))
     return path, InstanceKeys.read(path, given)
 
 
@@ -79,15 +80,18 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
     objectives = checked_objectives(keys.objectives) if keys.objectives else WITH_CRITERIA if keys.criteria else ()
     if keys.points is None:
         raise InputError(f"{path}: the key 'points' is missing; only `prepare` can do without people")
-    with recorded_warnings([path, *keys.files()]) as warnings:
-        demand = read_demand(keys)
-        existing, existing_names = read_existing(keys, demand.frame)
+    with recorded_warnings([path, *keys.files()]) as warnings, collecting() as (entries, _):
+        with reading_for("People"):
+            demand = read_demand(keys)
+        with reading_for("Existing facilities"):
+            existing, existing_names = read_existing(keys, demand.frame)
         with prefix_errors(path):
-            _, region, roads, suitability, metadata = read_spatial_data(keys, demand, cache_dir)
+            _, region, roads, suitability, metadata = read_spatial_data(keys, demand, existing, cache_dir)
         _warn_of_far_facilities(keys, existing, demand.points, region)
         _check_steepness(demand.points, region, path)
-        places = read_places(keys, demand.frame, demand.points, cache_dir) if keys.places else None
-    metadata = metadata._replace(
+        with reading_for("Places"):
+            places = read_places(keys, demand.frame, demand.points, cache_dir) if keys.places else None
+    metadata = metadata.with_account(entries)._replace(
         name=keys.title or as_unicode(path.stem),
         point_names=demand.names,
         people_per_weight=keys.people_per_weight if demand.counts_people else None,
@@ -95,7 +99,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         cell=demand.cell,
         places=places,
         existing_names=existing_names,
-        warnings=tuple(warnings),
+        warnings=tuple(sorted(warnings)),
         sources=tuple(str(file) for file in (path, *keys.files()) if isinstance(file, Path)),
     )
     instance = Instance(

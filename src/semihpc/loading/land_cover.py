@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from semihpc.account import collecting
 from semihpc.errors import prefix_errors, requires_gis
 from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import as_text
@@ -51,8 +52,8 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
             from semihpc.gis.sampling import sample_classes
         from semihpc.gis.vector_rules import RuleContext
 
-        with prefix_errors("land_cover"):
-            codes, classes = sample_classes(source, RuleContext(instance.frame, box, keys.encoding, []), grid, _no_rank)
+        with prefix_errors("land_cover"), collecting(defer_warnings=given is not keys.land_cover):  # said already
+            codes, classes = sample_classes(source, RuleContext(instance.frame, box, keys.encoding), grid, _no_rank)
         if len(classes) > MOST_CLASSES:
             codes, classes = np.full_like(codes, -1), []
         return {"codes": codes.astype(np.int16)} | as_json(classes=classes)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from semihpc.account import USED
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
 from semihpc.formats.tables.table import Table
@@ -23,14 +24,14 @@ log = logging.getLogger(__name__)
 
 
 def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, ...]]:
-    """Read the existing facilities' locations in the plane, and their names. A polygon counts as its centroid."""
+    """Read the existing facilities' locations in the plane, and their names. An area counts as its centroid."""
     source = keys.existing
     if source is None:
         return np.empty((0, 2)), ()
-    if is_osm(source.file) and not source.where:
+    if is_osm(source.file, source.layer) and not source.where:
         raise InputError(
             f"{source.file}: holds all of a map; say which facilities are meant, as in "
-            "{file: ..., layer: multipolygons, where: {landuse: landfill}}"
+            "{file: ..., where: {landuse: landfill}}"
         )
     located = read_located(
         source.file, ["name"], keys.for_other_table("existing", source.layer, source.where), keys.crs
@@ -39,6 +40,13 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
     x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]
     refuse_totals(table, x_column, x_column)
     _, plane, rows = each_point_in_plane(located, frame)
+    table.count(len(table), USED)
+    if located.polygons and frame.plane_crs:
+        from semihpc.gis.facility_outlines import merge_parts
+
+        outlines, names = polygons_in_plane(located, frame)[rows], table.text("name")
+        plane, firsts = merge_parts(plane, outlines, [names[row] for row in rows], table.path)
+        rows = rows[firsts]
     if len(plane) > MAX_EXISTING:
         raise InputError(
             f"{source.file}: has {len(plane):,} facilities; at most {MAX_EXISTING:,} are allowed. Choose with `where`"
@@ -54,27 +62,31 @@ def read_places(keys: InstanceKeys, frame: Frame, points: Points, cache_dir: Pat
     """Read the places that have a name. Raises InputError if there are none."""
     source = keys.places
     assert source is not None
-    options = keys.for_other_table("places", source.layer, source.where or (OSM_PLACES if is_osm(source.file) else {}))
+    options = keys.for_other_table("places", source.layer, source.where)
+    is_extract = is_osm(source.file, source.layer)
 
     def read() -> Places:
-        located = read_located(source.file, ["name", "population"], options, keys.crs)
+        located = read_located(source.file, ["name", "population"], options, keys.crs, OSM_PLACES)
         table = located.table
         table.require(["name"])
-        table.keep_rows(~table.is_empty("name"))
+        table.keep_rows(~table.is_empty("name"), "left out, having no name")
+        table.count(len(table), USED)
         if not len(table):
             raise InputError(f"{source.file}: has no place with a name")
-        xy, polygons = located_in_plane(located, frame)[1], polygons_in_plane(located, frame, points.xy)
+        xy = located_in_plane(located, frame)[1]
+        # The outline of a town in an extract is that of its buildings, not of the land that belongs to it.
+        polygons = None if is_extract and not source.where else polygons_in_plane(located, frame, points.xy)
         return Places(tuple(table.text("name")), xy, _people(table), polygons)
 
     def as_arrays() -> Arrays:
-        names, xy, people, polygons = read()
-        return {"names": np.array(names), "xy": xy, "people": people} if polygons is None else {}
+        names, xy, people, _ = read()
+        return {"names": np.array(names), "xy": xy, "people": people}
 
-    if is_osm(source.file):  # an extract is slow to read, and its places are usually nodes
-        key = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
-        if stored := load_or_compute("places", key, as_arrays, cache_dir):
-            return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
-    return read()
+    if not is_extract or source.where:
+        return read()
+    key = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
+    stored = load_or_compute("places", key, as_arrays, cache_dir)  # an extract is slow to read
+    return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
 
 
 def _people(table: Table) -> Floats:

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,18 +11,23 @@ from numpy.typing import NDArray
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.files import Input, is_layer, is_osm
-from semihpc.formats.selection import ANY_VALUE, Source, describe
+from semihpc.formats.selection import Source, Where, describe
 from semihpc.formats.tables.columns import Column
 from semihpc.formats.tables.headerless import POINT_READERS
 from semihpc.formats.tables.headers import match_headers
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import checked_matches, read_table, with_sheet
 from semihpc.formats.tables.table import Table
+from semihpc.loading.census_grids import grid_cells
 from semihpc.native import Floats, Ints
+
+if TYPE_CHECKING:
+    from semihpc.formats.layers.features import Features
 
 PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
 OSM_TOWNS = {"place": ["city", "town", "village", "hamlet"]}
+SAME_PLACE_DEGREES = 0.003  # about 300 m
 log = logging.getLogger(__name__)
 
 
@@ -32,6 +37,7 @@ class LocatedTable(NamedTuple):
     from_shapes: bool = False  # x and y are the centroids of its shapes
     multipoints: Mapping[int, Floats] = {}  # the points of each row that has several
     polygons: Mapping[int, Any] = {}  # the geometry of each row that has an area, by its row number in the file
+    cell_side: float = 0  # in its CRS, if the rows are the cells of a grid
 
     def columns(self, prefer_plane: bool) -> tuple[str, ...]:
         """Return the pair of coordinate columns. Raises InputError if there is none."""
@@ -53,13 +59,21 @@ class LocatedTable(NamedTuple):
         return np.vstack(by_row), np.repeat(np.arange(len(by_row)), list(map(len, by_row)))
 
 
-def read_located(path: Input, wanted: Collection[str], options: TableOptions, crs: str | None = None) -> LocatedTable:
-    """Read the `wanted` columns and the coordinates. `crs` is the user's, if any. Raises InputError."""
+def read_located(
+    path: Input, wanted: Collection[str], options: TableOptions, crs: str | None = None, osm_default: Where = OSM_TOWNS
+) -> LocatedTable:
+    """Read the `wanted` columns and the coordinates. Raises InputError.
+
+    `crs` is the user's, if any. `osm_default` selects from an OpenStreetMap extract if the options do not.
+    """
     file, options = with_sheet(path, options)
     if is_layer(file):
         with requires_gis(f"reading {file}"):
-            return _from_layer(file, [*wanted, *PLANE, *DEGREES], options)
+            return _from_layer(file, [*wanted, *PLANE, *DEGREES], options, osm_default)
     table = read_table(file, [*wanted, *PLANE, *DEGREES, "geometry"], options, POINT_READERS)
+    if "cell_id" in wanted and (cells := grid_cells(table)):
+        table.replace_columns((), dict(zip(PLANE, cells.centres.T, strict=True)))
+        return LocatedTable(table, cells.crs, cell_side=cells.side)
     has_pair = table.has(*PLANE) or table.has(*DEGREES)
     if table.has("geometry") and ("geometry" in options.named or not has_pair):
         with requires_gis(f"reading the shapes in {file}"):
@@ -67,20 +81,28 @@ def read_located(path: Input, wanted: Collection[str], options: TableOptions, cr
     return LocatedTable(table)
 
 
-def _from_layer(path: Input, wanted: Collection[str], options: TableOptions) -> LocatedTable:
+def _from_layer(path: Input, wanted: Collection[str], options: TableOptions, osm_default: Where) -> LocatedTable:
     """Read a layer as a table. A feature's location is its centroid, unless `columns` names coordinate fields."""
     from semihpc.formats.layers import read_layer
 
     def attributes(fields: list[str]) -> list[str]:
         return [fields[match.indices[0]] for match in match_headers(fields, wanted, options.named).values()]
 
-    where = options.where
-    if is_osm(path) and not where:
-        where = OSM_TOWNS | ({"population": [ANY_VALUE]} if "population" in wanted else {})
+    is_extract = is_osm(path, options.sheet)
+    where = options.where or (osm_default if is_extract else {})
     source = Source.model_construct(file=path, layer=options.sheet, where=where)
     tags = ["name", "population", *filter(None, options.named.values())]
-    features = read_layer(source, options.encoding, attributes=attributes, dimensions=[0], tags=tags)
-    features = features.only(~np.isin(features.numbers + 1, options.skip_rows))
+    features = read_layer(
+        source,
+        options.encoding,
+        attributes=attributes,
+        dimensions=[0, 2],
+        tags=tags,
+        names_unmatched=bool(options.where),
+    )
+    features = features.only(~np.isin(features.numbers + 1, options.skip_rows), source, "left out by `skip_rows`")
+    if is_extract and "population" in wanted:
+        features = _each_place_once(features, source)
     if not len(features.numbers):
         raise InputError(f"{path}: holds no features")
 
@@ -96,6 +118,19 @@ def _from_layer(path: Input, wanted: Collection[str], options: TableOptions) -> 
     if is_plain_table or options.named.keys() & {*PLANE, *DEGREES}:
         return LocatedTable(table)
     return _with_centres(table, features.geometries, features.crs)
+
+
+def _each_place_once(features: "Features", source: Source) -> "Features":
+    """Merge a place that is mapped both as an area and as a node in it, or twice, which would double its people."""
+    import shapely
+
+    shapes, names, people = features.geometries, features.attributes["name"], features.attributes["population"]
+    is_repeat = np.zeros(len(shapes), dtype=bool)
+    pairs = shapely.STRtree(shapes).query(shapes, "dwithin", SAME_PLACE_DEGREES)
+    for first, later in sorted(pairs.T.tolist()):  # nodes come first, and mark the centre better than an outline does
+        if first < later and names[first] == names[later] != "" and not is_repeat[first]:
+            is_repeat[later], people[first] = True, people[first] or people[later]
+    return features.only(~is_repeat, source, "merged with a place of the same name beside it")
 
 
 def _from_wkt(table: Table, users_crs: str | None) -> LocatedTable:

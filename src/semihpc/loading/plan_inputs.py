@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from semihpc.account import collecting
 from semihpc.errors import InputError
 from semihpc.formats.files import Input, content_hash, is_osm
 from semihpc.formats.selection import Source
@@ -76,13 +77,14 @@ def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) 
             return LayerTransform(frame, crs).surroundings(region := shapely.box(*bounds), region.length / 10)
 
         try:
-            features = check_geometries(read_layer(source, keys.encoding, near=near, dimensions=[1, 2]), source)
+            with collecting(defer_warnings=True):  # water is only drawn, so what is missing changes no answer
+                features = check_geometries(read_layer(source, keys.encoding, near=near, dimensions=[1, 2]), source)
         except InputError:
             if keys.water:
                 raise
             shapes = []  # an extract need not have water
         else:
-            transform = LayerTransform.of(features, frame, source.file.name, [])
+            transform = LayerTransform.of(features, frame, source.file.name)
             parts = transform.parts_in(features.geometries, box := near(transform.crs))[0]
             shapes = list(transform.to_plane(shapely.clip_by_rect(parts, *box)))
         return {"wkb": np.frombuffer(shapely.GeometryCollection(shapes).wkb, np.uint8)}

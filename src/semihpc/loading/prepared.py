@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from semihpc import account
 from semihpc.atomic import atomic_path
 from semihpc.cache import cache_folder, log_once
-from semihpc.errors import OutputError
+from semihpc.errors import InputError, OutputError
 from semihpc.formats.files import content_hash
 from semihpc.formats.selection import Source
 from semihpc.limits import MAX_STORED_BYTES
@@ -55,11 +56,22 @@ def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_di
         with np.load(path) as stored:
             arrays = dict(stored)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing, or damaged and failing its checksum
-        arrays = compute()
+        arrays = _with_account(compute)
         _save(path, arrays)
+    account.replay(*json.loads(arrays.pop("account").item()))
     with contextlib.suppress(OSError):
         os.utime(path)  # eviction is least recently used first
     return arrays
+
+
+def _with_account(compute: Callable[[], Arrays]) -> Arrays:
+    """Add what the computation counted and warned of, so that loading its result says the same."""
+    try:
+        with account.collecting(defer_warnings=True) as collected:
+            return compute() | {"account": np.array(json.dumps(collected))}
+    except InputError:
+        account.replay(*collected)  # the warnings may explain it
+        raise
 
 
 @functools.cache

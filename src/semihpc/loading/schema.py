@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from semihpc.errors import InputError, unknown
-from semihpc.formats.files import Input, split_part
+from semihpc.formats.files import Input, as_pattern, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
@@ -52,6 +52,10 @@ class InstanceKeys(TableOptions):
     groups: list[str] = key([], "Columns or bands that count a part of the people.", metavar="NAME,NAME")
     crs: str | None = key(None, "The coordinate system of x and y, such as EPSG:25830.")
     people_per_weight: float = key(1.0, "The population that makes one unit of weight.", **POSITIVE)
+    no_data: list[str] | None = key(
+        None, "Values that mark a missing or withheld count of people, such as -1.", metavar="VALUE,VALUE"
+    )
+    no_data_people: float = key(0, "How many people to assume for each of those.", **NOT_NEGATIVE)
     # Land
     bounds: tuple[float, float, float, float] | None = key(
         None, "The rectangle to search; degrees for lon,lat.", metavar="XMIN YMIN XMAX YMAX"
@@ -90,6 +94,7 @@ class InstanceKeys(TableOptions):
     reach: float = key(1.0, "Let objections reach this many times as far.", ge=0.01, le=100)
     # Distance
     roads: Source | None = key(None, "A layer of lines or an OSM extract. Trips then go by road.")
+    vehicle_tonnes: float = key(18.0, "The lorry's laden weight. Roads with a lower limit are closed.", **POSITIVE)
     b1: float = key(1.0, "A straight distance is √(b1 u² + b2 v²).", **POSITIVE)
     b2: float = key(1.0, "See --b1.", **POSITIVE)
     theta: float = key(0.0, "The angle of the u axis, in degrees counter-clockwise from east.")
@@ -130,6 +135,16 @@ class InstanceKeys(TableOptions):
             return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
         return [] if value is False else _as_list(value)
 
+    @field_validator("points", mode="before")
+    @classmethod
+    def _tiles(cls, value: Any) -> Any:
+        return as_pattern(value)
+
+    @field_validator("no_data", mode="before")
+    @classmethod
+    def _values(cls, value: Any) -> Any:
+        return value.split(",") if isinstance(value, str) else None if value is None else _as_list(value)
+
     @field_validator("scenarios", mode="before")
     @classmethod
     def _named_scenarios(cls, value: Any) -> Any:
@@ -167,6 +182,12 @@ class InstanceKeys(TableOptions):
             raise ValueError(f"{' and '.join(map(min, given))} each set alpha and beta; give only one of them")
         if self.preset is not None and self.preset not in PRESETS:
             raise ValueError(unknown("preset", self.preset, PRESETS))
+        return self
+
+    @model_validator(mode="after")
+    def _no_data_is_named(self) -> Self:
+        if self.no_data_people and not self.no_data:
+            raise ValueError("no_data_people is for the values that `no_data` lists, and it lists none")
         return self
 
     @classmethod

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from semihpc.account import collecting, reading_for
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.selection import Source
@@ -30,6 +31,7 @@ from semihpc.progress import step
 if TYPE_CHECKING:
     from semihpc.gis.land import Land
 
+NO_SITES = np.empty((0, 2))
 log = logging.getLogger(__name__)
 
 
@@ -43,7 +45,7 @@ class SpatialData(NamedTuple):
     metadata: Metadata
 
 
-def read_spatial_data(keys: InstanceKeys, demand: Demand, cache_dir: Path | None) -> SpatialData:
+def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cache_dir: Path | None) -> SpatialData:
     """Prepare the land, the criteria and the roads for these demand points. Raises InputError."""
     points, frame = demand.points, demand.frame
     box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
@@ -62,7 +64,9 @@ def read_spatial_data(keys: InstanceKeys, demand: Demand, cache_dir: Path | None
         from semihpc.gis.area import SearchArea
     searched = demand.area or SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
     outline = searched.in_plane(frame, points.xy)
-    return _prepare(keys, frame, outline, searched.crs if frame.plane_crs else "", cache_dir, demand, rectangle)
+    return _prepare(
+        keys, frame, outline, searched.crs if frame.plane_crs else "", cache_dir, demand, rectangle, existing
+    )
 
 
 def read_land(keys: InstanceKeys, cache_dir: Path | None) -> SpatialData:
@@ -75,8 +79,10 @@ def read_land(keys: InstanceKeys, cache_dir: Path | None) -> SpatialData:
         from semihpc.gis.area import SearchArea
         from semihpc.gis.projection import Projection
     searched, crs = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding), keys.crs or LONLAT
-    frame = Projection(crs, PLANE if keys.crs else DEGREES, searched.centre(crs))
-    return _prepare(keys, frame, searched.in_plane(frame, np.zeros((1, 2))), searched.crs, cache_dir)
+    with collecting() as (entries, _):
+        frame = Projection(crs, PLANE if keys.crs else DEGREES, searched.centre(crs))
+        land = _prepare(keys, frame, searched.in_plane(frame, np.zeros((1, 2))), searched.crs, cache_dir)
+    return land._replace(metadata=land.metadata.with_account(entries))
 
 
 def _prepare(
@@ -87,6 +93,7 @@ def _prepare(
     cache_dir: Path | None,
     demand: Demand | None = None,
     rectangle: Region | None = None,
+    existing: Floats = NO_SITES,
 ) -> SpatialData:
     """Prepare the land, the criteria and the roads side by side. `rectangle` is the region, if it is just that."""
     tasks: list[Callable[[], Any]] = [functools.partial(_land, keys, frame, outline, cache_dir)]
@@ -98,17 +105,15 @@ def _prepare(
         tasks.append(overlay.grade)
     elif keys.pairwise:
         raise InputError("pairwise compares `criteria`, and there are none")
-    roads, road_report, road_notes = None, "", list[str]()
+    roads, road_report = None, ""
     if keys.roads and demand:
         with run_in_background(tasks) as results:
-            roads, road_report, road_notes = _roads(keys.roads, keys, frame, outline, demand.points, cache_dir)
+            roads, road_report = _roads(keys.roads, keys, frame, outline, demand.points, existing, cache_dir)
             with step("Preparing the land"):
                 land, *graded = results()
     else:
         with run_in_background(tasks[1:]) as results:
             land, *graded = tasks[0](), *results()
-    for note in (*land.notes, *road_notes):
-        log.warning(note)
     metadata = Metadata(
         area=land.area, rules=tuple(land.rules), parcel_radius=keys.parcel_radius, crs=crs, road_report=road_report
     )
@@ -183,7 +188,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
     from semihpc.gis.vector_rules import RuleContext
 
     def overlay() -> Land:
-        context = RuleContext(frame, area, keys.encoding, notes=[])
+        context = RuleContext(frame, area, keys.encoding)
         return prepare_land(keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius, context)
 
     if not keys.forbidden and not keys.required:
@@ -191,7 +196,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
 
     def prepare() -> Arrays:
         land = overlay()
-        arrays = as_json(rules=[(r.name, r.is_required, r.is_border) for r in land.rules], notes=land.notes)
+        arrays = as_json(rules=[(r.name, r.is_required, r.is_border) for r in land.rules])
         by_rule = [(f"rule {i}", rule.allowed) for i, rule in enumerate(land.rules)]
         for name, region in [("area", land.area), ("usable", land.usable), *by_rule]:
             if region:
@@ -207,21 +212,29 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
 
     about = json.loads(stored["about"].item())
     named = [Rule(name, region(f"rule {i}"), *rest) for i, (name, *rest) in enumerate(about["rules"])]
-    return Land(region("area"), region("usable") if "usable/bounds" in stored else None, named, about["notes"])
+    return Land(region("area"), region("usable") if "usable/bounds" in stored else None, named)
 
 
 def _roads(
-    source: Source, keys: InstanceKeys, frame: Frame, area: Any, points: Points, cache_dir: Path | None
-) -> tuple[RoadNetwork, str, list[str]]:
-    """Return the road network, a summary of it, and warnings."""
+    source: Source,
+    keys: InstanceKeys,
+    frame: Frame,
+    area: Any,
+    points: Points,
+    existing: Floats,
+    cache_dir: Path | None,
+) -> tuple[RoadNetwork, str]:
+    """Return the road network, and a summary of it."""
 
     def prepare() -> Arrays:
         from semihpc.gis.roads import prepare_roads  # SciPy is slow to import
+        from semihpc.gis.vector_rules import RuleContext
 
-        network, report, notes = prepare_roads(source, frame, area, points, keys.encoding)
-        return network.as_arrays() | as_json(report=report, notes=notes)
+        with reading_for("Roads"):
+            context = RuleContext(frame, area, keys.encoding)
+            network, report = prepare_roads(source, context, points, existing, keys.vehicle_tonnes)
+        return network.as_arrays() | as_json(report=report)
 
-    key = [*context_key(frame, area, keys.encoding), by_content([source]), served_rows(points)]
-    stored = load_or_compute("roads", key, prepare, cache_dir)
-    about = json.loads(stored["about"].item())
-    return RoadNetwork.from_arrays(stored), about["report"], about["notes"]
+    key = [*context_key(frame, area, keys.encoding), by_content([source]), served_rows(points), existing]
+    stored = load_or_compute("roads", [*key, keys.vehicle_tonnes], prepare, cache_dir)
+    return RoadNetwork.from_arrays(stored), json.loads(stored["about"].item())["report"]

@@ -209,7 +209,7 @@ class Instance:
     @property
     def road_costs(self) -> RoadCosts | None:
         """The cost along the roads, for compiled code. None without roads, or unless `is_single_facility`."""
-        return self.roads.costs(self.points) if self.roads and self.is_single_facility else None
+        return self.roads.costs(self.points, self.region.clearance) if self.roads and self.is_single_facility else None
 
     def new_trip_tables(self) -> TripTables | None:
         """Make road tables for several facilities, or return None. Kernels write to them, so they are not shared."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from semihpc.account import Entry, summed
 from semihpc.errors import InputError
 from semihpc.model.region import Region
 from semihpc.model.suitability import Grid
@@ -96,9 +97,14 @@ class Metadata(NamedTuple):
     crs: str = ""  # of the region's file
     water: tuple[bytes, ...] | None = None  # WKB in the plane, if any file was read for it
     road_report: str = ""
+    account: tuple[Entry, ...] = ()  # what was used of each file, and what was not
     warnings: tuple[str, ...] = ()  # the warnings that loading gave
     sources: tuple[str, ...] = ()  # the files that it was read from
     provenance: Provenance | None = None
+
+    def with_account(self, entries: list[Entry]) -> "Metadata":
+        """Return a copy with these entries, in an order that does not depend on which thread was first."""
+        return self._replace(account=tuple(summed(sorted(entries, key=lambda entry: entry[:2]))))
 
     def for_points(self, count: int) -> "Metadata":
         """Return a copy without any per-point labels whose length is not `count`."""

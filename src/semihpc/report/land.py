@@ -1,9 +1,12 @@
 """What became of an instance's land and roads, in words."""
 
+import itertools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from semihpc.account import Entry
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.spatial import SpatialData
 from semihpc.model.instance import Instance
@@ -50,3 +53,11 @@ def land_table(instance: Instance | SpatialData, counted: LandShares) -> str:
 def land_report(instance: Instance | SpatialData, counted: LandShares | None) -> list[str]:
     """A paragraph on the land and one on the roads, where there is anything to say."""
     return list(filter(None, [counted and land_table(instance, counted), instance.metadata.road_report]))
+
+
+def account_text(entries: Sequence[Entry]) -> str:
+    """Say what became of the content of each file."""
+    lines = []
+    for (purpose, file), own in itertools.groupby(entries, key=lambda entry: entry[:2]):
+        lines += [f"{purpose}, from {file}:", *(f"  {entry}" for entry in own)]
+    return "\n".join(lines)

@@ -26,6 +26,7 @@ from semihpc.model.objectives import PAPER_OBJECTIVES, WITH_CRITERIA, checked_ob
 from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.progress import step
 from semihpc.siting import folder
+from semihpc.siting.caveats import LONG_ACCESS_KM
 from semihpc.siting.findings import find
 from semihpc.siting.map_layers import MapLayers
 from semihpc.siting.plan import Plan
@@ -143,6 +144,8 @@ def make_plan(
             solved,
             list(zip(fewer, fronts[len(changed) :], strict=True)),
         )
+    if (road_km := findings.shortlist[0].road_km) > LONG_ACCESS_KM and instance.frame.plane_crs:
+        log.warning(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
     plan = Plan(findings, *_as_recorded(keys, instance))
     if out and comm.rank == 0:
         plan.save(out)

@@ -12,7 +12,19 @@ from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, BORDER, SMALL_
 from semihpc.siting.gazetteer import listed
 
 NORM_KEYS = {f"{name}{suffix}" for name in ("b1", "b2", "theta") for suffix in ("", "_minus")}
-OTHER_KEYS = {"bounds", "crs", "served", "people_per_weight", "skip_rows", "exponent", "aversion", *NORM_KEYS}
+OTHER_KEYS = {
+    "bounds",
+    "crs",
+    "served",
+    "people_per_weight",
+    "skip_rows",
+    "exponent",
+    "aversion",
+    "vehicle_tonnes",
+    "no_data",
+    "no_data_people",
+    *NORM_KEYS,
+}
 ROLES = {
     "points": "People",
     "places": "Names of places",
@@ -127,6 +139,9 @@ def _selection(rule: LandRule) -> str:
     for words, limit in (("a value above", rule.above), ("a value below", rule.below)):
         tests += [] if limit is None else [f"{words} {limit:g}"]
     tests += [] if rule.slope_above is None else [f"a slope above {rule.slope_above:g}°"]
+    file += f" (no data: {listed(f'{value:g}' for value in rule.no_data)})" if rule.no_data else ""
+    file += " (where it has no data, nothing is there)" * (rule.no_data_means == "absent")
+    file += f" (heights in {rule.height_unit})" * bool(rule.height_unit)
     if tests:
         return f"the cells of {file} with {listed(tests)}"
     return file if isinstance(rule, Criterion) else f"the shapes of {file}"

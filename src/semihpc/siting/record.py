@@ -45,5 +45,6 @@ def record_files(
         "inputs": inputs | {relative(frame): content_hash(frame) for frame in frames},
     }
     given = {name: value for name, value in values.items() if value not in (None, [], {}) or name == "vary"}
+    given |= {} if keys.no_data is None else {"no_data": keys.no_data}
     text = HEADING + yaml.safe_dump(given, sort_keys=False, allow_unicode=True)
     return {relative(frame): frame.content for frame in frames} | {"resolved.yaml": as_bytes(text)}

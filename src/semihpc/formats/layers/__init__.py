@@ -9,7 +9,7 @@ import shapely
 
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats import selection
-from semihpc.formats.files import READERS, File, layers_in_archive
+from semihpc.formats.files import File, layers_in_archive, reader_of
 from semihpc.formats.layers.features import Box, Features, Request, choose_layer
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
@@ -24,10 +24,14 @@ def read_layer(
     near: Callable[[str | None], Box | None] | None = None,
     dimensions: Collection[int] = (0, 1, 2),
     tags: Collection[str] = (),
+    keys: Collection[str] = (),
+    as_network: bool = False,
+    names_unmatched: bool = True,
 ) -> Features:
     """Read the features that match `source.where`. Raises InputError if none does, or the file is unreadable.
 
     The other arguments are described in `Request`. Features outside the box from `near` may or may not be returned.
+    A value in `where` that no feature has gives a warning, if `names_unmatched`.
     """
     file, layer = (
         (source.file, None) if isinstance(source.file, MemoryTable) else _file_and_layer(source.file, source.layer)
@@ -40,8 +44,9 @@ def read_layer(
     with requires_gis(f"reading {file}"):
         reader = importlib.import_module(f"semihpc.formats.layers.{_reader_of(file)}")
     with step(f"Reading {file}"):
-        features = reader.read(file, Request(layer, encoding, source.where, needed, near, dimensions, tags))
-        return _matching(features, source) if source.where else features
+        request = Request(layer, encoding, source.where, needed, near, dimensions, tags, keys, as_network)
+        features = reader.read(file, request)
+        return _matching(features, source, names_unmatched) if source.where else features
 
 
 def check_geometries(features: Features, source: Source) -> Features:
@@ -60,7 +65,7 @@ def check_geometries(features: Features, source: Source) -> Features:
 def _reader_of(file: File | MemoryTable) -> str:
     if isinstance(file, MemoryTable):
         return "parquet" if file.has_shapes else "wkt"
-    return READERS.get(file.suffix, "wkt")
+    return reader_of(file) or "wkt"
 
 
 def _file_and_layer(path: Path, layer: str | None) -> tuple[File, str | None]:
@@ -71,7 +76,7 @@ def _file_and_layer(path: Path, layer: str | None) -> tuple[File, str | None]:
         return file, layer
     for member in members:
         name = PurePosixPath(member.member)
-        if layer in (member.member, name.name, str(name.with_suffix(""))):
+        if layer in (member.member, name.name, name.stem, str(name.with_suffix(""))):
             return member, None
     stems = [PurePosixPath(member.member).stem for member in members]
     if len(members) == 1:
@@ -80,14 +85,15 @@ def _file_and_layer(path: Path, layer: str | None) -> tuple[File, str | None]:
     return members[names.index(choose_layer(file, names, layer))], None
 
 
-def _matching(features: Features, source: Source) -> Features:
+def _matching(features: Features, source: Source, names_unmatched: bool) -> Features:
     headers = [features.fields[selection.find_header(header, features.fields, source.file)] for header in source.where]
     selected = np.ones(len(features.numbers), dtype=bool)
     for header, values in zip(headers, source.where.values(), strict=True):
         selected &= np.fromiter(map(selection.matcher(values), features.attributes[header]), bool, len(selected))
+    name = f"{source.file}, near the region" if features.is_filtered else source.file
+    seen = [features.attributes[header] for header in headers]
     if not selected.any():
-        name = f"{source.file}, near the region" if features.is_filtered else source.file
-        if features.note:
-            raise InputError(features.note)
-        raise selection.nothing_matches(name, source.where, [features.attributes[header] for header in headers])
-    return features.only(selected)
+        raise selection.nothing_matches(name, source.where, seen)
+    if names_unmatched:
+        selection.warn_of_unmatched(name, source.where, seen)
+    return features.only(selected, source, selection.NOT_SELECTED)

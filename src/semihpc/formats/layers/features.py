@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from semihpc.account import count
 from semihpc.errors import InputError, unknown
 from semihpc.formats.files import File
-from semihpc.formats.selection import Where
+from semihpc.formats.selection import Source, Where
 from semihpc.formats.tables.numerals import CellValue, as_cell
 from semihpc.native import Ints
 
 Box = tuple[float, float, float, float]
+FAR_AWAY = "left out, far from the region"
 Geometries = Any  # a NumPy array of shapely geometries
 
 
@@ -24,6 +26,8 @@ class Request(NamedTuple):
     near: Callable[[str | None], Box | None] | None  # gives the bounding box of interest in the layer's CRS
     dimensions: Collection[int]  # of the geometries wanted: 0 for points, 1 for lines, 2 for polygons
     tags: Collection[str]  # the OpenStreetMap tags to read, since an extract has no list of fields
+    keys: Collection[str] = ()  # of an extract, read only the objects that have one of these tags
+    as_network: bool = False  # read an extract's ways as lines, each with its node ids
 
 
 @dataclass
@@ -34,12 +38,19 @@ class Features:
     crs: str | None
     numbers: Ints  # identify the features in messages
     is_filtered: bool = False  # a spatial filter was applied
-    note: str = ""  # a warning for the caller to report
+    nodes: list[Ints] | None = None  # OpenStreetMap's id of each vertex of each feature, if read as a network
 
-    def only(self, mask: Any) -> "Features":
+    def only(self, mask: Any, source: Source, reason: str) -> "Features":
+        """Keep some features, and account for the others."""
         rows = np.flatnonzero(mask).tolist()
-        attributes = {name: [cells[row] for row in rows] for name, cells in self.attributes.items()}
-        return replace(self, geometries=self.geometries[rows], attributes=attributes, numbers=self.numbers[rows])
+        count(source.file, len(self.numbers) - len(rows), "features", reason)
+        return replace(
+            self,
+            geometries=self.geometries[rows],
+            attributes={name: [cells[row] for row in rows] for name, cells in self.attributes.items()},
+            numbers=self.numbers[rows],
+            nodes=self.nodes and [self.nodes[row] for row in rows],
+        )
 
 
 def from_records(geometries: Sequence[Any], records: Sequence[dict], crs: str | None, request: Request) -> Features:

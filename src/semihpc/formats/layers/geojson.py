@@ -17,6 +17,8 @@ from semihpc.formats.layers import gdal
 from semihpc.formats.layers.features import Features, Request, from_records
 from semihpc.native import Floats
 
+LAST_EPSG_CODE = 32766  # a higher wkid is Esri's own
+
 
 def read(file: File, request: Request) -> Features:
     text = file.read_text(request.encoding).replace("\x1e", "").strip()
@@ -28,12 +30,24 @@ def read(file: File, request: Request) -> Features:
         raise InputError(f"{file}: is not a readable GIS file: damaged or truncated JSON ({error})") from None
     if content.get("type") == "Topology":
         return gdal.read_topojson(file, content, request)
-    if _member(content, "properties").get("exceededTransferLimit") or content.get("exceededTransferLimit"):
-        raise InputError(f"{file}: its server left out features (exceededTransferLimit); download all of them")
     features = [feature for document in (content, *more) for feature in _features(document)]
+    _refuse_one_page(file, (more or [content])[-1], len(features))
     geometries = [geometry_of(_member(feature, "geometry") or feature) for feature in features]
     records = [_member(feature, "properties") or _member(feature, "attributes") for feature in features]
-    return from_records(geometries, records, _crs(file, content), request)
+    return from_records(geometries, records, _crs(file, content, features), request)
+
+
+def _refuse_one_page(file: File, content: dict, found: int) -> None:
+    """Raise InputError if a web service says that it sent only some of the features."""
+    totals = [key for key in ("numberMatched", "totalFeatures") if isinstance(content.get(key), int)]
+    links = content["links"] if isinstance(content.get("links"), list) else []
+    signs = [f"{key} is {content[key]:,}, but it has {found:,}" for key in totals if content[key] > found]
+    if _member(content, "properties").get("exceededTransferLimit") or content.get("exceededTransferLimit"):
+        signs.append("exceededTransferLimit")
+    if not totals and any(isinstance(link, dict) and link.get("rel") == "next" for link in links):
+        signs.append("it links to a next page")
+    if signs:
+        raise InputError(f"{file}: its server left out features ({signs[0]}); download all of them")
 
 
 def _documents(text: str) -> list[dict]:
@@ -58,10 +72,20 @@ def _features(document: Any) -> list[Any]:
     return [document]
 
 
-def _crs(file: File, content: dict) -> str:
+def _crs(file: File, content: dict, features: list[Any]) -> str:
+    """Return the CRS of the collection, or else that of its features or geometries, where PostGIS writes it."""
+    holders = [content, *(own for feature in features for own in (feature, _member(feature, "geometry")))]
+    named = [holder for holder in holders if _member(holder, "crs") or _member(holder, "spatialReference")]
+    systems = list(dict.fromkeys(_named_crs(file, holder) for holder in named))
+    if len(systems) > 1:
+        raise InputError(f"{file}: its features are in {systems[0]:.60} and {systems[1]:.60}; save them in one system")
+    return systems[0] if systems else LONLAT
+
+
+def _named_crs(file: File, content: dict) -> str:
     esri, properties = _member(content, "spatialReference"), _member(_member(content, "crs"), "properties")
     if code := esri.get("latestWkid") or esri.get("wkid"):
-        return f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
+        return f"{'ESRI' if str(code).isdecimal() and int(code) > LAST_EPSG_CODE else 'EPSG'}:{code}"
     if "href" in properties:
         raise InputError(
             f"{file}: only links to its coordinate system, and links are not followed; name it by its code"

@@ -1,98 +1,149 @@
-"""OpenStreetMap extracts, through GDAL. Any tag is an attribute."""
+"""An OpenStreetMap extract as a layer of points, lines and areas. Any tag is an attribute."""
 
-import re
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
-import osmium
 import shapely
 
+from semihpc.account import count, some, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.files import File
-from semihpc.formats.layers import gdal
-from semihpc.formats.layers.features import Features, Request, choose_layer
-from semihpc.formats.selection import Where, describe, matcher
-from semihpc.formats.tables.numerals import CellValue, as_cell
+from semihpc.formats.layers.features import FAR_AWAY, Features, Request, choose_layer
+from semihpc.formats.layers.osm_objects import PER_DEGREE, UNDEFINED, Extract, Tags
+from semihpc.formats.layers.osm_shapes import enclosed_area, is_area
+from semihpc.formats.selection import describe, matcher
+from semihpc.formats.tables.numerals import as_cell
+from semihpc.native import Ints
 
-LAYERS = {"points": 0, "lines": 1, "multipolygons": 2}  # and the dimension of their shapes
-OTHER_TAGS = "other_tags"  # GDAL gives a few tags a column each, and the rest as "key"=>"value" in this one
-RELATION = "osm_id"  # set for an area that is a relation, and not a single closed way
+LAYERS = {"points": 0, "lines": 1, "multilinestrings": 1, "multipolygons": 2}  # GDAL's names, and their dimensions
+LONGEST_DETOUR = 0.5  # degrees of latitude; no road strays farther from both ends of its way
+CUT_AREA, CUT_LINE = "left out, since the extract lacks part of the outline", "used in part, since nodes are missing"
+
+
+class _Found(NamedTuple):
+    number: int
+    tags: Tags
+    geometry: Any = None  # None if `where` does not select it
+    nodes: Ints = np.empty(0, dtype=np.int64)
 
 
 def read(file: File, request: Request) -> Features:
-    _check_signature(file)
-    layers = [name for name, dimension in LAYERS.items() if dimension in request.dimensions]
+    """Read the objects that have the first key of `where`, or else one of `request.keys`, in the order of their ids."""
     if request.layer is not None:
-        layers = [choose_layer(file, [*LAYERS, "multilinestrings"], request.layer)]
+        request = request._replace(dimensions=[LAYERS[choose_layer(file, list(LAYERS), request.layer)]])
+    reader = _Reader(Extract(file), request)
+    found = [*reader.points(), *reader.ways(), *reader.relations()]
+    for reason, amount in reader.left_out.items():
+        count(file, amount, "features", reason)
+    if reader.cut_areas:
+        selected = f" with {describe(request.where)}" * bool(request.where)
+        message = (
+            f"{file.name} has only part of the outline of these areas{selected}, so they are NOT USED: "
+            f"{some(reader.cut_areas)}. If they are near the region, take a larger extract."
+        )
+        if all(own.geometry is None for own in found):
+            raise InputError(message)
+        warn(message)
+    if reader.cut_lines:
+        warn(f"{file.name} is missing nodes of these lines, which have gaps there: {some(reader.cut_lines)}.")
+
     tags = list(dict.fromkeys([*request.where, *request.tags]))
-    geometries, numbers, note = [], [], ""
-    attributes: dict[str, list[CellValue]] = {tag: [] for tag in tags}
-    with gdal.reading(file) as pyogrio:
-        source, box = gdal.gdal_name(file), request.near(LONLAT) if request.near else None
-        for layer in layers:
-            fields = pyogrio.read_info(source, layer)["fields"].tolist()
-            holds_areas = layer == "multipolygons"  # read without a spatial filter, to find which are missing
-            meta, ids, shapes, values = pyogrio.raw.read(
-                source,
-                layer=layer,
-                columns=[field for field in fields if field in (*tags, OTHER_TAGS, RELATION)],
-                where=" AND ".join(_is_set(tag, fields) for tag in request.where) or None,
-                bbox=box if box and box[0] >= -180 and box[2] <= 180 and not holds_areas else None,
-                return_fids=True,
-            )
-            columns = dict(zip(meta["fields"], values, strict=True))
-            for tag in tags:
-                attributes[tag] += (
-                    map(as_cell, columns[tag]) if tag in columns else _tag_values(tag, columns[OTHER_TAGS])
+    attributes = {tag: [as_cell(own.tags.get(tag)) for own in found] for tag in tags}
+    geometries, numbers = np.empty(len(found), dtype=object), np.array([own.number for own in found], dtype=np.int64)
+    geometries[:] = [own.geometry for own in found]
+    if len(np.unique(numbers)) < len(numbers):  # a node and a way may have the same id
+        numbers = np.arange(1, len(numbers) + 1)
+    nodes = [own.nodes for own in found] if request.as_network else None
+    return Features(geometries, attributes, tags, LONLAT, numbers, FAR_AWAY in reader.left_out, nodes)
+
+
+class _Reader:
+    def __init__(self, extract: Extract, request: Request) -> None:
+        self.left_out, self.cut_areas, self.cut_lines = Counter[str](), list[str](), list[str]()
+        self._extract, self._dimensions, self._as_network = extract, request.dimensions, request.as_network
+        self._keys = request.keys or list(request.where)[:1]
+        self._tests = {tag: matcher(values) for tag, values in request.where.items()}
+        self._box = request.near(LONLAT) if request.near else None
+
+    def points(self) -> Iterator[_Found]:
+        if 0 in self._dimensions:
+            for number, (tags, *lonlat) in sorted(self._extract.nodes(self._keys).items()):
+                yield _Found(number, tags, shapely.Point(lonlat) if self._selects(tags) else None, np.array([number]))
+
+    def ways(self) -> Iterator[_Found]:
+        if max(self._dimensions) == 0:
+            return
+        for number, way in sorted(self._extract.ways(self._keys, self._is_wanted).items()):
+            name, ids = way.tags.get("name") or f"way {number}", way.rows[:, 0]
+            is_closed = len(ids) > 3 and ids[0] == ids[-1]
+            if not self._selects(way.tags):
+                yield _Found(number, way.tags)
+            elif not len(ids):
+                self.left_out[FAR_AWAY if self._as_network else "left out, having no nodes"] += 1
+            elif is_closed and not self._as_network and is_area(way.tags, [*self._tests, *self._keys]):
+                yield from self._area(
+                    number, way.tags, name, shapely.Polygon(way.lonlat) if way.is_known.all() else None
                 )
-            geometries.append(shapely.from_wkb(shapes, on_invalid="fix"))
-            numbers.append(ids)
-            if holds_areas and request.where:
-                note = _incomplete_areas_note(file, request.where, set(columns[RELATION]))
-    is_filtered = box is not None
-    return Features(np.concatenate(geometries), attributes, tags, LONLAT, np.concatenate(numbers), is_filtered, note)
+            elif 1 not in self._dimensions:
+                self.left_out["left out, being lines"] += 1
+            else:
+                if not way.is_known.all():
+                    self.left_out[CUT_LINE] += 1
+                    if not way.is_known.any() or not self._is_beyond(way.lonlat[way.is_known].tolist(), 0):
+                        self.cut_lines.append(name)
+                for run in way.known_runs():
+                    yield _Found(number, way.tags, shapely.linestrings(run.lonlat), run.rows[:, 0])
 
+    def relations(self) -> Iterator[_Found]:
+        if max(self._dimensions) == 0 or self._as_network:
+            return
+        relations = self._extract.relations(self._keys)
+        ways = self._extract.members({way for tags, ids in relations.values() if self._selects(tags) for way in ids})
+        for number, (tags, ids) in sorted(relations.items()):
+            paths = [run.lonlat for way in ids if way in ways for run in ways[way].known_runs()]
+            if not self._selects(tags):
+                yield _Found(number, tags)
+            elif tags.get("type") in ("multipolygon", "boundary"):
+                is_whole = all(way in ways and ways[way].is_known.all() for way in ids)
+                name = tags.get("name") or f"relation {number}"
+                yield from self._area(number, tags, name, enclosed_area(paths) if is_whole else None)
+            elif 1 in self._dimensions and paths:
+                yield _Found(number, tags, shapely.MultiLineString(paths))
+            else:
+                self.left_out["left out, being relations that are not areas"] += 1
 
-def _incomplete_areas_note(file: File, where: Where, built: set[str]) -> str:
-    """Return a warning about areas that GDAL dropped because the extract cuts them, such as a lake on its edge."""
-    tests = {tag: matcher(values) for tag, values in where.items()}
-    kind = "osm.pbf" if file.suffix == ".pbf" else "osm"
-    data = osmium.io.FileBuffer(file.read_bytes(), kind) if file.member else osmium.io.File(file.path.resolve(), kind)
-    try:
-        incomplete = [
-            relation.tags.get("name") or f"relation {relation.id}"
-            for relation in osmium.FileProcessor(data, osmium.osm.RELATION)
-            if relation.tags.get("type") in ("multipolygon", "boundary")
-            and str(relation.id) not in built
-            and all(test(relation.tags.get(tag) or "") for tag, test in tests.items())
-        ]
-    except RuntimeError as error:
-        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
-    if not incomplete:
-        return ""
-    named = ", ".join(incomplete[:8]) + (f" and {len(incomplete) - 8:,} more" if incomplete[8:] else "")
-    return (
-        f"{file.name} has only part of the outline of these areas with {describe(where)}, so they are NOT USED: "
-        f"{named}. If they are near the region, take a larger extract."
-    )
+    def _area(self, number: int, tags: Tags, name: str, geometry: Any) -> Iterator[_Found]:
+        if 2 not in self._dimensions:
+            self.left_out["left out, being areas"] += 1
+        elif geometry is None:
+            self.left_out[CUT_AREA] += 1
+            self.cut_areas.append(name)
+        else:
+            yield _Found(number, tags, geometry)
 
+    def _selects(self, tags: Any) -> bool:
+        return all(test(tags.get(tag) or "") for tag, test in self._tests.items())
 
-def _check_signature(file: File) -> None:
-    if file.suffix == ".pbf":
-        gdal.check_signature(file)
-    elif not re.match(rb"(\xef\xbb\xbf)?\s*(<\?xml[^<>]*>\s*)?<osm\b(?!(?s:.*)<OGR)", file.head(4096)):
-        raise InputError(f"{file}: is not a readable GIS file: it does not begin as OpenStreetMap's XML does")
+    def _is_wanted(self, way: Any) -> bool:
+        if not self._selects(way.tags):
+            return False
+        if not self._as_network or not len(way.nodes):
+            return True
+        ends = [(node.x, node.y) for node in (way.nodes[0], way.nodes[-1])]
+        is_located = UNDEFINED not in (ends[0][0], ends[1][0])
+        return not is_located or not self._is_beyond(
+            [(x / PER_DEGREE, y / PER_DEGREE) for x, y in ends], LONGEST_DETOUR
+        )
 
-
-def _is_set(tag: str, fields: list[str]) -> str:
-    """Return an SQL filter that passes at least the features with this tag, to avoid reading all the others."""
-    if tag in fields:
-        return f'"{tag}" IS NOT NULL'
-    return f"{OTHER_TAGS} LIKE '%{re.sub('[^A-Za-z0-9:]', '%', tag)}%'"
-
-
-def _tag_values(tag: str, others: Any) -> list[CellValue]:
-    search = re.compile(rf'(?:^|,)"{re.escape(tag)}"=>"((?:[^"\\]|\\.)*)"').search
-    matches = (search(text) if text else None for text in others)
-    return [re.sub(r"\\(.)", r"\1", match[1]) if match else "" for match in matches]
+    def _is_beyond(self, places: list[Any], margin: float) -> bool:
+        """Test whether all places lie on one side of the box, by more than a margin in degrees of latitude."""
+        if self._box is None:
+            return False
+        (west, south, east, north), (lons, lats) = self._box, zip(*places, strict=True)
+        if max(lats) < south - margin or min(lats) > north + margin:
+            return True
+        wider = 3 * margin  # enough up to 70° of latitude
+        return west - wider > -180 and east + wider < 180 and (max(lons) < west - wider or min(lons) > east + wider)

@@ -1,6 +1,7 @@
 """Reading a layer from GeoParquet or a GeoDataFrame."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import File, check_file
 from semihpc.formats.layers.features import Features, Request, choose_layer
 from semihpc.formats.memory import MemoryTable
-from semihpc.formats.tables.numerals import as_cell
+from semihpc.formats.tables.numerals import CellValue, as_cell, as_cells
 
 # GeoArrow's encodings are nested lists of x and y.
 NATIVE = {kind.name.lower(): kind for kind in shapely.GeometryType}
@@ -32,10 +33,11 @@ def read(file: File | MemoryTable, request: Request) -> Features:
             pyarrow.BufferReader(file.read_bytes()) if file.member else file.path.open("rb")
         )
         geo = json.loads((parquet.metadata.metadata or {}).get(b"geo", "{}"))
-        geo_columns = geo.get("columns", {})
+        geo_columns = geo.get("columns") or _native_columns(parquet.schema, parquet.metadata.metadata or {})
         fields = [name for name in parquet.schema_arrow.names if name not in geo_columns]
         names = request.attributes(fields)
-        column = choose_layer(file, list(geo_columns), request.layer or geo["primary_column"]) if geo_columns else None
+        wanted = request.layer or geo.get("primary_column")
+        column = choose_layer(file, list(geo_columns), wanted) if geo_columns else None
         table = parquet.read([*names, column] if column else names)
         parquet.close(force=True)
         count = parquet.metadata.num_rows
@@ -44,10 +46,30 @@ def read(file: File | MemoryTable, request: Request) -> Features:
         raise
     except (pyarrow.ArrowException, OSError, KeyError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
-    attributes = {name: list(map(as_cell, table[name].to_pylist())) for name in names}
+    attributes = {name: _cells(table[name]) for name in names}
     return Features(
         geometries, attributes, fields, _crs(geo_columns[column]) if column else None, np.arange(1, count + 1)
     )
+
+
+def _native_columns(schema: Any, metadata: dict[bytes, bytes]) -> dict[str, dict]:
+    """Describe the columns of Parquet's own GEOMETRY and GEOGRAPHY types as GeoParquet would."""
+    found = {}
+    for column in schema:
+        if re.match("Geometry|Geography", str(column.logical_type)):
+            crs = json.loads(column.logical_type.to_json()).get("crs") or LONLAT
+            if isinstance(crs, str) and crs.startswith("projjson:"):
+                crs = metadata[crs.removeprefix("projjson:").encode()].decode()
+            found[column.name] = {
+                "encoding": "WKB",
+                "crs": re.sub("^srid:", "EPSG:", crs) if isinstance(crs, str) else crs,
+            }
+    return found
+
+
+def _cells(column: Any) -> list[CellValue]:
+    is_float32 = pyarrow.types.is_float32(column.type)
+    return as_cells(column.to_numpy()) if is_float32 else list(map(as_cell, column.to_pylist()))
 
 
 def _crs(column: dict) -> str | None:

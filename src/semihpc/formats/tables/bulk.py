@@ -12,11 +12,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import compute, csv
 
+from semihpc.account import count
 from semihpc.formats import selection
 from semihpc.formats.tables.columns import BulkColumn
 from semihpc.formats.tables.numerals import MARKS, CellValue
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.sheets import Sheet
+from semihpc.formats.tables.table import NOT_DATA
 from semihpc.native import Floats, Ints
 from semihpc.parallel import allowed_cores
 
@@ -111,13 +113,17 @@ def read_columns(
     if may_have_comments or _has_cell(columns[indices[0]], compute.equal, header[indices[0]]):
         return None
     numbers = np.arange(header_row + 1, header_row + 1 + len(columns[0]))
-    mask = ~np.all([columns[index].are_empty() for index in indices], axis=0) & ~np.isin(numbers, options.skip_rows)
-    for index, values in zip(tested, options.where.values(), strict=True):
-        texts = columns[index].texts
-        matching = list(filter(selection.matcher(values), texts.unique().to_pylist()))
-        mask &= _as_mask(compute.is_in(texts, pa.array(matching, texts.type)))
+    is_data = ~np.all([columns[index].are_empty() for index in indices], axis=0) & ~np.isin(numbers, options.skip_rows)
+    selected, seen = np.ones(len(numbers), dtype=bool), [columns[index].texts.unique().to_pylist() for index in tested]
+    for index, values, present in zip(tested, options.where.values(), seen, strict=True):
+        texts, matching = columns[index].texts, list(filter(selection.matcher(values), present))
+        selected &= _as_mask(compute.is_in(texts, pa.array(matching, texts.type)))
+    mask = is_data & selected
     if not mask.any():
         return None  # the row-by-row reader reports the error
+    selection.warn_of_unmatched(path, options.where, seen)
+    count(path, ~selected, "rows", selection.NOT_SELECTED)
+    count(path, selected & ~is_data, "rows", NOT_DATA)
     if mask.all():
         return numbers, [columns[index] for index in indices]
     return numbers[mask], [columns[index].only(mask) for index in indices]

@@ -76,7 +76,7 @@ def as_angles(cells: Column) -> Floats:
 
 ANGLE = re.compile(r"(lon|lat)\d*")  # a layout has lon1, lat1, lon2, ...
 PEOPLE_COLUMNS = ("population", "people")
-TEXT_COLUMNS = ("name", "layout", "geometry")
+TEXT_COLUMNS = ("name", "layout", "geometry", "cell_id")
 SAMPLE = 500  # cells
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 

@@ -32,9 +32,10 @@ SYNONYMS = {
 }
 # Patterns for the headers of statistical and mapping agencies. They apply only if no synonym is found.
 OFFICIAL = {
+    "cell_id": r"(grd|grid|gitter|cell)(id|code)\w*|idcar\w*|id(inspire|carreau)\w*|inspireid|spatial",
     "name": r"gen|namelsad\d*|\w+\d\dnm|\w*name|libgeo|libelle|nom(loc|mun|bre\w+|(dela)?commune)|gemeentenaam",
-    "x": r"xmp\d+k?m|bnge|[ex]koord(inate)?|rechtswert|ostwert|eastings|x(utm|llc|centroid)|(utm|centroid)x",
-    "y": r"ymp\d+k?m|bngn|[ny]koord(inate)?|hochwert|nordwert|northings|y(utm|llc|centroid)|(utm|centroid)y",
+    "x": r"xmp\d+k?m|bnge|[ex]koord(inate)?|rechtswert|ostwert|eastings|x(utm|llc|llcorner|centroid)|(utm|centroid)x",
+    "y": r"ymp\d+k?m|bngn|[ny]koord(inate)?|hochwert|nordwert|northings|y(utm|llc|llcorner|centroid)|(utm|centroid)y",
     "lon": r"intptlong?\d*|decimallongitude|primlongdec|(geogra(ph|f)ische)?la(e?)nge",
     "lat": r"intptlat\d*|decimallatitude|primlatdec|(geogra(ph|f)ische)?breite",
     "population": r"pop\d+|popest(imate)?|popmax|(tot|total)pop(ulation)?|pop(ulation)?(tot|total)|totpp?|pobtot|"

@@ -4,6 +4,7 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 CellValue = str | float  # a spreadsheet's numbers are already floats
 MARKS = (".", ",")
@@ -80,6 +81,11 @@ def as_cell(value: object) -> CellValue:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value) if value == value else ""
     return "" if value is None else str(value).strip()
+
+
+def as_cells(values: Any) -> list[CellValue]:
+    """Convert a NumPy array. A 32-bit float goes through text, to give 0.1 and not 0.10000000149."""
+    return list(map(as_cell, (values.astype(str).astype(float) if values.dtype == "float32" else values).tolist()))
 
 
 def as_text(cell: CellValue) -> str:

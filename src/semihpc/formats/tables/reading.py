@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from semihpc.account import count
 from semihpc.errors import InputError, unknown
 from semihpc.formats import selection
 from semihpc.formats.files import File, Given, Input, split_part
@@ -16,12 +17,11 @@ from semihpc.formats.tables.headers import SYNONYM, Match, match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.sheets import HEADER_WITHIN, HeaderlessReader, HeaderScorer, Rows, Sheet, open_sheet
-from semihpc.formats.tables.table import Table
+from semihpc.formats.tables.table import NOT_DATA, Table
 from semihpc.native import Ints
 from semihpc.progress import step
 
 BULK_FROM = 500_000  # characters; a smaller table is read in less time than importing Arrow takes
-EXAMPLES = 10_000  # rows whose values are shown if `where` matches nothing
 
 
 def read_table(
@@ -95,9 +95,10 @@ def _row_by_row(
         rows = _matching(path, header, rows, options.where)
     numbers: list[int] = []
     columns: list[list[CellValue]] = [[] for _ in indices]
-    skipped, width = set(options.skip_rows), len(header)
+    skipped, width, left_out = set(options.skip_rows), len(header), 0
     for number, row in rows:
         if number in skipped or row == header or _is_comment(row):
+            left_out += 1
             continue
         if indices and delimiter and len(row) > width and any(row[width:]):
             raise InputError(
@@ -109,6 +110,9 @@ def _row_by_row(
             numbers.append(number)
             for column, cell in zip(columns, cells, strict=True):
                 column.append(cell)
+        else:
+            left_out += 1
+    count(path, left_out if indices else 0, "rows", NOT_DATA)
     if indices and not numbers:
         raise InputError(f"{path}: has a header but no rows")
     return np.array(numbers, dtype=int), columns
@@ -142,17 +146,21 @@ def _find_header(path: str, sheet: Sheet, score: HeaderScorer) -> tuple[int, lis
 def _matching(path: str, header: list[str], rows: Rows, wanted: selection.Where) -> Rows:
     indices = [selection.find_header(name, header, path) for name in wanted]
     tests = list(map(selection.matcher, wanted.values()))
-    seen: list[list[CellValue]] = []
-    found = False
+    seen: list[dict[CellValue, None]] = [{} for _ in indices]
+    matching = others = 0
     for number, row in rows:
         cells = [row[index] if index < len(row) else "" for index in indices]
+        for values, cell in zip(seen, cells, strict=True):
+            values[cell] = None
         if all(test(cell) for test, cell in zip(tests, cells, strict=True)):
-            found = True
+            matching += 1
             yield number, row
-        elif len(seen) < EXAMPLES:
-            seen.append(cells)
-    if seen and not found:
-        raise selection.nothing_matches(path, wanted, zip(*seen, strict=True))
+        else:
+            others += 1
+    if others and not matching:
+        raise selection.nothing_matches(path, wanted, seen)
+    selection.warn_of_unmatched(path, wanted, seen)
+    count(path, others, "rows", selection.NOT_SELECTED)
 
 
 def _is_comment(row: list[CellValue]) -> bool:

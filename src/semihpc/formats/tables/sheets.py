@@ -6,8 +6,9 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
+from semihpc.account import count, warn
 from semihpc.errors import InputError, unknown
-from semihpc.formats.files import File
+from semihpc.formats.files import File, refuse_unsupported
 from semihpc.formats.tables.numerals import CellValue
 from semihpc.formats.tables.options import TableOptions
 
@@ -41,7 +42,16 @@ def open_sheet(
     if file.suffix in SPREADSHEETS:
         from semihpc.formats.tables.spreadsheets import open_book
 
-        return _best_sheet(file, open_book(file), score, options)
+        openers, hidden = open_book(file)
+        visible = {name: opener for name, opener in openers.items() if name not in hidden}
+        if hidden and options.sheet is None and any(_best_score(opener, score) > 1 for opener in visible.values()):
+            count(file, len(hidden), "sheets", "left out as hidden")
+            openers = visible
+        best = _best_sheet(file, openers, score, options)
+        if best.name in hidden:
+            warn(f"{file}: the hidden sheet {best.name!r} was read, since no visible one has the columns.")
+        return best
+    refuse_unsupported(file)
     text = file.read_text(options.encoding)
     for reader in headerless:
         if sheet := reader(text, options):
@@ -54,6 +64,8 @@ def _from_archive(
 ) -> Sheet:
     tables = [member for member in file.members() if member.suffix in (*TEXTS, *SPREADSHEETS)]
     if not tables:
+        for member in file.members():
+            refuse_unsupported(member)
         raise InputError(f"{file}: holds no table or GIS layer")
     if len(tables) == 1 and options.sheet != tables[0].member:
         return open_sheet(tables[0], score, options, headerless)

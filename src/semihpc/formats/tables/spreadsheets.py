@@ -19,15 +19,15 @@ from semihpc.formats.tables.sheets import Rows, Sheet
 from semihpc.limits import MAX_FILE_BYTES
 from semihpc.parallel import ignoring_warnings
 
-Book = dict[str, Callable[..., Sheet]]
-_TABLE, _OFFICE, _TEXT = (
-    f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("table", "office", "text")
+Book = tuple[dict[str, Callable[..., Sheet]], set[str]]
+_TABLE, _OFFICE, _TEXT, _STYLE = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}" for part in ("table", "office", "text", "style")
 )
 MAX_COLUMNS = 16_384
 
 
 def open_book(file: File) -> Book:
-    """Map the name of each sheet to a function that opens it."""
+    """Map the name of each sheet to a function that opens it. Also return the names of the hidden sheets."""
     content = file.read_bytes()
     with requires_gis(f"reading {file}"):
         import openpyxl
@@ -40,9 +40,11 @@ def open_book(file: File) -> Book:
             with contextlib.suppress(Exception):  # openpyxl is strict about styles, which do not matter here
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
                 if book.worksheets:
-                    return {sheet.title: functools.partial(_xlsx_sheet, file, sheet) for sheet in book.worksheets}
+                    openers = {own.title: functools.partial(_xlsx_sheet, file, own) for own in book.worksheets}
+                    return dict(openers), {own.title for own in book.worksheets if own.sheet_state != "visible"}
         other = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return {name: functools.partial(_calamine_sheet, file, other, name) for name in other.sheet_names}
+        hidden = {own.name for own in other.sheets_metadata if own.visible != python_calamine.SheetVisibleEnum.Visible}
+        return {name: functools.partial(_calamine_sheet, file, other, name) for name in other.sheet_names}, hidden
 
 
 @contextlib.contextmanager
@@ -91,7 +93,7 @@ def _calamine_sheet(file: File, book: Any, name: str) -> Sheet:
 def _ods(file: File, content: bytes) -> Book:
     sheets: dict[str, list[tuple[int, list[CellValue]]]] = {}
     rows: list[tuple[int, list[CellValue]]] = []
-    number = 1
+    number, hiding_styles, hidden = 1, set[str | None](), set[str]()
     with zipfile.ZipFile(io.BytesIO(content)) as archive, archive.open("content.xml") as xml:
         for _, element in ElementTree.iterparse(xml):
             if element.tag == f"{_TABLE}table-row":
@@ -100,9 +102,13 @@ def _ods(file: File, content: bytes) -> Book:
                     rows.extend((number + offset, cells) for offset in range(min(repeats, 1 << 20)))
                 number += repeats
                 element.clear()
+            elif element.tag == f"{_STYLE}style" and any(own.get(f"{_TABLE}display") == "false" for own in element):
+                hiding_styles.add(element.get(f"{_STYLE}name"))
             elif element.tag == f"{_TABLE}table":
+                if element.get(f"{_TABLE}style-name") in hiding_styles:
+                    hidden.add(element.get(f"{_TABLE}name", ""))
                 sheets[element.get(f"{_TABLE}name", "")], rows, number = rows, [], 1
-    return {name: lambda rows=rows: Sheet(iter(rows)) for name, rows in sheets.items()}
+    return {name: lambda rows=rows: Sheet(iter(rows)) for name, rows in sheets.items()}, hidden
 
 
 def _ods_row(row: ElementTree.Element) -> list[CellValue]:

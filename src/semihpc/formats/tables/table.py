@@ -3,20 +3,22 @@
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from semihpc import account
 from semihpc.errors import InputError
 from semihpc.formats.tables.columns import Ambiguous, BulkColumn, Column, Numbers, are_empty, begin_with, only
 from semihpc.formats.tables.headers import SYNONYM, Match, misleading_unit
-from semihpc.formats.tables.numerals import as_text
+from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.formats.tables.options import TableOptions
 from semihpc.native import Floats, Ints
 from semihpc.ranges import ANY, ValueRange
 
+NOT_DATA = "left out as empty, comments, repeated headers or `skip_rows`"
 _ERROR_CELL = re.compile(r"#[A-ZÄÖÜ¡¿/0_ ]+[!?]?|Err:\d+")
 log = logging.getLogger(__name__)
 
@@ -96,13 +98,19 @@ class Table:
     def is_empty(self, column: str) -> NDArray[np.bool_]:
         return are_empty(self.cells[column])
 
-    def keep_rows(self, mask: NDArray[np.bool_]) -> None:
+    def keep_rows(self, mask: NDArray[np.bool_], reason: str = "") -> None:
+        """Drop the other rows, and account for them if a reason is given."""
         if mask.all():
             return
+        if reason:
+            self.count(~mask, reason)
         self.row_numbers = self.row_numbers[mask]
         self.cells = {column: only(cells, mask) for column, cells in self.cells.items()}
         self._values = {column: values[mask] for column, values in self._values.items()}
         self._numbers = None
+
+    def count(self, rows: int | NDArray[np.bool_], outcome: str) -> None:
+        account.count(self.path, rows, "features" if self.of_features else "rows", outcome)
 
     def replace_columns(self, dropped: Sequence[str], added: Mapping[str, Floats]) -> None:
         """Drop some columns and add numeric ones, in which NaN becomes an empty cell."""
@@ -113,6 +121,14 @@ class Table:
             self.all_headers.append(column)
             self.cells[column] = ["" if math.isnan(value) else value for value in values.tolist()]
 
+    def replace_cells(self, column: str, test: Callable[[CellValue], bool], value: float) -> int:
+        """Give a value to the cells of a column that pass a test, and return how many they are."""
+        cells = list(self.cells[column])
+        matching = set(filter(test, set(cells)))
+        self.cells[column] = [float(value) if cell in matching else cell for cell in cells]
+        self._numbers, self._values = None, {}
+        return sum(cell in matching for cell in cells)
+
     def numbers(self, column: str, allowed: ValueRange = ANY, default: Floats | float | None = None) -> Floats:
         """Parse and range-check a column. `default` fills an absent column and empty cells. Raises InputError."""
         values = self.numbers_or_nan(column, default)
@@ -121,6 +137,8 @@ class Table:
             complaint = f"it must be {allowed.words}"
             if self.cells[column][wrong[0]] == "" or np.isnan(values[wrong[0]]):
                 complaint += f". If the row is not data, {self.options.how_to_skip(self.row_numbers[wrong[0]])}"
+            if column == "population" and not _ERROR_CELL.fullmatch(cell := self.cell_text(wrong[0], column)):
+                complaint += f". If it marks a withheld count, set no_data: [{cell!r:.20}]"
             raise self.error(wrong[0], column, complaint)
         if default is not None and self.has(column) and (empty := int(self.is_empty(column).sum())):
             what = "is empty, or holds an error," if self.hides_errors else "is empty"

@@ -79,7 +79,7 @@ _least_by_road = compile_road_bound(_cost_via_segment)
 def _least_cost(trip_tables: TripTables | None, cache: LayoutCache, cell: Cell) -> float:
     if trip_tables is None:
         return _least_straight(cache, cell)
-    return _least_by_road((trip_tables, cache), trip_tables.segments, cell)
+    return _least_by_road((trip_tables, cache), trip_tables.segments, cell, 0.0)
 
 
 @inline

@@ -9,6 +9,12 @@ from semihpc.native import Floats, Ints
 
 # Kinds of road. A join closes a gap of under a metre. Joins and motorways can be entered only at their ends.
 MOTORWAY, MAIN, SECONDARY, MINOR, JOIN = range(5)
+CLOSED_SIDED = 8  # added to the kind of a tunnel, bridge, motorroad or ferry, of which the same is true
+
+
+def is_open_sided(kinds: Ints) -> NDArray[np.bool_]:
+    """Test which kinds of road can be entered anywhere along their length."""
+    return (kinds > MOTORWAY) & (kinds < JOIN)
 
 
 class Graph(NamedTuple):
@@ -18,8 +24,7 @@ class Graph(NamedTuple):
 
     @property
     def open_sided(self) -> NDArray[np.bool_]:
-        """A mask of the edges that can be entered anywhere along their length."""
-        return (self.kinds != MOTORWAY) & (self.kinds != JOIN)
+        return is_open_sided(self.kinds)
 
     def lengths(self) -> Floats:
         return np.hypot(*(self.xy[self.edges[:, 1]] - self.xy[self.edges[:, 0]]).T)

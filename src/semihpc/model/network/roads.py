@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from semihpc.model.network.cost import AT_START, RoadCosts
+from semihpc.model.network.cost import AT_START, TIE_IN_CLEARANCES, RoadCosts
 from semihpc.model.network.graph import Graph, JunctionGraph
 from semihpc.model.network.trips import TripTables
 from semihpc.model.points import Points
@@ -45,9 +45,9 @@ class RoadNetwork:
     def _segment_tree(self) -> Segments:
         return Segments.of(self.segments)
 
-    def costs(self, points: Points) -> RoadCosts:
+    def costs(self, points: Points, clearance: float) -> RoadCosts:
         """Return the cost along the roads for a single facility that serves these points."""
-        return RoadCosts(self._segment_tree, float(points.w_plus.sum()))
+        return RoadCosts(self._segment_tree, float(points.w_plus.sum()), TIE_IN_CLEARANCES * clearance)
 
     @cached_property
     def _trip_tables(self) -> TripTables:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semihpc.model.network.cost import FIRST_SEARCH, value_along
-from semihpc.model.network.graph import JOIN, MOTORWAY, JunctionGraph
+from semihpc.model.network.graph import JunctionGraph, is_open_sided
 from semihpc.model.network.shortest_paths import ContractionHierarchy, Indices
 from semihpc.model.segments import Segments, closest_share, nearest_of_all
 from semihpc.native import Floats, Ints, inline, lanes, routine
@@ -69,7 +69,7 @@ def _segments(roads: JunctionGraph) -> Floats:
     continues = roads.edge[1:] == roads.edge[:-1]
     cumulative = np.append(0, (np.hypot(*np.diff(roads.xy, axis=0).T) * continues).cumsum())
     offsets = cumulative - cumulative[np.searchsorted(roads.edge, roads.edge)]
-    first = np.flatnonzero(continues & ~np.isin(roads.kinds, (MOTORWAY, JOIN))[roads.edge[1:]])
+    first = np.flatnonzero(continues & is_open_sided(roads.kinds)[roads.edge[1:]])
     ends = [roads.xy[first], roads.xy[first + 1]]
     return np.column_stack([*ends, np.zeros(len(first)), offsets[first], offsets[first + 1], roads.edge[first]])
 

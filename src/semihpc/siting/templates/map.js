@@ -116,7 +116,7 @@ const layers = {
   roads: L.layerGroup(
     ROAD_STYLES.map(([kind, color, weight]) =>
       polyline(
-        edges.filter((_, i) => data.roads.kinds[i] === kind),
+        edges.filter((_, i) => data.roads.kinds[i] % CLOSED_SIDED === kind),
         "roads",
         { color, weight },
       ),

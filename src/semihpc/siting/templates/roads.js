@@ -1,6 +1,7 @@
 // Everyone's shortest path to their nearest facility: its average length, and the share of the traffic on each edge.
 
 const [MOTORWAY, MAIN, SECONDARY, MINOR, JOIN] = [0, 1, 2, 3, 4];
+const CLOSED_SIDED = 8; // added to the kind of a tunnel, bridge, motorroad or ferry
 const edges = data.roads ? paths(data.roads) : [];
 const atJunction = Array.from(data.roads?.entering ?? [], () => []);
 data.roads?.ends.forEach((junction, end) => atJunction[junction].push(end)); // end >> 1 is the edge
@@ -8,7 +9,7 @@ data.roads?.ends.forEach((junction, end) => atJunction[junction].push(end)); // 
 function nearestRoad([x, y]) {
   let best = { gap: Infinity };
   edges.forEach((line, edge) => {
-    if (data.roads.kinds[edge] === MOTORWAY || data.roads.kinds[edge] === JOIN) return;
+    if (data.roads.kinds[edge] === MOTORWAY || data.roads.kinds[edge] >= JOIN) return;
     let along = 0;
     for (let i = 1; i < line.length; i++) {
       const [[x0, y0], [x1, y1]] = [line[i - 1], line[i]];

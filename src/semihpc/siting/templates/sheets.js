@@ -9,7 +9,7 @@ function asPath(lines) {
 }
 
 const shapes = Object.fromEntries(["border", "eligible", "lakes", "rivers"].map((key) => [key, asPath(paths(data[key]))]));
-const roadPaths = ROAD_STYLES.map(([kind]) => asPath(edges.filter((_, i) => data.roads.kinds[i] === kind)));
+const roadPaths = ROAD_STYLES.map(([kind]) => asPath(edges.filter((_, i) => data.roads.kinds[i] % CLOSED_SIDED === kind)));
 
 function drawCloseUp(canvas) {
   const [row, facility, side] = [Number(canvas.dataset.sheet), Number(canvas.dataset.facility), CLOSE_UP.pixels];

@@ -1,0 +1,146 @@
+"""Which lines a lorry may drive on, and which of them can be entered only at their ends.
+
+The rules follow OpenStreetMap's tags. Layers that are derived from it, and those of Overture and TIGER, are recognised
+by their fields.
+"""
+
+import functools
+import re
+from collections.abc import Mapping, Sequence
+
+from semihpc.formats.selection import ANY_VALUE, Where
+from semihpc.formats.tables.numerals import CellValue, as_text
+from semihpc.model.network.graph import CLOSED_SIDED, MAIN, MINOR, MOTORWAY, SECONDARY
+
+CLASS_FIELDS = ("highway", "fclass", "mtfcc", "class", "type")
+# Variants such as primary_link and Geofabrik's track_grade1 count as their stem. S1100 and the like are TIGER's.
+ROAD_CLASSES = {
+    **dict.fromkeys(("motorway", "s1100", "s1630"), MOTORWAY),
+    **dict.fromkeys(("trunk", "primary", "s1200"), MAIN),
+    **dict.fromkeys(("secondary", "tertiary"), SECONDARY),
+    **dict.fromkeys(("unclassified", "residential", "living_street", "service", "road", "unknown"), MINOR),
+    **dict.fromkeys(("s1400", "s1640", "s1730", "s1780"), MINOR),
+}
+# These only tell that a field holds road classes, and that leaving a line out needs no warning.
+OTHER_CLASSES = {
+    *("path", "footway", "cycleway", "bridleway", "steps", "pedestrian", "corridor", "via_ferrata", "ladder", "track"),
+    *("elevator", "platform", "bus_stop", "busway", "bus_guideway", "escape", "raceway", "rest_area", "services", "no"),
+    *("construction", "proposed", "planned", "abandoned", "disused", "razed", "emergency_bay", "sidewalk", "crosswalk"),
+    *("s1500", "s1710", "s1720", "s1740", "s1750", "s1810", "s1820", "s1830"),
+}
+ACCESS_TAGS = ("hgv", "motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
+GRANTED = {"yes", "permissive", "designated", "destination", "delivery", "customers", "official", "discouraged"}
+WEIGHT_TAGS = ("maxweight", "maxweight:hgv", "maxweightrating", "maxweightrating:hgv")
+TONNES_PER = {"": 1.0, "t": 1.0, "kg": 0.001, "st": 0.907185, "lt": 1.016047, "lbs": 0.000453592, "lb": 0.000453592}
+HGV_ABOVE_TONNES = 3.5
+STRUCTURE_TAGS = ("tunnel", "bridge", "motorroad")
+OPEN_BARRIERS = {
+    *("gate", "lift_gate", "swing_gate", "sliding_gate", "entrance", "arch", "sally_port", "height_restrictor"),
+    *("cattle_grid", "toll_booth", "border_control", "checkpoint", "kerb", "no"),
+}
+TAGS = (*ACCESS_TAGS, *WEIGHT_TAGS, *STRUCTURE_TAGS, "route", "subtype", "road_flags")
+NODE_TAGS = (*ACCESS_TAGS, *WEIGHT_TAGS, "barrier", "bollard", "locked")
+OTHER_TAGS = "other_tags"  # where GDAL and QGIS keep an extract's remaining tags, as "key"=>"value"
+
+NOT_A_ROAD, UNKNOWN_CLASS = "left out as paths, tracks and other lines", "left out, of an unknown class"
+NO_ACCESS, TOO_HEAVY = "left out as closed to lorries", "left out for their weight limit"
+NO_VEHICLES = "left out as ferries that are not known to take vehicles"
+Tags = Mapping[str, str]
+
+
+def as_tags(attributes: Mapping[str, Sequence[CellValue]], length: int) -> list[Tags]:
+    """Convert columns to the non-empty tags of each feature, in lower case."""
+    found: list[dict[str, str]] = [{} for _ in range(length)]
+    for field, cells in attributes.items():
+        name = {"motor_vehi": "motor_vehicle"}.get(field.lower(), field.lower())  # as a shapefile shortens it
+        for tags, cell in zip(found, cells, strict=True):
+            if cell != "":
+                text = as_text(cell).lower()
+                tags.update(re.findall(r'"([^"]+)"=>"([^"]*)"', text) if name == OTHER_TAGS else {name: text})
+    return list(found)
+
+
+def is_relevant(field: str) -> bool:
+    return field.lower() in (*CLASS_FIELDS, *TAGS, OTHER_TAGS, "motor_vehi")
+
+
+def class_field(features: Sequence[Tags]) -> str | None:
+    """Find the field that holds road classes. One with a vague name must mostly have known values."""
+    for field in CLASS_FIELDS:
+        values = [_classes(tags[field])[0] for tags in features if tags.get(field, "unknown") != "unknown"]
+        known = sum(value in ROAD_CLASSES or value in OTHER_CLASSES for value in values)
+        if known > (len(values) / 2 if field in ("class", "type") else 0):
+            return field
+    return None
+
+
+class RoadRules:
+    """Judges lines and barriers for one vehicle. What `where` asks for by name is not overruled."""
+
+    def __init__(self, field: str | None, where: Where, tonnes: float) -> None:
+        asked = {header.lower() for header, values in where.items() if ANY_VALUE not in values}
+        self._field, self._takes_any_class, self._tonnes = field, field is None or field in asked, tonnes
+        ignored = asked if tonnes > HGV_ABOVE_TONNES else asked | {"hgv"}
+        self._access_tags = [tag for tag in ACCESS_TAGS if tag not in ignored]
+
+    def judge(self, tags: Tags) -> int | str:
+        """Return the line's kind, or else the reason why it is not used."""
+        classes, access = _classes(tags.get(self._field or "type", "")), self._has_access(tags)
+        is_ferry = tags.get("route") == "ferry"
+        if is_ferry and not access and classes[0] not in ROAD_CLASSES:
+            return NO_VEHICLES
+        if self._field is None and OTHER_CLASSES.issuperset(classes):
+            return NOT_A_ROAD
+        if not is_ferry and not self._takes_any_class:
+            if tags.get("subtype") in ("rail", "water") or not OTHER_CLASSES.isdisjoint(classes) or classes == [""]:
+                return NOT_A_ROAD
+            if not ROAD_CLASSES.keys() >= set(classes):
+                return UNKNOWN_CLASS
+        if access is False:
+            return NO_ACCESS
+        if self._is_too_heavy(tags):
+            return TOO_HEAVY
+        kind = min(ROAD_CLASSES.get(name, MINOR) for name in classes)
+        is_structure = any(tags.get(tag, "no") not in ("no", "f", "false", "0", "n", "nan") for tag in STRUCTURE_TAGS)
+        is_flagged = "is_bridge" in tags.get("road_flags", "") or "is_tunnel" in tags.get("road_flags", "")
+        return kind | CLOSED_SIDED * (kind != MOTORWAY and (is_ferry or is_structure or is_flagged))
+
+    def blocks(self, node: Tags) -> bool:
+        """Test whether a barrier stops the vehicle."""
+        access = self._has_access(node)
+        if access is None:
+            access = (node["barrier"] in OPEN_BARRIERS or node.get("bollard") == "rising") and node.get(
+                "locked"
+            ) != "yes"
+        return not access or self._is_too_heavy(node)
+
+    def _has_access(self, tags: Tags) -> bool | None:
+        """Return what the most specific access tag says, or None if none says anything."""
+        for tag in self._access_tags:
+            if tag in tags and tags[tag] not in ("unknown", "nan"):
+                return not GRANTED.isdisjoint(_words(tags[tag]))
+        return None
+
+    def _is_too_heavy(self, tags: Tags) -> bool:
+        return any(_tonnes(tags[tag]) < self._tonnes for tag in WEIGHT_TAGS if tag in tags)
+
+
+def _words(text: str) -> list[str]:
+    """Split a value, or a list of them as OpenStreetMap or osmnx writes it."""
+    return re.findall(r"\w+", text.replace("living street", "living_street")) or [""]
+
+
+@functools.cache
+def _classes(text: str) -> list[str]:
+    return [word.removesuffix("_link").partition("_grade")[0] for word in _words(text)]
+
+
+def _tonnes(text: str) -> float:
+    """Read the lowest weight limit in a value. It is infinite if there is none.
+
+    >>> [_tonnes(text) for text in ("7,5", "3500 kg", "['12', '5.5 t']", "none")]
+    [7.5, 3.5, 5.5, inf]
+    """
+    limits = re.findall(r"(\d+(?:[.,]\d+)?)\s*([a-z]*)", re.sub(r"(?<=\d),(?=\d{3}\b)", "", text))
+    tonnes = [float(number.replace(",", ".")) * TONNES_PER.get(unit, 1.0) for number, unit in limits]
+    return min(filter(None, tonnes), default=float("inf"))
