@@ -27,7 +27,7 @@ def grid_cells(table: Table) -> GridCells | None:
     has_centres = (table.has("x", "y") and not is_corner) or table.has("lon", "lat") or table.has("geometry")
     if has_centres:
         return None
-    if table.has("cell_id") and _ID.fullmatch(table.cell_text(0, "cell_id")):
+    if table.has("cell_id") and any(_ID.fullmatch(table.cell_text(row, "cell_id")) for row in (0, -1)):
         return _from_ids(table)
     return _from_corners(table) if is_corner else None
 

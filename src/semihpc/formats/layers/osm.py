@@ -60,6 +60,10 @@ def read(file: File, request: Request) -> Features:
     return Features(geometries, attributes, tags, LONLAT, numbers, FAR_AWAY in reader.left_out, nodes)
 
 
+def _by_id(objects: dict[int, Any]) -> list[tuple[int, Any]]:
+    return sorted(objects.items(), key=lambda item: (abs(item[0]), item[0]))  # editors count down from -1
+
+
 class _Reader:
     def __init__(self, extract: Extract, request: Request) -> None:
         self.left_out, self.cut_areas, self.cut_lines = Counter[str](), list[str](), list[str]()
@@ -70,13 +74,13 @@ class _Reader:
 
     def points(self) -> Iterator[_Found]:
         if 0 in self._dimensions:
-            for number, (tags, *lonlat) in sorted(self._extract.nodes(self._keys).items()):
+            for number, (tags, *lonlat) in _by_id(self._extract.nodes(self._keys)):
                 yield _Found(number, tags, shapely.Point(lonlat) if self._selects(tags) else None, np.array([number]))
 
     def ways(self) -> Iterator[_Found]:
         if max(self._dimensions) == 0:
             return
-        for number, way in sorted(self._extract.ways(self._keys, self._is_wanted).items()):
+        for number, way in _by_id(self._extract.ways(self._keys, self._is_wanted)):
             name, ids = way.tags.get("name") or f"way {number}", way.rows[:, 0]
             is_closed = len(ids) > 3 and ids[0] == ids[-1]
             if not self._selects(way.tags):
@@ -85,7 +89,7 @@ class _Reader:
                 self.left_out[FAR_AWAY if self._as_network else "left out, having no nodes"] += 1
             elif is_closed and not self._as_network and is_area(way.tags, [*self._tests, *self._keys]):
                 yield from self._area(
-                    number, way.tags, name, shapely.Polygon(way.lonlat) if way.is_known.all() else None
+                    number, way.tags, name, shapely.polygons(way.lonlat) if way.is_known.all() else None
                 )
             elif 1 not in self._dimensions:
                 self.left_out["left out, being lines"] += 1
@@ -102,7 +106,7 @@ class _Reader:
             return
         relations = self._extract.relations(self._keys)
         ways = self._extract.members({way for tags, ids in relations.values() if self._selects(tags) for way in ids})
-        for number, (tags, ids) in sorted(relations.items()):
+        for number, (tags, ids) in _by_id(relations):
             paths = [run.lonlat for way in ids if way in ways for run in ways[way].known_runs()]
             if not self._selects(tags):
                 yield _Found(number, tags)

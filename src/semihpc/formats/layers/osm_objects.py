@@ -64,7 +64,10 @@ class Extract:
     def relations(self, keys: Collection[str]) -> dict[int, tuple[Tags, list[int]]]:
         """Return each relation's tags, and the ids of its member ways."""
         return {
-            relation.id: (dict(relation.tags), sorted({own.ref for own in relation.members if own.type == "w"}))
+            relation.id: (
+                dict(relation.tags),
+                sorted({own.ref for own in relation.members if own.type == "w"}, key=abs),
+            )
             for relation in self._objects(osmium.osm.RELATION, _having(keys))
         }
 
@@ -87,8 +90,8 @@ class Extract:
             return found
 
         ways = read(self._locations)
-        incomplete = {number: way for number, way in ways.items() if not way.is_known.all()}
-        if incomplete:  # the ways may carry their own locations
+        incomplete = {number: way for number, way in ways.items() if way.rows[:, 1].max(initial=0) == UNDEFINED}
+        if 2 * len(incomplete) > sum(len(way.rows) > 0 for way in ways.values()):  # the ways may carry their locations
             for number, way in read().items():
                 ways[number].rows[way.is_known] = way.rows[way.is_known]
         if any((way.rows[:, 0] < 0).any() for way in incomplete.values()):  # editors' new nodes, which the index skips
