@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import kernel, layouts, many, parallel, plans, processes, processors, quality, race, workflow
+from benchmarks import kernel, layouts, many, parallel, plans, processes, processors, quality, race, swaps, workflow
 from benchmarks.common import OUT
 from benchmarks.numpy_model import restart_with_numpys_faster_sort
 from semihpc.atomic import write_text
@@ -25,6 +25,8 @@ USUAL = {
     "plan": plans.whole_plan,
     "maximin": layouts.against_published_maximin,
     "layouts": layouts.against_pymoo,
+    "swaps": swaps.against_swaps,
+    "fasterpam": swaps.against_fasterpam,
 }
 ALL = USUAL | {
     "study": workflow.whole_study,

@@ -78,6 +78,20 @@ def test_the_cheapest_layout_is_that_of_the_best_partition():
     assert front.f[:, 0].min() == pytest.approx(best, rel=1e-4)
 
 
+@pytest.mark.parametrize("partner", ["maximin", "repulsion"])
+def test_no_layout_on_a_grid_is_much_cheaper_than_the_middle_of_the_front(partner):
+    rng = np.random.default_rng(5)
+    instance = replace(on_square(*rng.uniform(0, 10, (14, 2))), facilities=3, objectives=("cost", partner))
+    front, points = semihpc.solve(instance, levels=10).f, instance.points
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 10, 13)] * 2), axis=2).reshape(-1, 1, 2)
+    trips = np.linalg.norm(grid - points.xy, axis=2)[list(itertools.combinations(range(len(grid)), 3))]
+    quiet = (1 - 1 / (1 + np.exp(points.alpha + points.beta * trips))).prod(axis=1)
+    other = -trips.min(axis=(1, 2)) if partner == "maximin" else (1 - quiet) @ points.w_minus
+    cost = trips.min(axis=1) @ points.w_plus
+    for limit in np.quantile(front[:, 1], [0.2, 0.4, 0.6, 0.8], method="lower"):
+        assert front[front[:, 1] <= limit, 0].min() <= 1.005 * cost[other <= limit].min()
+
+
 def test_the_most_remote_layout_presses_against_the_separation():
     """Far from a town in one corner, and 2 apart: one on each of the far edges, √2 from the far corner."""
     instance = replace(on_square(x=[0], y=[0]), facilities=2, separation_km=2)

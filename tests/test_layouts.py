@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 import semihpc
 from semihpc import InputError, Problem, Region
+from semihpc.model.layouts import swaps as swapping
 from semihpc.model.network import trips
+from semihpc.native import kernel
 from tests import naive
 from tests.helpers import irregular, on_square
 from tests.proofs import assert_certificate_holds, lower_bounds
@@ -130,3 +132,27 @@ def test_facilities_find_the_only_islands_that_are_far_enough_apart():
     instance = on_square(Region((0, 0, 10, 10), rings=islands), x=[2, 8], y=[3, 6])
     layouts = Problem(replace(instance, facilities=3, separation_km=8)).region.sample(10, np.random.default_rng(0))
     assert {tuple(sorted(layout[::2].round())) for layout in layouts} == {(0, 5, 9)}
+
+
+@kernel
+def _price(swaps, layout, x, y, found):
+    found[-1, 0], found[-1, 1] = swapping.set_layout(swaps, layout)
+    swapping.price_removals(swaps)
+    swapping.set_candidate(swaps, x, y)
+    swapping.price_swaps(swaps)
+    for k in range(len(found) - 1):
+        found[k, 0], found[k, 2] = swaps.costs[k], swapping.cost_instead_of(swaps, k)
+        found[k, 1] = swaps.without[k, 1] + swapping.added_to_partner(swaps, k)
+
+
+@pytest.mark.parametrize("partner", ["repulsion", "inverse-power"])
+@pytest.mark.parametrize(("facilities", "existing"), [(1, 1), (2, 0), (5, 2)])
+def test_one_pass_prices_a_site_against_every_removal(partner, facilities, existing):
+    instance = replace(irregular(facilities, 40), facilities=facilities, existing=EXISTING[:existing])
+    problem, rng = Problem(instance, ["cost", partner]), np.random.default_rng(facilities)
+    layout, site, found = rng.uniform(0, 10, (facilities, 2)), rng.uniform(0, 10, 2), np.zeros((facilities + 1, 3))
+    _price(swapping.Swaps.of(instance, problem.model), layout.ravel(), *site, found)
+    swapped = [np.where(np.arange(facilities)[:, None] == k, site, layout).ravel() for k in range(facilities + 1)]
+    expected = problem.evaluate(swapped)
+    np.testing.assert_allclose(found[:-1, [0, 2]], expected[:-1, [0, 0]], rtol=1e-12)
+    np.testing.assert_allclose(found[:, 1] - found[-1, 1], expected[:, 1] - expected[-1, 1], rtol=1e-9, atol=1e-11)

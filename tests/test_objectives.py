@@ -9,7 +9,7 @@ import semihpc
 from semihpc.model.objection import objecting_shares
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.native import kernel
-from semihpc.native.sorting import Buckets, rows_for, sort_table
+from semihpc.native.sorting import Buckets, Keys, SortSpace, rows_for, sort_table
 from semihpc.report.measures import WORDS
 from tests import naive
 from tests.helpers import BENCHMARK, irregular, on_square
@@ -98,14 +98,14 @@ def test_bits_do_not_depend_on_the_batch(small):
 
 
 @kernel
-def _sort(table, filled, buckets):
-    sort_table(table, filled, buckets)
+def _sort(table, filled, space):
+    sort_table(table, filled, space)
 
 
 @pytest.mark.parametrize("count", [2**k for k in range(5, 18)] + [136, 264, 2056, 4104, 5000, 50_000])
 @pytest.mark.parametrize("kind", ["two values", "uniform", "many decades", "a crowd among others", "zeros"])
-@pytest.mark.parametrize("dealt", [False, True])
-def test_tables_are_sorted(count, kind, dealt):
+@pytest.mark.parametrize("way", ["network", "buckets", "keys"])
+def test_tables_are_sorted(count, kind, way):
     rng, table = np.random.default_rng(count), np.zeros((rows_for(count), 8))
     table.flat[:count] = {
         "two values": rng.integers(2, size=count),
@@ -115,7 +115,10 @@ def test_tables_are_sorted(count, kind, dealt):
         "zeros": 0,
     }[kind]
     expected = np.sort(table, axis=None)
-    _sort(table, count // 8, Buckets.for_table(len(table)) if dealt else None)
+    keys = Keys.of(len(table)) if way == "keys" and 32 <= len(table) < 1024 else None
+    _sort(
+        table, count // 8, SortSpace(keys, Buckets.of(len(table)) if way == "buckets" and len(table) >= 1024 else None)
+    )
     np.testing.assert_array_equal(table.T.ravel(), expected)
 
 

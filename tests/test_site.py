@@ -135,6 +135,17 @@ def test_site_says_that_gini_depends_on_the_table(caplog):
     assert "depends on how the table is cut; gini-people" in caplog.text
 
 
+def test_a_plan_with_other_weights_solves_nothing(tmp_path):
+    def reports(**options):
+        reported = []
+        keys = {"epsilon": 0.02, "vary": [], "ground_cache": tmp_path, "progress": lambda *own: reported.append(own)}
+        return semihpc.site(MURCIA, **keys | options).files, len(reported)
+
+    first, solving = reports()
+    assert solving and reports() == (first, 0)
+    assert reports(weights={"cost": 3})[1] == 0 < min(reports(reach=2)[1], reports(epsilon=0.03)[1])
+
+
 def test_one_command_repeats_a_plan_and_notices_a_changed_input(tmp_path, caplog):
     towns = shutil.copy(TOWNS, tmp_path)
     options = {"algorithm": "femoea", "seed": 5, "levels": 2, "vary": [2], "buffer_km": 1, "compare": [(-1.1, 38.1)]}

@@ -24,7 +24,7 @@ from semihpc.model.instance import Frame
 from semihpc.native.cache import source_hash
 
 Arrays = dict[str, np.ndarray]
-KINDS = ("land", "roads", "places", "outline", "tally", "water", "criterion", "suitability", "cover")
+KINDS = ("land", "roads", "places", "outline", "tally", "water", "criterion", "suitability", "cover", "front")
 LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
 
 

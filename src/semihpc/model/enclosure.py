@@ -48,6 +48,8 @@ def least_shift(table: Floats, cell: Cell) -> float:
     for block in range(len(table)):
         nearest = maximum(distance(table, block, cell.x, cell.y) - reach(table, block, cell), 0.0)
         lowest = minimum(lowest, exponent(table, block, nearest))
+        if lanes.bits(lowest <= 0.0):
+            break
     return max(0.0, lanes.least(lowest))
 
 

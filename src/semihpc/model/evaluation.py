@@ -11,7 +11,7 @@ from semihpc.model.packing import Packed
 from semihpc.model.terms import Cell, SiteTerms, site_terms
 from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
-from semihpc.native.sorting import Buckets, rows_for, sort_table
+from semihpc.native.sorting import SortSpace, rows_for, sort_table
 
 # Kernels always give three values. With two objectives the third is a constant 0.
 Values = tuple[float, float, float]
@@ -27,7 +27,7 @@ class Model(NamedTuple):
 
     points: Packed
     scratch: Floats  # for the repulsions
-    buckets: Buckets | None  # for sorting them
+    sort_space: SortSpace  # for sorting them
     chosen: tuple[int, int, int]  # values of CODES, or NOT_CHOSEN
     sorts: bool
     own: tuple  # for each objective, the first argument of its `value`; None if it is not compiled in
@@ -44,7 +44,7 @@ class Model(NamedTuple):
         )
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
         sorts = any(OBJECTIVES[name].sorts for name in objectives)
-        return cls(points, scratch, Buckets.for_table(len(scratch)), (first, second, third), sorts, own)
+        return cls(points, scratch, SortSpace.of(len(scratch)), (first, second, third), sorts, own)
 
     def only(self, *objectives: str) -> "Model":
         """Return a model of some of the chosen objectives. It runs the same compiled code."""
@@ -109,7 +109,7 @@ def values_at(model: Model, x: float, y: float) -> Values:
     terms = site_terms(model.points, model.scratch, x, y)
     values = _before_sorting(model.own, model, terms, (0.0, 0.0, 0.0))
     if model.sorts:
-        sort_table(model.scratch, len(model.points.repelled), model.buckets)
+        sort_table(model.scratch, len(model.points.repelled), model.sort_space)
     return after_sorting(model.own, model, terms, values)
 
 
@@ -126,7 +126,7 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
         if not model.sorts:
             continue
         for k in range(count):
-            sort_table(tables[k], len(model.points.repelled), model.buckets)
+            sort_table(tables[k], len(model.points.repelled), model.sort_space)
         for k in range(count):
             i = first + k
             terms = SiteTerms(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])

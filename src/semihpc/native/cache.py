@@ -26,6 +26,7 @@ from semihpc.cache import cache_folder, is_private, log_once
 COMPILED_PACKAGES = ("native", "model", "pareto", "solvers")
 
 
+@functools.cache
 def source_hash(*packages: str) -> str:
     """Hash the source files of these subpackages of semihpc."""
     digest = hashlib.sha256()

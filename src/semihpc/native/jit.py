@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding
 from numba.core import codegen, compiler
 from numpy.typing import NDArray
 
@@ -27,8 +28,25 @@ class _NoEngine:
         """Do nothing."""
 
 
+class _Optimised(codegen.JITCodeLibrary):
+    """A kernel's code library. One lean pass replaces numba's two, which halves LLVM's time.
+
+    Hot loops are written on lanes, so they gain nothing from the loop vectoriser or from unrolling.
+    """
+
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+        options.slp_vectorization = False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
 class _ForLinking(codegen.JITCodeLibrary):
     """A code library that stays unoptimised LLVM IR, to be linked into its callers."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -45,12 +63,19 @@ class _ForLinking(codegen.JITCodeLibrary):
         return _NoEngine() if self._finalized else self._codegen
 
 
-class LinkOnly(compiler.Compiler):
-    """numba's usual compiler pipeline, with a `_ForLinking` library as its output."""
+class _KernelCompiler(compiler.Compiler):
+    """numba's usual compiler pipeline, with our own kind of library as its output."""
+
+    library: type = _Optimised
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _ForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class LinkOnly(_KernelCompiler):
+    library = _ForLinking
 
 
 Floats = NDArray[np.float64]
@@ -80,7 +105,7 @@ def kernel(function: Function) -> Function:
 
     It releases the GIL, so each thread must bring its own arrays to write to.
     """
-    dispatcher = _compile(function, nogil=True)
+    dispatcher = _compile(function, nogil=True, pipeline_class=_KernelCompiler)
     dispatcher._cache = SourceKeyedCache(function)
     return dispatcher
 

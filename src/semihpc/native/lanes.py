@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from semihpc.native.jit import Floats, inline
+from semihpc.native.jit import inline
 
 _intrinsic: Any = intrinsic  # its callers leave out the first argument, which mypy cannot know
 WIDTH = 8
@@ -40,11 +40,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, _FLOATS if kind == _lanes else ir.VectorType(ir.IntType(1), WIDTH))
 
 
-def aligned(*shape: int) -> Floats:
+def aligned(*shape: int, dtype: type = float) -> Any:
     """Return zeros of shape (*shape, WIDTH), aligned so that no row straddles two cache lines."""
     size = math.prod(shape) * WIDTH
-    memory = np.zeros(size + WIDTH)
-    start = -memory.ctypes.data % 64 // 8
+    memory: Any = np.zeros(size + 2 * WIDTH, dtype)
+    start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 
@@ -127,7 +127,8 @@ first = _function(lambda builder, a: builder.extract_element(a, ir.IntType(32)(0
 bits = _function(
     lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)), types.int64
 )
-first_lane: Any = trailing_zeros  # the lowest bit that is set in such an integer
+leading_zeros: Any = numbers.leading_zeros
+first_lane: Any = numbers.trailing_zeros  # the lowest bit that is set in such an integer
 _exchange_1, _exchange_2, _exchange_4 = map(_exchange, (1, 2, 4))
 _low_bits_as_exponent = _function(
     lambda builder, a: builder.bitcast(builder.shl(builder.bitcast(a, _WORDS), _WORDS([52] * WIDTH)), _FLOATS)
@@ -142,7 +143,8 @@ def row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     row = index[0]
     if array_type.ndim > 2:
         row = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), index[1])
-    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), WIDTH)
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [row])
 
 
 @_intrinsic
@@ -174,7 +176,7 @@ def gather(typing: Any, array: Any, words: Any, row: Any, mask: Any) -> Any:
         first_word, gathered = builder.mul(values[2], ir.IntType(64)(WIDTH)), _FLOATS(ir.Undefined)
         for lane in range(WIDTH):
             word = builder.load(builder.gep(integers, [builder.add(first_word, ir.IntType(64)(lane))]))
-            value = builder.load(builder.gep(floats, [builder.and_(word, values[3])]))
+            value = builder.load(builder.gep(floats, [builder.and_(builder.zext(word, values[3].type), values[3])]))
             gathered = builder.insert_element(gathered, value, ir.IntType(32)(lane))
         return gathered
 
@@ -186,10 +188,31 @@ def store_integers(typing: Any, words: Any, row: Any, value: Any) -> Any:
     """Store `words[row] = int(value)`, for values from 0 to 2³¹. Bounds are not checked."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = builder.bitcast(row_pointer(context, builder, signature, values), _WORDS.as_pointer())
+        pointer = row_pointer(context, builder, signature, values)
         builder.store(builder.zext(builder.fptosi(values[2], _INDICES), _WORDS), pointer, align=8)
 
     return types.none(words, types.int64, value), emit
+
+
+@_intrinsic
+def store_keys(typing: Any, keys: Any, row: Any, value: Any, least: Any, shift: Any, index_bits: Any) -> Any:
+    """Store in the 32-bit `keys[row]` the leading bits of each value, followed by its index in the table.
+
+    The leading bits are (bits of the value − `least`) >> `shift`, and the value must be at least the float `least`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def words(value: Any) -> Any:
+            return builder.bitcast(_broadcast(builder, builder.bitcast(value, ir.DoubleType())), _WORDS)
+
+        _, row, value, least, shift, index_bits = values
+        leading = builder.lshr(builder.sub(builder.bitcast(value, _WORDS), words(least)), words(shift))
+        first_index = builder.trunc(words(builder.mul(row, row.type(WIDTH))), _INDICES)
+        key = builder.shl(builder.trunc(leading, _INDICES), builder.trunc(words(index_bits), _INDICES))
+        key = builder.or_(key, builder.add(first_index, _INDICES(list(range(WIDTH)))))
+        builder.store(key, row_pointer(context, builder, signature, values), align=4)
+
+    return types.none(keys, types.int64, value, types.float64, types.int64, types.int64), emit
 
 
 @_intrinsic

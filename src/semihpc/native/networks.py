@@ -17,7 +17,7 @@ Rows = list[Any]  # vectors under construction
 Network = Callable[[Any, Rows], Rows]
 
 
-def _has_avx_512() -> bool:
+def has_avx_512() -> bool:
     _, _, features = cpu_target.target_context.codegen().magic_tuple()
     return "+avx512f" in features
 
@@ -28,7 +28,10 @@ def _ordered(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
     AVX-512 gets the maximum as a ^ b ^ minimum in one operation, on a port that comparisons leave idle. Other
     instruction sets would need two.
     """
-    if not _has_avx_512():
+    if isinstance(a.type.element, ir.IntType):
+        is_less = builder.icmp_unsigned("<", a, b)
+        return builder.select(is_less, a, b), builder.select(is_less, b, a)
+    if not has_avx_512():
         return emit_minimum(builder, a, b), emit_maximum(builder, a, b)
     lesser, words = emit_minimum(builder, a, b), ir.VectorType(ir.IntType(64), WIDTH)
     a_bits, b_bits, lesser_bits = (builder.bitcast(value, words) for value in (a, b, lesser))
@@ -74,7 +77,9 @@ def _fold(builder: Any, row: Any, mirror: Any, columns: int) -> tuple[Any, Any]:
     held = list(range(2 * WIDTH))  # the value that each lane of the two vectors stands for
     bit, partner = columns // 2, WIDTH + columns - 1
     while bit:
-        low = [value for value in range(2 * WIDTH) if not value & bit]
+        # Each value stays in its half of a vector where it can, since AVX2 is slow to shuffle between the halves.
+        lanes = sorted(range(2 * WIDTH), key=lambda lane: lane % WIDTH // (WIDTH // 2))
+        low = [held[lane] for lane in lanes if not held[lane] & bit]
         high = [value ^ partner for value in low]
         a, b = (emit_shuffle(builder, row, mirror, list(map(held.index, side))) for side in (low, high))
         (row, mirror), held = _ordered(builder, a, b), low + high
@@ -118,7 +123,7 @@ def sort_row_major(builder: Any, rows: Rows) -> Rows:
 
 
 def on_rows(count: int, network: Network) -> Any:
-    """Make an intrinsic f(table, first, second, step) that applies `network` to rows of a table, in place.
+    """Make an intrinsic f(table, first, second, step) that applies `network` to rows of floats or keys, in place.
 
     Half of its `count` rows are `step` apart from row `first` on, and half from row `second` on.
     """
@@ -128,8 +133,8 @@ def on_rows(count: int, network: Network) -> Any:
         offsets = [builder.mul(step, ir.IntType(64)(i)) for i in range(count // 2)]
         indices = [builder.add(start, offset) for start in (first, second) for offset in offsets]
         pointers = [row_pointer(context, builder, signature, (table, index)) for index in indices]
-        rows = network(builder, [builder.load(pointer, align=8) for pointer in pointers])
+        rows = network(builder, [builder.load(pointer, align=4) for pointer in pointers])
         for row, pointer in zip(rows, pointers, strict=True):
-            builder.store(row, pointer, align=8)
+            builder.store(row, pointer, align=4)
 
     return intrinsic(lambda typing, table, first, second, step: (types.none(table, *[types.int64] * 3), emit))

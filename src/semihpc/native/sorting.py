@@ -6,6 +6,9 @@ shuffle. A network has no data-dependent branch, so equal and clustered values c
 
 A network's work grows with n log² n, and doubles past each power of two. So the values of a tall table are first
 distributed into buckets by their leading bits, and the network sorts a few buckets at a time.
+
+Without AVX-512 a row of floats takes two registers. The network then sorts 32-bit keys, which take one and compare
+faster, and the few values whose keys tie are put in order afterwards. Every way gives the same table.
 """
 
 import math
@@ -25,7 +28,8 @@ _sort_columns = on_rows(16, networks.sort_columns)
 _merge_halves = on_rows(16, networks.merge_halves)
 _merge_2, _merge_4, _merge_8 = (on_rows(16, networks.merge_columns(columns, 2)) for columns in (2, 4, 8))
 
-BUCKETED_FROM = 1024  # rows
+KEYED_FROM, BUCKETED_FROM = 32, 1024  # rows
+BUBBLE_PASSES = 8  # after sorting by keys; if more are needed, the network is faster
 WINDOW = 16 * WIDTH  # values that are sorted in registers
 NEGLIGIBLE = 1e-300  # a smaller value goes in the first bucket, and does not widen the range of the buckets
 _sort_window = on_rows(16, networks.sort_row_major)
@@ -123,27 +127,22 @@ class Buckets(NamedTuple):
     ends: NDArray[np.int32]
 
     @classmethod
-    def for_table(cls, rows: int) -> "Buckets | None":
-        """Allocate the buckets, or return None for a short table, so that no bucket code is compiled for it."""
-        if rows < BUCKETED_FROM:
-            return None
+    def of(cls, rows: int) -> "Buckets":
         line = aligned(rows + WINDOW // WIDTH).ravel()
         return cls(line, line.view(np.int64), np.zeros(2 * rows, dtype=np.int32))
 
 
 @inline
-def _extent(table: Floats, filled: int, buckets: Buckets) -> tuple[int, int]:
-    """Return the bits of the least value, and the right shift that maps the greatest value into a bucket."""
+def _extent(table: Floats, filled: int, line: Floats, words: Ints, count: int) -> int:
+    """Write the least value to `line[0]`. Return the right shift that leaves `count` steps up to the greatest."""
     low, high = splat(math.inf), splat(NEGLIGIBLE)
     for row in range(filled):
         values = load(table, row)
         low, high = minimum(low, where(values < NEGLIGIBLE, math.inf, values)), maximum(high, values)
-    buckets.line[1] = -lanes.least(0.0 - high)
-    buckets.line[0] = min(lanes.least(low), buckets.line[1])
-    shift = 0
-    while (buckets.words[1] - buckets.words[0]) >> shift >= 2 * filled:
-        shift += 1
-    return buckets.words[0], shift
+    line[1] = -lanes.least(0.0 - high)
+    line[0] = min(lanes.least(low), line[1])
+    shift = max(lanes.leading_zeros(count) - lanes.leading_zeros(words[1] - words[0]), 0)
+    return shift + ((words[1] - words[0]) >> shift >= count)
 
 
 @inline
@@ -156,7 +155,8 @@ def _bucket_of(word: int, least: int, shift: int) -> np.uint64:
 def _distribute(table: Floats, filled: int, buckets: Buckets) -> None:
     """Copy the table into `buckets.line` by a counting sort on buckets. The padding goes first, unchanged."""
     line, ends, words = buckets.line, buckets.ends, table.view(np.int64)
-    least, shift = _extent(table, filled, buckets)
+    shift = _extent(table, filled, line, buckets.words, 2 * filled)
+    least = buckets.words[0]
     for bucket in range(2 * filled):
         ends[bucket] = 0
     for row in range(filled):
@@ -214,13 +214,81 @@ def _sort_by_buckets(table: Floats, filled: int, buckets: Buckets) -> None:
             table[row, lane] = line[np.uint64(lane * rows + row)]
 
 
+class Keys(NamedTuple):
+    keys: NDArray  # a table of 32 bits: each value's leading bits, followed by its index
+    line: Floats  # a copy of the unsorted table
+    words: Ints  # the same memory
+    index_bits: int
+
+    @classmethod
+    def of(cls, rows: int) -> "Keys":
+        line = aligned(rows).ravel()
+        return cls(aligned(rows, dtype=np.uint32), line, line.view(np.int64), len(line).bit_length() - 1)
+
+
 @inline
-def sort_table(table: Floats, filled: int, buckets: Buckets | None) -> None:
-    """Sort non-negative values in place. From row `filled` on they must be ascending already, and close to 0."""
-    if buckets is None:
-        sort_by_network(table, filled)
-    else:
+def _exchange_neighbours(table: Floats) -> bool:
+    """Run one pass of bubble sort, and return whether the table is then sorted."""
+    carried, previous, is_wrong = load(table, 0), splat(0.0), splat(1.0) < 0.0
+    for row in range(1, len(table)):
+        values = load(table, row)
+        lesser, carried = minimum(carried, values), maximum(carried, values)
+        is_wrong, previous = is_wrong | (lesser < previous), lesser
+        store(table, row - 1, lesser)
+    store(table, len(table) - 1, carried)
+    is_sorted = lanes.bits(is_wrong) == 0
+    for lane in range(1, WIDTH):
+        if table[0, lane] < table[-1, lane - 1]:
+            table[0, lane], table[-1, lane - 1], is_sorted = table[-1, lane - 1], table[0, lane], False
+    return is_sorted
+
+
+@routine
+def _sort_by_keys(table: Floats, filled: int, space: Keys) -> None:
+    keys, line, words, index_bits = space
+    shift = _extent(table, filled, line, words, (1 << (32 - index_bits)) - 1)
+    words[0] = max(words[0] - (1 << shift), 0)  # the first key is left to negligible values, such as the padding
+    least = line[0]
+    for row in range(len(table)):
+        values = load(table, row)
+        store(line, row, values)
+        lanes.store_keys(keys, row, maximum(values, least), least, shift, index_bits)
+    _sort_tall(keys, filled)
+    for row in range(len(table)):
+        store(table, row, gather(line, keys, row, len(line) - 1))
+    for _ in range(BUBBLE_PASSES):
+        if _exchange_neighbours(table):
+            return
+    sort_by_network(table, len(table))  # many values are nearly equal
+
+
+class SortSpace(NamedTuple):
+    """The scratch arrays of the sort that suits a table. The others are None, so that their code is not compiled."""
+
+    keys: Keys | None
+    buckets: Buckets | None
+
+    @classmethod
+    def of(cls, rows: int) -> "SortSpace":
+        if rows >= BUCKETED_FROM:
+            return cls(None, Buckets.of(rows))
+        return cls(Keys.of(rows) if rows >= KEYED_FROM and not networks.has_avx_512() else None, None)
+
+
+@inline
+def _sort(table: Floats, filled: int, keys: Keys | None, buckets: Buckets | None) -> None:
+    if keys is not None:
+        _sort_by_keys(table, filled, keys)
+    elif buckets is not None:
         _sort_by_buckets(table, filled, buckets)
+    else:
+        sort_by_network(table, filled)
+
+
+@inline
+def sort_table(table: Floats, filled: int, space: SortSpace) -> None:
+    """Sort non-negative values in place. From row `filled` on they must be ascending already, and close to 0."""
+    _sort(table, filled, space.keys, space.buckets)
 
 
 class ArgSort(NamedTuple):
@@ -232,24 +300,24 @@ class ArgSort(NamedTuple):
     table: Floats
     words: Ints  # the same memory
     mask: int
-    buckets: Buckets | None
+    space: SortSpace
 
     @classmethod
     def of(cls, rows: int, bits: int) -> "ArgSort":
         table = aligned(rows)
-        return cls(table, table.view(np.int64), (1 << bits) - 1, Buckets.for_table(rows))
+        return cls(table, table.view(np.int64), (1 << bits) - 1, SortSpace.of(rows))
 
 
 @inline
 def rank(ranking: ArgSort, filled: int) -> None:
     """Sort the table. Its first `filled` rows hold values, none negative, and the rest count as 0."""
-    table, words, mask, buckets = ranking
+    table, words, mask, space = ranking
     for row in range(filled, len(table)):
         store(table, row, splat(0.0))
     for row in range(len(table)):
         for lane in range(WIDTH):
             words[row, lane] = words[row, lane] & ~mask | row * WIDTH + lane
-    sort_table(table, filled, buckets)
+    sort_table(table, filled, space)
 
 
 @inline

@@ -3,6 +3,7 @@
 In HDF5 a front is one group: the root of a run file, or one of the groups of a study's fronts.h5.
 """
 
+import io
 import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -77,6 +78,18 @@ def read_group(group: h5py.Group) -> Front:
             upper_bounds=bool(group["dense/f"].attrs.get("upper_bounds")),
         )
     return Front(x, f, facilities=facilities, **fields)
+
+
+def to_bytes(front: Front) -> bytes:
+    """Serialise a front for a cache. Unlike a run file, the result is for this release alone."""
+    with h5py.File(memory := io.BytesIO(), "w") as file:
+        write_group(file, front)
+    return memory.getvalue()
+
+
+def from_bytes(content: bytes) -> Front:
+    with h5py.File(io.BytesIO(content)) as file:
+        return read_group(file)
 
 
 def load_front(path: str | os.PathLike[str]) -> Front:

@@ -231,9 +231,11 @@ def _describe(
     values, scores = shown_values(instance, shown, plane, f), candidates.scoring.score(f).tolist()
     areas = distances(plane, candidates.plane[candidates.of_areas]).argmin(axis=1) + 1
     wheres, texts = [list[str]() for _ in names], [""] * len(names)
-    for row in range(len(names)) if in_words is None else in_words:
+    rows, each = list(range(len(names)) if in_words is None else in_words), x.shape[1] // 2
+    coordinates = coordinates_in_words(instance, x[rows].reshape(-1, 2))
+    for k, row in enumerate(rows):
         wheres[row] = list(map(places.where, plane[row].reshape(-1, 2)))
-        texts[row] = "; ".join(coordinates_in_words(instance, site) for site in x[row].reshape(-1, 2))
+        texts[row] = "; ".join(coordinates[k * each :][:each])
     road_km = surveyor.road_distances(plane).tolist()
     return list(map(Site, names, x, plane, values, scores, road_km, areas.tolist(), wheres, texts))
 

@@ -157,22 +157,30 @@ class Gazetteer:
         return self._distinct_name(place), math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
 
 
-def coordinates_in_words(instance: Instance, x: Floats) -> str:
-    """A site in the user's coordinates, rounded so that it is still allowed when someone types it in."""
-    in_degrees = instance.frame.columns[0] == "lon"
-    decimals = 5 if in_degrees else max(0, 6 - math.floor(math.log10(max(*np.abs(x), 1e-9))))
-    (across, up), decimals = _rounded(instance, x, decimals)
-    if in_degrees:
-        return f"{abs(up):.{decimals}f}° {'NS'[int(up < 0)]}, {abs(across):.{decimals}f}° {'EW'[int(across < 0)]}"
-    return f"x {across:.{decimals}f}, y {up:.{decimals}f}"
+def coordinates_in_words(instance: Instance, sites: Floats) -> list[str]:
+    """Write each site in the user's coordinates, rounded so that it is still allowed when someone types it in."""
+    in_degrees, texts = instance.frame.columns[0] == "lon", []
+    fewest = np.where(in_degrees, 5, 6 - np.floor(np.log10(np.abs(sites).max(axis=1, initial=1e-9)))).clip(min=0)
+    for (across, up), decimals in zip(*_rounded(instance, sites, fewest.astype(int)), strict=True):
+        if in_degrees:
+            north, east = "NS"[int(up < 0)], "EW"[int(across < 0)]
+            texts.append(f"{abs(up):.{decimals}f}° {north}, {abs(across):.{decimals}f}° {east}")
+        else:
+            texts.append(f"x {across:.{decimals}f}, y {up:.{decimals}f}")
+    return texts
 
 
-def _rounded(instance: Instance, x: Floats, fewest: int) -> tuple[Floats, int]:
-    """The nearest allowed site with few decimals, and how many those are. Optimal sites often lie on a boundary."""
+def _rounded(instance: Instance, sites: Floats, fewest: Ints) -> tuple[Floats, Ints]:
+    """The nearest allowed sites with few decimals, and how many those are. Optimal sites often lie on a boundary."""
     region, frame = instance.region, instance.frame
-    for decimals in range(fewest, fewest + MORE_DECIMALS):
-        around = x.round(decimals) + NEIGHBOURS * 10.0**-decimals
-        allowed = region.contains(frame.project(frame.crs, np.vstack([x, around])))
-        if allowed[1:].any() or not allowed[0]:
-            return around[allowed[1:].argmax() if allowed[0] else 0], decimals
-    return x, fewest + MORE_DECIMALS
+    rounded, decimals, rows = sites.copy(), fewest.copy(), np.arange(len(sites))
+    for _ in range(MORE_DECIMALS):
+        scale = 10.0 ** decimals[rows, None, None]
+        around = ((sites[rows, None] * scale).round() + NEIGHBOURS) / scale
+        tried = frame.project(frame.crs, np.concatenate([sites[rows, None], around], axis=1))
+        allowed = region.contains(tried).reshape(len(rows), len(NEIGHBOURS) + 1)
+        is_done = allowed[:, 1:].any(axis=1) | ~allowed[:, 0]
+        rounded[rows[is_done]] = around[is_done, (allowed[:, 1:].argmax(axis=1) * allowed[:, 0])[is_done]]
+        rows = rows[~is_done]
+        decimals[rows] += 1
+    return rounded, decimals

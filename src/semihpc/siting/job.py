@@ -101,9 +101,10 @@ def make_plan(
     as_array = given.pop("compare") if is_array else None
     path, keys = _keys_for(source, given)
     counts = [source.facilities] if isinstance(source, Instance) else keys.facility_counts
-    search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, comm)
-    preferences = _preferences(keys, given, search.objectives)
     cache_dir = Path(ground_cache) if ground_cache else None
+    search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, comm)
+    search = search._replace(cache_dir=cache_dir)
+    preferences = _preferences(keys, given, search.objectives)
 
     with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_spatial_data):
         most = keys.model_copy(update={"facilities": counts[-1]})

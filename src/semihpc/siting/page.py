@@ -94,7 +94,7 @@ def _sites(words: Caveats, origin: Floats) -> dict[str, Any]:
     for count in findings.counts[:-1]:
         at, name = count.proposed.reshape(-1, 2), f"The best with {plural(count.facilities, 'facility')}"
         wheres, score = list(map(findings.places.where, at)), float(findings.scoring.score(count.values))
-        coordinates = [coordinates_in_words(words.instance, x) for x in words.instance.frame.from_plane(at)]
+        coordinates = coordinates_in_words(words.instance, words.instance.frame.from_plane(at))
         site = Site(name, at, at, count.values, score, np.nan, 1, wheres, "; ".join(coordinates))
         with_fewer.append(as_json(site) | {"verdict": ""})
     return {"sites": sites, "shortlisted": len(findings.shortlist), "proposals": proposals, "withFewer": with_fewer}

@@ -1,19 +1,29 @@
 """How a plan's fronts are found: its own, and those of the cases that it is compared with."""
 
 import contextlib
+import functools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from semihpc.errors import InputError
+from semihpc.loading.prepared import load_or_compute
 from semihpc.loading.schema import InstanceKeys, RunRecord
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import Scenario
+from semihpc.native.cache import COMPILED_PACKAGES, source_hash
+from semihpc.results.runs import from_bytes, to_bytes
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress, SolverSettings
 from semihpc.solvers.mpi import Communicator
 from semihpc.solvers.precompile import compiling_ahead
 from semihpc.solvers.registry import checked_settings, chosen_algorithm
+
+OUR_OWN = ("certified", "femoea", "moead", "moead-normalised")  # the hash of our source covers them
 
 
 class Search(NamedTuple):
@@ -23,6 +33,7 @@ class Search(NamedTuple):
     seed: int
     comm: Communicator
     is_usual: bool  # the algorithm is the default one
+    cache_dir: Path | None = None
 
     @classmethod
     def of(
@@ -45,8 +56,23 @@ class Search(NamedTuple):
         return cls(algorithm, checked, objectives, record.seed if seed is None else seed, comm, algorithm == usual)
 
     def run(self, instance: Instance, progress: Progress | None = None) -> Front:
+        """Solve, or load the front that the same search found before. Other weights or proposals then solve nothing."""
         options: dict[str, Any] = {"objectives": self.objectives, "seed": self.seed, "comm": self.comm}
-        return run_solver(instance, self.algorithm, self.settings, progress=progress, **options)
+        solve = functools.partial(run_solver, instance, self.algorithm, self.settings, progress=progress, **options)
+        if self.algorithm not in OUR_OWN or self.comm.size > 1:  # ranks may not see the same cache
+            return solve()
+        problem = [instance.sha256, instance.frame.crs, instance.columns, list(self.objectives)]
+        key = [
+            problem,
+            self.algorithm,
+            self.settings.model_dump(mode="json"),
+            self.seed,
+            source_hash(*COMPILED_PACKAGES),
+        ]
+        stored = load_or_compute(
+            "front", key, lambda: {"hdf5": np.frombuffer(to_bytes(solve()), np.uint8)}, self.cache_dir
+        )
+        return replace(from_bytes(stored["hdf5"].tobytes()), instance=instance.name)
 
     def run_scenario(self, scenario: Scenario) -> Front | InputError:
         """Return the error of a scenario that cannot be loaded or solved, since it must not cost the plan."""

@@ -4,6 +4,7 @@ numba compiles one function at a time in a process, so further cores need furthe
 """
 
 import contextlib
+import gc
 import itertools
 import json
 import os
@@ -23,6 +24,7 @@ from semihpc.model.network.graph import MINOR, Graph, JunctionGraph
 from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
 from semihpc.model.points import Points
+from semihpc.model.problem import Problem
 from semihpc.model.region import Region
 from semihpc.model.suitability import Grid, Suitability
 from semihpc.model.treecode.bounds import why_unsupported
@@ -30,7 +32,11 @@ from semihpc.native.cache import marker_path
 from semihpc.native.lanes import WIDTH
 from semihpc.native.sorting import BUCKETED_FROM, rows_for
 from semihpc.parallel import allowed_cores
+from semihpc.pareto.dominance import DominanceTree
+from semihpc.pareto.subset import hypervolume_subset
+from semihpc.pareto.thinning import farthest_first
 from semihpc.solvers.certified import CLUSTERED_FROM
+from semihpc.solvers.certified.cells import CELL_COLUMNS, SITE_COLUMNS, ExactSums, Tolerances
 from semihpc.solvers.driver import run_solver
 
 SMALL_RUNS: dict[str, dict] = {
@@ -68,8 +74,21 @@ class TinyCase(NamedTuple):
 
     def solve(self) -> None:
         instance = self.instance()
+        if "certified" in self.runs:  # its largest kernel first, so that `compile_shared` need not wait for it
+            sums = ExactSums(Problem(replace(instance, facilities=1)))
+            nothing = Tolerances.even(DominanceTree.of(np.full((1, 3), np.inf)), np.zeros(3))
+            sums.examine(
+                nothing, np.empty((0, 4)), np.empty(0), np.empty((0, CELL_COLUMNS)), np.empty((0, SITE_COLUMNS))
+            )
         for algorithm, settings in self.runs.items():
             run_solver(replace(instance, facilities=1) if algorithm == "certified" else instance, algorithm, settings)
+
+    def compile_shared(self) -> None:
+        """Compile what every solver and plan calls: evaluation, and the selection of sites."""
+        problem = Problem(self.instance())
+        values = problem.evaluate(problem.region.sample(20, np.random.default_rng(0)))
+        hypervolume_subset(values, 3)
+        farthest_first(values, 3)
 
 
 def precompile(
@@ -108,9 +127,11 @@ def compiling_ahead(algorithm: str, objectives: Sequence[str], *, roads: bool, s
     if mark is None or mark.exists() or allowed_cores() == 1 or not _can_start_python():
         yield False
         return
-    with _helper([TinyCase(objectives, roads, several, FEW_POINTS, {algorithm: SMALL_RUNS[algorithm]})]) as helper:
+    case = TinyCase(objectives, roads, several, FEW_POINTS, {algorithm: SMALL_RUNS[algorithm]})
+    with _helper([case]) as helper:
         yield True
         with progress.step("Compiling"), contextlib.suppress(OSError):
+            case.compile_shared()
             if helper.wait() == 0:
                 mark.touch()
 
@@ -144,6 +165,8 @@ def _end_with_the_parent() -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # compiling makes many objects, and this process ends soon
     threading.Thread(target=_end_with_the_parent, daemon=True).start()
     for fields in json.loads(sys.argv[1]):
         TinyCase(*fields).solve()
+    os._exit(0)  # all is on disk, and freeing the compiler's objects would take a second

@@ -102,7 +102,8 @@ def _measure_shares(repelled: Floats, x: float, y: float, shares: Floats) -> flo
 
 
 @routine
-def _measure(model: Model, cache: LayoutCache, column: int, x: float, y: float) -> None:
+def measure_column(model: Model, cache: LayoutCache, column: int, x: float, y: float) -> None:
+    """Fill a column with the trips, shares and own values of a facility at (x, y)."""
     if BY_TRIPS in cache.joins:
         _measure_trips(cache.trip_tables, cache.served, x, y, cache.trips[column])
     if BY_SHARES in cache.joins:
@@ -137,7 +138,7 @@ def _join_repulsions(cache: LayoutCache, a: int, b: int, both: int) -> None:
 def _measure_existing(model: Model, cache: LayoutCache, existing: Floats) -> None:
     column = existing_column(cache)
     for i in range(len(existing)):
-        _measure(model, cache, 0 if i else column, existing[i, 0], existing[i, 1])
+        measure_column(model, cache, 0 if i else column, existing[i, 0], existing[i, 1])
         if i:
             _join_trips(cache.trips, column, 0, column)
             _join_repulsions(cache, column, 0, column)
@@ -152,7 +153,7 @@ def _measure_existing(model: Model, cache: LayoutCache, existing: Floats) -> Non
 def move_column(model: Model, cache: LayoutCache, facility: int, x: float, y: float) -> None:
     if x != cache.places[facility, 0] or y != cache.places[facility, 1]:
         cache.places[facility, 0], cache.places[facility, 1] = x, y
-        _measure(model, cache, facility, x, y)
+        measure_column(model, cache, facility, x, y)
         if facility != cache.state[LAST_MOVED]:
             cache.state[LAST_MOVED], cache.state[REST_IS_KNOWN] = facility, False
 
@@ -211,7 +212,7 @@ def values_of_columns(model: Model, cache: LayoutCache) -> Values:
     terms, own = _terms_of(model, cache, so_far), cache.own_values
     values = _of_all(model.own, model, terms, (own[so_far, 0], own[so_far, 1], own[so_far, 2]))
     if model.sorts:
-        sort_table(model.scratch, len(model.points.repelled), model.buckets)
+        sort_table(model.scratch, len(model.points.repelled), model.sort_space)
     return after_sorting(model.own, model, terms, values)
 
 

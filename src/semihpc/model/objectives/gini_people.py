@@ -106,12 +106,15 @@ def bound(work: tuple[People, Floats], points: Packed, enclosure: Enclosure) -> 
         summed += load(enclosure.parts, (block, CENTRE))
         _store_share(people, block, load(enclosure.parts, (block, CENTRE)))
     central = _index(people, len(points.repelled), total(summed))
-    before = 0.0
+    before, rows = 0.0, len(coefficients)
+    padding = (rows - len(points.repelled)) * WIDTH  # it has no weight, and sorts first
     for lane in range(WIDTH):
-        for row in range(len(coefficients)):
+        for row in range(max(padding - lane * rows, 0), rows):
             point = origin(people.ranking, row, lane)
-            coefficients[point] = (2.0 * before + people.weights[point]) / people.total_weight - 1.0
+            coefficients[point] = 2.0 * before + people.weights[point]
             before += people.weights[point]
+    for block in range(len(points.repelled)):
+        store(coefficients, block, load(coefficients, block) / people.total_weight - 1.0)
     return max(0.0, least_ratio(enclosure, coefficients, central))
 
 

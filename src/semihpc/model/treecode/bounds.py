@@ -258,6 +258,11 @@ def reset_cuts(clusters: Treecode) -> None:
 
 
 @inline
+def cut_sizes(clusters: Treecode) -> tuple[int, int]:
+    return slots(clusters.served), slots(clusters.objection.cut)
+
+
+@inline
 def _land_at(land: UnsuitabilityTable | None, x: float, y: float) -> float:
     if land is None:
         return 0.0

@@ -16,7 +16,15 @@ from semihpc.model.problem import Problem
 from semihpc.model.region import Region
 from semihpc.model.terms import cell_of
 from semihpc.model.treecode import bounds
-from semihpc.model.treecode.bounds import Accuracy, Treecode, lower_bounds_over, reset_cuts, upper_bounds_at
+from semihpc.model.treecode.bounds import (
+    GINI,
+    Accuracy,
+    Treecode,
+    cut_sizes,
+    lower_bounds_over,
+    reset_cuts,
+    upper_bounds_at,
+)
 from semihpc.native import Floats, Ints, inline, kernel
 from semihpc.pareto.dominance import DominanceTree, is_dominated
 from semihpc.progress import step
@@ -116,11 +124,18 @@ def examine_by_clusters(
             reset_cuts(clusters)
         if is_empty(shape, x0, y0, x1, y1):
             continue
-        whole = cell_of(x0, y0, x1, y1)
+        whole, before = cell_of(x0, y0, x1, y1), cut_sizes(clusters)
+        # The last sibling's clusters often suffice to discard a cell. A Gini index must first be ranked at the site.
+        is_bounded = before != (1, 1) and GINI not in clusters.chosen
+        bounds = lower_bounds_over(clusters, whole) if is_bounded else (-np.inf, -np.inf, -np.inf)
+        if is_dominated(front, bounds, False):
+            bounded += 1
+            continue
         x, y, feasible = _site_in(shape, x0, y0, x1, y1)
         x, y = (x, y) if feasible else (whole.x, whole.y)
         values, is_close = upper_bounds_at(clusters, accuracy, x, y)
-        bounds = lower_bounds_over(clusters, whole)
+        if not is_bounded or cut_sizes(clusters) != before:
+            bounds = lower_bounds_over(clusters, whole)
         if is_dominated(front, bounds, False):
             bounded += 1
         elif not is_close:

@@ -36,7 +36,7 @@ class FemoeaSettings(PopulationSettings):
 
 
 Lists = Mapping[str, Floats]  # what a level hands to the next
-CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE, ITERATED_SEARCH = range(4)
+CREATE, IMPROVE_POPULATION, IMPROVE_ARCHIVE, ITERATED_SEARCH, SWAP_SEARCH = range(5)
 GRID_PER_SPACING, FINEST_GRID = 1.5, 1e-4
 # A step works on its species in batches, so that it can report between them and its offers fit in memory.
 POINTS_BETWEEN_REPORTS = 500_000_000  # the most evaluations × demand points: about a second

@@ -6,6 +6,7 @@ import numpy as np
 
 from semihpc.model.evaluation import Model
 from semihpc.model.layouts.evaluation import LayoutCache
+from semihpc.model.layouts.swaps import Swaps, can_partner
 from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.dominance import DominanceTree, non_dominated
@@ -16,6 +17,8 @@ from semihpc.solvers.femoea.kernels import SITE
 from semihpc.solvers.femoea.level import (
     IMPROVE_ARCHIVE,
     ITERATED_SEARCH,
+    POINTS_BETWEEN_REPORTS,
+    SWAP_SEARCH,
     FemoeaSettings,
     Lists,
     Steps,
@@ -24,6 +27,8 @@ from semihpc.solvers.femoea.level import (
     values_of,
 )
 from semihpc.solvers.femoea.moves import Mover
+from semihpc.solvers.femoea.swap_search import TOLERANCE, SwapSearch, pursue_targets
+from semihpc.solvers.femoea.targets import cost_targets, draw_targets
 from semihpc.solvers.interface import Run
 
 # Early turns change the archive a lot. Later, selecting it anew so often would only keep the ranks waiting.
@@ -36,21 +41,48 @@ TOLERANCES = (0.0, 0.003, 0.01, 0.02, 0.04, 0.06, 0.09, 0.13)
 FROM_THE_BEST = 2
 CHAIN_PER_TRIAL = 8  # a chain's mean evaluations per level and trial, for each pair of nearby facilities
 MOST_NEAR = 5
+GATHERED_SHARE = 0.15  # of a chain's length, where the best layout has all facilities at one site
+# The search by swaps. At the start it gets most of a small budget, since its evaluations are many times as quick.
+FIRST_CHAINS, FIRST_PER_TRIAL, FIRST_SHARE = 2, 3, 0.85  # evaluations for each pair of facilities; of the budget
+COST_SHARE, COST_TOLERANCE = 0.25, 0.03  # of a chain's length and tolerance
+TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.4, 5  # a target's mean evaluations per level, trial and facility
+TRIALS_BESIDE_SWAPS = 0.3  # the share of a turn's trials that is left if the targets cover the whole front
 # With fewer points, objectives are more rugged and evaluations cheaper, so chains are longer by up to this factor.
 FEW_POINTS, LONGEST_CHAIN = 400, 16
 
 
 class LayoutSteps(Steps):
     def __init__(self, problem: Problem, settings: FemoeaSettings, run: Run) -> None:
+        objectives = problem.objectives
+        is_covered = len(objectives) == 2 and "cost" in objectives and any(map(can_partner, objectives))
+        self._share_of_trials = TRIALS_BESIDE_SWAPS if is_covered and not problem.instance.separation_km else 1.0
         super().__init__(problem, settings, run)
         self.mover = self._mover(problem.model)
         models = [problem.model.only(name) for name in problem.objectives]
         self._by_objective = [(model, self._mover(model)) for model in models]
+        # The search by swaps minimises the cost: alone, and against each objective that can be its partner.
+        # Maximin is kept as a clearance, so it needs no columns.
+        partners = ["cost", *filter(can_partner, problem.objectives)] if "cost" in problem.objectives else []
+        chosen = {name: ("cost",) if name in ("cost", "maximin") else ("cost", name) for name in partners}
+        self._swaps = {name: Swaps.of(problem.instance, problem.model.only(*own)) for name, own in chosen.items()}
 
     def _mover(self, model: Model) -> Mover:
         instance = self.problem.instance
         held = np.empty(self.problem.variables), np.zeros(1, dtype=np.int64)
         return Mover(LayoutCache.of(instance, model), instance.layouts.safe_separation, instance.region.cover(), *held)
+
+    def start(self) -> dict:
+        """Also look for the least cost at once, since that is quick and anchors the front."""
+        state = super().start()
+        population, archive = state["population"], state["archive"]
+        if self._swaps:
+            starts = population[np.argsort(population[:, self.problem.objectives.index("cost")])[:FIRST_CHAINS], SITE]
+            wanted = FIRST_PER_TRIAL * self.settings.trials * max(self.problem.instance.facilities, MOST_NEAR) ** 2
+            wanted = min(wanted, int(FIRST_SHARE * self.allowance(starts)))
+            found = self._pursue("cost", -1, cost_targets(len(starts)), starts, population[:, SITE], wanted)[1]
+            state |= {"archive": self.keep_best(archive, found), "evaluations": self.evaluations}
+            self.run.report(0.0, self.evaluations, values_of(state["archive"]))
+        return state
 
     def next_level(self, level: int, lists: Lists) -> Lists:
         """Run one level as several short turns: with so many variables, the archive must be updated often."""
@@ -62,7 +94,8 @@ class LayoutSteps(Steps):
             population = select(archive, np.concatenate([created, population]), self.settings.size)
         # "walkers" is the released name of the chains in a checkpoint.
         chains, found = self.iterated_search(level, lists.get("walkers"), archive)
-        return {"population": population, "archive": self.keep_best(archive, found), "walkers": chains}
+        archive = self.keep_best(archive, found, *self.along_the_front(level, archive))
+        return {"population": population, "archive": archive, "walkers": chains}
 
     def turns(self, level: int) -> range:
         return range(level * TURNS, (level + 1) * TURNS, 1 if level < EARLY_LEVELS else LATER_AS_ONE)
@@ -73,7 +106,7 @@ class LayoutSteps(Steps):
     def effort(self, turn: int) -> tuple[int, int]:
         share, settings = self.done(turn + 1) * self.turns(turn // TURNS).step, self.settings
         trials, steps = share * TRIALS_OF_A_TURN * settings.trials, share * STEPS_OF_A_TURN * settings.max_steps
-        return math.ceil(trials), math.ceil(steps)
+        return math.ceil(self._share_of_trials * trials), math.ceil(steps)
 
     def radius(self, turn: int) -> float:
         """Return the longest step. Each local search draws its own, log-uniformly below this."""
@@ -94,38 +127,86 @@ class LayoutSteps(Steps):
         return pool[leading[hypervolume_subset(values_of(pool)[leading], self.settings.size, start=start)]]
 
     def iterated_search(self, level: int, chains: Floats | None, archive: Floats) -> tuple[Floats, Floats]:
-        """Advance the search chains, further with each level. Returns their layouts, and each one's best species.
+        """Advance the search chains of each objective alone. Returns their layouts, and each one's best species.
 
         `chains` has one layout for each chain, grouped by objective.
         """
-        settings, count, each = self.settings, self.problem.instance.facilities, len(TOLERANCES)
+        problem, count, each = self.problem, self.problem.instance.facilities, len(TOLERANCES)
         best = archive[extremes(values_of(archive))[: len(self._by_objective)], SITE].repeat(each, axis=0)
         restarts = np.arange(len(best)) % each < FROM_THE_BEST
         chains = best if chains is None else np.where(restarts[:, None], best, chains)
-        longer = min(max(FEW_POINTS // len(self.problem.instance.points), 1), LONGEST_CHAIN)
-        mean = CHAIN_PER_TRIAL * settings.trials * count * min(count, MOST_NEAR) * longer
-        allowance = min(2 * mean * (level + 1) // (settings.levels + 1), self.allowance(chains) // 2)
-        if allowance < 2:
-            return chains, archive[:0]
-        mine = self._run_chains(level, chains, archive, allowance - 1)  # one is to evaluate all objectives of its best
-        advanced = self.comm.restore_order(self.exchange_for(len(mine) * allowance, mine)[0])
-        return advanced[:, : self.problem.variables].copy(), advanced[:, self.problem.variables :]
-
-    def _run_chains(self, level: int, chains: Floats, archive: Floats, allowance: int) -> Floats:
-        """Run this rank's chains. Each row of the result is a chain's last layout, and then its best as a species."""
-        problem, each = self.problem, len(TOLERANCES)
-        mine = self.comm.part(chains)
-        best = mine.copy()
-        for row, number in enumerate(self.comm.share(len(chains)).tolist()):
-            objective, own = divmod(number, each)
+        wanted = self._effort_at(level, CHAIN_PER_TRIAL * count * min(count, MOST_NEAR))
+        allowance, found = min(wanted, self.allowance(chains) // 2), [archive[:0]]
+        are_free = not problem.instance.separation_km
+        for objective, name in enumerate(problem.objectives if allowance >= 2 else ()):
+            own = chains[objective * each :][:each]
             # Half of the donors are chains with the same objective.
-            peers = np.resize(chains[objective * each :][:each], archive[:, SITE].shape)
-            donors, (model, mover) = np.vstack([peers, archive[:, SITE]]), self._by_objective[objective]
-            chain = local_search.SearchChain.of(model, self.shape, mover, problem.region.diagonal, donors, allowance)
-            local_search.iterated_search(
-                chain, (self.run.seed, level, ITERATED_SEARCH, number), TOLERANCES[own], mine[row], best[row]
-            )
-            self.run.report(
-                (level + 1) / self.settings.levels, self.evaluations + (row + 1) * allowance * self.comm.size
-            )
-        return np.column_stack([mine, problem.evaluate_padded(best), best, np.zeros(len(best))])
+            donors = np.vstack([np.resize(own, archive[:, SITE].shape), archive[:, SITE]])
+            if name == "cost" and are_free:  # swaps cannot push a neighbour aside
+                targets = cost_targets(each)
+                targets[:, TOLERANCE] = COST_TOLERANCE * np.array(TOLERANCES)
+                own[:], species = self._pursue("cost", level, targets, own, donors, int(COST_SHARE * allowance))
+            else:
+                share = GATHERED_SHARE if are_free and can_partner(name) else 1  # then all gather at one best site
+                own[:], species = self._run_chains(level, objective, own, donors, max(int(share * allowance), 2))
+            found.append(species)
+        return chains, np.vstack(found)
+
+    def along_the_front(self, level: int, archive: Floats) -> list[Floats]:
+        """Search for the least cost at targets between the ends of the front. Returns the best species of each."""
+        problem, found = self.problem, list[Floats]()
+        for partner in list(self._swaps)[1:]:
+            rng = np.random.default_rng((self.run.seed, level, SWAP_SEARCH, len(found)))
+            values = archive[:, [problem.objectives.index("cost"), problem.objectives.index(partner)]]
+            count = math.ceil(TARGETS_PER_MEMBER * self.settings.size / (len(problem.objectives) - 1) ** 2)
+            targets, rows = draw_targets(values, count, partner == "maximin", rng)
+            wanted = self._effort_at(level, TARGET_PER_TRIAL * problem.instance.facilities)
+            allowance = min(wanted, self.allowance(targets) // 2)
+            found.append(self._pursue(partner, level, targets, archive[rows, SITE], archive[:, SITE], allowance)[1])
+        return found
+
+    def _effort_at(self, level: int, per_trial: float) -> int:
+        """Return the evaluations of one search, which grow from level to level around this mean."""
+        longer = min(max(FEW_POINTS // len(self.problem.instance.points), 1), LONGEST_CHAIN)
+        return int(2 * per_trial * self.settings.trials * longer * (level + 1)) // (self.settings.levels + 1)
+
+    def _run_chains(
+        self, level: int, objective: int, chains: Floats, donors: Floats, allowance: int
+    ) -> tuple[Floats, Floats]:
+        """Run one objective's chains. Returns their last layouts, and their best as species."""
+        (model, mover), mine = self._by_objective[objective], self.comm.part(chains)
+        best, diagonal = mine.copy(), self.problem.region.diagonal
+        for row, number in enumerate(self.comm.share(len(chains)).tolist()):
+            chain = local_search.SearchChain.of(model, self.shape, mover, diagonal, donors, allowance - 1)
+            key = self.run.seed, level, ITERATED_SEARCH, objective * len(chains) + number
+            local_search.iterated_search(chain, key, TOLERANCES[number], mine[row], best[row])
+            self._report(level, (row + 1) * allowance)
+        return self._gather(mine, best, allowance)
+
+    def _pursue(
+        self, partner: str, level: int, targets: Floats, starts: Floats, donors: Floats, allowance: int
+    ) -> tuple[Floats, Floats]:
+        """Run the search by swaps for each target. Returns the last layouts, and the best as species."""
+        problem = self.problem
+        if allowance < 2:
+            return starts, self.offers[:0]
+        spacing = problem.region.diagonal / math.sqrt(2 * problem.instance.facilities)
+        assert self.mover
+        search = SwapSearch.of(self._swaps[partner], self.shape, self.mover, spacing, np.ascontiguousarray(donors))
+        numbers, mine, own = self.comm.share(len(targets)), self.comm.part(starts), self.comm.part(targets)
+        best, key = mine.copy(), (self.run.seed, level, SWAP_SEARCH + list(self._swaps).index(partner))
+        size = max(1, POINTS_BETWEEN_REPORTS // (allowance * len(problem.instance.points)))
+        for first in range(0, len(mine), size):
+            batch = slice(first, first + size)
+            pursue_targets(search, key, numbers[batch], allowance - 1, own[batch], mine[batch], best[batch])
+            self._report(level, min(first + size, len(mine)) * allowance)
+        return self._gather(mine, best, allowance)
+
+    def _report(self, level: int, spent: int) -> None:
+        self.run.report((level + 1) / self.settings.levels, self.evaluations + spent * self.comm.size)
+
+    def _gather(self, last: Floats, best: Floats, allowance: int) -> tuple[Floats, Floats]:
+        """Exchange the searches' layouts. One evaluation of each allowance is for all objectives of its best."""
+        rows = np.column_stack([last, self.problem.evaluate_padded(best), best, np.zeros(len(best))])
+        rows = self.comm.restore_order(self.exchange_for(len(best) * allowance, rows)[0])
+        return rows[:, : self.problem.variables], rows[:, self.problem.variables :]

@@ -1,0 +1,55 @@
+"""Moving a site to a nearby feasible one that keeps a given distance from every point that objects."""
+
+import math
+
+from semihpc.model.feasibility import CompiledRegion, place
+from semihpc.model.packing import XX, XY, YY, X, Y
+from semihpc.model.terms import offset
+from semihpc.native import Floats, inline, lanes, routine
+from semihpc.native.lanes import minimum, splat, where
+
+PROJECTION_STEPS = 6
+BEYOND = 1e-9  # of the distance, so that rounding does not leave a site just short of it
+
+
+@inline
+def _nearest_point(points: Floats, x: float, y: float) -> tuple[float, float, float]:
+    """Return the distance to the nearest point, and its gradient."""
+    least, block_of_least = splat(math.inf), splat(0.0)
+    for block in range(len(points)):
+        u, v = offset(points, block, x, y)
+        square = u * u + v * v
+        least, block_of_least = minimum(least, square), where(square < least, float(block), block_of_least)
+    is_least = least <= lanes.least(least)
+    block = int(lanes.least(where(is_least, block_of_least, math.inf)))
+    lane = lanes.first_lane(lanes.bits(is_least & (block_of_least <= float(block))))
+    dx, dy = x - points[block, X, lane] + 1e-100, y - points[block, Y, lane]  # on the point, any direction will do
+    xx, xy, yy = points[block, XX, lane], points[block, XY, lane], points[block, YY, lane]
+    u, v = xx * dx + xy * dy, yy * dy
+    distance = math.sqrt(u * u + v * v)
+    return distance, xx * u / distance, (xy * u + yy * v) / distance
+
+
+@routine
+def place_clear(shape: CompiledRegion, points: Floats, least: float, x: float, y: float) -> tuple[float, float, bool]:
+    """Like `place`, for a site at least `least` from these points.
+
+    It steps away from the nearest point. If that would undo the last step, it slides along the last step's boundary,
+    and so reaches the corners between two circles, where the best sites usually are.
+    """
+    last_x = last_y = 0.0
+    for _ in range(PROJECTION_STEPS):
+        placed_x, placed_y, is_feasible = place(shape, x, y)
+        if not is_feasible or least <= 0.0:
+            return placed_x, placed_y, is_feasible
+        if placed_x != x or placed_y != y:
+            last_x, last_y, x, y = placed_x - x, placed_y - y, placed_x, placed_y
+        distance, away_x, away_y = _nearest_point(points, x, y)
+        if distance >= least:
+            return x, y, True
+        along_x, along_y = (-last_y, last_x) if away_x * last_x + away_y * last_y < 0.0 else (away_x, away_y)
+        step = (least * (1 + BEYOND) - distance) / (away_x * along_x + away_y * along_y)
+        if not abs(step) * math.hypot(along_x, along_y) * math.hypot(away_x, away_y) < 2.0 * least:  # a dead end
+            break
+        x, y, last_x, last_y = x + step * along_x, y + step * along_y, away_x, away_y
+    return x, y, False
