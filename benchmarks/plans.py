@@ -28,7 +28,8 @@ def whole_plan() -> str:
             "People at 1 km, one core": site(coarse, "0", "b"),
             "People at 100 m, two cores": site(fine, "0,1", "c"),
             "People at 100 m, one core": site(fine, "0", "d"),
-            "People at 1 km, two cores, ground already prepared": site(coarse, "0,1", "a"),
+            "People at 1 km, two cores, again with another curve": site(coarse, "0,1", "a", "--reach", 1.1),
+            "People at 1 km, two cores, again with other weights": site(coarse, "0,1", "a", "--weights", "cost=2"),
         }
     first = next(iter(usages.values())).seconds
     rows = [(name, *usage, usage.seconds / first) for name, usage in usages.items()]

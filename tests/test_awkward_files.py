@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 
 import pytest
 import yaml
@@ -23,8 +24,8 @@ def values(text):
 
 
 @pytest.mark.parametrize(("name", "case"), [(name, case) for name, cases in CASES.items() for case in cases])
-def test_a_case(monkeypatch, caplog, name, case):
-    monkeypatch.chdir(FOLDER / name)
+def test_a_case(tmp_path, monkeypatch, caplog, name, case):
+    monkeypatch.chdir(shutil.copytree(FOLDER / name, tmp_path / name))
     try:
         printed, said = command(*shlex.split(case["run"])), caplog.text
     except InputError as error:

@@ -81,14 +81,16 @@ def test_the_cheapest_layout_is_that_of_the_best_partition():
 @pytest.mark.parametrize("partner", ["maximin", "repulsion"])
 def test_no_layout_on_a_grid_is_much_cheaper_than_the_middle_of_the_front(partner):
     rng = np.random.default_rng(5)
-    instance = replace(on_square(*rng.uniform(0, 10, (14, 2))), facilities=3, objectives=("cost", partner))
+    instance = replace(
+        on_square(x=rng.uniform(0, 10, 14), y=rng.uniform(0, 10, 14)), facilities=3, objectives=("cost", partner)
+    )
     front, points = semihpc.solve(instance, levels=10).f, instance.points
     grid = np.stack(np.meshgrid(*[np.linspace(0, 10, 13)] * 2), axis=2).reshape(-1, 1, 2)
     trips = np.linalg.norm(grid - points.xy, axis=2)[list(itertools.combinations(range(len(grid)), 3))]
     quiet = (1 - 1 / (1 + np.exp(points.alpha + points.beta * trips))).prod(axis=1)
     other = -trips.min(axis=(1, 2)) if partner == "maximin" else (1 - quiet) @ points.w_minus
     cost = trips.min(axis=1) @ points.w_plus
-    for limit in np.quantile(front[:, 1], [0.2, 0.4, 0.6, 0.8], method="lower"):
+    for limit in np.quantile(front[front[:, 1] >= other.min(), 1], [0.2, 0.4, 0.6, 0.8], method="lower"):
         assert front[front[:, 1] <= limit, 0].min() <= 1.005 * cost[other <= limit].min()
 
 

@@ -44,7 +44,7 @@ MOST_NEAR = 5
 GATHERED_SHARE = 0.15  # of a chain's length, where the best layout has all facilities at one site
 # The search by swaps. At the start it gets most of a small budget, since its evaluations are many times as quick.
 FIRST_CHAINS, FIRST_PER_TRIAL, FIRST_SHARE = 2, 3, 0.85  # evaluations for each pair of facilities; of the budget
-COST_SHARE, COST_TOLERANCE = 0.25, 0.03  # of a chain's length and tolerance
+COST_SHARE, COST_TOLERANCE = 0.15, 0.03  # of a chain's length and tolerance
 TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.4, 5  # a target's mean evaluations per level, trial and facility
 TRIALS_BESIDE_SWAPS = 0.3  # the share of a turn's trials that is left if the targets cover the whole front
 # With fewer points, objectives are more rugged and evaluations cheaper, so chains are longer by up to this factor.
@@ -79,7 +79,7 @@ class LayoutSteps(Steps):
             starts = population[np.argsort(population[:, self.problem.objectives.index("cost")])[:FIRST_CHAINS], SITE]
             wanted = FIRST_PER_TRIAL * self.settings.trials * max(self.problem.instance.facilities, MOST_NEAR) ** 2
             wanted = min(wanted, int(FIRST_SHARE * self.allowance(starts)))
-            found = self._pursue("cost", -1, cost_targets(len(starts)), starts, population[:, SITE], wanted)[1]
+            found = self._pursue("cost", -1, cost_targets(len(starts)), starts, population[:, SITE], wanted)
             state |= {"archive": self.keep_best(archive, found), "evaluations": self.evaluations}
             self.run.report(0.0, self.evaluations, values_of(state["archive"]))
         return state
@@ -136,21 +136,34 @@ class LayoutSteps(Steps):
         restarts = np.arange(len(best)) % each < FROM_THE_BEST
         chains = best if chains is None else np.where(restarts[:, None], best, chains)
         wanted = self._effort_at(level, CHAIN_PER_TRIAL * count * min(count, MOST_NEAR))
-        allowance, found = min(wanted, self.allowance(chains) // 2), [archive[:0]]
-        are_free = not problem.instance.separation_km
-        for objective, name in enumerate(problem.objectives if allowance >= 2 else ()):
-            own = chains[objective * each :][:each]
+        allowance = min(wanted, self.allowance(chains) // 2)
+        if allowance < 2:
+            return chains, archive[:0]
+        mine, spent = self.comm.part(chains), 0
+        best = mine.copy()
+        for row, number in enumerate(self.comm.share(len(chains)).tolist()):
             # Half of the donors are chains with the same objective.
-            donors = np.vstack([np.resize(own, archive[:, SITE].shape), archive[:, SITE]])
-            if name == "cost" and are_free:  # swaps cannot push a neighbour aside
-                targets = cost_targets(each)
-                targets[:, TOLERANCE] = COST_TOLERANCE * np.array(TOLERANCES)
-                own[:], species = self._pursue("cost", level, targets, own, donors, int(COST_SHARE * allowance))
-            else:
-                share = GATHERED_SHARE if are_free and can_partner(name) else 1  # then all gather at one best site
-                own[:], species = self._run_chains(level, objective, own, donors, max(int(share * allowance), 2))
-            found.append(species)
-        return chains, np.vstack(found)
+            peers = np.resize(chains[number // each * each :][:each], archive[:, SITE].shape)
+            donors = np.vstack([peers, archive[:, SITE]])
+            spent += self._run_chain(level, number, donors, allowance, mine[row : row + 1], best[row : row + 1])
+            self._report(level, spent)
+        return self._gather(mine, best, spent)
+
+    def _run_chain(self, level: int, number: int, donors: Floats, allowance: int, last: Floats, best: Floats) -> int:
+        """Advance one chain from the single row `last`, in place. Returns its evaluations, with one for `_gather`."""
+        objective, own = divmod(number, len(TOLERANCES))
+        name, key = self.problem.objectives[objective], (self.run.seed, level, ITERATED_SEARCH)
+        are_free = not self.problem.instance.separation_km  # or else they must push each other, which no swap does
+        if are_free and name == "cost":
+            allowance, target = max(int(COST_SHARE * allowance), 2), cost_targets(1)
+            target[:, TOLERANCE] = COST_TOLERANCE * TOLERANCES[own]
+            pursue_targets(self._swap_search(name, donors), key, np.array([number]), allowance - 1, target, last, best)
+        else:
+            allowance = max(int(GATHERED_SHARE * allowance), 2) if are_free and can_partner(name) else allowance
+            (model, mover), diagonal = self._by_objective[objective], self.problem.region.diagonal
+            chain = local_search.SearchChain.of(model, self.shape, mover, diagonal, donors, allowance - 1)
+            local_search.iterated_search(chain, (*key, number), TOLERANCES[own], last[0], best[0])
+        return allowance
 
     def along_the_front(self, level: int, archive: Floats) -> list[Floats]:
         """Search for the least cost at targets between the ends of the front. Returns the best species of each."""
@@ -162,7 +175,7 @@ class LayoutSteps(Steps):
             targets, rows = draw_targets(values, count, partner == "maximin", rng)
             wanted = self._effort_at(level, TARGET_PER_TRIAL * problem.instance.facilities)
             allowance = min(wanted, self.allowance(targets) // 2)
-            found.append(self._pursue(partner, level, targets, archive[rows, SITE], archive[:, SITE], allowance)[1])
+            found.append(self._pursue(partner, level, targets, archive[rows, SITE], archive[:, SITE], allowance))
         return found
 
     def _effort_at(self, level: int, per_trial: float) -> int:
@@ -170,29 +183,18 @@ class LayoutSteps(Steps):
         longer = min(max(FEW_POINTS // len(self.problem.instance.points), 1), LONGEST_CHAIN)
         return int(2 * per_trial * self.settings.trials * longer * (level + 1)) // (self.settings.levels + 1)
 
-    def _run_chains(
-        self, level: int, objective: int, chains: Floats, donors: Floats, allowance: int
-    ) -> tuple[Floats, Floats]:
-        """Run one objective's chains. Returns their last layouts, and their best as species."""
-        (model, mover), mine = self._by_objective[objective], self.comm.part(chains)
-        best, diagonal = mine.copy(), self.problem.region.diagonal
-        for row, number in enumerate(self.comm.share(len(chains)).tolist()):
-            chain = local_search.SearchChain.of(model, self.shape, mover, diagonal, donors, allowance - 1)
-            key = self.run.seed, level, ITERATED_SEARCH, objective * len(chains) + number
-            local_search.iterated_search(chain, key, TOLERANCES[number], mine[row], best[row])
-            self._report(level, (row + 1) * allowance)
-        return self._gather(mine, best, allowance)
+    def _swap_search(self, partner: str, donors: Floats) -> SwapSearch:
+        spacing = self.problem.region.diagonal / math.sqrt(2 * self.problem.instance.facilities)
+        assert self.mover
+        return SwapSearch.of(self._swaps[partner], self.shape, self.mover, spacing, np.ascontiguousarray(donors))
 
     def _pursue(
         self, partner: str, level: int, targets: Floats, starts: Floats, donors: Floats, allowance: int
-    ) -> tuple[Floats, Floats]:
-        """Run the search by swaps for each target. Returns the last layouts, and the best as species."""
-        problem = self.problem
+    ) -> Floats:
+        """Run the search by swaps for each target, and return the best layouts as species."""
         if allowance < 2:
-            return starts, self.offers[:0]
-        spacing = problem.region.diagonal / math.sqrt(2 * problem.instance.facilities)
-        assert self.mover
-        search = SwapSearch.of(self._swaps[partner], self.shape, self.mover, spacing, np.ascontiguousarray(donors))
+            return self.offers[:0]
+        problem, search = self.problem, self._swap_search(partner, donors)
         numbers, mine, own = self.comm.share(len(targets)), self.comm.part(starts), self.comm.part(targets)
         best, key = mine.copy(), (self.run.seed, level, SWAP_SEARCH + list(self._swaps).index(partner))
         size = max(1, POINTS_BETWEEN_REPORTS // (allowance * len(problem.instance.points)))
@@ -200,13 +202,13 @@ class LayoutSteps(Steps):
             batch = slice(first, first + size)
             pursue_targets(search, key, numbers[batch], allowance - 1, own[batch], mine[batch], best[batch])
             self._report(level, min(first + size, len(mine)) * allowance)
-        return self._gather(mine, best, allowance)
+        return self._gather(mine, best, len(mine) * allowance)[1]
 
     def _report(self, level: int, spent: int) -> None:
         self.run.report((level + 1) / self.settings.levels, self.evaluations + spent * self.comm.size)
 
-    def _gather(self, last: Floats, best: Floats, allowance: int) -> tuple[Floats, Floats]:
-        """Exchange the searches' layouts. One evaluation of each allowance is for all objectives of its best."""
+    def _gather(self, last: Floats, best: Floats, spent: int) -> tuple[Floats, Floats]:
+        """Exchange the searches' last layouts, and their best as species, evaluated in all objectives."""
         rows = np.column_stack([last, self.problem.evaluate_padded(best), best, np.zeros(len(best))])
-        rows = self.comm.restore_order(self.exchange_for(len(best) * allowance, rows)[0])
+        rows = self.comm.restore_order(self.exchange_for(spent, rows)[0])
         return rows[:, : self.problem.variables], rows[:, self.problem.variables :]
