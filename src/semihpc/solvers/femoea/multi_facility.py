@@ -131,7 +131,7 @@ class LayoutSteps(Steps):
 
         `chains` has one layout for each chain, grouped by objective.
         """
-        problem, count, each = self.problem, self.problem.instance.facilities, len(TOLERANCES)
+        count, each = self.problem.instance.facilities, len(TOLERANCES)
         best = archive[extremes(values_of(archive))[: len(self._by_objective)], SITE].repeat(each, axis=0)
         restarts = np.arange(len(best)) % each < FROM_THE_BEST
         chains = best if chains is None else np.where(restarts[:, None], best, chains)
