@@ -45,7 +45,7 @@ GATHERED_SHARE = 0.15  # of a chain's length, where the best layout has all faci
 # The search by swaps. At the start it gets most of a small budget, since its evaluations are many times as quick.
 FIRST_CHAINS, FIRST_PER_TRIAL, FIRST_SHARE = 2, 3, 0.85  # evaluations for each pair of facilities; of the budget
 COST_SHARE, COST_TOLERANCE = 0.15, 0.03  # of a chain's length and tolerance
-TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.4, 5  # a target's mean evaluations per level, trial and facility
+TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.7, 3  # a target's mean evaluations per level, trial and facility
 TRIALS_BESIDE_SWAPS = 0.3  # the share of a turn's trials that is left if the targets cover the whole front
 # With fewer points, objectives are more rugged and evaluations cheaper, so chains are longer by up to this factor.
 FEW_POINTS, LONGEST_CHAIN = 400, 16
