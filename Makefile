@@ -8,13 +8,16 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requireme
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended several murcia test test-long test-install test-cluster test-cluster-table lint benchmark install
+.PHONY: study smoke extended several plans murcia test test-long test-install test-cluster test-cluster-table lint benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
 
 smoke extended several: $(READY)
 	$(SNAKEMAKE) --configfile config/$@.yaml
+
+plans: $(READY)
+	$(BIN)/snakemake plans --cores $(CORES) --quiet rules --configfile config/plans.yaml
 
 murcia: $(READY)
 	$(BIN)/snakemake murcia --cores $(CORES) --quiet rules

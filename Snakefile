@@ -7,11 +7,12 @@ include: "workflow/rules/solve.smk"
 include: "workflow/rules/packs.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/plans.smk"
 include: "workflow/rules/murcia.smk"
 
 
 rule all:
     default_target: True
     input:
-        RESULTS / "report.html",
+        RESULTS / "report.html" if study.names else plans.folder / "index.html",
         RECEIPTS,  # or a run that was deleted would go unnoticed

@@ -1,5 +1,7 @@
-# The paper's study and three more algorithms. Needs the extra `pymoo`.
+# The paper's study and four more algorithms. Needs the extra `pymoo`.
 results: results/extended
-algorithms: [femoea, moead, moead-normalised, nsga2, sms-emoa]
+algorithms: [femoea, moead, femoea-crowding, moead-normalised, nsga2, sms-emoa]
+configurations:
+  femoea-crowding: {algorithm: femoea, selection: crowding, label: "FEMOEA, crowding"}
 # pymoo takes about a hundred times as long for each evaluation.
 budget_caps: {nsga2: 30000, sms-emoa: 30000}

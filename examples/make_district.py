@@ -46,6 +46,7 @@ PARCELS = {  # that are for sale
     "Mill Meadow": [(22.5, 10.5), (24.5, 10.2), (24.6, 12.3), (22.6, 12.4)],
     "Town Common": [(16.2, 17), (17.6, 16.9), (17.7, 18.2), (16.3, 18.3)],
 }
+SEATS = {"North": "Little Pretend", "West": "Nonesuch", "South": "Fable Green", "East": "Supposing"}  # of districts
 BRIDGES = [("Exampleton", "Figment"), ("Supposing", "Mockford")]
 MAIN_ROAD = ["Yonder", "Upper Sample", "Exampleton", "Figment", "Mockford", "Elsewhere"]
 
@@ -92,6 +93,14 @@ def make_geology(rng, river):
     rocks = rng.choice(["clay", "marl", "sandstone"], len(patches), p=[0.25, 0.35, 0.4]).tolist()
     shapes = [*shapely.intersection(shapely.difference(patches, valley), sheet), valley]
     return [(shape, rock) for shape, rock in zip(shapes, [*rocks, "gravel"], strict=True) if not shape.is_empty]
+
+
+def make_districts(border, reserve):
+    """The reserve is a district of its own, and any other place belongs to the nearest seat."""
+    seats = shapely.multipoints([TOWNS[town][:2] for town in SEATS.values()])
+    cells = shapely.get_parts(shapely.voronoi_polygons(seats, extend_to=border, ordered=True))
+    shapes = shapely.difference(shapely.intersection(cells, border), reserve)
+    return [*zip(shapes, SEATS, strict=True), (reserve.intersection(border), "Imaginary Heights")]
 
 
 def cell_centres(size):
@@ -172,6 +181,7 @@ def main(folder):
     write_raster(folder / "landcover.tif", 0.1, "uint8", cover=cover)
     write_raster(folder / "elevation.tif", 0.1, "int16", metres=elevation)
     write_layer(folder / "border.geojson", "name", [(border, "Exampleshire")])
+    write_layer(folder / "districts.geojson", "name", make_districts(border, reserve))
     write_layer(folder / "river.geojson", "name", [(river, "River Whim")])
     write_layer(folder / "reserve.geojson", "name", [(reserve, "Imaginary Heights")])
     write_layer(folder / "roads.geojson", "highway", roads)

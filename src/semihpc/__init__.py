@@ -18,6 +18,7 @@ _EXPORTS_BY_MODULE = {
     "results.runs": ("load_front", "save_front"),
     "model.generator": ("generate",),
     "model.instance": ("Instance",),
+    "model.objectives": ("register_objective",),
     "model.points": ("Points",),
     "model.problem": ("Problem",),
     "model.region": ("Region",),
@@ -47,6 +48,7 @@ __all__ = [
     "generate",
     "load_front",
     "load_instance",
+    "register_objective",
     "register_solver",
     "save_front",
     "site",
@@ -59,6 +61,7 @@ if TYPE_CHECKING:
     from semihpc.loading.instance import load_instance
     from semihpc.model.generator import generate
     from semihpc.model.instance import Instance
+    from semihpc.model.objectives import register_objective
     from semihpc.model.points import Points
     from semihpc.model.problem import Problem
     from semihpc.model.region import Region

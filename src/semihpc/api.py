@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from semihpc.atomic import check_writable
 from semihpc.model.instance import Instance
-from semihpc.model.problem import Problem, checked_sites
+from semihpc.model.objectives import registered_among
+from semihpc.model.problem import Problem, checked_sites, objectives_for
 from semihpc.native import Floats
 from semihpc.results.checkpoints import CheckpointFile
 from semihpc.solvers.driver import run_solver
@@ -26,7 +27,8 @@ log = logging.getLogger(__name__)
 
 
 @functools.lru_cache(maxsize=8)
-def _cached_problem(instance: Instance, objectives: str | tuple[str, ...] | None) -> Problem:
+def _cached_problem(instance: Instance, objectives: tuple[str, ...], *functions: object) -> Problem:
+    """`functions` only serve as part of the key, since a name can be registered again."""
     return Problem(instance, objectives)
 
 
@@ -41,9 +43,8 @@ def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = N
     >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
     (2, 3)
     """
-    problem = _cached_problem(
-        instance, objectives if objectives is None or isinstance(objectives, str) else tuple(objectives)
-    )
+    names = objectives_for(instance, objectives)
+    problem = _cached_problem(instance, names, *registered_among(names))
     return problem.evaluate(instance.frame.to_plane(checked_sites(sites, instance.facilities)))
 
 
@@ -73,7 +74,7 @@ def solve(
     (20, 2)
     """
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
-    algorithm = chosen_algorithm(algorithm, instance.facilities)
+    algorithm = chosen_algorithm(algorithm, instance.facilities, objectives_for(instance, objectives))
     checked = checked_settings(algorithm, settings)
     options = {"seed": seed, "objectives": objectives, "comm": Communicator(comm), "progress": progress}
     return solve_checked(instance, algorithm, checked, store, **options)

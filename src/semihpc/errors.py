@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and is fit to show without a traceback."""
 
 
+class RegionError(InputError):
+    """The files can be read, but give nothing to plan in this region: no people, no eligible land or no roads."""
+
+
 class OutputError(OSError):
     """A result could not be written. What was stored before is untouched."""
 
@@ -23,6 +27,15 @@ def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name), allowed, n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
     return f"unknown {kind} {name!r}{hint}; allowed: {', '.join(allowed)}"
+
+
+def not_a_name(objective: object) -> str:
+    """Return the message for something other than a name among the objectives, which is usually a function."""
+    name = getattr(objective, "__name__", None)
+    if not callable(objective) or name is None:
+        return f"an objective is {objective!r:.100}; it must be a name, such as 'cost'"
+    own = name if name.isidentifier() else "mine"
+    return f"the objective {name} is a function; call semihpc.register_objective({own!r}, function), and give that name"
 
 
 @contextlib.contextmanager
@@ -40,4 +53,4 @@ def prefix_errors(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise (RegionError if isinstance(error, RegionError) else InputError)(f"{source}: {error}") from None

@@ -12,6 +12,7 @@ from semihpc.study import slurm
 from semihpc.study.jobs import Job, Study
 from semihpc.study.launching import keep_slurm_conf, launcher
 from semihpc.study.packs import Packs
+from semihpc.study.plans import Plans
 
 # Snakemake would give every rank as many threads as the job has ranks.
 ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1"
@@ -20,12 +21,16 @@ SEMIHPC = shlex.join([sys.executable, "-m", "semihpc"])
 NO_LAUNCHER = 0
 
 try:
-    study = Study(config)
-    packs = Packs(study)
+    study, plans = Study(config), Plans(config)
+    # The same rules serve both. The wildcard `part` is the subfolder of the results that a job belongs to.
+    BATCHES = {batch.subfolder: batch for batch in (study, plans)}
+    PACKS = {part: Packs(batch) for part, batch in BATCHES.items()}
     if workflow.is_main_process:  # bad input stops the study here, before any job starts
-        study.check_instances()
-        if packs.are_used:
-            packs.withdraw_receipts()
+        for part, batch in BATCHES.items():
+            batch.check_instances()
+            if PACKS[part].are_used:
+                PACKS[part].withdraw_receipts()
+        plans.withdraw_summaries()
 except InputError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
@@ -37,6 +42,15 @@ CORES_HERE = min(CORES, usable_cores())
 # Snakemake counts only resources that it knows from the start. `onstart` knows the executor, and limits one of them.
 for resource in ("cores_here", "submissions"):
     workflow.register_resource(resource, sys.maxsize)
+
+
+def batch_of(wildcards):
+    return BATCHES[wildcards.get("part", "")]
+
+
+def configs_read(wildcards):
+    """They are `ancient`, since a job's `identity` already tells whether a change concerns it."""
+    return [ancient(path) for path in batch_of(wildcards).configs_read()]
 
 
 def ranks_given(wanted):
@@ -55,16 +69,28 @@ def keep_to_the_submit_limit():
     """SLURM's plugin counts a refused submission as a failure, and tries again at once."""
     remote = [job for job in workflow.dag.needrun_jobs() if not job.is_local]
     if remote:
-        free = slurm.free_submissions(workflow.nodes, slurm.sbatch_options(dict(remote[0].resources.items())))
+        plugin = workflow.executor_settings
+        options = slurm.sbatch_options(dict(remote[0].resources.items()), plugin.qos, plugin.reservation)
+        free = slurm.free_submissions(workflow.nodes, options)
         if free < workflow.nodes:
             logger.info(f"SLURM takes {free} more of your jobs, so no more are submitted at a time.")
             workflow.register_resource("submissions", max(free, 1))
+
+
+def compile_kernels():
+    """Compile once here, or every job would."""
+    jobs = [job for job in workflow.dag.needrun_jobs() if "instance" in job.wildcards.keys()]
+    for batch in {batch_of(job.wildcards) for job in jobs}:
+        for arguments in batch.compile_commands():
+            subprocess.run([sys.executable, "-m", "semihpc", *arguments], check=True)
 
 
 report: "../report/workflow.rst"
 
 
 wildcard_constraints:
+    part="|".join(map(re.escape, BATCHES)),
+    plan="[^/]+",
     instance="[^/]+",
     algorithm="[^/]+",
     run=r"\d+",
@@ -77,4 +103,4 @@ onstart:
         workflow.register_resource("cores_here", CORES_HERE)
     elif workflow.executor_plugin.name == "slurm":
         keep_to_the_submit_limit()
-    subprocess.run([sys.executable, "-m", "semihpc", *study.compile_arguments()], check=True)
+    compile_kernels()

@@ -1,11 +1,26 @@
 # With `pack` in the config, one job for several runs. A pack reruns when its receipt is withdrawn: see study/packs.py.
 
+
+def receipts_of(batch):
+    packs = PACKS[batch.subfolder]
+    return list(map(packs.receipt, packs.all())) if packs.are_used else []
+
+
 # A remote job is told its pack, and so need not read every instance.
-RECEIPTS = list(map(packs.receipt, packs.all())) if workflow.is_main_process and packs.are_used else []
+RECEIPTS = receipts_of(study) if workflow.is_main_process else []
 
 
 def pack_of(wildcards):
-    return packs.find(wildcards.instance, int(wildcards.number))
+    return PACKS[wildcards.part].find(wildcards.instance, int(wildcards.number))
+
+
+def awaited_by(wildcards):
+    packs = PACKS[wildcards.part]
+    return [packs.receipt(pack) for pack in packs.awaited_by(pack_of(wildcards))]
+
+
+def needs_of_pack(wildcards):
+    return PACKS[wildcards.part].needs(pack_of(wildcards))
 
 
 def ranks_of_pack(wildcards):
@@ -13,20 +28,20 @@ def ranks_of_pack(wildcards):
 
 
 def command_of_pack(wildcards, resources):
-    config_file = os.path.join(".", RESULTS / "config.yaml")
+    config_file = os.path.join(".", batch_of(wildcards).config_file)
     arguments = ["pack", config_file, f"--instance={wildcards.instance}", f"--number={wildcards.number}"]
-    return started_on(ranks_of_pack(wildcards), resources, arguments)
+    return started_on(ranks_of_pack(wildcards), resources, arguments + ["--plans"] * bool(wildcards.part))
 
 
 rule solve_pack:
     input:
-        config=ancient(RESULTS / "config.yaml"),
-        budget=lambda wildcards: [packs.receipt(pack) for pack in packs.awaited_by(pack_of(wildcards))],
-        ground=lambda wildcards: study.ground_reports(wildcards.instance),
+        config=ancient(RESULTS / "{part}config.yaml"),
+        budget=awaited_by,
+        ground=lambda wildcards: batch_of(wildcards).ground_reports(wildcards.instance),
     output:
-        RESULTS / "packs/{instance}/{number}-on-{ranks}-{digest}.txt",
+        RESULTS / "{part}packs/{instance}/{number}-on-{ranks}-{digest}.txt",
     log:
-        RESULTS / "logs/packs/{instance}/{number}-on-{ranks}-{digest}.log",
+        RESULTS / "{part}logs/packs/{instance}/{number}-on-{ranks}-{digest}.log",
     threads: ranks_of_pack
     resources:
         mpi=NO_LAUNCHER,
@@ -35,8 +50,8 @@ rule solve_pack:
         cpus_per_task=1,
         cores_here=ranks_of_pack,
         submissions=1,
-        mem_mb_per_cpu=lambda wildcards, attempt: packs.needs(pack_of(wildcards)).memory_mb * attempt,
-        runtime=lambda wildcards, attempt: packs.needs(pack_of(wildcards)).minutes * 2 ** (attempt - 1),
+        mem_mb_per_cpu=lambda wildcards, attempt: needs_of_pack(wildcards).memory_mb * attempt,
+        runtime=lambda wildcards, attempt: needs_of_pack(wildcards).minutes * 2 ** (attempt - 1),
     params:
         command=command_of_pack,
     shell:

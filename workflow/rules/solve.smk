@@ -1,15 +1,17 @@
-# One job for each run, and one for each instance's certified front.
+# One job for each run or each scenario of a plan, and one for each instance's certified front.
 #
 # A job reruns when its `identity` changes: its instance's content, its settings, its seed or its budget.
 # Snakemake does not track `command`, which takes `resources`, so paths and ranks may change freely.
 
 
-# A remote job is told its rule, and so need not read every instance.
-PARALLEL_JOBS = [job for job in study.jobs() if not workflow.is_main_process or study.ranks(job) > 1]
+PARALLEL_JOBS = [
+    job for batch in BATCHES.values() if workflow.is_main_process for job in batch.jobs() if batch.ranks(job) > 1
+]
 
 
 def any_of(names):
-    return "|".join(map(re.escape, sorted(set(names)))) or "(?!)"
+    """A remote job is told its rule, so there any name will do, and it need not read every instance."""
+    return ("|".join(map(re.escape, sorted(set(names)))) or "(?!)") if workflow.is_main_process else "[^/]+"
 
 
 def job_of(wildcards):
@@ -18,22 +20,32 @@ def job_of(wildcards):
     return Job.yardstick(wildcards.instance)
 
 
+def budget_of(wildcards):
+    batch = batch_of(wildcards)
+    return [batch.path(source) for source in batch.budget_sources(job_of(wildcards))]
+
+
+def needs_of(wildcards):
+    return batch_of(wildcards).needs(job_of(wildcards))
+
+
 def ranks_of(wildcards):
-    return ranks_given(study.ranks(job_of(wildcards)))
+    return ranks_given(batch_of(wildcards).ranks(job_of(wildcards)))
 
 
 def command_of(wildcards, resources):
-    return started_on(ranks_of(wildcards), resources, study.arguments(job_of(wildcards)))
+    return started_on(ranks_of(wildcards), resources, batch_of(wildcards).arguments(job_of(wildcards)))
 
 
 rule solve:
     input:
-        budget=lambda wildcards: [study.path(source) for source in study.budget_sources(job_of(wildcards))],
-        ground=lambda wildcards: study.ground_reports(wildcards.instance),
+        configs_read,
+        budget=budget_of,
+        ground=lambda wildcards: batch_of(wildcards).ground_reports(wildcards.instance),
     output:
-        RESULTS / "runs/{instance}/{algorithm}/{run}.h5",
+        RESULTS / "{part}runs/{instance}/{algorithm}/{run}.h5",
     log:
-        RESULTS / "logs/runs/{instance}/{algorithm}/{run}.log",
+        RESULTS / "{part}logs/runs/{instance}/{algorithm}/{run}.log",
     threads: ranks_of
     resources:
         mpi=NO_LAUNCHER,
@@ -42,10 +54,10 @@ rule solve:
         cpus_per_task=1,
         cores_here=ranks_of,
         submissions=1,
-        mem_mb_per_cpu=lambda wildcards, attempt: study.memory_mb(job_of(wildcards)) * attempt,
-        runtime=lambda wildcards, attempt: study.minutes(job_of(wildcards)) * 2 ** (attempt - 1),
+        mem_mb_per_cpu=lambda wildcards, attempt: needs_of(wildcards).memory_mb * attempt,
+        runtime=lambda wildcards, attempt: needs_of(wildcards).minutes * 2 ** (attempt - 1),
     params:
-        identity=lambda wildcards: study.identity(job_of(wildcards)),
+        identity=lambda wildcards: batch_of(wildcards).identity(job_of(wildcards)),
         command=command_of,
     shell:
         "{ONE_THREAD} {params.command} > {log:q} 2>&1"

@@ -14,7 +14,7 @@ import typer
 
 import semihpc
 from semihpc import progress
-from semihpc.cli import siting, solving, studies, tools
+from semihpc.cli import plans, siting, solving, studies, tools
 from semihpc.cli.console import ConsoleHandler, allow_any_character, drop_pending_output, exit_status, print_result
 from semihpc.cli.options import Command
 from semihpc.errors import InputError, OutputError
@@ -28,6 +28,7 @@ COMMANDS: dict[str, Command] = {
     "indicators": studies.indicators,
     "init": studies.init,
     "pack": studies.pack,
+    "plans": plans.plans,
     "aggregate": studies.aggregate,
     "report": studies.report,
     "contrast": studies.contrast,

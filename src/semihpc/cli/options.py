@@ -27,13 +27,16 @@ Algorithm = Annotated[
     str | None,
     typer.Option(
         help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plugin's.  "
-        "[default: certified, or for several facilities femoea]"
+        "[default: certified, or femoea for several facilities or a registered objective]"
     ),
 ]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same front.")]
 ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Refuse to run on any other number of ranks.")]
 GroundCache = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Cache prepared land and road data here, not in the user's cache.")
+]
+Plugins = Annotated[
+    list[Path] | None, typer.Option("--plugin", help="A Python file that registers solvers or objectives. Repeatable.")
 ]
 Command = Callable[..., None]
 

@@ -16,6 +16,7 @@ from semihpc.cli.options import (
     ExpectRanks,
     GroundCache,
     InstancePath,
+    Plugins,
     flags,
 )
 
@@ -30,6 +31,7 @@ def site(
     out: Annotated[Path, typer.Option(help="The folder for report.html, the tables and plan.gpkg.")] = Path("plan"),
     algorithm: Algorithm = None,
     seed: Annotated[int | None, typer.Option(help="The seed of a heuristic.  [default: 1]")] = None,
+    plugin: Plugins = None,
     ground_cache: GroundCache = None,
     expect_ranks: ExpectRanks = None,
     settings: dict[str, Any],
@@ -39,6 +41,7 @@ def site(
 
     Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
     """
+    from semihpc.loading.plugins import load_plugins
     from semihpc.loading.survey import MissingObjectionCurve
     from semihpc.parallel import on_all_cores
     from semihpc.siting.job import make_plan
@@ -46,6 +49,7 @@ def site(
 
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm), on_all_cores(comm.size == 1):
+        load_plugins(plugin)
         try:
             plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, comm)
         except MissingObjectionCurve:

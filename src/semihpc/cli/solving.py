@@ -4,7 +4,7 @@ import logging
 import signal
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -17,11 +17,16 @@ from semihpc.cli.options import (
     ExpectRanks,
     GroundCache,
     InstancePath,
+    Plugins,
     Seed,
     flags,
 )
 from semihpc.errors import InputError
 from semihpc.loading.schema import InstanceKeys
+
+if TYPE_CHECKING:
+    from semihpc.model.instance import Instance
+    from semihpc.solvers.interface import SolverSettings
 
 log = logging.getLogger(__name__)
 
@@ -35,12 +40,14 @@ def evaluate(
     ] = None,
     at: Annotated[tuple[float, float] | None, typer.Option(metavar="X Y", help="Or one site.")] = None,
     layout: Annotated[str | None, typer.Option(metavar="X1,Y1,X2,Y2", help="Or one layout.")] = None,
+    plugin: Plugins = None,
     ground_cache: GroundCache = None,
     keys: dict[str, Any],
 ) -> None:
     """Print the objectives at given sites or layouts, as CSV."""
     from semihpc.formats.output import as_csv
     from semihpc.loading.instance import build_instance
+    from semihpc.loading.plugins import load_plugins
     from semihpc.loading.sites import read_layouts, warn_of_swapped
     from semihpc.model.problem import Problem, checked_sites
     from semihpc.progress import step
@@ -48,6 +55,7 @@ def evaluate(
 
     if [sites, at, layout].count(None) != 2:
         raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2")
+    load_plugins(plugin)
     instance_keys = InstanceKeys.read(path, keys)
     instance = build_instance(path, instance_keys, ground_cache)
     if sites:
@@ -86,7 +94,7 @@ def solve(
     ] = None,
     expect_ranks: ExpectRanks = None,
     job: Annotated[str, typer.Option(metavar="ID", help="Store this in the run file, as a study does.")] = "",
-    plugin: Annotated[list[Path] | None, typer.Option(help="A Python file that registers a solver.")] = None,
+    plugin: Plugins = None,
     ground_cache: GroundCache = None,
     settings: dict[str, Any],
     keys: dict[str, Any],
@@ -95,24 +103,21 @@ def solve(
 
     To use several cores or nodes, put `mpiexec -n 4` before the same command. The result is the same.
     """
-    from semihpc.api import solve_checked
     from semihpc.atomic import check_writable
-    from semihpc.formats.output import as_csv
     from semihpc.loading.instance import build_instance
-    from semihpc.loading.plugins import load_plugin
-    from semihpc.results.checkpoints import CheckpointFile
-    from semihpc.results.runs import check_suffix, front_columns, mean_budget, stored_evaluations
+    from semihpc.loading.plugins import load_plugins
+    from semihpc.model.objectives import checked_objectives
+    from semihpc.results.runs import check_suffix, mean_budget, stored_evaluations
     from semihpc.solvers.mpi import Communicator
     from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
 
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm):
-        for file in plugin or []:
-            load_plugin(file)
+        load_plugins(plugin)
         instance_keys = InstanceKeys.read(path, keys)
-        algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1])
-        solver = find_solver(algorithm)
-        if comm.size > 1 and not solver.parallel:
+        objectives = checked_objectives(instance_keys.objectives) if instance_keys.objectives else ()
+        algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1], objectives)
+        if comm.size > 1 and not find_solver(algorithm).parallel:
             log.warning(f"{algorithm} is serial, so only rank 0 works.")
             if comm.rank:
                 return
@@ -126,17 +131,37 @@ def solve(
         if out and comm.rank == 0:
             check_suffix(out)
             check_writable(out, [*instance.sources, *(budget_from or []), *filter(None, [checkpoint])])
-        store = CheckpointFile(checkpoint, checkpoint_seconds) if checkpoint else None
-        try:
-            front = solve_checked(instance, algorithm, checked, store, seed=seed, comm=comm)
-        except semihpc.Stopped:
-            log.warning(f"Stopped. The same command resumes from {checkpoint}.")
-            raise typer.Exit(128 + signal.SIGTERM) from None
-        log.info(front.describe())
-        if comm.rank == 0:
-            if out:
-                semihpc.save_front(replace(front, job=job), out)
-            else:
-                print_result(as_csv(front_columns(front)))
-            if checkpoint and solver.resumable:
-                checkpoint.unlink(missing_ok=True)
+        solve_and_write(instance, algorithm, checked, out, job, checkpoint, checkpoint_seconds, seed=seed, comm=comm)
+
+
+def solve_and_write(
+    instance: "Instance",
+    algorithm: str,
+    settings: "SolverSettings",
+    out: Path | None,
+    job: str,
+    checkpoint: Path | None,
+    checkpoint_seconds: float,
+    **options: Any,
+) -> None:
+    """Solve with checkpoints, and let rank 0 write the front. `options` are passed to `run_solver`."""
+    from semihpc.api import solve_checked
+    from semihpc.formats.output import as_csv
+    from semihpc.results.checkpoints import CheckpointFile
+    from semihpc.results.runs import front_columns
+    from semihpc.solvers.registry import find_solver
+
+    store = CheckpointFile(checkpoint, checkpoint_seconds) if checkpoint else None
+    try:
+        front = solve_checked(instance, algorithm, settings, store, **options)
+    except semihpc.Stopped:
+        log.warning(f"Stopped. The same command resumes from {checkpoint}.")
+        raise typer.Exit(128 + signal.SIGTERM) from None
+    log.info(front.describe())
+    if options["comm"].rank == 0:
+        if out:
+            semihpc.save_front(replace(front, job=job), out)
+        else:
+            print_result(as_csv(front_columns(front)))
+        if checkpoint and find_solver(algorithm).resumable:
+            checkpoint.unlink(missing_ok=True)

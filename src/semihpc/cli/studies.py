@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 import semihpc
-from semihpc.cli import solving
+from semihpc.cli import plans, solving
 from semihpc.cli.console import failing_together, logging_to, print_result
-from semihpc.cli.options import TABLE_FLAGS, ExpectRanks, InstancePath, flags
+from semihpc.cli.options import TABLE_FLAGS, ExpectRanks, InstancePath, Plugins, flags
 from semihpc.errors import InputError
 from semihpc.formats.tables.options import TableOptions
 
@@ -40,13 +40,16 @@ def indicators(
         bool, typer.Option("--unscaled", help="Leave the objectives, and the reference point, in their own units.")
     ] = False,
     yardstick: Annotated[Path | None, typer.Option(help="A certified run file to use as a reference front.")] = None,
+    plugin: Plugins = None,
     table: dict[str, Any],
 ) -> None:
     """Print the hypervolume, epsilon and spread of fronts, as CSV with a row for each run."""
     from semihpc.formats.output import as_csv
+    from semihpc.loading.plugins import load_plugins
     from semihpc.model.objectives import checked_objectives
     from semihpc.study.comparison import indicator_table
 
+    load_plugins(plugin)
     try:
         point = list(map(float, reference_point.split(","))) if reference_point else None
     except ValueError:
@@ -98,12 +101,13 @@ def contrast(
 
 
 def _solve_in_process() -> Callable[[list[str]], int | None]:
-    """Return a function that runs a `solve` command line in this process and returns its exit status.
+    """Return a function that runs a job's command line in this process and returns its exit status.
 
     A run in a batch is parsed from the same arguments as a job of its own, so batching cannot change its result.
     """
-    app = typer.Typer(callback=lambda: None, add_completion=False)  # with a callback, a sole command keeps its name
+    app = typer.Typer(add_completion=False)
     app.command("solve")(solving.solve)
+    app.command("plans")(plans.plans)
     return functools.partial(typer.main.get_command(app).main, standalone_mode=False)
 
 
@@ -111,6 +115,7 @@ def pack(
     config: Annotated[Path, typer.Argument(help="The study's config.")],
     instance: Annotated[str, typer.Option(help="The name of one of its instances.")],
     number: Annotated[int, typer.Option(help="The number of that instance's batch, from 1.")],
+    of_plans: Annotated[bool, typer.Option("--plans", help="The instance is one of the config's plans.")] = False,
     expect_ranks: ExpectRanks = None,
 ) -> None:
     """Execute a batch of a study's runs in one process. Runs that are already done are skipped."""
@@ -118,10 +123,11 @@ def pack(
     from semihpc.solvers.mpi import Communicator
     from semihpc.study.jobs import Study
     from semihpc.study.packs import Packs
+    from semihpc.study.plans import Plans
 
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm):
-        study = Study.read(config)
+        study = (Plans if of_plans else Study).read(config)
         packs = Packs(study)
         batch = packs.find(instance, number)
         run = _solve_in_process()

@@ -8,7 +8,7 @@ import typer
 
 import semihpc
 from semihpc.cli.console import failing_together, print_result
-from semihpc.cli.options import INSTANCE_FLAGS, ExpectRanks, GroundCache, InstancePath, flags
+from semihpc.cli.options import INSTANCE_FLAGS, ExpectRanks, GroundCache, InstancePath, Plugins, flags
 from semihpc.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -43,6 +43,7 @@ def prepare(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write plan.gpkg, land.csv and suitability.tif here.")
     ] = None,
+    plugin: Plugins = None,
     ground_cache: GroundCache = None,
     keys: dict[str, Any],
 ) -> None:
@@ -52,6 +53,7 @@ def prepare(
     """
     from semihpc.errors import prefix_errors
     from semihpc.loading.instance import build_instance, read_keys
+    from semihpc.loading.plugins import load_plugins
     from semihpc.loading.spatial import SpatialData, read_land
     from semihpc.machine import usable_cores
     from semihpc.model.instance import Instance
@@ -59,6 +61,7 @@ def prepare(
     from semihpc.report.land import account_text, land_report, land_shares
     from semihpc.solvers.precompile import precompile
 
+    load_plugins(plugin)
     file, instance_keys = read_keys(path, keys)
     if out:
         from semihpc.siting import screening
@@ -85,14 +88,18 @@ def compile_kernels(
     objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Instead of the paper's.")] = None,
     points: Annotated[int, typer.Option(min=0, help="Also for instances with this many points.")] = 0,
     facilities: Annotated[int, typer.Option(min=1, help="Also for layouts of this many.")] = 1,
+    roads: Annotated[bool, typer.Option("--roads", help="For instances with roads.")] = False,
+    plugin: Plugins = None,
 ) -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
+    from semihpc.loading.plugins import load_plugins
     from semihpc.machine import usable_cores
     from semihpc.solvers.precompile import precompile
 
-    precompile(usable_cores(), objectives, points=points)
+    load_plugins(plugin)
+    precompile(usable_cores(), objectives, points=points, roads=roads)
     if facilities > 1:
-        precompile(usable_cores(), objectives, points=points, several=True)
+        precompile(usable_cores(), objectives, points=points, roads=roads, several=True)
 
 
 def check(

@@ -14,6 +14,7 @@ import lzma
 import os
 import re
 import shlex
+import time
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -68,6 +69,8 @@ UNSUPPORTED = {
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld", ".aux.xml", ".msk", "-wal")
 Input = Path | MemoryTable
 Given = TypeVar("Given", bound=Input)
+SETTLED_SECONDS = 3  # the coarsest file times are 2 s apart
+_digests: dict[tuple, bytes] = {}
 
 
 class File(NamedTuple):
@@ -328,7 +331,20 @@ def content_hash(path: Input) -> str:
         check_file(path)
     digest = hashlib.sha256()
     for file in with_sidecars(path):
-        with contextlib.suppress(OSError), file.open("rb") as opened:  # the file's reader reports any error
-            digest.update(file.name.removeprefix(path.stem).encode("utf-8", "surrogateescape"))
-            digest.update(hashlib.file_digest(opened, "sha256").digest())
+        with contextlib.suppress(OSError):  # the file's reader reports any error
+            digest.update(file.name.removeprefix(path.stem).encode("utf-8", "surrogateescape") + _file_digest(file))
     return digest.hexdigest()
+
+
+def _file_digest(file: Path) -> bytes:
+    """Hash one file, once in a process unless it changes. A very recent change may not show in its times yet."""
+    status = file.stat()
+    version = file.resolve(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    if version not in _digests:
+        is_settled = time.time() - max(status.st_mtime, status.st_ctime) > SETTLED_SECONDS
+        with file.open("rb") as opened:
+            digest = hashlib.file_digest(opened, "sha256").digest()
+        if not is_settled:
+            return digest
+        _digests[version] = digest
+    return _digests[version]

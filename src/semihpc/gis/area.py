@@ -13,7 +13,7 @@ import shapely
 from numpy.typing import NDArray
 
 from semihpc.account import USED, count, reading_for, warn
-from semihpc.errors import InputError
+from semihpc.errors import InputError, RegionError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers import check_geometries, read_layer
@@ -99,7 +99,7 @@ class SearchArea:
             limits.append(_project(self._outline.geometries, transform, around, bounds, self._name))
         area = shapely.intersection_all(limits or [around])
         if area.area == 0:
-            raise InputError("the feasible region is empty: the bounds and the region do not overlap")
+            raise RegionError("the feasible region is empty: the bounds and the region do not overlap")
         return area
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from semihpc.account import reading_for, warn
-from semihpc.errors import InputError, requires_gis
+from semihpc.errors import RegionError, requires_gis
 from semihpc.formats.layers.features import Geometries
 from semihpc.gis.geometry import polygons_of, without_slivers
 from semihpc.gis.schema import LandRule
@@ -44,13 +44,13 @@ def prepare_land(
     forbidden = [_shapes(rule, context, default_buffer_km, radius) for rule in forbidden_rules]
     required = [_shapes(rule, context, 0.0, 0.0, radius) for rule in required_rules]
     for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
-        if not len(shapes.parts) and not rule.selects_cells:
+        if not len(shapes.parts) and not rule.selects_cells and not (context.is_district and rule.where):
             warn(
                 f"{rule.file.name} does not overlap the region, so it forbids nothing. Is its coordinate system right?"
             )
     for rule, shapes in zip(required_rules, required, strict=True):
         if not len(shapes.parts):
-            raise InputError(
+            raise RegionError(
                 f"the feasible region is empty: {rule.label} is required, and {rule.file} has none near it"
             )
 
@@ -70,7 +70,9 @@ def _shapes(
     buffer = default if rule.buffer_km is None else rule.buffer_km
     with reading_for(f"Rule {rule.label!r}"):
         if not rule.is_raster:
-            return layer_shapes(rule, context, buffer, margin)
+            with context.tolerating_no_match():
+                return layer_shapes(rule, context, buffer, margin)
+            return RuleShapes(np.empty(0, dtype=object), np.empty(0))
         with requires_gis(f"reading {rule.file}"):
             from semihpc.gis.raster_rules import raster_shapes
         with step(f"Polygonising {rule.label}"):

@@ -12,7 +12,7 @@ import shapely
 from numpy.typing import NDArray
 
 from semihpc.account import count, some, warn
-from semihpc.errors import InputError
+from semihpc.errors import InputError, RegionError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Geometries
 from semihpc.formats.rasters import NoData, Raster, RasterGrid, open_raster
@@ -90,8 +90,9 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
     covered = shapely.union_all(polygons_of(np.array(known, dtype=object)))
     if not covered.intersects(context.area):
         advice = "check its coordinate system and its extent, or if it marks only presence, set no_data_means: absent"
-        raise InputError(f"{rule.file}: has no data in the region; {advice}")
-    _report_unmatched(rule, np.concatenate(seen_values), bool(chosen))
+        raise RegionError(f"{rule.file}: has no data in the region; {advice}")
+    with context.tolerating_no_match():
+        _report_unmatched(rule, np.concatenate(seen_values), bool(chosen))
     if len(seen_values) > 1:  # two windows meet at the seam of a global raster
         covered = without_gaps(covered, context.frame)
     _warn_if_it_ends(rule, covered, context.area, buffer)
@@ -154,7 +155,7 @@ def _report_unmatched(rule: LandRule, values: Floats, has_match: bool) -> None:
         warn(f"{rule.label}: {rule.file.name} has only no-data cells near the region.")
     elif rule.values and not has_match:
         listed = some((f"{value:g}" for value in np.unique(values)), 40)
-        raise InputError(f"{rule.file}: nothing matches the values {wanted} near the region; it has {listed} there")
+        raise RegionError(f"{rule.file}: nothing matches the values {wanted} near the region; it has {listed} there")
     elif absent:
         warn(f"{rule.label}: no cell of {rule.file.name} near the region has the value {wanted}.")
     elif not has_match:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rasterio.transform import Affine
 
 from semihpc.account import count
-from semihpc.errors import InputError
+from semihpc.errors import InputError, RegionError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
@@ -62,7 +62,7 @@ def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Ca
     has_value = (shapely.get_dimensions(parts) == 2) & np.array([cells[owner] != "" for owner in owners], dtype=bool)
     count(source.file, len(np.setdiff1d(owners, owners[has_value])), "features", "of those, not polygons with a value")
     if not has_value.any():
-        raise InputError(f"{source.file}: has no polygon with a value of {source.column!r} near the region")
+        raise RegionError(f"{source.file}: has no polygon with a value of {source.column!r} near the region")
     parts, cells = parts[has_value], [cells[owner] for owner in owners[has_value]]
     code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
     codes = np.array([code_of[cell] for cell in cells])
@@ -102,7 +102,9 @@ def sample_distances(source: LandCover, context: RuleContext, grid: Grid, wanted
         parts, _, no_data, _ = raster_shapes(source, context, limit, 0.0)
         wanted = wanted & ~nodes_in(no_data, grid)
     else:
-        parts = _nearby_parts(source, context, limit)[1]
+        parts = np.empty(0, dtype=object)
+        with context.tolerating_no_match():
+            parts = _nearby_parts(source, context, limit)[1]
     inside = nodes_in(parts[shapely.get_dimensions(parts) == 2], grid)
     nodes = grid.nodes(wanted & ~inside)
     found = np.full(len(nodes), limit)
@@ -166,7 +168,7 @@ def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slope
             inside = (column >= 0) & (column < values.shape[1]) & (row >= 0) & (row < values.shape[0])
             sampled[inside] = values[row[inside].astype(int), column[inside].astype(int)]
     if np.isnan(sampled).all():
-        raise InputError(f"{source.file}: has no data in the region; check its coordinate system and its extent")
+        raise RegionError(f"{source.file}: has no data in the region; check its coordinate system and its extent")
     return sampled
 
 

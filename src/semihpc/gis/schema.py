@@ -1,4 +1,4 @@
-"""The keys of a land rule and of a criterion. They need no GIS library, so that `--help` loads none."""
+"""The keys of a region, a land rule and a criterion. They need no GIS library, so that `--help` loads none."""
 
 from typing import Any, Literal, Self
 
@@ -7,6 +7,12 @@ from pydantic import Field, model_validator
 from semihpc.formats.files import is_raster
 from semihpc.formats.selection import Source
 from semihpc.limits import LARGEST
+
+
+class RegionSource(Source):
+    """The polygons to search within. With `each`, every value of that attribute is a district of its own."""
+
+    each: str | None = Field(None, min_length=1)
 
 
 class LandRule(Source):

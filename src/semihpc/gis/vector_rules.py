@@ -1,13 +1,15 @@
 """Land rules on vector layers: read the features near the search area, each with its buffer."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from semihpc.account import USED, count, warn
-from semihpc.errors import InputError
+from semihpc.errors import InputError, RegionError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Geometries
@@ -28,6 +30,17 @@ class RuleContext(NamedTuple):
     frame: Frame
     area: Any  # the search area, in the plane
     encoding: str | None
+    is_district: bool = False  # one of many for which the same rules were written
+
+    @contextlib.contextmanager
+    def tolerating_no_match(self) -> Iterator[None]:
+        """In a district, only warn if the block selects nothing nearby. Elsewhere that suggests a wrong code."""
+        try:
+            yield
+        except RegionError as error:
+            if not self.is_district:
+                raise
+            warn(f"{error}. In this district it therefore selects nothing.")
 
     def reach(self, buffer: float) -> float:
         """Return the distance from the area within which a shape with this buffer can matter, plus a margin."""

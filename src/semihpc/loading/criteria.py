@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from semihpc.account import reading_for, warn
-from semihpc.errors import InputError, prefix_errors
+from semihpc.errors import InputError, RegionError, prefix_errors
 from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis import sampling
@@ -94,10 +94,11 @@ class Overlay:
 
     def _key(self, criterion: Criterion) -> list[Any]:
         settings = by_content([criterion.model_copy(update={"weight": None})])
-        return [*context_key(self._frame, self._area, self._keys.encoding), settings, self.grid]
+        return [*context_key(self._frame, self._area, self._keys), settings, self.grid]
 
     def _grade(self, criterion: Criterion) -> Arrays:
-        context, grid = RuleContext(self._frame, self._area, self._keys.encoding), self.grid
+        context = RuleContext(self._frame, self._area, self._keys.encoding, self._keys.district is not None)
+        grid = self.grid
         wanted = sampling.nodes_in(shapely.buffer(self._area, 2 * grid.step), grid)
         unscored, classes = np.zeros((0, 0), dtype=np.int32), list[CellValue]()
         name = f"criterion {criterion.label!r}"
@@ -122,8 +123,9 @@ class Overlay:
             if criterion.otherwise is not None:
                 scores[np.isnan(scores)] = criterion.otherwise
             scores[~wanted] = np.nan
-            if len(distinct := np.unique(scores[sampling.nodes_in(self._area, grid)])) == 1 and distinct[0] >= 0:
-                raise InputError(
+            distinct = np.unique(scores[sampling.nodes_in(self._area, grid)])
+            if len(distinct) == 1 and distinct[0] >= 0 and not context.is_district:
+                raise RegionError(
                     f"has the same score, {distinct[0]:g}, everywhere in the region, so it tells no sites apart; "
                     f"{found}"
                 )

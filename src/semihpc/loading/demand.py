@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semihpc.account import USED
-from semihpc.errors import InputError, prefix_errors, requires_gis
+from semihpc.errors import RegionError, prefix_errors, requires_gis
 from semihpc.formats import files
 from semihpc.formats.files import split_part
 from semihpc.limits import MAX_POINTS
@@ -51,7 +51,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
     if has_area and (clips or gridded):
         with requires_gis("serving a region"):
             from semihpc.gis.area import SearchArea
-        area = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
+        area = SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
     if gridded:
         with requires_gis(f"reading {keys.people}"):
             from semihpc.loading.demand_rasters import RasterDemand
@@ -66,7 +66,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
         served, objects, radii = served[matters], objects[matters], radii[matters]
     if np.count_nonzero(served if gridded else objects) > MAX_POINTS:
         advice = "a smaller region or a coarser grid" if clips else "bounds or a region and --served region, or --where"
-        raise InputError(
+        raise RegionError(
             f"{source.name}: has {objects.sum():,} places; at most {MAX_POINTS:,} are allowed. Give {advice}"
         )
     frame, xy = _in_plane(source, served)
@@ -124,7 +124,7 @@ def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radi
         source.count(coastal, "served though their centres are outside the region, being cut by a coast")
         served, objects, matters = served | coastal, objects | coastal, matters | coastal
     if not served.any():
-        raise InputError(
+        raise RegionError(
             f"{source.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
             "coordinate system and that none is swapped, or give --served all"
         )

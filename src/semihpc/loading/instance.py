@@ -5,22 +5,24 @@ import logging
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from semihpc.account import collecting, reading_for
-from semihpc.errors import InputError, prefix_errors
-from semihpc.formats.files import Input, as_pattern, as_unicode, content_hash
+from semihpc.errors import InputError, RegionError, prefix_errors
+from semihpc.formats.files import Input, as_pattern, content_hash
 from semihpc.formats.memory import MemoryTable, is_frame
 from semihpc.loading.demand import read_demand
 from semihpc.loading.frames import with_memory_tables
 from semihpc.loading.landmarks import read_existing, read_places
 from semihpc.loading.messages import recorded_warnings
 from semihpc.loading.plan_inputs import hash_files, with_plan_inputs
-from semihpc.loading.scenarios import read_scenarios
+from semihpc.loading.scenarios import Readers, read_scenarios
 from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.snapshots import load_or_read
 from semihpc.loading.spatial import read_spatial_data
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import explain_no_land
@@ -61,19 +63,56 @@ def read_keys(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKey
 
 
 def build_instance(
-    path: Input, keys: InstanceKeys, ground_cache: str | os.PathLike[str] | None = None, *, for_plan: bool = False
+    path: Input,
+    keys: InstanceKeys,
+    ground_cache: str | os.PathLike[str] | None = None,
+    *,
+    for_plan: bool = False,
+    stored: bool = False,
 ) -> Instance:
-    """Load an instance from keys that are already read. What only a plan needs is skipped unless `for_plan`."""
+    """Load an instance from keys that are already read. What only a plan needs is skipped unless `for_plan`.
+
+    With `stored`, the cache keeps a snapshot of the loaded instance, so that the next call parses none of its files.
+    """
     cache_dir = Path(ground_cache) if ground_cache else None
     if len(keys.facility_counts) > 1:
         raise InputError(f"{path}: facilities is {keys.facilities}, but only site takes a range; give one number")
+    with prefix_errors(path):
+        _ = keys.search_region
     _warn_of_changed_inputs(path, keys)
     with run_in_background([functools.partial(hash_files, keys)] if for_plan else []) as hashes:
-        instance = _read(path, keys, cache_dir)
+        instance = (_read_stored if stored else _read)(path, keys, cache_dir)
         if not for_plan:
             return instance
-        scenarios = read_scenarios(instance, keys, lambda own: _read(own.people, own, cache_dir))
+        scenarios = read_scenarios(instance, keys, _scenario_readers(cache_dir, stored))
         return with_plan_inputs(instance, keys, hashes()[0], scenarios, cache_dir)
+
+
+def stored_scenario(instance: Instance, keys: InstanceKeys, name: str, cache_dir: Path) -> Instance | InputError:
+    """Load one scenario of an instance through the snapshots in `cache_dir`, or return why it fails."""
+    return read_scenarios(instance, keys, _scenario_readers(cache_dir, True), only=name)[0].instance
+
+
+def stored_points(keys: InstanceKeys, cache_dir: Path | None) -> Points:
+    """Read the demand points through a snapshot in `cache_dir`. Raises InputError."""
+    return load_or_read("points", keys, lambda: read_demand(keys).points, cache_dir)
+
+
+def _scenario_readers(cache_dir: Path | None, stored: bool) -> Readers:
+    if stored:
+        return Readers(lambda own: _read_stored(own.people, own, cache_dir), lambda own: stored_points(own, cache_dir))
+    return Readers(lambda own: _read(own.people, own, cache_dir), lambda own: read_demand(own).points)
+
+
+def _read_stored(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
+    instance = load_or_read("instance", keys, lambda: _read(path, keys, cache_dir), cache_dir)
+    return replace(
+        instance, metadata=instance.metadata._replace(name=keys.name_for(path), sources=_sources(path, keys))
+    )
+
+
+def _sources(path: Input, keys: InstanceKeys) -> tuple[str, ...]:
+    return tuple(str(file) for file in (path, *keys.files()) if isinstance(file, Path))
 
 
 def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
@@ -92,7 +131,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         with reading_for("Places"):
             places = read_places(keys, demand.frame, demand.points, cache_dir) if keys.places else None
     metadata = metadata.with_account(entries)._replace(
-        name=keys.title or as_unicode(path.stem),
+        name=keys.name_for(path),
         point_names=demand.names,
         people_per_weight=keys.people_per_weight if demand.counts_people else None,
         groups=demand.groups,
@@ -100,7 +139,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         places=places,
         existing_names=existing_names,
         warnings=tuple(sorted(warnings)),
-        sources=tuple(str(file) for file in (path, *keys.files()) if isinstance(file, Path)),
+        sources=_sources(path, keys),
     )
     instance = Instance(
         demand.points,
@@ -134,7 +173,7 @@ def _check_room(instance: Instance) -> None:
     """Raise InputError if the new facilities do not fit, given their separation and the existing facilities."""
     area, rules = instance.metadata.area, instance.metadata.rules
     if area and instance.region.is_empty:
-        raise InputError(f"the feasible region is empty: {explain_no_land(area, rules)}")
+        raise RegionError(f"the feasible region is empty: {explain_no_land(area, rules)}")
     if instance.facilities > 1:
         instance.layouts.any_layout()
 

@@ -58,7 +58,7 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
             codes, classes = np.full_like(codes, -1), []
         return {"codes": codes.astype(np.int16)} | as_json(classes=classes)
 
-    key = [*context_key(instance.frame, box, keys.encoding), by_content([source])]
+    key = [*context_key(instance.frame, box, keys), by_content([source])]
     stored = load_or_compute("cover", key, compute, cache_dir)
     labels = getattr(given, "labels", None) or {}
     if labels == "corine":

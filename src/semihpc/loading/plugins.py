@@ -1,23 +1,35 @@
-"""Loading a Python file that registers solvers of its own."""
+"""Loading plug-ins: Python files that register solvers or objectives."""
 
 import functools
 import importlib.util
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from semihpc.errors import InputError
 from semihpc.formats.files import check_file
-from semihpc.solvers.registry import REGISTERED
+from semihpc.model import objectives
+from semihpc.solvers import registry
+
+
+def load_plugins(paths: Iterable[str | Path] | None) -> None:
+    for path in paths or ():
+        load_plugin(Path(path))
 
 
 @functools.cache
 def load_plugin(path: Path) -> set[str]:
-    """Run a plugin file once, and return the names of the solvers that it registered."""
+    """Run a plug-in once, and return the names of the solvers and objectives that it registered."""
     check_file(path)
     spec = importlib.util.spec_from_file_location(f"semihpc_plugin_{path.stem}", path)
     if spec is None or spec.loader is None:
         raise InputError(f"{path}: a plugin must be a Python file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    before = dict(REGISTERED)
-    spec.loader.exec_module(module)
-    return {name for name, solver in REGISTERED.items() if before.get(name) is not solver}
+    before = _registered()
+    # Compiled from its source, since cached bytecode misses an edit of the same size within the same second.
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return {name for name, entry in _registered() if not any(entry is earlier for _, earlier in before)}
+
+
+def _registered() -> list[tuple[str, object]]:
+    return [*registry.REGISTERED.items(), *objectives.REGISTERED.items()]

@@ -20,11 +20,15 @@ from semihpc.errors import InputError, OutputError
 from semihpc.formats.files import content_hash
 from semihpc.formats.selection import Source
 from semihpc.limits import MAX_STORED_BYTES
+from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.native.cache import source_hash
 
 Arrays = dict[str, np.ndarray]
-KINDS = ("land", "roads", "places", "outline", "tally", "water", "criterion", "suitability", "cover", "front")
+KINDS = (
+    *("land", "roads", "places", "outline", "tally", "water", "criterion", "suitability", "cover"),
+    *("front", "instance", "points", "districts"),
+)
 LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
 
 
@@ -35,9 +39,9 @@ def by_content(sources: Iterable[Source]) -> list[Any]:
     ]
 
 
-def context_key(frame: Frame, area: Any, encoding: str | None) -> list[Any]:
+def context_key(frame: Frame, area: Any, keys: InstanceKeys) -> list[Any]:
     """Return the part of a key that all data prepared for one search area share."""
-    return [frame.crs, frame.plane_crs, encoding, np.frombuffer(area.wkb, np.uint8)]
+    return [frame.crs, frame.plane_crs, keys.encoding, keys.district is not None, np.frombuffer(area.wkb, np.uint8)]
 
 
 def as_json(**about: Any) -> Arrays:

@@ -4,10 +4,10 @@ import functools
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from semihpc.errors import InputError, unknown
-from semihpc.loading.demand import read_demand, serves_a_region
+from semihpc.loading.demand import serves_a_region
 from semihpc.loading.messages import muted, shortened
 from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, without_replaced_curve
 from semihpc.model.instance import Instance
@@ -22,16 +22,28 @@ FIXED_KEYS = {*PLAN_KEYS, "objectives", "facilities"} - SCORE_KEYS
 log = logging.getLogger(__name__)
 
 
+class Readers(NamedTuple):
+    """How a scenario's files are read: all of them, or only the people."""
+
+    instance: Callable[[InstanceKeys], Instance]
+    points: Callable[[InstanceKeys], Points]
+
+
+def scenario_changes(keys: InstanceKeys) -> dict[str, dict[str, Any]]:
+    """Return the keys that each scenario replaces, for `vary` and then for `scenarios`."""
+    factors = sorted({*keys.reach_factors} - {1})
+    return {f"reach-{factor:g}": {"reach": keys.reach * factor} for factor in factors} | keys.scenarios
+
+
 def read_scenarios(
-    instance: Instance, keys: InstanceKeys, load: Callable[[InstanceKeys], Instance] | None = None
+    instance: Instance, keys: InstanceKeys, load: Readers | None = None, only: str | None = None
 ) -> list[Scenario]:
-    """Make an instance for each of `vary` and `scenarios`. A scenario that fails holds its error.
+    """Make an instance for each scenario, or for the `only` one. A scenario that fails holds its error.
 
     Without `load` no file is opened, so a scenario must have been loaded with the instance, or change only `reach`.
     """
-    changes = {f"reach-{factor:g}": {"reach": keys.reach * factor} for factor in sorted({*keys.reach_factors} - {1})}
+    changes = scenario_changes(keys)
     shown = changes | keys.to_dict(lambda file: file.name).get("scenarios", {})
-    changes |= keys.scenarios
     known = instance.provenance.scenarios if instance.provenance else []
 
     def scenario(name: str) -> Scenario:
@@ -41,7 +53,7 @@ def read_scenarios(
         changed = changes[name].keys() - SCORE_KEYS
         try:
             with muted(keys.files()) as warnings:
-                own = _keys_with(keys, changes[name])
+                own = keys_with(keys, changes[name])
                 reach = float(f"{own.reach / keys.reach:.12g}")
                 if not changed:
                     varied = instance
@@ -51,7 +63,7 @@ def read_scenarios(
                     raise InputError(f"{min(changed)} cannot change an Instance; give `scenarios` to load_instance")
                 else:  # where neighbours count, a longer reach takes in more of them
                     varied = (
-                        replace(instance, points=read_demand(own).points) if changed <= OBJECTION_KEYS else load(own)
+                        replace(instance, points=load.points(own)) if changed <= OBJECTION_KEYS else load.instance(own)
                     )
         except InputError as error:
             return Scenario(
@@ -64,17 +76,20 @@ def read_scenarios(
             name, shown[name], varied, reach, own.weights if "weights" in changes[name] else None, own.swings
         )
 
-    with step("Loading the scenarios"), run_in_background([functools.partial(scenario, n) for n in changes]) as loaded:
+    tasks = [functools.partial(scenario, name) for name in changes if only in (None, name)]
+    with step("Loading the scenarios"), run_in_background(tasks) as loaded:
         return loaded()
 
 
-def _keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
+def keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
     """Return the keys of a scenario. Raises InputError."""
     if fixed := changes.keys() & FIXED_KEYS:
         raise InputError(f"a scenario cannot change {min(fixed)}; make a separate plan for that")
     values = keys.to_dict(lambda file: file, exclude_defaults=True)
     values = {name: value for name, value in values.items() if name not in PLAN_KEYS}
     values = without_replaced_curve(values, changes) | dict(changes)
+    if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):
+        values.pop("district", None)
     without = values.pop("without", None) or []
     dropped = list(map(str, without if isinstance(without, list | tuple) else [without]))
     own = InstanceKeys.checked(values, str(keys.points))

@@ -10,13 +10,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from semihpc.errors import InputError, unknown
-from semihpc.formats.files import Input, as_pattern, split_part
+from semihpc.errors import InputError, not_a_name, unknown
+from semihpc.formats.files import Input, as_pattern, as_unicode, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import read_yaml
-from semihpc.gis.schema import Criterion, LandCover, LandRule
+from semihpc.gis.schema import Criterion, LandCover, LandRule, RegionSource
 from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, SMALLEST
 from semihpc.settings import Settings, key
 
@@ -27,6 +27,7 @@ NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 PLAN_KEYS = ("weights", "swings", "scenarios", "vary", "compare", "land_cover", "water", "title", "credits", "record")
 BASE = "base"  # the scenario that changes nothing
 USUAL_REACHES = (0.5, 1.5)
+_FILE_TYPES = {Path, Source, RegionSource, LandRule, LandCover, Criterion}
 
 
 class RunRecord(Settings):
@@ -60,7 +61,8 @@ class InstanceKeys(TableOptions):
     bounds: tuple[float, float, float, float] | None = key(
         None, "The rectangle to search; degrees for lon,lat.", metavar="XMIN YMIN XMAX YMAX"
     )
-    region: Source | None = key(None, "A GIS file of polygons to search within.")
+    region: RegionSource | None = key(None, "A GIS file of polygons to search within.")
+    district: str | None = key(None, "If the region has `each`: the value of that attribute to use.", metavar="VALUE")
     forbidden: list[LandRule] = key([], "Land to stay out of, or '{file: cover.tif, values: [1, 2]}'.", adds=True)
     required: list[LandRule] = key([], "Land to stay in or near, or '{file: roads.gpkg, buffer_km: 1}'.", adds=True)
     forbidden_buffer_km: float = key(0, "Keep this far from forbidden zones; lines and points need it.", **NOT_NEGATIVE)
@@ -140,6 +142,11 @@ class InstanceKeys(TableOptions):
     def _tiles(cls, value: Any) -> Any:
         return as_pattern(value)
 
+    @field_validator("district", mode="before")
+    @classmethod
+    def _code_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, int | float) else value
+
     @field_validator("no_data", mode="before")
     @classmethod
     def _values(cls, value: Any) -> Any:
@@ -171,6 +178,8 @@ class InstanceKeys(TableOptions):
     @field_validator("groups", "objectives", mode="before")
     @classmethod
     def _comma_separated(cls, value: Any) -> Any:
+        if functions := list(filter(callable, _as_list(value))):
+            raise ValueError(not_a_name(functions[0]))
         return [name.strip() for name in value.split(",")] if isinstance(value, str) else _as_list(value)
 
     @model_validator(mode="after")
@@ -212,7 +221,7 @@ class InstanceKeys(TableOptions):
         return [
             name
             for name, field in cls.model_fields.items()
-            if {Path, Source, LandRule, LandCover, Criterion} & {field.annotation, *typing.get_args(field.annotation)}
+            if _FILE_TYPES & {field.annotation, *typing.get_args(field.annotation)}
         ]
 
     @classmethod
@@ -231,6 +240,27 @@ class InstanceKeys(TableOptions):
         if self.points is None:
             raise InputError("the key 'points' is missing; only `prepare` can do without people")
         return self.points
+
+    @property
+    def search_region(self) -> Source | None:
+        """The region, narrowed to `district` if it has `each`. Raises InputError if only one of the two is given."""
+        each = self.region.each if self.region else None
+        if each is None and self.district is not None:
+            raise InputError(f"district is {self.district!r}, but the region has no `each` that names its attribute")
+        if self.region is None or each is None:
+            return self.region
+        if self.district is None:
+            raise InputError(
+                f"the region has `each: {each}`, so it is many districts. Choose one with --district, or plan them "
+                "all by listing the file under `plans` in a study's config, for `snakemake plans`"
+            )
+        return self.region.model_copy(update={"where": self.region.where | {each: [self.district]}})
+
+    def name_for(self, path: Input) -> str:
+        """Return the name of the instance: its title or else its file's name, with its district if it has one."""
+        if self.district and self.district not in (self.title or ""):
+            return f"{self.title}: {self.district}" if self.title else self.district
+        return self.title or as_unicode(path.stem)
 
     @property
     def reach_factors(self) -> list[float]:
@@ -253,10 +283,13 @@ class InstanceKeys(TableOptions):
         """Whether there is land or a road network to prepare."""
         return bool(self.forbidden or self.required or self.criteria or self.roads)
 
+    def without(self, *names: str) -> Self:
+        """Return a copy in which these keys have their defaults."""
+        return self.model_copy(update={name: type(self).model_fields[name].default for name in names})
+
     def without_plan_keys(self) -> Self:
         """Return a copy in which the keys that cannot change the Pareto front have their defaults."""
-        shown = (*PLAN_KEYS, "places", "groups")
-        return self.model_copy(update={name: type(self).model_fields[name].default for name in shown})
+        return self.without(*PLAN_KEYS, "places", "groups")
 
     def files(self) -> list[Input]:
         """Every file that the instance or one of its scenarios reads."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from semihpc.account import collecting, reading_for
-from semihpc.errors import InputError, requires_gis
+from semihpc.errors import InputError, RegionError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.selection import Source
 from semihpc.loading.demand import Demand
@@ -62,7 +62,7 @@ def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cach
 
     with requires_gis("a region, a land rule, a criterion or a road network"):
         from semihpc.gis.area import SearchArea
-    searched = demand.area or SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding)
+    searched = demand.area or SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
     outline = searched.in_plane(frame, points.xy)
     return _prepare(
         keys, frame, outline, searched.crs if frame.plane_crs else "", cache_dir, demand, rectangle, existing
@@ -71,18 +71,23 @@ def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cach
 
 def read_land(keys: InstanceKeys, cache_dir: Path | None) -> SpatialData:
     """Prepare the land and the criteria of an instance that has no people. Raises InputError."""
-    if not keys.bounds and not keys.region:
-        raise InputError("has neither `points` nor a `region` or `bounds`, so there is no land to screen")
     if keys.buffer_km or keys.buffer_km_per_weight:
         raise InputError("buffer_km is measured from `points`, and there are none; forbid a layer of towns instead")
+    with collecting() as (entries, _):
+        land = _prepare(keys, *read_outline(keys), cache_dir)
+    return land._replace(metadata=land.metadata.with_account(entries))
+
+
+def read_outline(keys: InstanceKeys) -> tuple[Frame, Any, str]:
+    """Return a plane centred on the search area, its outline there, and the CRS of its file. Raises InputError."""
+    if not keys.bounds and not keys.region:
+        raise InputError("has neither `points` nor a `region` or `bounds`, so there is no land to screen")
     with requires_gis("screening land"):
         from semihpc.gis.area import SearchArea
         from semihpc.gis.projection import Projection
-    searched, crs = SearchArea(keys.bounds, keys.region, keys.crs, keys.encoding), keys.crs or LONLAT
-    with collecting() as (entries, _):
-        frame = Projection(crs, PLANE if keys.crs else DEGREES, searched.centre(crs))
-        land = _prepare(keys, frame, searched.in_plane(frame, np.zeros((1, 2))), searched.crs, cache_dir)
-    return land._replace(metadata=land.metadata.with_account(entries))
+    searched, crs = SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding), keys.crs or LONLAT
+    frame = Projection(crs, PLANE if keys.crs else DEGREES, searched.centre(crs))
+    return frame, searched.in_plane(frame, np.zeros((1, 2))), searched.crs
 
 
 def _prepare(
@@ -153,7 +158,7 @@ def _drop_small_patches(
         land = land_outline(region, outline(area), cache_dir)
     largest = max((100 * patch.area for patch in land.geoms), default=0.0)
     if largest < least_ha:
-        raise InputError(
+        raise RegionError(
             f"the feasible region is empty: min_area_ha is {least_ha:g}, but the largest patch of eligible land has "
             f"{largest:,.1f} ha"
         )
@@ -179,7 +184,7 @@ def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats
     if region is None or region.is_empty:
         by_weight = len(np.unique(circles[:, 2])) > 1
         advice = ". buffer_km_per_weight counts weights: see people_per_weight" if by_weight else ""
-        raise InputError(f"the feasible region is empty: {explain_no_land(area, metadata.rules)}{advice}")
+        raise RegionError(f"the feasible region is empty: {explain_no_land(area, metadata.rules)}{advice}")
     return region, metadata
 
 
@@ -188,7 +193,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
     from semihpc.gis.vector_rules import RuleContext
 
     def overlay() -> Land:
-        context = RuleContext(frame, area, keys.encoding)
+        context = RuleContext(frame, area, keys.encoding, keys.district is not None)
         return prepare_land(keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius, context)
 
     if not keys.forbidden and not keys.required:
@@ -204,7 +209,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
         return arrays
 
     rules = [by_content(keys.forbidden), by_content(keys.required), keys.forbidden_buffer_km, keys.parcel_ha]
-    stored = load_or_compute("land", [*context_key(frame, area, keys.encoding), rules], prepare, cache_dir)
+    stored = load_or_compute("land", [*context_key(frame, area, keys), rules], prepare, cache_dir)
 
     def region(name: str) -> Region:
         prefix = f"{name}/"
@@ -235,6 +240,6 @@ def _roads(
             network, report = prepare_roads(source, context, points, existing, keys.vehicle_tonnes)
         return network.as_arrays() | as_json(report=report)
 
-    key = [*context_key(frame, area, keys.encoding), by_content([source]), served_rows(points), existing]
+    key = [*context_key(frame, area, keys), by_content([source]), served_rows(points), existing]
     stored = load_or_compute("roads", [*key, keys.vehicle_tonnes], prepare, cache_dir)
     return RoadNetwork.from_arrays(stored), json.loads(stored["about"].item())["report"]

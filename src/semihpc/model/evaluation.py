@@ -3,18 +3,17 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from semihpc.model.callbacks import Callbacks, registered_at_site
 from semihpc.model.enclosure import PARTS, enclose
 from semihpc.model.instance import Instance
-from semihpc.model.objective import Objective
-from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
+from semihpc.model.objective import Objective, Values
+from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, registered_among
 from semihpc.model.packing import Packed
 from semihpc.model.terms import Cell, SiteTerms, site_terms
 from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
 from semihpc.native.sorting import SortSpace, rows_for, sort_table
 
-# Kernels always give three values. With two objectives the third is a constant 0.
-Values = tuple[float, float, float]
 NOT_CHOSEN = -1
 CODES = {name: code for code, name in enumerate(OBJECTIVES)}
 # Any choice among these, without roads, runs the same compiled code. Any other choice is compiled separately, so an
@@ -28,28 +27,35 @@ class Model(NamedTuple):
     points: Packed
     scratch: Floats  # for the repulsions
     sort_space: SortSpace  # for sorting them
-    chosen: tuple[int, int, int]  # values of CODES, or NOT_CHOSEN
+    chosen: tuple[int, int, int]  # values of CODES, then the numbers that follow for registered ones, or NOT_CHOSEN
     sorts: bool
-    own: tuple  # for each objective, the first argument of its `value`; None if it is not compiled in
+    own: tuple  # for each built-in objective, the first argument of its `value`; None if it is not compiled in
+    callbacks: Callbacks | None
 
     @classmethod
     def of(cls, instance: Instance, objectives: Sequence[str]) -> "Model":
-        points = Packed.of(instance.points)
-        first, second, third = [*(CODES[name] for name in objectives), NOT_CHOSEN][:3]
-        is_usual = COMPILED_TOGETHER.issuperset(objectives) and instance.road_costs is None
-        compiled = COMPILED_TOGETHER if is_usual else objectives
+        points, registered = Packed.of(instance.points), registered_among(objectives)
+        built_in = [name for name in objectives if name in CODES]
+        codes = CODES | {objective.name: code for code, objective in enumerate(registered, start=len(CODES))}
+        is_usual = COMPILED_TOGETHER.issuperset(built_in) and instance.road_costs is None
+        compiled = COMPILED_TOGETHER if is_usual else built_in
         own = tuple(
             objective.for_value(instance, points) if name in compiled else None
             for name, objective in OBJECTIVES.items()
         )
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
-        sorts = any(OBJECTIVES[name].sorts for name in objectives)
-        return cls(points, scratch, SortSpace.of(len(scratch)), (first, second, third), sorts, own)
+        callbacks = Callbacks.of(instance, registered, len(CODES)) if registered else None
+        model = cls(points, scratch, SortSpace.of(len(scratch)), (NOT_CHOSEN,) * 3, False, own, callbacks)
+        return model._with_codes([codes[name] for name in objectives])
 
-    def only(self, *objectives: str) -> "Model":
-        """Return a model of some of the chosen objectives. It runs the same compiled code."""
-        first, second, third = [*(CODES[name] for name in objectives), NOT_CHOSEN, NOT_CHOSEN][:3]
-        return self._replace(chosen=(first, second, third), sorts=any(OBJECTIVES[name].sorts for name in objectives))
+    def only(self, *positions: int) -> "Model":
+        """Return a model of the objectives at these positions among the chosen. It runs the same compiled code."""
+        return self._with_codes([self.chosen[position] for position in positions])
+
+    def _with_codes(self, codes: list[int]) -> "Model":
+        first, second, third = [*codes, NOT_CHOSEN, NOT_CHOSEN][:3]
+        sorts = any(objective.sorts for name, objective in OBJECTIVES.items() if CODES[name] in codes)
+        return self._replace(chosen=(first, second, third), sorts=sorts)
 
 
 class Workspace(NamedTuple):
@@ -107,7 +113,8 @@ bounds_from = _compile_calls({name: objective.bound for name, objective in OBJEC
 @inline
 def values_at(model: Model, x: float, y: float) -> Values:
     terms = site_terms(model.points, model.scratch, x, y)
-    values = _before_sorting(model.own, model, terms, (0.0, 0.0, 0.0))
+    values = registered_at_site(model.callbacks, model.chosen, x, y, (0.0, 0.0, 0.0))
+    values = _before_sorting(model.own, model, terms, values)
     if model.sorts:
         sort_table(model.scratch, len(model.points.repelled), model.sort_space)
     return after_sorting(model.own, model, terms, values)
@@ -122,7 +129,8 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
             i = first + k
             terms = site_terms(model.points, tables[k], sites[i, 0], sites[i, 1])
             sums[k, 0], sums[k, 1], sums[k, 2] = terms.trips, terms.summed, terms.unit
-            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.own, model, terms, (0.0, 0.0, 0.0))
+            so_far = registered_at_site(model.callbacks, model.chosen, terms.x, terms.y, (0.0, 0.0, 0.0))
+            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.own, model, terms, so_far)
         if not model.sorts:
             continue
         for k in range(count):

@@ -44,6 +44,14 @@ def served_points(points: Points) -> Floats:
     return _pack(table[:, points.w_plus > 0])
 
 
+def all_points(points: Points) -> tuple[Floats, Floats]:
+    """Pack all points in their original order, as `Packed.repelled` is: with the norm of d+, and with that of d−."""
+    rest = points.w_plus, points.w_minus, points.alpha, points.beta
+    plus = _norms(points.b1, points.b2, points.theta)
+    minus = _norms(points.b1_minus, points.b2_minus, points.theta_minus)
+    return _pack(np.array([points.x, points.y, *plus, *rest])), _pack(np.array([points.x, points.y, *minus, *rest]))
+
+
 def norm_coefficients(b1: Floats, b2: Floats, theta: Floats) -> Floats:
     """Return XX, XY and YY: the Cholesky factor of the norm's quadratic form."""
     cos, sin = np.cos(np.radians(theta)), np.sin(np.radians(theta))

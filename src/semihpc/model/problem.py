@@ -11,7 +11,7 @@ from semihpc.limits import LARGEST
 from semihpc.model.evaluation import Model, evaluate_sites
 from semihpc.model.instance import Instance
 from semihpc.model.layouts.evaluation import LayoutCache, evaluate_layouts
-from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
+from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives, registered_among
 from semihpc.native import Floats
 from semihpc.native.lanes import aligned
 
@@ -36,6 +36,11 @@ def checked_sites(sites: ArrayLike, facilities: int = 1) -> Floats:
     return array
 
 
+def objectives_for(instance: Instance, given: str | Sequence[str] | None) -> tuple[str, ...]:
+    """Return the given objectives, or else the instance's own, or else the paper's. Raises InputError."""
+    return checked_objectives((instance.objectives or PAPER_OBJECTIVES) if given is None else given)
+
+
 class Problem:
     """An instance and a choice of objectives. Sites are always in the plane of the model.
 
@@ -45,8 +50,8 @@ class Problem:
     def __init__(self, instance: Instance, objectives: str | Sequence[str] | None = None) -> None:
         self.instance = instance
         self.region, self.variables = instance.feasible, 2 * instance.facilities
-        default = instance.objectives or PAPER_OBJECTIVES
-        self.objectives = checked_objectives(default if objectives is None else objectives)
+        self.objectives = objectives_for(instance, objectives)
+        self.registered = registered_among(self.objectives)
         self.model = Model.of(instance, self.objectives)
         self.layout_cache = None if instance.is_single_facility else LayoutCache.of(instance, self.model)
         rows = len(self.model.scratch)
@@ -59,10 +64,14 @@ class Problem:
         """Pickle only the arguments: a lock cannot be pickled, and a copy needs its own scratch arrays."""
         return type(self), (self.instance, self.objectives)
 
+    def model_of(self, *objectives: str) -> Model:
+        """Return the model of some of the objectives, which needs no further compilation."""
+        return self.model.only(*map(self.objectives.index, objectives))
+
     def only(self, objectives: Sequence[str]) -> "Problem":
         """Return the problem with one or more of its objectives, which needs no further compilation."""
         subset = object.__new__(type(self))
-        vars(subset).update(vars(self), objectives=tuple(objectives), model=self.model.only(*objectives))
+        vars(subset).update(vars(self), objectives=tuple(objectives), model=self.model_of(*objectives))
         subset.layout_cache = self.layout_cache and LayoutCache.of(self.instance, subset.model)
         return subset
 
@@ -81,4 +90,18 @@ class Problem:
                     evaluate_sites(self.model, self._tables, self._sums, sites[batch], values[batch])
                 else:
                     evaluate_layouts(self.model, self.layout_cache, sites[batch], values[batch])
+                self.raise_if_failed()
         return values
+
+    def raise_if_failed(self) -> None:
+        """Raise InputError if a registered objective has given no finite value since the last call."""
+        callbacks = self.model.callbacks
+        if callbacks is not None and callbacks.failure[0] >= 0:
+            name, callbacks.failure[0] = self.registered[int(callbacks.failure[0])].name, -1
+            where = ", ".join(
+                f"{value:.10g}" for value in self.instance.frame.from_plane(callbacks.failure[None, 1:])[0]
+            )
+            raise InputError(
+                f"the objective {name!r} returned NaN or infinity, or raised an exception, at "
+                f"{','.join(self.instance.columns)} = {where}; it must return a finite number for every site"
+            )

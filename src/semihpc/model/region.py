@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from semihpc.errors import InputError
+from semihpc.errors import InputError, RegionError
 from semihpc.limits import LARGEST
 from semihpc.model import feasibility
 from semihpc.model.segments import Forest, Segments
@@ -187,7 +187,7 @@ class Region:
     @property
     def _cover(self) -> tuple[Floats, Floats]:
         if self._search is None:
-            raise InputError("the feasible region is empty: forbidden zones and buffers cover all of it")
+            raise RegionError("the feasible region is empty: forbidden zones and buffers cover all of it")
         return self._search
 
     @cached_property

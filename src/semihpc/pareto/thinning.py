@@ -8,7 +8,7 @@ import numpy as np
 from semihpc.native import Floats, Ints, inline, kernel, lanes
 from semihpc.native.lanes import WIDTH, Lanes, load, maximum, minimum, splat, store, where
 from semihpc.pareto.dominance import non_dominated
-from semihpc.pareto.scaling import Scale, extremes, in_blocks, in_rows, three_columns
+from semihpc.pareto.scaling import Scale, distinct_in_order, extremes, in_blocks, in_rows, three_columns
 
 LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
 VISITS_PER_CALL = 200_000_000  # row visits in one kernel call: about a tenth of a second
@@ -75,6 +75,32 @@ def _pick_farthest(points: Floats, gaps: Floats, picks: Ints, iteration: int, gi
             if width <= 0.0:
                 return count
     return len(picks)
+
+
+def crowding_distances(values: Floats) -> Floats:
+    """Return NSGA-II's crowding distance of each row: the sum over objectives of the gap between its two neighbours.
+
+    Gaps are shares of the objective's range, and the distance of an extreme row is infinite. O(k log k).
+
+    >>> crowding_distances(np.array([[0, 4], [1, 3], [2, 1], [4, 0]])).tolist()
+    [inf, 1.25, 1.5, inf]
+    """
+    distances = np.zeros(len(values))
+    for column in values.T[np.ptp(values, axis=0) > 0]:
+        order = np.argsort(column, kind="stable")
+        distances[order[1:-1]] += (column[order[2:]] - column[order[:-2]]) / np.ptp(column)
+        distances[order[[0, -1]]] = np.inf
+    return distances
+
+
+def best_by_crowding(values: Floats, size: int) -> Ints:
+    """Select up to `size` distinct rows as NSGA-II does: by non-domination rank, and then by crowding distance."""
+    rest, selected = distinct_in_order(values), np.empty(0, dtype=np.int64)
+    while len(rest) and len(selected) < size:
+        leading = non_dominated(values.take(rest, axis=0))
+        order = np.argsort(-crowding_distances(values[rest[leading]]), kind="stable")
+        selected, rest = np.concatenate([selected, rest[leading][order]]), rest[~leading]
+    return selected[:size]
 
 
 def best_by_rank(values: Floats, size: int) -> Ints:

@@ -1,4 +1,4 @@
-"""Each objective in a planner's words and units. A new objective needs one entry here."""
+"""Each objective in a planner's words and units. A new built-in objective needs one entry here."""
 
 import math
 from collections.abc import Sequence
@@ -80,6 +80,15 @@ WORDS = {
 }
 
 
+def wording(objective: str) -> Wording:
+    if objective in WORDS:
+        return WORDS[objective]
+    from semihpc.model.objectives import REGISTERED
+
+    label = REGISTERED[objective].label
+    return Wording(label, f"Least {label.lower()}", "an objective that was added to the model; less is better")
+
+
 class Measure(NamedTuple):
     label: str
     unit: str
@@ -128,7 +137,7 @@ def measures(instance: "Instance", objectives: Sequence[str]) -> list[Measure]:
     }
     found = []
     for name in objectives:
-        words = WORDS[name]
+        words = wording(name)
         label = words.label_for_people if people and words.label_for_people else words.label
         better, worse = words.better_and_worse or (f"less {label.lower()}", f"more {label.lower()}")
         meaning = words.meaning.format(instance=instance)

@@ -78,7 +78,7 @@ def reading(path: Path, *kinds: str) -> Iterator[h5py.File]:
                     f"{path}: has format version {version}, and this semihpc reads up to {FORMAT_VERSION}; upgrade it"
                 )
             if version is None or kind not in kinds:
-                raise InputError(f"{path}: is not a semihpc {' or '.join(kinds)} file")
+                raise InputError(f"{path}: is not a semihpc {' or '.join(kinds[:2])} file")
             yield file
     except InputError:
         raise

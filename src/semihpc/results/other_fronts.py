@@ -18,7 +18,7 @@ from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import table_from_sheet, with_sheet
 from semihpc.formats.tables.sheets import HEADER_WITHIN, Sheet, open_sheet
 from semihpc.formats.tables.table import Table
-from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES
+from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, REGISTERED
 from semihpc.native import Floats
 from semihpc.ranges import ValueRange
 
@@ -41,13 +41,17 @@ class LabelledFront(NamedTuple):
     f: Floats
 
 
+def _known_objectives() -> list[str]:
+    return [*OBJECTIVES, *REGISTERED]
+
+
 def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOptions) -> list[LabelledFront]:
     """Read one front for each run in a table. Raises InputError.
 
     Columns whose headers name no objective are taken to be `objectives`, or else the paper's.
     """
     file, options = with_sheet(path, options)
-    wanted = list(objectives or OBJECTIVES)
+    wanted = list(objectives or _known_objectives())
 
     def header_score(row: list[CellValue]) -> int:
         """Score a row as the header: mainly by its named or numbered objectives, then by its textual cells."""
@@ -69,7 +73,7 @@ def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOpti
 
     rows = sheet._replace(rows=itertools.chain(top, filled))
     table = table_from_sheet(str(file), rows, [*wanted, *keys], options.model_copy(update={"columns": named | keys}))
-    names = tuple(objectives or filter(table.has, OBJECTIVES))
+    names = tuple(objectives or filter(table.has, _known_objectives()))
     if len(names) < 2:
         table.require(PAPER_OBJECTIVES)
     if len(names) > 3:
@@ -103,7 +107,9 @@ def _parse_numeric_lines(text: str, options: TableOptions) -> Sheet | None:
         rows[0][1].insert(0, "")  # pandas' header, with no name above its index
     comments = [line for _, line in itertools.islice(lines_of(text), lines[0][0] - 1) if line.strip()]
     words = re.split(r"[\s,;|]+", comments[-1].strip("# \t")) if comments else []
-    if len(words) == len(rows[0][1]) and (len(match_headers(words, OBJECTIVES, {})) >= 2 or _numbered_headers(words)):
+    if len(words) == len(rows[0][1]) and (
+        len(match_headers(words, _known_objectives(), {})) >= 2 or _numbered_headers(words)
+    ):
         rows.insert(0, (0, words))
     return Sheet(iter(rows), delimiter)
 
@@ -153,7 +159,7 @@ def _numbered_headers(header: list[str]) -> list[str]:
 
 def _objective_columns(path: str, header: list[str], objectives: Sequence[str] | None, quietly: bool) -> dict[str, str]:
     """Map each objective to its column. Empty if the headers already name them, or are the paper's f1, f2 and f3."""
-    matches, numbered = match_headers(header, objectives or OBJECTIVES, {}), _numbered_headers(header)
+    matches, numbered = match_headers(header, objectives or _known_objectives(), {}), _numbered_headers(header)
     if len(matches) >= (len(objectives) if objectives else 2) and set(map(fold, numbered)) <= {"f1", "f2", "f3"}:
         return {}
     others = [cell for cell in header if not _is_group_key(cell) and not NON_OBJECTIVE_HEADER.fullmatch(fold(cell))]

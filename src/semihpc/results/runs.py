@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -32,6 +32,13 @@ _NUMBERS = ("seed", "ranks", "evaluations", "seconds", "cpu_seconds")
 _LISTS = ("objectives", "coordinates", "hosts", "rank_evaluations")
 _AS_JSON = ("settings", "versions")
 _CERTIFICATE_DATASETS = {"dense_x": "dense/x", "dense_f": "dense/f", "cells": "cells", "scale": "scale"}
+
+
+class Failure(NamedTuple):
+    """What a job of a study of plans stores if its district or scenario has no front."""
+
+    reason: str
+    job: str
 
 
 def write_group(group: h5py.Group, front: Front) -> None:
@@ -98,21 +105,31 @@ def load_front(path: str | os.PathLike[str]) -> Front:
         return read_group(file)
 
 
+def save_failure(failure: Failure, path: Path) -> None:
+    with hdf5.creating(path, "failure") as file:
+        file.attrs.update(failure._asdict())
+
+
+def load_outcome(path: Path) -> Front | Failure:
+    """Read a run file, or the file that `save_failure` wrote in its place. Raises InputError."""
+    with hdf5.reading(path, "run", "failure") as file:
+        return read_group(file) if file.attrs["kind"] == "run" else Failure(file.attrs["reason"], file.attrs["job"])
+
+
 def stored_fronts(path: Path) -> Iterator[tuple[str, Front]]:
     """Yield the front of a run file, or every front of a fronts.h5, each with a label."""
-    with hdf5.reading(path, "run", "fronts") as file:
-        if file.attrs["kind"] == "run":
-            yield str(path), read_group(file)
-            return
+    with hdf5.reading(path, "run", "fronts", "plan-fronts") as file:
         for run in run_groups(file):
-            yield f"{path}:{run.name}", read_group(run)
+            yield str(path) if run is file else f"{path}:{run.name}", read_group(run)
 
 
-def run_groups(fronts: h5py.File) -> Iterator[h5py.Group]:
-    """Yield the group of each run in a study's fronts.h5."""
-    for instance in fronts.values():
-        for algorithm in instance.values():
-            yield from algorithm.values()
+def run_groups(group: h5py.Group) -> Iterator[h5py.Group]:
+    """Yield each group that holds a front, however deep it lies."""
+    if "evaluations" in group.attrs:
+        yield group
+    else:
+        for member in group.values():
+            yield from run_groups(member)
 
 
 def stored_evaluations(path: Path) -> int:

@@ -18,7 +18,7 @@ from semihpc.native import Floats
 from semihpc.parallel import run_in_background
 from semihpc.pareto.scaling import Scale, extremes
 from semihpc.pareto.thinning import farthest_first
-from semihpc.report.measures import WORDS, Measure, measures
+from semihpc.report.measures import Measure, measures, wording
 from semihpc.siting.areas import TIE, TIE_OF_HEURISTIC, distances, land_around
 from semihpc.siting.candidates import Candidates, shown_objectives, shown_values
 from semihpc.siting.comparison import NO_ROW, judge
@@ -205,7 +205,7 @@ def _reasons(candidates: Candidates) -> dict[int, list[str]]:
     kind = "Best of area" if candidates.plane.shape[1] == 2 else "Candidate"
     picks = [(candidates.of_areas[0], "Best compromise")]
     picks += [(row, f"{kind} {number}") for number, row in enumerate(candidates.of_areas, start=1)]
-    labels = (WORDS[name].best for name in candidates.scoring.objectives)
+    labels = (wording(name).best for name in candidates.scoring.objectives)
     for objective, (row, label) in enumerate(zip(extremes(candidates.f).tolist(), labels, strict=False)):
         as_good = (own for own in candidates.of_areas if candidates.f[own, objective] <= candidates.f[row, objective])
         picks.append((next(as_good, row), label))

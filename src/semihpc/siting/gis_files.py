@@ -26,7 +26,7 @@ from semihpc.siting.tables import Columns
 
 UNDATED = {"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"}  # the same plan gives the same bytes
 STRAIGHT_FOR_KM = 0.2
-Layers = Mapping[str, tuple[Any, Columns]]  # the shapes in the plane, and their attributes
+Layers = Mapping[str, tuple[Any, Columns]]  # the shapes, and their attributes
 
 
 def plan_files(findings: Findings) -> dict[str, bytes]:
@@ -49,7 +49,10 @@ def plan_files(findings: Findings) -> dict[str, bytes]:
 def land_files(instance: Instance | SpatialData, border: Any, eligible: Any, layers: Layers) -> dict[str, bytes]:
     """Return a GeoPackage of these layers and the eligible land, and the suitability if there is one."""
     size, factor = size_unit(instance)
-    files = {"plan.gpkg": _geopackage(instance, {**layers, "eligible": ([eligible], {size: [eligible.area * factor]})})}
+    layers = {**layers, "eligible": ([eligible], {size: [eligible.area * factor]})}
+    crs = instance.metadata.crs or instance.frame.crs  # that of the region's file, or else the user's
+    placed = {name: ([_placed(own, instance, crs) for own in shapes], rows) for name, (shapes, rows) in layers.items()}
+    files = {"plan.gpkg": geopackage("plan.gpkg", placed, crs)}
     if instance.suitability:
         files["suitability.tif"] = _suitability_raster(instance.suitability, border, instance.frame.plane_crs)
     return files
@@ -69,21 +72,21 @@ def _suitability_raster(suitability: Suitability, border: Any, plane_crs: str) -
     return as_geotiff(RasterGrid(values, transform), plane_crs.replace("+units=km", "+units=m"), "suitability")
 
 
-def _geopackage(instance: Instance | SpatialData, layers: Layers) -> bytes:
-    """Write the layers in the coordinate system of the region's file, or else the user's."""
-    crs = instance.metadata.crs or instance.frame.crs
+def geopackage(file_name: str, layers: Layers, crs: str) -> bytes:
+    """Return a GeoPackage of layers whose shapes are in `crs`, or None for a row without one. Raises OutputError."""
     before = {name: pyogrio.get_gdal_config_option(name) for name in UNDATED}
     pyogrio.set_gdal_config_options(UNDATED)
     try:
         with tempfile.TemporaryDirectory() as folder, ignoring_warnings():  # of having no system
-            path = Path(folder, "plan.gpkg")
+            path = Path(folder, file_name)
             for name, (shapes, columns) in layers.items():
-                _write(path, name, [_placed(shape, instance, crs) for shape in shapes], columns, crs)
+                _write(path, name, shapes, columns, crs)
             _check_whole(path, {name: len(shapes) for name, (shapes, _) in layers.items()})
             return path.read_bytes()
     except (OSError, sqlite3.Error, DataSourceError, DataLayerError) as error:
         raise OutputError(
-            f"cannot write plan.gpkg, which is put together in {tempfile.gettempdir()}; is there room? ({error!s:.100})"
+            f"cannot write {file_name}, which is put together in {tempfile.gettempdir()}; is there room? "
+            f"({error!s:.100})"
         ) from None
     finally:
         pyogrio.set_gdal_config_options(before)
@@ -119,6 +122,7 @@ def _placed(shape: Any, instance: Instance | SpatialData, crs: str) -> Any:
 
 def _write(path: Path, name: str, shapes: list[Any], columns: Columns, crs: str) -> None:
     cells = [np.array(own, dtype=object if isinstance(own[0], str) else None) for own in columns.values()]
-    options = {"layer": name, "geometry_type": shapes[0].geom_type, "crs": crs or None}
+    kind = next((shape.geom_type for shape in shapes if shape is not None), "Unknown")
+    options = {"layer": name, "geometry_type": kind, "crs": crs or None}
     # GDAL's newest version of the format makes older programs warn.
     pyogrio.raw.write(path, shapely.to_wkb(shapes), cells, list(columns), dataset_options={"VERSION": "1.2"}, **options)

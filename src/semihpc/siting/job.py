@@ -11,18 +11,15 @@ from typing import Any
 import numpy as np
 
 from semihpc.errors import InputError
-from semihpc.formats.files import Input, as_unicode
 from semihpc.formats.memory import is_frame
 from semihpc.formats.tables.options import TableOptions
-from semihpc.loading.demand import is_raster
-from semihpc.loading.frames import sites_in_memory, with_memory_tables
-from semihpc.loading.instance import build_instance, read_keys
+from semihpc.loading.frames import sites_in_memory
+from semihpc.loading.instance import build_instance
 from semihpc.loading.plan_inputs import absolute, hash_files, read_proposals
 from semihpc.loading.scenarios import SCORE_KEYS, read_scenarios
-from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.schema import BASE, InstanceKeys
 from semihpc.model.instance import Instance
-from semihpc.model.metadata import Proposals
-from semihpc.model.objectives import PAPER_OBJECTIVES, WITH_CRITERIA, checked_objectives
+from semihpc.model.metadata import Proposals, Scenario
 from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.progress import step
 from semihpc.siting import folder
@@ -30,23 +27,13 @@ from semihpc.siting.caveats import LONG_ACCESS_KM
 from semihpc.siting.findings import find
 from semihpc.siting.map_layers import MapLayers
 from semihpc.siting.plan import Plan
+from semihpc.siting.request import plan_keys, plan_objectives, plan_preferences
 from semihpc.siting.score import Preferences
 from semihpc.siting.search import Search
+from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.mpi import Communicator
 
-FOR_A_RASTER = ("cost", "repulsion", "gini-people")
-WITH_AN_INSTANCE = {
-    *TableOptions.model_fields,
-    "objectives",
-    "weights",
-    "swings",
-    "scenarios",
-    "vary",
-    "compare",
-    "credits",
-}
-NAMELESS = ("plan", "instance")  # such a file goes by its folder's name
 ABOUT_GINI = "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
 PathLike = str | os.PathLike[str]
 log = logging.getLogger(__name__)
@@ -99,12 +86,12 @@ def make_plan(
     given = {name: value for name, value in given.items() if value is not None or name != "objectives"}
     is_array = not isinstance(given.get("compare"), str | os.PathLike | None) and not is_frame(given["compare"])
     as_array = given.pop("compare") if is_array else None
-    path, keys = _keys_for(source, given)
+    path, keys = plan_keys(source, given)
     counts = [source.facilities] if isinstance(source, Instance) else keys.facility_counts
     cache_dir = Path(ground_cache) if ground_cache else None
-    search = Search.of(keys, counts[-1], _objectives(source, keys), algorithm, seed, settings, comm)
+    search = Search.of(keys, counts[-1], plan_objectives(source, keys), algorithm, seed, settings, comm)
     search = search._replace(cache_dir=cache_dir)
-    preferences = _preferences(keys, given, search.objectives)
+    preferences = plan_preferences(keys, given, search.objectives)
 
     with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_spatial_data):
         most = keys.model_copy(update={"facilities": counts[-1]})
@@ -121,10 +108,12 @@ def make_plan(
         layers = MapLayers.of(instance, cache_dir) if is_compiling else None  # else later, beside the other solves
 
     scenarios = read_scenarios(instance, keys)
-    changed = [own for own in scenarios if own.changes.keys() - SCORE_KEYS or isinstance(own.instance, InputError)]
+    changed = [own for own in scenarios if own.changes.keys() - SCORE_KEYS]
     fewer = [replace(instance, facilities=count) for count in counts[:-1]]
     tasks = [functools.partial(search.run_scenario, own) for own in changed]
-    with run_in_background(tasks + [functools.partial(search.run_with_fewer, own) for own in fewer]) as other_fronts:
+    with run_in_background(
+        tasks + [functools.partial(search.with_fewer(own.facilities).run, own) for own in fewer]
+    ) as other_fronts:
         with comm.rank_zero_first(keys.has_spatial_data):
             layers = layers or MapLayers.of(instance, cache_dir)
         front = search.run(instance, progress)
@@ -133,51 +122,48 @@ def make_plan(
             log.info(ABOUT_GINI)
         with step("Solving the scenarios"):
             fronts: list[Any] = other_fronts()
-    front_of = {own.name: found for own, found in zip(changed, fronts, strict=False)}
-    solved = [(own, front_of.get(own.name, front)) for own in scenarios]
-    with step("Scoring the sites"):
-        findings = find(
-            instance,
-            front,
-            layers,
-            preferences,
-            proposals,
-            solved,
-            list(zip(fewer, fronts[len(changed) :], strict=True)),
-        )
-    if (road_km := findings.shortlist[0].road_km) > LONG_ACCESS_KM and instance.frame.plane_crs:
-        log.warning(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
-    plan = Plan(findings, *_as_recorded(keys, instance))
+    by_name = {BASE: front} | {own.name: found for own, found in zip(changed, fronts, strict=False)}
+    plan = _assemble(instance, keys, layers, preferences, proposals, scenarios, by_name, fronts[len(changed) :])
     if out and comm.rank == 0:
         plan.save(out)
     return plan
 
 
-def _keys_for(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKeys]:
-    if not isinstance(source, Instance):
-        path, keys = read_keys(source, given)
-        if not keys.title and isinstance(path, Path) and path.stem.lower() in NAMELESS:
-            keys = keys.model_copy(update={"title": as_unicode(path.resolve().parent.name)})
-        return path, keys
-    own = source.provenance.keys if source.provenance else {}
-    keys = InstanceKeys.checked({"points": source.name, **own, **with_memory_tables(given)}, "site")
-    if too_late := given.keys() - WITH_AN_INSTANCE:
-        raise InputError(f"{min(too_late)} cannot change an Instance; give it to load_instance, or give site the file")
-    return keys.people, keys
+def plan_from_fronts(
+    instance: Instance, keys: InstanceKeys, fronts: Mapping[str, Any], fewer: Sequence[Any], cache_dir: Path
+) -> Plan:
+    """Make the plan of a loaded instance from fronts that were found earlier. Raises InputError.
+
+    `fronts` has the front, or the error, of BASE and of each scenario that changes the problem. `fewer` has those for
+    the smaller numbers of facilities.
+    """
+    preferences = plan_preferences(keys, {}, fronts[BASE].objectives)
+    proposals, scenarios = _proposals(instance, keys, True), read_scenarios(instance, keys)
+    return _assemble(
+        instance, keys, MapLayers.of(instance, cache_dir), preferences, proposals, scenarios, fronts, fewer
+    )
 
 
-def _preferences(keys: InstanceKeys, given: Mapping[str, Any], objectives: Sequence[str]) -> Preferences:
-    """Check the weights and swings before anything is solved. Raises InputError."""
-    preferences = Preferences(keys.weights, keys.swings)
-    if "objectives" in given:  # the file's weights for other objectives no longer apply
-        preferences = Preferences(
-            *(
-                {name: value for name, value in own.items() if name in objectives or name in (given.get(key) or {})}
-                for key, own in preferences._asdict().items()
-            )
-        )
-    preferences.weights_for(objectives)
-    return preferences
+def _assemble(
+    instance: Instance,
+    keys: InstanceKeys,
+    layers: MapLayers,
+    preferences: Preferences,
+    proposals: Proposals | None,
+    scenarios: Sequence[Scenario],
+    fronts: Mapping[str, Any],
+    fewer: Sequence[Front],
+) -> Plan:
+    solved = [
+        (own, own.instance if isinstance(own.instance, InputError) else fronts.get(own.name, fronts[BASE]))
+        for own in scenarios
+    ]
+    smaller = [(replace(instance, facilities=front.facilities), front) for front in fewer]
+    with step("Scoring the sites"):
+        findings = find(instance, fronts[BASE], layers, preferences, proposals, solved, smaller)
+    if (road_km := findings.shortlist[0].road_km) > LONG_ACCESS_KM and instance.frame.plane_crs:
+        log.warning(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
+    return Plan(findings, *_as_recorded(keys, instance))
 
 
 def _proposals(instance: Instance, keys: InstanceKeys, is_as_loaded: bool) -> Proposals | None:
@@ -195,11 +181,3 @@ def _as_recorded(keys: InstanceKeys, instance: Instance) -> tuple[InstanceKeys |
         return None, {}
     keys = InstanceKeys.checked(keys.to_dict(absolute), "site")
     return keys, hash_files(keys, instance.provenance.hashes)
-
-
-def _objectives(source: Any, keys: InstanceKeys) -> Sequence[str]:
-    is_built = isinstance(source, Instance)
-    gridded = source.metadata.cell is not None if is_built else keys.points is not None and is_raster(keys)
-    own = source.objectives if is_built else WITH_CRITERIA if keys.criteria else ()
-    usual = own or (FOR_A_RASTER if gridded else PAPER_OBJECTIVES)
-    return checked_objectives(keys.objectives or usual)

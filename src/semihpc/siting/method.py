@@ -14,6 +14,7 @@ from semihpc.siting.gazetteer import listed
 NORM_KEYS = {f"{name}{suffix}" for name in ("b1", "b2", "theta") for suffix in ("", "_minus")}
 OTHER_KEYS = {
     "bounds",
+    "district",
     "crs",
     "served",
     "people_per_weight",

@@ -14,6 +14,7 @@ from semihpc.loading.prepared import load_or_compute
 from semihpc.loading.schema import InstanceKeys, RunRecord
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import Scenario
+from semihpc.model.objectives import registered_among
 from semihpc.native.cache import COMPILED_PACKAGES, source_hash
 from semihpc.results.runs import from_bytes, to_bytes
 from semihpc.solvers.driver import run_solver
@@ -47,9 +48,9 @@ class Search(NamedTuple):
         comm: Communicator,
     ) -> "Search":
         """What is not given is as a plan's record has it. Raises InputError."""
-        record, usual = keys.record or RunRecord(), chosen_algorithm(None, facilities)
-        recorded = usual if record.algorithm == chosen_algorithm(None, record.facilities) else record.algorithm
-        algorithm = chosen_algorithm(algorithm or recorded, facilities)
+        record, usual = keys.record or RunRecord(), chosen_algorithm(None, facilities, objectives)
+        was_usual = record.algorithm in ("certified", chosen_algorithm(None, record.facilities))
+        algorithm = chosen_algorithm(algorithm or (usual if was_usual else record.algorithm), facilities, objectives)
         checked = checked_settings(
             algorithm, {**(record.settings if algorithm == record.algorithm else {}), **settings}
         )
@@ -59,7 +60,8 @@ class Search(NamedTuple):
         """Solve, or load the front that the same search found before. Other weights or proposals then solve nothing."""
         options: dict[str, Any] = {"objectives": self.objectives, "seed": self.seed, "comm": self.comm}
         solve = functools.partial(run_solver, instance, self.algorithm, self.settings, progress=progress, **options)
-        if self.algorithm not in OUR_OWN or self.comm.size > 1:  # ranks may not see the same cache
+        is_users = self.algorithm not in OUR_OWN or registered_among(self.objectives)
+        if is_users or self.comm.size > 1:  # ranks may not see the same cache
             return solve()
         problem = [instance.sha256, instance.frame.crs, instance.columns, list(self.objectives)]
         key = [
@@ -81,12 +83,12 @@ class Search(NamedTuple):
         except InputError as error:
             return error
 
-    def run_with_fewer(self, instance: Instance) -> Front:
-        """One facility is certified, whatever finds several."""
-        if instance.facilities > 1:
-            return self.run(instance)
+    def with_fewer(self, facilities: int) -> "Search":
+        """Return the search for a smaller number of facilities. One is certified if it can be."""
+        if chosen_algorithm(None, facilities, self.objectives) != "certified":
+            return self
         settings = checked_settings("certified", self.settings.model_dump(include={"size", "max_evaluations"}))
-        return self._replace(algorithm="certified", settings=settings).run(instance)
+        return self._replace(algorithm="certified", settings=settings)
 
     def compiling_ahead(self, source: Any, keys: InstanceKeys) -> contextlib.AbstractContextManager[bool]:
         """Compile the solver while land and roads are prepared. Yields whether another process is at that."""

@@ -14,7 +14,7 @@ from semihpc.errors import InputError
 from semihpc.machine import usable_bytes
 from semihpc.model.instance import Instance
 from semihpc.model.layouts.feasibility import sort_facilities
-from semihpc.model.problem import Problem
+from semihpc.model.problem import Problem, objectives_for
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.progress import step, stop_if_cancelled
@@ -38,7 +38,8 @@ def run_solver(
     progress: Progress | None = None,
     checkpoints: Checkpoints | None = None,
 ) -> Front:
-    solver = find_solver(chosen_algorithm(algorithm, instance.facilities))
+    objectives = objectives_for(instance, objectives)
+    solver = find_solver(chosen_algorithm(algorithm, instance.facilities, objectives))
     if not isinstance(settings, SolverSettings):
         settings = checked_settings(algorithm, settings)
     _check_memory(settings, algorithm)
@@ -59,11 +60,13 @@ def run_solver(
 
         def report(done: float, evaluations: int) -> None:
             stop_if_cancelled()
+            problem.raise_if_failed()
             searching.done, searching.detail = done, f"{evaluations:,} evaluations"
             if progress:
                 progress(done, evaluations)
 
-        run = Run(int(seed), comm, identity, report, checkpoints)
+        functions = {f"objective {objective.name}": objective.digest for objective in problem.registered}
+        run = Run(int(seed), comm, identity | functions, report, checkpoints)
         with event.install_listener("numba:compiler_lock", run.clock):
             found = _checked_front(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
     seconds, cpu_seconds = run.seconds().tolist()
@@ -108,6 +111,7 @@ def _check_memory(settings: SolverSettings, algorithm: str) -> None:
 
 def _checked_front(found: Front, problem: Problem, algorithm: str, size: int) -> Front:
     """Check a solver's result, and reduce it to distinct non-dominated sites in the user's coordinates."""
+    problem.raise_if_failed()
     frame, count, width = problem.instance.frame, len(problem.objectives), problem.variables
     x, f = np.asarray(found.x, dtype=float), np.asarray(found.f, dtype=float)
     if x.shape[1:] != (width,) or f.shape not in ((len(x), count), (len(x), 3)) or not len(x):

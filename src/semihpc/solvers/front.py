@@ -66,7 +66,7 @@ class Front:
     rank_evaluations: tuple[int, ...] = ()  # done by each rank, since the start or the last resumption
     history: tuple[Snapshot, ...] = ()
     seconds: float = 0.0  # the solver alone: no start-up, no compilation
-    cpu_seconds: float = 0.0  # the same, summed over the ranks
+    cpu_seconds: float = 0.0  # the processor time that it used, summed over the ranks
     instance: str = ""
     instance_sha256: str = ""
     objectives: tuple[str, ...] = ()

@@ -67,20 +67,32 @@ class Stopped(Exception):
     """The run was asked to stop, and its checkpoint is saved."""
 
 
-class Clock(event.TimingListener):
-    """Measures wall time, excluding the time that numba spends compiling or loading code in this thread."""
+class Clock(event.Listener):
+    """Measures wall time and this thread's CPU time, without what numba spends on compiling or loading code."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self._thread, self._started = threading.get_ident(), time.perf_counter()
+        self._thread, self._started, self._paused, self._depth = threading.get_ident(), self._now(), self._now(), 0
+
+    @staticmethod
+    def _now() -> Floats:
+        return np.array([time.perf_counter(), time.thread_time()])
 
     def notify(self, happened: event.Event) -> None:
         if threading.get_ident() == self._thread:  # numba notifies every listener of every thread's events
             super().notify(happened)
 
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._started - (self.duration if self.done else 0.0)
+    def on_start(self, happened: event.Event) -> None:
+        if not self._depth:
+            self._paused = self._now()
+        self._depth += 1
+
+    def on_end(self, happened: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self._started = self._started + (self._now() - self._paused)
+
+    def elapsed(self) -> Floats:
+        return self._now() - self._started
 
 
 class Run:
@@ -110,8 +122,9 @@ class Run:
         return self.comm
 
     def seconds(self) -> Floats:
-        """Return the wall and CPU seconds so far, including those before a resumption."""
-        return self._earlier_seconds + self.clock.seconds * np.array([1, self.comm.size])
+        """Return the wall time so far, and the CPU time of all ranks, also before a resumption. All ranks call it."""
+        wall, cpu = self.clock.elapsed()
+        return self._earlier_seconds + np.array([wall, self.comm.numbers(cpu).sum()])
 
     def report(self, done: float, evaluations: int, f: Floats | None = None, state: State | None = None) -> None:
         """Report progress, record history and save a checkpoint if due. All ranks must call it alike, now and then.
@@ -127,9 +140,9 @@ class Run:
             self._checkpoint(self._checkpoints, state)
 
     def _checkpoint(self, checkpoints: Checkpoints, state: State) -> None:
-        stop = self.comm.numbers(checkpoints.stop_requested).any()
+        stop, seconds = self.comm.numbers(checkpoints.stop_requested).any(), self.seconds()
         if self.comm.rank == 0 and (stop or checkpoints.is_due()):
-            record = {**flatten_history(self.history, "history_"), "seconds": self.seconds()}
+            record = {**flatten_history(self.history, "history_"), "seconds": seconds}
             checkpoints.save(self._identity, {**state, **record})
         if stop:
             self.comm.numbers(0)  # a launcher kills the rest when one rank exits, so wait for the save

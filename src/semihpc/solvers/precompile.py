@@ -22,10 +22,11 @@ from semihpc import progress
 from semihpc.model.instance import Instance
 from semihpc.model.network.graph import MINOR, Graph, JunctionGraph
 from semihpc.model.network.roads import RoadNetwork, served_rows
-from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
+from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, REGISTERED, checked_objectives
 from semihpc.model.points import Points
 from semihpc.model.problem import Problem
 from semihpc.model.region import Region
+from semihpc.model.registered import RegisteredObjective
 from semihpc.model.suitability import Grid, Suitability
 from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.native.cache import marker_path
@@ -65,7 +66,7 @@ class TinyCase(NamedTuple):
             points,
             Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 3)]),
             roads=_one_road(points) if self.roads else None,
-            objectives=tuple(self.objectives),
+            objectives=tuple(name if name in OBJECTIVES else _stand_in(k) for k, name in enumerate(self.objectives)),
             facilities=2 if self.several else 1,
             separation_km=1.0,
             existing=np.ones((int(self.several), 2)),
@@ -73,14 +74,15 @@ class TinyCase(NamedTuple):
         )
 
     def solve(self) -> None:
-        instance = self.instance()
-        if "certified" in self.runs:  # its largest kernel first, so that `compile_shared` need not wait for it
+        instance, is_bounded = self.instance(), OBJECTIVES.keys() >= set(self.objectives)
+        runs = {name: settings for name, settings in self.runs.items() if is_bounded or name != "certified"}
+        if "certified" in runs:  # its largest kernel first, so that `compile_shared` need not wait for it
             sums = ExactSums(Problem(replace(instance, facilities=1)))
             nothing = Tolerances.even(DominanceTree.of(np.full((1, 3), np.inf)), np.zeros(3))
             sums.examine(
                 nothing, np.empty((0, 4)), np.empty(0), np.empty((0, CELL_COLUMNS)), np.empty((0, SITE_COLUMNS))
             )
-        for algorithm, settings in self.runs.items():
+        for algorithm, settings in runs.items():
             run_solver(replace(instance, facilities=1) if algorithm == "certified" else instance, algorithm, settings)
 
     def compile_shared(self) -> None:
@@ -134,6 +136,13 @@ def compiling_ahead(algorithm: str, objectives: Sequence[str], *, roads: bool, s
             case.compile_shared()
             if helper.wait() == 0:
                 mark.touch()
+
+
+def _stand_in(position: int) -> str:
+    """Register a trivial objective in place of a user's. Kernels are the same for both, and it needs no plug-in."""
+    name = f"(stand-in {position})"
+    REGISTERED.setdefault(name, RegisteredObjective(name, lambda d_plus, d_minus, share, w_plus, w_minus: share[0], ""))
+    return name
 
 
 def _one_road(points: Points) -> RoadNetwork:

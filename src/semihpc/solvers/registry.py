@@ -2,10 +2,11 @@
 
 import importlib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from semihpc.errors import InputError, unknown
+from semihpc.model.objectives import OBJECTIVES
 from semihpc.solvers.interface import Solver, SolverSettings
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
@@ -37,8 +38,14 @@ def find_solver(name: str) -> Solver:
     return getattr(importlib.import_module(f"semihpc.solvers.{module}"), attribute)
 
 
-def chosen_algorithm(name: str | None, facilities: int) -> str:
-    """Return `name`, or the default algorithm. Raises InputError if it cannot place this many facilities."""
+def chosen_algorithm(name: str | None, facilities: int, objectives: Sequence[str] = ()) -> str:
+    """Return `name`, or the default algorithm. Raises InputError if it cannot solve such a problem."""
+    unbounded = [objective for objective in objectives if objective not in OBJECTIVES]
+    if name == "certified" and unbounded:
+        raise InputError(
+            f"certified needs a lower bound of each objective over a cell, and the registered objective "
+            f"{unbounded[0]!r} has none. Use femoea, which is the default for it"
+        )
     if name == "certified" and facilities > 1:
         raise InputError(
             f"certified places one new facility, not {facilities}: its proof must cover every layout, and the cells "
@@ -46,7 +53,7 @@ def chosen_algorithm(name: str | None, facilities: int) -> str:
             "for several, or certify one more beside `existing` ones"
         )
     if name is None:
-        return "certified" if facilities == 1 else "femoea"
+        return "certified" if facilities == 1 and not unbounded else "femoea"
     return name
 
 

@@ -10,29 +10,32 @@ import numpy as np
 from semihpc.atomic import write_text
 from semihpc.errors import InputError
 from semihpc.formats.output import as_csv
+from semihpc.model.objectives import REGISTERED
 from semihpc.pareto.indicators import ReferenceFront, compare_fronts, reference_set
+from semihpc.pareto.scaling import Scale
 from semihpc.progress import step
 from semihpc.results import hdf5
 from semihpc.results.runs import load_front, write_group
 from semihpc.solvers.front import Front
-from semihpc.solvers.registry import find_solver
 from semihpc.study.jobs import Job, Study
 
 Row = dict[str, Any]
-HISTORY_COLUMNS = ("instance", "algorithm", "run", "evaluations", "certified_share")
+HISTORY_COLUMNS = ("instance", "algorithm", "run", "evaluations", "certified_share", "reference_share")
 
 
 def aggregate(study: Study) -> None:
     """Write fronts.h5, indicators.csv and convergence.csv. One instance is in memory at a time."""
+    if not study.names:
+        raise InputError("the config key `instances` is empty, so there are no runs to aggregate")
     rows: list[Row] = []
     history: list[tuple] = []
-    point = study.config.reference_point
+    point, objectives = study.config.reference_point, study.config.objectives
     with (
         hdf5.creating(study.results / "fronts.h5", "fronts", study.most_facilities) as file,
         step("Aggregating") as current,
     ):
-        labels = [find_solver(name).label or name for name in study.config.algorithms]
-        file.attrs.update(config=study.as_yaml(), labels=labels)
+        file.attrs.update(config=study.as_yaml(), labels=list(map(study.label, study.config.algorithms)))
+        file.attrs["objective_labels"] = [REGISTERED[own].label if own in REGISTERED else own for own in objectives]
         for number, name in enumerate(study.instance_files):
             current.done = number / len(study.instance_files)
             sources_first = sorted(study.runs(name), key=lambda job: bool(study.budget_sources(job)))
@@ -42,14 +45,19 @@ def aggregate(study: Study) -> None:
                 checked[job] = _load_current_front(study, job, spent)
             fronts = {job: checked[job] for job in study.runs(name)}
             _write_instance(file.create_group(name), study, name, fronts)
-            reference = _reference_front(study, name, file[name])
-            scores = compare_fronts([front.f for front in fronts.values()], reference_point=point)
+            certified, values = _certified_front(study, name, file[name]), [front.f for front in fronts.values()]
+            best_known = ReferenceFront(reference_set(values), Scale.of(np.vstack(values)).span, reference_point=point)
+            scores = compare_fronts(values, reference_point=point)
             for (job, front), indicators in zip(fronts.items(), scores, strict=True):
-                against_reference = reference.measure(front.f) if reference else {}
-                rows.append(_row(study, job, front, indicators | against_reference))
-                if reference:
-                    history += [(*job, evaluations, reference.share(f)) for evaluations, f in front.history]
-    write_text(study.results / "indicators.csv", as_csv({key: [row[key] for row in rows] for key in rows[0]}))
+                rows.append(_row(study, job, front, indicators | (certified.measure(front.f) if certified else {})))
+                for evaluations, f in front.history:
+                    history.append(
+                        (*job, evaluations, certified.share(f) if certified else np.nan, best_known.share(f))
+                    )
+    fullest = max(rows, key=len)
+    write_text(
+        study.results / "indicators.csv", as_csv({key: [row.get(key, np.nan) for row in rows] for key in fullest})
+    )
     columns = {key: [row[i] for row in history] for i, key in enumerate(HISTORY_COLUMNS)}
     write_text(study.results / "convergence.csv", as_csv(columns))
 
@@ -71,9 +79,9 @@ def _how_to_redo(study: Study, job: Job) -> str:
     return f"To redo it, delete it and run snakemake again, or run: {command}"
 
 
-def _reference_front(study: Study, instance: str, group: h5py.Group) -> ReferenceFront | None:
-    """Load the instance's certified reference front, if the study has one, and record its epsilon in `group`."""
-    if not study.config.yardstick.enabled:
+def _certified_front(study: Study, instance: str, group: h5py.Group) -> ReferenceFront | None:
+    """Load the instance's certified reference front, if it has one, and record its epsilon in `group`."""
+    if not study.has_reference(instance):
         return None
     certificate = _load_current_front(study, Job.yardstick(instance)).certificate
     assert certificate is not None

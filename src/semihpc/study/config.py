@@ -1,11 +1,11 @@
 """The config of a study. config/config.yaml explains each key."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from semihpc.limits import MAX_FACILITIES
-from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives
+from semihpc.model.objectives import PAPER_OBJECTIVES, split_objectives
 from semihpc.settings import Settings
 
 
@@ -24,9 +24,19 @@ class YardstickConfig(Settings):
         return value if isinstance(value, dict) else {"enabled": value}
 
 
+class Configuration(Settings):
+    """An algorithm under another name. Any further keys are its settings."""
+
+    model_config = ConfigDict(extra="allow")
+
+    algorithm: str
+    label: str | None = None
+
+
 class StudyConfig(Settings):
     results: str = Field("results", min_length=1)
-    instances: list[str] = Field(["instances/benchmark/*.yaml"], min_length=1)
+    instances: list[str] = Field(["instances/benchmark/*.yaml"])
+    plans: list[str] = Field([])
     algorithms: list[str] = Field(["femoea", "moead"], min_length=1)
     runs: int = Field(5, ge=1, le=10_000)
     size: int = Field(300, ge=3, le=100_000)
@@ -34,6 +44,7 @@ class StudyConfig(Settings):
     objectives: list[str] = Field(list(PAPER_OBJECTIVES))
     facilities: list[Annotated[int, Field(ge=1, le=MAX_FACILITIES)]] = Field([])
     settings: dict[str, dict[str, Any]] = Field({})
+    configurations: dict[str, Configuration] = Field({})
     budget_from: str = "femoea"
     budget_caps: dict[str, int] = Field({})
     ranks: list[RankRule] = Field([RankRule(from_points=500, ranks=4)])
@@ -43,15 +54,16 @@ class StudyConfig(Settings):
     pack: int = Field(1, ge=1, le=100_000)
     plugins: list[str] = Field([])
 
-    @field_validator("instances", "algorithms", "facilities", "plugins", mode="before")
+    @field_validator("instances", "plans", "algorithms", "facilities", "plugins", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | int) else value
 
     @field_validator("objectives", mode="before")
     @classmethod
-    def _known_objectives(cls, value: Any) -> Any:
-        return list(checked_objectives(list(map(str, value)) if isinstance(value, list) else str(value)))
+    def _split_objectives(cls, value: Any) -> Any:
+        """Whether the names exist is checked once the plug-ins are loaded."""
+        return list(split_objectives(list(map(str, value)) if isinstance(value, list) else str(value)))
 
     @field_validator("algorithms", "facilities")
     @classmethod
@@ -59,6 +71,24 @@ class StudyConfig(Settings):
         if len(set(names)) < len(names):
             raise ValueError("each may be named only once")
         return names
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if not self.instances and not self.plans:
+            raise ValueError("instances and plans are both empty; at least one must list a file")
+        return self
+
+    def solver_of(self, name: str) -> str:
+        """Return the algorithm that a name in `algorithms` stands for."""
+        return self.configurations[name].algorithm if name in self.configurations else name
+
+    def settings_of(self, name: str) -> dict[str, Any]:
+        """Return the settings that are given for a name in `algorithms`. A configuration adds to its algorithm's."""
+        own = self.configurations[name].model_extra if name in self.configurations else {}
+        return {**self.settings.get(self.solver_of(name), {}), **(own or {}), **self.settings.get(name, {})}
+
+    def cap_of(self, name: str) -> int | None:
+        return self.budget_caps.get(name, self.budget_caps.get(self.solver_of(name)))
 
     def variants(self, stem: str) -> dict[str, int | None]:
         """Map each instance made from the file `stem` to its number of facilities (None: as the file says)."""

@@ -73,35 +73,42 @@ class StudyInstance:
 
     @property
     def size(self) -> InstanceSize:
-        size = InstanceSize(self.points, self.facilities, self.is_single_facility)
-        if not self.cache_dir:
-            return size
-        files, prepared = self._keys.without_plan_keys().paths(), self.cache_dir.glob("*.npz")
-        has_roads = self._keys.roads is not None
-        return size._replace(has_roads=has_roads, files_mb=_megabytes(files), prepared_mb=_megabytes(prepared))
+        return instance_size(self._keys, self.points, self.facilities, self.cache_dir)
 
     @cached_property
     def identity(self) -> str:
         """The instance's hash or, where computing that needs prepared data, a hash of all its inputs."""
-        if not self.cache_dir:
-            return self.loaded.sha256
-        keys = self._keys.without_plan_keys()
-        settings = keys.model_dump(mode="json", exclude=_EXCLUDED_FROM_IDENTITY, exclude_defaults=True)  # type: ignore[arg-type]
-        parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey, keys.pairwise) if path]
-        return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()
+        return hash_inputs(self._keys) if self.cache_dir else self.loaded.sha256
+
+
+def instance_size(keys: InstanceKeys, points: int, facilities: int, cache_dir: Path | None) -> InstanceSize:
+    """Describe an instance for a resource estimate. `cache_dir` is None if it has no spatial data to prepare."""
+    size = InstanceSize(points, facilities, facilities == 1 and keys.existing is None)
+    if not cache_dir:
+        return size
+    files, prepared = keys.without_plan_keys().paths(), cache_dir.glob("*.npz")
+    return size._replace(has_roads=keys.roads is not None, files_mb=_megabytes(files), prepared_mb=_megabytes(prepared))
+
+
+def hash_inputs(keys: InstanceKeys) -> str:
+    """Hash the keys and the files that determine an instance's front, without loading it."""
+    keys = keys.without_plan_keys()
+    settings = keys.model_dump(mode="json", exclude=_EXCLUDED_FROM_IDENTITY, exclude_defaults=True)  # type: ignore[arg-type]
+    parts = [path.name.partition(":")[2] for path in (keys.points, keys.survey, keys.pairwise) if path]
+    return hashlib.sha256(json.dumps([settings, parts, list(map(content_hash, keys.files()))]).encode()).hexdigest()
 
 
 def _megabytes(paths: Iterable[Path]) -> float:
     return sum(file.stat().st_size for path in paths for file in with_sidecars(path) if file.exists()) / 1e6
 
 
-def find_instances(patterns: list[str], source: str) -> dict[str, Path]:
+def find_instances(patterns: list[str], source: str, key: str = "instances") -> dict[str, Path]:
     """Map instance names to the matching files. Raises InputError if a pattern matches none, or two names clash."""
     found: dict[str, Path] = {}
     for pattern in patterns:
         matches = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207 may be absolute
         if not matches:
-            raise InputError(f"{source}: in instances, no file matches {pattern!r}")
+            raise InputError(f"{source}: in {key}, no file matches {pattern!r}")
         for path in map(Path, matches):
             if found.setdefault(path.stem, path) != path:
                 raise InputError(f"{source}: {found[path.stem]} and {path} would both be called {path.stem!r}")

@@ -1,99 +1,89 @@
-"""A study's jobs: what each is, where it writes, and the command that runs it."""
+"""The jobs of a study that compares algorithms: what each is, where it writes, and the command that runs it."""
 
-import hashlib
 import json
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 
-from semihpc.errors import InputError, prefix_errors
-from semihpc.formats.files import File
-from semihpc.formats.yaml_files import read_yaml
+from semihpc.errors import InputError, prefix_errors, unknown
 from semihpc.limits import MAX_DEPENDENCIES, MAX_JOBS
-from semihpc.loading.plugins import load_plugin
 from semihpc.model.instance import Instance
-from semihpc.results.runs import mean_budget
+from semihpc.model.objectives import checked_objectives, registered_among
+from semihpc.results.runs import load_front, mean_budget, stored_evaluations
 from semihpc.solvers.certified import CertifiedSettings
 from semihpc.solvers.front import Front
-from semihpc.solvers.interface import SolverSettings
-from semihpc.solvers.registry import checked_settings, chosen_algorithm, find_solver
-from semihpc.study.config import StudyConfig, YardstickConfig
+from semihpc.solvers.interface import Solver, SolverSettings
+from semihpc.solvers.registry import BUILT_IN, NAME, REGISTERED, checked_settings, chosen_algorithm, find_solver
+from semihpc.study.batch import REFERENCE_RUN, Batch, Job, digest, identifying, identity_of, refuse_placeholders
 from semihpc.study.instances import StudyInstance, find_instances
 from semihpc.study.resources import Resources, estimate_preparation, estimate_run
 
-REFERENCE_RUN = 0  # the run number of the job that computes an instance's reference front
+__all__ = ["Job", "Study"]
 
 
-class Job(NamedTuple):
-    instance: str
-    algorithm: str
-    run: int  # from 1
-
-    @classmethod
-    def yardstick(cls, instance: str) -> "Job":
-        """Return the certified run that gives the instance's reference front."""
-        return cls(instance, "certified", REFERENCE_RUN)
-
-    @property
-    def name(self) -> str:
-        if self.run == REFERENCE_RUN:
-            return f"yardstick/{self.instance}"
-        return f"runs/{self.instance}/{self.algorithm}/{self.run}"
-
-
-class Study:
+class Study(Batch):
     """A validated config and the jobs that follow from it. Instances are read when they are first needed.
 
     The workflows of earlier releases call this class, so the names that they use must not change.
     """
 
     def __init__(self, values: Mapping[str, Any], source: str = "config") -> None:
-        self.config = config = StudyConfig.checked(values, source)
-        self.results = Path(config.results)
+        super().__init__(values, source)
+        config = self.config
         self._instances = {
             name: StudyInstance(file, self.results / "ground" / name, facilities)
             for stem, file in find_instances(config.instances, source).items()
             for name, facilities in config.variants(stem).items()
         }
         self.instance_files = {name: instance.file for name, instance in self._instances.items()}
-        self.most_facilities = max(instance.facilities for instance in self._instances.values())
-        for text in (config.results, *self.instance_files):
-            if re.search("[{}]|<.*>", text):
-                raise InputError(f"{source}: {text!r} holds brackets that Snakemake takes for placeholders")
-        for plugin in config.plugins:
-            load_plugin(Path(plugin))
+        self.most_facilities = max((instance.facilities for instance in self._instances.values()), default=1)
+        refuse_placeholders(self.instance_files, source)
+        with prefix_errors(source):
+            checked_objectives(config.objectives)
+            self._check_names()
+            for name in config.algorithms:
+                chosen_algorithm(config.solver_of(name), self.most_facilities, config.objectives)
         self._settings = {
             name: self._checked_settings(name, source)
-            for name in (*config.algorithms, *config.settings, *config.budget_caps)
+            for name in (*config.algorithms, *config.configurations, *config.settings, *config.budget_caps)
         }
         for name in filter(self._takes_budget, config.algorithms):
             if config.budget_from not in config.algorithms or self._takes_budget(config.budget_from):
                 raise InputError(
                     f"{source}: {name} takes its budget from the runs of {config.budget_from}, which must be among "
-                    f"the algorithms and stop by itself; or set settings.{name}.max_evaluations"
+                    f"the algorithms and stop by itself; or set budget_from, or settings.{name}.max_evaluations"
                 )
         self._check_size(source)
-        for name in config.algorithms:
-            with prefix_errors(source):
-                chosen_algorithm(name, self.most_facilities)
-        if self.most_facilities > 1:  # no front of layouts can be certified
-            self.config = config.model_copy(update={"yardstick": YardstickConfig(enabled=False)})
 
-    @classmethod
-    def read(cls, path: Path) -> "Study":
-        return cls(read_yaml(path), str(path))
+    def _check_names(self) -> None:
+        config, solvers = self.config, [*BUILT_IN, *REGISTERED]
+        for name, configuration in config.configurations.items():
+            if name in solvers or not NAME.fullmatch(name):
+                raise InputError(
+                    f"{name!r} cannot name a configuration; use a new name of letters, digits, '.', '_', '-'"
+                )
+            with prefix_errors(f"the configuration {name}"):
+                find_solver(configuration.algorithm)
+        for name in (*config.algorithms, *config.settings, *config.budget_caps):
+            if config.solver_of(name) not in solvers:
+                raise InputError(unknown("algorithm", name, [*solvers, *config.configurations]))
 
-    def _checked_settings(self, algorithm: str, source: str) -> dict[str, Any]:
-        model = find_solver(algorithm).settings
-        given = {"size": self.config.size, **self.config.settings.get(algorithm, {})}
-        settings = model.checked(given, f"{source}, settings of {algorithm}").model_dump(mode="json")
-        if algorithm in self.config.budget_caps:
-            capped = given | {"max_evaluations": self.config.budget_caps[algorithm]}
-            model.checked(capped, f"{source}, budget_caps of {algorithm}")
+    def _solver(self, name: str) -> Solver:
+        return find_solver(self.config.solver_of(name))
+
+    def label(self, name: str) -> str:
+        """Return what the report calls a name in `algorithms`."""
+        configurations = self.config.configurations
+        return (configurations[name] if name in configurations else self._solver(name)).label or name
+
+    def _checked_settings(self, name: str, source: str) -> dict[str, Any]:
+        model, given = self._solver(name).settings, {"size": self.config.size, **self.config.settings_of(name)}
+        settings = model.checked(given, f"{source}, settings of {name}").model_dump(mode="json")
+        if (cap := self.config.cap_of(name)) is not None:
+            model.checked(given | {"max_evaluations": cap}, f"{source}, budget_caps of {name}")
         return settings
 
     def _check_size(self, source: str) -> None:
@@ -115,23 +105,29 @@ class Study:
 
     def _takes_budget(self, algorithm: str) -> bool:
         """Whether the algorithm's evaluation budget comes from the runs of `config.budget_from`."""
-        return find_solver(algorithm).budgeted and not self.config.settings.get(algorithm, {}).get("max_evaluations")
+        return self._solver(algorithm).budgeted and not self.config.settings_of(algorithm).get("max_evaluations")
 
     def instance(self, name: str) -> Instance:
         return self._instances[name].loaded
 
+    @property
+    def names(self) -> list[str]:
+        return list(self._instances)
+
     def check_instances(self) -> None:
-        """Raise InputError if any instance is invalid, as far as is known without preparing its spatial data."""
+        _ = [objective.callback for objective in registered_among(self.config.objectives)]
         for instance in self._instances.values():
             _ = instance.points, instance.identity
 
     def compile_arguments(self) -> list[str]:
         """Return the arguments of the `semihpc` command that compiles the kernels for all jobs."""
-        objectives, points = ",".join(self.config.objectives), max(each.points for each in self._instances.values())
-        return ["compile", f"--objectives={objectives}", f"--points={points}", f"--facilities={self.most_facilities}"]
+        points = max((instance.points for instance in self._instances.values()), default=0)
+        return self._compile_command(self.config.objectives, points, self.most_facilities)
+
+    def compile_commands(self) -> list[list[str]]:
+        return [self.compile_arguments()]
 
     def ground_reports(self, name: str) -> list[Path]:
-        """List the outputs of the job that prepares the instance's spatial data. Empty if there is no such job."""
         folder = self._instances[name].cache_dir
         return [folder / "report.txt"] if folder else []
 
@@ -142,8 +138,8 @@ class Study:
         return estimate_preparation(self._instances[name].size)
 
     def ground_arguments(self, name: str) -> list[str]:
-        """Return the arguments of the `semihpc` command that prepares the instance's spatial data."""
-        return ["prepare", *self._instance_arguments(name)]
+        plugins = [f"--plugin={plugin}" for plugin in self.config.plugins]
+        return ["prepare", *self._instance_arguments(name), *plugins]
 
     def _instance_arguments(self, name: str) -> list[str]:
         instance = self._instances[name]
@@ -156,23 +152,25 @@ class Study:
         numbers = range(1, self.config.runs + 1)
         return [Job(instance, algorithm, run) for algorithm in algorithms or self.config.algorithms for run in numbers]
 
+    def has_reference(self, name: str) -> bool:
+        """Test whether an instance gets a certified reference front. That needs one facility, and bounds."""
+        is_bounded = not registered_among(self.config.objectives)
+        return self.config.yardstick.enabled and is_bounded and self._instances[name].facilities == 1
+
+    def jobs_of(self, name: str) -> list[Job]:
+        if name not in self._instances:
+            raise InputError(f"the study has no instance {name!r}")
+        return self.runs(name) + [Job.yardstick(name)] * self.has_reference(name)
+
     def jobs(self) -> list[Job]:
-        references = map(Job.yardstick, self.instance_files) if self.config.yardstick.enabled else []
-        return [*(job for name in self.instance_files for job in self.runs(name)), *references]
-
-    def path(self, job: Job) -> Path:
-        return self.results / f"{job.name}.h5"
-
-    def log(self, job: Job) -> Path:
-        return self.results / "logs" / f"{job.name}.log"
+        return sorted(super().jobs(), key=lambda job: job.run == REFERENCE_RUN)
 
     def budget_sources(self, job: Job) -> list[Job]:
-        """List the runs whose mean number of evaluations is this job's budget."""
         return self.runs(job.instance, [self.config.budget_from]) if self._takes_budget(job.algorithm) else []
 
     def seed(self, job: Job) -> int:
         """Derive the seed from the study's seed and the job's name alone, so that adding jobs changes no other."""
-        return int(_digest(f"{self.config.seed}/{job.name}")[:8], 16) if job.run != REFERENCE_RUN else 0
+        return int(digest(f"{self.config.seed}/{job.name}")[:8], 16) if job.run != REFERENCE_RUN else 0
 
     def settings(self, job: Job) -> dict[str, Any]:
         """Return the solver's settings. If the budget comes from other runs, `max_evaluations` is its cap."""
@@ -180,21 +178,32 @@ class Study:
             return {"epsilon": self.config.yardstick.epsilon}
         settings = self._settings[job.algorithm]
         configured = None if self._takes_budget(job.algorithm) else settings["max_evaluations"]
-        limits = filter(None, [configured, self.config.budget_caps.get(job.algorithm)])
+        limits = filter(None, [configured, self.config.cap_of(job.algorithm)])
         return settings | {"max_evaluations": min(limits, default=None)}
 
     def identity(self, job: Job) -> str:
-        """Hash everything that determines the job's result."""
-        plugins = [path for path in map(Path, self.config.plugins) if job.algorithm in load_plugin(path)]
-        inputs = [
+        algorithm = self.config.solver_of(job.algorithm)
+        return identity_of(
             self._instances[job.instance].identity,
             self.config.objectives,
             self.seed(job),
-            self.settings(job),
+            identifying(self.settings(job)),
             [self.identity(source) for source in self.budget_sources(job)],
-            [_digest(File(plugin).read_text()) for plugin in plugins],
-        ]
-        return _digest(json.dumps(inputs, sort_keys=True))[:16]
+            self._plugin_hashes(algorithm, self.config.objectives),
+            *[algorithm] * (algorithm != job.algorithm),
+        )
+
+    def is_done(self, job: Job) -> bool:
+        try:
+            front = load_front(self.path(job))
+        except InputError:  # missing or damaged
+            return False
+        if front.job:
+            return front.job == self.identity(job)
+        sources = self.budget_sources(job)  # without a stored identity, compare the inputs, as `aggregate` does
+        if not all(map(self.is_done, sources)):
+            return False
+        return not self.what_changed(job, front, [stored_evaluations(self.path(source)) for source in sources])
 
     def what_changed(self, job: Job, front: Front, source_evaluations: Sequence[int]) -> str:
         """Name the first input that differs between the job and its stored `front`, or return "" if none does.
@@ -206,7 +215,7 @@ class Study:
             settings = settings | {"max_evaluations": mean_budget(source_evaluations, settings["max_evaluations"])}
         compared = {
             "instance": (front.instance_sha256, self.instance(job.instance).sha256),
-            "algorithm": (front.algorithm, job.algorithm),
+            "algorithm": (front.algorithm, self.config.solver_of(job.algorithm)),
             "list of objectives": (list(front.objectives), self.config.objectives),
             "seed": (front.seed, self.seed(job)),
             **{f"setting {key}": (front.settings.get(key, value), value) for key, value in settings.items()},
@@ -214,9 +223,8 @@ class Study:
         return next((what for what, (stored, wanted) in compared.items() if stored != wanted), "")
 
     def arguments(self, job: Job) -> list[str]:
-        """Return the arguments of the `semihpc` command that runs the job."""
-        solver = find_solver(job.algorithm)
-        options: list[tuple[str, object]] = [("--algorithm", job.algorithm), ("--seed", self.seed(job))]
+        solver, algorithm = self._solver(job.algorithm), self.config.solver_of(job.algorithm)
+        options: list[tuple[str, object]] = [("--algorithm", algorithm), ("--seed", self.seed(job))]
         options += [("--out", self.path(job)), ("--job", self.identity(job))]
         options += [("--plugin", plugin) for plugin in self.config.plugins]
         options += [("--budget-from", self.path(source)) for source in self.budget_sources(job)]
@@ -224,32 +232,21 @@ class Study:
             if value is not None and (key == "max_evaluations" or value != solver.settings.model_fields[key].default):
                 options.append(("--set", f"{key}={json.dumps(value)}"))
         if solver.resumable:
-            # Named by identity, so that a job whose inputs have changed does not find its old checkpoint.
-            checkpoint = self.results / "checkpoints" / f"{job.name}.{self.identity(job)}.h5"
-            options += [("--checkpoint", checkpoint), ("--checkpoint-seconds", self.config.checkpoint_seconds)]
+            options += [
+                ("--checkpoint", self.checkpoint(job)),
+                ("--checkpoint-seconds", self.config.checkpoint_seconds),
+            ]
         return ["solve", *self._instance_arguments(job.instance), *(str(part) for option in options for part in option)]
 
     def ranks(self, job: Job) -> int:
-        if job.run == REFERENCE_RUN or not find_solver(job.algorithm).parallel:
-            return 1
-        points = self._instances[job.instance].points
-        rules = [(rule.from_points, rule.ranks) for rule in self.config.ranks if rule.from_points <= points]
-        return max(rules)[1] if rules else 1
+        is_parallel = job.run != REFERENCE_RUN and self._solver(job.algorithm).parallel
+        return self._ranks_for(self._instances[job.instance].points) if is_parallel else 1
 
     def needs(self, job: Job) -> Resources:
-        """Estimate the job's resource request."""
-        settings = self._expected_settings(job)
-        work = settings.evaluations_expected(), settings.SECONDS_PER_EVALUATION, settings.bytes_requested()
-        instance = self._instances[job.instance]
+        settings, instance = self._expected_settings(job), self._instances[job.instance]
         wanted = isinstance(settings, CertifiedSettings) and settings.wants_clusters(instance.points)
         clustered = wanted and instance.can_be_clustered(self.config.objectives)
-        return estimate_run(instance.size, *work, self.ranks(job), clustered=clustered)
-
-    def memory_mb(self, job: Job) -> int:
-        return self.needs(job).memory_mb
-
-    def minutes(self, job: Job) -> int:
-        return self.needs(job).minutes
+        return estimate_run(instance.size, settings, self.ranks(job), clustered=clustered)
 
     def _expected_settings(self, job: Job) -> SolverSettings:
         """Return the job's settings, with an estimate in place of a budget that depends on runs not yet done."""
@@ -257,13 +254,10 @@ class Study:
         if sources := self.budget_sources(job):
             expected = self._expected_settings(sources[0]).evaluations_expected()
             settings["max_evaluations"] = max(min(expected, settings["max_evaluations"] or expected), settings["size"])
-        return checked_settings(job.algorithm, settings)
+        return checked_settings(self.config.solver_of(job.algorithm), settings)
 
     def as_yaml(self) -> str:
-        """Return the resolved config, with every default and every instance file spelled out."""
         files = list(dict.fromkeys(map(str, self.instance_files.values())))
-        return yaml.safe_dump(self.config.model_dump() | {"instances": files}, sort_keys=False, allow_unicode=True)
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+        return yaml.safe_dump(
+            self.config.model_dump() | {"instances": files, "plans": []}, sort_keys=False, allow_unicode=True
+        )

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.results.runs import load_front, stored_evaluations
-from semihpc.study.jobs import Job, Study
+from semihpc.study.batch import Batch, Job
 from semihpc.study.resources import Resources, in_sequence
 
 
@@ -22,7 +21,7 @@ class Pack(NamedTuple):
 
 
 class Packs:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Batch) -> None:
         self.study, self.folder = study, study.results / "packs"
         self._by_instance: dict[str, list[Pack]] = {}
 
@@ -39,20 +38,19 @@ class Packs:
         """Divide an instance's runs into batches of equal rank count. Runs that set a budget precede those using it."""
         if instance not in self._by_instance:
             study, size = self.study, self.study.config.pack
-            reference = [Job.yardstick(instance)] if study.config.yardstick.enabled else []
             by_ranks: dict[int, list[Job]] = {}
-            for job in sorted([*study.runs(instance), *reference], key=lambda job: bool(study.budget_sources(job))):
+            for job in sorted(study.jobs_of(instance), key=lambda job: bool(study.budget_sources(job))):
                 by_ranks.setdefault(study.ranks(job), []).append(job)
             parts = [(ranks, jobs[i : i + size]) for ranks, jobs in by_ranks.items() for i in range(0, len(jobs), size)]
             self._by_instance[instance] = [Pack(instance, number, *part) for number, part in enumerate(parts, start=1)]
         return self._by_instance[instance]
 
     def all(self) -> list[Pack]:
-        return [pack for instance in self.study.instance_files for pack in self.of(instance)]
+        return [pack for instance in self.study.names for pack in self.of(instance)]
 
     def find(self, instance: str, number: int) -> Pack:
-        if instance not in self.study.instance_files or not 1 <= number <= len(self.of(instance)):
-            raise InputError(f"the study has no pack {number} of an instance {instance!r}")
+        if not 1 <= number <= len(self.of(instance)):
+            raise InputError(f"the study has no pack {number} of the instance {instance!r}")
         return self.of(instance)[number - 1]
 
     def receipt(self, pack: Pack) -> Path:
@@ -72,18 +70,7 @@ class Packs:
         return in_sequence(list(map(self.study.needs, pack.jobs)))
 
     def is_done(self, job: Job) -> bool:
-        """Whether the job's run file exists, is readable and is up to date."""
-        study = self.study
-        try:
-            front = load_front(study.path(job))
-        except InputError:  # missing or damaged
-            return False
-        if front.job:
-            return front.job == study.identity(job)
-        sources = study.budget_sources(job)  # without a stored identity, compare the inputs, as `aggregate` does
-        if not all(map(self.is_done, sources)):
-            return False
-        return not study.what_changed(job, front, [stored_evaluations(study.path(source)) for source in sources])
+        return self.study.is_done(job)
 
     def withdraw_receipts(self) -> None:
         """Delete the receipts of batches with a missing, damaged or stale run, so that Snakemake reruns them."""

@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple
 
 from semihpc.model.network.trips import CACHE_BYTES
+from semihpc.solvers.interface import SolverSettings
 
 START_MINUTES, START_MB = 5, 800  # enough to compile, too
 # Times are about ten times those of a recent core.
@@ -17,6 +18,7 @@ BYTES_PER_POINT, BYTES_PER_COLUMN = 2000, 100  # the latter is per point and fac
 LAYOUT_EFFORT = 2  # time per facility of a search over layouts, relative to a search for one site
 GIS_MB, MB_PER_MB_PREPARED = 400, 10
 PREPARING_MINUTES, PREPARING_MB, MB_PER_MB_OF_FILES = 15, 3000, 20
+PLAN_SECONDS, PLAN_MB, MB_PER_FRONT = 300, 500, 20
 MAX_FILES_MB = 250  # only the region's part of a national file is held in memory
 
 
@@ -38,17 +40,15 @@ class InstanceSize(NamedTuple):
     prepared_mb: float = 0
 
 
-def estimate_run(
-    size: InstanceSize, evaluations: int, overhead: float, solver_bytes: int, ranks: int, *, clustered: bool
-) -> Resources:
-    """Estimate the resources of one run. `overhead` is the solver's own time per evaluation, in seconds."""
+def estimate_run(size: InstanceSize, settings: SolverSettings, ranks: int, *, clustered: bool) -> Resources:
+    """Estimate the resources of one run."""
     summed = min(size.points, CLUSTERED_EQUIVALENT_POINTS) if clustered else size.points
-    per_evaluation = overhead + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
-    held_bytes = BYTES_PER_POINT * size.points + solver_bytes
+    per_evaluation = settings.SECONDS_PER_EVALUATION + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
+    held_bytes = BYTES_PER_POINT * size.points + settings.bytes_requested()
     if not size.is_single_facility:
         per_evaluation *= LAYOUT_EFFORT * size.facilities
         held_bytes += BYTES_PER_COLUMN * size.points * (size.facilities + 2) + CACHE_BYTES * size.has_roads
-    seconds = SECONDS_TO_READ_A_POINT * size.points + evaluations * per_evaluation / ranks
+    seconds = SECONDS_TO_READ_A_POINT * size.points + settings.evaluations_expected() * per_evaluation / ranks
     spatial_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
     return Resources(seconds, math.ceil(START_MB + spatial_mb + held_bytes / 1e6))
 
@@ -58,6 +58,13 @@ def estimate_preparation(size: InstanceSize) -> Resources:
     seconds = 60 * (PREPARING_MINUTES - START_MINUTES) + SECONDS_TO_PREPARE_A_MB * size.files_mb
     held_mb = MB_PER_MB_OF_FILES * min(size.files_mb, MAX_FILES_MB) + BYTES_PER_POINT * size.points / 1e6
     return Resources(seconds + SECONDS_TO_READ_A_POINT * size.points, math.ceil(PREPARING_MB + held_mb))
+
+
+def estimate_plan(fronts: list[tuple[InstanceSize, SolverSettings]]) -> Resources:
+    """Estimate the resources of making a plan. It holds every scenario, and refining a proposal costs under a run."""
+    runs = in_sequence([estimate_run(size, settings, 1, clustered=False) for size, settings in fronts])
+    held_mb = sum(BYTES_PER_POINT * size.points / 1e6 + MB_PER_FRONT for size, _ in fronts)
+    return Resources(PLAN_SECONDS + runs.work_seconds, math.ceil(PLAN_MB + runs.memory_mb + held_mb))
 
 
 def in_sequence(runs: list[Resources]) -> Resources:

@@ -6,7 +6,7 @@ from pathlib import Path
 from semihpc.atomic import atomic_path
 from semihpc.errors import InputError
 
-PARTS = ("Snakefile", "cluster", "config", "instances", "profiles", "workflow")
+PARTS = ("Snakefile", "cluster", "config", "examples", "instances", "profiles", "workflow")
 
 
 def _template_root() -> Path:

@@ -11,13 +11,14 @@ from typing import Any
 from semihpc.errors import InputError
 
 TIMEOUT_SECONDS = 60
+# The resources that Snakemake's SLURM plugin turns into options. Of several for one option, it takes the first given.
 SBATCH_OPTIONS = {
-    "slurm_account": "--account",
-    "slurm_partition": "--partition",
-    "qos": "--qos",
-    "constraint": "--constraint",
-    "clusters": "--clusters",
-    "runtime": "--time",
+    "--account": ("slurm_account",),
+    "--partition": ("slurm_partition",),
+    "--clusters": ("cluster", "clusters", "slurm_cluster"),
+    "--time": ("runtime",),
+    "--constraint": ("constraint",),
+    "--qos": ("qos",),
 }
 _TOO_MANY_JOBS = re.compile(r"(Max|Grp)Submit")  # as in AssocMaxSubmitJobLimit and QOSGrpSubmitJobsLimit
 
@@ -39,16 +40,28 @@ def _query(*command: str) -> subprocess.CompletedProcess[str]:
         raise InputError(f"{command[0]} did not answer in {TIMEOUT_SECONDS} s; is SLURM's controller up?") from None
 
 
-def configuration() -> dict[str, str]:
-    result = _query("scontrol", "show", "config")
+def _on_cluster(options: Sequence[str]) -> list[str]:
+    """Return the option, if any, that sends a query to the cluster to which these `sbatch` options submit."""
+    return [option.split(",")[0] for option in options if option.startswith("--clusters=")][-1:]
+
+
+def configuration(options: Sequence[str] = ()) -> dict[str, str]:
+    result = _query("scontrol", *_on_cluster(options), "show", "config")
     if result.returncode:
         raise InputError(f"SLURM does not answer: {(result.stderr or result.stdout).strip()}")
     return dict(re.findall(r"^(\w+) +=[ ]?(.*)$", result.stdout, re.MULTILINE))
 
 
-def sbatch_options(resources: Mapping[str, Any]) -> list[str]:
-    """Translate Snakemake resources into those `sbatch` options that decide whether a job is accepted."""
-    named = [f"{option}={resources[name]}" for name, option in SBATCH_OPTIONS.items() if resources.get(name)]
+def sbatch_options(resources: Mapping[str, Any], qos: str | None = None, reservation: str | None = None) -> list[str]:
+    """Return those options of a job that decide whether SLURM accepts it, as Snakemake's plugin would give them.
+
+    `resources` are the job's, with `runtime` in minutes. `qos` and `reservation` are the plugin's own settings.
+    """
+    options = {option: next(filter(None, map(resources.get, names)), None) for option, names in SBATCH_OPTIONS.items()}
+    options |= {"--qos": qos or options["--qos"], "--reservation": reservation}
+    per_cpu = resources.get("mem_mb_per_cpu")
+    options |= {"--mem-per-cpu": per_cpu} if per_cpu else {"--mem": resources.get("mem_mb")}
+    named = [f"{option}={value}" for option, value in options.items() if value]
     return named + shlex.split(str(resources.get("slurm_extra") or ""))
 
 
@@ -68,19 +81,19 @@ def free_submissions(wanted: int, options: Sequence[str]) -> int:
     def is_too_many(count: int) -> bool:
         return bool(_TOO_MANY_JOBS.search(rejection_reason([*options, f"--array=0-{count - 1}"])))
 
-    array_size = min(wanted, int(configuration().get("MaxArraySize", 0)))
+    array_size = min(wanted, int(configuration(options).get("MaxArraySize", 0)))
     if not array_size or not is_too_many(array_size):
         return wanted
     return bisect.bisect_left(range(1, array_size), True, key=is_too_many)
 
 
-def cores_by_partition() -> dict[str, int]:
+def cores_by_partition(options: Sequence[str] = ()) -> dict[str, int]:
     """Map each partition to the cores of its smallest node. The default one also appears under the empty name."""
     cores: dict[str, int] = {}
-    for line in _query("sinfo", "--noheader", "--format=%P %c").stdout.splitlines():
-        name, count = line.split()
+    listed = _query("sinfo", *_on_cluster(options), "--noheader", "--format=%P %c").stdout
+    for name, count in re.findall(r"^(\S+) (\d+)\+?$", listed, re.MULTILINE):
         for known_as in (name.rstrip("*"), "") if name.endswith("*") else (name,):
-            cores[known_as] = min(int(count.rstrip("+")), cores.get(known_as, 2**31))
+            cores[known_as] = min(int(count), cores.get(known_as, 2**31))
     return cores
 
 

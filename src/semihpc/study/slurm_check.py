@@ -14,6 +14,7 @@ from semihpc.formats.yaml_files import read_yaml
 from semihpc.progress import step
 from semihpc.solvers.mpi import load_mpi
 from semihpc.study import slurm
+from semihpc.study.slurm_profile import FIRST_RULE, options_by_rule
 from semihpc.study.slurm_trial import Attempt
 
 # In seconds. While no job ends, Snakemake's SLURM plugin backs off to one poll in 180 s, which MinJobAge must exceed.
@@ -47,30 +48,17 @@ def check_cluster(folder: Path) -> CheckReport:
     if folder.is_file():
         raise InputError(f"{folder}: a profile is a folder with a config.yaml in it; give that folder")
     report = CheckReport(folder / "config.yaml")
-    profile, conf = read_yaml(report.profile), slurm.configuration()
-    resources = _default_resources(profile, report.profile)
+    profile = read_yaml(report.profile)
+    by_rule = options_by_rule(profile, report.profile)
+    conf = slurm.configuration(options := by_rule[FIRST_RULE])
     vendor, version = load_mpi().get_vendor()
     report.observations.append(f"SLURM {conf.get('SLURM_VERSION')}, with MpiDefault={conf.get('MpiDefault')}")
     report.observations.append(f"MPI: {vendor} {'.'.join(map(str, version))}")
     _check_status_polling(report, profile, conf)
-    if _check_submission(report, profile, resources):
-        nodes = 1 if slurm.rejection_reason([*slurm.sbatch_options(resources), "--nodes=2"]) else 2
+    if _check_submission(report, profile, by_rule):
+        nodes = 1 if slurm.rejection_reason([*options, "--nodes=2"]) else 2
         _run_trial_jobs(report, conf, nodes)
     return report
-
-
-def _default_resources(profile: dict[str, Any], path: Path) -> dict[str, str]:
-    """Read the profile's default resources: a mapping or a list of name=value, with or without inner quotes."""
-    given = profile.get("default-resources") or {}
-    if isinstance(given, list):
-        given = dict(str(item).partition("=")[::2] for item in given)
-    if not isinstance(given, dict):
-        raise InputError(f"{path}: default-resources is {given!r}; it must hold `name: value` lines")
-    return {name: _unquoted(str(value)) for name, value in given.items() if value is not None}
-
-
-def _unquoted(text: str) -> str:
-    return text[1:-1] if text[:1] in ("'", '"') and text.endswith(text[0]) else text
 
 
 def _has_accounting(conf: dict[str, str]) -> bool:
@@ -98,28 +86,33 @@ def _check_status_polling(report: CheckReport, profile: dict[str, Any], conf: di
         report.changes.append(f"slurm-init-seconds-before-status-checks: {age // 3}  # or Snakemake turns to sacct")
 
 
-def _check_submission(report: CheckReport, profile: dict[str, Any], resources: dict[str, str]) -> bool:
+def _check_submission(report: CheckReport, profile: dict[str, Any], by_rule: dict[str, list[str]]) -> bool:
     """Check the interpreter's path, the partition and the account, and return whether jobs can be submitted."""
     if sys.executable != shlex.quote(sys.executable):
         report.obstacles.append(
             f"Snakemake does not quote {sys.executable} in jobs. Move the venv, or use: {ONE_ALLOCATION}"
         )
         return False
-    options, cores = slurm.sbatch_options(resources), slurm.cores_by_partition()
-    chosen = [cores[name] for name in resources.get("slurm_partition", "").split(",") if name in cores]
+    cores = slurm.cores_by_partition(options := by_rule[FIRST_RULE])
+    partitions = next((option.partition("=")[2] for option in options if option.startswith("--partition=")), "")
+    chosen = [cores[name] for name in partitions.split(",") if name in cores]
     if not chosen:
         names = [name for name in cores if name] or ["NONE-IS-LISTED"]
         report.changes.append(f"slurm_partition: {names[0]}  # under default-resources; there are: {', '.join(names)}")
         return False
     if isinstance(profile.get("cores"), int) and profile["cores"] > min(chosen):
         report.changes.append(f"cores: {min(chosen)}  # a node has no more")
-    if reason := slurm.rejection_reason(options):
-        if "account" in reason.lower() and "policy" not in reason:
-            account = next(iter(slurm.accounts()), "YOUR-PROJECT")
-            report.changes.append(f"slurm_account: {account}  # under default-resources; {reason}")
-        else:
-            report.obstacles.append(f"SLURM would refuse a job ({shlex.join(['sbatch', *options])}): {reason}")
-        return False
+    for rule, own in by_rule.items():
+        if reason := slurm.rejection_reason(own):
+            if "account" in reason.lower() and "policy" not in reason:
+                account = next(iter(slurm.accounts()), "YOUR-PROJECT")
+                report.changes.append(f"slurm_account: {account}  # under default-resources; {reason}")
+            else:
+                report.obstacles.append(
+                    f"SLURM would refuse a job of {rule} ({shlex.join(['sbatch', *own])}): {reason}"
+                )
+            return False
+    report.observations.append(f"SLURM accepts: {shlex.join(['sbatch', *options])}")
     wanted = profile.get("jobs")
     if isinstance(wanted, int) and (free := slurm.free_submissions(wanted, options)) < wanted:
         report.observations.append(f"You may submit {free} more jobs at a time. The workflow keeps to that by itself.")

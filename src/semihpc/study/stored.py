@@ -12,8 +12,8 @@ from semihpc.native import Floats
 from semihpc.results import hdf5
 from semihpc.results.runs import load_front, read_group, run_groups
 from semihpc.solvers.front import Certificate, Front
+from semihpc.study.batch import Job
 from semihpc.study.config import StudyConfig
-from semihpc.study.jobs import Job
 
 TEXT_COLUMNS = ["instance", "algorithm", "stop_reason"]
 
@@ -23,6 +23,7 @@ class InstanceResults(NamedTuple):
     points: Floats  # x, y, w_plus, w_minus
     median_runs: dict[str, Front]  # each algorithm's run of median hypervolume
     certificate: Certificate | None
+    values: dict[str, list[Floats]]  # of every run of each algorithm
 
 
 class Results:
@@ -32,6 +33,7 @@ class Results:
             self.config_text = file.attrs["config"]
             self.config = StudyConfig.checked(yaml.safe_load(self.config_text), str(folder / "fronts.h5"))
             self.labels = dict(zip(self.config.algorithms, file.attrs["labels"], strict=True))
+            self.objective_labels = list(file.attrs.get("objective_labels", self.config.objectives))
             groups = list(run_groups(file))
             self.versions = sorted({run.attrs["versions"] for run in groups})
             # The epsilon that each instance's reference front is certified to.
@@ -45,6 +47,11 @@ class Results:
     @property
     def has_layouts(self) -> bool:
         return "facilities" in self.runs and self.runs["facilities"].max() > 1
+
+    def runs_with(self, indicator: str, instance: str | None = None) -> pd.DataFrame:
+        """Return the runs that have this indicator. Only an instance with a certified front has those against it."""
+        runs = self.runs if instance is None else self.runs[self.runs["instance"] == instance]
+        return runs.dropna(subset=indicator) if indicator in runs else runs[:0]
 
     def _table(self, name: str) -> pd.DataFrame:
         """Read a CSV file, leaving names as text (even `NA` or `007`) and parsing numbers without loss."""
@@ -60,15 +67,16 @@ class Results:
 
     def instances(self) -> Iterator[InstanceResults]:
         for name, runs in self.runs.groupby("instance", sort=False):
-            median_runs = {}
+            median_runs, values = {}, {}
             with hdf5.reading(self.folder / "fronts.h5", "fronts") as file:
                 points = file[name].attrs["points"]
                 for algorithm, algorithm_runs in runs.groupby("algorithm", sort=False):
                     run = algorithm_runs.sort_values(["hypervolume", "run"])["run"].iloc[len(algorithm_runs) // 2]
                     median_runs[algorithm] = read_group(file[name][f"{algorithm}/{run}"])
+                    values[algorithm] = [own["f"][()] for own in file[name][algorithm].values()]
             reference = self.folder / f"{Job.yardstick(name).name}.h5"
-            certificate = load_front(reference).certificate if self.config.yardstick.enabled else None
-            yield InstanceResults(name, points, median_runs, certificate)
+            certificate = load_front(reference).certificate if len(self.runs_with("certified_share", name)) else None
+            yield InstanceResults(name, points, median_runs, certificate, values)
 
 
 def _as_numbers(cells: pd.Series) -> list[float]:

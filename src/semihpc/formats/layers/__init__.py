@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import shapely
 
-from semihpc.errors import InputError, requires_gis
+from semihpc.errors import InputError, RegionError, requires_gis
 from semihpc.formats import selection
 from semihpc.formats.files import File, layers_in_archive, reader_of
 from semihpc.formats.layers.features import Box, Features, Request, choose_layer
@@ -93,7 +93,8 @@ def _matching(features: Features, source: Source, names_unmatched: bool) -> Feat
     name = f"{source.file}, near the region" if features.is_filtered else source.file
     seen = [features.attributes[header] for header in headers]
     if not selected.any():
-        raise selection.nothing_matches(name, source.where, seen)
+        error = selection.nothing_matches(name, source.where, seen)
+        raise RegionError(*error.args) if features.is_filtered else error
     if names_unmatched:
         selection.warn_of_unmatched(name, source.where, seen)
     return features.only(selected, source, selection.NOT_SELECTED)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.evaluation import NOT_CHOSEN, Model, Values, after_sorting, compile_values
+from semihpc.model.callbacks import registered_of_layout
+from semihpc.model.evaluation import CODES, NOT_CHOSEN, Model, after_sorting, compile_values
 from semihpc.model.instance import Instance
 from semihpc.model.network.trips import TripTables, trips_to
-from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUM_OF_THE_NEW, WORST_OF_THE_NEW
+from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUM_OF_THE_NEW, WORST_OF_THE_NEW, Values
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.packing import W_MINUS, W_PLUS, served_points
 from semihpc.model.terms import SHIFT_FROM, SiteTerms, distance, exponent
@@ -29,7 +30,7 @@ class LayoutCache(NamedTuple):
 
     served: Floats  # as `Packed.attracted`
     trip_tables: TripTables | None
-    joins: tuple[int, int, int]  # `Objective.with_several` of each chosen objective
+    joins: tuple[int, int, int]  # `Objective.with_several` of each chosen objective that is built in
     has_existing: bool
     places: Floats  # the site for which each new facility's column was computed
     order: Ints  # of those sites, from west to east
@@ -41,8 +42,9 @@ class LayoutCache(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance, model: Model) -> "LayoutCache":
-        count, served, objectives = instance.facilities, served_points(instance.points), list(OBJECTIVES.values())
-        first, second, third = (objectives[code].with_several if code >= 0 else NOT_CHOSEN for code in model.chosen)
+        count, served = instance.facilities, served_points(instance.points)
+        joins = {CODES[name]: objective.with_several for name, objective in OBJECTIVES.items()}
+        first, second, third = (joins.get(code, NOT_CHOSEN) for code in model.chosen)
         cache = cls(
             served=served,
             trip_tables=instance.new_trip_tables(),
@@ -211,6 +213,7 @@ def values_of_columns(model: Model, cache: LayoutCache) -> Values:
         so_far = whole
     terms, own = _terms_of(model, cache, so_far), cache.own_values
     values = _of_all(model.own, model, terms, (own[so_far, 0], own[so_far, 1], own[so_far, 2]))
+    values = registered_of_layout(model.callbacks, model.chosen, cache.places, cache.order, values)
     if model.sorts:
         sort_table(model.scratch, len(model.points.repelled), model.sort_space)
     return after_sorting(model.own, model, terms, values)

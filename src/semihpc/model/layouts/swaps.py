@@ -25,7 +25,9 @@ COST, PARTNER = range(2)
 
 def can_partner(objective: str) -> bool:
     """Test whether an objective is a sum over the points, or is made of the facilities' own values."""
-    return objective == "repulsion" or (objective != "cost" and OBJECTIVES[objective].with_several != BY_SHARES)
+    if objective == "cost" or objective not in OBJECTIVES:
+        return False
+    return objective == "repulsion" or OBJECTIVES[objective].with_several != BY_SHARES
 
 
 class Swaps(NamedTuple):

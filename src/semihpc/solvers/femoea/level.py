@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from semihpc.model.problem import Problem
 from semihpc.native import Floats
 from semihpc.pareto.dominance import DominanceTree, non_dominated
 from semihpc.pareto.scaling import Scale, in_blocks
-from semihpc.pareto.thinning import best_by_rank, farthest_first, grid_winners
+from semihpc.pareto.thinning import best_by_crowding, best_by_rank, farthest_first, grid_winners
 from semihpc.solvers.femoea import kernels
 from semihpc.solvers.femoea.kernels import VALUES
 from semihpc.solvers.femoea.moves import Mover
@@ -28,6 +28,7 @@ class FemoeaSettings(PopulationSettings):
     max_steps: int = Field(400, ge=1, le=100_000, description="of one local search")
     max_failures: int = Field(20, ge=1, le=100_000, description="in a row, that end a local search")
     tolerance: float = Field(1e-7, ge=0, description="of the stopping rule")
+    selection: Literal["farthest", "crowding"] = Field("farthest", description="how the two lists are thinned")
 
     def evaluations_expected(self) -> int:
         """Estimate from each level's trials and two local searches, which seldom take over 2 × `max_failures` steps."""
@@ -47,11 +48,6 @@ def values_of(group: Floats) -> Floats:
     return np.ascontiguousarray(group[:, VALUES])
 
 
-def select(population: Floats, created: Floats, size: int) -> Floats:
-    pool = np.concatenate([population, created])
-    return pool.take(best_by_rank(values_of(pool), size), axis=0)
-
-
 class ThinningGrid(NamedTuple):
     """A grid on which offers are thinned before ranks exchange them, which leaves little for the serial selection."""
 
@@ -68,6 +64,7 @@ class Steps:
     def __init__(self, problem: Problem, settings: FemoeaSettings, run: Run) -> None:
         self.problem, self.settings, self.run, self.comm = problem, settings, run, run.comm
         self.shape = problem.instance.region.shape
+        self.by_crowding = settings.selection == "crowding"
         self.mover: Mover | None = None
         self.evaluations = 0
         self.by_rank = np.zeros(self.comm.size)
@@ -88,7 +85,7 @@ class Steps:
 
     def next_level(self, level: int, lists: Lists) -> Lists:
         population, archive = lists["population"], lists["archive"]
-        population = select(population, self.create(level, population, archive), self.settings.size)
+        population = self.select(population, self.create(level, population, archive))
         population, found = self.improve(level, IMPROVE_POPULATION, population, archive)
         archive = self.keep_best(archive, population, found)
         archive, found = self.improve(level, IMPROVE_ARCHIVE, archive, archive)
@@ -108,14 +105,22 @@ class Steps:
         """Make a grid about as fine as the archive's spacing, which is its last member's: the farthest come first."""
         scale = Scale.of(archive)
         gaps = np.square((archive[:-1] - archive[-1]) / scale.span).sum(axis=1)
-        spacing = gaps.min() ** 0.5 if len(archive) == self.settings.size else 0.0
+        is_evenly_spaced = len(archive) == self.settings.size and not self.by_crowding
+        spacing = gaps.min() ** 0.5 if is_evenly_spaced else 0.0
         return ThinningGrid(scale, max(GRID_PER_SPACING * spacing, FINEST_GRID))
 
+    def select(self, *groups: Floats) -> Floats:
+        """Select the next population from these species, by non-domination rank."""
+        pool, best = np.concatenate(groups), best_by_crowding if self.by_crowding else best_by_rank
+        return pool.take(best(values_of(pool), self.settings.size), axis=0)
+
     def keep_best(self, archive: Floats, *found: Floats) -> Floats:
+        """Select the next archive from the non-dominated species."""
         pool = np.concatenate([archive, *found])
         values = values_of(pool)
         leading = non_dominated(values).nonzero()[0]
-        return pool.take(leading[farthest_first(values.take(leading, axis=0), self.settings.size)], axis=0)
+        thin = best_by_crowding if self.by_crowding else farthest_first
+        return pool.take(leading[thin(values.take(leading, axis=0), self.settings.size)], axis=0)
 
     def allowance(self, group: Floats) -> int:
         """Return the evaluations that the budget leaves for each member of the group."""

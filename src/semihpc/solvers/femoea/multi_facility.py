@@ -23,7 +23,6 @@ from semihpc.solvers.femoea.level import (
     Lists,
     Steps,
     ThinningGrid,
-    select,
     values_of,
 )
 from semihpc.solvers.femoea.moves import Mover
@@ -45,7 +44,7 @@ GATHERED_SHARE = 0.15  # of a chain's length, where the best layout has all faci
 # The search by swaps. At the start it gets most of a small budget, since its evaluations are many times as quick.
 FIRST_CHAINS, FIRST_PER_TRIAL, FIRST_SHARE = 2, 3, 0.85  # evaluations for each pair of facilities; of the budget
 COST_SHARE, COST_TOLERANCE = 0.15, 0.03  # of a chain's length and tolerance
-TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.7, 3  # a target's mean evaluations per level, trial and facility
+TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.7, 2.6  # a target's mean evaluations per level, trial and facility
 TRIALS_BESIDE_SWAPS = 0.3  # the share of a turn's trials that is left if the targets cover the whole front
 # With fewer points, objectives are more rugged and evaluations cheaper, so chains are longer by up to this factor.
 FEW_POINTS, LONGEST_CHAIN = 400, 16
@@ -58,13 +57,13 @@ class LayoutSteps(Steps):
         self._share_of_trials = TRIALS_BESIDE_SWAPS if is_covered and not problem.instance.separation_km else 1.0
         super().__init__(problem, settings, run)
         self.mover = self._mover(problem.model)
-        models = [problem.model.only(name) for name in problem.objectives]
+        models = [problem.model_of(name) for name in problem.objectives]
         self._by_objective = [(model, self._mover(model)) for model in models]
         # The search by swaps minimises the cost: alone, and against each objective that can be its partner.
         # Maximin is kept as a clearance, so it needs no columns.
         partners = ["cost", *filter(can_partner, problem.objectives)] if "cost" in problem.objectives else []
         chosen = {name: ("cost",) if name in ("cost", "maximin") else ("cost", name) for name in partners}
-        self._swaps = {name: Swaps.of(problem.instance, problem.model.only(*own)) for name, own in chosen.items()}
+        self._swaps = {name: Swaps.of(problem.instance, problem.model_of(*own)) for name, own in chosen.items()}
 
     def _mover(self, model: Model) -> Mover:
         instance = self.problem.instance
@@ -91,7 +90,7 @@ class LayoutSteps(Steps):
             created = self.create(turn, population, archive)
             archive, found = self.improve(turn, IMPROVE_ARCHIVE, archive, archive)
             archive = self.keep_best(archive, created, found)
-            population = select(archive, np.concatenate([created, population]), self.settings.size)
+            population = self.select(archive, created, population)
         # "walkers" is the released name of the chains in a checkpoint.
         chains, found = self.iterated_search(level, lists.get("walkers"), archive)
         archive = self.keep_best(archive, found, *self.along_the_front(level, archive))
@@ -113,11 +112,15 @@ class LayoutSteps(Steps):
         return self.problem.region.diagonal * LONGEST_STEP * (LAST_LONGEST_STEP / LONGEST_STEP) ** self.done(turn)
 
     def grid(self, archive: Floats) -> ThinningGrid:
+        if self.by_crowding:
+            return super().grid(archive)
         spacing = self.settings.size ** (-1 / (len(self.problem.objectives) - 1))
         return ThinningGrid(Scale.of(archive), GRID_PER_SPACING * spacing)
 
     def keep_best(self, archive: Floats, *found: Floats) -> Floats:
         """Select the new archive by hypervolume, starting from the current one so that no gain is lost."""
+        if self.by_crowding:
+            return super().keep_best(archive, *found)
         new = np.concatenate([archive[:0], *found])
         pool = np.concatenate(
             [archive, new[~DominanceTree.of(values_of(archive)).dominates(values_of(new), weakly=True)]]

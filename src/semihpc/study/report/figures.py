@@ -4,8 +4,10 @@ import itertools
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator
 
 from semihpc.pareto.dominance import DominanceTree
 from semihpc.report.drawing import colour
@@ -44,23 +46,38 @@ def box_plots(results: Results) -> Figure:
 
 
 def convergence(results: Results) -> Figure:
-    """Plot the hypervolume gap to the reference front against evaluations: the median and quartiles over all runs."""
-    figure = Figure((7, 3.8), layout="constrained")
-    axes = figure.subplots()
-    for i, (algorithm, label) in enumerate(results.labels.items()):
-        runs = results.convergence[results.convergence["algorithm"] == algorithm].groupby(["instance", "run"])
+    """Plot the missing hypervolume against evaluations, with a panel for each number of facilities."""
+    history = results.convergence
+    counts = results.runs.groupby("instance")["facilities"].first() if results.has_layouts else None
+    panels = [(1, history)] if counts is None else list(history.groupby(history["instance"].map(counts)))
+    columns = min(len(panels), 3)
+    rows = -(-len(panels) // columns)
+    figure = Figure((max(7, 1.6 + 3.4 * columns), 3.8 * rows), layout="constrained")
+    for number, (count, own) in enumerate(panels, start=1):
+        axes = figure.add_subplot(rows, columns, number)
+        _plot_convergence(axes, own, results.labels)
+        axes.set_title("" if counts is None else f"{count} facilit{'y' if count == 1 else 'ies'}")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+def _plot_convergence(axes: Axes, history: pd.DataFrame, labels: Mapping[str, str]) -> None:
+    """Plot the median and quartiles over all runs: against the certified fronts, or else the best that were found."""
+    is_certified = history["certified_share"].notna().all()
+    column, against = ("certified_share", "certified front") if is_certified else ("reference_share", "reference set")
+    for i, (algorithm, label) in enumerate(labels.items()):
+        runs = history[history["algorithm"] == algorithm].groupby(["instance", "run"])
         grid = np.geomspace(runs["evaluations"].min().max(), runs["evaluations"].max().max(), 60)
-        shares = [np.interp(np.log(grid), np.log(run["evaluations"]), run["certified_share"]) for _, run in runs]
+        shares = [np.interp(np.log(grid), np.log(run["evaluations"]), run[column]) for _, run in runs]
         low, middle, high = np.quantile(np.maximum(1 - np.array(shares), 1e-4), [0.25, 0.5, 0.75], axis=0)
         axes.fill_between(grid, low, high, color=colour(i), alpha=0.15, linewidth=0)
         axes.plot(grid, middle, color=colour(i), label=label, marker="o", markevery=[-1], markersize=4)
-    axes.set(xscale="log", yscale="log", xlabel="evaluations", ylabel="certified hypervolume missing")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    axes.set(xscale="log", yscale="log", xlabel="evaluations", ylabel=f"missing hypervolume of the {against}")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
     axes.minorticks_off()
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper")
-    return figure
 
 
 def critical_differences(rankings: Mapping[str, Ranking], labels: Mapping[str, str]) -> Figure:
@@ -95,17 +112,19 @@ def repulsion_curves() -> Figure:
     return figure
 
 
-def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Figure:
-    """Plot a row for each algorithm: its sites on the map, then its front projected on each pair of objectives."""
+def instance_figure(instance: InstanceResults, labels: Mapping[str, str], objectives: list[str]) -> Figure:
+    """Plot a row for each algorithm: its sites on the map, then its front projected on each pair of objectives.
+
+    All rows have the same axes.
+    """
     any_front = next(iter(instance.median_runs.values()))
     pairs = list(itertools.combinations(range(len(any_front.objectives)), 2))
     width, height = 2.9 * (1 + len(pairs)), 2.5 * len(labels) + 0.35
     figure = Figure((width, height))
     # Fixed margins: a layout engine would double the time of a report.
     margins = {"left": 0.7 / width, "right": 1 - 0.15 / width, "bottom": 0.45 / height, "top": 1 - 0.3 / height}
-    grid = figure.subplots(
-        len(labels), 1 + len(pairs), squeeze=False, gridspec_kw={"wspace": 0.32, "hspace": 0.36, **margins}
-    )
+    spacing = {"wspace": 0.32, "hspace": 0.36, **margins}
+    grid = figure.subplots(len(labels), 1 + len(pairs), sharex="col", sharey="col", squeeze=False, gridspec_kw=spacing)
     dots = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
     for i, (row, (algorithm, front)) in enumerate(zip(grid, instance.median_runs.items(), strict=True)):
         layers = [(front.x, front.f, colour(i), 2.6)]
@@ -120,10 +139,12 @@ def instance_figure(instance: InstanceResults, labels: Mapping[str, str]) -> Fig
                 axes.plot(*f[:, pair].T, color=shade, markersize=size, **dots)
         row[0].plot(*instance.points[:5000, :2].T, "+", color="#444", markersize=2.5, markeredgewidth=0.4, zorder=1)
         across, up = (name.removesuffix("1") for name in front.coordinates[:2])
-        aspect = 1 / np.cos(np.radians(front.x[0, 1])) if across == "lon" else 1
+        aspect = 1 / np.cos(np.radians(any_front.x[0, 1])) if across == "lon" else 1
         row[0].set(aspect=aspect, title=labels[algorithm], xlabel=across, ylabel=up)
         for axes, (a, b) in zip(row[1:], pairs, strict=True):
-            axes.set(xlabel=front.objectives[a], ylabel=front.objectives[b])
+            axes.set(xlabel=objectives[a], ylabel=objectives[b])
         for axis in (axis for axes in row for axis in (axes.xaxis, axes.yaxis)):
             axis.set_major_locator(MaxNLocator(3))
+            axis.set_tick_params(label1On=True)
+            axis.offsetText.set_visible(True)
     return figure

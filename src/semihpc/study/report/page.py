@@ -15,11 +15,12 @@ from semihpc.report.drawing import save, styled
 from semihpc.report.pages import render
 from semihpc.study import statistics
 from semihpc.study.report import figures
+from semihpc.study.report.attainment import attainment_figure
 from semihpc.study.report.summary import compare_with_paper, findings
 from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS, REFERENCE_INDICATORS, paper_table
 from semihpc.study.stored import Results
 
-PAPER_TABLES = {"table1": ("hypervolume", "seconds"), "table2": ("epsilon",), "table3": ("spread",)}
+PAPER_TABLES = {"table1": ("hypervolume", "cpu_seconds"), "table2": ("epsilon",), "table3": ("spread",)}
 INDICATOR_VARIANTS = ("hypervolume_nadir", "epsilon_reversed", "epsilon_closeness")
 
 
@@ -59,6 +60,8 @@ def _write_tables(results: Results) -> dict[str, Any]:
     for name, table in tables.items():
         write_text(folder / f"{name}.csv", table.as_csv())
         write_text(folder / f"{name}.tex", table.as_latex())
+    with_wall_time = paper_table(results, "table1", ("hypervolume", "seconds", "cpu_seconds"))
+    write_text(folder / "table1.csv", with_wall_time.as_csv())
     tests = {}
     for test in (statistics.per_instance_tests, statistics.paired_tests):
         tests[test.__name__] = frame = pd.concat([test(runs, key) for key in PAPER_INDICATORS])
@@ -80,13 +83,14 @@ def _write_figures(results: Results, rankings: dict[str, statistics.Ranking]) ->
         summaries["critical-differences"] = figures.critical_differences(rankings, results.labels)
     for name, figure in summaries.items():
         save(figure, folder / f"{name}.pdf")
-    return {
-        "figures": {name: embedded(name, figure, 130) for name, figure in summaries.items()},
-        "maps": {
-            instance.name: embedded(f"instance-{instance.name}", figures.instance_figure(instance, results.labels), 90)
-            for instance in results.instances()
-        },
-    }
+    maps, attainment, labels = {}, {}, (results.labels, results.objective_labels)
+    for instance in results.instances():
+        name = instance.name
+        maps[name] = embedded(f"instance-{name}", figures.instance_figure(instance, *labels), 90)
+        if len(results.objective_labels) == 2:
+            attainment[name] = embedded(f"attainment-{name}", attainment_figure(instance.values, *labels), 100)
+    images = {name: embedded(name, figure, 130) for name, figure in summaries.items()}
+    return {"figures": images, "maps": maps, "attainment": attainment}
 
 
 def _versions(results: Results) -> dict[str, str]:

@@ -14,9 +14,9 @@ PAPER_AVERAGES = {
     "hypervolume": (0.97582, 0.81012),
     "epsilon": (0.02907, 0.00993),
     "spread": (1.04923, 1.16885),
-    "seconds": (10706, 9505),
+    "cpu_seconds": (10706, 9505),
 }
-PAPER_WINS = {"hypervolume": (30, 0), "epsilon": (2, 28), "spread": (23, 7), "seconds": (0, 30)}
+PAPER_WINS = {"hypervolume": (30, 0), "epsilon": (2, 28), "spread": (23, 7), "cpu_seconds": (0, 30)}
 
 SIMILAR_WITHIN = 1.5  # two averages are similar if they differ by at most this factor
 
@@ -31,9 +31,10 @@ class Comparison(NamedTuple):
 def findings(results: Results) -> list[str]:
     sentences = [_describe_ranking(results, key) for key in PAPER_INDICATORS]
     if "certified_share" in results.runs:
-        shares = means(results.runs, "certified_share")
+        shares = means(results.runs_with("certified_share"), "certified_share")
         reached = [f"{results.labels[a]} {shares[a].mean():.1%} (at least {shares[a].min():.1%})" for a in shares]
-        sentences.append(f"Share of the certified front's hypervolume: {', '.join(reached)}.")
+        scope = ", with one facility" if results.has_layouts else ""
+        sentences.append(f"Share of the certified front's hypervolume{scope}: {', '.join(reached)}.")
     if results.has_layouts:
         sentences += [_describe_facility_count(results, count) for count in sorted(results.runs["facilities"].unique())]
     if "moead" in results.labels:
@@ -99,7 +100,7 @@ def compare_with_paper(results: Results) -> list[Comparison]:
             verdict = f"Agrees: {our_winner} wins in both."
         else:
             verdict = f"Differs: {our_winner} wins here, but {their_winner} in the paper."
-        if key == "seconds":
+        if key == "cpu_seconds":
             verdict += " Code, ranks and hardware all differ."
         else:
             for name, our, their in zip(pair, ours, theirs, strict=True):

@@ -29,7 +29,10 @@ INDICATORS = {
         Indicator("hypervolume", "Hypervolume", "The volume that the front dominates, up to the reference point."),
         Indicator("epsilon", "Additive epsilon", "The least shift after which the front covers the reference set."),
         Indicator("spread", "Spread", "How uneven the front's spacing is, and how far it stays from the extremes."),
-        Indicator("seconds", "Seconds", "The solver's wall time, without start-up or compilation.", ".2f"),
+        Indicator("seconds", "Wall seconds", "The solver's wall time, without start-up or compilation.", ".2f"),
+        Indicator(
+            "cpu_seconds", "CPU seconds", "The processor time that the solver used, summed over its ranks.", ".2f"
+        ),
         Indicator(
             "hypervolume_nadir", "Hypervolume to the nadir", "The same volume up to 1, as the paper's text has it."
         ),
@@ -120,19 +123,20 @@ def _escape_latex(text: str) -> str:
 
 def paper_table(results: Results, name: str, indicators: Sequence[str]) -> PaperTable:
     """Tabulate the means of these indicators side by side. The best values of the first one are marked."""
-    sizes = results.runs.groupby("instance", sort=False)[["points", "repelled", "attracted"]].first()
+    runs = results.runs_with(indicators[0])
+    sizes = runs.groupby("instance", sort=False)[["points", "repelled", "attracted"]].first()
     heads = [(instance, f"({n}, {repelled}, {attracted})") for instance, n, repelled, attracted in sizes.itertuples()]
     rows = [[TableCell(text, text) for text in head] for head in [*heads, ("Average", ""), ("Wins", "")]]
     keys, titles = ["instance", "problem"], ["Instance", "Problem"]
     for position, indicator in enumerate(map(INDICATORS.__getitem__, indicators)):
-        table = means(results.runs, indicator.key)
+        table = means(runs, indicator.key)
         wins = winners(table, indicator.key).sum()
         table.loc["/average"] = table.mean()  # no instance has a slash in its name
         best = winners(table, indicator.key)
         for algorithm in table:
             keys.append(f"{indicator.key}_{algorithm}")
             label = results.labels[algorithm]
-            titles.append(f"{label} ({indicator.title.lower()})" if position else label)
+            titles.append(f"{label} ({indicator.title})" if position else label)
             marked = zip(table[algorithm], best[algorithm] & (position == 0), strict=True)
             column = [TableCell(value, format(value, indicator.style), is_best) for value, is_best in marked]
             for row, cell in zip(rows, [*column, TableCell(wins[algorithm], str(wins[algorithm]))], strict=True):

@@ -1,0 +1,4 @@
+# `snakemake plans`: a landfill for each of five made-up districts, each under three scenarios. Needs the extra `gis`.
+instances: []
+plans: [examples/district/districts.yaml]
+pack: 4
