@@ -1,11 +1,15 @@
+import time
+
 import moocore
 import numpy as np
+import pygmo
 import pytest
 from scipy import stats
 
 import semihpc
 from semihpc.native import kernel
 from semihpc.pareto.indicators import ReferenceFront
+from semihpc.pareto.thinning import best_by_crowding, crowding_distances
 from semihpc.solvers import streams
 from semihpc.solvers.moead import simplex_weights
 from tests import naive
@@ -139,3 +143,20 @@ def test_a_plugins_front_is_checked(small, shift, factor, size, cause):
     semihpc.register_solver("careless", semihpc.Solver(search))
     with pytest.raises(semihpc.InputError, match=cause):
         semihpc.solve(small, "careless", size=size)
+
+
+def test_crowding_distances_are_pygmos_and_select_another_front(small):
+    values = np.random.default_rng(2).dirichlet([1, 1, 1], 60)
+    theirs = pygmo.crowding_distance(values)
+    assert crowding_distances(values) == pytest.approx(theirs)
+    assert set(best_by_crowding(np.vstack([values, values + 1]), 20)) == set(np.argsort(-theirs)[:20])
+    fronts = [semihpc.solve(small, "femoea", levels=5, size=50, selection=own).f for own in ("farthest", "crowding")]
+    farthest, crowding = semihpc.compare_fronts(fronts)
+    assert farthest["spread"] < crowding["spread"]
+    assert crowding["hypervolume"] > 0.8 * farthest["hypervolume"]
+
+
+def test_cpu_time_leaves_out_waiting(small):
+    naps = []
+    front = semihpc.solve(small, "femoea", levels=3, size=20, progress=lambda *_: naps.append(time.sleep(0.05)))
+    assert 0 < front.cpu_seconds < front.seconds - 0.045 * len(naps)

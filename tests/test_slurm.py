@@ -18,6 +18,7 @@ import yaml
 import semihpc
 from semihpc.study.launching import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import create_study
+from tests import test_plans
 from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
 
 HAS_SLURM = shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0
@@ -195,3 +196,54 @@ def test_a_job_that_times_out_and_is_then_cancelled_goes_on(slurm, study, small)
     front = semihpc.load_front(study / "results/runs/n025-01/femoea/1.h5")
     assert sum(front.rank_evaluations) < front.evaluations
     assert_same_front(front, semihpc.solve(small, "femoea", levels=1000, seed=front.seed))
+
+
+def test_the_check_asks_about_the_job_that_snakemake_would_submit(study):
+    path, check = study / "cluster/slurm/config.yaml", ["semihpc", "check", "--profile", "cluster/slurm"]
+    profile = yaml.safe_load(path.read_text())
+    profile["default-resources"] |= {"runtime": "2h", "mem_mb": "max(2*input.size_mb, 1000)", "cluster": "sandbox"}
+    profile["set-resources"]["solve"] = {"runtime": "1.5h"}
+    with sandbox("--accounting") as inside:
+        run(
+            *inside,
+            "scontrol",
+            "create",
+            "reservation",
+            "ReservationName=ours",
+            "StartTime=now",
+            "Duration=60",
+            "Users=root",
+            "Nodes=ALL",
+        )
+        path.write_text(yaml.safe_dump(profile | {"slurm-reservation": "theirs", "slurm-qos": "normal"}))
+        said = run(*inside, *check, cwd=study, status=1).stdout
+        assert "--clusters=sandbox --time=90 --qos=normal --reservation=theirs --mem-per-cpu=800" in said
+        assert "reservation" in said.split("):")[1].lower()
+        path.write_text(yaml.safe_dump(profile | {"slurm-reservation": "ours", "slurm-qos": "normal"}))
+        assert "This cluster works" in run(*inside, *check, cwd=study).stdout
+
+
+def test_a_study_of_plans_in_which_a_job_is_cancelled(slurm, tmp_path):
+    keys = {"region": test_plans.KEYS["region"] | {"where": {"name": [test_plans.NAMES[0], "Park"]}}}
+    config = {"ranks": [{"from_points": 1, "ranks": 2}]}
+    study = test_plans.lay_out(tmp_path / "a study", config, scenarios={"wide": {"reach": 1.5}}, **keys)
+
+    def running():
+        return run(*slurm, "squeue", "--noheader", "--states=RUNNING", "--format=%i %k").stdout.splitlines()
+
+    process = start(*slurm, *PROFILE, "plans", "--configfile", "mine.yaml", cwd=study, stderr=subprocess.DEVNULL)
+    try:
+        cancelled = wait_for(lambda: [line for line in running() if "rule_solve" in line])[0].split()[0]
+        run(*slurm, "scancel", cancelled)
+        assert process.wait(400) == 0
+    finally:
+        process.kill()
+    assert "CANCELLED" in run(*slurm, "squeue", "-h", "--states=all", f"--jobs={cancelled}", "--format=%T").stdout
+    front = semihpc.load_front(study / f"results/plan-jobs/runs/{test_plans.FIRST}/base/1.h5")
+    alone = semihpc.site(study / "land.yaml", tmp_path, district=test_plans.NAMES[0], epsilon=0.02, size=30)
+    assert front.ranks == 2
+    assert_same_front(front, alone.front)
+    assert (study / "results/plans" / test_plans.FIRST / "sites.csv").read_bytes() == (
+        tmp_path / "sites.csv"
+    ).read_bytes()
+    assert "the feasible region is empty" in (study / "results/plans/plans.csv").read_text()

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from semihpc.study import statistics
+from semihpc.study.report.attainment import attainment_differences, attainment_surfaces
 
 
 def study(instances, runs, levels):
@@ -47,3 +48,15 @@ def test_ties_never_give_a_p_under_the_least_possible():
     runs = study(1, 3, {"a": 1, "b": 2}).round()
     assert statistics.per_instance_tests(runs, "epsilon")["p"].item() == pytest.approx(2 / 20)
     assert statistics.least_p(3) == 2 / 20
+
+
+def test_attainment_differences_count_the_runs_that_reach_a_point():
+    rng = np.random.default_rng(4)
+    first, second = ([rng.random((6, 2)) for _ in range(5)] for _ in range(2))
+    rectangles, leads = attainment_differences(first, second)
+    median = attainment_surfaces(first)[1]
+    for point in rng.random((300, 2)):
+        ours, theirs = (np.mean([(f <= point).all(axis=1).any() for f in runs]) for runs in (first, second))
+        inside = ((rectangles[:, :2] <= point) & (point < rectangles[:, 2:])).all(axis=1)
+        assert leads[inside].sum() == pytest.approx(ours - theirs)
+        assert (median <= point).all(axis=1).any() == (ours >= 0.5)

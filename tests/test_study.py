@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+from itertools import pairwise
 
 import h5py
 import numpy as np
@@ -255,3 +256,59 @@ def test_murcia(tmp_path):
     # A site that is efficient for two objectives cannot be beaten in all three.
     assert claims["clearly_beaten"][:3].tolist() == [0, 0, 0]
     assert all((tmp_path / f"results/murcia/figure{number}.png").stat().st_size > 20_000 for number in (2, 3))
+
+
+def test_the_papers_jobs_keep_their_identities(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    study = Study({})
+    jobs = [Job("n025-01", "femoea", 1), Job("n500-10", "moead", 5), Job.yardstick("n100-03")]
+    assert list(map(study.identity, jobs)) == [
+        "24b4d0a57a48d5f7",
+        "f0a89ea19ed8ecba",
+        "94119d6245709361",
+    ]  # as format version 2 stored them
+
+
+def test_a_configuration_is_its_algorithm_with_further_settings(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    configurations = {"short": {"algorithm": "femoea", "levels": 4}, "plain": {"algorithm": "moead"}}
+    values = {"algorithms": ["femoea", "short", "plain"], "settings": {"femoea": {"levels": 9, "trials": 3}}}
+    study, short, plain = (
+        Study(values | {"configurations": configurations}),
+        *(Job("n025-01", n, 1) for n in configurations),
+    )
+    assert {"--algorithm femoea", "--set levels=4", "--set trials=3"} <= {
+        *map(" ".join, pairwise(study.arguments(short)))
+    }
+    assert study.budget_sources(plain) == study.runs("n025-01", ["femoea"])
+    other = Study(values | {"configurations": configurations | {"plain": {"algorithm": "moead-normalised"}}})
+    assert other.identity(plain) != study.identity(plain)
+    for wrong, message in [
+        ({"moead": {"algorithm": "femoea"}}, "'moead' cannot name a configuration"),
+        ({"mine": {"algorithm": "femoa"}}, "configuration mine: unknown algorithm 'femoa'"),
+        ({"mine": {"algorithm": "femoea", "level": 3}}, "settings of mine: unknown key 'level'"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            Study({"configurations": wrong})
+
+
+@pytest.mark.long
+def test_one_and_two_facilities_in_one_study_of_two_objectives(tmp_path):
+    create_study(tmp_path)
+    config = {"instances": [FIRST], "facilities": [1, 2], "objectives": ["cost", "repulsion"], "runs": 2, "size": 20}
+    config |= {"algorithms": ["femoea", "crowded"], "settings": {"femoea": {"levels": 3}}, "pack": 9}
+    config |= {"configurations": {"crowded": {"algorithm": "femoea", "selection": "crowding", "label": "By crowding"}}}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(config))
+    run(*SNAKEMAKE, "--cores", 2, "--configfile", "mine.yaml", cwd=tmp_path)
+    results = tmp_path / "results"
+    runs, history = pd.read_csv(results / "indicators.csv"), pd.read_csv(results / "convergence.csv")
+    for table in (runs, history):
+        assert (table["certified_share"].notna() == (table["instance"] == "n025-01-p1")).all()
+    final = history.groupby(["instance", "algorithm", "run"], sort=False)["reference_share"].last().to_numpy()
+    ratios = (runs["hypervolume"] / final).groupby(runs["instance"])
+    assert ratios.min().tolist() == pytest.approx(ratios.max().tolist(), rel=1e-3)
+    assert 0.8 < final.min() <= final.max() <= 1
+    assert "By crowding" in (results / "report.html").read_text()
+    assert (results / "figures/attainment-n025-01-p2.png").exists()
+    assert {"seconds_femoea", "cpu_seconds_femoea"} < {*pd.read_csv(results / "tables/table1.csv")}
+    assert "CPU seconds" in (results / "tables/table1.tex").read_text()

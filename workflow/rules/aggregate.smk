@@ -3,10 +3,10 @@
 
 rule resolve_config:
     output:
-        RESULTS / "{part}config.yaml",
+        RESULTS / "config.yaml",
     localrule: True
     params:
-        text=lambda wildcards: batch_of(wildcards).as_yaml(),
+        text=lambda wildcards: study.as_yaml(),
     shell:
         "printf %s {params.text:q} > {output:q}.partial && mv {output:q}.partial {output:q}"
 

@@ -48,11 +48,6 @@ def batch_of(wildcards):
     return BATCHES[wildcards.get("part", "")]
 
 
-def configs_read(wildcards):
-    """They are `ancient`, since a job's `identity` already tells whether a change concerns it."""
-    return [ancient(path) for path in batch_of(wildcards).configs_read()]
-
-
 def ranks_given(wanted):
     """On this machine no more than it has cores, since a waiting rank spins."""
     previews_a_cluster = workflow.dryrun and workflow.nodes
@@ -103,4 +98,6 @@ onstart:
         workflow.register_resource("cores_here", CORES_HERE)
     elif workflow.executor_plugin.name == "slurm":
         keep_to_the_submit_limit()
+    if plans.names:
+        plans.write_config()
     compile_kernels()

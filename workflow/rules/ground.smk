@@ -6,8 +6,6 @@ def ground_needs(wildcards):
 
 
 rule prepare_ground:
-    input:
-        configs_read,
     output:
         RESULTS / "{part}ground/{instance}/report.txt",
     log:

@@ -35,7 +35,7 @@ def command_of_pack(wildcards, resources):
 
 rule solve_pack:
     input:
-        config=ancient(RESULTS / "{part}config.yaml"),
+        config=lambda wildcards: [] if wildcards.part else ancient(study.config_file),
         budget=awaited_by,
         ground=lambda wildcards: batch_of(wildcards).ground_reports(wildcards.instance),
     output:

@@ -1,17 +1,16 @@
 # `snakemake plans`: a plan for each district, made from the fronts that the other rules store, and an index of them all.
 
 
-def fronts_of_plan(wildcards):
+def fronts_of(name):
     plan_packs = PACKS[plans.subfolder]
     if plan_packs.are_used:
-        return [plan_packs.receipt(pack) for pack in plan_packs.of(wildcards.plan)]
-    return [plans.path(job) for job in plans.jobs_of(wildcards.plan)]
+        return [plan_packs.receipt(pack) for pack in plan_packs.of(name)]
+    return [plans.path(job) for job in plans.jobs_of(name)]
 
 
 rule write_plan:
     input:
-        config=ancient(plans.config_file),
-        fronts=fronts_of_plan,
+        lambda wildcards: fronts_of(wildcards.plan),
     output:
         plans.results / "summaries/{plan}.json",
     log:
@@ -29,11 +28,15 @@ rule write_plan:
         "{ONE_THREAD} {SEMIHPC} {params.command} > {log:q} 2>&1"
 
 
-rule plans:
+def all_plans(wildcards):
+    if not plans.names:
+        raise InputError("the config key `plans` is empty; list instance files there, as config/plans.yaml does")
+    return [path for name in plans.names for path in (*fronts_of(name), plans.summary_file(name))]
+
+
+rule index_plans:
     input:
-        config=plans.config_file,
-        summaries=lambda wildcards: [plans.summary_file(name) for name in plans.names],
-        receipts=lambda wildcards: receipts_of(plans),  # or a front that was deleted would go unnoticed
+        all_plans,
     output:
         plans.folder / "index.html",
         plans.folder / "plans.csv",
@@ -45,3 +48,9 @@ rule plans:
         command=shlex.join(plans.step_arguments("index")),
     shell:
         "{SEMIHPC} {params.command} 2>&1 | tee {log:q}"
+
+
+rule plans:
+    input:
+        rules.index_plans.output,
+        all_plans,  # or a front or a plan that was deleted would go unnoticed

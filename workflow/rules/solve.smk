@@ -39,7 +39,6 @@ def command_of(wildcards, resources):
 
 rule solve:
     input:
-        configs_read,
         budget=budget_of,
         ground=lambda wildcards: batch_of(wildcards).ground_reports(wildcards.instance),
     output:

@@ -44,10 +44,9 @@ def prepare_land(
     forbidden = [_shapes(rule, context, default_buffer_km, radius) for rule in forbidden_rules]
     required = [_shapes(rule, context, 0.0, 0.0, radius) for rule in required_rules]
     for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
-        if not len(shapes.parts) and not rule.selects_cells and not (context.is_district and rule.where):
-            warn(
-                f"{rule.file.name} does not overlap the region, so it forbids nothing. Is its coordinate system right?"
-            )
+        if not len(shapes.parts) and not rule.selects_cells:
+            doubt = "" if context.is_district else " Is its coordinate system right?"
+            warn(f"{rule.file.name} does not overlap the region, so it forbids nothing.{doubt}")
     for rule, shapes in zip(required_rules, required, strict=True):
         if not len(shapes.parts):
             raise RegionError(

@@ -124,10 +124,6 @@ class Batch(abc.ABC):
         """The file to which the workflow writes `as_yaml`."""
         return self.results / "config.yaml"
 
-    def configs_read(self) -> list[Path]:
-        """List the configs that the jobs' commands read. Empty if their flags say everything."""
-        return []
-
     def path(self, job: Job) -> Path:
         return self.results / f"{job.name}.h5"
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -24,7 +25,7 @@ from semihpc.study.plans import Plans
 MAP_WIDTH, MAP_HEIGHT, MARGIN = 1000, 760, 40
 CHARACTER_WIDTH, LINE_HEIGHT = 6.4, 14  # of a label
 # The fill of a district, by the least acceptability that it stands for.
-SHADES = {0.75: "#8fc1e0", 0.5: "#c2ddef", 0.0: "#eaf3f9"}
+SHADES = {0.5: "#8fc1e0", 0.25: "#c2ddef", 0.0: "#eaf3f9"}
 log = logging.getLogger(__name__)
 
 
@@ -79,8 +80,11 @@ def _write_fronts(plans: Plans) -> None:
         file.attrs["config"] = plans.as_yaml()
         for job in plans.jobs():
             if isinstance(front := current_outcome(plans, job), Front):
-                write_group(group := file.create_group(f"{job.instance}/{job.algorithm}"), front)
+                group = file.create_group(f"{job.instance}/{job.algorithm}")
+                write_group(group, replace(front, certificate=None))  # it takes megabytes, and stays in the job's file
                 group.attrs["scenario"] = plans.case(job).scenario
+                if front.certificate:
+                    group.attrs["certified_epsilon"] = front.certificate.subset_epsilon
 
 
 def _write_geopackage(plans: Plans, columns: dict[str, list], outlines: list, sites: list[Floats], crs: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from semihpc.atomic import write_text
 from semihpc.errors import InputError, unknown
 from semihpc.formats.files import content_hash
 from semihpc.loading.messages import muted
@@ -90,8 +91,12 @@ class Plans(Batch):
         values = self.config.model_dump() | {"plans": list(map(str, self._files.values()))}
         return yaml.safe_dump(values, sort_keys=False, allow_unicode=True)
 
-    def configs_read(self) -> list[Path]:
-        return [self.config_file]
+    def write_config(self) -> None:
+        """Write the config that the jobs read.
+
+        No rule does, because Snakemake overlooks the changed params of a job if it remakes one of its `ancient` inputs.
+        """
+        write_text(self.config_file, self.as_yaml())
 
     def step_arguments(self, step: str, name: str | None = None) -> list[str]:
         """Return the arguments of the `semihpc` command for one step of one plan, or for the index."""

@@ -1,0 +1,223 @@
+"""Plans as a study: districts and scenarios as jobs of real Snakemake."""
+
+import pickle
+import shutil
+
+import h5py
+import numpy as np
+import pyogrio
+import pytest
+import shapely
+import yaml
+
+import semihpc
+from semihpc import InputError
+from semihpc.study.plans import Plans
+from semihpc.study.scaffold import create_study
+from tests.gis import UTM, draw, write_raster
+from tests.helpers import HOSTILE, SNAKEMAKE, assert_same_front, command, rows, run
+
+NAMES = ["Río Alto", HOSTILE, "Empty", "Park"]
+KEYS = {
+    "points": "people.tif",
+    "region": {"file": "districts.gpkg", "each": "name"},
+    "objection_km": [0.5, 3],
+    "forbidden": [{"name": "Park", "file": "zones.gpkg", "where": {"kind": "park"}}],
+    "objectives": ["cost", "repulsion"],
+    "scenarios": {"wide": {"reach": 1.5}, "cheap": {"weights": {"cost": 5}}, "too big": {"parcel_ha": 9000}},
+}
+CONFIG = {"instances": [], "plans": ["land.yaml"], "settings": {"certified": {"epsilon": 0.02}}, "size": 30}
+FIRST = "land-Rio-Alto"
+
+
+def lay_out(folder, config=(), **keys):
+    """Four districts of 5 × 5 km. Nobody lives in the third, and the fourth is all park."""
+    create_study(folder)
+    if not (folder / "people.tif").exists():
+        people = np.random.default_rng(0).integers(0, 90, (10, 10))
+        people[:5, :5] = 0
+        write_raster(folder / "people.tif", people, size=1)
+        squares = [shapely.box(x, y, x + 5, y + 5) for y in (0, 5) for x in (0, 5)]
+        draw(folder / "districts.gpkg", *squares, name=NAMES)
+        zones = shapely.box(4.9, 5.5, 11, 11), shapely.box(4.9, 4.9, 11, 5.5), shapely.box(-3, 1, -2, 2)
+        draw(folder / "zones.gpkg", *zones, kind=["park", "park", "farm"])
+    (folder / "land.yaml").write_text(yaml.safe_dump(KEYS | keys))
+    (folder / "mine.yaml").write_text(yaml.safe_dump(CONFIG | dict(config)))
+    return folder
+
+
+def snakemake(folder, *options, **more):
+    return run(*SNAKEMAKE, "plans", "--cores", 2, "--configfile", "mine.yaml", *options, cwd=folder, **more)
+
+
+def front_times(folder):
+    return {file: file.stat().st_mtime_ns for file in (folder / "results/plan-jobs/runs").rglob("*.h5")}
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(lay_out(tmp_path))
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    folder = lay_out(tmp_path_factory.mktemp("plans") / "a study", {"ranks": [{"from_points": 60, "ranks": 2}]})
+    snakemake(folder)
+    return folder
+
+
+def test_the_jobs_and_what_each_depends_on(here):
+    def identities(**keys):
+        lay_out(here, **keys)
+        plans = Plans(CONFIG)
+        return {job.algorithm: plans.identity(job) for job in plans.jobs_of(FIRST)}, plans.plan_identity(FIRST)
+
+    assert Plans(CONFIG).names == ["land-1-1-script-img-src-x-onerror-alert-1-x", "land-Empty", "land-Park", FIRST]
+    fronts, plan = identities()
+    assert list(fronts) == ["base", "too-big", "wide"]
+    for keys in ({"weights": {"cost": 3}}, {"title": "New"}, {"places": "districts.gpkg"}):
+        assert identities(**keys)[0] == fronts
+        assert identities(**keys)[1] != plan
+    assert identities(scenarios=KEYS["scenarios"] | {"narrow": {"reach": 0.5}})[0].items() > fronts.items()
+    assert not {*identities(buffer_km=0.1)[0].values()} & {*fronts.values()}
+    assert list(identities(facilities="1..3", scenarios={})[0])[3:] == ["facilities-1", "facilities-2"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"region": {"file": "districts.gpkg", "each": "nome"}}, "unknown column 'nome'"),
+        ({"points": "land.yaml"}, "land.yaml"),
+        ({"roads": "missing.gpkg"}, "missing.gpkg: cannot be read"),
+        ({"weights": {"gain": 1}}, "unknown objective 'gain'"),
+        ({"scenarios": {"odd": {"raech": 2}}}, "scenario 'odd': .*unknown key 'raech'"),
+    ],
+)
+def test_a_fault_that_all_districts_share_is_found_before_any_job(here, keys, message):
+    lay_out(here, **keys)
+    with pytest.raises(InputError, match=message):
+        Plans(CONFIG).check_instances()
+
+
+def test_one_district_needs_naming_and_tolerates_a_rule_that_matches_nothing_there(here):
+    with pytest.raises(InputError, match=r"so it is many districts\. Choose one with --district"):
+        semihpc.load_instance("land.yaml")
+    with pytest.raises(InputError, match="nothing matches name = Rio Bajo"):
+        semihpc.load_instance("land.yaml", district="Rio Bajo")
+    write_raster(here / "cover.tif", np.tile(np.arange(10), (10, 1)), size=1)
+    rules = [{"file": "zones.gpkg", "where": {"kind": "farm"}}, {"file": "cover.tif", "values": [0]}]
+    lay_out(here, forbidden=rules, scenarios={})
+    instance = semihpc.load_instance("land.yaml", district=HOSTILE)
+    assert instance.name == HOSTILE
+    assert "In this district it therefore selects nothing" in " ".join(instance.metadata.warnings)
+    assert "zones.gpkg does not overlap the region, so it forbids nothing." in instance.metadata.warnings
+    with pytest.raises(InputError, match="nothing matches the values 0"):
+        semihpc.load_instance("land.yaml", region={"file": "districts.gpkg", "where": {"name": HOSTILE}})
+
+
+def test_only_the_first_step_parses_files_and_a_snapshot_runs_no_code(here, monkeypatch):
+    command("plans", "prepare", "mine.yaml", "--plan", FIRST)
+    for reader in ("rasterio.open", "pyogrio.raw.read", "pyogrio.read_info"):
+        monkeypatch.setattr(reader, None)
+    lay_out(here, weights={"cost": 2}, title="Another")
+    for scenario in ("base", "wide", "too-big"):
+        command("plans", "solve", "mine.yaml", "--plan", FIRST, "--scenario", scenario)
+    command("plans", "write", "mine.yaml", "--plan", FIRST)
+    assert "Another: Río Alto" in (here / "results/plans" / FIRST / "report.html").read_text()
+
+    lay_out(here, buffer_km=0.1)
+    monkeypatch.undo()
+    monkeypatch.chdir(here)
+    with pytest.raises(InputError, match=r"base/1\.h5: is stale"):
+        command("plans", "write", "mine.yaml", "--plan", FIRST)
+    for file in (here / "results/plan-jobs/ground" / FIRST).glob("instance-*.npz"):
+        np.savez(file, **dict(np.load(file)) | {"pickle": np.frombuffer(pickle.dumps(shutil.which), np.uint8)})
+    with pytest.raises(pickle.UnpicklingError, match=r"may not hold shutil\.which"):
+        command("plans", "solve", "mine.yaml", "--plan", FIRST)
+
+
+@pytest.mark.long
+def test_a_districts_files_are_those_of_site(done, tmp_path):
+    one = {"file": done / "districts.gpkg", "where": {"name": NAMES[0]}}
+    plan = semihpc.site(done / "land.yaml", tmp_path, region=one, title=NAMES[0], epsilon=0.02, size=30)
+    names = [file.name for file in tmp_path.glob("*.csv")] + ["sites.geojson", "plan.gpkg"]
+    assert {"sites.csv", "scenarios.csv", "stability.csv", "land.csv"} < set(names)
+    for name in names:
+        assert (done / "results/plans" / FIRST / name).read_bytes() == (tmp_path / name).read_bytes(), name
+    assert_same_front(semihpc.load_front(done / f"results/plan-jobs/runs/{FIRST}/base/1.h5"), plan.front)
+    again = semihpc.site(done / "results/plans" / FIRST / "resolved.yaml")
+    assert again.sites.equals(plan.sites)
+
+
+@pytest.mark.long
+def test_the_index_has_a_row_for_each_district(done, browser):
+    folder = done / "results/plans"
+    table = {row["region"].removeprefix("'"): row for row in rows((folder / "plans.csv").read_text())}
+    assert [table[name]["status"][:20] for name in NAMES] == [
+        "ok",
+        "ok",
+        "people.tif: nobody l",
+        "the feasible region ",
+    ]
+    proposal = rows((folder / FIRST / "areas.csv").read_text())[0]
+    for column in ("lon", "lat", "cost", "repulsion", "score", "acceptability"):
+        assert table[NAMES[0]][column] == proposal[column]
+    sites, districts = (pyogrio.read_dataframe(folder / "plans.gpkg", layer=name) for name in ("plans", "districts"))
+    assert districts.to_crs(UTM).area.tolist() == pytest.approx([25e6] * 4, rel=1e-3)
+    assert (districts.to_crs(UTM).buffer(10).contains(sites.to_crs(UTM)) == (sites["status"] == "ok")).all()
+    with h5py.File(folder / "fronts.h5") as file:
+        assert len(file) == 2
+        assert list(file[FIRST]) == ["base", "wide"]
+    assert len(rows(command("indicators", folder / "fronts.h5"))) == 4
+
+    page = browser.new_page()
+    page.goto((folder / "index.html").as_uri())
+    assert page.locator("svg path").count() == 4
+    assert page.locator("img").count() == 0
+    assert HOSTILE in page.inner_text("#plans")
+    page.locator("svg circle").last.click()
+    assert NAMES[0] in page.title()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("pack", [1, 5])
+def test_new_weights_rerun_no_solver_and_a_new_scenario_only_itself(done, tmp_path, pack):
+    folder = shutil.copytree(done, tmp_path / "copy")
+    before, scores = front_times(folder), (folder / "results/plans/plans.csv").read_text()
+    lay_out(folder, {"pack": pack}, weights={"cost": 3}, scenarios=KEYS["scenarios"] | {"narrow": {"reach": 0.5}})
+    said = snakemake(folder).stderr
+    after = front_times(folder)
+    assert after.items() > before.items()
+    assert {file.parent.name for file in after.keys() - before.keys()} == {"narrow"}
+    assert "prepare_ground" not in said
+    assert (folder / "results/plans/plans.csv").read_text() != scores
+    assert "Nothing to be done" in snakemake(folder, "--dry-run").stdout
+    shutil.rmtree(folder / "results/plans" / FIRST)
+    assert snakemake(folder, "--dry-run").stdout.count("rule write_plan:") == 1
+
+
+@pytest.mark.long
+def test_a_damaged_shared_file_stops_the_study(here):
+    (here / "zones.gpkg").write_bytes(b"not a GeoPackage")
+    said = snakemake(here, status=1).stderr
+    assert "zones.gpkg" in said
+    assert not (here / "results/plans").exists()
+
+
+@pytest.mark.long
+def test_a_range_of_facilities(here):
+    keys = {"facilities": "1..2", "district": NAMES[0], "scenarios": {}, "vary": []}
+    lay_out(here, {"pack": 9, "settings": {"femoea": {"levels": 2}}}, **keys)
+    snakemake(here)
+    plan = semihpc.site("land.yaml", here / "alone", levels=2, size=30)
+    assert len(plan.counts) == 2
+    for name in ("counts.csv", "sites.csv"):
+        assert (here / "results/plans/land" / name).read_bytes() == (here / "alone" / name).read_bytes()
+    assert "lon2" in rows((here / "results/plans/plans.csv").read_text())[0]
+
+
+@pytest.mark.long
+def test_other_settings_in_the_config_solve_again(done, tmp_path):
+    folder = lay_out(shutil.copytree(done, tmp_path / "copy"), {"size": 31})
+    assert snakemake(folder, "--dry-run").stdout.count("rule solve:") == len(front_times(folder))
