@@ -8,7 +8,7 @@ INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requireme
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended several plans murcia test test-long test-install test-cluster test-cluster-table lint benchmark install
+.PHONY: study smoke extended several plans murcia test test-long test-install test-cluster test-cluster-table lint docs coverage benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
@@ -31,13 +31,13 @@ test-long: $(DEV)
 	$(BIN)/semihpc compile
 	$(PYTEST) -m long
 
-# A wheel in a clean venv, cold caches and other processors. Each compiles afresh.
+# A wheel with the oldest dependencies that we allow, cold caches and other processors. Each compiles afresh.
 test-install: $(DEV)
 	$(PYTEST) -m install
 
-# Packs, and as root, the daemons of a throw-away SLURM.
+# Batches of runs, and as root, the daemons of a throw-away SLURM.
 test-cluster: $(DEV)
-	$(PYTEST) -m 'cluster and not table'
+	$(PYTEST) --dist load -m 'cluster and not table'
 
 # The smoke study for each default MPI, each MPI library and both ways to run.
 test-cluster-table: $(DEV)
@@ -49,6 +49,17 @@ lint: $(DEV)
 	$(BIN)/snakefmt --check Snakefile workflow src
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+# The manual as a site. It needs no network, and any warning is an error.
+docs: $(DEV)
+	$(BIN)/python docs/generate_reference.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . results/manual
+
+# The quick tests, with the lines of Python that they do not reach. Compiled code cannot be traced.
+coverage: $(DEV)
+	$(BIN)/coverage run -m pytest --numprocesses 2 --dist loadfile -m 'not long and not install and not cluster'
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
 
 benchmark: $(DEV)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ONLY)

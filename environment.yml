@@ -9,17 +9,17 @@ dependencies:
   - matplotlib>=3.10
   - mpi4py>=4.1
   - numba>=0.68,<0.69
-  - numpy>=2.0
-  - pandas>=2.2
+  - numpy>=2.4.5
+  - pandas>=2.3.3
   - pillow>=10
-  - psutil>=5.9
-  - pydantic>=2.8
-  - pyyaml>=6.0
+  - psutil>=5.9.8
+  - pydantic>=2.11
+  - pyyaml>=6.0.3
   - scipy>=1.15
-  - typer>=0.16
-  - mpich>=4.3
+  - typer>=0.20
+  - mpich>=4.3.1
   - openpyxl>=3.1
-  - pyarrow>=15
+  - pyarrow>=17
   - pyogrio>=0.10
   - pyproj>=3.7
   - rasterio>=1.4
@@ -29,7 +29,7 @@ dependencies:
       - moocore>=0.3.2
       - snakemake[reports]>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8
-      - xstatic-leaflet>=1.9,<2
+      - xstatic-leaflet>=1.9.3,<2
       - osmium>=4.0
       - python-calamine>=0.3
       - .

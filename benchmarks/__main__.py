@@ -31,6 +31,7 @@ USUAL = {
 ALL = USUAL | {
     "study": workflow.whole_study,
     "queue": workflow.through_the_queue,
+    "districts": workflow.many_districts,
     "fairness": plans.fairness,
     "moead": race.moead_against_pygmo,
     "node": parallel.toward_a_node,

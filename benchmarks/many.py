@@ -41,7 +41,7 @@ def homes_against_exact_sums() -> str:
 
 
 def front_by_fft(people: Floats) -> Floats:
-    """The efficient ones among the cells' centres. Each kernel is computed for one quadrant, and mirrored."""
+    """The Pareto-optimal ones among the cells' centres. Each kernel is computed for one quadrant, and mirrored."""
     shape = [fft.next_fast_len(2 * length - 1, real=True) for length in people.shape]
     offsets = [np.minimum(np.arange(length), length - np.arange(length)) for length in shape]
     x, y = (np.arange(length // 2 + 1) * SIDE for length in shape)

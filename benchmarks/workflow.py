@@ -54,3 +54,22 @@ def through_the_queue() -> str:
                 run(*sandbox, "down")
             rows.append((pack, len(jobs), wall, wall / (rows[0][2] if rows else wall)))
     return table("Six instances through the sandbox's queue", ("`pack`", "Submissions", "Wall time, s", "Ratio"), rows)
+
+
+def many_districts() -> str:
+    """The example's districts that have a plan, as a study and as one `site` after another, from empty data caches."""
+    districts, names = ROOT / "examples/district/districts.yaml", ("East", "North", "South", "West")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def study(results: str) -> float:
+            config = ["--configfile", ROOT / "config/plans.yaml", "--config", f"results={folder}/{results}"]
+            return run(*SNAKEMAKE, "plans", "--cores", usable_cores(), *config).seconds
+
+        def site(name: str, place: str) -> float:
+            where = ["--out", f"{folder}/{place}/plan", "--ground-cache", f"{folder}/{place}"]
+            return run(*SEMIHPC, "site", districts, "--district", name, *where).seconds
+
+        study("warm-up"), site(names[0], "warm-up")
+        together, apart = study("timed"), sum(site(name, name) for name in names)
+    heads = ("Districts", "`snakemake plans`, s", "`semihpc site` for each, s", "Ratio")
+    return table("Plans as a study, in batches", heads, [(len(names), together, apart, together / apart)])

@@ -5,37 +5,37 @@ results: results
 instances: [instances/benchmark/*.yaml] # files or patterns; an instance is named after its file
 algorithms: [femoea, moead]
 runs: 5
-size: 300 # sites in a front: the paper's M
+size: 300 # the number of sites in a front: the paper's M
 seed: 2015 # each run's seed follows from this, its instance, its algorithm and its number
 objectives: [cost, repulsion, gini]
-facilities: [] # as in [2, 3]: each instance once with each number, in place of its own
+facilities: [] # as in [2, 3]: run each instance with each number, in place of its own
 
-# For each algorithm, what differs from its defaults, as in {femoea: {levels: 10}}.
+# For each algorithm, the settings that differ from its defaults, as in {femoea: {levels: 10}}.
 settings: {}
 
-# An algorithm under another name and with further settings, as in {femoea-short: {algorithm: femoea, levels: 10}}.
+# An algorithm under another name, with further settings, as in {femoea-short: {algorithm: femoea, levels: 10}}.
 # Such a name may stand in `algorithms`. An optional `label` is what the report calls it.
 configurations: {}
 
-# Instance files or patterns for `snakemake plans`. Each is solved as `semihpc site` would, but with the
-# `size` and `settings` above. The keys `ranks`, `pack`, `checkpoint_seconds` and `plugins` apply too.
-plans: []
-
-# An algorithm with no stopping rule, and no max_evaluations among its settings, gets the mean
-# evaluations of this algorithm's runs on the same instance, up to its cap.
+# An algorithm that has no stopping rule, and no max_evaluations among its settings, gets as its budget
+# the mean evaluations of this algorithm's runs on the same instance, up to its cap.
 budget_from: femoea
 budget_caps: {}
 
-# MPI ranks of parallel algorithms, by the number of points. Locally, never more than there are cores.
+# A certified reference front for each instance with one facility, against which every run is measured.
+yardstick: {enabled: true, epsilon: 0.003}
+reference_point: 1.1 # of the hypervolume, in each normalised objective
+
+# Instance files or patterns for `snakemake plans`. Each is solved as `semihpc site` would solve it.
+# Of the keys above, only results, size and settings apply to plans. All keys below do.
+plans: []
+
+# The MPI ranks of parallel algorithms, by the number of points. Locally, never more than there are cores.
 ranks:
   - {from_points: 500, ranks: 4}
 
-# A certified front for each instance with one facility, to measure every run against.
-yardstick: {enabled: true, epsilon: 0.003}
-
-# So many runs of an instance share one job and one process. 20 suits runs of a second or so.
+# Up to this many runs of an instance share one job and one process. 20 suits runs of a second or so.
 pack: 1
 
-reference_point: 1.1 # of the hypervolume, in each normalised objective
 checkpoint_seconds: 60
 plugins: [] # Python files that register solvers or objectives

@@ -1,4 +1,4 @@
-# The paper's study and four more algorithms. Needs the extra `pymoo`.
+# The paper's study with four more algorithms. Needs the extra `pymoo`.
 results: results/extended
 algorithms: [femoea, moead, femoea-crowding, moead-normalised, nsga2, sms-emoa]
 configurations:

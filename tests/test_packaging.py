@@ -1,5 +1,4 @@
 import ast
-import re
 import sys
 import tomllib
 from collections import Counter
@@ -10,11 +9,8 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import semihpc
-from semihpc import limits
-from semihpc.gis.schema import LandRule
-from semihpc.loading.schema import InstanceKeys
 from semihpc.study.scaffold import create_study
-from tests.helpers import EXAMPLE, ROOT, WEIGHTED, assert_same_runs, run
+from tests.helpers import ROOT, assert_same_runs, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
@@ -47,24 +43,6 @@ def test_every_public_name_resolves():
     assert [getattr(semihpc, name).__name__ for name in semihpc.__all__] == semihpc.__all__
 
 
-def test_the_docs_link_to_files_that_exist_and_quote_the_example():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page}: {target}"
-    assert (ROOT / "examples/random_search.py").read_text() in (ROOT / "docs/your-solver.md").read_text()
-    tutorial, rules = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8"), EXAMPLE.read_text().split("\n", 1)[1]
-    assert rules in tutorial and WEIGHTED.read_text().split(rules)[1] in tutorial
-
-
-def test_every_key_and_limit_is_in_the_docs():
-    manual = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
-    assert [key for key in [*InstanceKeys.model_fields, *LandRule.model_fields] if f"`{key}" not in manual] == []
-    table = (ROOT / "docs/limitations.md").read_text(encoding="utf-8")
-    for name, most in vars(limits).items():
-        if name.startswith("MAX_"):
-            assert (f"{most // 10**6:,} MB" if "BYTES" in name else f"{most:,}") in table, name
-
-
 def test_init_overwrites_nothing(tmp_path):
     assert create_study(tmp_path) > 70
     assert create_study(tmp_path) == 0
@@ -77,12 +55,16 @@ def test_init_overwrites_nothing(tmp_path):
 
 
 @pytest.mark.install
-def test_the_wheel_runs_a_study_in_a_clean_venv(tmp_path, smoke):
+def test_the_wheel_works_with_the_oldest_dependencies_that_it_allows(tmp_path, smoke):
     venv, study = tmp_path / "a venv", tmp_path / "a study"
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
     run(sys.executable, "-m", "venv", venv)
     (wheel,) = tmp_path.glob("*.whl")
-    run(venv / "bin/pip", "install", "--no-compile", "--constraint", ROOT / "requirements.txt", f"{wheel}[mpich]")
+    needed = map(Requirement, [*PROJECT["dependencies"], *EXTRAS["mpich"], *EXTRAS["gis"], *EXTRAS["pymoo"]])
+    oldest = [f"{own.name}=={bound.version}" for own in needed for bound in own.specifier if bound.operator == ">="]
+    (tmp_path / "oldest.txt").write_text("\n".join(oldest))
+    install = [venv / "bin/pip", "install", "--no-compile", "--constraint", tmp_path / "oldest.txt"]
+    run(*install, f"{wheel}[mpich]")
     bytecode = {"PYTHONDONTWRITEBYTECODE": ""}
     run(venv / "bin/semihpc", "init", study, cwd=tmp_path, env=bytecode)
     run(venv / "bin/snakemake", "--cores", 2, "--configfile", "config/smoke.yaml", cwd=study, env=bytecode)
@@ -91,3 +73,21 @@ def test_the_wheel_runs_a_study_in_a_clean_venv(tmp_path, smoke):
     towns = ["instances/benchmark/n025-01.yaml", "--epsilon", 0.05]
     assert "no plan.gpkg" in run(venv / "bin/semihpc", "site", *towns, cwd=study, env=bytecode).stderr
     assert "Leaflet" in (study / "plan/report.html").read_text(encoding="utf-8")
+    assert "Missing argument" in run(venv / "bin/semihpc", "solve", status=2).stderr  # with the newest click
+    assert "Eligible land:" in run(venv / "bin/semihpc", "site", "--help").stdout
+
+    run(*install, f"{wheel}[gis,pymoo]")
+    weighted = ["examples/district/weighted.yaml", "--epsilon", 0.02, "--out", "weighted"]
+    assert "Fable Green" in run(venv / "bin/semihpc", "site", *weighted, cwd=study, env=bytecode).stdout
+    assert (study / "weighted/plan.gpkg").exists()
+    run(
+        venv / "bin/semihpc",
+        "solve",
+        towns[0],
+        "--algorithm",
+        "nsga2",
+        "--max-evaluations",
+        600,
+        cwd=study,
+        env=bytecode,
+    )

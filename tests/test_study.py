@@ -267,6 +267,7 @@ def test_the_papers_jobs_keep_their_identities(monkeypatch):
         "f0a89ea19ed8ecba",
         "94119d6245709361",
     ]  # as format version 2 stored them
+    assert Study({"instances": str(EXAMPLE)}).identity(Job("exampleshire", "femoea", 1)) == "c7e20c6d23943b80"
 
 
 def test_a_configuration_is_its_algorithm_with_further_settings(monkeypatch):

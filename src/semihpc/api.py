@@ -33,15 +33,25 @@ def _cached_problem(instance: Instance, objectives: tuple[str, ...], *functions:
 
 
 def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = None) -> Floats:
-    """Compute the objectives at each site, feasible or not: (k, 2) -> (k, m).
+    """Compute the objectives at given sites, whether they are feasible or not.
 
-    Sites are in the instance's coordinates. With several facilities a row is a layout: x1, y1, x2, y2, and so on.
-    `objectives` are two or three names; by default the instance's own, or else the paper's. Raises InputError for an
-    unknown objective, or a row that is not two finite numbers for each facility.
+    Args:
+        instance: The problem.
+        sites: An array (k × 2) in the instance's coordinates. With several facilities, each row is a layout:
+            x1, y1, x2, y2, and so on.
+        objectives: Two or three names, as a list or with commas between them. The default is the instance's own, or
+            else the paper's.
 
-    >>> import semihpc
-    >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
-    (2, 3)
+    Returns:
+        An array with a row for each site and a column for each objective.
+
+    Raises:
+        InputError: If an objective is unknown, or a row is not two finite numbers for each facility.
+
+    Examples:
+        >>> import semihpc
+        >>> semihpc.evaluate(semihpc.generate(25), [(5, 5), (0, 0)]).shape
+        (2, 3)
     """
     names = objectives_for(instance, objectives)
     problem = _cached_problem(instance, names, *registered_among(names))
@@ -62,16 +72,29 @@ def solve(
 ) -> Front:
     """Approximate the Pareto front of an instance.
 
-    The default algorithm is `certified`, or for several facilities `femoea`, and then the rows of `x` are layouts.
-    `settings` are the algorithm's: `size` and `max_evaluations` for all, `epsilon` for `certified`, and so on.
-    With an mpi4py communicator as `comm`, its ranks share the work and each gets the same front.
-    `progress` is called with the fraction completed and the evaluations so far. If the file `checkpoint`
-    exists, the run resumes from it; on SIGTERM the run saves there and raises `Stopped`.
-    Raises InputError for an unknown algorithm or setting, or a value out of range.
+    Args:
+        instance: The problem.
+        algorithm: `certified`, `femoea`, `moead`, `moead-normalised`, `nsga2`, `sms-emoa`, or a registered solver. The
+            default is `certified`, or `femoea` for several facilities or a registered objective.
+        seed: The seed of a heuristic. The same seed gives the same front on any number of ranks.
+        objectives: As for `evaluate`.
+        comm: An mpi4py communicator. Its ranks share the work, and each gets the whole front.
+        progress: A function that is called now and then with the fraction completed and the evaluations so far.
+        checkpoint: A file in which to save the state of the run. If it exists, the run resumes from it.
+        checkpoint_seconds: The time between checkpoints.
+        **settings: The algorithm's settings, such as `size`, `max_evaluations` or `epsilon`.
 
-    >>> import semihpc
-    >>> semihpc.solve(semihpc.generate(25), "certified", epsilon=0.01, size=20).x.shape
-    (20, 2)
+    Returns:
+        The non-dominated sites or layouts that were found, with their values.
+
+    Raises:
+        InputError: If the algorithm or a setting is unknown, or a value is out of range.
+        Stopped: If there is a `checkpoint` and the process received SIGTERM. The state has then been saved.
+
+    Examples:
+        >>> import semihpc
+        >>> semihpc.solve(semihpc.generate(25), "certified", epsilon=0.01, size=20).x.shape
+        (20, 2)
     """
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
     algorithm = chosen_algorithm(algorithm, instance.facilities, objectives_for(instance, objectives))

@@ -6,7 +6,14 @@ from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and is fit to show without a traceback."""
+    """Invalid input. The message names the cause, and is fit to show without a traceback.
+
+    Examples:
+        >>> import semihpc
+        >>> semihpc.generate(25, seed=-1)
+        Traceback (most recent call last):
+        semihpc.errors.InputError: seed is -1; it must be 0 or more
+    """
 
 
 class RegionError(InputError):
@@ -14,7 +21,12 @@ class RegionError(InputError):
 
 
 class OutputError(OSError):
-    """A result could not be written. What was stored before is untouched."""
+    """A result could not be written. What was stored before is untouched.
+
+    Examples:
+        >>> issubclass(OutputError, OSError)  # so a handler of file errors catches it too
+        True
+    """
 
 
 def unknown(kind: str, name: object, allowed: Iterable[str]) -> str:
@@ -44,7 +56,7 @@ def requires_gis(purpose: str) -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        raise InputError(f'{purpose} needs {error.name}: in the checkout, run pip install ".[gis]"') from None
+        raise InputError(f'{purpose} needs {error.name}: install the extra gis, as in pip install ".[gis]"') from None
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ import semihpc
 from semihpc import progress
 from semihpc.cli import plans, siting, solving, studies, tools
 from semihpc.cli.console import ConsoleHandler, allow_any_character, drop_pending_output, exit_status, print_result
-from semihpc.cli.options import Command
+from semihpc.cli.options import Command, GroupedCommand
 from semihpc.errors import InputError, OutputError
 
 COMMANDS: dict[str, Command] = {
@@ -51,7 +51,7 @@ def _options(
 
 def _build_app(names: Iterable[str]) -> typer.Typer:
     built = typer.Typer(
-        help="Site a facility that people need but do not want next door: cost, repulsion and fairness.",
+        help="Find a site for a facility that people need but do not want next door.",
         callback=_options,
         no_args_is_help=True,
         add_completion=False,
@@ -59,7 +59,7 @@ def _build_app(names: Iterable[str]) -> typer.Typer:
         rich_markup_mode=None,
     )
     for name in names:
-        built.command(name)(COMMANDS[name])
+        built.command(name, cls=GroupedCommand)(COMMANDS[name])
     return built
 
 

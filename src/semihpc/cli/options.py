@@ -11,12 +11,13 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
+from typer.core import TyperCommand
 
 from semihpc.errors import InputError
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import parse_yaml
-from semihpc.loading.schema import PLAN_KEYS, InstanceKeys
+from semihpc.loading.schema import PLAN_KEYS, TOPICS, InstanceKeys
 from semihpc.report.measures import WORDS
 from semihpc.settings import Settings
 
@@ -26,19 +27,21 @@ InstancePath = Annotated[
 Algorithm = Annotated[
     str | None,
     typer.Option(
-        help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plugin's.  "
+        help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plug-in's.  "
         "[default: certified, or femoea for several facilities or a registered objective]"
     ),
 ]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same front.")]
-ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Refuse to run on any other number of ranks.")]
+Seed = Annotated[int, typer.Option(help="The seed of a heuristic. The same seed gives the same front.")]
+ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Stop unless exactly this many MPI ranks were started.")]
 GroundCache = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Cache prepared land and road data here, not in the user's cache.")
+    Path | None, typer.Option(metavar="DIR", help="Keep prepared land and roads here instead of in the user's cache.")
 ]
 Plugins = Annotated[
-    list[Path] | None, typer.Option("--plugin", help="A Python file that registers solvers or objectives. Repeatable.")
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE", help="A Python file that registers solvers or objectives. Repeatable."),
 ]
 Command = Callable[..., None]
+SOLVER_TOPIC = "Solver settings"
 
 
 class Flag(NamedTuple):
@@ -47,6 +50,21 @@ class Flag(NamedTuple):
     help: str
     metavar: str = ""
     as_keys: Callable[[Any], dict[str, Any]] | None = None  # converts the value; by default to {name: value}
+    topic: str = SOLVER_TOPIC
+
+
+class GroupedCommand(TyperCommand):
+    """A command whose help lists its flags by topic. typer does that only with rich, which is slow to import."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        records: dict[str, list] = {topic: [] for topic in ("Arguments", "Options", *TOPICS.values(), SOLVER_TOPIC)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                topic = getattr(parameter, "rich_help_panel", None) or f"{parameter.param_type_name.title()}s"
+                records[topic].append(record)
+        for topic in filter(records.get, records):
+            with formatter.section(topic):
+                formatter.write_dl(records[topic])
 
 
 def _split_pairs(flag: str, items: Iterable[str]) -> list[tuple[str, str]]:
@@ -103,7 +121,7 @@ def _flag_for_key(keys: type[Settings], key: str) -> Flag:
         kind = list[int] if inner == (int,) else list[str]
     elif container is not tuple and kind not in (float, int, Path):
         kind = str
-    return Flag(name, kind, text, metavar, as_keys)
+    return Flag(name, kind, text.replace("`", ""), metavar, as_keys, InstanceKeys.topic_of(key))
 
 
 def _json_or_text(text: str) -> Any:
@@ -128,12 +146,12 @@ SOLVER_FLAGS = [
         "KEY=VALUE",
         lambda items: {key: _json_or_text(text) for key, text in _split_pairs("set", items)},
     ),
-    Flag("size", int, "The most sites in the front.  [default: 300]"),
-    Flag("max_evaluations", int, "The most evaluations to spend."),
-    Flag("epsilon", float, "certified: the guarantee, as a share of each objective's range.  [default: 0.003]"),
+    Flag("size", int, "The maximum number of sites in the front.  [default: 300]"),
+    Flag("max_evaluations", int, "The budget of evaluations."),
+    Flag("epsilon", float, "certified: the accuracy, as a share of each objective's range.  [default: 0.003]"),
     Flag("subset", str, "certified: choose the sites for hypervolume (the default) or coverage."),
     Flag("sums", str, "certified: exact, clustered, or auto, which clusters 10,000 points or more where it can."),
-    Flag("max_memory_mb", int, "certified: stop early rather than use more.  [default: 1500]"),
+    Flag("max_memory_mb", int, "certified: stop early rather than use more memory.  [default: 1500]"),
 ]
 
 
@@ -161,6 +179,8 @@ def flags(parameter: str, table: Sequence[Flag]) -> Callable[[Command], Command]
 
 @functools.cache
 def _parameter(flag: Flag) -> inspect.Parameter:
-    option = typer.Option(f"--{flag.name.replace('_', '-')}", help=flag.help, metavar=flag.metavar or None)
+    option = typer.Option(
+        f"--{flag.name.replace('_', '-')}", help=flag.help, metavar=flag.metavar or None, rich_help_panel=flag.topic
+    )
     annotation = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
     return inspect.Parameter(flag.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

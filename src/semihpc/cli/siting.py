@@ -37,9 +37,10 @@ def site(
     settings: dict[str, Any],
     keys: dict[str, Any],
 ) -> None:
-    """Make a map and a short list of sites from population, land and road data.
+    """Make a plan that proposes a site.
 
-    Example: semihpc site towns.xlsx --objection-km 2 10 --buffer-km 1 --forbidden parks.gpkg --out plan
+    The plan has a map, alternative areas and a sensitivity analysis. For example:
+    `semihpc site towns.xlsx --objection-km 2 10 --forbidden parks.gpkg --out plan`
     """
     from semihpc.loading.plugins import load_plugins
     from semihpc.loading.survey import MissingObjectionCurve

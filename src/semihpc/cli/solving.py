@@ -90,7 +90,7 @@ def solve(
     checkpoint_seconds: Annotated[float, typer.Option(help="The time between checkpoints.")] = 60,
     budget_from: Annotated[
         list[Path] | None,
-        typer.Option(help="Use the mean evaluations of these run files, up to --max-evaluations. Repeatable."),
+        typer.Option(metavar="FILE", help="Take the mean evaluations of these runs as the budget. Repeatable."),
     ] = None,
     expect_ranks: ExpectRanks = None,
     job: Annotated[str, typer.Option(metavar="ID", help="Store this in the run file, as a study does.")] = "",

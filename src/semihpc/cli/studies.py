@@ -20,7 +20,10 @@ log = logging.getLogger(__name__)
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create it in.")]) -> None:
-    """Create a working study: workflow, cluster profile, config and instances. Overwrites nothing."""
+    """Lay out a folder with the workflow and the examples.
+
+    No existing file is overwritten.
+    """
     from semihpc.study.scaffold import create_study
 
     count = create_study(folder)
@@ -43,7 +46,7 @@ def indicators(
     plugin: Plugins = None,
     table: dict[str, Any],
 ) -> None:
-    """Print the hypervolume, epsilon and spread of fronts, as CSV with a row for each run."""
+    """Print the quality indicators of fronts, as CSV."""
     from semihpc.formats.output import as_csv
     from semihpc.loading.plugins import load_plugins
     from semihpc.model.objectives import checked_objectives
@@ -80,7 +83,7 @@ def aggregate(
 
 
 def report(results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results")) -> None:
-    """Write a study's tables, figures and report.html from its stored results."""
+    """Write a study's report from its stored results."""
     from semihpc.study.report.page import write_report
     from semihpc.study.stored import Results
 
@@ -92,7 +95,10 @@ def contrast(
     fronts: Annotated[list[Path], typer.Argument(help="Its certified runs, one for each choice of objectives.")],
     out: Annotated[Path, typer.Option(help="The folder for figure2.png, figure3.png and claims.csv.")],
 ) -> None:
-    """Show how the Pareto set changes with the objectives, as the paper's Figures 2 and 3 do."""
+    """Show how the Pareto set changes with the objectives.
+
+    The figures are the counterparts of the paper's Figures 2 and 3.
+    """
     from semihpc.study.contrast import load_models
     from semihpc.study.report.contrast_figures import write_contrast
 
@@ -118,7 +124,10 @@ def pack(
     of_plans: Annotated[bool, typer.Option("--plans", help="The instance is one of the config's plans.")] = False,
     expect_ranks: ExpectRanks = None,
 ) -> None:
-    """Execute a batch of a study's runs in one process. Runs that are already done are skipped."""
+    """Run a batch of a study's runs in one process.
+
+    The workflow calls this if the config has `pack`. Runs that are already done are skipped.
+    """
     from semihpc.atomic import write_text
     from semihpc.solvers.mpi import Communicator
     from semihpc.study.jobs import Study

@@ -17,8 +17,12 @@ log = logging.getLogger(__name__)
 def generate(
     out: Annotated[Path, typer.Option(help="A .yaml file, with its table beside it; with --benchmark, a folder.")],
     points: Annotated[int, typer.Option(help="The number of demand points.")] = 25,
-    repelled: Annotated[int | None, typer.Option(help="The size of A-. Drawn if not given.")] = None,
-    attracted: Annotated[int | None, typer.Option(help="The size of A+. Drawn if not given.")] = None,
+    repelled: Annotated[
+        int | None, typer.Option(help="The number of points that object (A-). Random by default.")
+    ] = None,
+    attracted: Annotated[
+        int | None, typer.Option(help="The number of points that are served (A+). Random by default.")
+    ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same instance.")] = 1,
     benchmark: Annotated[bool, typer.Option("--benchmark", help="Write the study's 30 instances.")] = False,
 ) -> None:
@@ -47,9 +51,10 @@ def prepare(
     ground_cache: GroundCache = None,
     keys: dict[str, Any],
 ) -> None:
-    """Screen the land, and print what each rule removes. This needs no people.
+    """Screen the land, and print what each rule removes.
 
-    For an instance that has people, also prepare its roads and compile for it, so that no run has to.
+    It also lists what was used of each file, and needs no people.
+    If the instance has people, its roads are prepared and the kernels are compiled too.
     """
     from semihpc.errors import prefix_errors
     from semihpc.loading.instance import build_instance, read_keys
@@ -85,9 +90,11 @@ def prepare(
 
 
 def compile_kernels(
-    objectives: Annotated[str | None, typer.Option(metavar="NAME,NAME", help="Instead of the paper's.")] = None,
+    objectives: Annotated[
+        str | None, typer.Option(metavar="NAME,NAME", help="For these objectives instead of the paper's.")
+    ] = None,
     points: Annotated[int, typer.Option(min=0, help="Also for instances with this many points.")] = 0,
-    facilities: Annotated[int, typer.Option(min=1, help="Also for layouts of this many.")] = 1,
+    facilities: Annotated[int, typer.Option(min=1, help="Also for this many facilities.")] = 1,
     roads: Annotated[bool, typer.Option("--roads", help="For instances with roads.")] = False,
     plugin: Plugins = None,
 ) -> None:
@@ -108,7 +115,7 @@ def check(
     ] = None,
     expect_ranks: ExpectRanks = None,
 ) -> None:
-    """Check a parallel run against a serial one, and print its ranks, hosts and MPI. Or check a whole cluster."""
+    """Check that MPI works, or that a cluster can run a study."""
     if profile is None:
         _compare_with_serial_run(expect_ranks)
         return

@@ -97,9 +97,11 @@ class Source(Settings):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    file: Input
-    layer: str | None = None
-    where: Where = Field({})
+    file: Input = Field(description="The file. For a raster, also a list of tiles or a pattern such as `dem/*.tif`.")
+    layer: str | None = Field(
+        None, description="The layer, sheet or zip member. `parks.gpkg:reserves` is short for a file and a layer."
+    )
+    where: Where = Field({}, description="Selects the features with these values, as in `{waterway: [river, canal]}`.")
 
     @model_validator(mode="before")
     @classmethod

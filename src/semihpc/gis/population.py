@@ -70,7 +70,9 @@ def read_cells(
         people = np.nan_to_num([grid.values[rows, columns], *parts]).clip(min=0)
         found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), *people]))
     if not found:
-        raise RegionError(f"{raster.file}: misses the region; check the coordinate system and the extent of both")
+        raise RegionError(
+            f"{raster.file}: does not overlap the region; check the coordinate system and the extent of both"
+        )
     table = np.vstack(found)
     if not len(table):
         raise RegionError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")

@@ -123,7 +123,9 @@ def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> t
     if source.selects_cells or source.band:
         raise InputError(f"{source.file}: is a layer, not a raster; select its features with `where`")
     if is_osm(source.file, source.layer) and not source.where and not source.column:
-        raise InputError(f"{source.file}: holds all of a map; say what is meant, as in where: {{natural: water}}")
+        raise InputError(
+            f"{source.file}: is an OpenStreetMap extract; select features, as in where: {{natural: water}}"
+        )
 
     def near(crs: str | None) -> Box:
         return LayerTransform(context.frame, crs).surroundings(context.area, context.reach(distance))

@@ -12,22 +12,40 @@ from semihpc.limits import LARGEST
 class RegionSource(Source):
     """The polygons to search within. With `each`, every value of that attribute is a district of its own."""
 
-    each: str | None = Field(None, min_length=1)
+    each: str | None = Field(
+        None, min_length=1, description="An attribute. Each of its values is a district, with a plan of its own."
+    )
 
 
 class LandRule(Source):
     """A land rule: features of a layer, or cells of a raster, and a buffer around them."""
 
-    name: str | None = None
-    buffer_km: float | None = Field(None, ge=0, le=LARGEST)
-    band: str | None = None
-    values: list[float] | None = Field(None, min_length=1)
-    above: float | None = None
-    below: float | None = None
-    slope_above: float | None = Field(None, ge=0, lt=90)
-    height_unit: Literal["m", "dm", "cm", "mm", "km", "ft"] | None = None
-    no_data: list[float] | None = None  # stored values that mean no data, besides the one that the file declares
-    no_data_means: Literal["unknown", "absent"] | None = None  # absent: the thing that is mapped is not there
+    name: str | None = Field(None, description="What messages, tables and the map call it.")
+    buffer_km: float | None = Field(
+        None,
+        ge=0,
+        le=LARGEST,
+        description="A buffer around each shape. A feature's own `buffer_km` or `buffer_m` takes precedence.",
+    )
+    band: str | None = Field(None, description="The band of a raster, by number or name. The default is the first.")
+    values: list[float] | None = Field(None, min_length=1, description="Selects the cells with these values.")
+    above: float | None = Field(None, description="Selects the cells with a value strictly above this.")
+    below: float | None = Field(None, description="Selects the cells with a value strictly below this.")
+    slope_above: float | None = Field(
+        None,
+        ge=0,
+        lt=90,
+        description="Selects the cells of an elevation raster that are steeper than this, in degrees.",
+    )
+    height_unit: Literal["m", "dm", "cm", "mm", "km", "ft"] | None = Field(
+        None, description="The unit of elevations: m, dm, cm, mm, km or ft. The default is the file's, or else m."
+    )
+    no_data: list[float] | None = Field(
+        None, description="Stored values that mean no data, besides the one that the file declares."
+    )
+    no_data_means: Literal["unknown", "absent"] | None = Field(
+        None, description="`unknown` (the default): such land is not eligible. `absent`: the mapped thing is not there."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -60,8 +78,10 @@ class LandRule(Source):
 class LandCover(LandRule):
     """A map of land classes: a raster, or polygons with the class in `column`."""
 
-    column: str | None = None
-    labels: Literal["corine"] | dict[str, str] | None = None
+    column: str | None = Field(None, description="The attribute of the polygons that holds the class or the value.")
+    labels: Literal["corine"] | dict[str, str] | None = Field(
+        None, description="The names of the classes, as in `{3: forest}`, or `corine`."
+    )
 
     @model_validator(mode="after")
     def _has_no_buffer(self) -> Self:
@@ -73,13 +93,28 @@ class LandCover(LandRule):
 class Criterion(LandCover):
     """A graded criterion: what is measured at each place, and the score from 0 to 1 that each measurement gets."""
 
-    measure: Literal["value", "slope", "distance_km"] = "value"
-    best: float | None = None
-    worst: float | None = None
-    curve: list[tuple[float, float]] | None = Field(None, min_length=2)
-    scores: dict[str, float] | None = Field(None, min_length=1)
-    otherwise: float | None = None
-    weight: float | None = Field(None, ge=0, le=LARGEST)
+    measure: Literal["value", "slope", "distance_km"] = Field(
+        "value",
+        description="What is scored: the `value` there, the `slope` in degrees, or the `distance_km` to a shape.",
+    )
+    best: float | None = Field(
+        None, description="The measurement that scores 1. Scores are linear up to `worst`, and constant beyond both."
+    )
+    worst: float | None = Field(
+        None, description="The measurement that scores 0. It may be greater or less than `best`."
+    )
+    curve: list[tuple[float, float]] | None = Field(
+        None, min_length=2, description="Instead of those two: a list of `[measurement, score]`, linear in between."
+    )
+    scores: dict[str, float] | None = Field(
+        None,
+        min_length=1,
+        description="Or a score from 0 to 1 for each class. Where polygons overlap, the lowest counts.",
+    )
+    otherwise: float | None = Field(
+        None, description="The score where there is no data or the class is not listed. Without it, that is an error."
+    )
+    weight: float | None = Field(None, ge=0, le=LARGEST, description="The criterion's weight. The default is 1.")
 
     @model_validator(mode="after")
     def _is_graded_in_one_way(self) -> Self:

@@ -66,7 +66,7 @@ def layer_shapes(rule: LandRule, context: RuleContext, default: float, margin: f
     if rule.selects_cells or rule.band:
         raise InputError(f"{rule.file}: is a layer, not a raster; select its features with `where`")
     if is_osm(rule.file, rule.layer) and not rule.where:
-        raise InputError(f"{rule.file}: holds all of a map; say what is meant, as in where: {{natural: water}}")
+        raise InputError(f"{rule.file}: is an OpenStreetMap extract; select features, as in where: {{natural: water}}")
     features = _read(rule, context, default + margin)
     buffers = _buffers(features, rule, default)
     transform = LayerTransform.of(features, context.frame, name)

@@ -126,8 +126,8 @@ class Overlay:
             distinct = np.unique(scores[sampling.nodes_in(self._area, grid)])
             if len(distinct) == 1 and distinct[0] >= 0 and not context.is_district:
                 raise RegionError(
-                    f"has the same score, {distinct[0]:g}, everywhere in the region, so it tells no sites apart; "
-                    f"{found}"
+                    f"has the same score, {distinct[0]:g}, everywhere in the region, so it ranks no site above "
+                    f"another; {found}"
                 )
         about = as_json(classes=classes)
         return {"scores": scores.astype(np.float32), "codes": unscored} | about

@@ -44,11 +44,25 @@ log = logging.getLogger(__name__)
 def load_instance(
     path: "str | os.PathLike[str] | pd.DataFrame", *, ground_cache: str | os.PathLike[str] | None = None, **keys: Any
 ) -> Instance:
-    """Read an instance file, or a table, layer or raster of people alone.
+    """Load an instance with its people, land and roads. Nothing opens its files afterwards.
 
-    Any key of an instance file may be given, and overrides the file's. A DataFrame or GeoDataFrame may stand in for
-    any table or layer. Prepared land and roads are cached in the folder `ground_cache`, or else in the user's cache.
-    The instance is complete: nothing opens its files again. Raises InputError, which names the file and the cause.
+    Args:
+        path: An instance file (.yaml), or a table, layer, raster or DataFrame of people alone.
+        ground_cache: A folder for prepared land and roads, instead of the user's cache.
+        **keys: Any keys of an instance file, which override the file's. A DataFrame or GeoDataFrame may stand in for
+            any table or layer.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: If a key or a file is invalid. The message names the file and the cause.
+
+    Examples:
+        >>> import pandas as pd, semihpc
+        >>> towns = pd.DataFrame({"x": [2, 8, 5], "y": [3, 6, 9], "population": [900, 400, 250]})
+        >>> len(semihpc.load_instance(towns, objection_km=(1, 6), bounds=(0, 0, 10, 10)).points)
+        3
     """
     with on_all_cores():
         return build_instance(*read_keys(path, keys), ground_cache, for_plan=True)

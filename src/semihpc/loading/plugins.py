@@ -23,7 +23,7 @@ def load_plugin(path: Path) -> set[str]:
     check_file(path)
     spec = importlib.util.spec_from_file_location(f"semihpc_plugin_{path.stem}", path)
     if spec is None or spec.loader is None:
-        raise InputError(f"{path}: a plugin must be a Python file")
+        raise InputError(f"{path}: a plug-in must be a Python file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     before = _registered()
     # Compiled from its source, since cached bytecode misses an edit of the same size within the same second.

@@ -25,6 +25,18 @@ POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 # These only affect what a plan shows and records, never the Pareto front. Only `site` has flags for them.
 PLAN_KEYS = ("weights", "swings", "scenarios", "vary", "compare", "land_cover", "water", "title", "credits", "record")
+# The topics of `--help` and of the reference, each under the first key that is declared for it.
+TOPICS = {
+    "points": "People",
+    "objection_km": "Objection curve",
+    "bounds": "Eligible land",
+    "criteria": "Land suitability",
+    "roads": "Roads and distances",
+    "facilities": "Facilities",
+    "objectives": "Objectives",
+    "weights": "The plan",
+    "columns": "Reading tables",
+}
 BASE = "base"  # the scenario that changes nothing
 USUAL_REACHES = (0.5, 1.5)
 _FILE_TYPES = {Path, Source, RegionSource, LandRule, LandCover, Criterion}
@@ -42,92 +54,95 @@ class RunRecord(Settings):
 
 
 class InstanceKeys(TableOptions):
-    # People
-    points: Input | None = key(None, "A table, layer or raster of people, in place of the instance file's.")
+    """The keys of an instance file. Their order enters the identities of a study's jobs, so it must stay."""
+
+    points: Input | None = key(None, "A table, layer or raster of people: the demand points.")
     served: Literal["all", "region"] | None = key(
         None,
-        "Who is served. With region, people outside it only object, and far points are dropped.",
+        "Who counts in the cost. With `region`, those outside only object.  [default: region for a raster, else all]",
         metavar="all|region",
     )
-    places: Source | None = key(None, "A table, layer or OSM extract of named places, for labels.")
-    groups: list[str] = key([], "Columns or bands that count a part of the people.", metavar="NAME,NAME")
-    crs: str | None = key(None, "The coordinate system of x and y, such as EPSG:25830.")
-    people_per_weight: float = key(1.0, "The population that makes one unit of weight.", **POSITIVE)
-    no_data: list[str] | None = key(
-        None, "Values that mark a missing or withheld count of people, such as -1.", metavar="VALUE,VALUE"
-    )
-    no_data_people: float = key(0, "How many people to assume for each of those.", **NOT_NEGATIVE)
-    # Land
+    places: Source | None = key(None, "A table, layer or OpenStreetMap extract of named places, for labels.")
+    groups: list[str] = key([], "Columns or bands that count a part of the people, such as over_65.", metavar="A,B")
+    crs: str | None = key(None, "The coordinate system of x and y, and of files that name none, such as EPSG:25830.")
+    people_per_weight: float = key(1.0, "The number of people that make one unit of weight.", **POSITIVE)
+    no_data: list[str] | None = key(None, "Values that mark a missing or withheld count, such as -1.", metavar="A,B")
+    no_data_people: float = key(0, "The number of people to assume for each such count.", **NOT_NEGATIVE)
+
     bounds: tuple[float, float, float, float] | None = key(
-        None, "The rectangle to search; degrees for lon,lat.", metavar="XMIN YMIN XMAX YMAX"
+        None, "The rectangle to search, in the coordinates of the points.", metavar="XMIN YMIN XMAX YMAX"
     )
-    region: RegionSource | None = key(None, "A GIS file of polygons to search within.")
+    region: RegionSource | None = key(None, "A layer of polygons to search within.")
     district: str | None = key(None, "If the region has `each`: the value of that attribute to use.", metavar="VALUE")
-    forbidden: list[LandRule] = key([], "Land to stay out of, or '{file: cover.tif, values: [1, 2]}'.", adds=True)
-    required: list[LandRule] = key([], "Land to stay in or near, or '{file: roads.gpkg, buffer_km: 1}'.", adds=True)
-    forbidden_buffer_km: float = key(0, "Keep this far from forbidden zones; lines and points need it.", **NOT_NEGATIVE)
-    buffer_km: float = key(0, "Keep this far from every town.", **NOT_NEGATIVE)
-    buffer_km_per_weight: float = key(0, "And this much farther for each unit of its weight.", **NOT_NEGATIVE)
-    parcel_ha: float = key(0, "The site is the centre of a disc of this area, all on usable land.", **NOT_NEGATIVE)
-    min_area_ha: float = key(0, "Drop connected patches of eligible land that are smaller.", **NOT_NEGATIVE)
-    # Suitability
+    forbidden: list[LandRule] = key([], "Land to stay out of, as in `{file: cover.tif, values: [1, 2]}`.", adds=True)
+    required: list[LandRule] = key([], "Land to stay in or near, as in `{file: roads.gpkg, buffer_km: 1}`.", adds=True)
+    forbidden_buffer_km: float = key(0, "The buffer of forbidden shapes that have none of their own.", **NOT_NEGATIVE)
+    buffer_km: float = key(0, "The minimum distance from every demand point.", **NOT_NEGATIVE)
+    buffer_km_per_weight: float = key(0, "An additional distance for each unit of a point's weight.", **NOT_NEGATIVE)
+    parcel_ha: float = key(0, "The area of a round parcel around the site, which must be all allowed.", **NOT_NEGATIVE)
+    min_area_ha: float = key(0, "Drop connected patches of eligible land that are smaller than this.", **NOT_NEGATIVE)
+
     criteria: list[Criterion] = key(
-        [], "Grade the land, as in '{file: dem.tif, measure: slope, best: 1, worst: 8}'.", adds=True, max_length=15
+        [], "Graded criteria, as in `{file: dem.tif, measure: slope, best: 1, worst: 8}`.", adds=True, max_length=15
     )
-    pairwise: Input | None = key(
-        None, "A square table of pairwise comparisons (AHP) that gives the criteria's weights."
-    )
+    pairwise: Input | None = key(None, "A table of pairwise comparisons (AHP) that gives the criteria's weights.")
     suitability_cell_m: float | None = key(
         None, "The spacing of the suitability grid.  [default: 25, or more for a large region]", **POSITIVE
     )
-    # Facilities
-    facilities: str | int = key(1, "How many new ones to place. site also takes a range, such as 1..5.", metavar="N")
-    separation_km: float = key(0, "The minimum distance from a new facility to any other.", **NOT_NEGATIVE)
+
+    facilities: str | int = key(
+        1, "The number of new facilities. A plan also takes a range, such as 1..5.", metavar="N"
+    )
+    separation_km: float = key(0, "The minimum straight distance from a new facility to any other.", **NOT_NEGATIVE)
     existing: Source | None = key(None, "A table or layer of existing facilities.")
 
-    # Objection
     objection_km: tuple[float, float] | None = key(
-        None, "Nearly everyone objects at NEAR, nearly no one at FAR.", metavar="NEAR FAR"
+        None, "Two distances: 95% of people object at the first, and 5% at the second.", metavar="NEAR FAR"
     )
-    survey: Input | None = key(None, "Or fit that curve to a table of answers.")
-    preset: str | None = key(None, "Or take published values: landfill.")
-    alpha: float | None = key(None, "Or give α and β: the share who object is 1 / (1 + exp(α + β d)).")
-    beta: float | None = key(None, "See --alpha.", **POSITIVE)
-    reach: float = key(1.0, "Let objections reach this many times as far.", ge=0.01, le=100)
-    # Distance
-    roads: Source | None = key(None, "A layer of lines or an OSM extract. Trips then go by road.")
+    survey: Input | None = key(None, "Or a table of survey answers, to which the objection curve is fitted.")
+    preset: str | None = key(None, "Or `landfill`, the curve from the paper's survey in Murcia.")
+    alpha: float | None = key(
+        None, "Or the α of the curve: the share who object at distance d is 1 / (1 + exp(α + βd))."
+    )
+    beta: float | None = key(None, "The β of that curve.", **POSITIVE)
+    reach: float = key(1.0, "Stretch the curve, so that objections reach this many times as far.", ge=0.01, le=100)
+
+    roads: Source | None = key(None, "A layer of lines or an OpenStreetMap extract. Trips then follow the roads.")
     vehicle_tonnes: float = key(18.0, "The lorry's laden weight. Roads with a lower limit are closed.", **POSITIVE)
-    b1: float = key(1.0, "A straight distance is √(b1 u² + b2 v²).", **POSITIVE)
-    b2: float = key(1.0, "See --b1.", **POSITIVE)
-    theta: float = key(0.0, "The angle of the u axis, in degrees counter-clockwise from east.")
-    b1_minus: float | None = key(None, "b1 for repulsion, if it differs.", **POSITIVE)
-    b2_minus: float | None = key(None, "b2 for repulsion, if it differs.", **POSITIVE)
-    theta_minus: float | None = key(None, "theta for repulsion, if it differs.")
-    # Objectives
-    objectives: list[str] = key([], "Two or three of {objectives}.", metavar="NAME,NAME")
+    b1: float = key(1.0, "The b1 of the straight distance √(b1 u² + b2 v²).", **POSITIVE)
+    b2: float = key(1.0, "The b2 of that distance.", **POSITIVE)
+    theta: float = key(0.0, "The angle of its u axis, in degrees counter-clockwise from east.")
+    b1_minus: float | None = key(None, "The b1 for repulsion, if it differs from that for transport.", **POSITIVE)
+    b2_minus: float | None = key(None, "The b2 for repulsion, if it differs.", **POSITIVE)
+    theta_minus: float | None = key(None, "The angle for repulsion, if it differs.")
+
+    objectives: list[str] = key([], "Two or three of {objectives}, or registered ones.", metavar="A,B")
     exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
-    aversion: float = key(3.0, "Inequality aversion: the κ of kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
-    # The plan
+    aversion: float = key(3.0, "The inequality aversion κ of the objective kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
+
     weights: dict[str, Annotated[float, Field(**NOT_NEGATIVE)]] = key(
         {}, "An objective's weight in the score.  [default: 1, but 0 for a Gini index]", metavar="NAME=W", adds=True
     )
     swings: dict[str, Annotated[float, Field(**POSITIVE)]] = key(
-        {}, "The change in an objective that its weight is for: km, people, or the index.", metavar="NAME=S", adds=True
+        {},
+        "The change in an objective that its weight is for, in km, people or the index.",
+        metavar="NAME=S",
+        adds=True,
     )
     scenarios: dict[str, dict[str, Any]] = key(
-        {}, "Solve again with other keys, as in 'wide={reach: 1.5}'.", metavar="NAME={KEYS}", adds=True, max_length=200
+        {}, "Other keys to solve with, for the sensitivity analysis.", metavar="NAME={KEYS}", adds=True, max_length=200
     )
     compare: Input | None = key(None, "A table of proposed sites, or a layer of parcels, to rank.")
     vary: list[Annotated[float, Field(ge=0.01, le=100)]] | None = key(
         None,
-        "Solve again with objections reaching this many times as far.  [default: 0.5,1.5, unless there are scenarios]",
-        metavar="FACTOR,FACTOR|none",
+        "Scenarios in which objections reach this many times as far.  [default: 0.5,1.5, unless there are scenarios]",
+        metavar="A,B|none",
         max_length=20,
     )
-    land_cover: LandCover | None = key(None, "A map of land classes, to say what kind of land each area is.")
-    water: list[Source] = key([], "Lakes and rivers to draw, if no land rule has them.", adds=True)
-    title: str | None = key(None, "The plan's title, in place of the file's name.")
-    credits: list[str] = key([], "Where the data come from, for the line under the map.", metavar="TEXT", adds=True)
+    land_cover: LandCover | None = key(None, "A map of land classes, which tells what kind of land each area is.")
+    water: list[Source] = key([], "Lakes and rivers to draw on the map.", adds=True)
+    title: str | None = key(None, "The plan's title.  [default: the file's name]")
+    credits: list[str] = key([], "The sources of the data, for the line under the map.", metavar="TEXT", adds=True)
     record: RunRecord | None = None
 
     @field_validator("vary", mode="before")
@@ -215,6 +230,11 @@ class InstanceKeys(TableOptions):
             adds = name in values and name in cls.model_fields and cls.about(name).adds
             values[name] = _joined(values[name], value) if adds else value
         return cls.checked(values, str(path))
+
+    @classmethod
+    def topic_of(cls, name: str) -> str:
+        names = list(cls.model_fields)
+        return next(TOPICS[first] for first in names[names.index(name) :: -1] if first in TOPICS)
 
     @classmethod
     def file_keys(cls) -> list[str]:

@@ -43,10 +43,23 @@ BENCHMARK = {
 
 
 def generate(points: int, *, repelled: int | None = None, attracted: int | None = None, seed: int = 1) -> Instance:
-    """Draw an instance on the square [0, 10]². Without the two set sizes, 65-85% of the points are in both sets.
+    """Draw a random instance on the square [0, 10]², as in section 3.2 of the paper.
 
-    >>> int((generate(25, repelled=24, attracted=18).points.w_plus > 0).sum())
-    18
+    Args:
+        points: The number of demand points.
+        repelled: How many of them object (the set A−).
+        attracted: How many of them are served (the set A+). Without these two, 65-85% of the points are in both sets.
+        seed: The same seed gives the same instance in every version of NumPy.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: If a number is out of range, or only one of the two set sizes is given.
+
+    Examples:
+        >>> int((generate(25, repelled=24, attracted=18).points.w_plus > 0).sum())
+        18
     """
     if not 1 <= points <= MAX_POINTS:
         raise InputError(f"points is {points}; it must be from 1 to {MAX_POINTS:,}")

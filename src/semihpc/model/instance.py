@@ -56,14 +56,34 @@ class Frame:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Instance:
-    """A facility location problem.
+    """A facility location problem. `load_instance` makes one from files.
 
-    `points`, `region` and `existing` are in the plane, and `frame` converts to the user's coordinates. `facilities` new
-    facilities are placed, at least `separation_km` from each other and from the existing ones. Raises InputError if
-    `facilities`, `separation_km` or `existing` is out of range.
+    Change it with `dataclasses.replace`, which updates derived data such as the cost along the roads. All coordinates
+    are in the plane of the model, which is in kilometres if the instance is georeferenced.
 
-    Change it with `dataclasses.replace`: derived data, such as the cost along the roads, is updated. `name`,
-    `point_names`, `people_per_weight` and `sources` are shortcuts to fields of `metadata`, and `ground` is its alias.
+    Args:
+        points: The demand points.
+        region: The feasible sites.
+        name: What reports call it.
+        frame: The conversion to the user's coordinates. The default is the identity.
+        exponent: The exponent of the objective `inverse-power`.
+        aversion: The κ of the objective `kolm-pollak`.
+        objectives: The default objectives for this instance.
+        facilities: The number of new facilities.
+        separation_km: The minimum distance from a new facility to any other.
+        existing: The existing facilities (k × 2).
+        metadata: Labels and provenance, which no solver reads. `ground` is its alias, and `name`, `point_names`,
+            `people_per_weight` and `sources` are shortcuts to its fields. Loading sets these and the other arguments.
+
+    Raises:
+        InputError: If `facilities`, `separation_km` or `existing` is out of range.
+
+    Examples:
+        >>> import dataclasses
+        >>> towns = Points.of(x=[2, 8], y=[3, 6], w_plus=[5, 1], w_minus=[5, 1], alpha=-3, beta=1)
+        >>> one = Instance(towns, Region((0, 0, 10, 10)))
+        >>> dataclasses.replace(one, facilities=2, separation_km=3).columns
+        ('x1', 'y1', 'x2', 'y2')
     """
 
     points: Points

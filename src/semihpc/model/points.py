@@ -19,10 +19,22 @@ ALLOWED = {
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """One read-only array per parameter. A point is in A+ if `w_plus` > 0, and in A− if `w_minus` > 0.
+    """Demand points, as one read-only array for each parameter. Build them with `Points.of`.
 
-    `b1`, `b2` and `theta` (degrees, counter-clockwise) define d+, and their `_minus` counterparts define d−.
-    Build it with `Points.of`, which checks the values.
+    Attributes:
+        x: The first coordinate, in the plane of the model.
+        y: The second coordinate.
+        w_plus: The weight in the cost. A point is served (it is in A+) if this is positive.
+        w_minus: The weight in the repulsion. A point objects (it is in A−) if this is positive.
+        alpha: The α of the share who object at distance d, which is 1 / (1 + exp(α + β d)).
+        beta: The β of that share.
+        b1: The b1 of the distance √(b1 u² + b2 v²) for transport. `b1_minus` is that for repulsion.
+        b2: The b2 of that distance, and likewise `b2_minus`.
+        theta: The angle of its u axis in degrees, counter-clockwise from the x axis, and likewise `theta_minus`.
+
+    Examples:
+        >>> Points.of(x=[0, 1], y=[0, 0], w_plus=1, w_minus=[0, 2], alpha=-3, beta=1).w_plus.tolist()
+        [1.0, 1.0]
     """
 
     x: Floats
@@ -40,10 +52,13 @@ class Points:
 
     @classmethod
     def of(cls, **given: ArrayLike) -> "Points":
-        """Build points from arrays, or from scalars that apply to all. Distances default to Euclidean.
+        """Build and check demand points.
 
-        >>> len(Points.of(x=[0, 1], y=[0, 0], w_plus=1, w_minus=[0, 2], alpha=-3, beta=1))
-        2
+        Args:
+            **given: Each attribute as an array, or as one number for all points. Distances default to Euclidean.
+
+        Raises:
+            InputError: If a parameter is missing, unknown or out of range, or if nobody is served or nobody objects.
         """
         given = {"b1": 1.0, "b2": 1.0, "theta": 0.0, **given}
         given = {f"{name}_minus": given[name] for name in ("b1", "b2", "theta")} | given

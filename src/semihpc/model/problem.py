@@ -42,9 +42,24 @@ def objectives_for(instance: Instance, given: str | Sequence[str] | None) -> tup
 
 
 class Problem:
-    """An instance and a choice of objectives. Sites are always in the plane of the model.
+    """An instance with its objectives chosen, as a solver is given it. Sites are in the plane of the model.
 
-    With several facilities each row is a layout of `variables` numbers, and `region` samples and repairs layouts.
+    Args:
+        instance: The instance.
+        objectives: As for `evaluate`.
+
+    Attributes:
+        variables: The length of a row: 2 for a site, or two numbers for each facility of a layout.
+        region: The feasible rows, with `bounds`, `contains`, `repair` and `sample` as a `Region` has them.
+
+    Raises:
+        InputError: If an objective is unknown, or a registered one does not compile.
+
+    Examples:
+        >>> import semihpc
+        >>> problem = Problem(semihpc.generate(25), "cost,repulsion")
+        >>> problem.evaluate(problem.region.sample(4, np.random.default_rng(1))).shape
+        (4, 2)
     """
 
     def __init__(self, instance: Instance, objectives: str | Sequence[str] | None = None) -> None:

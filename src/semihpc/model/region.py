@@ -67,12 +67,19 @@ class RequiredLand(NamedTuple):
 class Region:
     """The set of feasible sites, including its boundary.
 
-    `rings` are the outlines and holes of polygons that do not overlap, each an array of vertices.
-    `buffers` has a row (x0, y0, x1, y1, radius) for each segment to keep away from; a circle's ends coincide.
-    A site must also lie in each of `required`. Raises InputError for empty bounds, or a number that is not finite.
+    Args:
+        bounds: xmin, ymin, xmax and ymax.
+        rings: The outlines and holes of polygons that do not overlap, each an array of vertices. Sites lie inside.
+        buffers: A row (x0, y0, x1, y1, radius) for each segment to keep away from. For a circle, its ends coincide.
+        required: Further areas, each a pair of rings and buffers. A site must lie in every one.
+        clearance: The distance that repaired sites keep from the boundary.
 
-    >>> Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 1)]).contains([(5, 5.5), (5, 6)]).tolist()
-    [False, True]
+    Raises:
+        InputError: If the bounds are empty, or a number is not finite.
+
+    Examples:
+        >>> Region((0, 0, 10, 10), buffers=[(5, 5, 5, 5, 1)]).contains([(5, 5.5), (5, 6)]).tolist()
+        [False, True]
     """
 
     def __init__(

@@ -73,12 +73,21 @@ def reference_set(fronts: Sequence[Floats]) -> Floats:
 def compare_fronts(
     fronts: Sequence[Floats], *, reference_point: float | Floats = REFERENCE_POINT, normalise: bool = True
 ) -> list[dict[str, float]]:
-    """Compute the paper's indicators for each front (k × m) of one problem, normalised by their joint range.
+    """Compute the paper's quality indicators for several fronts of one problem.
 
-    Without `normalise`, values and `reference_point` are in the objectives' own units, as in moocore.
+    Args:
+        fronts: An array of objective values (k × m) for each front.
+        reference_point: The reference point of the hypervolume: one number, or one for each objective.
+        normalise: Whether to scale each objective to [0, 1] by its range over all the fronts. Otherwise the values and
+            `reference_point` are in the objectives' own units, as in moocore.
 
-    >>> compare_fronts([np.array([[1.0, 3], [2, 2]])], reference_point=4, normalise=False)[0]["hypervolume"]
-    5.0
+    Returns:
+        For each front: `hypervolume`, `epsilon`, `spread`, `hypervolume_nadir`, `epsilon_reversed` and
+        `epsilon_closeness`. The reference set is the non-dominated union of the fronts.
+
+    Examples:
+        >>> compare_fronts([np.array([[1.0, 3], [2, 2]])], reference_point=4, normalise=False)[0]["hypervolume"]
+        5.0
     """
     union = np.vstack(fronts)
     scale = Scale.of(union) if normalise else Scale(np.zeros(union.shape[1]), np.ones(union.shape[1]))

@@ -100,7 +100,25 @@ def from_bytes(content: bytes) -> Front:
 
 
 def load_front(path: str | os.PathLike[str]) -> Front:
-    """Read a run file. Raises InputError if it is missing, damaged, or of a later format."""
+    """Read a front from a run file.
+
+    Args:
+        path: An HDF5 file that `save_front`, `semihpc solve` or a study wrote, in this release or an earlier one.
+
+    Returns:
+        The front, with its history and any certificate.
+
+    Raises:
+        InputError: If the file is missing, damaged, or of a later format.
+
+    Examples:
+        >>> import semihpc, tempfile
+        >>> front = semihpc.solve(semihpc.generate(25), epsilon=0.05, size=10)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     semihpc.save_front(front, f"{folder}/front.h5")
+        ...     semihpc.load_front(f"{folder}/front.h5").algorithm
+        'certified'
+    """
     with hdf5.reading(Path(path), "run") as file:
         return read_group(file)
 
@@ -153,9 +171,24 @@ def check_suffix(path: Path) -> None:
 
 
 def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance | None = None) -> None:
-    """Write a run file (.h5), or just the sites (.csv, .geojson). Raises InputError or OutputError.
+    """Write a front to a file, which is replaced atomically.
 
-    GeoJSON is in WGS 84. `instance` is needed for it only if the front was stored without its `crs`.
+    Args:
+        front: The front.
+        path: A run file (.h5) gets everything. A .csv or .geojson file gets the sites and their values.
+        instance: Needed only for GeoJSON, which is in WGS 84, and only if the front was stored without its `crs`.
+
+    Raises:
+        InputError: If the suffix is not one of these.
+        OutputError: If the file cannot be written.
+
+    Examples:
+        >>> import semihpc, tempfile
+        >>> front = semihpc.solve(semihpc.generate(25), epsilon=0.05, size=10)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     semihpc.save_front(front, path := Path(folder, "front.csv"))
+        ...     path.read_text().splitlines()[0]
+        'x,y,cost,repulsion,gini,feasible'
     """
     path = Path(path)
     check_suffix(path)

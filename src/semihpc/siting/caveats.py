@@ -120,7 +120,7 @@ class Caveats(Sentences):
                 across = ", across water" if own.crosses_water else ""
                 found.append(
                     f"The nearest road is {self.length(own.road_km)} from {site}{across}. "
-                    "That stretch is counted as a straight line, and the cost of building it is not counted."
+                    "The access road is counted as a straight line, and the cost of building it is not counted."
                 )
         implicit = (AROUND_EXISTING, AROUND_TOWNS, SMALL_PATCHES)
         if self.unit == "km" and all(rule.is_border or rule.name in implicit for rule in rules):

@@ -50,20 +50,30 @@ def site(
     progress: Progress | None = None,
     **options: Any,
 ) -> Plan:
-    """The planner's job: a proposed site and candidate areas on a map, who bears them, and a sensitivity analysis.
+    """Make a plan: a proposed site, alternative areas, who is affected, and a sensitivity analysis.
 
-    `instance` is an `Instance`, or a file or DataFrame as `load_instance` takes it. `options` are the instance's keys
-    and the algorithm's settings; `compare` may also be an array of sites or layouts. Unless the file records others,
-    the seed is 1 and the algorithm `certified`, or for several facilities `femoea`. With `out`, the plan is also saved
-    in that folder. With an mpi4py communicator as `comm`, its ranks share the solving and each gets the plan, but only
-    rank 0 saves it.
+    Args:
+        instance: An `Instance`, or a file or DataFrame as `load_instance` takes it.
+        out: A folder in which to save the plan.
+        algorithm: As for `solve`, unless the file is a plan's resolved.yaml that records another.
+        seed: The seed of a heuristic. The default is the recorded one, or 1.
+        ground_cache: A folder for prepared land and roads, instead of the user's cache.
+        comm: An mpi4py communicator. Its ranks share the solving and each gets the plan, but only rank 0 saves it.
+        progress: As for `solve`.
+        **options: Any keys of an instance file, and any settings of the algorithm. `compare` may also be an array.
 
-    Raises InputError for bad input, and before it solves if `out` holds another's sites.csv or report.html.
+    Returns:
+        The plan, with its tables as DataFrames.
 
-    >>> import semihpc
-    >>> plan = semihpc.site(semihpc.generate(25), epsilon=0.02)
-    >>> plan.shortlist["shortlist"][0], len(plan.stability) == 3 * len(plan.shortlist)
-    ('Best compromise, Best of area 1', True)
+    Raises:
+        InputError: If an input is invalid, or `out` holds a sites.csv or report.html that no plan wrote.
+        OutputError: If the plan cannot be saved. An earlier plan in `out` is then untouched.
+
+    Examples:
+        >>> import semihpc
+        >>> plan = semihpc.site(semihpc.generate(25), epsilon=0.02, weights={"cost": 2})
+        >>> plan.shortlist["shortlist"][0], plan.weights["cost"]
+        ('Best compromise, Best of area 1', 2.0)
     """
     given = {name: value for name, value in options.items() if name in InstanceKeys.model_fields}
     settings = {name: value for name, value in options.items() if name not in given}

@@ -29,9 +29,19 @@ log = logging.getLogger(__name__)
 
 
 class Plan:
-    """All that `semihpc site` writes and prints. In a notebook it shows its page.
+    """The result of `site`: its tables as DataFrames, its page and its summary. A notebook shows the page.
 
-    `instance` and `front` are what it was made from. A table that the plan has no rows for is None.
+    A table that has no rows is None.
+
+    Attributes:
+        instance: The instance that the plan is for.
+        front: Its Pareto front.
+
+    Examples:
+        >>> import semihpc
+        >>> plan = semihpc.site(semihpc.generate(25), epsilon=0.02)
+        >>> plan.scenarios["scenario"].tolist()
+        ['base', 'reach-0.5', 'reach-1.5']
     """
 
     def __init__(self, findings: Findings, keys: InstanceKeys | None = None, hashes: Mapping[str, str] = {}) -> None:
@@ -45,7 +55,7 @@ class Plan:
 
     @property
     def shortlist(self) -> "pd.DataFrame":
-        """Those sites, and the best in each objective."""
+        """The areas' sites, and the best site in each objective."""
         return _as_frame(tables.shortlist(self.findings))
 
     @property
@@ -55,17 +65,17 @@ class Plan:
 
     @property
     def comparison(self) -> "pd.DataFrame | None":
-        """A verdict on each proposal."""
+        """A verdict on each site or parcel of `compare`."""
         return _as_frame(tables.comparison(self.findings))
 
     @property
     def burden(self) -> "pd.DataFrame":
-        """Who bears each short-listed site, by place."""
+        """The people and the objectors of each place, for each short-listed site."""
         return _as_frame(tables.burden(self.findings))
 
     @property
     def groups(self) -> "pd.DataFrame | None":
-        """The same for each group, against everyone."""
+        """The same for each group of people."""
         return _as_frame(tables.groups(self.findings))
 
     @property
@@ -100,29 +110,29 @@ class Plan:
 
     @property
     def facilities(self) -> "pd.DataFrame | None":
-        """With more than one, new or existing: whom each serves, for each short-listed layout."""
+        """With several facilities, new or existing: who is served by each, for each short-listed layout."""
         return _as_frame(tables.facilities(self.findings))
 
     @property
     def counts(self) -> "pd.DataFrame | None":
-        """For a range of `facilities`: what can be had with each number of them."""
+        """For a range of `facilities`: the best layout for each number."""
         return _as_frame(tables.counts(self.findings))
 
     @property
     def summary(self) -> str:
-        """What the command prints."""
+        """The text that `semihpc site` prints."""
         about_the_land = land_report(self.instance, self.findings.layers.shares)
         return "\n\n".join([*about_the_land, Caveats(self.findings).summary()])
 
     @cached_property
     def page(self) -> str:
-        """report.html"""
+        """The text of report.html."""
         with step("Drawing the page"):
             return site_page(self.findings, self._keys, self._hashes)
 
     @cached_property
     def files(self) -> dict[str, bytes]:
-        """Each by its name, but for resolved.yaml, whose paths depend on the folder."""
+        """The content of each file by its name, except resolved.yaml, whose paths depend on the folder."""
         columns = {name: table(self.findings) for name, table in tables.SAVED.items()}
         texts = {f"{name}.csv": as_csv(own) for name, own in columns.items() if own}
         lonlat = self.instance.frame.to_lonlat(np.array([site.plane for site in self.findings.sites]))
@@ -136,7 +146,15 @@ class Plan:
         return files | plan_files(self.findings)
 
     def save(self, out: str | os.PathLike[str]) -> None:
-        """Write the files into this folder, all or nothing. An earlier plan there is replaced, and no other file."""
+        """Write the plan's files, all or none. An earlier plan in the folder is replaced, and no other file.
+
+        Args:
+            out: The folder.
+
+        Raises:
+            InputError: If it holds a sites.csv or report.html that no plan wrote.
+            OutputError: If the files cannot be written.
+        """
         used = self.findings.scoring.preferences
         record = record_files(self._keys, self._hashes, self.front, used, Path(out)) if self._keys else {}
         folder.write(Path(out), self.files | record, self._hashes or self.instance.sources)

@@ -13,10 +13,21 @@ from semihpc.native import Floats
 class Certificate:
     """A guarantee that a set of sites is an additive ε-approximation of the Pareto front.
 
-    For every feasible site s, a row p of `dense_f` has p ≤ f(s) + epsilon · scale, in every objective. The same holds
-    for the front's own sites with `subset_epsilon`. Every Pareto-optimal site lies in one of `cells` (xmin, ymin, xmax,
-    ymax, in the plane of the model). With `upper_bounds`, the rows of `dense_f` came from clusters of points, and their
-    sites' true values may be a little lower.
+    For every feasible site s, some row p of `dense_f` has p ≤ f(s) + epsilon · scale in every objective.
+
+    Attributes:
+        dense_x: The sites of the dense front, in the user's coordinates.
+        dense_f: Their objective values.
+        cells: Rectangles (xmin, ymin, xmax, ymax) in the plane of the model. Each Pareto-optimal site lies in one.
+        scale: The range of each objective, to which `epsilon` is relative.
+        epsilon: The guarantee of the dense front.
+        subset_epsilon: The same guarantee for the fewer sites of the `Front` itself.
+        upper_bounds: Whether `dense_f` was computed from clusters of points. The true values may then be lower.
+
+    Examples:
+        >>> import semihpc
+        >>> semihpc.solve(semihpc.generate(25), epsilon=0.05).certificate.epsilon
+        0.05
     """
 
     dense_x: Floats
@@ -52,10 +63,28 @@ def split_history(stored: Mapping[str, Any], prefix: str) -> list[Snapshot]:
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """Sites `x` (k × 2) or layouts (k × 2 `facilities`), their values `f` (k × m), and how they were found.
+    """An approximation of a Pareto front, and how it was found.
 
-    A solver fills in the first few fields. `solve` adds the rest, and keeps only sites that are
-    distinct and mutually non-dominated, in the user's coordinates and ordered by their values.
+    A solver gives only `x`, `f` and `evaluations`. `solve` adds the rest, drops dominated and repeated sites, and
+    orders the others by their values.
+
+    Attributes:
+        x: The sites (k × 2) in the user's coordinates, or the layouts (k × twice `facilities`).
+        f: Their values (k × m), in the order of `objectives`.
+        evaluations: The number of evaluations.
+        stop_reason: `budget`, `levels` or `converged`; for a certified run also `certified`, `memory` or `resolution`.
+        certificate: The guarantee of a certified run, or None.
+        history: Pairs of a number of evaluations and the values that the solver held then.
+        seconds: The solver's wall time, without start-up or compilation.
+        cpu_seconds: Its processor time, summed over the ranks.
+        objectives: The names of the objectives.
+
+    Examples:
+        >>> import semihpc
+        >>> front = semihpc.solve(semihpc.generate(25), epsilon=0.05, size=10)
+        >>> front.objectives, front.f.shape
+        (('cost', 'repulsion', 'gini'), (10, 3))
+        >>> cheapest = front.x[front.f[:, 0].argmin()]
     """
 
     x: Floats
@@ -65,8 +94,8 @@ class Front:
     certificate: Certificate | None = None
     rank_evaluations: tuple[int, ...] = ()  # done by each rank, since the start or the last resumption
     history: tuple[Snapshot, ...] = ()
-    seconds: float = 0.0  # the solver alone: no start-up, no compilation
-    cpu_seconds: float = 0.0  # the processor time that it used, summed over the ranks
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
     instance: str = ""
     instance_sha256: str = ""
     objectives: tuple[str, ...] = ()

@@ -22,13 +22,26 @@ SNAPSHOT_GROWTH = 1.5
 
 
 class SolverSettings(Settings):
-    """The settings of every solver. Subclass it to add more."""
+    """The settings that every solver has. Subclass it to add more, as fields of a pydantic model.
+
+    Args:
+        size: The maximum number of sites in the front.
+        max_evaluations: The budget of evaluations, which a solver must not exceed.
+
+    Examples:
+        >>> class Mine(SolverSettings):
+        ...     batch: int = 1000
+        >>> Mine(batch=50).size
+        300
+    """
 
     # The solver's own time for each evaluation, at most. A study's time limits follow from it.
     SECONDS_PER_EVALUATION: ClassVar[float] = 100e-6
 
-    size: int = Field(300, ge=3, le=100_000, description="the most sites in the front")
-    max_evaluations: int | None = Field(None, ge=1, le=2**62, description="never exceeded")
+    size: int = Field(300, ge=3, le=100_000, description="The maximum number of sites in the front.")
+    max_evaluations: int | None = Field(
+        None, ge=1, le=2**62, description="The budget of evaluations, which is never exceeded."
+    )
 
     def bytes_needed(self) -> int:
         """Estimate the memory of one rank. Settings that need more than the machine has are refused."""
@@ -64,7 +77,15 @@ class Checkpoints(Protocol):
 
 
 class Stopped(Exception):
-    """The run was asked to stop, and its checkpoint is saved."""
+    """The process received SIGTERM during a run with a checkpoint, and the state has been saved.
+
+    Examples:
+        >>> import semihpc
+        >>> try:
+        ...     front = semihpc.solve(semihpc.generate(25), "femoea", checkpoint="state.h5")
+        ... except semihpc.Stopped:
+        ...     print("The same call resumes the run.")  # doctest: +SKIP
+    """
 
 
 class Clock(event.Listener):
@@ -96,7 +117,21 @@ class Clock(event.Listener):
 
 
 class Run:
-    """The context of one run: its seed, its communicator, and its progress, history and checkpoints."""
+    """The context that a solver is given for one run. `solve` creates it.
+
+    Attributes:
+        seed: The source of all of the solver's randomness.
+        comm: The MPI ranks of the run. `comm.part(rows)` is this rank's share of an array, and `comm.exchange(rows)`
+            gathers such shares on all ranks.
+        resumed: The `state` of the last checkpoint, or None if the run starts afresh.
+
+    Examples:
+        >>> import numpy as np, semihpc
+        >>> def search(problem, settings, run):
+        ...     x = problem.region.sample(settings.size, np.random.default_rng(run.seed))
+        ...     run.report(1.0, len(x), f := problem.evaluate(x))
+        ...     return semihpc.Front(x, f, evaluations=len(x))
+    """
 
     def __init__(
         self,
@@ -127,10 +162,17 @@ class Run:
         return self._earlier_seconds + np.array([wall, self.comm.numbers(cpu).sum()])
 
     def report(self, done: float, evaluations: int, f: Floats | None = None, state: State | None = None) -> None:
-        """Report progress, record history and save a checkpoint if due. All ranks must call it alike, now and then.
+        """Report progress, record the history, and save a checkpoint if one is due.
 
-        `done` goes from 0 to 1. `f` holds the best values so far. `state` is all that the solver
-        needs to go on from here; after a restart it comes back as `resumed`.
+        Args:
+            done: The fraction of the run that is completed.
+            evaluations: The evaluations so far, on all ranks.
+            f: The best values so far, for the plot of quality against evaluations.
+            state: Arrays and numbers from which the solver can continue. They come back as `resumed`. All ranks must
+                pass a state at the same time.
+
+        Raises:
+            Stopped: If the state was saved because the process received SIGTERM.
         """
         if f is not None and (not self.history or evaluations >= SNAPSHOT_GROWTH * self.history[-1].evaluations):
             self.history.append(Snapshot(evaluations, np.array(f)))
@@ -151,11 +193,25 @@ class Run:
 
 @dataclass(frozen=True)
 class Solver:
-    """`search(problem, settings, run)` returns a Front of feasible sites in the plane of the model."""
+    """An algorithm, as `register_solver` takes it.
+
+    Args:
+        search: `search(problem, settings, run)` returns a `Front` of feasible sites, in the plane of the model.
+        settings: The class of its settings.
+        label: Its name in reports.
+        parallel: Whether it divides its work among the ranks of `run.comm`.
+        budgeted: Whether it needs a budget, because it has no stopping rule. A study then sets `max_evaluations`.
+        resumable: Whether it passes its state to `run.report`, for checkpoints.
+
+    Examples:
+        >>> def centre(problem, settings, run):
+        ...     return Front([[5, 5]], problem.evaluate([[5, 5]]), evaluations=1)
+        >>> solver = Solver(centre, label="The centre", budgeted=False)
+    """
 
     search: Callable[[Problem, Any, Run], Front]
     settings: type[SolverSettings] = SolverSettings
-    label: str = ""  # its name in reports
-    parallel: bool = False  # distributes its work over `run.comm`
-    budgeted: bool = True  # has no stopping rule of its own, so a study gives it a budget
-    resumable: bool = False  # passes its state to `run.report`
+    label: str = ""
+    parallel: bool = False
+    budgeted: bool = True
+    resumable: bool = False

@@ -193,14 +193,18 @@ def evolve(
 class MoeadSettings(PopulationSettings):
     SECONDS_PER_EVALUATION = 3e-6
 
-    max_evaluations: int = Field(1_000_000, ge=1, le=2**62, description="used exactly")
-    neighbours: int = Field(20, ge=2, description="T")
-    neighbour_mating: float = Field(0.9, ge=0, le=1, description="δ: the chance to mate among neighbours")
-    max_replacements: int = Field(2, ge=1, description="nr")
-    crossover_rate: float = Field(1.0, ge=0, le=1, description="CR")
-    differential_weight: float = Field(0.5, gt=0, le=2, description="F")
-    mutation_rate: float = Field(0.5, ge=0, le=1)
-    mutation_index: float = Field(20.0, ge=0, le=1000)
+    max_evaluations: int = Field(
+        1_000_000, ge=1, le=2**62, description="The budget of evaluations, which is used exactly."
+    )
+    neighbours: int = Field(20, ge=2, description="The size T of a subproblem's neighbourhood.")
+    neighbour_mating: float = Field(
+        0.9, ge=0, le=1, description="The probability δ of mating within the neighbourhood."
+    )
+    max_replacements: int = Field(2, ge=1, description="The maximum number nr of members that one child replaces.")
+    crossover_rate: float = Field(1.0, ge=0, le=1, description="The crossover rate CR of differential evolution.")
+    differential_weight: float = Field(0.5, gt=0, le=2, description="The scale factor F of differential evolution.")
+    mutation_rate: float = Field(0.5, ge=0, le=1, description="The probability of mutating each variable.")
+    mutation_index: float = Field(20.0, ge=0, le=1000, description="The distribution index of polynomial mutation.")
 
     @model_validator(mode="after")
     def _neighbourhood_fits(self) -> Self:

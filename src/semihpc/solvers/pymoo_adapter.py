@@ -16,13 +16,15 @@ try:
     from pymoo.core.problem import Problem as PymooProblem
     from pymoo.core.termination import NoTermination
 except ImportError:
-    raise InputError('nsga2 and sms-emoa need pymoo: in the checkout, run pip install ".[pymoo]"') from None
+    raise InputError('nsga2 and sms-emoa need pymoo: install that extra, as in pip install ".[pymoo]"') from None
 
 
 class PymooSettings(PopulationSettings):
     SECONDS_PER_EVALUATION = 2e-3
 
-    max_evaluations: int = Field(30_000, ge=1, le=2**62)
+    max_evaluations: int = Field(
+        30_000, ge=1, le=2**62, description="The budget of evaluations, which is never exceeded."
+    )
 
     def bytes_needed(self) -> int:
         """pymoo compares all pairs of parents and children."""

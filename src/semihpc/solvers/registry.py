@@ -23,7 +23,23 @@ REGISTERED: dict[str, Solver] = {}
 
 
 def register_solver(name: str, solver: Solver) -> None:
-    """Make a custom solver available to `solve`, and through `plugins` to a study."""
+    """Add a solver of your own, which `solve` and a study can then name.
+
+    Args:
+        name: Letters, digits, `.`, `_` and `-`. Registering a name again replaces its solver.
+        solver: The search function, its settings and its abilities.
+
+    Raises:
+        InputError: If the name is invalid, or is that of a built-in algorithm.
+
+    Examples:
+        >>> import semihpc
+        >>> def centre(problem, settings, run):
+        ...     return semihpc.Front([[5, 5]], problem.evaluate([[5, 5]]), evaluations=1)
+        >>> semihpc.register_solver("centre", semihpc.Solver(centre))
+        >>> semihpc.solve(semihpc.generate(25), "centre").x.tolist()
+        [[5.0, 5.0]]
+    """
     if name in BUILT_IN or not NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a solver; use a new name of letters, digits, '.', '_' and '-'")
     REGISTERED[name] = solver

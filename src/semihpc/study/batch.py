@@ -18,7 +18,7 @@ from semihpc.study.resources import Resources
 
 REFERENCE_RUN = 0  # the run number of the job that computes an instance's reference front
 # Settings that earlier releases did not have. At these values they are left out of a job's identity, which thus stays.
-_LATER_SETTINGS = {"selection": "farthest"}
+_LATER_SETTINGS = {"selection": "farthest", "sums": "auto"}
 
 
 class Job(NamedTuple):

@@ -47,13 +47,13 @@ def indicator_table(
         certified = load_front(yardstick)
         certificate = certified.certificate
         if certificate is None:
-            raise InputError(f"{yardstick}: is a run of {certified.algorithm}; a yardstick must be a certified run")
+            raise InputError(f"{yardstick}: is a run of {certified.algorithm}; a reference front must be certified")
         names, instances = certified.objectives, instances | {certified.instance_sha256}
         normalised = REFERENCE_POINT if unscaled else _per_objective(reference_point or [REFERENCE_POINT], names)
         measure = ReferenceFront(certificate.dense_f, certificate.scale, reference_point=normalised).measure
     several = len(instances - {""}) > 1
     if several and (yardstick or "" in instances):
-        raise InputError("the files are of several instances; with a table or a yardstick, all must be of one")
+        raise InputError("the files are of several instances; with a table or --yardstick, all must be of one")
 
     groups = defaultdict(list)
     for entry in entries:

@@ -15,19 +15,22 @@ class TableOptions(Settings):
 
     columns: dict[str, str] = key(
         {},
-        "Name a column, as in population=Einwohner or sites.x=Rechts. With no header, the column is left unread.",
+        "The header of a column, as in population=Einwohner or sites.x=Rechts. An empty one leaves it unread.",
         flag="column",
         metavar="OURS=HEADER",
         adds=True,
     )
     where: Where = key(
-        {}, "Keep the rows that match, as in year=2021 or state=OH,PA.", metavar="HEADER=VALUE", adds=True
+        {},
+        "Keep only the rows or features that match, as in year=2021 or state=OH,PA.",
+        metavar="HEADER=VALUE",
+        adds=True,
     )
     encoding: str | None = key(None, "The encoding of text that is not Unicode, such as cp1250.")
     decimal: Literal[".", ","] | None = key(None, "The decimal mark, if it is ambiguous.", metavar=".|,")
     thousands: Literal[".", ","] | None = key(None, "The thousands separator, if it is ambiguous.", metavar=".|,")
     sheet: str | None = key(None, "The sheet of a spreadsheet, the layer of a GIS file, or the file in a zip.")
-    skip_rows: list[int] = key([], "Leave out this row, as a spreadsheet numbers it.", flag="skip_row", adds=True)
+    skip_rows: list[int] = key([], "A row to leave out, numbered as in a spreadsheet.", flag="skip_row", adds=True)
     _role: str = ""
 
     @model_validator(mode="after")

@@ -5,10 +5,10 @@ otherwise. Every rank holds the front and the open cells. Closed cells stay on t
 """
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field, model_serializer
+from pydantic import Field
 
 from semihpc.cache import log_once
 from semihpc.errors import InputError
@@ -52,16 +52,17 @@ class CertifiedSettings(SolverSettings):
     SECONDS_PER_EVALUATION = 10e-6
 
     epsilon: float = Field(
-        0.003, ge=LEAST_EPSILON, le=1, description="the guarantee, as a share of each objective's range"
+        0.003, ge=LEAST_EPSILON, le=1, description="The guaranteed accuracy, as a share of each objective's range."
     )
-    subset: Literal["hypervolume", "coverage"] = Field("hypervolume", description="what the sites are chosen for")
-    max_memory_mb: int = Field(1500, ge=1, description="for cells and sites, on each rank")
-    sums: Literal["auto", "exact", "clustered"] = Field("auto", description="over every point, or over clusters")
-
-    @model_serializer(mode="wrap")
-    def _omit_default_sums(self, dump: Any) -> dict[str, Any]:
-        """Omit the default `sums`. A study identifies a job by its settings, and stored ones may lack this key."""
-        return {name: value for name, value in dump(self).items() if (name, value) != ("sums", "auto")}
+    subset: Literal["hypervolume", "coverage"] = Field(
+        "hypervolume",
+        description="Select the `size` sites for their `hypervolume`, or for their `coverage` of the front.",
+    )
+    max_memory_mb: int = Field(1500, ge=1, description="Stop early rather than use more memory than this on a rank.")
+    sums: Literal["auto", "exact", "clustered"] = Field(
+        "auto",
+        description="Sum over every point (`exact`) or over clusters (`clustered`). `auto` clusters from 10,000.",
+    )
 
     def wants_clusters(self, points: int) -> bool:
         return self.sums == "clustered" or (self.sums == "auto" and points >= CLUSTERED_FROM)
@@ -109,7 +110,7 @@ def choose_sums(problem: Problem, settings: CertifiedSettings) -> Sums:
         return ClusteredSums(problem)
     if settings.sums == "clustered":
         raise InputError(f"sums is 'clustered', but {reason}")
-    log_once(f"Each cell takes sums over all {len(points):,} points, and not over clusters: {reason}.")
+    log_once(f"The search sums over all {len(points):,} points, and not over clusters: {reason}.")
     return ExactSums(problem)
 
 

@@ -22,13 +22,19 @@ from semihpc.solvers.streams import new_stream
 class FemoeaSettings(PopulationSettings):
     SECONDS_PER_EVALUATION = 2e-6
 
-    levels: int = Field(30, ge=1, le=100_000)
-    last_radius: float = Field(0.005 / 200**0.5, gt=0, le=1, description="as a share of the region's diagonal")
-    trials: int = Field(10, ge=1, le=1000, description="pairs of new sites, for each species and level")
-    max_steps: int = Field(400, ge=1, le=100_000, description="of one local search")
-    max_failures: int = Field(20, ge=1, le=100_000, description="in a row, that end a local search")
-    tolerance: float = Field(1e-7, ge=0, description="of the stopping rule")
-    selection: Literal["farthest", "crowding"] = Field("farthest", description="how the two lists are thinned")
+    levels: int = Field(30, ge=1, le=100_000, description="The maximum number of levels (iterations).")
+    last_radius: float = Field(
+        0.005 / 200**0.5, gt=0, le=1, description="The radius at the last level, as a share of the region's diagonal."
+    )
+    trials: int = Field(10, ge=1, le=1000, description="Pairs of new sites for each species and level.")
+    max_steps: int = Field(400, ge=1, le=100_000, description="The maximum number of steps of one local search.")
+    max_failures: int = Field(20, ge=1, le=100_000, description="The consecutive failures that end a local search.")
+    tolerance: float = Field(
+        1e-7, ge=0, description="The change in the archive below which a level counts as converged."
+    )
+    selection: Literal["farthest", "crowding"] = Field(
+        "farthest", description="Thin both lists by `farthest`-point sampling, or by NSGA-II's `crowding` distance."
+    )
 
     def evaluations_expected(self) -> int:
         """Estimate from each level's trials and two local searches, which seldom take over 2 × `max_failures` steps."""

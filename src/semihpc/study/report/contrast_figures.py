@@ -51,7 +51,7 @@ def _figure_2(instance: Instance, models: Certificates) -> Figure:
     for row, pair in enumerate(PAIRS):
         pair_front = models[pair]
         map_axes, front_axes, projection_axes = (figure.add_subplot(grid[row, column]) for column in range(3))
-        _base_map(map_axes, instance, f"Efficient set: {' and '.join(pair)}")
+        _base_map(map_axes, instance, f"Pareto set: {' and '.join(pair)}")
         _dots(map_axes, to_plane(pair_front.dense_x), pair_front.dense_f[:, 0])
         _dots(front_axes, pair_front.dense_f, pair_front.dense_f[:, 0])
         _dots(projection_axes, full.dense_f[:, [PAPER_OBJECTIVES.index(name) for name in pair]], PALE, 2)
@@ -59,7 +59,7 @@ def _figure_2(instance: Instance, models: Certificates) -> Figure:
         front_axes.set(title="Its front, in the same colours", xlabel=pair[0], ylabel=pair[1])
         projection_axes.set(title="With the three-objective front", xlabel=pair[0], ylabel=pair[1])
     axes = figure.add_subplot(grid[3, :])
-    _base_map(axes, instance, "Efficient set: all three objectives")
+    _base_map(axes, instance, "Pareto set: all three objectives")
     _dots(axes, to_plane(full.dense_x), PALE, 3, label="all three")
     for shade, pair in zip(PAIR_COLOURS, PAIRS, strict=True):
         _dots(axes, to_plane(models[pair].dense_x), colour(shade), label=" and ".join(pair))
@@ -71,7 +71,7 @@ def _figure_3(instance: Instance, models: Certificates) -> Figure:
     figure = Figure((10, 5.8), layout="constrained")
     to_plane = instance.frame.to_plane
     for axes, rival in zip(figure.subplots(1, 2), RIVALS, strict=True):
-        _base_map(axes, instance, f"Efficient set: {' and '.join(rival)}")
+        _base_map(axes, instance, f"Pareto set: {' and '.join(rival)}")
         _dots(axes, to_plane(models[PAPER_OBJECTIVES].dense_x), PALE, 3, label="cost, repulsion and gini")
         _dots(axes, to_plane(models[rival].dense_x), colour(0), 7, label="the rival model")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, markerscale=3)
