@@ -16,10 +16,10 @@ dependencies:
   - pydantic>=2.11
   - pyyaml>=6.0.3
   - scipy>=1.15
-  - typer>=0.20
+  - typer>=0.26
   - mpich>=4.3.1
   - openpyxl>=3.1
-  - pyarrow>=17
+  - pyarrow>=21
   - pyogrio>=0.10
   - pyproj>=3.7
   - rasterio>=1.4

@@ -2,3 +2,4 @@
 instances: []
 plans: [examples/district/districts.yaml]
 pack: 4
+ranks: [] # these fronts take a second or two, so separate jobs use the cores better than MPI does

@@ -73,7 +73,7 @@ def test_the_wheel_works_with_the_oldest_dependencies_that_it_allows(tmp_path, s
     towns = ["instances/benchmark/n025-01.yaml", "--epsilon", 0.05]
     assert "no plan.gpkg" in run(venv / "bin/semihpc", "site", *towns, cwd=study, env=bytecode).stderr
     assert "Leaflet" in (study / "plan/report.html").read_text(encoding="utf-8")
-    assert "Missing argument" in run(venv / "bin/semihpc", "solve", status=2).stderr  # with the newest click
+    assert "Missing argument" in run(venv / "bin/semihpc", "solve", status=2).stderr
     assert "Eligible land:" in run(venv / "bin/semihpc", "site", "--help").stdout
 
     run(*install, f"{wheel}[gis,pymoo]")

@@ -97,7 +97,7 @@ def test_refusals(tmp_path):
         (bare, {"crs": None, "bounds": None}, "bare.tif: has no coordinate system"),
         (sound, {"groups": ["young"]}, "sound.tif: unknown group 'young'; allowed: people"),
         (f"{sound}:2", {}, "sound.tif: unknown band '2'"),
-        (away, {}, "away.tif: misses the region"),
+        (away, {}, "away.tif: does not overlap the region"),
         (tmp_path / "cut.tif", {}, "cut.tif: .*damaged or truncated"),
         (write_raster(tmp_path / "none.tif", 0 * PEOPLE, **GRID), {}, "none.tif: has nobody"),
         (sound, {"forbidden": {"file": sound, "values": [-4]}}, "sound.tif: nothing matches the values -4"),

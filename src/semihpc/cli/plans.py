@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-class Step(enum.StrEnum):
+class PlanStep(enum.StrEnum):
     PREPARE, SOLVE, WRITE, INDEX = "prepare", "solve", "write", "index"
 
 
 def plans(
-    step: Annotated[Step, typer.Argument(metavar="STEP", help="prepare, solve, write or index.")],
+    step: Annotated[PlanStep, typer.Argument(metavar="STEP", help="prepare, solve, write or index.")],
     config: Annotated[Path, typer.Argument(help="A config with the key `plans`.")],
     plan: Annotated[str | None, typer.Option(metavar="NAME", help="The plan, for every step but index.")] = None,
     scenario: Annotated[str, typer.Option(metavar="NAME", help="The scenario to solve.")] = "base",
@@ -42,16 +42,16 @@ def plans(
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm):
         study = Plans.read(config)
-        if step == Step.INDEX:
+        if step == PlanStep.INDEX:
             from semihpc.study.plan_index import write_index
 
             write_index(study)
             log.info(f"Open {study.folder / 'index.html'} for the map.")
         elif plan is None:
             raise InputError(f"the step {step} needs --plan")
-        elif step == Step.PREPARE:
+        elif step == PlanStep.PREPARE:
             print_result(_prepare(study.district(plan)))
-        elif step == Step.SOLVE:
+        elif step == PlanStep.SOLVE:
             _solve(study, plan, scenario, comm)
         else:
             from semihpc.study.plan_writing import write_plan

@@ -30,7 +30,7 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         return np.empty((0, 2)), ()
     if is_osm(source.file, source.layer) and not source.where:
         raise InputError(
-            f"{source.file}: is an OpenStreetMap extract; select the facilities, as in "
+            f"{source.file}: is an OpenStreetMap extract; say which facilities are meant, as in "
             "{file: ..., where: {landuse: landfill}}"
         )
     located = read_located(
