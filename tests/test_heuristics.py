@@ -11,7 +11,7 @@ from semihpc.native import kernel
 from semihpc.pareto.indicators import ReferenceFront
 from semihpc.pareto.thinning import best_by_crowding, crowding_distances
 from semihpc.solvers import streams
-from semihpc.solvers.moead import simplex_weights
+from semihpc.solvers.moead import weight_vectors
 from tests import naive
 from tests.helpers import BENCHMARK, assert_same_front, irregular, on_square
 
@@ -82,7 +82,7 @@ def test_budgets(small, budget):
 
 def test_moead_does_as_well_as_its_plain_twin(small):
     """Other random numbers, so compare what both minimise: the mean over subproblems of the best fitness."""
-    weights, ideal = simplex_weights(40, 3), grid_yardstick(small).scale.low
+    weights, ideal = weight_vectors(40, 3), grid_yardstick(small).scale.low
 
     def fitness(f):
         return (np.maximum(weights, 1e-4)[:, None] * (f - ideal)).max(axis=2).min(axis=1).mean()
@@ -95,7 +95,7 @@ def test_moead_does_as_well_as_its_plain_twin(small):
 
 @pytest.mark.parametrize(("count", "objectives"), [(3, 3), (300, 3), (301, 2)])
 def test_weights(count, objectives):
-    weights = simplex_weights(count, objectives)
+    weights = weight_vectors(count, objectives)
     np.testing.assert_array_equal(weights[:objectives], np.eye(objectives))
     np.testing.assert_allclose(weights.sum(axis=1), 1)
     assert len(np.unique(weights, axis=0)) == count

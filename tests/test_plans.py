@@ -84,6 +84,15 @@ def test_the_jobs_and_what_each_depends_on(here):
     assert list(identities(facilities="1..3", scenarios={})[0])[3:] == ["facilities-1", "facilities-2"]
 
 
+def test_parts_whose_names_differ_only_in_case_or_spaces_are_one_district(here):
+    squares = [shapely.box(x, y, x + 5, y + 5) for y in (0, 5) for x in (0, 5)]
+    draw(here / "parts.gpkg", *squares, name=["Río Alto", "RÍO\xa0ALTO", "Río  Alto", "Bajo"])
+    lay_out(here, region={"file": "parts.gpkg", "each": "name"}, scenarios={}, forbidden=[])
+    assert Plans(CONFIG).names == ["land-Bajo", FIRST]
+    area = semihpc.load_instance("land.yaml", district="Río Alto").search_area
+    assert shapely.Polygon(area.rings[0]).area == pytest.approx(75, rel=1e-2)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -135,6 +144,19 @@ def test_only_the_first_step_parses_files_and_a_snapshot_runs_no_code(here, monk
         np.savez(file, **dict(np.load(file)) | {"pickle": np.frombuffer(pickle.dumps(shutil.which), np.uint8)})
     with pytest.raises(pickle.UnpicklingError, match=r"may not hold shutil\.which"):
         command("plans", "solve", "mine.yaml", "--plan", FIRST)
+
+
+def test_a_district_that_loses_its_land_loses_its_plan_but_not_the_users_files(here):
+    plan = here / "results/plans" / FIRST
+    for keys, files in (({}, {"report.html", "sites.csv", "notes.txt"}), ({"buffer_km": 3}, {"notes.txt"})):
+        lay_out(here, scenarios={}, vary=[], **keys)
+        plan.mkdir(parents=True, exist_ok=True)
+        (plan / "notes.txt").touch()
+        for step in ("solve", "write"):
+            said = command("plans", step, "mine.yaml", "--plan", FIRST)
+        assert {file.name for file in plan.iterdir()} & {"report.html", "sites.csv", "notes.txt"} == files
+    assert said.startswith("There is no plan: the feasible region is empty")
+    assert [file.name for file in plan.glob("[!.]*")] == ["notes.txt"]
 
 
 @pytest.mark.long

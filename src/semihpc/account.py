@@ -84,13 +84,3 @@ def summed(entries: Iterable[Entry]) -> list[Entry]:
         key = entry._replace(amount=0)
         totals[key] = totals.get(key, 0) + entry.amount
     return [key._replace(amount=amount) for key, amount in totals.items()]
-
-
-def some(names: Iterable[object], most: int = 8) -> str:
-    """List the first few names.
-
-    >>> some("abc", 2)
-    'a, b and 1 more'
-    """
-    texts = list(map(str, names))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if texts[most:] else "")

@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 @functools.lru_cache(maxsize=8)
 def _cached_problem(instance: Instance, objectives: tuple[str, ...], *functions: object) -> Problem:
-    """`functions` only serve as part of the key, since a name can be registered again."""
+    """Build a problem once. `functions` only extend the cache's key, since a name can be registered again."""
     return Problem(instance, objectives)
 
 

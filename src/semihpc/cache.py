@@ -17,7 +17,7 @@ def log_once(message: str) -> None:
 
 
 def is_private(status: os.stat_result) -> bool:
-    """Whether only this user and root can write to a file.
+    """Test whether only this user and root can write to a file.
 
     Always true on Windows, which has no such permission bits and keeps each user's folders private.
     """

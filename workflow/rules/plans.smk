@@ -29,8 +29,7 @@ rule write_plan:
 
 
 def all_plans(wildcards):
-    if not plans.names:
-        raise InputError("the config key `plans` is empty; list instance files there, as config/plans.yaml does")
+    plans.check_not_empty()
     return [path for name in plans.names for path in (*fronts_of(name), plans.summary_file(name))]
 
 

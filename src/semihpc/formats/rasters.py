@@ -12,7 +12,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from semihpc.account import count, some, warn
+from semihpc.account import count, warn
 from semihpc.errors import InputError, unknown
 from semihpc.formats import longitude_shift
 from semihpc.formats.crs import declared_crs, parse_crs
@@ -23,23 +23,11 @@ from semihpc.formats.tables.headers import fold
 from semihpc.limits import MAX_CELLS
 from semihpc.native import Floats
 from semihpc.parallel import ignoring_warnings
+from semihpc.phrases import some
 from semihpc.progress import step
 
-FILL_VALUES = (
-    -(2**31),
-    -999_999,
-    -99_999,
-    -32_768,
-    -32_767,
-    -9999,
-    -999,
-    9999,
-    32_767,
-    65_535,
-    99_999,
-    2**31 - 1,
-    2**32 - 1,
-)
+_NEGATIVE_FILL_VALUES = (-(2**31), -999_999, -99_999, -32_768, -32_767, -9999, -999)
+FILL_VALUES = (*_NEGATIVE_FILL_VALUES, 9999, 32_767, 65_535, 99_999, 2**31 - 1, 2**32 - 1)
 MARGIN = 2  # cells added around a window, since slope needs each cell's neighbours
 
 

@@ -9,13 +9,14 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from semihpc.account import some, warn
+from semihpc.account import warn
 from semihpc.errors import InputError, unknown
 from semihpc.formats.files import Input, as_pattern, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.numerals import CellValue, as_cell, as_text
 from semihpc.formats.yaml_files import parse_yaml
+from semihpc.phrases import some
 from semihpc.settings import Settings
 
 ANY_VALUE = "*"
@@ -36,13 +37,13 @@ Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # the allow
 def comparable(cell: CellValue) -> CellValue:
     """Normalise a cell for matching.
 
-    Case and Unicode composition are ignored, true is 1, and 01001 is 1001, which a spreadsheet turns it into.
+    Case, kinds of space and Unicode composition are ignored. true is 1, and 01001 is 1001, as a spreadsheet has it.
     """
     if not isinstance(cell, str):
         return cell
     if cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
         return float(cell[:1] + cell[1:].lstrip("+-"))
-    folded = (cell if cell.isascii() else unicodedata.normalize("NFC", cell)).casefold()
+    folded = " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell)).casefold().split())
     return BOOLEANS.get(folded, folded)
 
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from semihpc.account import USED, count, reading_for, warn
 from semihpc.errors import InputError, RegionError
@@ -26,7 +25,7 @@ from semihpc.limits import MAX_RADIUS_KM, MAX_VERTICES
 from semihpc.model.instance import Frame
 from semihpc.model.packing import norm_coefficients
 from semihpc.model.region import checked_bounds
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 
 NEARBY_KM = 100
 FEWEST_OBJECTORS = 0.001  # an outside point is dropped if a smaller share would object even to the nearest site
@@ -104,7 +103,7 @@ class SearchArea:
 
 
 def _unprojected(crs: str) -> Frame:
-    """A georeferenced frame whose projection is not chosen yet."""
+    """Return a georeferenced frame whose projection is not chosen yet."""
     frame = Frame()
     frame.crs, frame.plane_crs = crs, LONLAT
     return frame
@@ -147,9 +146,9 @@ def _are_far(polygons: Geometries, transform: LayerTransform) -> Any:
 
 
 class PointClasses(NamedTuple):
-    inside: NDArray[np.bool_]
-    objects: NDArray[np.bool_]  # inside, or near enough to object to some site
-    matters: NDArray[np.bool_]  # it objects, or its buffer reaches the region
+    inside: Mask
+    objects: Mask  # inside, or near enough to object to some site
+    matters: Mask  # it objects, or its buffer reaches the region
     distances: Floats  # from the region; 0 inside it, and infinite where it cannot matter
 
 

@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 
 # A cell is on a coast if no cell that is OFFSHORE sides outside the region is inhabited within SEA sides, or SEA_KM.
 OFFSHORE, SEA, SEA_KM = 1.5, 4, 2.0
 NEGLIGIBLE = 0.001  # of the people served; so few are as likely to be across a land border with an empty far side
 
 
-def coastal_cells(area: Any, xy: Floats, distances: Floats, people: Floats, sides: Floats) -> NDArray[np.bool_]:
+def coastal_cells(area: Any, xy: Floats, distances: Floats, people: Floats, sides: Floats) -> Mask:
     """Mark the cells whose centre is outside the region, but whose people are in it, since the rest of the cell is sea.
 
     `distances` are from the region. Sea is told from a neighbouring district by nobody living there.

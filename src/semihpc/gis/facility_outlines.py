@@ -9,6 +9,7 @@ from semihpc.account import warn
 from semihpc.formats.layers.features import Geometries
 from semihpc.gis.road_graph import components
 from semihpc.native import Floats, Ints
+from semihpc.phrases import plural
 
 SAME_SITE_KM = 0.1
 
@@ -36,7 +37,7 @@ def merge_parts(points: Floats, outlines: Geometries, names: Sequence[str], file
         is_as_read &= is_one_feature
     metres = f"{1000 * SAME_SITE_KM:g} m"
     if not is_as_read:
-        taken = f"{len(features):,} facilit{'y' if len(features) == 1 else 'ies'}"
+        taken = plural(len(features), "facility")
         warn(
             f"{file}: was taken to have {taken}. Parts within {metres} of each other are one, "
             "and those apart are several."

@@ -114,11 +114,10 @@ def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: floa
     no_data = float(shapely.area(shapely.intersection(shapes.no_data, context.area)).sum()) / context.area.area
     if no_data > 1e-6:
         share = f"{no_data:.1%}" if no_data >= 0.001 else "less than 0.1%"
+        advice = " If no data means that nothing is there, set no_data_means: absent." if no_data >= 0.01 else ""
         warn(
             f"Rule {rule.label!r}: {rule.file.name} has no data for {share} of the region. "
-            "That land is treated as not eligible."
-            + " If no data means that nothing is there, set no_data_means: absent."
-            * (no_data >= 0.01)
+            f"That land is treated as not eligible.{advice}"
         )
     return Rule(rule.label, allowed, is_required=is_required)
 
@@ -132,8 +131,8 @@ def without_small_patches(land: Any, least_area: float) -> RequiredLand | None:
     # The margin leaves no feasible line along a patch's boundary.
     margin = PATCH_MARGIN * land.envelope.length
     holes = polygons_of(shapely.union_all(shapely.buffer(small, margin, join_style="mitre")))
-    sheet = land.envelope.buffer(10 * land.envelope.length + 100, join_style="mitre")
-    return RequiredLand(rings_of(np.array([sheet, *holes])), NO_SEGMENTS)
+    background = land.envelope.buffer(10 * land.envelope.length + 100, join_style="mitre")
+    return RequiredLand(rings_of(np.array([background, *holes])), NO_SEGMENTS)
 
 
 def _merged(shapes: RuleShapes) -> Geometries:

@@ -11,7 +11,7 @@ import rasterio.features
 import shapely
 from numpy.typing import NDArray
 
-from semihpc.account import count, some, warn
+from semihpc.account import count, warn
 from semihpc.errors import InputError, RegionError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Geometries
@@ -22,6 +22,7 @@ from semihpc.gis.slope import slope
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, RuleShapes
 from semihpc.native import Floats
+from semihpc.phrases import some
 
 KM_PER_HEIGHT = {"m": 1e-3, "dm": 1e-4, "cm": 1e-5, "mm": 1e-6, "km": 1.0, "ft": 0.3048e-3}
 HEIGHT_UNITS = {
@@ -81,12 +82,8 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
             seen_values.append(grid.values[has_data])
             count(rule.file, selected, "cells", "selected, in or near the region")
             count(rule.file, has_data & ~selected, "cells", "not selected")
-            count(
-                rule.file,
-                ~has_data,
-                "cells",
-                "no data, which counts as " + ("not selected" if is_absent else "unknown"),
-            )
+            meaning = "not selected" if is_absent else "unknown"
+            count(rule.file, ~has_data, "cells", f"no data, which counts as {meaning}")
     covered = shapely.union_all(polygons_of(np.array(known, dtype=object)))
     if not covered.intersects(context.area):
         advice = "check its coordinate system and its extent, or if it marks only presence, set no_data_means: absent"

@@ -87,8 +87,8 @@ def merge_overlaps(graph: Graph, pairs: Ints, within: float) -> tuple[Graph, Int
     overlaps = (np.abs(rise) < PARALLEL * np.abs(run)) & (length_shared > within) & (apart <= within)
     overlaps &= graph.open_sided[edges] == graph.open_sided[others]
     links = np.vstack([graph.edges[edges[overlaps]], graph.edges[[edges[overlaps], others[overlaps]], 0].T])
-    stretch = components(len(graph.xy), links)[graph.edges[edges, 0]]
-    is_long = np.bincount(stretch, length_shared * overlaps / 2)[stretch] > LONGEST_FORK * within
+    overlap = components(len(graph.xy), links)[graph.edges[edges, 0]]
+    is_long = np.bincount(overlap, length_shared * overlaps / 2)[overlap] > LONGEST_FORK * within
     overlaps &= is_long | (apart <= ROUNDING * within)
     pair, end = np.nonzero(overlaps[:, None] & (np.abs(along - shared) <= within))
     if not len(pair):
@@ -106,9 +106,8 @@ def merge_overlaps(graph: Graph, pairs: Ints, within: float) -> tuple[Graph, Int
 def crossings(graph: Graph, pairs: Ints, within: float) -> tuple[Ints, Floats]:
     """Find open-sided edges that cross, away from any junction or end. Returns them as two rows, and the places."""
     pairs = pairs[:, graph.open_sided[pairs].all(axis=0)]
-    edges, others = pairs = pairs[
-        :, (graph.edges[pairs[0], :, None] != graph.edges[pairs[1], None, :]).all(axis=(1, 2))
-    ]
+    share_no_vertex = (graph.edges[pairs[0], :, None] != graph.edges[pairs[1], None, :]).all(axis=(1, 2))
+    edges, others = pairs = pairs[:, share_no_vertex]
     along, beside, length = _in_frame(graph, edges, others)
     with np.errstate(all="ignore"):
         share = beside[:, 0] / (beside[:, 0] - beside[:, 1])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from semihpc.account import count, some, warn
+from semihpc.account import count, warn
 from semihpc.errors import InputError, RegionError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
@@ -20,6 +20,7 @@ from semihpc.gis.vector_rules import RuleContext
 from semihpc.limits import MAX_ROAD_VERTICES
 from semihpc.model.network.graph import Graph
 from semihpc.native import Floats, Ints
+from semihpc.phrases import plural, some
 from semihpc.progress import step
 
 JOIN_KM = 0.001  # lines this close are one road, or meet
@@ -139,7 +140,7 @@ class RoadReader:
         if len(places) and road_graph.saving_by_junctions(graph, pairs, places) > NEGLIGIBLE:
             x, y = self._frame.from_plane(places[:1])[0]
             warn(
-                f"{self._source.file.name}: roads cross with no shared vertex in {len(places):,} "
-                f"place{'s' * (len(places) > 1)}, such as {x:.8g}, {y:.8g}, and do not meet there. "
+                f"{self._source.file.name}: roads cross with no shared vertex in {plural(len(places), 'place')}, "
+                f"such as {x:.8g}, {y:.8g}, and do not meet there. "
                 "Unless those are bridges, split the lines at their junctions."
             )

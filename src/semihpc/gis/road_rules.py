@@ -109,9 +109,8 @@ class RoadRules:
         """Test whether a barrier stops the vehicle."""
         access = self._has_access(node)
         if access is None:
-            access = (node["barrier"] in OPEN_BARRIERS or node.get("bollard") == "rising") and node.get(
-                "locked"
-            ) != "yes"
+            can_open = node["barrier"] in OPEN_BARRIERS or node.get("bollard") == "rising"
+            access = can_open and node.get("locked") != "yes"
         return not access or self._is_too_heavy(node)
 
     def _has_access(self, tags: Tags) -> bool | None:

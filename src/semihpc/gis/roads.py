@@ -77,7 +77,7 @@ def _nearest(graph: Graph, places: Floats) -> tuple[Ints, Floats]:
 def _main_component(
     reader: RoadReader, source: Source, area: Any, around: Any, people: Floats, weights: Floats
 ) -> _Roads:
-    """Of the components with much road in the region, choose the one that is nearest to the most people."""
+    """Choose the component that is nearest to the most people, among those with much road in the region."""
     graph = reader.graph
     component = components(len(graph.xy), graph.edges)[graph.edges[:, 0]]
     in_region = shapely.intersects_xy(area, graph.xy[graph.edges].mean(axis=1))

@@ -26,14 +26,13 @@ from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, count_near
 from semihpc.model.segments import Segments, measure_distances
 from semihpc.model.suitability import Grid
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 from semihpc.parallel import ignoring_warnings
 from semihpc.progress import stop_if_cancelled
 
 KNOTS_APART = 16  # nodes; between knots, a raster's coordinates are interpolated, which errs by millimetres
 NODES_AT_ONCE = 100_000  # compiled code cannot be interrupted, so it must return soon
 NO_DATA = -1
-Mask = NDArray[np.bool_]
 
 
 class Classes(NamedTuple):
@@ -71,7 +70,7 @@ def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Ca
 
 
 def sample_numbers(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[float], float]) -> Floats:
-    """As `sample_classes`, for a quantity. It is NaN where there is no data."""
+    """Find a quantity at each node, as `sample_classes` finds a class. It is NaN where there is no data."""
     if source.is_raster:
         return _sample_raster(source, context, grid, slopes=False)
 

@@ -57,7 +57,7 @@ class LayerTransform:
         return west, south, east + 360 if west > east else east, north
 
     def boxes(self, area: Any, reach: float) -> list[Box]:
-        """As `surroundings`, but with a box for each side if the area spans the seam of a projected world map."""
+        """Return the box of `surroundings`, or one for each side if the area spans the seam of a world map."""
         box = self.surroundings(area, reach)
         if self.crs is None or self.in_degrees:
             return [box]
@@ -98,7 +98,7 @@ class LayerTransform:
         return self.frame.project(self.crs, xy) if self.crs and isinstance(self.frame, Projection) else xy
 
     def checked_to_plane(self, xy: Floats) -> Floats:
-        """As `points_to_plane`, but raise InputError for a point that fails, since its shape would silently vanish."""
+        """Project points to the plane. Raises InputError for one that fails, or its shape would silently vanish."""
         plane = self.points_to_plane(xy)
         if not np.isfinite(plane).all():
             x, y = xy[np.isfinite(plane).all(axis=1).argmin()]

@@ -13,7 +13,7 @@ from semihpc.errors import InputError, RegionError, prefix_errors
 from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis import sampling
-from semihpc.gis.sampling import NO_DATA, Mask
+from semihpc.gis.sampling import NO_DATA
 from semihpc.gis.schema import Criterion
 from semihpc.gis.vector_rules import RuleContext
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
@@ -22,7 +22,7 @@ from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.region import Region
 from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 from semihpc.progress import step
 
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
@@ -115,11 +115,8 @@ class Overlay:
                 found = f"its classes there are {_some([classes[k] for k in np.unique(codes[wanted]) if k != NO_DATA])}"
             else:
                 measures = _measure(criterion, context, grid, wanted)
-                scores, known = (
-                    np.interp(measures, *np.transpose(criterion.points)),
-                    measures[wanted & ~np.isnan(measures)],
-                )
-                found = _range_in_words(criterion, known)
+                scores = np.interp(measures, *np.transpose(criterion.points))
+                found = _range_in_words(criterion, measures[wanted & ~np.isnan(measures)])
             if criterion.otherwise is not None:
                 scores[np.isnan(scores)] = criterion.otherwise
             scores[~wanted] = np.nan

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semihpc.account import USED
 from semihpc.errors import RegionError, prefix_errors, requires_gis
@@ -14,13 +13,12 @@ from semihpc.loading.demand_tables import DemandSource, TableDemand
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.points import Points
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
+from semihpc.phrases import plural
 
 if TYPE_CHECKING:
     from semihpc.gis.area import SearchArea
     from semihpc.gis.projection import Projection
-
-Mask = NDArray[np.bool_]
 
 
 class Demand(NamedTuple):
@@ -74,7 +72,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
     source.keep(objects)
     if not objects.all():
         xy, served = xy[objects], served[objects]
-    source.count(served, USED + ", and served" * (not served.all()))
+    source.count(served, USED if served.all() else f"{USED}, and served")
     source.count(~served, "used as neighbours, who object but are not served")
     if len(xy) > MAX_POINTS:  # only a raster gets here
         assert isinstance(source, RasterDemand)
@@ -150,8 +148,7 @@ def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> t
     """Describe how many points were found, and how many of them are not served."""
 
     def counted(rows: Any) -> str:
-        count = np.count_nonzero(rows)
-        places = f"{count:,} {'cell' if is_raster(keys) else 'place'}{'' if count == 1 else 's'}"
+        places = plural(int(np.count_nonzero(rows)), "cell" if is_raster(keys) else "place")
         people = demand.points.w_minus.sum(where=rows) * keys.people_per_weight
         return f"{places} with {people:,.0f} people" if demand.counts_people else places
 

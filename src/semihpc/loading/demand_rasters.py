@@ -7,9 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semihpc.account import count, some, warn
+from semihpc.account import count, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.rasters import NoData, open_raster
@@ -22,7 +21,8 @@ from semihpc.gis.projection import Projection
 from semihpc.loading.demand_tables import NORM, DemandSource
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
+from semihpc.phrases import some
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class RasterDemand(DemandSource):
             self.xy, self._people, self._groups, self.sides = cells = read_cells(
                 raster, keys.groups, near, self._no_data()
             )
-            self._band = f"band {raster.band_names[0]!r}" * bool(raster.default_band_remark())
+            self._band = f"band {raster.band_names[0]!r}" if raster.default_band_remark() else ""
             if area:
                 warn_if_data_ends(raster, cells, frame, outline)
             self.georeferenced = Coordinates.of_file(self.xy, raster.crs, keys.crs)
@@ -82,7 +82,7 @@ class RasterDemand(DemandSource):
         )
         return 1.01 * max(objections, EMPTY_FOR_KM, keys.buffer_km + keys.parcel_radius)
 
-    def keep(self, mask: NDArray[np.bool_]) -> None:
+    def keep(self, mask: Mask) -> None:
         super().keep(mask)
         self._people = self._people[mask]
         self._groups = {name: counts[mask] for name, counts in self._groups.items()}
@@ -92,7 +92,7 @@ class RasterDemand(DemandSource):
         shared = {name: np.broadcast_to(value, len(weights)) for name, value in self._shared.items()}
         return {"w_plus": weights, "w_minus": weights, **shared}
 
-    def coarsen(self, served: NDArray[np.bool_], most: int) -> NDArray[np.bool_]:
+    def coarsen(self, served: Mask, most: int) -> Mask:
         """Merge square blocks of cells, as small as leaves at most `most`, and return which blocks are served.
 
         A block lies at its people's centre, and is all served or all not. All have one size, as gini needs.
@@ -111,14 +111,11 @@ class RasterDemand(DemandSource):
         people = np.bincount(block, self._people).astype(float)
         self.xy = np.column_stack([np.bincount(block, self._people * axis) / people for axis in self.xy.T])
         self._groups = {name: np.bincount(block, counts).astype(float) for name, counts in self._groups.items()}
-        self._people, self.sides, self.georeferenced = (
-            people,
-            size * self.sides,
-            replace(self.georeferenced, xy=self.xy),
-        )
+        self._people, self.sides = people, size * self.sides
+        self.georeferenced = replace(self.georeferenced, xy=self.xy)
         return keys % 2 == 1
 
-    def count(self, mask: NDArray[np.bool_], outcome: str) -> None:
+    def count(self, mask: Mask, outcome: str) -> None:
         count(self.name, mask, "cells", outcome)
 
     def groups(self) -> dict[str, Floats]:

@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semihpc.account import some, warn
+from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats.files import is_osm, split_part
 from semihpc.formats.selection import matcher
@@ -16,7 +15,8 @@ from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
 from semihpc.model.instance import Frame
 from semihpc.model.points import ALLOWED
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
+from semihpc.phrases import some
 from semihpc.ranges import NOT_NEGATIVE, WEIGHT, collapse_broadcast
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ class DemandSource(ABC):
     def log_summary(self, found: str, remark: str) -> None: ...
 
     @abstractmethod
-    def count(self, mask: NDArray[np.bool_], outcome: str) -> None:
+    def count(self, mask: Mask, outcome: str) -> None:
         """Account for some of the points."""
 
     def cell(self, frame: Frame) -> Floats | None:
@@ -65,7 +65,7 @@ class DemandSource(ABC):
         corners = frame.project(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self.sides]))
         return corners[1:] - corners[0]
 
-    def keep(self, mask: NDArray[np.bool_]) -> None:
+    def keep(self, mask: Mask) -> None:
         if mask.all():
             return
         self.xy = self.xy[mask]
@@ -164,7 +164,7 @@ class TableDemand(DemandSource):
         far_from_origin = 0 < 5 * (high - low).max() < np.abs(xy.mean(axis=0)).max()
         return bool(could_be and (is_real or far_from_origin))
 
-    def keep(self, mask: NDArray[np.bool_]) -> None:
+    def keep(self, mask: Mask) -> None:
         super().keep(mask)
         self._table.keep_rows(mask)
 
@@ -198,7 +198,7 @@ class TableDemand(DemandSource):
     def names(self) -> tuple[str, ...]:
         return tuple(self._table.text("name")) if self._table.has("name") else ()
 
-    def count(self, mask: NDArray[np.bool_], outcome: str) -> None:
+    def count(self, mask: Mask, outcome: str) -> None:
         self._table.count(mask, outcome)
 
     def error(self, row: int, complaint: str) -> InputError:

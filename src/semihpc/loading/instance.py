@@ -131,8 +131,8 @@ def _sources(path: Input, keys: InstanceKeys) -> tuple[str, ...]:
 
 def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
     objectives = checked_objectives(keys.objectives) if keys.objectives else WITH_CRITERIA if keys.criteria else ()
-    if keys.points is None:
-        raise InputError(f"{path}: the key 'points' is missing; only `prepare` can do without people")
+    with prefix_errors(path):
+        _ = keys.people
     with recorded_warnings([path, *keys.files()]) as warnings, collecting() as (entries, _):
         with reading_for("People"):
             demand = read_demand(keys)

@@ -44,7 +44,7 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
 
     keep = {"file", "layer", "band", "column", "where"}
     source = LandCover.model_construct(**{name: value for name, value in given if name in keep})
-    box = shapely.box(*(instance.metadata.area or instance.region).bounds)
+    box = shapely.box(*instance.search_area.bounds)
     grid = grid_for(box.bounds, None)
 
     def compute() -> Arrays:

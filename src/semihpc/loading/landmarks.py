@@ -18,6 +18,7 @@ from semihpc.model.instance import Frame
 from semihpc.model.metadata import Places
 from semihpc.model.points import Points
 from semihpc.native import Floats
+from semihpc.phrases import plural
 
 OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
 log = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         raise InputError(
             f"{source.file}: has {len(plane):,} facilities; at most {MAX_EXISTING:,} are allowed. Choose with `where`"
         )
-    table.log_summary(f"{len(plane):,} existing facilit{'y' if len(plane) == 1 else 'ies'}")
+    table.log_summary(plural(len(plane), "existing facility"))
     if repeats := len(plane) - len(np.unique(plane, axis=0)):
         log.warning(f"{source.file}: {repeats:,} of its rows repeat a place, and each counts as a facility of its own.")
     names = table.text("name")

@@ -6,7 +6,6 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
@@ -19,7 +18,7 @@ from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import checked_matches, read_table, with_sheet
 from semihpc.formats.tables.table import Table
 from semihpc.loading.census_grids import grid_cells
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 
 if TYPE_CHECKING:
     from semihpc.formats.layers.features import Features
@@ -181,7 +180,7 @@ def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
             log.warning(str(table.error(row, "name", f"it was read as a place. If it is a total, {skip}")))
 
 
-def _sum_of_the_others(table: Table, column: str) -> NDArray[np.bool_]:
+def _sum_of_the_others(table: Table, column: str) -> Mask:
     values = table.numbers_or_nan(column)
     values = values if np.isfinite(values).all() else np.nan_to_num(values)
     half, tolerance = values.sum() / 2, (1e-8 + 1e-6 * abs(values.sum())) / 2

@@ -64,7 +64,7 @@ def _read_water(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) 
     """Read water as WKB from the `water` files, or else from an OSM extract that another key names."""
     extracts = list(filter(is_osm, keys.model_copy(update={"scenarios": {}}).files()))
     sources = keys.water or [Source(file=file, where=where) for file in extracts[:1] for where in OSM_WATER]
-    frame, bounds = instance.frame, (instance.metadata.area or instance.region).bounds
+    frame, bounds = instance.frame, instance.search_area.bounds
 
     def read(source: Source) -> Arrays:
         import shapely

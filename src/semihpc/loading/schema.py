@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from semihpc.errors import InputError, not_a_name, unknown
-from semihpc.formats.files import Input, as_pattern, as_unicode, split_part
+from semihpc.formats.files import Input, as_pattern, as_unicode, content_hash, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
@@ -312,14 +312,18 @@ class InstanceKeys(TableOptions):
         return self.without(*PLAN_KEYS, "places", "groups")
 
     def files(self) -> list[Input]:
-        """Every file that the instance or one of its scenarios reads."""
+        """List every file that the instance or one of its scenarios reads."""
         entries = [entry for name in self.file_keys() for entry in _as_list(getattr(self, name))]
         self._with_files({"scenarios": self.scenarios}, lambda file: entries.append(_as_input(file)))
         return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
 
     def paths(self) -> list[Path]:
-        """The input files that are on disk, without DataFrames."""
+        """List the input files that are on disk, without DataFrames."""
         return [file for file in self.files() if isinstance(file, Path)]
+
+    def by_content(self) -> dict[str, Any]:
+        """Dump the keys that were given, with each file's name and hash in place of its path. Raises InputError."""
+        return self.to_dict(lambda file: f"{file.name} {content_hash(file)}", exclude_defaults=True)
 
     def to_dict(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
         """Dump the keys as in an instance file, applying `convert` to each file. `options` go to `model_dump`."""

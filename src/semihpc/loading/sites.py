@@ -23,6 +23,7 @@ from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located, 
 from semihpc.model.instance import Frame, Instance, numbered
 from semihpc.model.metadata import Proposals
 from semihpc.native import Floats, Ints
+from semihpc.phrases import plural
 
 NUMBERED = (*numbered(PLANE, MAX_FACILITIES + 1), *numbered(DEGREES, MAX_FACILITIES + 1))
 POLYGONS_WITHIN_KM = 200
@@ -44,7 +45,7 @@ def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -
     refuse_totals(table, x_column, x_column)
     sites = located_in_plane(located, frame)[0]
     names = _proposal_names(table)
-    table.log_summary(f"{len(sites):,} {'parcel' if located.polygons else 'site'}{'' if len(sites) == 1 else 's'}")
+    table.log_summary(plural(len(sites), "parcel" if located.polygons else "site"))
     polygons = polygons_in_plane(located, frame)
     return Proposals(sites, names, None if polygons is None else polygons[:, None])
 
@@ -146,7 +147,7 @@ def read_layouts(path: Input, instance: Instance, options: TableOptions) -> Prop
         layouts = Proposals(_wide_layouts(table, frame, count), _proposal_names(table))
     else:
         layouts = _long_layouts(located, frame, count)
-    table.log_summary(f"{len(layouts.x):,} layout{'' if len(layouts.x) == 1 else 's'}")
+    table.log_summary(plural(len(layouts.x), "layout"))
     return layouts
 
 
@@ -180,8 +181,8 @@ def _long_layouts(located: LocatedTable, frame: Frame, count: int) -> Proposals:
         if len(points) != count:
             called = repr(name) if name else "without a name"
             raise InputError(
-                f"{table.name_row(row_of[points[0]])}: the layout {called} has {len(points)} "
-                f"site{'' if len(points) == 1 else 's'}, but facilities is {count}. Give {count} rows the same "
+                f"{table.name_row(row_of[points[0]])}: the layout {called} has {plural(len(points), 'site')}, "
+                f"but facilities is {count}. Give {count} rows the same "
                 f"value in a column `layout`, or give each layout one row with {wide}"
             )
     if not located.multipoints:

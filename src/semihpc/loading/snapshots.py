@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from semihpc.errors import RegionError
-from semihpc.formats.files import content_hash
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.schema import PLAN_KEYS, InstanceKeys
 
@@ -49,8 +48,7 @@ def load_or_read(kind: str, keys: InstanceKeys, read: Callable[[], Loaded], cach
             loaded = error
         return {"pickle": np.frombuffer(pickle.dumps(loaded, protocol=5), np.uint8)}
 
-    problem = keys.without(*PLAN_KEYS)
-    key = problem.to_dict(lambda file: f"{file.name} {content_hash(file)}", exclude_defaults=True)
+    key = keys.without(*PLAN_KEYS).by_content()
     loaded = _RecordsOnly(io.BytesIO(load_or_compute(kind, key, snapshot, cache_dir)["pickle"].tobytes())).load()
     if isinstance(loaded, RegionError):
         raise loaded

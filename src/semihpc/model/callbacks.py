@@ -11,12 +11,12 @@ from numba.extending import intrinsic
 
 from semihpc.model.instance import Instance
 from semihpc.model.network.trips import TripTables, trips_to
-from semihpc.model.objective import Values
 from semihpc.model.packing import W_MINUS, W_PLUS, all_points
 from semihpc.model.registered import ARGUMENTS, RegisteredObjective
 from semihpc.model.terms import distance, exponent
 from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
 from semihpc.native.lanes import WIDTH, aligned, load, minimum, splat, store
+from semihpc.pareto.dominance import Values
 
 _intrinsic: Any = intrinsic
 D_PLUS, D_MINUS, SHARE, WEIGHT_PLUS, WEIGHT_MINUS = range(len(ARGUMENTS))

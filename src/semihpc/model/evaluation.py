@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 from semihpc.model.callbacks import Callbacks, registered_at_site
 from semihpc.model.enclosure import PARTS, enclose
 from semihpc.model.instance import Instance
-from semihpc.model.objective import Objective, Values
+from semihpc.model.objective import Objective
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, registered_among
 from semihpc.model.packing import Packed
 from semihpc.model.terms import Cell, SiteTerms, site_terms
 from semihpc.native import Floats, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
 from semihpc.native.sorting import SortSpace, rows_for, sort_table
+from semihpc.pareto.dominance import Values
 
 NOT_CHOSEN = -1
 CODES = {name: code for code, name in enumerate(OBJECTIVES)}

@@ -168,12 +168,17 @@ class Instance:
         inherited = len(self.circles) if np.array_equal(self.circles, self.region.buffers[: len(self.circles)]) else 0
         if np.array_equal(circles, self.region.buffers[:inherited]):
             return
-        area, rules = self.metadata.area or self.region, [r for r in self.metadata.rules if r.name != AROUND_EXISTING]
+        area, rules = self.search_area, [r for r in self.metadata.rules if r.name != AROUND_EXISTING]
         if len(circles):
             rules.append(Rule(AROUND_EXISTING, Region(area.bounds, buffers=circles, clearance=area.clearance)))
         region = self.region.with_buffers(circles, in_place_of=inherited)
         metadata = self.metadata._replace(rules=tuple(rules))
         vars(self).update(region=region, metadata=metadata, circles=circles)
+
+    @property
+    def search_area(self) -> Region:
+        """The region before any land rule was applied, if that is known."""
+        return self.metadata.area or self.region
 
     @property
     def existing_names(self) -> list[str]:

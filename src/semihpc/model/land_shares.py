@@ -10,7 +10,7 @@ from semihpc.model.region import Region
 from semihpc.native import Floats
 
 SAMPLES = 200_000  # evenly spread, which gives a share to about 0.05 percentage points
-_STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # Roberts's R2 sequence, which no grid lines up with
+R2_STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # Roberts's R2 sequence, which no grid lines up with
 
 
 class RuleShare(NamedTuple):
@@ -45,7 +45,7 @@ def _sample_sites(region: Region) -> tuple[Floats, float]:
     cells = region.cover()
     numbers = np.arange(SAMPLES + -SAMPLES % len(cells))
     chosen = cells[np.sort(numbers % len(cells))]
-    sites = chosen[:, :2] + (0.5 + numbers[:, None] * _STRIDE) % 1 * (chosen[:, 2:] - chosen[:, :2])
+    sites = chosen[:, :2] + (0.5 + numbers[:, None] * R2_STRIDE) % 1 * (chosen[:, 2:] - chosen[:, :2])
     inside = region.contains(sites)
     area = np.prod(cells[:, 2:] - cells[:, :2], axis=1).sum() * inside.mean()
     return sites[inside] if inside.any() else region.any_site()[None], float(area)

@@ -9,8 +9,6 @@ from semihpc.model.instance import Instance
 from semihpc.model.packing import Packed
 from semihpc.model.terms import SiteTerms
 
-# Kernels always give three values. With two objectives the third is a constant 0.
-Values = tuple[float, float, float]
 # How an objective extends to several facilities: from each point's trip to the nearest, from the share who object to
 # any, or from the facilities' own values, as the sum over all, or as the worst or the sum over the new ones.
 BY_TRIPS, BY_SHARES, SUMMED, WORST_OF_THE_NEW, SUM_OF_THE_NEW = range(5)

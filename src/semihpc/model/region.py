@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError, RegionError
 from semihpc.limits import LARGEST
 from semihpc.model import feasibility
 from semihpc.model.segments import Forest, Segments
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 
 SEARCH_CELLS = 1 << 20  # how finely a nearly empty region is searched
 
@@ -26,7 +26,7 @@ def checked_bounds(bounds: Sequence[float]) -> tuple[float, float, float, float]
     return x0, y0, x1, y1
 
 
-def _cuts(cells: Floats) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _cuts(cells: Floats) -> tuple[Mask, Mask]:
     width, height = cells[:, 2] - cells[:, 0], cells[:, 3] - cells[:, 1]
     return 1.5 * width > height, 1.5 * height > width
 
@@ -142,14 +142,14 @@ class Region:
             self.bounds, Segments.of(self.edges), buffers, Forest.of(required), self.clearance
         )
 
-    def contains(self, sites: ArrayLike) -> NDArray[np.bool_]:
+    def contains(self, sites: ArrayLike) -> Mask:
         """Return a mask of the feasible ones among these sites (k × 2)."""
         sites = np.array(sites, dtype=float, order="C").reshape(-1, 2)
         feasible = np.empty(len(sites), dtype=bool)
         feasibility.mark_feasible(self.shape, sites, feasible)
         return feasible
 
-    def has_room(self, sites: Floats) -> NDArray[np.bool_]:
+    def has_room(self, sites: Floats) -> Mask:
         """Return a mask of the sites that are feasible and also respect the clearance, as a solver's sites do."""
         placed, found = self._place(sites)
         return found & (placed == sites).all(axis=1)
@@ -185,7 +185,7 @@ class Region:
     def is_empty(self) -> bool:
         return self._search is None
 
-    def _place(self, sites: ArrayLike) -> tuple[Floats, NDArray[np.bool_]]:
+    def _place(self, sites: ArrayLike) -> tuple[Floats, Mask]:
         placed = np.array(sites, dtype=float, order="C").reshape(-1, 2)
         found = np.empty(len(placed), dtype=bool)
         feasibility.place_sites(self.shape, placed, found)

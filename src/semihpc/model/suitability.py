@@ -17,7 +17,7 @@ from semihpc.errors import InputError
 from semihpc.limits import MAX_GRID_NODES, USUAL_GRID_NODES
 from semihpc.model.enclosure import MARGIN
 from semihpc.model.terms import Cell
-from semihpc.native import Floats, Ints, inline, routine
+from semihpc.native import Floats, Ints, Mask, inline, routine
 
 USUAL_CELL_M = 25
 BLOCKS_ACROSS = 4  # a bound looks at about this many squares, or blocks of them, along each side of a cell
@@ -43,7 +43,7 @@ class Grid(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return self.rows, self.columns
 
-    def nodes(self, mask: NDArray[np.bool_]) -> Floats:
+    def nodes(self, mask: Mask) -> Floats:
         """Return the coordinates of the marked nodes, row by row."""
         rows, columns = mask.nonzero()
         return np.column_stack([self.x0 + columns * self.step, self.y0 + rows * self.step])

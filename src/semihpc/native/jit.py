@@ -80,6 +80,7 @@ class LinkOnly(_KernelCompiler):
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., object])
 
 _njit: Any = numba.njit  # some of these options are missing from its type stubs

@@ -4,14 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native import Floats, Ints, Mask, inline, kernel, lanes
 from semihpc.native.lanes import WIDTH, aligned, load, maximum
 from semihpc.pareto.scaling import three_columns, z_order
 
-Mask = NDArray[np.bool_]
-Values = tuple[float, float, float]
+Values = tuple[float, float, float]  # kernels always take three objectives; with two, the third is a constant 0
 LEAF = -1
 
 

@@ -1,1 +1,1 @@
-"""What a study's report and a planner's page both draw and write with."""
+"""Figure styles, templates and wording that a study's report and a plan's page share."""

@@ -1,4 +1,4 @@
-"""What all figures share: a style, and saving with the same bytes each time."""
+"""The style of all figures, and saving them reproducibly."""
 
 import io
 from contextlib import AbstractContextManager

@@ -1,4 +1,4 @@
-"""What became of an instance's land and roads, in words."""
+"""The text that reports on an instance's land rules, roads and input files."""
 
 import itertools
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ HEADS = ("alone", "after those above", "after all others")
 
 
 def land_shares(instance: Instance | SpatialData, cache_dir: Path | None = None) -> LandShares | None:
-    """The share of the region that each rule removes, or None if there are no rules."""
+    """Return the share of the region that each rule removes, or None if there are no rules."""
     metadata = instance.metadata
     if metadata.area is None:
         return None
@@ -51,12 +51,12 @@ def land_table(instance: Instance | SpatialData, counted: LandShares) -> str:
 
 
 def land_report(instance: Instance | SpatialData, counted: LandShares | None) -> list[str]:
-    """A paragraph on the land and one on the roads, where there is anything to say."""
+    """Return a paragraph on the land and one on the roads, each only if there is something to report."""
     return list(filter(None, [counted and land_table(instance, counted), instance.metadata.road_report]))
 
 
 def account_text(entries: Sequence[Entry]) -> str:
-    """Say what became of the content of each file."""
+    """List what was used of each file, and what was left out."""
     lines = []
     for (purpose, file), own in itertools.groupby(entries, key=lambda entry: entry[:2]):
         lines += [f"{purpose}, from {file}:", *(f"  {entry}" for entry in own)]

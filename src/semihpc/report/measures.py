@@ -110,7 +110,7 @@ class Measure(NamedTuple):
         return self.amount(shown, 2 if self.is_estimate else 3)
 
     def show_briefly(self, value: float) -> str:
-        """As `show`, for a table whose heading says that people are counted."""
+        """Format a value as `show` does, but without the word "people", for a table whose heading has it."""
         return self.show(value).removesuffix(" people").removesuffix(" person")
 
     def amount(self, shown: float, digits: int = 3) -> str:

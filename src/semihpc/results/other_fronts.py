@@ -115,7 +115,7 @@ def _parse_numeric_lines(text: str, options: TableOptions) -> Sheet | None:
 
 
 def _starts_with_data(path: str, rows: list[list[CellValue]]) -> bool:
-    """Whether the first row holds values. A row 0,1,2 is ambiguous: pandas writes it above unnamed columns."""
+    """Test whether the first row holds values. 0,1,2 is ambiguous: pandas writes it above unnamed columns."""
     first, *others = ([as_text(cell) for cell in row if cell != ""] for row in rows)
     if len(first) < 2 or not are_numbers(first):
         return False

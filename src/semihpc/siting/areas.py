@@ -29,7 +29,7 @@ EVALUATED_POINTS = 40_000_000  # for each area: sites × demand points
 
 
 def distances(layouts: Floats, others: Floats) -> Floats:
-    """Between each two: the farthest that a facility of either is from the other's nearest."""
+    """Return the Hausdorff distance between the facilities of each of `layouts` and those of each of `others`."""
     own, other = (np.ascontiguousarray(rows).view(complex) for rows in (layouts, others))
     gaps = np.abs(own[:, None, :, None] - other[:, None, :])
     return np.maximum(gaps.min(axis=2).max(axis=2), gaps.min(axis=3).max(axis=2))
@@ -73,9 +73,9 @@ def choose_sites(refiner: Refiner, scoring: Scoring, proposal: Floats) -> Floats
 
 
 def land_around(refiner: Refiner, scoring: Scoring, layouts: Floats, eligible: Any) -> list[Any]:
-    """For each site, the parcels nearby that are nearly as good in every weighted objective, short of another site's.
+    """Outline, for each site, the nearby land that is nearly as good in every weighted objective.
 
-    For a layout, those to which any one facility could move.
+    An area ends midway to the next site. For a layout, it is the land to which any one facility could move.
     """
     instance, sums, swings = refiner.problem.instance, refiner.sums, scoring.scales[scoring.weighted]
     reach, radius = APART * refiner.diagonal, instance.metadata.parcel_radius
@@ -101,8 +101,8 @@ def land_around(refiner: Refiner, scoring: Scoring, layouts: Floats, eligible: A
         for sites in layouts.reshape(len(layouts), -1, 2)
     ]
     if instance.facilities == 1 and len(layouts) > 1:
-        sheet = eligible.envelope.buffer(2 * reach + radius)
-        cells = shapely.voronoi_polygons(shapely.multipoints(layouts), extend_to=sheet, ordered=True)
+        background = eligible.envelope.buffer(2 * reach + radius)
+        cells = shapely.voronoi_polygons(shapely.multipoints(layouts), extend_to=background, ordered=True)
         areas = shapely.intersection(areas, shapely.get_parts(cells))
     return [shapely.multipolygons(polygons_of(land)) for land in areas]
 

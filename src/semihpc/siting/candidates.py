@@ -20,7 +20,7 @@ TIE_BREAK = 1e-9  # of two sites with the same score, the one that is better in 
 
 
 def shown_objectives(instance: Instance, objectives: Sequence[str]) -> tuple[str, ...]:
-    """The objectives, and always the repulsion. Where suitability has taken the place of fairness, that too."""
+    """List what a plan shows: its objectives, the repulsion, and the Gini index if suitability has replaced it."""
     fairness = ["gini-people"] if instance.suitability and set(objectives).isdisjoint(GINIS) else []
     return tuple(dict.fromkeys([*objectives, "repulsion", *fairness]))
 

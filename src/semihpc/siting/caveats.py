@@ -1,14 +1,14 @@
-"""In sentences: how a plan's proposal fares under other assumptions, and what to know about each site."""
+"""The text of a plan's sensitivity analysis, its cautions about each site, and its printed summary."""
 
 import math
 from typing import Any
 
 from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, SMALL_PATCHES, Scenario
+from semihpc.phrases import listed, percent, plural
 from semihpc.siting.findings import Findings
-from semihpc.siting.gazetteer import listed
 from semihpc.siting.sensitivity import Outcome
 from semihpc.siting.surroundings import NEARBY_KM, Surroundings
-from semihpc.siting.text import Sentences, percent, plural
+from semihpc.siting.text import Sentences
 
 STAYS_WITHIN = 0.02  # of the region's diagonal: a proposal that moves less is in the same place
 LONG_ACCESS_KM = 1.05
@@ -19,7 +19,7 @@ class Caveats(Sentences):
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self.others = findings.outcomes[1:]
-        self._nearby = STAYS_WITHIN * (self.instance.metadata.area or self.instance.region).diagonal
+        self._nearby = STAYS_WITHIN * self.instance.search_area.diagonal
 
     def scenario(self, scenario: Scenario) -> str:
         """Say what a scenario changes."""
@@ -48,7 +48,7 @@ class Caveats(Sentences):
     def robustness(self) -> str:
         """Say what becomes of the proposal in the scenarios."""
         failed = len(self.findings.failures)
-        unsolved = f" {plural(failed, 'scenario')} could not be solved." * bool(failed)
+        unsolved = f" {plural(failed, 'scenario')} could not be solved." if failed else ""
         if not self.others:
             return unsolved.strip() or "No other assumption was tried."
         tried = f"the {len(self.others)} scenarios tried" if self.others[1:] else "the one scenario tried"
@@ -78,7 +78,7 @@ class Caveats(Sentences):
             return ""
         cases = listed(["all possible weights"] * (len(self.weighted) > 1) + ["the scenarios"] * bool(self.others))
         leader = max(range(len(areas)), key=lambda row: areas[row].acceptability)
-        rival = f", and {self.numbered([leader])} in {percent(areas[leader].acceptability)}" * bool(leader)
+        rival = f", and {self.numbered([leader])} in {percent(areas[leader].acceptability)}" if leader else ""
         return f"Over {cases}, {self.candidate} 1 comes first in {percent(areas[0].acceptability)} of the cases{rival}."
 
     def most_robust(self) -> str:
@@ -134,7 +134,11 @@ class Caveats(Sentences):
         if metadata.land_cover:
             classes = [name + f" ({share:.0%})" * (share < 1) for name, share in own.cover]
             land = f"{metadata.land_cover.source} has {listed(classes) if classes else 'no data here'}."
-        place = f", {'near' if self.findings.places.is_by_nearest else 'in'} {place}" * self.findings.places.has_names
+        place = (
+            f", {'near' if self.findings.places.is_by_nearest else 'in'} {place}"
+            if self.findings.places.has_names
+            else ""
+        )
         homes = f"{self.length(gap)} to the {direction}{place}"
         if metadata.cell is not None:
             side = self.length(float(f"{math.hypot(*metadata.cell[0]):.2g}"))
@@ -146,7 +150,7 @@ class Caveats(Sentences):
         road = "Not known: no roads were given."
         if own.road is not None:
             road = f"{self.length(own.road_km).capitalize()} away{', across water' * own.crosses_water}."
-            road += " It runs through the parcel." * (own.road_km < metadata.parcel_radius)
+            road += " It runs through the parcel." if own.road_km < metadata.parcel_radius else ""
         facts = [("Kind of land", land), ("Nearest homes", homes), ("Nearest road", road)]
         if own.excluded:
             gaps = [f"{name} ({self.length(gap) if gap >= 0.015 else 'at its limit'})" for name, gap in own.excluded]

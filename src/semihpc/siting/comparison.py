@@ -20,7 +20,7 @@ SEARCHED_IN_FULL = 100  # with more proposals, a site that dominates one is soug
 
 
 class Judged(NamedTuple):
-    """Each array has a row for each proposal. A parcel is represented by its best allowed site."""
+    """The evaluated proposals, with a row for each in every array. A parcel is represented by its best allowed site."""
 
     x: Floats
     plane: Floats

@@ -1,4 +1,4 @@
-"""What each further facility buys: the plan's front beside those for fewer facilities."""
+"""Comparing numbers of facilities: the plan's Pareto front beside those for fewer facilities."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from semihpc.siting.candidates import Candidates, shown_values
 
 
 class FacilityCount(NamedTuple):
-    """What can be had with one number of facilities. Values are those that a plan shows."""
+    """The results for one number of facilities. Values are those that a plan shows."""
 
     facilities: int
     proposed: Floats  # the layout with the least score, in the plane

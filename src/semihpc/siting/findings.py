@@ -1,4 +1,4 @@
-"""All that a plan says, as one record that is computed from an instance and its fronts. Renderers only format it."""
+"""The content of a plan, as one record that is computed from an instance and its fronts. Renderers only format it."""
 
 import functools
 import logging
@@ -18,12 +18,13 @@ from semihpc.native import Floats
 from semihpc.parallel import run_in_background
 from semihpc.pareto.scaling import Scale, extremes
 from semihpc.pareto.thinning import farthest_first
+from semihpc.phrases import listed
 from semihpc.report.measures import Measure, measures, wording
 from semihpc.siting.areas import TIE, TIE_OF_HEURISTIC, distances, land_around
 from semihpc.siting.candidates import Candidates, shown_objectives, shown_values
 from semihpc.siting.comparison import NO_ROW, judge
 from semihpc.siting.counts import FacilityCount, compare_counts
-from semihpc.siting.gazetteer import Gazetteer, coordinates_in_words, listed
+from semihpc.siting.gazetteer import Gazetteer, coordinates_in_words
 from semihpc.siting.impact import Assessor, Impact
 from semihpc.siting.map_layers import MapLayers
 from semihpc.siting.score import Preferences, Scoring
@@ -196,7 +197,7 @@ def find(
 
 
 def size_unit(instance: Instance | SpatialData) -> tuple[str, int]:
-    """What a table calls an area, and how many of its units make one of the plane's."""
+    """Return the column name for areas, and the factor that converts areas in the plane to that unit."""
     return ("hectares", 100) if instance.frame.plane_crs else ("size", 1)
 
 

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def check(folder: Path, names: Iterable[str], inputs: Iterable[str | Path] = ()) -> None:
-    """Raises InputError if writing these would lose something."""
+    """Raise InputError if writing these files would overwrite an input or a file that no plan wrote."""
     recover(folder)
     inputs = list(inputs)
     for name in names:
@@ -63,7 +63,7 @@ def _not_ours(path: Path) -> str:
 
 
 def _own_hash(folder: Path, name: str) -> str | None:
-    """None unless an earlier plan left this very file."""
+    """Return the file's hash if an earlier plan wrote it and it is unchanged, and otherwise None."""
     content, record = (path.read_bytes() if path.is_file() else None for path in (folder / name, folder / RECORD))
     if content is None:
         return None

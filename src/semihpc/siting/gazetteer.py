@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,22 +12,13 @@ from scipy.spatial import KDTree
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import COMPASS, Places, direction_of
 from semihpc.native import Floats, Ints
+from semihpc.phrases import listed
 from semihpc.report.measures import length_unit
 
 NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
 MORE_DECIMALS = 6
 ELSEWHERE = "Outside the named places"
 EDGE_KM = 0.1  # a town on a coast may lie just outside its simplified outline
-
-
-def listed(items: Iterable[object], last: str = "and") -> str:
-    """Join items as a sentence would.
-
-    >>> listed([1, 2, 3]), listed("a")
-    ('1, 2 and 3', 'a')
-    """
-    *first, final = map(str, items)
-    return f"{', '.join(first)} {last} {final}" if first else final
 
 
 class Gazetteer:
@@ -53,7 +43,7 @@ class Gazetteer:
                 self._by_polygon(instance, metadata.places)
             stated = metadata.places.people[self._kept]
         elif self.has_sectors:
-            low, high = np.reshape((metadata.area or instance.region).bounds, (2, 2))
+            low, high = np.reshape(instance.search_area.bounds, (2, 2))
             angles = np.arange(8) * np.pi / 4
             steps = np.vstack([(0, 0), np.column_stack([np.cos(angles), np.sin(angles)]).round()])
             names = [f"The {sector}" for sector in ("centre", *COMPASS)]
@@ -65,7 +55,7 @@ class Gazetteer:
         self._tree, self._unit = KDTree(self.xy), length_unit(instance)
 
     def _by_nearest(self, instance: Instance, names: tuple[str, ...] | list[str], xy: Floats) -> None:
-        """Of a national list, only those that are nearest to someone or lie among them."""
+        """Give each point to the nearest place. Places far from all points, as in a national list, are dropped."""
         nearest = KDTree(xy).query(instance.points.xy)[1]
         corners = np.vstack([instance.points.xy, np.reshape(instance.region.bounds, (2, 2))])
         self._kept = ((xy >= corners.min(axis=0)) & (xy <= corners.max(axis=0))).all(axis=1)
@@ -105,7 +95,7 @@ class Gazetteer:
         return found
 
     def _by_name(self, instance: Instance, weights: Floats) -> None:
-        """Rows of the same name are one place, which lies where the heaviest of them does."""
+        """Merge the points of the same name into one place, located at the heaviest of them."""
         given, numbers = instance.point_names or [""] * len(weights), dict[str, int]()
         names = (name or f"point {row}" for row, name in enumerate(given, start=1))
         self.of_point = np.array([numbers.setdefault(name, len(numbers)) for name in names])
@@ -114,7 +104,7 @@ class Gazetteer:
         self.xy[self.of_point[heaviest_last]] = instance.points.xy[heaviest_last]
 
     def where(self, site: Floats) -> str:
-        """A site in words, such as "2.1 km north of Roetgen"."""
+        """Describe a site's location, as in "2.1 km north of Roetgen"."""
         place, distance, direction = self.bearing(site)
         if self.has_sectors:
             return f"in {place.lower()}"
@@ -123,7 +113,7 @@ class Gazetteer:
         return f"at {place}" if distance < 0.05 else f"{distance:.1f} {self._unit} {direction} of {place}"
 
     def names_for(self, layouts: Floats) -> list[str]:
-        """A distinct name for each: by the nearest place, and by the distance from it where two would sound alike."""
+        """Give each layout a distinct name: after the nearest place, with the distance if two would be alike."""
         names = list(map(self._name_for, layouts))
         wheres = (listed(map(self.where, layout.reshape(-1, 2))) for layout in layouts)
         names = [where if names.count(name) > 1 else name for name, where in zip(names, wheres, strict=True)]
@@ -152,7 +142,7 @@ class Gazetteer:
         return f"{name} by {self.names[max(others, key=lambda row: self.size[row])]}" if others else name
 
     def bearing(self, site: Floats) -> tuple[str, float, str]:
-        """The place that holds a site, or else the nearest, and the distance and direction from its centre."""
+        """Return the place that holds a site, or else the nearest, and the distance and direction from its centre."""
         place = self._holding(site[None])[0] if self._is_inside(site) else self._tree.query(site)[1]
         return self._distinct_name(place), math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
 
@@ -171,7 +161,7 @@ def coordinates_in_words(instance: Instance, sites: Floats) -> list[str]:
 
 
 def _rounded(instance: Instance, sites: Floats, fewest: Ints) -> tuple[Floats, Ints]:
-    """The nearest allowed sites with few decimals, and how many those are. Optimal sites often lie on a boundary."""
+    """Round sites to few decimals, keeping them allowed. Also return the number of decimals of each."""
     region, frame = instance.region, instance.frame
     rounded, decimals, rows = sites.copy(), fewest.copy(), np.arange(len(sites))
     for _ in range(MORE_DECIMALS):

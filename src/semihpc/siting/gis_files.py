@@ -59,7 +59,7 @@ def land_files(instance: Instance | SpatialData, border: Any, eligible: Any, lay
 
 
 def _suitability_raster(suitability: Suitability, border: Any, plane_crs: str) -> bytes:
-    """Each cell is centred on a node of the model's own grid, so nothing is resampled. Its unit is the metre."""
+    """Return the suitability as a GeoTIFF in metres. Its cells are centred on the model's grid, without resampling."""
     from rasterio.transform import Affine  # slow to import
 
     from semihpc.formats.rasters import RasterGrid, as_geotiff
@@ -93,7 +93,7 @@ def geopackage(file_name: str, layers: Layers, crs: str) -> bytes:
 
 
 def _check_whole(path: Path, counts: dict[str, int]) -> None:
-    """GDAL adds a layer's spatial index when it closes the file, and does not say if that fails."""
+    """Raise if a layer or its spatial index is incomplete. GDAL writes the index on closing, and hides a failure."""
     with contextlib.closing(sqlite3.connect(path)) as database:
         for name in counts:
             database.execute(f"SELECT count(*) FROM rtree_{name}_geom_rowid")
@@ -102,7 +102,7 @@ def _check_whole(path: Path, counts: dict[str, int]) -> None:
 
 
 def _holding(land: Any, sites: Any) -> Any:
-    """Pareto-optimal sites lie on its boundary, which as a polygon may miss them by a little."""
+    """Extend the land to contain these sites. They often lie on its boundary, which a polygon only approximates."""
     shapely.prepare(land)
     missed = sites[~shapely.contains(land, sites)]
     gaps = shapely.distance(land, missed) if not land.is_empty else 0

@@ -1,4 +1,4 @@
-"""Who bears a site or a layout, and whom each facility serves. Existing facilities count too.
+"""Who objects to a site or a layout, and whom each facility serves. Existing facilities count too.
 
 Amounts are people, or weights where those are not populations.
 """
@@ -22,7 +22,7 @@ NOBODY = -1
 
 
 class Burden(NamedTuple):
-    """Of a place or a group."""
+    """The people and the objectors of a place or a group."""
 
     name: str
     people: float
@@ -36,7 +36,7 @@ class Burden(NamedTuple):
 
 
 class Load(NamedTuple):
-    """Of a facility."""
+    """The demand that one facility serves."""
 
     name: str
     is_new: bool
@@ -71,16 +71,14 @@ class Assessor:
             self._assigned_before = self._assign(instance.existing, instance.facilities, *unserved)
 
     def today(self) -> tuple[float, float]:
-        """The cost and the repulsion of the existing facilities alone, in the model's units."""
+        """Return the cost and the repulsion of the existing facilities alone, in the model's units."""
         objectors = (self._instance.points.w_minus * self._per_weight) @ self._objecting_before
         return float(self._served @ self._assigned_before[1]) / self._per_weight, float(objectors) / self._per_weight
 
     def impact(self, layout: Floats) -> Impact:
         instance, before = self._instance, self._objecting_before
-        people, objecting = (
-            instance.points.w_minus * self._per_weight,
-            objecting_shares(instance.points, layout, before),
-        )
+        people = instance.points.w_minus * self._per_weight
+        objecting = objecting_shares(instance.points, layout, before)
         groups = [(EVERYONE, people), *instance.metadata.groups.items()]
         by_group = [Burden(name, own.sum(), float(own @ objecting), float(own @ before)) for name, own in groups]
         if instance.is_single_facility:
@@ -119,7 +117,7 @@ class Assessor:
         ]
 
     def _mainly_serving(self, facility: Ints) -> dict[int, str]:
-        """For each place that is served, by its number, the facility that most of its people go to."""
+        """Map the number of each served place to the facility that most of its people go to."""
         count = len(self._places.names)
         mainly, most = np.full(count, NOBODY), np.zeros(count)
         for own in np.unique(facility):
@@ -132,7 +130,7 @@ class Assessor:
         return [self._places.names[place] for place in np.argsort(-people, kind="stable")[: np.count_nonzero(people)]]
 
     def _assign(self, sites: Floats, first_number: int, facility: Ints, trip: Floats) -> tuple[Ints, Floats]:
-        """Each served point's facility and trip once these are open too. Nobody changes for a trip just as long."""
+        """Reassign the served points once these sites are open too. In a tie, a point keeps its facility."""
         measured = aligned(len(self._table))
         for number, (x, y) in enumerate(sites.tolist(), start=first_number):
             measure_trips(self._roads, self._table, x, y, measured)

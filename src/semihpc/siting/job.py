@@ -92,7 +92,7 @@ def make_plan(
     comm: Communicator,
     progress: Progress | None = None,
 ) -> Plan:
-    """`site`, with the instance's keys and the algorithm's settings apart."""
+    """Make a plan as `site` does, given the instance's keys and the algorithm's settings separately."""
     given = {name: value for name, value in given.items() if value is not None or name != "objectives"}
     is_array = not isinstance(given.get("compare"), str | os.PathLike | None) and not is_frame(given["compare"])
     as_array = given.pop("compare") if is_array else None
@@ -186,7 +186,7 @@ def _proposals(instance: Instance, keys: InstanceKeys, is_as_loaded: bool) -> Pr
 
 
 def _as_recorded(keys: InstanceKeys, instance: Instance) -> tuple[InstanceKeys | None, dict[str, str]]:
-    """The keys with absolute paths, and each file's hash as it was read. An instance that was changed has none."""
+    """Return the keys with absolute paths, and each file's hash as it was read. A modified instance has none."""
     if instance.provenance is None:
         return None, {}
     keys = InstanceKeys.checked(keys.to_dict(absolute), "site")

@@ -53,7 +53,7 @@ class MapData:
         }
 
     def _paths(self, shapes: Any, coarser: float = 1.0) -> dict[str, Any]:
-        """Lines, or the rings of polygons."""
+        """Simplify and pack lines, or the rings of polygons."""
         parts = single_parts(np.atleast_1d(np.asarray(shapes, dtype=object)))[0]
         paths = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
         return self._packed(shapely.simplify(paths, coarser * self._precision))
@@ -65,7 +65,7 @@ class MapData:
         }
 
     def _suitability(self) -> dict[str, Any] | None:
-        """A grey PNG of the suitability within the region, in which 1 to 255 stand for 0 to 1, and 0 for no data."""
+        """Encode the suitability in the region as a grey PNG, with 1 to 255 for 0 to 1, and 0 for no data."""
         suitability = self._instance.suitability
         if suitability is None:
             return None
@@ -96,7 +96,7 @@ class MapData:
         }
 
     def _people(self, shown_places: Any) -> dict[str, Any]:
-        """Every person is in one row, so that sums are over all of them."""
+        """Encode the demand points and places. Many points are merged, never dropped, so that sums stay complete."""
         instance, points, places = self._instance, self._instance.points, self._findings.places
         number = np.full(len(places.names), len(shown_places))  # the rest go under one name
         number[shown_places] = np.arange(len(shown_places))
@@ -133,7 +133,7 @@ class MapData:
         }
 
     def _coordinates(self) -> dict[str, Any]:
-        """From the map to the user's coordinates, as a polynomial in the shares of the extent."""
+        """Fit a polynomial from positions on the map, as shares of its extent, to the user's coordinates."""
         frame, side = self._instance.frame, np.linspace(-0.2, 1.2, 15)
         shares = np.array(list(itertools.product(side, side)))
         users = frame.from_plane(self.origin + shares * self._extent)
@@ -146,7 +146,7 @@ class MapData:
 
 
 def _merged_rows(xy: Floats, place: Any) -> Any:
-    """Points of one place in one square are one row. The squares are the smallest that leave few enough."""
+    """Number the points by place and grid square, with the smallest squares that leave few enough rows."""
     size = np.ptp(xy, axis=0).max() / 4000 or 1.0
     while True:
         column, row = ((xy - xy.min(axis=0)) // size).astype(np.int64).T
@@ -157,7 +157,7 @@ def _merged_rows(xy: Floats, place: Any) -> Any:
 
 
 def _merged_means(values: Floats, row: Any, weights: Floats) -> Floats:
-    """A value that all share stays exactly that."""
+    """Return the weighted mean for each row. A constant column stays exactly constant."""
     if np.ptp(values) == 0:
         return values[: row.max() + 1]
     return np.bincount(row, weights * values) / np.bincount(row, weights)

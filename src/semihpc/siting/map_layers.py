@@ -25,7 +25,7 @@ IS_HIDDEN_WATER = re.compile(r"(?i)protect|drinking|ground|supply|flood|schutz|z
 
 
 class MapLayers(NamedTuple):
-    """Shapes in the plane."""
+    """The shapes that the map shows, in the plane."""
 
     border: Any
     eligible: Any  # where the site itself may be
@@ -35,7 +35,7 @@ class MapLayers(NamedTuple):
 
     @classmethod
     def of(cls, instance: Instance | SpatialData, cache_dir: Path | None = None) -> "MapLayers":
-        """What takes long is kept in the cache of prepared data."""
+        """Outline the land and the rules. The outlines are cached as prepared data."""
         region, metadata = instance.region, instance.metadata
         border = outline(metadata.area or Region(region.bounds, rings=region.rings))
         rules = list(metadata.rules) if metadata.area else [Rule("Forbidden zones", region)]
@@ -52,14 +52,12 @@ class MapLayers(NamedTuple):
 
 
 def _water(instance: Instance | SpatialData) -> list[Any]:
-    """That which was loaded, or else the shapes of rules whose names mean water."""
+    """Return the water that was loaded, or else the shapes of the rules whose names mean water."""
     if instance.metadata.water is not None:
         return list(map(shapely.from_wkb, instance.metadata.water))
     shapes = []
     for rule in instance.metadata.rules:
         if IS_WATER.search(rule.name) and not IS_HIDDEN_WATER.search(rule.name) and not rule.is_required:
-            shapes += [
-                polygons_from_rings(rule.allowed.rings[1:]),
-                *lines_from_segments(rule.allowed.buffers)[0],
-            ]  # the first ring is a sheet
+            holes = rule.allowed.rings[1:]  # the first ring is a rectangle around them all
+            shapes += [polygons_from_rings(holes), *lines_from_segments(rule.allowed.buffers)[0]]
     return shapes

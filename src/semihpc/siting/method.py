@@ -9,7 +9,7 @@ from semihpc.gis.schema import Criterion, LandRule
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, BORDER, SMALL_PATCHES
-from semihpc.siting.gazetteer import listed
+from semihpc.phrases import listed
 
 NORM_KEYS = {f"{name}{suffix}" for name in ("b1", "b2", "theta") for suffix in ("", "_minus")}
 OTHER_KEYS = {
@@ -141,8 +141,8 @@ def _selection(rule: LandRule) -> str:
         tests += [] if limit is None else [f"{words} {limit:g}"]
     tests += [] if rule.slope_above is None else [f"a slope above {rule.slope_above:g}°"]
     file += f" (no data: {listed(f'{value:g}' for value in rule.no_data)})" if rule.no_data else ""
-    file += " (where it has no data, nothing is there)" * (rule.no_data_means == "absent")
-    file += f" (heights in {rule.height_unit})" * bool(rule.height_unit)
+    file += " (where it has no data, nothing is there)" if rule.no_data_means == "absent" else ""
+    file += f" (heights in {rule.height_unit})" if rule.height_unit else ""
     if tests:
         return f"the cells of {file} with {listed(tests)}"
     return file if isinstance(rule, Criterion) else f"the shapes of {file}"

@@ -10,13 +10,14 @@ from semihpc.formats.files import as_unicode, is_osm
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.packing import norm_coefficients
 from semihpc.native import Floats
+from semihpc.phrases import listed, percent, plural
 from semihpc.report.pages import render
 from semihpc.siting import method
 from semihpc.siting.caveats import Caveats
 from semihpc.siting.findings import Findings, Site
-from semihpc.siting.gazetteer import coordinates_in_words, listed
+from semihpc.siting.gazetteer import coordinates_in_words
 from semihpc.siting.map_data import MapData
-from semihpc.siting.text import DOMINATES, percent, plural
+from semihpc.siting.text import DOMINATES
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 # After Okabe and Ito, whose colours stay apart for colour-blind readers. Neighbours in this list are hatched apart too.
@@ -121,7 +122,7 @@ def _facilities(words: Caveats, origin: Floats) -> dict[str, Any]:
 
 
 def _credits(keys: InstanceKeys | None) -> str:
-    """The user's own, or else the files' names."""
+    """Return the credits for the data: the user's own, or else the files' names."""
     if keys is None:
         return ""
     files = keys.model_copy(update={"compare": None}).files()

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from semihpc.gis.geometry import polygons_of
+from semihpc.model.land_shares import R2_STRIDE
 from semihpc.native import Floats, Ints
 from semihpc.progress import stop_if_cancelled
 from semihpc.siting.candidates import Candidates
@@ -16,7 +17,6 @@ MOST_VERTICES = 150  # of a tile of eligible land, so that it is quick to inters
 SAMPLES, FEWEST_SAMPLES, MOST_SAMPLES = 40_000, 6, 4000  # in all, and in one polygon
 FINEST_STEP = 1e-4  # of the region's diagonal; and a hundredth of that if there are few polygons
 FEW = 200
-STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # Roberts's R2 sequence
 ROUGH = 0.002  # with many points, sites are compared by scores that err by less than this
 TOO_CLOSE = 1e6  # added to the score of a layout that breaks the separation
 
@@ -89,7 +89,7 @@ def _search(candidates: Candidates, layouts: Floats, facility: int, polygons: An
     boxes = shapely.bounds(pieces)
     counts = (np.prod(boxes[:, 2:] - boxes[:, :2], axis=1) / step[owners] ** 2).clip(1, 4 * max(each, 6)).astype(int)
     piece = np.repeat(np.arange(len(pieces)), counts)
-    samples = boxes[piece, :2] + np.arange(len(piece))[:, None] * STRIDE % 1 * (boxes[piece, 2:] - boxes[piece, :2])
+    samples = boxes[piece, :2] + np.arange(len(piece))[:, None] * R2_STRIDE % 1 * (boxes[piece, 2:] - boxes[piece, :2])
     inside = shapely.contains_xy(pieces[piece], samples)
     try_sites(samples[inside], owners[piece[inside]])
     try_sites(shapely.get_coordinates(shapely.point_on_surface(pieces)), owners)

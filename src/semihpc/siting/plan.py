@@ -1,4 +1,4 @@
-"""What a planner gets: the tables, the page and the summary."""
+"""`Plan`, the result that a planner gets: the tables, the page and the summary."""
 
 import html
 import logging
@@ -163,7 +163,7 @@ class Plan:
         return self.summary
 
     def _repr_html_(self) -> str:
-        """In a frame, so that the notebook's styles and scripts and the page's leave each other alone."""
+        """Show the page in a notebook. A frame keeps the styles and scripts of the two apart."""
         style = "width: 100%; height: 900px; border: 0; background: white"
         return (
             f'<iframe title="Plan" style="{style}" sandbox="allow-scripts" srcdoc="{html.escape(self.page)}"></iframe>'

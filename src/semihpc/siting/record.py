@@ -21,7 +21,7 @@ HEADING = "# To repeat this plan: semihpc site resolved.yaml --out again\n"
 def record_files(
     keys: InstanceKeys, hashes: Mapping[str, str], front: Front, used: Preferences, folder: Path
 ) -> dict[str, bytes]:
-    """resolved.yaml for this folder, and a copy of each DataFrame. The paths in `keys` must be absolute."""
+    """Return resolved.yaml for this folder, and a copy of each DataFrame. The paths in `keys` must be absolute."""
 
     def relative(file: Input) -> str:
         if isinstance(file, MemoryTable):

@@ -41,7 +41,7 @@ class Refiner:
         instance = problem.instance
         self.problem, self._front, self._is_certified = problem, Sample(sites, values, math.inf), is_certified
         # The area before any rule, so that forbidding some land changes no cell elsewhere.
-        self._bounds = np.array((instance.metadata.area or instance.region).bounds)
+        self._bounds = np.array(instance.search_area.bounds)
         self.diagonal = math.dist(self._bounds[:2], self._bounds[2:])
         kind = instance.roads is not None, not instance.is_single_facility
         self._is_clustered = len(instance.points) >= CLUSTERED_FROM and not why_unsupported(

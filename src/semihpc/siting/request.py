@@ -1,4 +1,4 @@
-"""What a plan is asked for: its keys, its objectives and its preferences, checked before anything is solved."""
+"""The request for a plan: its keys, its objectives and its preferences, checked before anything is solved."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path

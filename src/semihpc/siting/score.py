@@ -35,7 +35,7 @@ class Preferences(NamedTuple):
 
 
 class Scoring(NamedTuple):
-    """Each array has an entry for each objective."""
+    """The weights and swings that turn objectives into a score. Each array has an entry for each objective."""
 
     objectives: tuple[str, ...]
     weights: Floats  # as given

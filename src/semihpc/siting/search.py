@@ -47,7 +47,7 @@ class Search(NamedTuple):
         settings: Mapping[str, Any],
         comm: Communicator,
     ) -> "Search":
-        """What is not given is as a plan's record has it. Raises InputError."""
+        """Choose the algorithm, settings and seed, with defaults from the plan's record. Raises InputError."""
         record, usual = keys.record or RunRecord(), chosen_algorithm(None, facilities, objectives)
         was_usual = record.algorithm in ("certified", chosen_algorithm(None, record.facilities))
         algorithm = chosen_algorithm(algorithm or (usual if was_usual else record.algorithm), facilities, objectives)

@@ -50,7 +50,7 @@ class Outcome(NamedTuple):
         shown: Sequence[str],
         places: Gazetteer,
     ) -> "Outcome":
-        """`own` are the scenario's candidates, and `listed` is the short list in the plane of `plan`."""
+        """Judge the short list `listed`, which is in the plane of `plan`, among the scenario's `own` candidates."""
         instance, best = own.refiner.problem.instance, own.of_areas[0]
         overlap = instance.metadata.parcel_radius + plan.metadata.parcel_radius
         sites, shifts = _nearest_allowed(instance, _carried(listed, plan.frame, instance.frame), overlap)

@@ -19,7 +19,7 @@ NOTABLE_BLANK = 0.05  # of the land within reach of objections
 
 
 class Surroundings(NamedTuple):
-    """Of one facility. Distances are from the centre of its parcel."""
+    """What lies around one facility. Distances are from the centre of its parcel."""
 
     cover: list[tuple[str, float]]  # the classes of land, and their shares of the parcel
     scores: list[float]  # on each land criterion

@@ -9,9 +9,9 @@ from semihpc.loading.spatial import SpatialData
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import LandShares
 from semihpc.native import Floats
+from semihpc.phrases import listed
 from semihpc.results.runs import site_columns
 from semihpc.siting.findings import Findings, Site, size_unit
-from semihpc.siting.gazetteer import listed
 from semihpc.siting.sensitivity import Outcome
 from semihpc.siting.text import Sentences
 
@@ -104,15 +104,8 @@ def counts(findings: Findings) -> Columns:
     for count in findings.counts:
         where = listed(map(findings.places.where, count.proposed.reshape(-1, 2)))
         best = *count.best[: len(objectives)], count.cost_for_no_more_objectors
-        rows.append(
-            (
-                count.facilities,
-                *_with_objectors(findings, count.values),
-                *best,
-                where,
-                findings.scoring.score(count.values),
-            )
-        )
+        score = findings.scoring.score(count.values)
+        rows.append((count.facilities, *_with_objectors(findings, count.values), *best, where, score))
     best_names = *(f"best_{name}" for name in objectives), "cost_for_no_more_objectors"
     return _columns(["facilities", *objectives, "objectors", *best_names, "where", "score"], rows)
 
@@ -163,7 +156,7 @@ def _allowed(shift: float) -> tuple[bool, float]:
 
 
 def _scores(findings: Findings, some: Sequence[Site]) -> Columns:
-    """The score, the distance to the road, and the objectives that are only reported."""
+    """Return columns for the score, the distance to the road, and the objectives that are only reported."""
     columns: Columns = {"score": [site.score for site in some]}
     if findings.instance.roads:
         columns["road_km"] = [site.road_km for site in some]
@@ -191,7 +184,7 @@ def _described(findings: Findings, some: Sequence[Site]) -> Columns:
 
 
 def _with_objectors(findings: Findings, values: Floats, outcome: Outcome | None = None) -> list[float]:
-    """The values of the objectives, and then the number of objectors."""
+    """Return the values of the objectives, followed by the number of objectors."""
     measures = (outcome or findings).measures
     repulsion = [measure.objective for measure in measures].index("repulsion")
     return [*values[: len(findings.front.objectives)].tolist(), float(values[repulsion] * measures[repulsion].factor)]

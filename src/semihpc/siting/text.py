@@ -8,10 +8,10 @@ import numpy as np
 
 from semihpc.model.layouts.feasibility import min_separations
 from semihpc.native import Floats
+from semihpc.phrases import listed, plural
 from semihpc.report.measures import Measure, length_unit, measures
 from semihpc.siting.comparison import OUTSIDE
 from semihpc.siting.findings import Findings, Verdict
-from semihpc.siting.gazetteer import listed
 
 DOMINATES = "is at least as good on every criterion and better on one"
 NOTICEABLE = 0.01  # of an objective's swing
@@ -24,26 +24,8 @@ USUAL_SWINGS = {
 MOST_SERVED = 4  # places that are named for a facility
 
 
-def plural(count: int, noun: str) -> str:
-    """Join a number and a noun.
-
-    >>> plural(1, "area"), plural(2, "facility")
-    ('1 area', '2 facilities')
-    """
-    return f"{count:,} {noun if count == 1 else noun[:-1] + 'ies' if noun.endswith('y') else noun + 's'}"
-
-
-def percent(share: float) -> str:
-    """Round a share to whole percent, but never to 0% or 100% if it is not.
-
-    >>> [percent(share) for share in (0, 0.001, 0.25, 0.999)]
-    ['0%', 'under 1%', '25%', 'over 99%']
-    """
-    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
-
-
 class Sentences:
-    """A sentence that does not apply is empty."""
+    """Builds the sentences that describe a plan. One that does not apply is empty."""
 
     def __init__(self, findings: Findings) -> None:
         self.findings, self.instance, self.scoring = findings, findings.instance, findings.scoring
@@ -92,7 +74,7 @@ class Sentences:
             people = points.w_minus[rows].sum() * (self.instance.people_per_weight or 0)
             return plural(int(rows.sum()), kind) + f" with {people:,.0f} people" * bool(people)
 
-        others = f" Only objecting: {counted(points.w_plus == 0)}." * bool((points.w_plus == 0).any())
+        others = f" Only objecting: {counted(points.w_plus == 0)}." if (points.w_plus == 0).any() else ""
         return f"Served: {counted(points.w_plus > 0)}.{others} Each {kind} counts as one point."
 
     def exchange_rates(self) -> str:
@@ -106,7 +88,7 @@ class Sentences:
         return f"{_loss(first, step)[:1].upper()}{_loss(first, step)[1:]} is accepted {', or '.join(gains)}."
 
     def _slope(self, measure: Measure) -> float:
-        """The score for each unit of the page."""
+        """Return the change in score for one unit of the measure, as the page shows it."""
         return float(self.scoring.slopes[self.measures.index(measure)] / abs(measure.factor))
 
     def equivalent(self, score: float) -> str:
@@ -118,7 +100,7 @@ class Sentences:
         sentence = f"{found}, it has the best score, which counts {listed(own.label.lower() for own in self.weighted)}."
         unweighted = [own.label.lower() for own in self.measures if own not in self.weighted]
         aside = unweighted and f" The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted."
-        rates = f" {self.exchange_rates()} That is a judgement, not a fact." * (len(self.weighted) > 1)
+        rates = f" {self.exchange_rates()} That is a judgement, not a fact." if len(self.weighted) > 1 else ""
         return sentence + rates + (aside or "")
 
     def ties(self) -> str:
@@ -144,11 +126,11 @@ class Sentences:
         gains = [measure.better for measure, change in zip(self.measures, changes[area], strict=True) if change < 0]
         losses = [measure.worse for measure, change in zip(self.measures, changes[area], strict=True) if change > 0]
         phrases = ", but ".join(listed(own) for own in (gains, losses) if own) or "much the same values"
-        tie = " Their scores are tied." * self.findings.areas[area].is_tied
+        tie = " Their scores are tied." if self.findings.areas[area].is_tied else ""
         return f"Against {self.candidate} 1 it has {phrases}.{tie}"
 
     def _changes(self, new: Floats, old: Floats) -> list[int]:
-        """For each measure: −1 if `new` is better by enough to show, 1 if it is worse, and else 0."""
+        """Return, for each measure, −1 if `new` is noticeably better, 1 if it is noticeably worse, and otherwise 0."""
         least = NOTICEABLE * np.append(self.scoring.scales, np.zeros(len(new)))
         return [
             int(np.sign(a - b)) * (abs(a - b) > gap and measure.show(a) != measure.show(b))
@@ -185,7 +167,7 @@ class Sentences:
     def guarantee(self) -> str:
         front = self.findings.front
         if front.certificate is None:
-            limit = " semihpc can certify only one new facility." * (self.instance.facilities > 1)
+            limit = " semihpc can certify only one new facility." if self.instance.facilities > 1 else ""
             return (
                 f"Not proved: these {self.noun}s were found by {front.algorithm}, a heuristic. Better ones may exist, "
                 f"and another seed may give a different one with about the same score.{limit}"
@@ -220,7 +202,7 @@ class Sentences:
         return f"Today, with {existing} alone: average trip {trip}; {self.objectors.label.lower()} {objectors}."
 
     def crowding(self) -> str:
-        """Where few live, facilities may gather, since those who object to one are not counted again."""
+        """Point out facilities that stand side by side. They may, since a person who objects to both counts once."""
         gaps = min_separations(np.array([site.plane for site in self.findings.shortlist]))
         crowded = np.flatnonzero(gaps < SIDE_BY_SIDE * self.instance.region.diagonal).tolist()
         if self.instance.separation_km or not crowded:

@@ -219,7 +219,7 @@ class MoeadSettings(PopulationSettings):
         return self.size * (10_000 + 8 * self.neighbours)
 
 
-def simplex_weights(count: int, objectives: int) -> Floats:
+def weight_vectors(count: int, objectives: int) -> Floats:
     """Choose weight vectors by farthest-point sampling of a fine lattice on the simplex, starting at its corners."""
     if objectives == 2:
         share = np.linspace(0, 1, 16 * count + 1)
@@ -242,7 +242,7 @@ def neighbourhoods(weights: Floats, count: int) -> Ints:
 
 def search(problem: Problem, settings: MoeadSettings, run: Run, *, normalise: bool) -> Front:
     size, budget = settings.size, settings.max_evaluations
-    weights = simplex_weights(size, len(problem.objectives))
+    weights = weight_vectors(size, len(problem.objectives))
     state = run.resumed or _start(problem, size, run.seed)
     population = Subproblems.of(np.maximum(weights, ZERO_WEIGHT), neighbourhoods(weights, settings.neighbours), state)
     instance, shape = problem.instance, problem.instance.region.shape

@@ -27,7 +27,7 @@ class PymooSettings(PopulationSettings):
     )
 
     def bytes_needed(self) -> int:
-        """pymoo compares all pairs of parents and children."""
+        """Estimate the memory. pymoo compares all pairs of parents and children."""
         return 50 * self.size**2
 
 

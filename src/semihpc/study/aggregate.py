@@ -1,6 +1,5 @@
 """Collecting a study's runs into fronts.h5, and computing their quality indicators."""
 
-import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -68,15 +67,10 @@ def _load_current_front(study: Study, job: Job, source_evaluations: Sequence[int
     try:
         front = load_front(path)
     except InputError as error:
-        raise InputError(f"{error}. {_how_to_redo(study, job)}") from None
+        raise InputError(f"{error}. {study.how_to_redo(job)}") from None
     if what := study.what_changed(job, front, source_evaluations):
-        raise InputError(f"{path}: is stale: its {what} has changed since it ran. {_how_to_redo(study, job)}")
+        raise InputError(f"{path}: is stale: its {what} has changed since it ran. {study.how_to_redo(job)}")
     return front
-
-
-def _how_to_redo(study: Study, job: Job) -> str:
-    command = shlex.join(["semihpc", *study.arguments(job)])
-    return f"To redo it, delete it and run snakemake again, or run: {command}"
 
 
 def _certified_front(study: Study, instance: str, group: h5py.Group) -> ReferenceFront | None:

@@ -4,6 +4,7 @@ import abc
 import hashlib
 import json
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -133,6 +134,9 @@ class Batch(abc.ABC):
     def checkpoint(self, job: Job) -> Path:
         """Name it by the identity, so that a job whose inputs have changed does not find its old checkpoint."""
         return self.results / "checkpoints" / f"{job.name}.{self.identity(job)}.h5"
+
+    def how_to_redo(self, job: Job) -> str:
+        return f"To redo it, delete it and run snakemake again, or run: {shlex.join(['semihpc', *self.arguments(job)])}"
 
     def memory_mb(self, job: Job) -> int:
         return self.needs(job).memory_mb

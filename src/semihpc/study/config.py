@@ -62,7 +62,7 @@ class StudyConfig(Settings):
     @field_validator("objectives", mode="before")
     @classmethod
     def _split_objectives(cls, value: Any) -> Any:
-        """Whether the names exist is checked once the plug-ins are loaded."""
+        """Parse the list of objectives. The names are checked later, once the plug-ins are loaded."""
         return list(split_objectives(list(map(str, value)) if isinstance(value, list) else str(value)))
 
     @field_validator("algorithms", "facilities")

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semihpc.errors import InputError, requires_gis
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import PAPER_OBJECTIVES
 from semihpc.model.problem import Problem
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 from semihpc.pareto.dominance import DominanceTree
 from semihpc.results.runs import load_front
 from semihpc.solvers.front import Certificate
@@ -62,7 +61,7 @@ def check_claims(instance: Instance, models: Certificates) -> dict[str, list[Any
     return dict(zip(("sites_of", "against", "sites", "outside", "clearly_beaten"), columns, strict=True))
 
 
-def _enclosed(sites: Floats, cells: Floats) -> NDArray[np.bool_]:
+def _enclosed(sites: Floats, cells: Floats) -> Mask:
     with requires_gis("comparing Pareto sets"):
         import shapely
     # The margin absorbs the rounding of sites that were converted to the user's coordinates and back.

@@ -104,7 +104,7 @@ class Study(Batch):
             )
 
     def _takes_budget(self, algorithm: str) -> bool:
-        """Whether the algorithm's evaluation budget comes from the runs of `config.budget_from`."""
+        """Test whether the algorithm's evaluation budget comes from the runs of `config.budget_from`."""
         return self._solver(algorithm).budgeted and not self.config.settings_of(algorithm).get("max_evaluations")
 
     def instance(self, name: str) -> Instance:

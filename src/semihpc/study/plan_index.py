@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from semihpc.atomic import atomic_path, write_text
-from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.output import as_csv
 from semihpc.gis.geometry import polygons_of, unwrap_longitudes
@@ -39,8 +38,7 @@ class Shape(NamedTuple):
 
 def write_index(plans: Plans) -> None:
     """Write the four files. Raises InputError if a plan's summary or one of its fronts is missing or stale."""
-    if not plans.names:
-        raise InputError("the config key `plans` is empty; list instance files there, as config/plans.yaml does")
+    plans.check_not_empty()
     summaries = [Summary.read(plans, name) for name in plans.names]
     _write_fronts(plans)
     names = dict.fromkeys(name for summary in summaries for name in summary.row)

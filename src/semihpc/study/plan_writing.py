@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shlex
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -77,13 +76,12 @@ def write_plan(plans: Plans, name: str) -> str:
 
 def current_outcome(plans: Plans, job: Job) -> Front | Failure:
     """Load what a job stored. Raises InputError, with the command that redoes it, if it is damaged or stale."""
-    advice = f"To redo it, delete it and run snakemake again, or run: {shlex.join(['semihpc', *plans.arguments(job)])}"
     try:
         outcome = load_outcome(plans.path(job))
     except InputError as error:
-        raise InputError(f"{error}. {advice}") from None
+        raise InputError(f"{error}. {plans.how_to_redo(job)}") from None
     if outcome.job != plans.identity(job):
-        raise InputError(f"{plans.path(job)}: is stale: its inputs have changed since it ran. {advice}")
+        raise InputError(f"{plans.path(job)}: is stale: its inputs have changed since it ran. {plans.how_to_redo(job)}")
     return outcome
 
 

@@ -11,7 +11,6 @@ import yaml
 
 from semihpc.atomic import write_text
 from semihpc.errors import InputError, unknown
-from semihpc.formats.files import content_hash
 from semihpc.loading.messages import muted
 from semihpc.model.objectives import registered_among
 from semihpc.parallel import on_all_cores, run_in_background
@@ -63,6 +62,10 @@ class Plans(Batch):
                 if taken.setdefault(name.casefold(), file) != file:
                     raise InputError(f"{self._source}: {taken[name.casefold()]} and {file} would both make {name!r}")
         return [name for stem in self._files for name in self._districts_in(stem)]
+
+    def check_not_empty(self) -> None:
+        if not self.names:
+            raise InputError("the config key `plans` is empty; list instance files there, as config/plans.yaml does")
 
     def jobs_of(self, name: str) -> list[Job]:
         return [Job(name, case, 1) for case in self.district(name).cases]
@@ -144,13 +147,12 @@ class Plans(Batch):
             return False
 
     def summary_file(self, name: str) -> Path:
-        """The output that the workflow sees of a plan. Its folder is not one, since Snakemake would delete that."""
+        """Return the declared output of a plan's job. The folder is not declared, since Snakemake would delete it."""
         return self.results / "summaries" / f"{name}.json"
 
     def plan_identity(self, name: str) -> str:
         """Hash all of a plan's inputs, and its fronts' identities. Raises InputError if a file is missing."""
-        keys = self.district(name).keys.to_dict(lambda file: f"{file.name} {content_hash(file)}", exclude_defaults=True)
-        return identity_of(str(keys), list(map(self.identity, self.jobs_of(name))))
+        return identity_of(str(self.district(name).keys.by_content()), list(map(self.identity, self.jobs_of(name))))
 
     def plan_needs(self, name: str) -> Resources:
         district = self.district(name)

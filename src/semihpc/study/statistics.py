@@ -34,7 +34,7 @@ def winners(table: pd.DataFrame, indicator: str) -> pd.DataFrame:
 
 
 def holm(p_values: Sequence[float]) -> Floats:
-    """Holm's step-down correction.
+    """Apply Holm's step-down correction to p-values.
 
     >>> holm([0.01, 0.04, 0.03]).round(2).tolist()
     [0.03, 0.06, 0.06]
@@ -63,7 +63,7 @@ def _mann_whitney(a: pd.Series, b: pd.Series) -> tuple[float, float]:
 
 
 def per_instance_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """Mann-Whitney on each instance for each pair, with Holm's correction over the instances.
+    """Run a Mann-Whitney test on each instance for each pair, with Holm's correction over the instances.
 
     `a12` is the probability that a run of the first algorithm is better than one of the second (Vargha and Delaney).
     """
@@ -79,7 +79,7 @@ def per_instance_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
 
 
 def paired_tests(runs: pd.DataFrame, indicator: str) -> pd.DataFrame:
-    """Wilcoxon's signed-rank test on the instances' means for each pair, with Holm's correction over the pairs."""
+    """Run Wilcoxon's signed-rank test on the instances' means for each pair, with Holm's correction over pairs."""
     merits = merit(means(runs, indicator), indicator)
     rows = []
     for first, second in itertools.combinations(merits.columns, 2):
@@ -97,7 +97,7 @@ class Ranking(NamedTuple):
 
 
 def friedman(runs: pd.DataFrame, indicator: str) -> Ranking:
-    """Friedman's test, and Nemenyi's critical difference of mean ranks. Needs three algorithms."""
+    """Run Friedman's test, and compute Nemenyi's critical difference of mean ranks. Needs three algorithms."""
     ranks = merit(means(runs, indicator), indicator).rank(axis=1, ascending=False)
     instances, algorithms = ranks.shape
     differ = instances > 1 and (ranks.nunique(axis=1) > 1).any()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from semihpc.account import count, some, warn
+from semihpc.account import count, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.files import File
@@ -17,6 +17,7 @@ from semihpc.formats.layers.osm_shapes import enclosed_area, is_area
 from semihpc.formats.selection import describe, matcher
 from semihpc.formats.tables.numerals import as_cell
 from semihpc.native import Ints
+from semihpc.phrases import some
 
 LAYERS = {"points": 0, "lines": 1, "multilinestrings": 1, "multipolygons": 2}  # GDAL's names, and their dimensions
 LONGEST_DETOUR = 0.5  # degrees of latitude; no road strays farther from both ends of its way
@@ -39,7 +40,7 @@ def read(file: File, request: Request) -> Features:
     for reason, amount in reader.left_out.items():
         count(file, amount, "features", reason)
     if reader.cut_areas:
-        selected = f" with {describe(request.where)}" * bool(request.where)
+        selected = f" with {describe(request.where)}" if request.where else ""
         message = (
             f"{file.name} has only part of the outline of these areas{selected}, so they are NOT USED: "
             f"{some(reader.cut_areas)}. If they are near the region, take a larger extract."

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 from pyarrow import compute, csv
 
 from semihpc.account import count
@@ -19,7 +18,7 @@ from semihpc.formats.tables.numerals import MARKS, CellValue
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.sheets import Sheet
 from semihpc.formats.tables.table import NOT_DATA
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 from semihpc.parallel import allowed_cores
 
 # What `str.strip` removes.
@@ -42,10 +41,10 @@ class ArrowColumn(BulkColumn):
     def __iter__(self) -> Iterator[CellValue]:
         return iter(self.texts.to_pylist())
 
-    def only(self, mask: NDArray[np.bool_]) -> "ArrowColumn":
+    def only(self, mask: Mask) -> "ArrowColumn":
         return ArrowColumn(self.texts.filter(mask))
 
-    def are_empty(self) -> NDArray[np.bool_]:
+    def are_empty(self) -> Mask:
         return self._empty
 
     def may_match(self, pattern: str) -> Ints:
@@ -88,7 +87,7 @@ def _as_floats(texts: Any) -> Floats:
     return values
 
 
-def _as_mask(booleans: Any) -> NDArray[np.bool_]:
+def _as_mask(booleans: Any) -> Mask:
     return booleans.to_numpy(zero_copy_only=False)
 
 

@@ -10,11 +10,10 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semihpc.formats.tables.numerals import MARKS, CellValue, as_text, read_angles, read_numbers
 from semihpc.formats.tables.options import TableOptions
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 
 Column = Sequence[CellValue]
 
@@ -23,10 +22,10 @@ class BulkColumn(Sequence[CellValue]):
     """A column of text with vectorised operations. It is abstract so that small tables need not import Arrow."""
 
     @abstractmethod
-    def only(self, mask: NDArray[np.bool_]) -> "BulkColumn": ...
+    def only(self, mask: Mask) -> "BulkColumn": ...
 
     @abstractmethod
-    def are_empty(self) -> NDArray[np.bool_]: ...
+    def are_empty(self) -> Mask: ...
 
     @abstractmethod
     def may_match(self, pattern: str) -> Ints:
@@ -40,15 +39,15 @@ class BulkColumn(Sequence[CellValue]):
         """Parse the cells, or return None unless each is empty or a number with this mark and no other."""
 
 
-def only(cells: Column, mask: NDArray[np.bool_]) -> Column:
+def only(cells: Column, mask: Mask) -> Column:
     return cells.only(mask) if isinstance(cells, BulkColumn) else [cells[row] for row in np.flatnonzero(mask).tolist()]
 
 
-def are_empty(cells: Column) -> NDArray[np.bool_]:
+def are_empty(cells: Column) -> Mask:
     return cells.are_empty() if isinstance(cells, BulkColumn) else np.array([cell == "" for cell in cells], dtype=bool)
 
 
-def begin_with(cells: Column, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+def begin_with(cells: Column, pattern: re.Pattern[str]) -> Mask:
     rows = cells.may_match(pattern.pattern).tolist() if isinstance(cells, BulkColumn) else range(len(cells))
     found = np.zeros(len(cells), dtype=bool)
     found[[row for row in rows if pattern.match(as_text(cells[row]))]] = True

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semihpc import account
 from semihpc.errors import InputError
@@ -15,7 +14,7 @@ from semihpc.formats.tables.columns import Ambiguous, BulkColumn, Column, Number
 from semihpc.formats.tables.headers import SYNONYM, Match, misleading_unit
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.formats.tables.options import TableOptions
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 from semihpc.ranges import ANY, ValueRange
 
 NOT_DATA = "left out as empty, comments, repeated headers or `skip_rows`"
@@ -86,7 +85,7 @@ class Table:
         cells = self.cells[column]
         return list(cells if isinstance(cells, BulkColumn) else map(as_text, cells))  # type: ignore[arg-type]
 
-    def begins_with(self, column: str, pattern: re.Pattern[str]) -> NDArray[np.bool_]:
+    def begins_with(self, column: str, pattern: re.Pattern[str]) -> Mask:
         if not self.has(column):
             return np.zeros(len(self), dtype=bool)
         self._used[column] = None
@@ -95,10 +94,10 @@ class Table:
     def cell_text(self, row: int, column: str) -> str:
         return as_text(self.cells[column][row]) if self.has(column) else ""
 
-    def is_empty(self, column: str) -> NDArray[np.bool_]:
+    def is_empty(self, column: str) -> Mask:
         return are_empty(self.cells[column])
 
-    def keep_rows(self, mask: NDArray[np.bool_], reason: str = "") -> None:
+    def keep_rows(self, mask: Mask, reason: str = "") -> None:
         """Drop the other rows, and account for them if a reason is given."""
         if mask.all():
             return
@@ -109,7 +108,7 @@ class Table:
         self._values = {column: values[mask] for column, values in self._values.items()}
         self._numbers = None
 
-    def count(self, rows: int | NDArray[np.bool_], outcome: str) -> None:
+    def count(self, rows: int | Mask, outcome: str) -> None:
         account.count(self.path, rows, "features" if self.of_features else "rows", outcome)
 
     def replace_columns(self, dropped: Sequence[str], added: Mapping[str, Floats]) -> None:

@@ -1,14 +1,18 @@
-"""Moving a site to a nearby feasible one that keeps a given distance from every point that objects."""
+"""Sites that keep a given distance from every point that objects: moving a site to one, and finding the openings."""
 
 import math
 
+import numpy as np
+
 from semihpc.model.feasibility import CompiledRegion, place
 from semihpc.model.packing import XX, XY, YY, X, Y
+from semihpc.model.region import Region
 from semihpc.model.terms import offset
-from semihpc.native import Floats, inline, lanes, routine
+from semihpc.native import Floats, inline, kernel, lanes, routine
 from semihpc.native.lanes import minimum, splat, where
 
 PROJECTION_STEPS = 6
+FINEST_STEP = 0.002  # of an ascent, as a share of its first
 BEYOND = 1e-9  # of the distance, so that rounding does not leave a site just short of it
 
 
@@ -53,3 +57,30 @@ def place_clear(shape: CompiledRegion, points: Floats, least: float, x: float, y
             break
         x, y, last_x, last_y = x + step * along_x, y + step * along_y, away_x, away_y
     return x, y, False
+
+
+@kernel
+def _widen(shape: CompiledRegion, points: Floats, first_step: float, rows: Floats) -> None:
+    """Move each site uphill in its distance from the points, and write that distance after it."""
+    for row in range(len(rows)):
+        x, y, step = rows[row, 0], rows[row, 1], first_step
+        clearance = _nearest_point(points, x, y)[0]
+        while step > FINEST_STEP * first_step:
+            wider_x, wider_y, is_wider = place_clear(shape, points, clearance + step, x, y)
+            if is_wider:
+                x, y, clearance = wider_x, wider_y, _nearest_point(points, wider_x, wider_y)[0]
+            else:
+                step *= 0.25
+        rows[row, 0], rows[row, 1], rows[row, 2] = x, y, clearance
+
+
+def find_openings(region: Region, points: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return sites at which the distance from the points is locally greatest, as rows of x, y and that distance.
+
+    They are the centres of the largest empty circles, found from `count` random starts. The widest comes first.
+    """
+    spacing = region.diagonal / math.sqrt(count)
+    rows = np.column_stack([region.sample(count, rng), np.empty(count)])
+    _widen(region.shape, points, spacing / 2, rows)
+    rows = rows[np.argsort(-rows[:, 2], kind="stable")]
+    return rows[np.sort(np.unique((2 * rows[:, :2] / spacing).round(), axis=0, return_index=True)[1])]

@@ -14,13 +14,14 @@ from semihpc.model.callbacks import registered_of_layout
 from semihpc.model.evaluation import CODES, NOT_CHOSEN, Model, after_sorting, compile_values
 from semihpc.model.instance import Instance
 from semihpc.model.network.trips import TripTables, trips_to
-from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUM_OF_THE_NEW, WORST_OF_THE_NEW, Values
+from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUM_OF_THE_NEW, WORST_OF_THE_NEW
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.packing import W_MINUS, W_PLUS, served_points
 from semihpc.model.terms import SHIFT_FROM, SiteTerms, distance, exponent
 from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
 from semihpc.native.lanes import aligned, load, minimum, splat, store, total
 from semihpc.native.sorting import sort_table
+from semihpc.pareto.dominance import Values
 
 LAST_MOVED, REST_IS_KNOWN = range(2)
 

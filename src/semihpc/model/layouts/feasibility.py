@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from semihpc.errors import RegionError
 from semihpc.model.feasibility import ROUNDING, CompiledRegion, place
 from semihpc.model.region import Region
-from semihpc.native import Floats, inline, kernel, routine
+from semihpc.native import Floats, Mask, inline, kernel, routine
 
 NO_FACILITY = -1
 FEW_ROUNDS, MANY_ROUNDS = 8, 300  # of pushing: after a solver's step, and from a random start
@@ -119,12 +119,12 @@ class Layouts:
         # Solvers use this, so that a round trip through the user's coordinates cannot violate the separation.
         self.safe_separation = float(separation + margin if separation else 0)
 
-    def contains(self, layouts: ArrayLike) -> NDArray[np.bool_]:
+    def contains(self, layouts: ArrayLike) -> Mask:
         """Return a mask of the feasible layouts."""
         layouts = self._rows(layouts)
         return self.land.contains(layouts).reshape(-1, self.facilities).all(axis=1) & self.are_apart(layouts)
 
-    def are_apart(self, layouts: ArrayLike, *, safely: bool = False) -> NDArray[np.bool_]:
+    def are_apart(self, layouts: ArrayLike, *, safely: bool = False) -> Mask:
         """Return a mask of the layouts that keep the separation, or with `safely` the one that solvers keep."""
         least = self.safe_separation if safely else self.separation
         return min_separations(self._rows(layouts)) >= least - ROUNDING * self.land.clearance
@@ -153,7 +153,7 @@ class Layouts:
     def _rows(self, layouts: ArrayLike) -> Floats:
         return np.array(layouts, dtype=float, order="C").reshape(-1, 2 * self.facilities)
 
-    def _try_repair(self, layouts: Floats, separation: float) -> tuple[Floats, NDArray[np.bool_]]:
+    def _try_repair(self, layouts: Floats, separation: float) -> tuple[Floats, Mask]:
         layouts = self._rows(layouts)
         found = np.ones(len(layouts), dtype=bool)
         if separation:

@@ -3,16 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 
 # Kinds of road. A join closes a gap of under a metre. Joins and motorways can be entered only at their ends.
 MOTORWAY, MAIN, SECONDARY, MINOR, JOIN = range(5)
 CLOSED_SIDED = 8  # added to the kind of a tunnel, bridge, motorroad or ferry, of which the same is true
 
 
-def is_open_sided(kinds: Ints) -> NDArray[np.bool_]:
+def is_open_sided(kinds: Ints) -> Mask:
     """Test which kinds of road can be entered anywhere along their length."""
     return (kinds > MOTORWAY) & (kinds < JOIN)
 
@@ -23,7 +22,7 @@ class Graph(NamedTuple):
     kinds: Ints  # of each edge
 
     @property
-    def open_sided(self) -> NDArray[np.bool_]:
+    def open_sided(self) -> Mask:
         return is_open_sided(self.kinds)
 
     def lengths(self) -> Floats:
@@ -49,7 +48,7 @@ class Graph(NamedTuple):
         edges = np.flatnonzero(self.open_sided)[nearest(shapely.points(places), all_matches=False)[1]]
         return self.split(edges, self.closest_shares(edges, places))
 
-    def only(self, mask: NDArray[np.bool_]) -> "Graph":
+    def only(self, mask: Mask) -> "Graph":
         return Graph(self.xy, self.edges[mask], self.kinds[mask])
 
     def split(self, edges: Ints, shares: Floats) -> tuple["Graph", Ints]:

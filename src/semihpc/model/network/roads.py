@@ -17,7 +17,7 @@ from semihpc.native import Floats
 
 @dataclass(frozen=True, eq=False)
 class RoadNetwork:
-    """`segments` and `junctions` are derived from `graph` and `served`. `serving` keeps them up to date."""
+    """The roads and their users. `serving` keeps `segments` and `junctions` in step with `graph` and `served`."""
 
     graph: Graph  # connected
     served: Floats  # x, y and w⁺ of each point of A+

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, MaxNLocator
 
 from semihpc.pareto.dominance import DominanceTree
+from semihpc.phrases import plural
 from semihpc.report.drawing import colour
 from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS
 from semihpc.study.statistics import Ranking
@@ -56,7 +57,7 @@ def convergence(results: Results) -> Figure:
     for number, (count, own) in enumerate(panels, start=1):
         axes = figure.add_subplot(rows, columns, number)
         _plot_convergence(axes, own, results.labels)
-        axes.set_title("" if counts is None else f"{count} facilit{'y' if count == 1 else 'ies'}")
+        axes.set_title("" if counts is None else plural(count, "facility"))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
     return figure
 
@@ -101,7 +102,7 @@ def critical_differences(rankings: Mapping[str, Ranking], labels: Mapping[str, s
 
 
 def repulsion_curves() -> Figure:
-    """The counterpart of the paper's Figure 1, over the ranges of the generated instances."""
+    """Draw the counterpart of the paper's Figure 1, over the ranges of the generated instances."""
     figure = Figure((6, 3), layout="constrained")
     axes, distance = figure.subplots(), np.linspace(0, 10, 300)
     for i, (alpha, beta) in enumerate(REPULSION_PARAMETERS):

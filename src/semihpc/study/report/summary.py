@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semihpc.phrases import plural
 from semihpc.study.report.tables import INDICATORS, PAPER_INDICATORS
 from semihpc.study.statistics import LEVEL, means, merit, paired_tests, winners
 from semihpc.study.stored import Results
@@ -53,7 +54,7 @@ def _describe_unequal_budgets(results: Results) -> list[str]:
 def _describe_facility_count(results: Results, count: int) -> str:
     volumes = means(results.runs[results.runs["facilities"] == count], "hypervolume").mean()
     shown = ", ".join(f"{results.labels[name]} {volume:.4f}" for name, volume in volumes.items())
-    return f"Hypervolume with {count} facilit{'y' if count == 1 else 'ies'}: {shown}."
+    return f"Hypervolume with {plural(count, 'facility')}: {shown}."
 
 
 def _describe_normalisation(results: Results) -> str:
