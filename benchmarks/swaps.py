@@ -1,5 +1,6 @@
 """Several facilities against two classical methods: swaps among candidate sites, and FasterPAM with Cooper's steps."""
 
+import itertools
 import statistics
 import time
 from collections.abc import Callable
@@ -16,9 +17,9 @@ from benchmarks.layouts import maximin_instance
 from semihpc.native import Floats, Ints
 
 FACILITIES = (5, 10, 20)
-CLEARANCES = (0.05, 0.065, 0.08, 0.095, 0.11)  # in the unit square
+CLEARANCES = (0.5, 0.65, 0.8, 0.95, 1.1)  # in the unit square, times the root of the number of points
 PLACES_ON_THE_FRONT = (0.1, 0.3, 0.5, 0.7, 0.9)  # as shares of our front's members, in the order of their cost
-STARTS, ON_A_CIRCLE, GRID = 5, 120, 41
+STARTS, ON_THE_CIRCLES, GRID = 5, 24_000, 41
 WITHIN, SEEDS = 0.0005, range(1, 8)
 MOST_RESTARTS = 30  # a peer that has not arrived by then is credited with that time
 FIRST_BUDGET, GROWTH = 2000, 1.3
@@ -43,7 +44,9 @@ def least_cost_with_clearance(xy: Floats, count: int, clearance: float) -> float
     z, radius = xy @ [1, 1j], clearance * (1 + 1e-9)
     a, b = (z[side] for side in np.nonzero((cdist(xy, xy) < 2 * radius) & (cdist(xy, xy) > 0)))
     crossings = (a + b) / 2 + 1j * (b - a) * np.sqrt((radius / abs(b - a)) ** 2 - 0.25)
-    around = z[:, None] + radius * np.exp(2j * np.pi * np.arange(ON_A_CIRCLE) / ON_A_CIRCLE)
+    around = z[:, None] + radius * np.exp(
+        2j * np.pi * np.linspace(0, 1, min(ON_THE_CIRCLES // len(z), 120), endpoint=False)
+    )
     sites = np.append(crossings, around).view(float).reshape(-1, 2).clip(0, 1)
     sites = sites[cdist(sites, xy).min(axis=1) >= clearance]
     trips = cdist(sites, xy)
@@ -82,11 +85,11 @@ def _excess(front: Floats, cost: float, partner: float) -> float:
 
 def against_swaps() -> str:
     rows = []
-    for count in FACILITIES:
-        instance = replace(maximin_instance(100), facilities=count, objectives=("cost", "maximin"))
-        front = semihpc.solve(instance)
-        excess = [_excess(front.f, least_cost_with_clearance(instance.points.xy, count, r), -r) for r in CLEARANCES]
-        rows.append(("`cost,maximin`", count, *(f"{share:+.2%}" for share in excess), front.seconds))
+    for points, count in itertools.product((100, 1000), FACILITIES):
+        instance = replace(maximin_instance(points), facilities=count, objectives=("cost", "maximin"))
+        front, clearances = semihpc.solve(instance), np.array(CLEARANCES) / np.sqrt(points)
+        excess = [_excess(front.f, least_cost_with_clearance(instance.points.xy, count, r), -r) for r in clearances]
+        rows.append(("`cost,maximin`", points, count, *(f"{share:+.2%}" for share in excess), front.seconds))
     for count in FACILITIES:
         instance = replace(instance_of(100), facilities=count, objectives=("cost", "repulsion"))
         front = semihpc.solve(instance)
@@ -94,8 +97,8 @@ def against_swaps() -> str:
         for member in (np.array(PLACES_ON_THE_FRONT) * len(f)).astype(int):
             more_cost, less_repulsion = f[member + 10] - f[member - 10]
             excess.append(_excess(f, *least_weighted_sum(instance, -more_cost / less_repulsion)))
-        rows.append(("`cost,repulsion`", count, *(f"{share:+.2%}" for share in excess), front.seconds))
-    heads = ("Objectives", "Facilities", "Cheap end", "", "Middle", "", "Quiet end", "Seconds")
+        rows.append(("`cost,repulsion`", 100, count, *(f"{share:+.2%}" for share in excess), front.seconds))
+    heads = ("Objectives", "Points", "Facilities", "Cheap end", "", "Middle", "", "Quiet end", "Seconds")
     return table("Our cost against that of swaps, at five places on the front", heads, rows)
 
 

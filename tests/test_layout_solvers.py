@@ -10,10 +10,12 @@ import pandas as pd
 import pytest
 import shapely
 from scipy.optimize import minimize
+from scipy.spatial import KDTree, Voronoi
 
 import semihpc
 from semihpc import InputError, Region
 from semihpc.loading.plugins import load_plugin
+from semihpc.model.layouts.clearance import find_openings
 from semihpc.solvers.registry import REGISTERED
 from semihpc.study.jobs import Job, Study
 from semihpc.study.scaffold import create_study
@@ -92,6 +94,22 @@ def test_no_layout_on_a_grid_is_much_cheaper_than_the_middle_of_the_front(partne
     cost = trips.min(axis=1) @ points.w_plus
     for limit in np.quantile(front[front[:, 1] >= other.min(), 1], [0.2, 0.4, 0.6, 0.8], method="lower"):
         assert front[front[:, 1] <= limit, 0].min() <= 1.005 * cost[other <= limit].min()
+
+
+def test_the_openings_are_the_voronoi_vertices_that_their_points_surround():
+    rng = np.random.default_rng(2)
+    instance = on_square(x=rng.uniform(0, 10, 60), y=rng.uniform(0, 10, 60))
+    xy, packed = instance.points.xy, semihpc.Problem(instance).model.points.repelled
+    openings = find_openings(instance.region, packed, 3000, rng)
+    assert (np.diff(openings[:, 2]) <= 0).all()
+    assert openings[:, 2] == pytest.approx(KDTree(xy).query(openings[:, :2])[0])
+    vertices = Voronoi(xy).vertices
+    distances, nearest = KDTree(xy).query(vertices, 3)
+    is_peak = shapely.contains_xy(shapely.polygons(xy[nearest]), vertices) & (distances[:, 0] > 0.5)
+    gaps, found = KDTree(openings[:, :2]).query(vertices[is_peak])
+    assert len(gaps) > 20
+    assert gaps.max() < 0.02
+    assert openings[found, 2] == pytest.approx(distances[is_peak, 0], abs=2e-3)
 
 
 def test_the_most_remote_layout_presses_against_the_separation():

@@ -1,8 +1,8 @@
 """FEMOEA: species with shrinking radii, a local search, and an external list (the archive).
 
 The paper gives only an outline, and for one facility. docs/algorithms.md says which parts are ours. `level` distributes
-the steps in `kernels` over the ranks. `multi_facility` extends it to several facilities, with `moves` and the iterated
-local search in `local_search`.
+the steps in `kernels` over the ranks. `multi_facility` extends it to several facilities, with `moves` and two iterated
+local searches: `local_search` for one objective, and `swap_search` for the cost at `targets` along the front.
 """
 
 from semihpc.model.problem import Problem

@@ -16,7 +16,7 @@ from semihpc.pareto.dominance import DominanceTree, dominates, is_dominated
 from semihpc.pareto.scaling import Scale
 from semihpc.pareto.thinning import nearest_row
 from semihpc.solvers import streams
-from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, Mover, blend, gather, jump_target, move, shift
+from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, Mover, blend, collocate, jump_target, move, shift
 from semihpc.solvers.streams import Stream
 
 VALUES, SITE, RADIUS, OTHER_COLUMNS = slice(0, 3), slice(3, -1), -1, 4
@@ -124,7 +124,7 @@ def _mate(stream: Stream, archive: Archive, f: Values) -> int:
 def _jump(step: StepContext, mover: Mover, mate: Floats) -> bool:
     x, y = jump_target(mover, step.stream, streams.below(step.stream, KINDS_OF_JUMP), mate)
     if streams.uniform(step.stream) < ALL_TOGETHER:
-        return gather(step.shape, mover, x, y)
+        return collocate(step.shape, mover, x, y)
     return move(step.shape, mover, streams.below(step.stream, len(mate) // 2), x, y, PUSHES)
 
 

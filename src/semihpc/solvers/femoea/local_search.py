@@ -16,6 +16,7 @@ from semihpc.model.layouts.feasibility import PUSHES, YIELDS
 from semihpc.model.objective import WORST_OF_THE_NEW
 from semihpc.native import Floats, Ints, copy, inline, kernel, routine
 from semihpc.solvers import streams
+from semihpc.solvers.femoea.activity import Activity, activate, activate_near, deactivate_all, distance_from
 from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, TO_A_DONOR, Mover, jump_target, move
 from semihpc.solvers.streams import Stream
 
@@ -26,7 +27,6 @@ GROWTH, SHRINKING = 1.5, 0.7  # of a step, after a success and after a failure
 ANOTHER_JUMP = 0.4  # the probability of one more jump in a perturbation
 THOROUGH = 0.2  # the probability that a jump's neighbours are re-optimised regardless of the estimated gain
 MOST_TARGETS = 64  # the most targets that a jump chooses from
-NEIGHBOURS = 3  # how many facilities are re-optimised around one that has moved
 # If the objective is the worst facility's value, the others get this weight, or they would never make room.
 TIE_BREAK = 1e-3
 
@@ -43,15 +43,13 @@ class SearchChain(NamedTuple):
     budget: Ints  # one number: the remaining evaluations
     trial: Floats  # the layout that a descent has reached
     best_jump: Floats  # the layout after the best jump so far
-    steps: Floats  # each facility's step length; 0 once it has converged
-    touched: Ints  # whether each facility has been active since the perturbation began
+    activity: Activity
 
     @classmethod
     def of(
         cls, model: Model, shape: CompiledRegion, mover: Mover, diagonal: float, donors: Floats, allowance: int
     ) -> "SearchChain":
-        count = len(mover.layout) // 2
-        scratch = np.empty(2 * count), np.empty(2 * count), np.zeros(count), np.zeros(count, dtype=np.int64)
+        scratch = np.empty_like(mover.layout), np.empty_like(mover.layout), Activity.of(len(mover.layout) // 2)
         return cls(model, shape, mover, streams.new_stream(), diagonal, donors, np.array([allowance]), *scratch)
 
 
@@ -66,7 +64,7 @@ def _merit(chain: SearchChain) -> float:
     if chain.budget[0] <= 0:
         return math.inf
     chain.budget[0] -= 1
-    merit, count = values_of_layout(chain.model, chain.mover.cache, chain.mover.layout)[0], len(chain.steps)
+    merit, count = values_of_layout(chain.model, chain.mover.cache, chain.mover.layout)[0], len(chain.activity.steps)
     for facility in range(count if _is_worst_case(chain) else 0):
         merit += TIE_BREAK / count * chain.mover.cache.own_values[facility, 0]
     return merit
@@ -82,36 +80,18 @@ def _merit_if_moved(chain: SearchChain, facility: int, x: float, y: float, retre
 
 
 @inline
-def _distance(layout: Floats, facility: int, x: float, y: float) -> float:
-    dx, dy = layout[2 * facility] - x, layout[2 * facility + 1] - y
-    return math.sqrt(dx * dx + dy * dy)
-
-
-@inline
-def _activate(chain: SearchChain, facility: int, step: float) -> None:
-    chain.steps[facility], chain.touched[facility] = max(chain.steps[facility], step), 1
-
-
-@routine
 def _activate_near(chain: SearchChain, moved: int, x: float, y: float, step: float) -> None:
-    """Activate the few facilities nearest to (x, y), which share demand with a facility there."""
-    reached = -1.0
-    for _ in range(0 if _is_worst_case(chain) else min(NEIGHBOURS, len(chain.steps) - 1)):
-        nearest, least = moved, math.inf
-        for facility in range(len(chain.steps)):
-            if facility != moved and reached < _distance(chain.trial, facility, x, y) < least:
-                nearest, least = facility, _distance(chain.trial, facility, x, y)
-        _activate(chain, nearest, step)
-        reached = least
+    if not _is_worst_case(chain):  # such an objective does not divide the demand among the facilities
+        activate_near(chain.activity, chain.trial, moved, x, y, step)
 
 
 @inline
 def _accept(chain: SearchChain, moved: int, layout: Floats) -> None:
     """Accept a layout as the trial, and activate the facilities that the move pushed aside."""
-    for facility in range(len(chain.steps)):
-        pushed = _distance(chain.trial, facility, layout[2 * facility], layout[2 * facility + 1])
+    for facility in range(len(chain.activity.steps)):
+        pushed = distance_from(chain.trial, facility, layout[2 * facility], layout[2 * facility + 1])
         if facility != moved and pushed > 0.0:
-            _activate(chain, facility, pushed)
+            activate(chain.activity, facility, pushed)
     copy(layout, chain.trial)
 
 
@@ -129,7 +109,7 @@ def _may_reach(chain: SearchChain, merit: float, threshold: float, floor: float)
 @routine
 def _optimise_one(chain: SearchChain, facility: int, merit: float, threshold: float, floor: float) -> float:
     """Optimise one facility by steps in a random direction or its opposite. A successful step is repeated, longer."""
-    step, start_x, start_y = chain.steps[facility], chain.trial[2 * facility], chain.trial[2 * facility + 1]
+    step, start_x, start_y = chain.activity.steps[facility], chain.trial[2 * facility], chain.trial[2 * facility + 1]
     while step > floor and chain.budget[0] > 0:
         angle, retreat, gained = 2.0 * math.pi * streams.uniform(chain.stream), _push_or_yield(chain), False
         dx, dy = math.cos(angle), math.sin(angle)
@@ -144,7 +124,7 @@ def _optimise_one(chain: SearchChain, facility: int, merit: float, threshold: fl
             if gained:
                 break
         step *= SHRINKING
-    chain.steps[facility], moved = 0.0, _distance(chain.trial, facility, start_x, start_y)
+    chain.activity.steps[facility], moved = 0.0, distance_from(chain.trial, facility, start_x, start_y)
     if moved > 4.0 * floor and _may_reach(chain, merit, threshold, floor):
         _activate_near(chain, facility, chain.trial[2 * facility], chain.trial[2 * facility + 1], 0.5 * moved)
     return merit
@@ -158,25 +138,25 @@ def _descend(chain: SearchChain, merit: float, threshold: float) -> float:
         any_active = True
         while any_active and chain.budget[0] > 0:
             any_active = False
-            for facility in range(len(chain.steps)):
-                if chain.steps[facility] > floor:
+            for facility in range(len(chain.activity.steps)):
+                if chain.activity.steps[facility] > floor:
                     merit, any_active = _optimise_one(chain, facility, merit, threshold, floor), True
         if not _may_reach(chain, merit, threshold, floor):
             break
-        for facility in range(len(chain.steps)):
-            chain.steps[facility] = 2.0 * floor * chain.touched[facility]
+        for facility in range(len(chain.activity.steps)):
+            chain.activity.steps[facility] = 2.0 * floor * chain.activity.touched[facility]
         floor *= 0.1
     return merit
 
 
 @inline
 def _next_to_jump(chain: SearchChain) -> int:
-    facility = streams.below(chain.stream, len(chain.steps))
+    facility = streams.below(chain.stream, len(chain.activity.steps))
     if _is_worst_case(chain) and streams.below(chain.stream, 2):
         copy(chain.trial, chain.mover.layout)
         _merit(chain)
         own = chain.mover.cache.own_values
-        for other in range(len(chain.steps)):
+        for other in range(len(chain.activity.steps)):
             facility = other if own[other, 0] > own[facility, 0] else facility
     return facility
 
@@ -190,13 +170,13 @@ def _jump(chain: SearchChain, merit: float) -> float:
     for _ in range(int(streams.log_uniform(stream, 1.0, MOST_TARGETS / (8.0 if kind == TO_A_DONOR else 1.0)))):
         x, y = jump_target(chain.mover, stream, kind, chain.donors[streams.below(stream, len(chain.donors))])
         found = _merit_if_moved(chain, facility, x, y, retreat)
-        if found < least and _distance(chain.mover.layout, facility, old_x, old_y) > step:
+        if found < least and distance_from(chain.mover.layout, facility, old_x, old_y) > step:
             least = found
             copy(chain.mover.layout, chain.best_jump)
     if least == math.inf:
         return merit
     _accept(chain, facility, chain.best_jump)
-    _activate(chain, facility, step)
+    activate(chain.activity, facility, step)
     if streams.uniform(stream) < THOROUGH:
         _activate_near(chain, facility, old_x, old_y, step)
         _activate_near(chain, facility, chain.trial[2 * facility], chain.trial[2 * facility + 1], step)
@@ -214,15 +194,14 @@ def iterated_search(
     streams.restart(chain.stream, key)
     copy(here, chain.trial)
     copy(here, chain.mover.layout)
-    for facility in range(len(chain.steps)):
-        _activate(chain, facility, FIRST_STEP * chain.diagonal)
+    for facility in range(len(chain.activity.steps)):
+        activate(chain.activity, facility, FIRST_STEP * chain.diagonal)
     current = least = _descend(chain, _merit(chain), math.inf)
     copy(chain.trial, here)
     copy(chain.trial, best)
     while chain.budget[0] > 0:
         copy(here, chain.trial)
-        for facility in range(len(chain.steps)):
-            chain.steps[facility], chain.touched[facility] = 0.0, 0
+        deactivate_all(chain.activity)
         threshold = current - tolerance * abs(current) * math.log(1.0 - streams.uniform(chain.stream))
         merit = _jump(chain, current)
         while streams.uniform(chain.stream) < ANOTHER_JUMP:

@@ -64,7 +64,7 @@ def blend(shape: CompiledRegion, mover: Mover, mate: Floats, share: float, reach
 
 
 @inline
-def gather(shape: CompiledRegion, mover: Mover, x: float, y: float) -> bool:
+def collocate(shape: CompiledRegion, mover: Mover, x: float, y: float) -> bool:
     """Move all facilities to one site. Where few object to that site, none would gain by moving there alone."""
     for first in range(0, len(mover.layout), 2):
         mover.layout[first], mover.layout[first + 1] = x, y

@@ -1,10 +1,12 @@
 """FEMOEA's steps for several facilities. They are our extension, and not in the paper."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from semihpc.model.evaluation import Model
+from semihpc.model.layouts.clearance import find_openings
 from semihpc.model.layouts.evaluation import LayoutCache
 from semihpc.model.layouts.swaps import Swaps, can_partner
 from semihpc.model.problem import Problem
@@ -26,7 +28,7 @@ from semihpc.solvers.femoea.level import (
     values_of,
 )
 from semihpc.solvers.femoea.moves import Mover
-from semihpc.solvers.femoea.swap_search import TOLERANCE, SwapSearch, pursue_targets
+from semihpc.solvers.femoea.swap_search import TOLERANCE, SwapSearch, search_targets
 from semihpc.solvers.femoea.targets import cost_targets, draw_targets
 from semihpc.solvers.interface import Run
 
@@ -44,9 +46,11 @@ GATHERED_SHARE = 0.15  # of a chain's length, where the best layout has all faci
 # The search by swaps. At the start it gets most of a small budget, since its evaluations are many times as quick.
 FIRST_CHAINS, FIRST_PER_TRIAL, FIRST_SHARE = 2, 3, 0.85  # evaluations for each pair of facilities; of the budget
 COST_SHARE, COST_TOLERANCE = 0.15, 0.03  # of a chain's length and tolerance
-TARGETS_PER_MEMBER, TARGET_PER_TRIAL = 0.7, 2.6  # a target's mean evaluations per level, trial and facility
-TRIALS_BESIDE_SWAPS = 0.3  # the share of a turn's trials that is left if the targets cover the whole front
-# With fewer points, objectives are more rugged and evaluations cheaper, so chains are longer by up to this factor.
+TARGETS_PER_MEMBER, MOST_PER_MEMBER = 0.25, 0.8  # in a level; the second is reached with few points
+TARGET_PER_TRIAL = 5.5  # a target's mean evaluations per level, trial and facility; fewer leave no time for swaps
+STARTS_PER_POINT, MOST_STARTS, BUDGET_PER_START = 10, 10_000, 100  # of the search for openings
+TRIALS_BESIDE_SWAPS = 0.15  # the share of a turn's trials that is left if the targets cover the whole front
+# With fewer points, objectives are more rugged and evaluations cheaper, so searches get up to 16 times as many.
 FEW_POINTS, LONGEST_CHAIN = 400, 16
 
 
@@ -57,6 +61,7 @@ class LayoutSteps(Steps):
         self._share_of_trials = TRIALS_BESIDE_SWAPS if is_covered and not problem.instance.separation_km else 1.0
         super().__init__(problem, settings, run)
         self.mover = self._mover(problem.model)
+        self._longer = min(max(FEW_POINTS // len(problem.instance.points), 1), LONGEST_CHAIN)
         models = [problem.model_of(name) for name in problem.objectives]
         self._by_objective = [(model, self._mover(model)) for model in models]
         # The search by swaps minimises the cost: alone, and against each objective that can be its partner.
@@ -71,14 +76,14 @@ class LayoutSteps(Steps):
         return Mover(LayoutCache.of(instance, model), instance.layouts.safe_separation, instance.region.cover(), *held)
 
     def start(self) -> dict:
-        """Also look for the least cost at once, since that is quick and anchors the front."""
+        """Draw the first population, and search for the least cost at once, which is quick and anchors the front."""
         state = super().start()
         population, archive = state["population"], state["archive"]
         if self._swaps:
             starts = population[np.argsort(population[:, self.problem.objectives.index("cost")])[:FIRST_CHAINS], SITE]
             wanted = FIRST_PER_TRIAL * self.settings.trials * max(self.problem.instance.facilities, MOST_NEAR) ** 2
             wanted = min(wanted, int(FIRST_SHARE * self.allowance(starts)))
-            found = self._pursue("cost", -1, cost_targets(len(starts)), starts, population[:, SITE], wanted)
+            found = self._search_by_swaps("cost", -1, cost_targets(len(starts)), starts, population[:, SITE], wanted)
             state |= {"archive": self.keep_best(archive, found), "evaluations": self.evaluations}
             self.run.report(0.0, self.evaluations, values_of(state["archive"]))
         return state
@@ -138,7 +143,7 @@ class LayoutSteps(Steps):
         best = archive[extremes(values_of(archive))[: len(self._by_objective)], SITE].repeat(each, axis=0)
         restarts = np.arange(len(best)) % each < FROM_THE_BEST
         chains = best if chains is None else np.where(restarts[:, None], best, chains)
-        wanted = self._effort_at(level, CHAIN_PER_TRIAL * count * min(count, MOST_NEAR))
+        wanted = self._effort_at(level, CHAIN_PER_TRIAL * count * min(count, MOST_NEAR) * self._longer)
         allowance = min(wanted, self.allowance(chains) // 2)
         if allowance < 2:
             return chains, archive[:0]
@@ -160,7 +165,7 @@ class LayoutSteps(Steps):
         if are_free and name == "cost":
             allowance, target = max(int(COST_SHARE * allowance), 2), cost_targets(1)
             target[:, TOLERANCE] = COST_TOLERANCE * TOLERANCES[own]
-            pursue_targets(self._swap_search(name, donors), key, np.array([number]), allowance - 1, target, last, best)
+            search_targets(self._swap_search(name, donors), key, np.array([number]), allowance - 1, target, last, best)
         else:
             allowance = max(int(GATHERED_SHARE * allowance), 2) if are_free and can_partner(name) else allowance
             (model, mover), diagonal = self._by_objective[objective], self.problem.region.diagonal
@@ -170,28 +175,36 @@ class LayoutSteps(Steps):
 
     def along_the_front(self, level: int, archive: Floats) -> list[Floats]:
         """Search for the least cost at targets between the ends of the front. Returns the best species of each."""
-        problem, found = self.problem, list[Floats]()
+        problem, layouts, found = self.problem, archive[:, SITE], list[Floats]()
         for partner in list(self._swaps)[1:]:
             rng = np.random.default_rng((self.run.seed, level, SWAP_SEARCH, len(found)))
             values = archive[:, [problem.objectives.index("cost"), problem.objectives.index(partner)]]
-            count = math.ceil(TARGETS_PER_MEMBER * self.settings.size / (len(problem.objectives) - 1) ** 2)
-            targets, rows = draw_targets(values, count, partner == "maximin", rng)
-            wanted = self._effort_at(level, TARGET_PER_TRIAL * problem.instance.facilities)
+            per_member = min(TARGETS_PER_MEMBER * self._longer, MOST_PER_MEMBER) / (len(problem.objectives) - 1) ** 2
+            steps = self._openings[::-1, 2] if partner == "maximin" else None
+            targets, rows = draw_targets(values, math.ceil(per_member * self.settings.size), steps, rng)
+            wanted = self._effort_at(level, TARGET_PER_TRIAL * problem.instance.facilities * math.sqrt(self._longer))
             allowance = min(wanted, self.allowance(targets) // 2)
-            found.append(self._pursue(partner, level, targets, archive[rows, SITE], archive[:, SITE], allowance))
+            found.append(self._search_by_swaps(partner, level, targets, layouts[rows], layouts, allowance))
         return found
 
     def _effort_at(self, level: int, per_trial: float) -> int:
         """Return the evaluations of one search, which grow from level to level around this mean."""
-        longer = min(max(FEW_POINTS // len(self.problem.instance.points), 1), LONGEST_CHAIN)
-        return int(2 * per_trial * self.settings.trials * longer * (level + 1)) // (self.settings.levels + 1)
+        return int(2 * per_trial * self.settings.trials * (level + 1)) // (self.settings.levels + 1)
 
     def _swap_search(self, partner: str, donors: Floats) -> SwapSearch:
         spacing = self.problem.region.diagonal / math.sqrt(2 * self.problem.instance.facilities)
         assert self.mover
-        return SwapSearch.of(self._swaps[partner], self.shape, self.mover, spacing, np.ascontiguousarray(donors))
+        donors, openings = np.ascontiguousarray(donors), self._openings if partner == "maximin" else np.empty((0, 3))
+        return SwapSearch.of(self._swaps[partner], self.shape, self.mover, spacing, donors, openings)
 
-    def _pursue(
+    @cached_property
+    def _openings(self) -> Floats:
+        instance, rng = self.problem.instance, np.random.default_rng(self.run.seed)
+        affordable = math.ceil((self.settings.max_evaluations or 2**62) / BUDGET_PER_START)
+        starts = min(STARTS_PER_POINT * len(instance.points), MOST_STARTS, affordable)
+        return find_openings(instance.region, self.problem.model.points.repelled, starts, rng)
+
+    def _search_by_swaps(
         self, partner: str, level: int, targets: Floats, starts: Floats, donors: Floats, allowance: int
     ) -> Floats:
         """Run the search by swaps for each target, and return the best layouts as species."""
@@ -203,7 +216,7 @@ class LayoutSteps(Steps):
         size = max(1, POINTS_BETWEEN_REPORTS // (allowance * len(problem.instance.points)))
         for first in range(0, len(mine), size):
             batch = slice(first, first + size)
-            pursue_targets(search, key, numbers[batch], allowance - 1, own[batch], mine[batch], best[batch])
+            search_targets(search, key, numbers[batch], allowance - 1, own[batch], mine[batch], best[batch])
             self._report(level, min(first + size, len(mine)) * allowance)
         return self._gather(mine, best, len(mine) * allowance)[1]
 
