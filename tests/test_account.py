@@ -132,6 +132,16 @@ def test_an_inspire_id_names_the_corner_of_its_cell(tmp_path, name):
     np.testing.assert_allclose(instance.frame.from_plane(instance.points.xy)[0], (4309350, 3161250), atol=0.01, rtol=0)
 
 
+def test_the_corners_of_cells_become_their_centres(tmp_path, caplog):
+    (tmp_path / "g.csv").write_text("X_LLC,Y_LLC,population\n4309000,3161000,5\n4311000,3164000,7\n")
+    instance = semihpc.load_instance(
+        tmp_path / "g.csv", preset="landfill", crs="EPSG:3035", bounds=(43e5, 315e4, 432e4, 317e4)
+    )
+    centres = instance.frame.from_plane(instance.points.xy)
+    np.testing.assert_allclose(centres, [(4309500, 3161500), (4311500, 3164500)], atol=0.01, rtol=0)
+    assert "Their spacing is 1000" in caplog.text
+
+
 @pytest.mark.parametrize("suffix", [".gpkg", ".fgb"])
 def test_a_32_bit_float_matches_the_number_that_it_shows(tmp_path, suffix):
     file = draw(tmp_path / f"z{suffix}", shapely.box(1, 1, 2, 2), shapely.box(3, 1, 4, 2), depth=np.float32([0.1, 0.7]))

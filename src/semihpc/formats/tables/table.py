@@ -119,14 +119,19 @@ class Table:
             self.matches[column] = Match([len(self.all_headers)])
             self.all_headers.append(column)
             self.cells[column] = ["" if math.isnan(value) else value for value in values.tolist()]
+        self._forget_numbers()
 
     def replace_cells(self, column: str, test: Callable[[CellValue], bool], value: float) -> int:
         """Give a value to the cells of a column that pass a test, and return how many they are."""
         cells = list(self.cells[column])
         matching = set(filter(test, set(cells)))
         self.cells[column] = [float(value) if cell in matching else cell for cell in cells]
-        self._numbers, self._values = None, {}
+        self._forget_numbers()
         return sum(cell in matching for cell in cells)
+
+    def _forget_numbers(self) -> None:
+        """Discard what was parsed, after cells have changed."""
+        self._numbers, self._values = None, {}
 
     def numbers(self, column: str, allowed: ValueRange = ANY, default: Floats | float | None = None) -> Floats:
         """Parse and range-check a column. `default` fills an absent column and empty cells. Raises InputError."""
