@@ -5,6 +5,8 @@ import csv
 import io
 import json
 import os
+import resource
+import signal
 import subprocess
 import sys
 import time
@@ -44,6 +46,16 @@ def run(*command, status=0, env=None, timeout=600, **options):
     expected = done.returncode != 0 if status is None else done.returncode == status
     assert expected, f"exit {done.returncode}\n{done.stdout[-3000:]}\n{done.stderr[-6000:]}"
     return done
+
+
+def run_short_of_space(*command, most_bytes):
+    """Run a command that cannot write larger files, and so fails. It records no coverage, which would fail too."""
+
+    def limit():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+    return run(*command, status=1, env={"COVERAGE_PROCESS_CONFIG": ""}, preexec_fn=limit)
 
 
 def command(*arguments):

@@ -12,11 +12,13 @@ import openpyxl
 import pandas as pd
 import pyarrow
 import pyarrow.parquet
+import pyogrio
 import pytest
 import shapely
 
 import semihpc
 from semihpc import InputError
+from semihpc.formats.layers import gdal
 from semihpc.gis import transform
 from tests.gis import allows, district, draw, on_earth, write_layer
 from tests.helpers import command, rows
@@ -39,14 +41,45 @@ def zipped(path, members):
     return path
 
 
-def kml():
+def kml(in_other_folder=""):
     outer, inner = (
         f"<LinearRing><coordinates>{' '.join(f'{x},{y},0' for x, y in ring.coords)}</coordinates></LinearRing>"
         for ring in shapely.get_rings(IN_DEGREES)
     )
     polygon = f"<Polygon><outerBoundaryIs>{outer}</outerBoundaryIs><innerBoundaryIs>{inner}</innerBoundaryIs></Polygon>"
-    folders = f"<Folder><name>Empty</name></Folder><Folder><Placemark>{polygon}</Placemark></Folder>"
+    folders = "".join(
+        f"<Folder><name>{name}</name>{placemarks}</Folder>"
+        for name, placemarks in (("Other", in_other_folder), ("Parks", f"<Placemark>{polygon}</Placemark>"))
+    )
     return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{folders}</Document></kml>'
+
+
+def one_kml_folder(folder):
+    ring = "<LinearRing><coordinates>8,51 10,51 10,52 8,52 8,51</coordinates></LinearRing>"
+    return f"{write(folder / 'z.kml', kml(f'<Placemark>{ring}</Placemark>'))}:Parks"
+
+
+def topojson():
+    """Quantised, with each position given as a step from the one before."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(IN_DEGREES)]
+    arcs = [np.diff(np.rint((ring - (9, 51)) * 1e7), axis=0, prepend=0).astype(int).tolist() for ring in rings]
+    objects = {"zones": {"type": "GeometryCollection", "geometries": [{"type": "Polygon", "arcs": [[0], [1]]}]}}
+    quantisation = {"scale": [1e-7, 1e-7], "translate": [9, 51]}
+    return json.dumps({"type": "Topology", "transform": quantisation, "objects": objects, "arcs": arcs})
+
+
+def geoarrow(path):
+    rings = [[{"x": x, "y": y} for x, y in ring.coords] for ring in shapely.get_rings(IN_DEGREES)]
+    about = {"primary_column": "geometry", "columns": {"geometry": {"encoding": "multipolygon"}}}
+    pyarrow.parquet.write_table(pyarrow.table({"geometry": [[rings]]}, metadata={"geo": json.dumps(about)}), path)
+    return path
+
+
+def among_many(path):
+    """So many features that GDAL is asked for the nearby ones only."""
+    west = np.linspace(-179, 179, gdal.MAX_UNFILTERED)
+    far = shapely.box(west, -30, west + 0.001, -29.999)
+    return write_layer(path, np.append(far, IN_DEGREES), 4326)
 
 
 def parquet(path, geometries, **columns):
@@ -83,6 +116,10 @@ ZONES = {
     "esri": lambda folder: write(folder / "z.json", esri_json()),
     "zip with folders": zipped_shapefile,
     "one of two layers": two_layers,
+    "one of two kml folders": one_kml_folder,
+    "topojson": lambda folder: write(folder / "z.topojson", topojson()),
+    "geoarrow": lambda folder: geoarrow(folder / "z.parquet"),
+    "a layer of the world": lambda folder: among_many(folder / "z.gpkg"),
 }
 
 
@@ -90,6 +127,14 @@ ZONES = {
 def test_a_zone_in_any_format(tmp_path, kind):
     instance = district(tmp_path, forbidden=str(ZONES[kind](tmp_path)))
     assert allows(instance, [(1.99, 5), (2.01, 5), (3.99, 5), (4.01, 5)]).tolist() == [True, False, False, True]
+
+
+@pytest.mark.parametrize("kind", ["kml", "kmz", "flatgeobuf", "geoparquet", "gzip", "esri", "topojson"])
+def test_a_truncated_zone_is_refused(tmp_path, kind):
+    path = ZONES[kind](tmp_path)
+    write(path, path.read_bytes()[:-100])
+    with pytest.raises(InputError, match=rf"{path.name}.*(damaged|truncated)"):
+        district(tmp_path, forbidden=path)
 
 
 def test_the_hint_for_several_layers_leads_on(tmp_path):
@@ -118,6 +163,26 @@ def workbook(path):
     return path
 
 
+def workbook_with_odd_styles(path):
+    """openpyxl refuses this one, so calamine reads it."""
+    book = openpyxl.Workbook()
+    for row in [("name", "lon", "lat", "population"), *TOWNS]:
+        book.active.append(row)
+    book.save(path)
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    members["xl/styles.xml"] = members["xl/styles.xml"].replace(b"gray125", b"plaid")
+    with pytest.raises(ValueError, match="could not read stylesheet"):
+        openpyxl.load_workbook(zipped(path, members), read_only=True)
+    return path
+
+
+def ods_from_gdal(path):
+    columns = [np.array(column, dtype=object if i == 0 else None) for i, column in enumerate(zip(*TOWNS, strict=True))]
+    pyogrio.raw.write(path, None, columns, ["name", "lon", "lat", "population"], driver="ODS")
+    return path
+
+
 POINTS = shapely.points([town[1:3] for town in TOWNS])
 PEOPLE = [town[3] for town in TOWNS]
 TABLES = {
@@ -129,6 +194,8 @@ TABLES = {
     "geoparquet": lambda folder: parquet(folder / "t.parquet", POINTS, POP_2020=PEOPLE),
     "outlines": lambda folder: write_layer(folder / "t.fgb", shapely.buffer(POINTS, 0.01), 4326, EWZ=PEOPLE),
     "workbook": lambda folder: workbook(folder / "t.xlsx"),
+    "workbook with odd styles": lambda folder: workbook_with_odd_styles(folder / "t.xlsx"),
+    "opendocument": lambda folder: ods_from_gdal(folder / "t.ods"),
     **{
         header: lambda folder, header=header: write(folder / "t.csv", TABLE.replace(TABLE.split()[0], header))
         for header in ("NAMELSAD,INTPTLON,INTPTLAT,POP100", "LAD21NM,LONG,LAT,All ages", "GEN,lon,lat,Total population")

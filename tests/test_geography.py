@@ -7,6 +7,7 @@ from pyproj import Geod, Transformer
 
 import semihpc
 from semihpc import InputError
+from semihpc.gis.area import classify_points
 from tests.gis import project, write_layer
 from tests.helpers import MURCIA, write_geojson
 
@@ -101,3 +102,24 @@ def test_warnings(tmp_path, caplog):
     caplog.clear()
     semihpc.load_instance(MURCIA)
     assert not caplog.text
+
+
+def test_an_overseas_part_of_the_region_is_left_out(tmp_path, caplog):
+    region = write_geojson(tmp_path / "region.geojson", shapely.MultiPolygon([PARK, shapely.box(-62, 15, -61, 16)]))
+    alone = towns_in(tmp_path, TOWNS, region=write_geojson(tmp_path / "home.geojson", PARK))
+    np.testing.assert_allclose(towns_in(tmp_path, TOWNS, region=region).region.bounds, alone.region.bounds)
+    assert "km from the points are left out" in caplog.text
+
+
+def test_an_outside_point_is_kept_if_its_objection_reaches_the_region_in_its_own_norm():
+    xy = np.random.default_rng(0).uniform(-20, 30, (400, 2))
+    curve = {"alpha": -3, "beta": 1, "b1_minus": 0.3, "b2_minus": 3, "theta_minus": 0.6}
+    area = shapely.box(0, 0, 10, 10)
+    found = classify_points(area, xy, {name: np.full(400, own) for name, own in curve.items()}, np.zeros(400))
+
+    border = shapely.get_coordinates(shapely.segmentize(area, 0.02))
+    one = semihpc.Points.of(x=[0], y=[0], w_plus=1, w_minus=1, **curve)
+    alone = semihpc.Instance(one, semihpc.Region((-50, -50, 50, 50)), objectives=("cost", "repulsion"))
+    greatest_share = np.array([semihpc.evaluate(alone, border - point)[:, 1].max() for point in xy])
+    assert (found.objects == (shapely.contains_xy(area, xy) | (greatest_share >= 0.001))).all()
+    assert 50 < found.objects.sum() < 350

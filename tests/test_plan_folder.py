@@ -3,14 +3,13 @@
 import itertools
 import os
 import resource
-import signal
 import sys
 
 import pytest
 
 import semihpc
 from semihpc import atomic
-from tests.helpers import MURCIA, SEMIHPC, run
+from tests.helpers import MURCIA, SEMIHPC, run_short_of_space
 
 OLD, NEW = {"a": b"old", "b": b"old", "dropped": b"old"}, {"a": b"new", "b": b"new", "added": b"new"}
 KILLED_AT_A_STEP = f"""
@@ -78,10 +77,6 @@ def test_whichever_write_fails_the_earlier_plan_stays(tmp_path, earlier):
 
 
 def test_no_room_for_the_geopackage_is_one_message(tmp_path, earlier):
-    def limited():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
-
-    done = run(*SEMIHPC, "site", MURCIA, "--out", tmp_path / "plan", preexec_fn=limited, status=1)
+    done = run_short_of_space(*SEMIHPC, "site", MURCIA, "--out", tmp_path / "plan", most_bytes=60_000)
     assert "cannot write plan.gpkg" in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr
     assert visible(tmp_path / "plan") == earlier

@@ -145,3 +145,13 @@ def test_the_sites_of_a_plan_are_allowed_as_written_and_as_printed(tmp_path):
     (tmp_path / "typed.csv").write_text("lat,lon\n" + "".join(f"{lat},-{lon}\n" for lat, lon in printed))
     for name in ("sites.csv", "sites.geojson", "typed.csv"):
         assert {row["feasible"] for row in rows(command("evaluate", *instance, "--sites", tmp_path / name))} == {"true"}
+
+
+def test_an_invalid_zone_keeps_its_many_holes(tmp_path):
+    holes = [shapely.box(x, y, x + 0.5, y + 0.5) for x in range(2, 8) for y in range(2, 8)]
+    shell = [(1, 1), (9, 1), (9, 9), (9.5, 9.5), (9, 9), (1, 9)]  # with a spike
+    zone = shapely.Polygon(shell, [hole.exterior for hole in holes])
+    instance = district(tmp_path, forbidden=draw(tmp_path / "z.gpkg", zone))
+    expected = shapely.box(1, 1, 9, 9).difference(shapely.union_all(holes))
+    sites = SITES[shapely.distance(zone.boundary, shapely.points(SITES)) > 0.005]
+    assert not zone.is_valid and (allows(instance, sites) == ~shapely.contains_xy(expected, sites)).all()

@@ -14,6 +14,7 @@ import yaml
 
 import semihpc
 from semihpc import InputError
+from semihpc.siting.gazetteer import Gazetteer
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SEMIHPC, command, run
 
 TOWNS = MURCIA.with_name("towns.csv")
@@ -69,6 +70,15 @@ def test_areas_are_few_distinct_named_and_nearly_as_good_as_their_sites(example_
         if not sites.is_empty:
             values = semihpc.evaluate(instance, shapely.get_coordinates(sites), objectives=OVER_PEOPLE)
             assert np.quantile(((values - best) / spans).max(axis=1), 0.8) < 0.06  # cost jumps between roads
+
+
+def test_namesakes_are_told_apart(tmp_path):
+    rows = ["Newton,0,0,100", "Aldwick,1,0,500", "Newton,30,0,100", "Barton,31,0,900"]
+    rows += [f"Hamlet {x} {y},{x},{y},10" for x in (0, 30) for y in (2, 3, 4)]
+    (towns := tmp_path / "t.csv").write_text("\n".join(["name,x,y,population", *rows]))
+    gazetteer = Gazetteer(semihpc.load_instance(towns, places=towns, preset="landfill"))
+    nearest = [gazetteer.bearing(np.array(site))[0] for site in [(-1.0, 0.0), (29.0, 0.0)]]
+    assert nearest == ["Newton by Aldwick", "Newton by Barton"]
 
 
 def test_the_geopackage(tmp_path):

@@ -1,6 +1,5 @@
 import fcntl
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -10,7 +9,7 @@ import pytest
 
 import semihpc
 from semihpc import InputError
-from tests.helpers import SEMIHPC, SMALL, assert_same_front, irregular, run
+from tests.helpers import SEMIHPC, SMALL, assert_same_front, irregular, run, run_short_of_space
 
 
 @pytest.fixture
@@ -64,11 +63,7 @@ def test_nothing_relies_on_file_locks(stored):
 @pytest.mark.parametrize("name", ["front.h5", "front.csv"])
 def test_a_failed_write_leaves_the_earlier_result(tmp_path, name):
     (tmp_path / name).write_text("earlier")
-    done = run(
-        *[*SEMIHPC, "solve", SMALL, "--out", tmp_path / name],
-        status=1,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
-    )
+    done = run_short_of_space(*SEMIHPC, "solve", SMALL, "--out", tmp_path / name, most_bytes=9000)
     assert done.stderr.splitlines()[-1] == f"error: cannot write {tmp_path / name}: File too large"
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(name, "earlier")]
 

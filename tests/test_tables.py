@@ -1,5 +1,6 @@
 import csv
 import io
+import zipfile
 
 import openpyxl
 import pytest
@@ -75,6 +76,42 @@ def test_spreadsheets(load):
     assert load(workbook("2020", "2021"), "t.xlsx", sheet=2021).point_names == NAMES
     with pytest.raises(InputError, match="choose one with `sheet`"):
         load(workbook("2020", "2021"), "t.xlsx")
+    with pytest.raises(InputError, match=r"t\.xlsx.*(readable|damaged)"):
+        load(workbook("Towns")[:-100], "t.xlsx")
+
+
+def opendocument(last_population):
+    """As LibreOffice writes it: equal cells and rows are stored once, and empty ones run to the sheet's end."""
+
+    def cell(shown, value=None, repeats=1):
+        number = "" if value is None else f'office:value="{value}"'
+        return f'<t:table-cell {number} t:number-columns-repeated="{repeats}"><text:p>{shown}</text:p></t:table-cell>'
+
+    def row(*cells, repeats=1):
+        padded = "".join(cells) + cell("", repeats=16_000)
+        return f'<t:table-row t:number-rows-repeated="{repeats}">{padded}</t:table-row>'
+
+    header = row(cell("", repeats=2), *map(cell, ("x", "y", "population")))
+    first = row(cell("", repeats=2), cell("3,0", 3, repeats=2), cell("1.200", 1200))
+    last = row(cell("", repeats=2), cell(5, 5), cell(1, 1), last_population)
+    prefixes = {"t": "table", "office": "office", "text": "text", "s": "style"}
+    namespaces = [f'xmlns:{own}="urn:oasis:names:tc:opendocument:xmlns:{part}:1.0"' for own, part in prefixes.items()]
+    content = f"""<office:document-content {" ".join(namespaces)}>
+        <s:style s:name="hidden"><s:table-properties t:display="false"/></s:style>
+        <t:table t:name="Old" t:style-name="hidden">{header}{first}</t:table>
+        <t:table t:name="Towns">{row(repeats=4)}{header}{first}{last}{row(repeats=1_048_000)}</t:table>
+        </office:document-content>"""
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("content.xml", content)
+    return saved.getvalue()
+
+
+def test_opendocument(load):
+    points = load(opendocument('<t:table-cell office:value="70"/>'), "t.ods").points
+    assert (points.xy.tolist(), points.w_minus.tolist()) == ([[3, 3], [5, 1]], [1200, 70])
+    failed_formula = '<t:table-cell t:formula="of:=1/0" office:value="0"><text:p>#DIV/0!</text:p></t:table-cell>'
+    with pytest.raises(InputError, match=r"row 7.*#DIV/0!"):
+        load(opendocument(failed_formula), "t.ods")
 
 
 @pytest.mark.parametrize(
