@@ -110,7 +110,8 @@ def commands_page() -> str:
             else:
                 shown = own.opts[0]
             text, default = split_default(own.help or "", own.default)
-            rows.append((f"`{shown}`", default, text))
+            is_required_option = own.required and own.param_type_name == "option"
+            rows.append((f"`{shown}`", "(required)" if is_required_option else default, text))
         parts += [f"## {name}", f"`{' '.join(['semihpc', name, *arguments])}`", inspect.cleandoc(command.help)]
         parts.append(table(["Argument", "Default", "Meaning"], rows))
         panels = {own.rich_help_panel for own in command.params}
