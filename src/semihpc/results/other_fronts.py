@@ -16,7 +16,8 @@ from semihpc.formats.tables.headers import fold, match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text, read_angles
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import table_from_sheet, with_sheet
-from semihpc.formats.tables.sheets import HEADER_WITHIN, Sheet, open_sheet
+from semihpc.formats.tables.rows import Sheet
+from semihpc.formats.tables.sheets import HEADER_WITHIN, open_sheet
 from semihpc.formats.tables.table import Table
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, REGISTERED
 from semihpc.native import Floats

@@ -16,7 +16,7 @@ from semihpc.formats import selection
 from semihpc.formats.tables.columns import BulkColumn
 from semihpc.formats.tables.numerals import MARKS, CellValue
 from semihpc.formats.tables.options import TableOptions
-from semihpc.formats.tables.sheets import Sheet
+from semihpc.formats.tables.rows import Sheet
 from semihpc.formats.tables.table import NOT_DATA
 from semihpc.native import Floats, Ints, Mask
 from semihpc.parallel import allowed_cores

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.numerals import MARKS, CellValue, read_numbers
 from semihpc.formats.tables.options import TableOptions
-from semihpc.formats.tables.sheets import HEADER_WITHIN, Rows, Sheet
+from semihpc.formats.tables.rows import Rows, Sheet
+from semihpc.formats.tables.sheets import HEADER_WITHIN
 
 GEONAMES = (
     "geonameid name asciiname alternatenames lat lon feature_class feature_code country_code cc2 admin1_code "

@@ -16,7 +16,8 @@ from semihpc.formats.tables.columns import Column
 from semihpc.formats.tables.headers import SYNONYM, Match, match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.formats.tables.options import TableOptions
-from semihpc.formats.tables.sheets import HEADER_WITHIN, HeaderlessReader, HeaderScorer, Rows, Sheet, open_sheet
+from semihpc.formats.tables.rows import Rows, Sheet
+from semihpc.formats.tables.sheets import HEADER_WITHIN, HeaderlessReader, HeaderScorer, open_sheet
 from semihpc.formats.tables.table import NOT_DATA, Table
 from semihpc.native import Ints
 from semihpc.progress import step

@@ -4,32 +4,20 @@ import csv
 import io
 import itertools
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
 
 from semihpc.account import count, warn
 from semihpc.errors import InputError, unknown
 from semihpc.formats.files import File, refuse_unsupported
 from semihpc.formats.tables.numerals import CellValue
 from semihpc.formats.tables.options import TableOptions
+from semihpc.formats.tables.rows import Rows, Sheet
 
 SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 TEXTS = (".csv", ".tsv", ".txt", ".dat", ".tab", ".tsp", ".vrp")
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 50  # rows
 CHUNK = 1 << 16  # characters
-Rows = Iterator[tuple[int, list[CellValue]]]  # each with its number, from 1
 HeaderScorer = Callable[[list[CellValue]], int]  # scores a row as a header, by the wanted columns that it names
-
-
-class Sheet(NamedTuple):
-    rows: Rows
-    delimiter: str = ""
-    name: str = ""  # if it was chosen among several
-    remark: str = ""  # describes any guess made in reading it
-    hides_errors: bool = False  # an error cell looks like an empty one
-    text: str = ""  # the whole text, if the rows are just its lines split at the delimiter
-
-
 HeaderlessReader = Callable[[str, TableOptions], Sheet | None]  # returns None if the text is not in its format
 
 
@@ -40,7 +28,7 @@ def open_sheet(
     if file.suffix == ".zip" and not file.member:
         return _from_archive(file, score, options, headerless)
     if file.suffix in SPREADSHEETS:
-        from semihpc.formats.tables.spreadsheets import open_book
+        from semihpc.formats.tables.spreadsheets import open_book  # only here, for the start-up time
 
         openers, hidden = open_book(file)
         visible = {name: opener for name, opener in openers.items() if name not in hidden}

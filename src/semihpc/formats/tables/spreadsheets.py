@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats.files import File
 from semihpc.formats.tables.numerals import CellValue, as_cell
-from semihpc.formats.tables.sheets import Rows, Sheet
+from semihpc.formats.tables.rows import Rows, Sheet
 from semihpc.limits import MAX_FILE_BYTES
 from semihpc.parallel import ignoring_warnings
 
