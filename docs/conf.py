@@ -18,6 +18,7 @@ myst_heading_anchors = 3
 nb_execution_mode = "off"  # they are stored with their output, and a test runs them
 autodoc_typehints, autodoc_member_order, napoleon_use_ivar = "none", "bysource", True
 html_theme, html_title = "furo", f"semihpc {release}"
+html_static_path = html_css_files = ["manual.css"]
 
 
 def add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
