@@ -55,6 +55,8 @@ def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, exampl
         broken = [rule.name for rule in instance.metadata.rules if not rule.allowed.contains(plane)[0]]
         verdicts.append(verdict := page.inner_text("#chosen-verdict"))
         assert verdict.startswith("Not allowed: it breaks" if broken else "Allowed.")
+        expect(page.locator("#answer")).to_be_in_viewport()
+        assert verdict in page.inner_text("#answer")
         assert not broken or verdict.removesuffix(".").split(" ", 6)[6].split("; ") == broken
     assert any("breaks" in verdict for verdict in verdicts)
 
@@ -64,6 +66,7 @@ def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, exampl
     beaten = facts(page)[1]
     page.click("#better")
     assert np.less_equal(facts(page)[1], beaten).all()
+    expect(page.locator("#answer")).to_be_hidden()
     click_on_the_map(page, instance, instance.frame.from_plane(np.array([instance.metadata.area.bounds[:2]]))[0])
     expect(page.locator("#chosen-verdict")).to_contain_text("outside the region")
 

@@ -4,8 +4,8 @@ const ruler = document.createElement("canvas").getContext("2d");
 function placeNames() {
   const size = map.getSize();
   const taken = [...markers, ...lettered.getLayers()]
-    .map((marker) => map.latLngToContainerPoint(marker.getLatLng()))
-    .map(({ x, y }) => [x - 12, y - 28, x + 12, y + 4]);
+    .map((marker) => map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor))
+    .map(({ x, y }) => [x - 1, y - 1, x + 23, y + 31]);
   taken.push([0, 0, 48, 80], [size.x - 120, 0, size.x, 44], [0, size.y - 28, 150, size.y]); // the buttons and the scale
   const isFree = ([x0, y0, x1, y1]) =>
     x0 > 0 &&

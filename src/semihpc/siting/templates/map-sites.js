@@ -1,7 +1,9 @@
 // The sites on the map: markers, dots, and the chosen one's parcel, rings and traffic.
-const pin = (at, badge, options) =>
+
+// A given site's marker hangs below its point, or the marker of a listed site nearby would hide it.
+const pin = (at, badge, options, hangs = false) =>
   L.marker(latLng(at), {
-    icon: L.divIcon({ html: badge, className: "", iconSize: [22, 22], iconAnchor: [11, 27] }),
+    icon: L.divIcon({ html: badge, className: "", iconSize: [22, 22], iconAnchor: [11, hangs ? -5 : 27] }),
     keyboard: false,
     ...options,
   });
@@ -20,7 +22,7 @@ const markers = (data.facilities > 1 ? [] : marked).map((row) => {
   const kind = isProposal ? "proposal" : row >= data.areas.length ? "minor" : "";
   const badge = element("span", `marker ${kind}`, isProposal ? `P${row - data.sites.length + 1}` : row + 1);
   badge.dataset.row = row;
-  const marker = pin(everySite[row].at[0], badge, { title: everySite[row].name, zIndexOffset: -100 * row });
+  const marker = pin(everySite[row].at[0], badge, { title: everySite[row].name, zIndexOffset: -100 * row }, isProposal);
   return marker.on("click", () => goTo(row)).addTo(map);
 });
 markers.push(...data.existing.map((at, i) => facilityPin(at, data.facilities + i).addTo(map)));
@@ -93,12 +95,21 @@ function drawChosenOnMap({ at }, { trips, owner }, row) {
   if (data.places.areLabels) placeNames();
 }
 
+// The full answer to a click may be out of sight, so its gist is repeated on the map until the next choice.
+const answer = Object.assign(element("p", "screen", ""), { id: "answer", ariaHidden: "true" });
+const answerControl = Object.assign(L.control({ position: "bottomright" }), { onAdd: () => answer }).addTo(map);
+
 // A click on a dot chooses its site or layout, and one anywhere else asks about the spot.
 function ask({ lat, lng }) {
   const gaps = data.sites.map(({ at }) => Math.min(...at.map((site) => gapBetween(site, [lng, lat]))));
   const nearest = Math.min(...gaps);
   const isOnDot = nearest * 2 ** map.getZoom() < 3 && map.hasLayer(layers.sites);
   choose(isOnDot ? gaps.indexOf(nearest) : spotAt([lng, lat], state.site));
+  answerControl.setPosition(lat < map.getCenter().lat ? "topright" : "bottomright"); // away from the spot
+  answer.append(
+    element("b", "", `${byId("chosen-name").textContent}: score ${scoreInWords(state.site)}. `),
+    state.site.verdict ?? "",
+  );
 }
 
 map.on("click", ({ latlng }) => ask(latlng));

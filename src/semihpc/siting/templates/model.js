@@ -109,7 +109,8 @@ function spotAt(spot, chosen = data.sites[0]) {
   let verdict = `No ${data.noun} shown ${data.dominates}.`;
   if (better !== null) {
     const { where, texts } = data.sites[better];
-    verdict = `A ${data.noun} ${where} ${data.dominates}: ${measures.map((m, j) => `${m.label.toLowerCase()} ${texts[j]}`).join("; ")}.`;
+    const values = measures.slice(0, data.objectives).map(({ label }, j) => `${label.toLowerCase()} ${texts[j]}`);
+    verdict = `A ${data.noun} ${where} ${data.dominates}: ${values.join("; ")}.`;
   }
   if (broken === null) verdict = "Not allowed: it is outside the region.";
   else if (broken.length) verdict = `Not allowed: it breaks the rule${broken[1] ? "s" : ""} ${broken.join("; ")}.`;

@@ -44,6 +44,8 @@ function showWhoBearsIt() {
   );
 }
 
+const scoreInWords = ({ score }) => (Number.isFinite(score) ? fixed(score, 2) : "not known");
+
 // `choice` is a row of `everySite`, or a spot.
 function choose(choice) {
   const site = everySite[choice] ?? choice;
@@ -53,11 +55,11 @@ function choose(choice) {
   if (choice < data.shortlisted) name = `${isLayout ? "Layout" : "Site"} ${choice + 1}`;
   byId("chosen-name").textContent = site.where && !isLayout ? `${name}: ${site.where}` : name;
   const facts = site.texts.map((text, j) => `${measures[j].label.toLowerCase()} ${text}`);
-  const score = Number.isFinite(site.score) ? fixed(site.score, 2) : "not known";
-  byId("chosen-facts").textContent = `${site.coordinates}. Score ${score}; ${facts.join("; ")}.`;
+  byId("chosen-facts").textContent = `${site.coordinates}. Score ${scoreInWords(site)}; ${facts.join("; ")}.`;
   byId("chosen-verdict").textContent = site.verdict ?? "";
   const cautions = choice === 0 ? [] : (site.cautions ?? []); // the proposal's are at the top
   byId("chosen-cautions").replaceChildren(...cautions.map((text) => element("p", "caution", `Caution. ${text}`)));
+  answer.replaceChildren();
   byId("better").hidden = (site.better ?? null) === null;
   for (const node of document.querySelectorAll("[data-row]"))
     node.classList.toggle("chosen", Number(node.dataset.row) === choice);
