@@ -156,6 +156,28 @@ def test_only_criteria_that_change_the_answer_change_the_fingerprint(folder):
     assert graded(folder, cover, slope).sha256 == same.sha256 not in [other.sha256 for other in others]
 
 
+def test_a_forgotten_weight_is_reported(folder):
+    cover, slope = (keys | {"name": name} for (keys, _), name in zip(CRITERIA, ["Cover", "Slope"], strict=False))
+    assert not graded(folder, cover, slope | {"weight": 1}).metadata.warnings
+    (warning,) = graded(folder, cover, slope).metadata.warnings
+    assert "'Slope'" in warning and "Cover 75.0% and Slope 25.0%" in warning
+
+
+def test_a_scenario_amends_criteria_by_name(folder):
+    cover, slope = (keys | {"name": name} for (keys, _), name in zip(CRITERIA, "AB", strict=False))
+    scenarios = {"ours": {"criteria": [{"name": "B", "weight": 9}]}, "misspelt": {"criteria": [{"name": "C"}]}}
+    ours, misspelt = graded(folder, cover, slope, scenarios=scenarios).provenance.scenarios
+    assert ours.instance.sha256 == graded(folder, cover, slope | {"weight": 9}).sha256
+    assert "unknown criterion 'C'; allowed: A, B" in str(misspelt.instance)
+
+    (folder / "two.csv").write_text(",A,B\nA,1,2\nB,,1\n")
+    scenarios["all"] = {"criteria": [{"name": "A", "weight": 3}, {"name": "B", "weight": 9}]}
+    instance = graded(folder, cover | {"weight": None}, slope, pairwise=folder / "two.csv", scenarios=scenarios)
+    only_one, _, both = instance.provenance.scenarios
+    assert both.instance.sha256 == ours.instance.sha256
+    assert "pairwise and a criterion's weight" in str(only_one.instance)
+
+
 @given(st.integers(0, 10**6), st.integers(3, 9))
 def test_ahp_agrees_with_ahpy(seed, count):
     table, pairs = np.ones((count, count)), list(itertools.combinations(range(count), 2))
@@ -222,6 +244,8 @@ def test_bad_pairwise_tables(folder, table, cause):
         ({"file": "west.tif", "best": 0, "worst": 9}, r"no score to (49|50).\d% of the eligible land.* has no data"),
         ({"file": "cover.tif", "scores": {7: 1}, "otherwise": 0}, "same score, 0, everywhere.* there are 1, 2"),
         ({"file": "heights.tif", "measure": "slope", "best": 20, "worst": 30}, "same score, 1, everywhere.* slope"),
+        ({"file": "heights.tif", "best": -9, "worst": -5}, "same score, 0, everywhere.* `measure: slope`"),
+        ({"file": "river.geojson", "best": 1, "worst": 0}, "distance to its shapes, add `measure: distance_km`"),
         ({"file": "rocks.gpkg", "best": 1, "worst": 0}, "as `column`; it has rock, depth"),
         ({"file": "rocks.gpkg", "column": "rock", "best": 1, "worst": 0}, "'Clay', which is not a number"),
         ({"file": "rocks.gpkg", "measure": "slope", "best": 1, "worst": 0}, "needs a raster of elevations"),

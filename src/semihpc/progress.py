@@ -16,6 +16,7 @@ class Step:
     label: str
     done: float | None = None  # from 0 to 1, if that is known
     detail: str = ""
+    hides_inner: bool = False
 
 
 steps: list[Step] = []  # under way, the innermost last
@@ -29,13 +30,13 @@ def stop_if_cancelled() -> None:
 
 
 @contextlib.contextmanager
-def step(label: str) -> Iterator[Step]:
-    """Announce work that may take long. The steps of a background task are not shown."""
+def step(label: str, *, hides_inner: bool = False) -> Iterator[Step]:
+    """Announce work that may take long, and with `hides_inner` none of its parts. Background tasks are not shown."""
     stop_if_cancelled()
-    if cancellation.get():
+    if cancellation.get() or any(outer.hides_inner for outer in steps):
         yield Step(label)
         return
-    steps.append(current := Step(label))
+    steps.append(current := Step(label, hides_inner=hides_inner))
     _notify()
     try:
         yield current

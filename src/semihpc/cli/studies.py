@@ -27,7 +27,11 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder 
     from semihpc.study.scaffold import create_study
 
     count = create_study(folder)
-    log.info(f"Wrote {count} files. Try: cd {shlex.quote(str(folder))} && snakemake -c2 --configfile config/smoke.yaml")
+    log.info(
+        f"Wrote {count} files. After `cd {shlex.quote(str(folder))}`, try\n"
+        "  a plan:   semihpc site examples/district/weighted.yaml --out results/plan\n"
+        "  a study:  snakemake --cores 2 --configfile config/smoke.yaml"
+    )
 
 
 @flags("table", TABLE_FLAGS)

@@ -21,7 +21,7 @@ from semihpc.gis.geometry import valid_parts
 from semihpc.gis.land import segments_of
 from semihpc.gis.projection import Projection
 from semihpc.gis.raster_rules import cell_slopes, open_band, raster_shapes, read_near, selected_cells
-from semihpc.gis.schema import LandCover
+from semihpc.gis.schema import Criterion, LandCover
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, count_near
 from semihpc.model.segments import Segments, measure_distances
@@ -54,8 +54,10 @@ def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Ca
         return Classes(np.where(known, values.searchsorted(sampled), NO_DATA), values.tolist())
     features, parts, owners = _nearby_parts(source, context, 0.0)
     if source.column is None:
+        by_distance = ". Or to score the distance to its shapes, add `measure: distance_km`"
         raise InputError(
             f"{source.file}: name the attribute to use as `column`; it has {', '.join(features.fields):.300}"
+            + by_distance * isinstance(source, Criterion)
         )
     cells = features.attributes[features.fields[find_header(source.column, features.fields, source.file)]]
     has_value = (shapely.get_dimensions(parts) == 2) & np.array([cells[owner] != "" for owner in owners], dtype=bool)

@@ -142,3 +142,9 @@ class Criterion(LandCover):
         if self.best is not None and self.worst is not None:
             return sorted([(self.best, 1.0), (self.worst, 0.0)])
         return sorted(self.curve or [])
+
+
+def criterion_names(criteria: list[Criterion]) -> tuple[str, ...]:
+    """Return the criteria's labels, numbering any that are alike."""
+    labels = [criterion.label for criterion in criteria]
+    return tuple(f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, start=1))

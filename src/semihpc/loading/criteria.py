@@ -14,7 +14,7 @@ from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis import sampling
 from semihpc.gis.sampling import NO_DATA
-from semihpc.gis.schema import Criterion
+from semihpc.gis.schema import Criterion, criterion_names
 from semihpc.gis.vector_rules import RuleContext
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
 from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
@@ -23,15 +23,11 @@ from semihpc.model.instance import Frame
 from semihpc.model.region import Region
 from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
 from semihpc.native import Floats, Mask
+from semihpc.phrases import listed
 from semihpc.progress import step
 
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
 log = logging.getLogger(__name__)
-
-
-def criterion_names(criteria: list[Criterion]) -> tuple[str, ...]:
-    labels = [criterion.label for criterion in criteria]
-    return tuple(f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels, start=1))
 
 
 def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
@@ -41,7 +37,12 @@ def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
         weights = np.array([1.0 if weight is None else weight for weight in given])
         if not weights.any():
             raise InputError("every criterion has the weight 0; at least one must be positive")
-        return weights / weights.sum(), None
+        weights /= weights.sum()
+        if 0 < given.count(None) < len(given):
+            unweighted = listed(repr(own.label) for own in keys.criteria if own.weight is None)
+            shares = listed(f"{own.label} {share:.1%}" for own, share in zip(keys.criteria, weights, strict=True))
+            warn(f"No weight is given for {unweighted}, so 1 is assumed. The criteria's shares are then {shares}.")
+        return weights, None
     if given.count(None) < len(given):
         raise InputError("pairwise and a criterion's weight each set the weights; give only one of them")
     names = criterion_names(keys.criteria)
@@ -144,7 +145,9 @@ def _range_in_words(criterion: Criterion, measures: Floats) -> str:
         return f"{criterion.file.name} has no data there"
     if criterion.measure == "distance_km" and measures.min() >= criterion.points[-1][0]:
         return f"nothing in {criterion.file.name} is within {criterion.points[-1][0]:g} km"
-    return f"its {criterion.measure} there is from {measures.min():.4g} to {measures.max():.4g}"
+    extent = f"its {criterion.measure} there is from {measures.min():.4g} to {measures.max():.4g}"
+    may_be_elevations = criterion.is_raster and criterion.measure == "value"
+    return f"{extent}. Check the limits of its scale" + ", or for a slope, add `measure: slope`" * may_be_elevations
 
 
 def _class_key(cell: CellValue) -> CellValue:
@@ -170,9 +173,11 @@ def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
         causes.insert(0, f"the class{'es' * (len(found) > 1)} {_some(found)}, which `scores` does not list")
     if causes:
         share = np.count_nonzero(unlisted | no_data) / np.count_nonzero(covered)
+        remedy = "Complete `scores`, give" if unlisted.any() else "Give"
         raise InputError(
             f"gives no score to {f'{share:.1%}' if share >= 0.001 else 'less than 0.1%'} of the eligible land, where "
-            f"{criterion.file.name} has {', or '.join(causes)}. Give that land a score with `otherwise`, or forbid it"
+            f"{criterion.file.name} has {', or '.join(causes)}. "
+            f"{remedy} that land a score with `otherwise`, or forbid it"
         )
 
 

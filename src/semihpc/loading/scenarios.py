@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from semihpc.errors import InputError, unknown
+from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import serves_a_region
 from semihpc.loading.messages import muted, shortened
 from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, without_replaced_curve
@@ -88,17 +89,35 @@ def keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
     values = keys.to_dict(lambda file: file, exclude_defaults=True)
     values = {name: value for name, value in values.items() if name not in PLAN_KEYS}
     values = without_replaced_curve(values, changes) | dict(changes)
+    if "criteria" in changes:
+        values["criteria"] = _amended_criteria(keys, changes["criteria"])
     if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):
         values.pop("district", None)
     without = values.pop("without", None) or []
     dropped = list(map(str, without if isinstance(without, list | tuple) else [without]))
     own = InstanceKeys.checked(values, str(keys.points))
+    if "pairwise" not in changes and all(criterion.weight is not None for criterion in own.criteria):
+        own = own.without("pairwise")
     names = [rule.label for rule in (*own.forbidden, *own.required)]
     for name in dropped:
         if name not in names:
             raise InputError(f"in `without`, {unknown('rule', name, names)}")
     rules = {kind: [r for r in getattr(own, kind) if r.label not in dropped] for kind in ("forbidden", "required")}
     return own.model_copy(update=rules)
+
+
+def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:
+    """Return a scenario's criteria. Entries that have no file amend the plan's criteria of the same names."""
+    entries = given if isinstance(given, list | tuple) else [given]
+    if not entries or not all(isinstance(entry, dict) and "file" not in entry for entry in entries):
+        return given
+    amended = dict(zip(criterion_names(keys.criteria), keys.to_dict(lambda file: file)["criteria"], strict=True))
+    for entry in entries:
+        name = str(entry.get("name", ""))
+        if name not in amended:
+            raise InputError(f"in `criteria`, {unknown('criterion', name, amended)}")
+        amended[name] |= entry
+    return list(amended.values())
 
 
 def _with_reach(instance: Instance, factor: float, known: list[Scenario], has_neighbours: bool) -> Instance:

@@ -13,6 +13,7 @@ from semihpc.account import collecting, reading_for
 from semihpc.errors import InputError, RegionError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.selection import Source
+from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import Demand
 from semihpc.loading.located import DEGREES, PLANE
 from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
@@ -128,7 +129,7 @@ def _prepare(
         region, metadata = _drop_small_patches(region, metadata, keys.min_area_ha, cache_dir)
     if not graded:
         return SpatialData(frame, region, roads, None, metadata)
-    metadata = metadata._replace(criteria=criteria.criterion_names(keys.criteria), consistency_ratio=consistency_ratio)
+    metadata = metadata._replace(criteria=criterion_names(keys.criteria), consistency_ratio=consistency_ratio)
     return SpatialData(frame, region, roads, overlay.suitability(graded[0], region, weights), metadata)
 
 

@@ -31,6 +31,9 @@ class Caveats(Sentences):
                 changes.append(f"the parcel has {_plain(value)} ha")
             elif key == "without":
                 changes.append(f"without the rule {_plain(value)}")
+            elif key == "criteria" and value:
+                entries = value if isinstance(value, list | tuple) else [value]
+                changes.append(f"land criteria: {listed(map(_named, entries))}")
             else:
                 changes.append(f"{key} is {_plain(value)}")
         return "; ".join(changes) or "as assumed"
@@ -154,7 +157,7 @@ class Caveats(Sentences):
         facts = [("Kind of land", land), ("Nearest homes", homes), ("Nearest road", road)]
         if own.excluded:
             gaps = [f"{name} ({self.length(gap) if gap >= 0.015 else 'at its limit'})" for name, gap in own.excluded]
-            facts.append(("Distance to land that a rule excludes", f"{listed(gaps)}."))
+            facts.append(("How far it could move before it breaks a rule", f"{listed(gaps)}."))
         if own.scores:
             scores = [f"{name} {score:.2f}" for name, score in zip(metadata.criteria, own.scores, strict=True)]
             facts.append(("Scores of the land", f"{'; '.join(scores)}."))
@@ -184,6 +187,13 @@ class Caveats(Sentences):
             f"Of the {len(verdicts):,} given, {allowed:,} {'is' if allowed == 1 else 'are'} allowed, wholly or in "
             f"part. The first {shown} by rank follow, and comparison.csv has all."
         )
+
+
+def _named(entry: Any) -> str:
+    """Write an entry as its name, and then its other keys."""
+    if not isinstance(entry, dict) or "name" not in entry:
+        return _plain(entry)
+    return f"{entry['name']} with {_plain({key: own for key, own in entry.items() if key != 'name'})}"
 
 
 def _plain(value: Any) -> str:

@@ -9,7 +9,7 @@ from semihpc.errors import InputError, unknown
 from semihpc.model.instance import Instance
 from semihpc.native import Floats
 from semihpc.pareto.scaling import Scale
-from semihpc.report.measures import measures
+from semihpc.report.measures import WORDS, measures
 
 GINIS = ("gini", "gini-people")  # they fall when more people suffer, so by default they have no weight
 SHARE_OF_PEOPLE, SWING_OF_SUITABILITY = 0.1, 0.5
@@ -26,7 +26,9 @@ class Preferences(NamedTuple):
         weighted = [name for name, weight in self.weights.items() if weight or name not in GINIS]
         for key, names in (("weights", weighted), ("swings", self.swings)):
             if others := [name for name in names if name not in objectives]:
-                raise InputError(f"in {key}, {unknown('objective', others[0], objectives)}")
+                raise InputError(
+                    f"in {key}, {unknown('objective', others[0], objectives)}{_hint(others[0], objectives)}"
+                )
         needs_gini = len(set(objectives) - set(GINIS)) < 2
         weights = np.array([self.weights.get(name, float(name not in GINIS or needs_gini)) for name in objectives])
         if not weights.any():
@@ -97,3 +99,12 @@ def simplex_weights(count: int, steps: int) -> Floats:
     centres = np.vstack([corners + offset / count for offset in range(1, count)]) / steps
     centres = centres[centres.sum(axis=1) < 1]
     return np.column_stack([centres, 1 - centres.sum(axis=1)])
+
+
+def _hint(name: str, objectives: Sequence[str]) -> str:
+    """Guess what a name that is no objective stands for: a label on the page, or a land criterion."""
+    for objective in objectives:
+        words = WORDS.get(objective)
+        if words and name.lower() in (words.label.lower(), words.label_for_people.lower()):
+            return f". What the page calls {name!r} is {objective}"
+    return ". A land criterion has its `weight` under `criteria`" * ("unsuitability" in objectives)

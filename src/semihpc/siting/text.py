@@ -122,7 +122,7 @@ class Sentences:
         if area == 0:
             ahead = [(np.flatnonzero(own < 0).tolist(), m) for m, own in zip(self.measures, changes.T, strict=True)]
             facts = [f"{self.numbered(rows)} {'have' if rows[1:] else 'has'} {m.better}" for rows, m in ahead if rows]
-            return f"It has the best score{', though ' * bool(facts)}{'; '.join(facts)}."
+            return f"With the plan's weights it has the best score{', though ' * bool(facts)}{'; '.join(facts)}."
         gains = [measure.better for measure, change in zip(self.measures, changes[area], strict=True) if change < 0]
         losses = [measure.worse for measure, change in zip(self.measures, changes[area], strict=True) if change > 0]
         phrases = ", but ".join(listed(own) for own in (gains, losses) if own) or "much the same values"

@@ -113,7 +113,7 @@ def precompile(
     if points >= CLUSTERED_FROM and not why_unsupported(cases[-1].instance().points, chosen, roads, several):
         cases.append(cases[-1]._replace(runs={"certified": SMALL_RUNS["certified"] | {"sums": "clustered"}}))
     count = min(cores, len(cases)) if _can_start_python() else 1
-    with progress.step("Compiling"), contextlib.ExitStack() as stack:
+    with progress.step("Compiling", hides_inner=True), contextlib.ExitStack() as stack:
         helpers = {k: stack.enter_context(_helper(cases[k::count])) for k in range(1, count)}
         for case in cases[::count]:
             case.solve()
