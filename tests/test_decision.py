@@ -197,7 +197,7 @@ def test_a_scenario_may_rule_the_proposal_out_or_only_shift_it(tmp_path):
     ("flags", "cause"),
     [
         (["--weights", "cots=2"], r"in weights, unknown objective 'cots' \(did you mean 'cost'"),
-        (["--weights", "objectors=2"], "What the page calls 'objectors' is repulsion"),
+        (["--weights", "objectors=2"], "For 'objectors', write 'repulsion'"),
         (["--swings", "maximin=2"], "in swings, unknown objective 'maximin'"),
         (["--weights", "cost=0,repulsion=0"], "every objective has the weight 0"),
         (["--swings", "{cost: 0}"], "swings.cost is 0"),

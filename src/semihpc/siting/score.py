@@ -106,5 +106,5 @@ def _hint(name: str, objectives: Sequence[str]) -> str:
     for objective in objectives:
         words = WORDS.get(objective)
         if words and name.lower() in (words.label.lower(), words.label_for_people.lower()):
-            return f". What the page calls {name!r} is {objective}"
+            return f". For {name!r}, write {objective!r}"
     return ". A land criterion has its `weight` under `criteria`" * ("unsuitability" in objectives)
