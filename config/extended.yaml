@@ -2,6 +2,6 @@
 results: results/extended
 algorithms: [femoea, moead, femoea-crowding, moead-normalised, nsga2, sms-emoa]
 configurations:
-  femoea-crowding: {algorithm: femoea, selection: crowding, label: "FEMOEA, crowding"}
+  femoea-crowding: {algorithm: femoea, selection: crowding, label: FEMOEA by crowding}
 # pymoo takes about a hundred times as long for each evaluation.
 budget_caps: {nsga2: 30000, sms-emoa: 30000}
