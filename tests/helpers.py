@@ -6,7 +6,6 @@ import io
 import json
 import os
 import resource
-import signal
 import subprocess
 import sys
 import time
@@ -52,7 +51,6 @@ def run_short_of_space(*command, most_bytes):
     """Run a command that cannot write larger files, and so fails. It records no coverage, which would fail too."""
 
     def limit():
-        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
 
     return run(*command, status=1, env={"COVERAGE_PROCESS_CONFIG": ""}, preexec_fn=limit)

@@ -21,6 +21,15 @@ def percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
 
 
+def fine_percent(share: float) -> str:
+    """Write a positive share to a tenth of a percent.
+
+    >>> fine_percent(0.0123), fine_percent(0.0004)
+    ('1.2%', 'less than 0.1%')
+    """
+    return f"{share:.1%}" if share >= 0.001 else "less than 0.1%"
+
+
 def listed(items: Iterable[object], last: str = "and") -> str:
     """Join items as a sentence would.
 

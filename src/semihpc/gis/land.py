@@ -15,6 +15,7 @@ from semihpc.model.instance import Frame
 from semihpc.model.metadata import BORDER, Rule
 from semihpc.model.region import Region, RequiredLand
 from semihpc.native import Floats
+from semihpc.phrases import fine_percent
 from semihpc.progress import step
 
 NO_SEGMENTS = np.empty((0, 5))
@@ -113,10 +114,9 @@ def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: floa
     allowed = _region(np.array([background, *avoided]), context.frame, buffers, required)
     no_data = float(shapely.area(shapely.intersection(shapes.no_data, context.area)).sum()) / context.area.area
     if no_data > 1e-6:
-        share = f"{no_data:.1%}" if no_data >= 0.001 else "less than 0.1%"
         advice = " If no data means that nothing is there, set no_data_means: absent." if no_data >= 0.01 else ""
         warn(
-            f"Rule {rule.label!r}: {rule.file.name} has no data for {share} of the region. "
+            f"Rule {rule.label!r}: {rule.file.name} has no data for {fine_percent(no_data)} of the region. "
             f"That land is treated as not eligible.{advice}"
         )
     return Rule(rule.label, allowed, is_required=is_required)

@@ -23,7 +23,7 @@ from semihpc.model.instance import Frame
 from semihpc.model.region import Region
 from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
 from semihpc.native import Floats, Mask
-from semihpc.phrases import listed
+from semihpc.phrases import fine_percent, listed
 from semihpc.progress import step
 
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
@@ -175,7 +175,7 @@ def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
         share = np.count_nonzero(unlisted | no_data) / np.count_nonzero(covered)
         remedy = "Complete `scores`, give" if unlisted.any() else "Give"
         raise InputError(
-            f"gives no score to {f'{share:.1%}' if share >= 0.001 else 'less than 0.1%'} of the eligible land, where "
+            f"gives no score to {fine_percent(share)} of the eligible land, where "
             f"{criterion.file.name} has {', or '.join(causes)}. "
             f"{remedy} that land a score with `otherwise`, or forbid it"
         )

@@ -10,7 +10,7 @@ from semihpc.errors import InputError, unknown
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import serves_a_region
 from semihpc.loading.messages import muted, shortened
-from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, without_replaced_curve
+from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, as_list, without_replaced_curve
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import Scenario
 from semihpc.model.points import Points
@@ -93,8 +93,7 @@ def keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
         values["criteria"] = _amended_criteria(keys, changes["criteria"])
     if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):
         values.pop("district", None)
-    without = values.pop("without", None) or []
-    dropped = list(map(str, without if isinstance(without, list | tuple) else [without]))
+    dropped = list(map(str, as_list(values.pop("without", None) or [])))
     own = InstanceKeys.checked(values, str(keys.points))
     if "pairwise" not in changes and all(criterion.weight is not None for criterion in own.criteria):
         own = own.without("pairwise")
@@ -108,7 +107,7 @@ def keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
 
 def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:
     """Return a scenario's criteria. Entries that have no file amend the plan's criteria of the same names."""
-    entries = given if isinstance(given, list | tuple) else [given]
+    entries = as_list(given)
     if not entries or not all(isinstance(entry, dict) and "file" not in entry for entry in entries):
         return given
     amended = dict(zip(criterion_names(keys.criteria), keys.to_dict(lambda file: file)["criteria"], strict=True))

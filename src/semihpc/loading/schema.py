@@ -150,7 +150,7 @@ class InstanceKeys(TableOptions):
     def _factors_or_none(cls, value: Any) -> Any:
         if isinstance(value, str):
             return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
-        return [] if value is False else _as_list(value)
+        return [] if value is False else as_list(value)
 
     @field_validator("points", mode="before")
     @classmethod
@@ -165,7 +165,7 @@ class InstanceKeys(TableOptions):
     @field_validator("no_data", mode="before")
     @classmethod
     def _values(cls, value: Any) -> Any:
-        return value.split(",") if isinstance(value, str) else None if value is None else _as_list(value)
+        return value.split(",") if isinstance(value, str) else None if value is None else as_list(value)
 
     @field_validator("scenarios", mode="before")
     @classmethod
@@ -188,14 +188,14 @@ class InstanceKeys(TableOptions):
     @field_validator("forbidden", "required", "criteria", "water", "credits", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return _as_list(value)
+        return as_list(value)
 
     @field_validator("groups", "objectives", mode="before")
     @classmethod
     def _comma_separated(cls, value: Any) -> Any:
-        if functions := list(filter(callable, _as_list(value))):
+        if functions := list(filter(callable, as_list(value))):
             raise ValueError(not_a_name(functions[0]))
-        return [name.strip() for name in value.split(",")] if isinstance(value, str) else _as_list(value)
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else as_list(value)
 
     @model_validator(mode="after")
     def _one_objection_curve(self) -> Self:
@@ -313,7 +313,7 @@ class InstanceKeys(TableOptions):
 
     def files(self) -> list[Input]:
         """List every file that the instance or one of its scenarios reads."""
-        entries = [entry for name in self.file_keys() for entry in _as_list(getattr(self, name))]
+        entries = [entry for name in self.file_keys() for entry in as_list(getattr(self, name))]
         self._with_files({"scenarios": self.scenarios}, lambda file: entries.append(_as_input(file)))
         return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
 
@@ -357,10 +357,11 @@ def without_replaced_curve(values: Mapping[str, Any], overrides: Mapping[str, An
 def _joined(stored: Any, given: Any) -> Any:
     if isinstance(stored, dict) and isinstance(given, dict) and "file" not in stored:
         return stored | given
-    return [*_as_list(stored), *_as_list(given)]
+    return [*as_list(stored), *as_list(given)]
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
+    """Return the entries of a key that takes one value or several."""
     if value is None:
         return []
     return value if isinstance(value, list | tuple) else [value]

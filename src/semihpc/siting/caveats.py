@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from semihpc.loading.schema import as_list
 from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, SMALL_PATCHES, Scenario
 from semihpc.phrases import listed, percent, plural
 from semihpc.siting.findings import Findings
@@ -32,8 +33,7 @@ class Caveats(Sentences):
             elif key == "without":
                 changes.append(f"without the rule {_plain(value)}")
             elif key == "criteria" and value:
-                entries = value if isinstance(value, list | tuple) else [value]
-                changes.append(f"land criteria: {listed(map(_named, entries))}")
+                changes.append(f"land criteria: {listed(map(_named, as_list(value)))}")
             else:
                 changes.append(f"{key} is {_plain(value)}")
         return "; ".join(changes) or "as assumed"
