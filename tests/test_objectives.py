@@ -9,7 +9,7 @@ import semihpc
 from semihpc.model.objection import objecting_shares
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.native import kernel
-from semihpc.native.sorting import Buckets, Keys, SortSpace, rows_for, sort_table
+from semihpc.native.sorting import SMALL_BUCKET, Buckets, Keys, SortSpace, rows_for, sort_table
 from semihpc.report.measures import WORDS
 from tests import naive
 from tests.helpers import BENCHMARK, irregular, on_square
@@ -103,7 +103,9 @@ def _sort(table, filled, space):
 
 
 @pytest.mark.parametrize("count", [2**k for k in range(5, 18)] + [136, 264, 2056, 4104, 5000, 50_000])
-@pytest.mark.parametrize("kind", ["two values", "uniform", "many decades", "a crowd among others", "zeros"])
+@pytest.mark.parametrize(
+    "kind", ["two values", "uniform", "many decades", "a crowd among others", "small crowds, descending", "zeros"]
+)
 @pytest.mark.parametrize("way", ["network", "buckets", "keys"])
 def test_tables_are_sorted(count, kind, way):
     rng, table = np.random.default_rng(count), np.zeros((rows_for(count), 8))
@@ -112,6 +114,7 @@ def test_tables_are_sorted(count, kind, way):
         "uniform": rng.random(count),
         "many decades": 10 ** rng.uniform(-320, 30, count),
         "a crowd among others": np.where(rng.random(count) < 0.3, 0.5 + 1e-9 * rng.random(count), rng.random(count)),
+        "small crowds, descending": 1e4 + (np.arange(count) + 1) // SMALL_BUCKET - 1e-9 * np.arange(count),
         "zeros": 0,
     }[kind]
     expected = np.sort(table, axis=None)

@@ -11,6 +11,7 @@ from semihpc.native import Floats, inline, lanes
 from semihpc.native.lanes import Lanes, load, maximum, splat, store
 
 SHIFT_FROM = 200.0  # once every exponent is past this, repulsions are computed relative to the largest
+LAG = 8  # blocks
 
 
 class Cell(NamedTuple):
@@ -79,27 +80,42 @@ def exponent(table: Floats, block: int, d: Lanes) -> Lanes:
 
 
 @inline
-def site_terms(points: Packed, table: Floats, x: float, y: float) -> SiteTerms:
-    """Compute the terms of one site, and write the repulsions to `table`."""
-    trips, lowest = splat(0.0), splat(math.inf)
-    for block in range(len(points.repelled)):
-        d = distance(points.repelled, block, x, y)
-        trips += load(points.repelled, (block, W_PLUS)) * d
-        z = exponent(points.repelled, block, d)
-        store(table, block, z)
-        lowest = lanes.minimum(lowest, z)
-    for block in range(len(points.attracted)):
-        trips += load(points.attracted, (block, W_PLUS)) * distance(points.attracted, block, x, y)
-
-    shift, unit = 0.0, 1.0
-    if not lanes.bits(lowest < SHIFT_FROM):  # a Gini index is scale-free, so with a shift it survives underflow
-        shift = lanes.least(lowest)
-        unit = math.exp(-shift)
-    summed = splat(0.0)
-    for block in range(len(points.repelled)):
-        repulsion = lanes.logistic(load(points.repelled, (block, W_MINUS)), unit, load(table, block) - shift)
+def _shifted_repulsions(repelled: Floats, table: Floats, x: float, y: float, shift: float) -> tuple[Lanes, float]:
+    """Write the repulsions to `table` as multiples of e^−shift. Returns their sum, and that unit."""
+    summed, unit = splat(0.0), math.exp(-shift)
+    for block in range(len(repelled)):
+        z = exponent(repelled, block, distance(repelled, block, x, y))
+        repulsion = lanes.logistic(load(repelled, (block, W_MINUS)), unit, z - shift)
         store(table, block, repulsion)
         summed += repulsion
+    return summed, unit
+
+
+@inline
+def site_terms(points: Packed, table: Floats, x: float, y: float) -> SiteTerms:
+    """Compute the terms of one site, and write the repulsions to `table`.
+
+    A block's repulsions are computed LAG iterations after its distances. The processor then multiplies for the one
+    while it waits for the square roots of the other.
+    """
+    repelled, unit = points.repelled, 1.0
+    trips, summed, lowest = splat(0.0), splat(0.0), splat(math.inf)
+    lag = min(LAG, len(repelled))
+    for block in range(len(repelled) + lag):
+        if block < len(repelled):
+            d = distance(repelled, block, x, y)
+            trips += load(repelled, (block, W_PLUS)) * d
+            z = exponent(repelled, block, d)
+            store(table, block, z)
+            lowest = lanes.minimum(lowest, z)
+        if block >= lag:
+            repulsion = lanes.logistic(load(repelled, (block - lag, W_MINUS)), 1.0, load(table, block - lag))
+            store(table, block - lag, repulsion)
+            summed += repulsion
+    for block in range(len(points.attracted)):
+        trips += load(points.attracted, (block, W_PLUS)) * distance(points.attracted, block, x, y)
+    if not lanes.bits(lowest < SHIFT_FROM):  # a Gini index is scale-free, so with a shift it survives underflow
+        summed, unit = _shifted_repulsions(repelled, table, x, y, lanes.least(lowest))
     for row in range(len(points.repelled), len(table)):
         store(table, row, splat(0.0))
     return SiteTerms(x, y, lanes.total(trips), table, lanes.total(summed), unit)

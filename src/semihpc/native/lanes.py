@@ -199,6 +199,7 @@ def store_keys(typing: Any, keys: Any, row: Any, value: Any, least: Any, shift: 
     """Store in the 32-bit `keys[row]` the leading bits of each value, followed by its index in the table.
 
     The leading bits are (bits of the value − `least`) >> `shift`, and the value must be at least the float `least`.
+    With no `index_bits`, they are the whole key.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -207,12 +208,34 @@ def store_keys(typing: Any, keys: Any, row: Any, value: Any, least: Any, shift: 
 
         _, row, value, least, shift, index_bits = values
         leading = builder.lshr(builder.sub(builder.bitcast(value, _WORDS), words(least)), words(shift))
-        first_index = builder.trunc(words(builder.mul(row, row.type(WIDTH))), _INDICES)
-        key = builder.shl(builder.trunc(leading, _INDICES), builder.trunc(words(index_bits), _INDICES))
-        key = builder.or_(key, builder.add(first_index, _INDICES(list(range(WIDTH)))))
+        first_index, room = (builder.trunc(words(n), _INDICES) for n in (builder.mul(row, row.type(WIDTH)), index_bits))
+        mask = builder.not_(builder.shl(_INDICES([-1] * WIDTH), room))
+        indices = builder.and_(builder.add(first_index, _INDICES(list(range(WIDTH)))), mask)
+        key = builder.or_(builder.shl(builder.trunc(leading, _INDICES), room), indices)
         builder.store(key, row_pointer(context, builder, signature, values), align=4)
 
     return types.none(keys, types.int64, value, types.float64, types.int64, types.int64), emit
+
+
+@_intrinsic
+def copy_transposed(typing: Any, source: Any, first: Any, step: Any, target: Any, row: Any) -> Any:
+    """Copy `source[first::step][:8].T` to `target[row : row + 8]`. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def pointers(array: int, first: Any, step: Any) -> list[Any]:
+            indices = [builder.add(first, builder.mul(step, step.type(i))) for i in range(WIDTH)]
+            own = types.none(signature.args[array], types.int64)
+            return [row_pointer(context, builder, own, (values[array], index)) for index in indices]
+
+        _, first, step, _, row = values
+        rows = [builder.load(pointer, align=8) for pointer in pointers(0, first, step)]
+        halves = [[lane + WIDTH * side for lane in range(half, half + 4) for side in (0, 1)] for half in (0, 4)]
+        for _ in range(3):  # three perfect shuffles make a transposition
+            rows = [emit_shuffle(builder, rows[i], rows[i + 4], order) for i in range(4) for order in halves]
+        for value, pointer in zip(rows, pointers(3, row, row.type(1)), strict=True):
+            builder.store(value, pointer, align=8)
+
+    return types.none(source, types.int64, types.int64, target, types.int64), emit
 
 
 @_intrinsic

@@ -107,21 +107,6 @@ def sort_column_major(builder: Any, rows: Rows) -> Rows:
     return rows
 
 
-def _transposed(builder: Any, rows: Rows) -> Rows:
-    """Transpose eight rows, by three perfect shuffles."""
-    low, high = ([lane + WIDTH * side for lane in range(half, half + 4) for side in (0, 1)] for half in (0, 4))
-    for _ in range(3):
-        rows = [emit_shuffle(builder, rows[i], rows[i + 4], order) for i in range(4) for order in (low, high)]
-    return rows
-
-
-def sort_row_major(builder: Any, rows: Rows) -> Rows:
-    """Sort sixteen rows into row-major order."""
-    rows = sort_column_major(builder, rows)
-    tops, bottoms = _transposed(builder, rows[:WIDTH]), _transposed(builder, rows[WIDTH:])
-    return [row for pair in zip(tops, bottoms, strict=True) for row in pair]
-
-
 def on_rows(count: int, network: Network) -> Any:
     """Make an intrinsic f(table, first, second, step) that applies `network` to rows of floats or keys, in place.
 

@@ -5,7 +5,7 @@ the first column, then down the second, and so on. In that order all but six sta
 shuffle. A network has no data-dependent branch, so equal and clustered values cost no more than others.
 
 A network's work grows with n log² n, and doubles past each power of two. So the values of a tall table are first
-distributed into buckets by their leading bits, and the network sorts a few buckets at a time.
+distributed into buckets by their leading bits. That leaves each near its place, and short merges finish the sort.
 
 Without AVX-512 a row of floats takes two registers. The network then sorts 32-bit keys, which take one and compare
 faster, and the few values whose keys tie are put in order afterwards. Every way gives the same table.
@@ -24,15 +24,15 @@ from semihpc.native.networks import on_rows
 ROWS_IN_CACHE = 256  # 16 kB
 _sort_4, _sort_8, _sort_16 = (on_rows(count, networks.sort_column_major) for count in (4, 8, 16))
 _bitonic_2, _bitonic_4, _bitonic_8 = (on_rows(count, networks.sort_bitonic) for count in (2, 4, 8))
-_sort_columns = on_rows(16, networks.sort_columns)
+_sort_columns_8, _sort_columns_16 = (on_rows(count, networks.sort_columns) for count in (8, 16))
 _merge_halves = on_rows(16, networks.merge_halves)
 _merge_2, _merge_4, _merge_8 = (on_rows(16, networks.merge_columns(columns, 2)) for columns in (2, 4, 8))
 
 KEYED_FROM, BUCKETED_FROM = 32, 1024  # rows
 BUBBLE_PASSES = 8  # after sorting by keys; if more are needed, the network is faster
-WINDOW = 16 * WIDTH  # values that are sorted in registers
+BLOCK = 8  # rows that are sorted, and then merged with their neighbours, in registers
+SMALL_BUCKET = 8 * BLOCK  # values; a larger bucket is sorted by itself
 NEGLIGIBLE = 1e-300  # a smaller value goes in the first bucket, and does not widen the range of the buckets
-_sort_window = on_rows(16, networks.sort_row_major)
 
 
 def rows_for(count: int) -> int:
@@ -81,7 +81,7 @@ def _sort_each_column(table: Floats, filled: int) -> None:
     for first in range(0, filled, chunk):
         end = min(first + chunk, filled)
         for row in range(first, end, 16):
-            _sort_columns(table, row, row + 8, 1)
+            _sort_columns_16(table, row, row + 8, 1)
         run = 32
         while run <= chunk:
             _merge_runs(table, first, (end + run - 1) & -run, run)
@@ -122,14 +122,15 @@ def sort_by_network(table: Floats, filled: int) -> None:
 
 
 class Buckets(NamedTuple):
+    numbers: NDArray[np.uint32]  # the bucket of each value in the table
     line: Floats  # the values, one bucket after another
     words: Ints  # the same memory
-    ends: NDArray[np.int32]
+    ends: NDArray[np.uint32]  # unsigned, like the numbers, so that numba skips its test for a negative index
 
     @classmethod
     def of(cls, rows: int) -> "Buckets":
-        line = aligned(rows + WINDOW // WIDTH).ravel()
-        return cls(line, line.view(np.int64), np.zeros(2 * rows, dtype=np.int32))
+        line = aligned(rows).ravel()
+        return cls(aligned(rows, dtype=np.uint32), line, line.view(np.int64), np.zeros(2 * rows, dtype=np.uint32))
 
 
 @inline
@@ -146,40 +147,34 @@ def _extent(table: Floats, filled: int, line: Floats, words: Ints, count: int) -
 
 
 @inline
-def _bucket_of(word: int, least: int, shift: int) -> np.uint64:
-    """Return a value's bucket. It is unsigned, so that numba skips its test for a negative index."""
-    return np.uint64(max(word - least, 0) >> shift)
-
-
-@inline
 def _distribute(table: Floats, filled: int, buckets: Buckets) -> None:
     """Copy the table into `buckets.line` by a counting sort on buckets. The padding goes first, unchanged."""
-    line, ends, words = buckets.line, buckets.ends, table.view(np.int64)
-    shift = _extent(table, filled, line, buckets.words, 2 * filled)
-    least = buckets.words[0]
+    numbers, line, words, ends = buckets
+    shift = _extent(table, filled, line, words, 2 * filled)
+    least = line[0]
+    for row in range(filled):
+        lanes.store_keys(numbers, row, maximum(load(table, row), least), least, shift, 0)
     for bucket in range(2 * filled):
         ends[bucket] = 0
     for row in range(filled):
         for lane in range(WIDTH):
-            ends[_bucket_of(words[row, lane], least, shift)] += 1
+            ends[numbers[row, lane]] += 1
     start = (len(table) - filled) * WIDTH
     for bucket in range(2 * filled):
         start, ends[bucket] = start + ends[bucket], start
     for row in range(filled):
         for lane in range(WIDTH):
-            target = _bucket_of(words[row, lane], least, shift)
-            buckets.words[np.uint32(ends[target])] = words[row, lane]
-            ends[target] += 1
+            bucket = numbers[row, lane]
+            place = ends[bucket]
+            ends[bucket], line[place] = place + 1, table[row, lane]
     for row in range(filled, len(table)):
         store(line, row - filled, load(table, row))
-    for row in range(len(table), len(line) // WIDTH):
-        store(line, row, splat(math.inf))
 
 
-@inline
-def _sort_large_bucket(line: Floats, first: int, end: int, scratch: Floats) -> None:
-    """Sort a bucket that is larger than a window, as happens when many values are equal."""
-    rows = 2 * WINDOW // WIDTH
+@routine
+def _sort_bucket(line: Floats, first: int, end: int, scratch: Floats) -> None:
+    """Sort `line[first:end]` by the network."""
+    rows = 4
     while rows * WIDTH < end - first:
         rows *= 2
     for index in range(rows * WIDTH):
@@ -190,28 +185,38 @@ def _sort_large_bucket(line: Floats, first: int, end: int, scratch: Floats) -> N
             line[first + lane * rows + row] = scratch[row, lane]
 
 
+@inline
+def _sort_small_buckets(table: Floats) -> None:
+    """Sort columns that are in order except within small buckets, by odd-even transposition of blocks.
+
+    That takes a pass for each block that a bucket touches, and one more if the first pass pairs the wrong ones.
+    """
+    for row in range(0, len(table), BLOCK):
+        _sort_columns_8(table, row, row + BLOCK // 2, 1)
+    for done in range(SMALL_BUCKET // BLOCK + 2):
+        has_merged = False
+        for row in range(BLOCK << (done & 1), len(table), 2 * BLOCK):
+            if lanes.bits(load(table, row) < load(table, row - 1)):
+                _merge_halves(table, row - BLOCK, row, 1)
+                has_merged = True
+        if done and not has_merged:
+            return
+
+
 @routine
 def _sort_by_buckets(table: Floats, filled: int, buckets: Buckets) -> None:
-    """Distribute the values into buckets, and sort them a window at a time.
-
-    A window may reach into later buckets. Their values are greater, so sorting leaves each in its own bucket.
-    """
+    """Distribute the values into buckets, and sort those of all columns side by side."""
     _distribute(table, filled, buckets)
-    line, rows = buckets.line, len(table)
-    first = previous = (rows - filled) * WIDTH
+    rows = len(table)
+    first = (rows - filled) * WIDTH
     for bucket in range(2 * filled):
         end = buckets.ends[bucket]
-        if end - first > WINDOW:
-            _sort_window(line[first:], 0, 8, 1)
-            first = previous
-            if end - first > WINDOW:
-                _sort_large_bucket(line, first, end, table)
-                first = end
-        previous = end
-    _sort_window(line[first:], 0, 8, 1)
-    for row in range(rows):
-        for lane in range(WIDTH):
-            table[row, lane] = line[np.uint64(lane * rows + row)]
+        if (end - first > SMALL_BUCKET) | ((first ^ end) >= rows):  # too large, or in two columns
+            _sort_bucket(buckets.line, first, end, table)
+        first = end
+    for row in range(0, rows, WIDTH):
+        lanes.copy_transposed(buckets.line, row >> 3, rows >> 3, table, row)
+    _sort_small_buckets(table)
 
 
 class Keys(NamedTuple):
@@ -227,6 +232,16 @@ class Keys(NamedTuple):
 
 
 @inline
+def _join_columns(table: Floats) -> bool:
+    """Put the end of each column and the start of the next in order, and return whether they were already."""
+    was_in_order = True
+    for lane in range(1, WIDTH):
+        if table[0, lane] < table[-1, lane - 1]:
+            table[0, lane], table[-1, lane - 1], was_in_order = table[-1, lane - 1], table[0, lane], False
+    return was_in_order
+
+
+@inline
 def _exchange_neighbours(table: Floats) -> bool:
     """Run one pass of bubble sort, and return whether the table is then sorted."""
     carried, previous, is_wrong = load(table, 0), splat(0.0), splat(1.0) < 0.0
@@ -236,11 +251,7 @@ def _exchange_neighbours(table: Floats) -> bool:
         is_wrong, previous = is_wrong | (lesser < previous), lesser
         store(table, row - 1, lesser)
     store(table, len(table) - 1, carried)
-    is_sorted = lanes.bits(is_wrong) == 0
-    for lane in range(1, WIDTH):
-        if table[0, lane] < table[-1, lane - 1]:
-            table[0, lane], table[-1, lane - 1], is_sorted = table[-1, lane - 1], table[0, lane], False
-    return is_sorted
+    return _join_columns(table) and not lanes.bits(is_wrong)
 
 
 @routine
@@ -254,8 +265,13 @@ def _sort_by_keys(table: Floats, filled: int, space: Keys) -> None:
         store(line, row, values)
         lanes.store_keys(keys, row, maximum(values, least), least, shift, index_bits)
     _sort_tall(keys, filled)
+    previous, is_wrong = splat(0.0), splat(1.0) < 0.0
     for row in range(len(table)):
-        store(table, row, gather(line, keys, row, len(line) - 1))
+        values = gather(line, keys, row, len(line) - 1)
+        store(table, row, values)
+        is_wrong, previous = is_wrong | (values < previous), values
+    if _join_columns(table) and not lanes.bits(is_wrong):
+        return
     for _ in range(BUBBLE_PASSES):
         if _exchange_neighbours(table):
             return
