@@ -73,6 +73,15 @@ def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, arguments, cause):
     assert (done.stdout, [file.name for file in tmp_path.iterdir()]) == ("", ["points.csv"])
 
 
+def test_a_path_that_is_relative_to_the_wrong_folder_is_explained(tmp_path):
+    (tmp_path / "data").mkdir()
+    shutil.copy(SMALL.with_suffix(".csv"), tmp_path / "data" / "points.csv")
+    for name, hint in (("points", ", but data/points.csv exists. A path in an instance file is relative"), ("x", "\n")):
+        (tmp_path / "data" / "case.yaml").write_text(f"points: data/{name}.csv")
+        error = run(*SEMIHPC, "solve", "data/case.yaml", status=2, cwd=tmp_path).stderr
+        assert f"data/data/{name}.csv: cannot be read (No such file or directory){hint}" in error
+
+
 def test_solve_imports_only_what_it_uses(tmp_path):
     log = run(sys.executable, "-X", "importtime", "-m", "semihpc", "solve", SMALL, "--out", tmp_path / "f.h5").stderr
     imported = {line.split("|")[-1].strip() for line in log.splitlines()}

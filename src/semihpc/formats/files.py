@@ -166,7 +166,8 @@ def check_file(path: Path) -> int:
     try:
         size = path.stat().st_size
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+        hint = _found_from_here(path) if isinstance(error, FileNotFoundError) else ""
+        raise InputError(f"{path}: cannot be read ({error.strerror}){hint}") from None
     except UnicodeError:
         raise InputError(f"{path}: the locale cannot encode this file name; set LC_ALL=C.UTF-8") from None
     except ValueError as error:
@@ -174,6 +175,14 @@ def check_file(path: Path) -> int:
     if path.is_dir():
         raise InputError(f"{path}: is a folder, not a file")
     return size
+
+
+def _found_from_here(missing: Path) -> str:
+    """Give a hint if the end of a missing path names a file in the working folder, which is then the likely intent."""
+    for start in range(1, len(missing.parts)):
+        if os.path.isfile(ending := Path(*missing.parts[start:])):  # noqa: PTH113 never raises
+            return f", but {ending} exists. A path in an instance file is relative to that file"
+    return ""
 
 
 def refuse_unsupported(file: File) -> None:

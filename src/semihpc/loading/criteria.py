@@ -23,7 +23,7 @@ from semihpc.model.instance import Frame
 from semihpc.model.region import Region
 from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
 from semihpc.native import Floats, Mask
-from semihpc.phrases import fine_percent, listed
+from semihpc.phrases import fine_percent, listed, some
 from semihpc.progress import step
 
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
@@ -157,7 +157,7 @@ def _class_key(cell: CellValue) -> CellValue:
 
 
 def _some(classes: list[CellValue]) -> str:
-    return ", ".join(map(as_text, classes[:40])) + (", …" if classes[40:] else "")
+    return some(map(as_text, classes), 40)
 
 
 def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:

@@ -50,9 +50,8 @@ def fit_survey(path: Input, options: TableOptions | None = None) -> tuple[float,
     if "objects" in columns:
         cells = table.cells["objects"]
         is_percentage = [str(cell).endswith("%") for cell in cells]
-        table.cells["objects"] = [
-            _ANSWERS.get(c.lower(), c.rstrip("% \xa0")) if isinstance(c, str) else c for c in cells
-        ]
+        answers = [_ANSWERS.get(c.lower(), c.rstrip("% \xa0")) if isinstance(c, str) else c for c in cells]
+        table.set_cells("objects", answers)
     distance, people = table.numbers(columns[0], NOT_NEGATIVE), table.numbers("people", WEIGHT, 1.0)
     if not people.any():
         raise table.error(0, "people", "at least one row needs more than 0")

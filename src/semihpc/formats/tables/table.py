@@ -125,9 +125,12 @@ class Table:
         """Give a value to the cells of a column that pass a test, and return how many they are."""
         cells = list(self.cells[column])
         matching = set(filter(test, set(cells)))
-        self.cells[column] = [float(value) if cell in matching else cell for cell in cells]
-        self._forget_numbers()
+        self.set_cells(column, [float(value) if cell in matching else cell for cell in cells])
         return sum(cell in matching for cell in cells)
+
+    def set_cells(self, column: str, cells: list[CellValue]) -> None:
+        self.cells[column] = cells
+        self._forget_numbers()
 
     def _forget_numbers(self) -> None:
         """Discard what was parsed, after cells have changed."""
