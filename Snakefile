@@ -14,5 +14,5 @@ include: "workflow/rules/murcia.smk"
 rule all:
     default_target: True
     input:
-        RESULTS / "report.html" if study.names else rules.plans.input,
+        RESULTS / "report.html" if comparison.names else rules.plans.input,
         RECEIPTS,  # or a run that was deleted would go unnoticed

@@ -4,6 +4,7 @@ name: semihpc
 channels: [conda-forge]
 dependencies:
   - python>=3.11
+  - contourpy>=1.3
   - h5py>=3.11
   - jinja2>=3.1
   - matplotlib>=3.10

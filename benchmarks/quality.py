@@ -19,8 +19,8 @@ def front_quality() -> str:
         grid = ReferenceFront(on_grid, np.ptp(on_grid, axis=0))
         dense = ReferenceFront(subset.certificate.dense_f, subset.certificate.scale)
         femoea = [semihpc.solve(instance, "femoea", seed=seed).f for seed in range(1, 6)]
-        own, theirs = dense.share(subset.f), np.mean(list(map(dense.share, femoea)))
-        shares.append((np.mean(list(map(grid.share, femoea))), own, own - theirs))
+        subset_share, theirs = dense.share(subset.f), np.mean(list(map(dense.share, femoea)))
+        shares.append((np.mean(list(map(grid.share, femoea))), subset_share, subset_share - theirs))
     names = (
         "FEMOEA (mean of 5 runs), of a 1001 × 1001 grid's front",
         "The certified 300 sites, of the dense front",

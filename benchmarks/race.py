@@ -104,12 +104,12 @@ def _arrival(curve: Curve) -> float:
 def time_to_quality() -> str:
     races = {points: [_race(instance_of(points, number)) for number in NUMBERS] for points in SIZES}
     rows = []
-    for points, own in races.items():
-        ours = [_arrival(race["certified", "ours"]) for race in own]
+    for points, races_of_size in races.items():
+        ours = [_arrival(race["certified", "ours"]) for race in races_of_size]
         row: list[object] = [points, 1e3 * statistics.median(ours)]
         for model in ("NumPy", "our kernel"):
             # A peer that never arrives is credited with arriving just as we stop waiting.
-            best = [min(PATIENCE_SECONDS, *(_arrival(race[name, model]) for name in PEERS)) for race in own]
+            best = [min(PATIENCE_SECONDS, *(_arrival(race[name, model]) for name in PEERS)) for race in races_of_size]
             ratios = [theirs / mine for theirs, mine in zip(best, ours, strict=True)]
             row += [
                 1e3 * statistics.median(best),
@@ -117,7 +117,7 @@ def time_to_quality() -> str:
             ]
         rows.append(row)
     with styled():
-        save(_plot({points: own[0] for points, own in races.items()}), OUT / "time-to-quality.png")
+        save(_plot({points: races_of_size[0] for points, races_of_size in races.items()}), OUT / "time-to-quality.png")
     heads = (
         "Points",
         "Ours, ms",

@@ -146,7 +146,7 @@ def against_fasterpam() -> str:
             theirs = min(_pam_and_cooper(xy, distances, count, seed) for seed in range(100))
             goal = min(ours, theirs) * (1 + WITHIN)
             times = [(_peers_seconds(xy, count, seed, goal), _our_seconds(instance, seed, goal)) for seed in SEEDS]
-            peer, own = (1000 * statistics.median(column) for column in zip(*times, strict=True))
-            rows.append((name, count, f"{ours / theirs - 1:+.3%}", peer, own, own / peer))
+            peer, our_ms = (1000 * statistics.median(column) for column in zip(*times, strict=True))
+            rows.append((name, count, f"{ours / theirs - 1:+.3%}", peer, our_ms, our_ms / peer))
     heads = ("1,000 points", "Facilities", "Our least cost", "FasterPAM and Cooper, ms", "Ours, ms", "Ratio")
     return table("Time to within 0.05% of the least cost", heads, rows)

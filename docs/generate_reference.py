@@ -74,7 +74,7 @@ def keys_page() -> str:
     for topic in TOPICS.values():
         parts += [
             f"### {topic}",
-            key_table(InstanceKeys, [own for own in names if InstanceKeys.topic_of(own) == topic]),
+            key_table(InstanceKeys, [name for name in names if InstanceKeys.topic_of(name) == topic]),
         ]
     parts.append("## Layers, rules and criteria")
     for model, (title, introduction) in ENTRIES.items():
@@ -101,20 +101,20 @@ def commands_page() -> str:
     ]
     for name, command in typer.main.get_command(app).commands.items():
         arguments, rows = [], []
-        for own in command.params:
-            if own.param_type_name == "argument":
-                shown = own.metavar or own.name.upper()
-                arguments.append(shown if own.required else f"[{shown}]")
-            elif own.rich_help_panel:
+        for parameter in command.params:
+            if parameter.param_type_name == "argument":
+                shown = parameter.metavar or parameter.name.upper()
+                arguments.append(shown if parameter.required else f"[{shown}]")
+            elif parameter.rich_help_panel:
                 continue
             else:
-                shown = own.opts[0]
-            text, default = split_default(own.help or "", own.default)
-            is_required_option = own.required and own.param_type_name == "option"
+                shown = parameter.opts[0]
+            text, default = split_default(parameter.help or "", parameter.default)
+            is_required_option = parameter.required and parameter.param_type_name == "option"
             rows.append((f"`{shown}`", "(required)" if is_required_option else default, text))
         parts += [f"## {name}", f"`{' '.join(['semihpc', name, *arguments])}`", inspect.cleandoc(command.help)]
         parts.append(table(["Argument", "Default", "Meaning"], rows))
-        panels = {own.rich_help_panel for own in command.params}
+        panels = {parameter.rich_help_panel for parameter in command.params}
         if topics := [topic.lower() for topic in (*TOPICS.values(), SOLVER_TOPIC) if topic in panels]:
             parts.append(f"It also takes the [keys](keys.md) of these topics as flags: {'; '.join(topics)}.")
     return "\n\n".join(parts) + "\n"

@@ -30,7 +30,7 @@ def objectives(instance, layout):
 
         repelled = [p for p in points if p["w_minus"] > 0]
         t = [p["w_minus"] * share(p) for p in repelled]
-        people = [(p["w_minus"], own / p["w_minus"]) for p, own in zip(repelled, t, strict=True)]
+        people = [(p["w_minus"], repulsion / p["w_minus"]) for p, repulsion in zip(repelled, t, strict=True)]
         everyone, kappa = sum(w for w, _ in people), instance.aversion
         values = {
             "gini-people": sum(w * v * abs(r - s) for w, r in people for v, s in people) / (2 * everyone * sum(t)),

@@ -27,12 +27,12 @@ def elements(nodes, ways, relations=()):
 
 def as_xml(objects, sign=1):
     lines = ['<?xml version="1.0"?>', '<osm version="0.6">']
-    for own in objects:
-        place = f' lon="{own["lon"]:.7f}" lat="{own["lat"]:.7f}"' if "lon" in own else ""
-        inner = [f'<nd ref="{sign * node}"/>' for node in own.get("nodes", ())]
-        inner += [f'<member type="way" ref="{sign * way["ref"]}" role="outer"/>' for way in own.get("members", ())]
-        inner += [f'<tag k="{key}" v={quoteattr(str(value))}/>' for key, value in own["tags"].items()]
-        lines.append(f'<{own["type"]} id="{sign * own["id"]}"{place}>{"".join(inner)}</{own["type"]}>')
+    for element in objects:
+        place = f' lon="{element["lon"]:.7f}" lat="{element["lat"]:.7f}"' if "lon" in element else ""
+        inner = [f'<nd ref="{sign * node}"/>' for node in element.get("nodes", ())]
+        inner += [f'<member type="way" ref="{sign * way["ref"]}" role="outer"/>' for way in element.get("members", ())]
+        inner += [f'<tag k="{key}" v={quoteattr(str(value))}/>' for key, value in element["tags"].items()]
+        lines.append(f'<{element["type"]} id="{sign * element["id"]}"{place}>{"".join(inner)}</{element["type"]}>')
     return "\n".join([*lines, "</osm>"])
 
 

@@ -109,7 +109,7 @@ def test_a_grid_whose_neighbours_pass_the_limit_is_coarsened(tmp_path, monkeypat
     coarse = load(file)
     assert "blocks of 2 × 2 cells were merged" in caplog.text and len(coarse.points) < len(fine.points) / 2
     assert coarse.points.w_plus.sum() == fine.points.w_plus.sum()
-    np.testing.assert_allclose(*(semihpc.evaluate(own, SITES)[:, :2] for own in (coarse, fine)), rtol=0.01)
+    np.testing.assert_allclose(*(semihpc.evaluate(grid, SITES)[:, :2] for grid in (coarse, fine)), rtol=0.01)
 
 
 def test_cells_that_a_coast_cuts_are_served_but_not_those_on_a_land_border(tmp_path):

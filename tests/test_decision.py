@@ -37,7 +37,7 @@ def towns(seed, forbidden=()):
 
 def slopes(plan):
     """The score per unit of each objective, from what the plan states."""
-    weights, swings = (np.array(list(own.values())) for own in (plan.weights, plan.swings))
+    weights, swings = (np.array(list(by_name.values())) for by_name in (plan.weights, plan.swings))
     units = [1 / plan.instance.points.w_plus.sum() if name == "cost" else 1 for name in plan.weights]
     return weights / weights.sum() * units / swings
 
@@ -98,7 +98,9 @@ def test_forbidding_remote_land_moves_neither_the_proposal_nor_the_areas(seed):
 
 @pytest.mark.long
 def test_the_areas_do_not_depend_on_size_or_sums():
-    plans = [semihpc.site(EXAMPLE, vary=None, **own) for own in ({}, {"size": 7}, {"sums": "clustered", "size": 50})]
+    plans = [
+        semihpc.site(EXAMPLE, vary=None, **options) for options in ({}, {"size": 7}, {"sums": "clustered", "size": 50})
+    ]
     for plan in plans[1:]:
         np.testing.assert_allclose(plan.areas[["lon", "lat"]], plans[0].areas[["lon", "lat"]], atol=2e-4)
 
@@ -121,10 +123,10 @@ def test_a_scenario_is_a_separate_run(tmp_path_factory, seed, reach, buffer_km):
     rows = plan.scenarios.set_index("scenario")
     assert list(rows.index) == ["base", *scenarios]
     for name, changes in scenarios.items():
-        own = {"swings": plan.swings | changes.get("swings", {})} | (
+        preferences = {"swings": plan.swings | changes.get("swings", {})} | (
             {} if "preset" in changes else {"objection_km": (0.5, 3)}
         )
-        alone = semihpc.site(people, vary=None, **keys | changes | own)
+        alone = semihpc.site(people, vary=None, **keys | changes | preferences)
         assert rows.loc[name, "score"] == pytest.approx(alone.areas["score"][0], abs=0.003)
         columns = ["x", "y", "cost", "repulsion", "gini"]
         np.testing.assert_allclose(rows.loc[name, columns].astype(float), alone.shortlist.loc[0, columns].astype(float))
@@ -156,8 +158,15 @@ def test_acceptability_and_switching_values_are_those_of_sampling(weighted_plan)
     assert switches
     for side, share, area in switches:
         for beyond, first in ((0.002, int(area)), (-0.002, 1)):
-            own = float(share) / 100 + (beyond if side.lower() == "above" else -beyond)
-            assert areas["area"][(areas[WITH_LAND] / scales @ [(1 - own) / 2, own, (1 - own) / 2]).idxmin()] == first
+            changed_share = float(share) / 100 + (beyond if side.lower() == "above" else -beyond)
+            assert (
+                areas["area"][
+                    (
+                        areas[WITH_LAND] / scales @ [(1 - changed_share) / 2, changed_share, (1 - changed_share) / 2]
+                    ).idxmin()
+                ]
+                == first
+            )
 
 
 def test_a_scenario_that_fails_does_not_cost_the_plan(tmp_path, caplog):
@@ -248,8 +257,8 @@ def test_a_parcel_is_judged_by_its_best_allowed_site(tmp_path):
     for row in (0, 2):
         assert on_earth([shapes[row]])[0].distance(shapely.Point(rows.loc[row, ["x", "y"]])) < 0.01
         inside = metres(sampled[shapely.contains_xy(shapes[row].difference(lake), sampled)])
-        own = rows.loc[row, ["cost", "repulsion", "gini"]].to_numpy(float) @ slopes(plan)
-        assert -0.03 < own - (semihpc.evaluate(instance, inside) @ slopes(plan)).min() < 1e-4
+        best_score = rows.loc[row, ["cost", "repulsion", "gini"]].to_numpy(float) @ slopes(plan)
+        assert -0.03 < best_score - (semihpc.evaluate(instance, inside) @ slopes(plan)).min() < 1e-4
 
 
 def test_a_cadastre_is_ranked_and_the_page_shows_its_best(tmp_path):

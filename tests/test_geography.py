@@ -115,7 +115,7 @@ def test_an_outside_point_is_kept_if_its_objection_reaches_the_region_in_its_own
     xy = np.random.default_rng(0).uniform(-20, 30, (400, 2))
     curve = {"alpha": -3, "beta": 1, "b1_minus": 0.3, "b2_minus": 3, "theta_minus": 0.6}
     area = shapely.box(0, 0, 10, 10)
-    found = classify_points(area, xy, {name: np.full(400, own) for name, own in curve.items()}, np.zeros(400))
+    found = classify_points(area, xy, {name: np.full(400, value) for name, value in curve.items()}, np.zeros(400))
 
     border = shapely.get_coordinates(shapely.segmentize(area, 0.02))
     one = semihpc.Points.of(x=[0], y=[0], w_plus=1, w_minus=1, **curve)

@@ -150,7 +150,10 @@ def test_crowding_distances_are_pygmos_and_select_another_front(small):
     theirs = pygmo.crowding_distance(values)
     assert crowding_distances(values) == pytest.approx(theirs)
     assert set(best_by_crowding(np.vstack([values, values + 1]), 20)) == set(np.argsort(-theirs)[:20])
-    fronts = [semihpc.solve(small, "femoea", levels=5, size=50, selection=own).f for own in ("farthest", "crowding")]
+    fronts = [
+        semihpc.solve(small, "femoea", levels=5, size=50, selection=selection).f
+        for selection in ("farthest", "crowding")
+    ]
     farthest, crowding = semihpc.compare_fronts(fronts)
     assert farthest["spread"] < crowding["spread"]
     assert crowding["hypervolume"] > 0.8 * farthest["hypervolume"]

@@ -17,7 +17,7 @@ from semihpc import InputError, Region
 from semihpc.loading.plugins import load_plugin
 from semihpc.model.layouts.clearance import find_openings
 from semihpc.solvers.registry import REGISTERED
-from semihpc.study.jobs import Job, Study
+from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.scaffold import create_study
 from tests import naive
 from tests.helpers import (
@@ -242,8 +242,8 @@ def test_a_study_over_several_numbers_of_facilities(tmp_path):
 
 
 def test_a_study_asks_for_more_time_with_more_facilities_and_cannot_certify_them():
-    study = Study({"instances": [str(SMALL)], "facilities": [1, 20]})
+    study = AlgorithmStudy({"instances": [str(SMALL)], "facilities": [1, 20]})
     one, many = (study.needs(Job(f"n025-01-p{count}", "femoea", 1)) for count in (1, 20))
     assert many.work_seconds > 20 * one.work_seconds
     with pytest.raises(InputError, match="certified places one new facility"):
-        Study({"instances": [str(SMALL)], "facilities": [2], "algorithms": ["certified"]})
+        AlgorithmStudy({"instances": [str(SMALL)], "facilities": [2], "algorithms": ["certified"]})

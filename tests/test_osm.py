@@ -135,14 +135,20 @@ def test_packing_or_reordering_an_extract_changes_nothing(tmp_path, seed):
     rng = np.random.default_rng(seed)
     objects = a_map(rng)
     shuffled = [objects[i] for i in rng.permutation(np.append(np.arange(len(objects)), [0, len(objects) - 1]))]
-    places = {own["id"]: {"lon": own["lon"], "lat": own["lat"]} for own in objects if own["type"] == "node"}
-    geometries = {own["id"]: [places[node] for node in own["nodes"]] for own in objects if own["type"] == "way"}
+    places = {
+        element["id"]: {"lon": element["lon"], "lat": element["lat"]}
+        for element in objects
+        if element["type"] == "node"
+    }
+    geometries = {
+        element["id"]: [places[node] for node in element["nodes"]] for element in objects if element["type"] == "way"
+    }
     inline = [
-        own
-        | {"geometry": geometries[own["id"]] if own["type"] == "way" else []}
-        | {"members": [way | {"geometry": geometries[way["ref"]]} for way in own.get("members", ())]}
-        for own in objects
-        if own["tags"]
+        element
+        | {"geometry": geometries[element["id"]] if element["type"] == "way" else []}
+        | {"members": [way | {"geometry": geometries[way["ref"]]} for way in element.get("members", ())]}
+        for element in objects
+        if element["tags"]
     ]
     contents = {
         "map.osm": as_xml(objects).encode(),
@@ -155,8 +161,8 @@ def test_packing_or_reordering_an_extract_changes_nothing(tmp_path, seed):
     for name, content in contents.items():
         (tmp_path / name).write_bytes(content)
     with osmium.SimpleWriter(tmp_path / "map.osm.pbf") as writer:
-        for own in osmium.FileProcessor(tmp_path / "shuffled.osm.gz"):
-            writer.add(own)
+        for element in osmium.FileProcessor(tmp_path / "shuffled.osm.gz"):
+            writer.add(element)
     with zipfile.ZipFile(tmp_path / "map.zip", "w") as archive:
         archive.write(tmp_path / "map.osm.pbf", "data/map.osm.pbf")
 

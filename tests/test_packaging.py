@@ -61,7 +61,12 @@ def test_the_wheel_works_with_the_oldest_dependencies_that_it_allows(tmp_path, s
     run(sys.executable, "-m", "venv", venv)
     (wheel,) = tmp_path.glob("*.whl")
     needed = map(Requirement, [*PROJECT["dependencies"], *EXTRAS["mpich"], *EXTRAS["gis"], *EXTRAS["pymoo"]])
-    oldest = [f"{own.name}=={bound.version}" for own in needed for bound in own.specifier if bound.operator == ">="]
+    oldest = [
+        f"{requirement.name}=={bound.version}"
+        for requirement in needed
+        for bound in requirement.specifier
+        if bound.operator == ">="
+    ]
     (tmp_path / "oldest.txt").write_text("\n".join(oldest))
     install = [venv / "bin/pip", "install", "--no-compile", "--constraint", tmp_path / "oldest.txt"]
     run(*install, f"{wheel}[mpich]")

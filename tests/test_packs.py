@@ -5,7 +5,7 @@ import shutil
 import pytest
 import yaml
 
-from semihpc.study.jobs import Job, Study
+from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.packs import Packs
 from semihpc.study.scaffold import create_study
 from tests.helpers import ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files
@@ -40,7 +40,7 @@ def redone(folder, *config, target="results/smoke/fronts.h5"):
 @pytest.mark.parametrize(("size", "count"), [(1, 330), (3, 120), (10, 60), (20, 40)])
 def test_each_run_is_in_one_pack_after_those_that_it_waits_for(monkeypatch, size, count):
     monkeypatch.chdir(ROOT)
-    study = Study({"pack": size})
+    study = AlgorithmStudy({"pack": size})
     packs, done = Packs(study), set()
     assert len(packs.all()) == count
     for pack in packs.all():
@@ -100,7 +100,7 @@ def test_a_pack_that_fails_keeps_what_is_done(tmp_path, smoke):
 
 def test_runs_of_the_first_release_count_as_done(monkeypatch):
     monkeypatch.chdir(ROOT)
-    study = Study({"results": "tests/data/format-1/results", "yardstick": {"epsilon": 0.2}})
+    study = AlgorithmStudy({"results": "tests/data/format-1/results", "yardstick": {"epsilon": 0.2}})
     assert Packs(study).is_done(Job.yardstick("n025-01"))
     study.config = study.config.model_copy(update={"objectives": ["cost", "gini"]})
     assert not Packs(study).is_done(Job.yardstick("n025-01"))

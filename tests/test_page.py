@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 import semihpc
 from semihpc.model.objectives import OBJECTIVES
-from semihpc.siting import map_data
+from semihpc.siting.output.page import map_data
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, WEIGHTED, irregular, write_geojson
 
 OVER_PEOPLE = "cost,repulsion,gini-people"

@@ -12,7 +12,7 @@ import yaml
 
 import semihpc
 from semihpc import InputError
-from semihpc.study.plans import Plans
+from semihpc.study.plans.study import PlanStudy
 from semihpc.study.scaffold import create_study
 from tests.gis import UTM, draw, write_raster
 from tests.helpers import HOSTILE, SNAKEMAKE, assert_same_front, command, rows, run
@@ -70,10 +70,10 @@ def done(tmp_path_factory):
 def test_the_jobs_and_what_each_depends_on(here):
     def identities(**keys):
         lay_out(here, **keys)
-        plans = Plans(CONFIG)
+        plans = PlanStudy(CONFIG)
         return {job.algorithm: plans.identity(job) for job in plans.jobs_of(FIRST)}, plans.plan_identity(FIRST)
 
-    assert Plans(CONFIG).names == ["land-1-1-script-img-src-x-onerror-alert-1-x", "land-Empty", "land-Park", FIRST]
+    assert PlanStudy(CONFIG).names == ["land-1-1-script-img-src-x-onerror-alert-1-x", "land-Empty", "land-Park", FIRST]
     fronts, plan = identities()
     assert list(fronts) == ["base", "too-big", "wide"]
     for keys in ({"weights": {"cost": 3}}, {"title": "New"}, {"places": "districts.gpkg"}):
@@ -88,7 +88,7 @@ def test_parts_whose_names_differ_only_in_case_or_spaces_are_one_district(here):
     squares = [shapely.box(x, y, x + 5, y + 5) for y in (0, 5) for x in (0, 5)]
     draw(here / "parts.gpkg", *squares, name=["Río Alto", "RÍO\xa0ALTO", "Río  Alto", "Bajo"])
     lay_out(here, region={"file": "parts.gpkg", "each": "name"}, scenarios={}, forbidden=[])
-    assert Plans(CONFIG).names == ["land-Bajo", FIRST]
+    assert PlanStudy(CONFIG).names == ["land-Bajo", FIRST]
     area = semihpc.load_instance("land.yaml", district="Río Alto").search_area
     assert shapely.Polygon(area.rings[0]).area == pytest.approx(75, rel=1e-2)
 
@@ -106,7 +106,7 @@ def test_parts_whose_names_differ_only_in_case_or_spaces_are_one_district(here):
 def test_a_fault_that_all_districts_share_is_found_before_any_job(here, keys, message):
     lay_out(here, **keys)
     with pytest.raises(InputError, match=message):
-        Plans(CONFIG).check_instances()
+        PlanStudy(CONFIG).check_instances()
 
 
 def test_one_district_needs_naming_and_tolerates_a_rule_that_matches_nothing_there(here):

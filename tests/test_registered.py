@@ -129,7 +129,7 @@ def test_what_is_refused(small):
         with pytest.raises(InputError, match=re.escape(repr(name))):
             register_objective(name, COPIES["cost"])
     given = {"objectives": ["cost", assert_copies_agree]}
-    for call in (semihpc.solve, semihpc.site, lambda own, **given: semihpc.evaluate(own, [(1, 1)], **given)):
+    for call in (semihpc.solve, semihpc.site, lambda problem, **given: semihpc.evaluate(problem, [(1, 1)], **given)):
         with pytest.raises(InputError, match=r"assert_copies_agree is a function; call semihpc\.register_objective"):
             call(small, **given)
 

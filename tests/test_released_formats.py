@@ -11,10 +11,10 @@ import pytest
 
 import semihpc
 from semihpc.results.runs import stored_fronts
-from semihpc.study.jobs import Job, Study
-from semihpc.study.report.page import write_report
+from semihpc.study.comparison.report.page import write_report
+from semihpc.study.comparison.stored import Results
+from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.scaffold import create_study
-from semihpc.study.stored import Results
 from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
 
 FORMAT_1, FORMAT_2 = ROOT / "tests/data/format-1", ROOT / "tests/data/format-2"
@@ -67,7 +67,7 @@ def test_a_file_of_sites_keeps_the_first_format(tmp_path, small):
 
 def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):
     monkeypatch.chdir(ROOT)
-    study = Study.read(ROOT / "config/config.yaml")
+    study = AlgorithmStudy.read(ROOT / "config/config.yaml")
     jobs = [Job("n025-01", "femoea", 1), Job("n500-10", "moead", 5), Job.yardstick("n100-03")]
     assert list(map(study.identity, jobs)) == ["24b4d0a57a48d5f7", "f0a89ea19ed8ecba", "94119d6245709361"]
     keys = {"objection_km": (2, 10), "skip_rows": [34], "buffer_km": 1.5, "forbidden": "examples/zones.geojson"}

@@ -71,7 +71,7 @@ def test_the_cost_follows_weights_that_were_replaced(town, facilities):
     sites, columns = rng.uniform(0, 10, (20, 2 * facilities)), town.points.columns()
     doubled = replace(instance, points=replace(town.points, w_plus=2 * columns["w_plus"]))
     np.testing.assert_allclose(
-        *(semihpc.evaluate(own, sites)[:, 0] / k for k, own in ((1, instance), (2, doubled))), rtol=1e-4
+        *(semihpc.evaluate(weighted, sites)[:, 0] / k for k, weighted in ((1, instance), (2, doubled))), rtol=1e-4
     )
     assert doubled.sha256 != instance.sha256
 
@@ -193,7 +193,7 @@ def test_repeating_splitting_or_reordering_roads_changes_no_trip(tmp_path, monke
 
     changed = [part for line in lines for _ in range(rng.integers(1, 4)) for part in redrawn(line)]
     changed = [changed[i] for i in rng.permutation(len(changed))]
-    trips = [semihpc.evaluate(plane_instance(tmp_path, own, people), sites)[:, 0] for own in (lines, changed)]
+    trips = [semihpc.evaluate(plane_instance(tmp_path, roads, people), sites)[:, 0] for roads in (lines, changed)]
     np.testing.assert_allclose(*trips, rtol=1e-5)
 
 

@@ -14,7 +14,7 @@ import yaml
 
 import semihpc
 from semihpc import InputError
-from semihpc.siting.gazetteer import Gazetteer
+from semihpc.siting.analysis.gazetteer import Gazetteer
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SEMIHPC, command, run
 
 TOWNS = MURCIA.with_name("towns.csv")
@@ -117,7 +117,7 @@ def test_stability_is_that_of_solving_with_other_distances(example_plan):
         values = semihpc.evaluate(instance, rows[["lon", "lat"]])
         np.testing.assert_allclose(rows[OVER_PEOPLE], values, rtol=1e-6)
         front = semihpc.solve(instance).certificate
-        behind = [max(0, ((own - front.dense_f) / front.scale).min(axis=1).max()) for own in values]
+        behind = [max(0, ((site_values - front.dense_f) / front.scale).min(axis=1).max()) for site_values in values]
         np.testing.assert_allclose(rows["behind"], behind, atol=0.003)
     worst = cases.groupby("site")["regret"].max()
     assert sorted(set(cases["reach"])) == [0.5, 1, 1.5]
@@ -148,7 +148,12 @@ def test_site_says_that_gini_depends_on_the_table(caplog):
 def test_a_plan_with_other_weights_solves_nothing(tmp_path):
     def reports(**options):
         reported = []
-        keys = {"epsilon": 0.02, "vary": [], "ground_cache": tmp_path, "progress": lambda *own: reported.append(own)}
+        keys = {
+            "epsilon": 0.02,
+            "vary": [],
+            "ground_cache": tmp_path,
+            "progress": lambda *report: reported.append(report),
+        }
         return semihpc.site(MURCIA, **keys | options).files, len(reported)
 
     first, solving = reports()

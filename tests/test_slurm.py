@@ -101,12 +101,12 @@ def test_the_smoke_study_gives_the_local_bits(request, study, smoke, default, mp
 
 
 @pytest.mark.parametrize(("pack", "own", "others"), [(3, 4, 8), pytest.param(1, 10, 6, marks=pytest.mark.table)])
-def test_the_smoke_study_keeps_to_a_limit_of_ten_submitted_jobs(study, smoke, pack, own, others):
+def test_the_smoke_study_keeps_to_a_limit_of_ten_submitted_jobs(study, smoke, pack, submitted, others):
     with sandbox("--max-submit", "10") as inside:
         run(*inside, "sbatch", "--hold", f"--array=1-{others}", "--wrap", "true", cwd=study)
         said = run(*inside, *PROFILE, "--retries", 0, *SMOKE, "--config", f"pack={pack}", cwd=study).stderr
     assert f"SLURM takes {10 - others} more of your jobs" in said
-    assert said.count("has been submitted") == own
+    assert said.count("has been submitted") == submitted
     assert_same_runs(study / "results/smoke", smoke / "results/smoke")
 
 

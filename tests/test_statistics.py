@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from semihpc.study import statistics
-from semihpc.study.report.attainment import attainment_differences, attainment_surfaces
+from semihpc.study.comparison import statistics
+from semihpc.study.comparison.report.attainment import attainment_differences, attainment_surfaces
 
 
 def study(instances, runs, levels):

@@ -16,9 +16,9 @@ import yaml
 import semihpc
 from semihpc import InputError
 from semihpc.machine import usable_cores
-from semihpc.study.aggregate import aggregate
+from semihpc.study.comparison.aggregate import aggregate
+from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.config import StudyConfig
-from semihpc.study.jobs import Job, Study
 from semihpc.study.scaffold import create_study
 from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
 
@@ -46,7 +46,7 @@ def runs_of(instances, algorithms):
 
 def test_the_default_config_is_the_papers(monkeypatch):
     monkeypatch.chdir(ROOT)
-    study = Study.read(ROOT / "config/config.yaml")
+    study = AlgorithmStudy.read(ROOT / "config/config.yaml")
     assert study.config == StudyConfig()
     runs = [job for job in study.jobs() if job.run]
     assert len(runs) == len(set(map(study.seed, runs))) == 300
@@ -73,7 +73,7 @@ def test_what_the_smoke_study_stores(smoke):
             spent = rows.groupby("algorithm")["evaluations"]
             assert set(spent.get_group("moead")) == {np.floor(spent.get_group("femoea").mean() + 0.5)}
             fronts = [file[f"{instance}/{row.algorithm}/{row.run}/f"][()] for row in rows.itertuples()]
-            assert [own["spread"] for own in semihpc.compare_fronts(fronts)] == rows["spread"].tolist()
+            assert [indicators["spread"] for indicators in semihpc.compare_fronts(fronts)] == rows["spread"].tolist()
 
 
 @pytest.mark.long
@@ -112,7 +112,7 @@ def test_only_what_changed_is_computed(copy):
 def test_bad_configs(monkeypatch, values, cause):
     monkeypatch.chdir(ROOT)
     with pytest.raises(InputError, match=cause):
-        Study(values)
+        AlgorithmStudy(values)
 
 
 def test_a_bad_instance_stops_the_study_before_any_job(copy):
@@ -136,7 +136,7 @@ def test_aggregation_refuses_a_bad_run(copy, fault, cause):
     else:
         (copy / SECOND).write_text((copy / SECOND).read_text() + "theta: 10\n")
     with pytest.raises(InputError, match=f"n100-01/femoea/1.h5: .*{cause}.*To redo it") as refusal:
-        aggregate(Study.read(copy / "results/smoke/config.yaml"))
+        aggregate(AlgorithmStudy.read(copy / "results/smoke/config.yaml"))
     assert gathered.read_bytes() == before
     if fault != "stale":
         run("sh", "-c", str(refusal.value).split("or run: ")[1].replace("semihpc", " ".join(SEMIHPC), 1))
@@ -172,7 +172,9 @@ def test_requests_follow_the_work(monkeypatch):
     monkeypatch.chdir(ROOT)
 
     def needs(job, **config):
-        return Study({"instances": [FIRST, "instances/benchmark/n500-01.yaml", str(EXAMPLE)], **config}).needs(job)
+        return AlgorithmStudy({"instances": [FIRST, "instances/benchmark/n500-01.yaml", str(EXAMPLE)], **config}).needs(
+            job
+        )
 
     small, large, budgeted = Job("n025-01", "femoea", 1), Job("n500-01", "femoea", 1), Job("n500-01", "moead", 1)
     longer = {"femoea": {"levels": 3000}}
@@ -260,14 +262,14 @@ def test_murcia(tmp_path):
 
 def test_the_papers_jobs_keep_their_identities(monkeypatch):
     monkeypatch.chdir(ROOT)
-    study = Study({})
+    study = AlgorithmStudy({})
     jobs = [Job("n025-01", "femoea", 1), Job("n500-10", "moead", 5), Job.yardstick("n100-03")]
     assert list(map(study.identity, jobs)) == [
         "24b4d0a57a48d5f7",
         "f0a89ea19ed8ecba",
         "94119d6245709361",
     ]  # as format version 2 stored them
-    assert Study({"instances": str(EXAMPLE)}).identity(Job("exampleshire", "femoea", 1)) == "c7e20c6d23943b80"
+    assert AlgorithmStudy({"instances": str(EXAMPLE)}).identity(Job("exampleshire", "femoea", 1)) == "c7e20c6d23943b80"
 
 
 def test_a_configuration_is_its_algorithm_with_further_settings(monkeypatch):
@@ -275,14 +277,14 @@ def test_a_configuration_is_its_algorithm_with_further_settings(monkeypatch):
     configurations = {"short": {"algorithm": "femoea", "levels": 4}, "plain": {"algorithm": "moead"}}
     values = {"algorithms": ["femoea", "short", "plain"], "settings": {"femoea": {"levels": 9, "trials": 3}}}
     study, short, plain = (
-        Study(values | {"configurations": configurations}),
+        AlgorithmStudy(values | {"configurations": configurations}),
         *(Job("n025-01", n, 1) for n in configurations),
     )
     assert {"--algorithm femoea", "--set levels=4", "--set trials=3"} <= {
         *map(" ".join, pairwise(study.arguments(short)))
     }
     assert study.budget_sources(plain) == study.runs("n025-01", ["femoea"])
-    other = Study(values | {"configurations": configurations | {"plain": {"algorithm": "moead-normalised"}}})
+    other = AlgorithmStudy(values | {"configurations": configurations | {"plain": {"algorithm": "moead-normalised"}}})
     assert other.identity(plain) != study.identity(plain)
     for wrong, message in [
         ({"moead": {"algorithm": "femoea"}}, "'moead' cannot name a configuration"),
@@ -290,7 +292,7 @@ def test_a_configuration_is_its_algorithm_with_further_settings(monkeypatch):
         ({"mine": {"algorithm": "femoea", "level": 3}}, "settings of mine: unknown key 'level'"),
     ]:
         with pytest.raises(InputError, match=message):
-            Study({"configurations": wrong})
+            AlgorithmStudy({"configurations": wrong})
 
 
 @pytest.mark.long

@@ -42,7 +42,9 @@ def folder(tmp_path_factory):
 
 
 def graded(folder, *criteria, **keys):
-    return district(folder, criteria=[own | {"file": folder / own["file"]} for own in criteria], **keys)
+    return district(
+        folder, criteria=[criterion | {"file": folder / criterion["file"]} for criterion in criteria], **keys
+    )
 
 
 def with_random_land(instance, seed=0, step=0.31):
@@ -110,7 +112,7 @@ def test_the_bound_lies_under_the_values_and_is_exact_for_a_small_cell(seed, wid
     instance = with_random_land(replace(irregular(0), region=semihpc.Region((-30, -30, 30, 30))), seed)
     grid, width = instance.suitability.grid, 10**width
     xs, ys = (start + grid.step * np.arange(count) for start, count in zip(grid[:2], grid.shape[::-1], strict=True))
-    lines = [np.clip([low, *own, low + width], low, low + width) for low, own in ((x, xs), (y, ys))]
+    lines = [np.clip([low, *cuts, low + width], low, low + width) for low, cuts in ((x, xs), (y, ys))]
     sites, problem = np.unique(list(itertools.product(*lines)), axis=0), semihpc.Problem(instance, WITH_LAND)
     values = problem.evaluate(sites)[:, 2]
     peer = RegularGridInterpolator((xs, ys), instance.suitability.values.T)

@@ -95,7 +95,9 @@ def opendocument(last_population):
     first = row(cell("", repeats=2), cell("3,0", 3, repeats=2), cell("1.200", 1200))
     last = row(cell("", repeats=2), cell(5, 5), cell(1, 1), last_population)
     prefixes = {"t": "table", "office": "office", "text": "text", "s": "style"}
-    namespaces = [f'xmlns:{own}="urn:oasis:names:tc:opendocument:xmlns:{part}:1.0"' for own, part in prefixes.items()]
+    namespaces = [
+        f'xmlns:{prefix}="urn:oasis:names:tc:opendocument:xmlns:{part}:1.0"' for prefix, part in prefixes.items()
+    ]
     content = f"""<office:document-content {" ".join(namespaces)}>
         <s:style s:name="hidden"><s:table-properties t:display="false"/></s:style>
         <t:table t:name="Old" t:style-name="hidden">{header}{first}</t:table>

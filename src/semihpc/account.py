@@ -1,5 +1,8 @@
 """The account of the input: every feature, cell, row and listed value is either used, or counted under a reason.
 
+The account also holds the warnings and notes that reading gave. They are stored with prepared data and with the
+instance, so that a cached run says the same as a fresh one, and a plan's reader sees them without the terminal.
+
 Readers add to the account of the block that they run in, so that it need not be passed down to them.
 """
 
@@ -7,6 +10,7 @@ import contextlib
 import logging
 from collections.abc import Iterable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -27,25 +31,57 @@ class Entry(NamedTuple):
         return f"{self.amount:,.{int(is_rough)}f} {unit}: {self.outcome}"
 
 
-_entries: ContextVar[list[Entry] | None] = ContextVar("entries", default=None)
-_warnings: ContextVar[tuple[list[str], bool] | None] = ContextVar("warnings", default=None)
+class Message(NamedTuple):
+    level: int  # as in `logging`
+    text: str
+
+
+@dataclass
+class Account:
+    """What one block of code counted and said."""
+
+    entries: list[Entry] = field(default_factory=list)
+    messages: list[Message] = field(default_factory=list)
+    is_quiet: bool = False  # its messages are not passed on
+    outer: "Account | None" = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [message.text for message in self.messages if message.level == logging.WARNING]
+
+
+_current: ContextVar[Account | None] = ContextVar("account", default=None)
 _purpose = ContextVar("purpose", default="")
 
 
 def count(file: object, amount: Any, unit: str, outcome: str) -> None:
     """Record what became of some of a file's content. `amount` is a number, or a mask to count. 0 is not recorded."""
     amount = amount.sum() if hasattr(amount, "sum") else amount
-    if amount and (entries := _entries.get()) is not None:
-        entries.append(Entry(_purpose.get(), PurePath(str(file)).name, float(amount), unit, outcome))
+    if amount and (account := _current.get()):
+        account.entries.append(Entry(_purpose.get(), PurePath(str(file)).name, float(amount), unit, outcome))
 
 
-def warn(message: str) -> None:
-    """Warn once of something that can change the answer. Unlike a log message, it is stored with prepared data."""
-    warnings, is_deferred = _warnings.get() or ([], False)
-    if message not in warnings:
-        warnings.append(message)
-        if not is_deferred:
-            log.warning(message)
+def warn(text: str) -> None:
+    """Warn of something that can change the answer. Every warning of the package goes through here."""
+    _say(Message(logging.WARNING, text))
+
+
+def note(text: str) -> None:
+    """Tell the user how an input was understood."""
+    _say(Message(logging.INFO, text))
+
+
+def _say(message: Message) -> None:
+    """Add a message to each enclosing account, and log it unless one of them is quiet or has it already."""
+    account = _current.get()
+    while account:
+        if message in account.messages:
+            return
+        account.messages.append(message)
+        if account.is_quiet:
+            return
+        account = account.outer
+    log.log(*message)
 
 
 @contextlib.contextmanager
@@ -58,23 +94,22 @@ def reading_for(purpose: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def collecting(*, defer_warnings: bool = False) -> Iterator[tuple[list[Entry], list[str]]]:
-    """Collect the entries and warnings of the block and its background tasks. Deferred warnings are not logged."""
-    entries, warnings = list[Entry](), list[str]()
-    own, warned = _entries.set(entries), _warnings.set((warnings, defer_warnings))
+def collecting(*, quietly: bool = False) -> Iterator[Account]:
+    """Keep an account of the block and its background tasks. With `quietly`, its messages go no further."""
+    account = Account(is_quiet=quietly, outer=_current.get())
+    token = _current.set(account)
     try:
-        yield entries, warnings
+        yield account
     finally:
-        _entries.reset(own)
-        _warnings.reset(warned)
+        _current.reset(token)
 
 
-def replay(entries: Iterable[Iterable], warnings: Iterable[str]) -> None:
-    """Add what was collected earlier to the current account."""
-    if (current := _entries.get()) is not None:
-        current.extend(Entry(*entry) for entry in entries)
-    for warning in warnings:
-        warn(warning)
+def replay(entries: Iterable[Iterable], messages: Iterable[Iterable]) -> None:
+    """Add what was collected quietly, perhaps in another process, to the current account."""
+    if account := _current.get():
+        account.entries.extend(Entry(*entry) for entry in entries)
+    for message in messages:
+        _say(Message(*message))
 
 
 def summed(entries: Iterable[Entry]) -> list[Entry]:

@@ -46,8 +46,9 @@ def not_a_name(objective: object) -> str:
     name = getattr(objective, "__name__", None)
     if not callable(objective) or name is None:
         return f"an objective is {objective!r:.100}; it must be a name, such as 'cost'"
-    own = name if name.isidentifier() else "mine"
-    return f"the objective {name} is a function; call semihpc.register_objective({own!r}, function), and give that name"
+    suggested = name if name.isidentifier() else "mine"
+    call = f"semihpc.register_objective({suggested!r}, function)"
+    return f"the objective {name} is a function; call {call}, and give that name"
 
 
 @contextlib.contextmanager

@@ -6,7 +6,7 @@ rule resolve_config:
         RESULTS / "config.yaml",
     localrule: True
     params:
-        text=lambda wildcards: study.as_yaml(),
+        text=lambda wildcards: comparison.as_yaml(),
     shell:
         "printf %s {params.text:q} > {output:q}.partial && mv {output:q}.partial {output:q}"
 
@@ -14,7 +14,7 @@ rule resolve_config:
 rule aggregate:
     input:
         config=RESULTS / "config.yaml",
-        runs=RECEIPTS or [study.path(job) for job in study.jobs()],
+        runs=RECEIPTS or [comparison.path(job) for job in comparison.jobs()],
     output:
         RESULTS / "fronts.h5",
         RESULTS / "convergence.csv",

@@ -8,11 +8,12 @@ import sys
 
 from semihpc import InputError
 from semihpc.machine import usable_cores
-from semihpc.study import slurm
-from semihpc.study.jobs import Job, Study
+from semihpc.study.base import Job
+from semihpc.study.comparison.study import AlgorithmStudy
 from semihpc.study.launching import keep_slurm_conf, launcher
 from semihpc.study.packs import Packs
-from semihpc.study.plans import Plans
+from semihpc.study.plans.study import PlanStudy
+from semihpc.study.slurm import queries
 
 # Snakemake would give every rank as many threads as the job has ranks.
 ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1"
@@ -21,13 +22,13 @@ SEMIHPC = shlex.join([sys.executable, "-m", "semihpc"])
 NO_LAUNCHER = 0
 
 try:
-    study, plans = Study(config), Plans(config)
+    comparison, plans = AlgorithmStudy(config), PlanStudy(config)
     # The same rules serve both. The wildcard `part` is the subfolder of the results that a job belongs to.
-    BATCHES = {batch.subfolder: batch for batch in (study, plans)}
-    PACKS = {part: Packs(batch) for part, batch in BATCHES.items()}
+    STUDIES = {study.subfolder: study for study in (comparison, plans)}
+    PACKS = {part: Packs(study) for part, study in STUDIES.items()}
     if workflow.is_main_process:  # bad input stops the study here, before any job starts
-        for part, batch in BATCHES.items():
-            batch.check_instances()
+        for part, study in STUDIES.items():
+            study.check_instances()
             if PACKS[part].are_used:
                 PACKS[part].withdraw_receipts()
         plans.withdraw_summaries()
@@ -36,7 +37,7 @@ except InputError as error:
     sys.exit(2)
 
 keep_slurm_conf()
-RESULTS = study.results
+RESULTS = comparison.results
 CORES = workflow.resource_settings.cores or usable_cores()  # with a remote executor, those of a node
 CORES_HERE = min(CORES, usable_cores())
 # Snakemake counts only resources that it knows from the start. `onstart` knows the executor, and limits one of them.
@@ -44,8 +45,8 @@ for resource in ("cores_here", "submissions"):
     workflow.register_resource(resource, sys.maxsize)
 
 
-def batch_of(wildcards):
-    return BATCHES[wildcards.get("part", "")]
+def study_of(wildcards):
+    return STUDIES[wildcards.get("part", "")]
 
 
 def ranks_given(wanted):
@@ -65,8 +66,8 @@ def keep_to_the_submit_limit():
     remote = [job for job in workflow.dag.needrun_jobs() if not job.is_local]
     if remote:
         plugin = workflow.executor_settings
-        options = slurm.sbatch_options(dict(remote[0].resources.items()), plugin.qos, plugin.reservation)
-        free = slurm.free_submissions(workflow.nodes, options)
+        options = queries.sbatch_options(dict(remote[0].resources.items()), plugin.qos, plugin.reservation)
+        free = queries.free_submissions(workflow.nodes, options)
         if free < workflow.nodes:
             logger.info(f"SLURM takes {free} more of your jobs, so no more are submitted at a time.")
             workflow.register_resource("submissions", max(free, 1))
@@ -75,8 +76,8 @@ def keep_to_the_submit_limit():
 def compile_kernels():
     """Compile once here, or every job would."""
     jobs = [job for job in workflow.dag.needrun_jobs() if "instance" in job.wildcards.keys()]
-    for batch in {batch_of(job.wildcards) for job in jobs}:
-        for arguments in batch.compile_commands():
+    for study in {study_of(job.wildcards) for job in jobs}:
+        for arguments in study.compile_commands():
             subprocess.run([sys.executable, "-m", "semihpc", *arguments], check=True)
 
 
@@ -84,10 +85,10 @@ report: "../report/workflow.rst"
 
 
 wildcard_constraints:
-    part="|".join(map(re.escape, BATCHES)),
+    part="|".join(map(re.escape, STUDIES)),
     plan="[^/]+",
     instance="[^/]+",
-    algorithm="[^/]+",
+    variant="[^/]+",
     run=r"\d+",
     number=r"\d+",
     ranks=r"\d+",

@@ -2,7 +2,7 @@
 
 
 def ground_needs(wildcards):
-    return batch_of(wildcards).ground_needs(wildcards.instance)
+    return study_of(wildcards).ground_needs(wildcards.instance)
 
 
 rule prepare_ground:
@@ -17,7 +17,7 @@ rule prepare_ground:
         mem_mb_per_cpu=lambda wildcards, attempt: ground_needs(wildcards).memory_mb * attempt,
         runtime=lambda wildcards, attempt: ground_needs(wildcards).minutes * 2 ** (attempt - 1),
     params:
-        identity=lambda wildcards: batch_of(wildcards).ground_identity(wildcards.instance),
-        command=lambda wildcards, resources: shlex.join(batch_of(wildcards).ground_arguments(wildcards.instance)),
+        identity=lambda wildcards: study_of(wildcards).ground_identity(wildcards.instance),
+        command=lambda wildcards, resources: shlex.join(study_of(wildcards).ground_arguments(wildcards.instance)),
     shell:
         "{ONE_THREAD} {SEMIHPC} {params.command} > {output:q} 2> {log:q}"

@@ -1,6 +1,6 @@
 # `snakemake murcia`: the counterparts of the paper's Figures 2 and 3, and a check of its claims.
 
-from semihpc.study.contrast import MODELS
+from semihpc.study.comparison.contrast import MODELS
 
 MURCIA = "instances/murcia/murcia.yaml"
 

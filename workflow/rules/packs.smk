@@ -1,13 +1,13 @@
 # With `pack` in the config, one job for several runs. A pack reruns when its receipt is withdrawn: see study/packs.py.
 
 
-def receipts_of(batch):
-    packs = PACKS[batch.subfolder]
+def receipts_of(study):
+    packs = PACKS[study.subfolder]
     return list(map(packs.receipt, packs.all())) if packs.are_used else []
 
 
 # A remote job is told its pack, and so need not read every instance.
-RECEIPTS = receipts_of(study) if workflow.is_main_process else []
+RECEIPTS = receipts_of(comparison) if workflow.is_main_process else []
 
 
 def pack_of(wildcards):
@@ -28,16 +28,16 @@ def ranks_of_pack(wildcards):
 
 
 def command_of_pack(wildcards, resources):
-    config_file = os.path.join(".", batch_of(wildcards).config_file)
+    config_file = os.path.join(".", study_of(wildcards).config_file)
     arguments = ["pack", config_file, f"--instance={wildcards.instance}", f"--number={wildcards.number}"]
     return started_on(ranks_of_pack(wildcards), resources, arguments + ["--plans"] * bool(wildcards.part))
 
 
 rule solve_pack:
     input:
-        config=lambda wildcards: [] if wildcards.part else ancient(study.config_file),
+        config=lambda wildcards: [] if wildcards.part else ancient(comparison.config_file),
         budget=awaited_by,
-        ground=lambda wildcards: batch_of(wildcards).ground_reports(wildcards.instance),
+        ground=lambda wildcards: study_of(wildcards).ground_reports(wildcards.instance),
     output:
         RESULTS / "{part}packs/{instance}/{number}-on-{ranks}-{digest}.txt",
     log:

@@ -5,7 +5,7 @@
 
 
 PARALLEL_JOBS = [
-    job for batch in BATCHES.values() if workflow.is_main_process for job in batch.jobs() if batch.ranks(job) > 1
+    job for study in STUDIES.values() if workflow.is_main_process for job in study.jobs() if study.ranks(job) > 1
 ]
 
 
@@ -16,35 +16,35 @@ def any_of(names):
 
 def job_of(wildcards):
     if "run" in wildcards.keys():
-        return Job(wildcards.instance, wildcards.algorithm, int(wildcards.run))
+        return Job(wildcards.instance, wildcards.variant, int(wildcards.run))
     return Job.yardstick(wildcards.instance)
 
 
 def budget_of(wildcards):
-    batch = batch_of(wildcards)
-    return [batch.path(source) for source in batch.budget_sources(job_of(wildcards))]
+    study = study_of(wildcards)
+    return [study.path(source) for source in study.budget_sources(job_of(wildcards))]
 
 
 def needs_of(wildcards):
-    return batch_of(wildcards).needs(job_of(wildcards))
+    return study_of(wildcards).needs(job_of(wildcards))
 
 
 def ranks_of(wildcards):
-    return ranks_given(batch_of(wildcards).ranks(job_of(wildcards)))
+    return ranks_given(study_of(wildcards).ranks(job_of(wildcards)))
 
 
 def command_of(wildcards, resources):
-    return started_on(ranks_of(wildcards), resources, batch_of(wildcards).arguments(job_of(wildcards)))
+    return started_on(ranks_of(wildcards), resources, study_of(wildcards).arguments(job_of(wildcards)))
 
 
 rule solve:
     input:
         budget=budget_of,
-        ground=lambda wildcards: batch_of(wildcards).ground_reports(wildcards.instance),
+        ground=lambda wildcards: study_of(wildcards).ground_reports(wildcards.instance),
     output:
-        RESULTS / "{part}runs/{instance}/{algorithm}/{run}.h5",
+        RESULTS / "{part}runs/{instance}/{variant}/{run}.h5",
     log:
-        RESULTS / "{part}logs/runs/{instance}/{algorithm}/{run}.log",
+        RESULTS / "{part}logs/runs/{instance}/{variant}/{run}.log",
     threads: ranks_of
     resources:
         mpi=NO_LAUNCHER,
@@ -56,7 +56,7 @@ rule solve:
         mem_mb_per_cpu=lambda wildcards, attempt: needs_of(wildcards).memory_mb * attempt,
         runtime=lambda wildcards, attempt: needs_of(wildcards).minutes * 2 ** (attempt - 1),
     params:
-        identity=lambda wildcards: batch_of(wildcards).identity(job_of(wildcards)),
+        identity=lambda wildcards: study_of(wildcards).identity(job_of(wildcards)),
         command=command_of,
     shell:
         "{ONE_THREAD} {params.command} > {log:q} 2>&1"
@@ -66,7 +66,7 @@ rule solve:
 use rule solve as solve_in_parallel with:
     wildcard_constraints:
         instance=any_of(job.instance for job in PARALLEL_JOBS),
-        algorithm=any_of(job.algorithm for job in PARALLEL_JOBS),
+        variant=any_of(job.variant for job in PARALLEL_JOBS),
     priority: 1  # or serial jobs take each core that comes free, and these end up alternating with idle cores
 
 

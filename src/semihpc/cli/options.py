@@ -32,7 +32,10 @@ Algorithm = Annotated[
     ),
 ]
 Seed = Annotated[int, typer.Option(help="The seed of a heuristic. The same seed gives the same front.")]
-ExpectRanks = Annotated[int | None, typer.Option(min=1, help="Stop unless exactly this many MPI ranks were started.")]
+ExpectRanks = Annotated[
+    int | None,
+    typer.Option(min=1, help="Stop unless exactly this many MPI ranks were started. With 1, each process runs alone."),
+]
 GroundCache = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Keep prepared land and roads here instead of in the user's cache.")
 ]
@@ -109,7 +112,7 @@ def _flag_for_key(keys: type[Settings], key: str) -> Flag:
 
     def as_keys(value: Any) -> dict[str, Any]:
         if container is dict and key not in TableOptions.model_fields:
-            value = {name: own for item in value for name, own in _mapping(key, item).items()}
+            value = {name: entry for item in value for name, entry in _mapping(key, item).items()}
         elif container is dict:
             pairs = _split_pairs(name, value)
             value = dict(pairs) if inner[1] is str else _collect_lists(pairs)

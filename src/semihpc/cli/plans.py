@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from semihpc.account import warn
 from semihpc.cli.console import failing_together, print_result
 from semihpc.cli.options import ExpectRanks
 from semihpc.cli.solving import solve_and_write
@@ -14,8 +15,8 @@ from semihpc.errors import InputError, RegionError
 
 if TYPE_CHECKING:
     from semihpc.solvers.mpi import Communicator
-    from semihpc.study.districts import District
-    from semihpc.study.plans import Plans
+    from semihpc.study.plans.districts import District
+    from semihpc.study.plans.study import PlanStudy
 
 log = logging.getLogger(__name__)
 
@@ -37,13 +38,14 @@ def plans(
     index all plans.
     """
     from semihpc.solvers.mpi import Communicator
-    from semihpc.study.plans import Plans
+    from semihpc.study.plans.study import PlanStudy
 
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm):
-        study = Plans.read(config)
+        comm.require_same({"step": step.value, "--plan": plan, "--scenario": scenario})
+        study = PlanStudy.read(config)
         if step == PlanStep.INDEX:
-            from semihpc.study.plan_index import write_index
+            from semihpc.study.plans.index import write_index
 
             write_index(study)
             log.info(f"Open {study.folder / 'index.html'} for the map.")
@@ -54,7 +56,7 @@ def plans(
         elif step == PlanStep.SOLVE:
             _solve(study, plan, scenario, comm)
         else:
-            from semihpc.study.plan_writing import write_plan
+            from semihpc.study.plans.writing import write_plan
 
             print_result(write_plan(study, plan) + "\n")
 
@@ -63,24 +65,24 @@ def _prepare(district: "District") -> str:
     from semihpc.report.land import account_text
 
     try:
-        return account_text(district.load(for_plan=True).metadata.account) + "\n"
+        return account_text(district.load().instance.metadata.account) + "\n"
     except RegionError as error:
         return f"There is no plan: {error}\n"
 
 
-def _solve(study: "Plans", plan: str, scenario: str, comm: "Communicator") -> None:
+def _solve(study: "PlanStudy", plan: str, scenario: str, comm: "Communicator") -> None:
     from semihpc.results.runs import Failure, save_failure
-    from semihpc.study.batch import Job
+    from semihpc.study.base import Job
 
     job = Job(plan, scenario, 1)
-    case, out, identity = study.case(job), study.path(job), study.identity(job)
+    solve, out, identity = study.solve_of(job), study.path(job), study.identity(job)
     with comm.rank_zero_first(True):
-        instance = study.district(plan).load_case(case)
+        instance = study.district(plan).load_for(solve)
     if isinstance(instance, InputError):
-        log.warning(f"There is no front: {instance}")
+        warn(f"There is no front: {instance}")
         if comm.rank == 0:
             save_failure(Failure(str(instance), identity), out)
         return
-    search, checkpoint, seconds = case.search, study.checkpoint(job), study.config.checkpoint_seconds
+    search, checkpoint, seconds = solve.search, study.checkpoint(job), study.config.checkpoint_seconds
     options: dict[str, Any] = {"seed": search.seed, "objectives": search.objectives, "comm": comm}
     solve_and_write(instance, search.algorithm, search.settings, out, identity, checkpoint, seconds, **options)

@@ -46,17 +46,20 @@ def site(
     from semihpc.loading.survey import MissingObjectionCurve
     from semihpc.parallel import on_all_cores
     from semihpc.siting.job import make_plan
+    from semihpc.siting.request import PlanRequest
     from semihpc.solvers.mpi import Communicator
 
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm), on_all_cores(comm.size == 1):
+        comm.require_same({"--out": str(out), "--weights": keys.get("weights"), "--swings": keys.get("swings")})
         load_plugins(plugin)
         try:
-            plan = make_plan(path, keys, settings, out, algorithm, seed, ground_cache, comm)
+            plan = make_plan(PlanRequest.of(path, keys, settings, algorithm, seed), out, ground_cache, comm)
         except MissingObjectionCurve:
             if comm.size > 1 or not sys.stdin or not sys.stdin.isatty():
                 raise
-            plan = make_plan(path, keys | _ask_for_curve(), settings, out, algorithm, seed, ground_cache, comm)
+            request = PlanRequest.of(path, keys | _ask_for_curve(), settings, algorithm, seed)
+            plan = make_plan(request, out, ground_cache, comm)
         if comm.rank == 0:
             print_result(plan.summary + "\n")
             log.info(f"Open {out / 'report.html'} for the map.")

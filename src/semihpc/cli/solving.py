@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import semihpc
+from semihpc.account import warn
 from semihpc.cli.console import failing_together, print_result
 from semihpc.cli.options import (
     INSTANCE_FLAGS,
@@ -117,8 +118,10 @@ def solve(
         instance_keys = InstanceKeys.read(path, keys)
         objectives = checked_objectives(instance_keys.objectives) if instance_keys.objectives else ()
         algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1], objectives)
+        comm.require_same({"algorithm": algorithm, "seed": seed, "settings": settings, "--out": out})
         if comm.size > 1 and not find_solver(algorithm).parallel:
-            log.warning(f"{algorithm} is serial, so only rank 0 works.")
+            comm.require_same({"instance file": path.name, "flags": keys})  # the other ranks load nothing to compare
+            warn(f"{algorithm} is serial, so only rank 0 works.")
             if comm.rank:
                 return
             comm = Communicator()
@@ -155,7 +158,7 @@ def solve_and_write(
     try:
         front = solve_checked(instance, algorithm, settings, store, **options)
     except semihpc.Stopped:
-        log.warning(f"Stopped. The same command resumes from {checkpoint}.")
+        warn(f"Stopped. The same command resumes from {checkpoint}.")
         raise typer.Exit(128 + signal.SIGTERM) from None
     log.info(front.describe())
     if options["comm"].rank == 0:

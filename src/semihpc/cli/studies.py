@@ -1,4 +1,4 @@
-"""The commands that set up a study, run its batches, and analyse its results."""
+"""The commands that set up a study, run its packs, and analyse its results."""
 
 import functools
 import logging
@@ -54,7 +54,7 @@ def indicators(
     from semihpc.formats.output import as_csv
     from semihpc.loading.plugins import load_plugins
     from semihpc.model.objectives import checked_objectives
-    from semihpc.study.comparison import indicator_table
+    from semihpc.study.comparison.indicators import indicator_table
 
     load_plugins(plugin)
     try:
@@ -76,10 +76,10 @@ def aggregate(
     config: Annotated[Path, typer.Argument(help="A study's config, or its results folder.")] = Path("results"),
 ) -> None:
     """Gather a study's runs into fronts.h5 and indicators.csv."""
-    from semihpc.study.aggregate import aggregate
-    from semihpc.study.jobs import Study
+    from semihpc.study.comparison.aggregate import aggregate
+    from semihpc.study.comparison.study import AlgorithmStudy
 
-    study = Study.read(config / "config.yaml" if config.is_dir() else config)
+    study = AlgorithmStudy.read(config / "config.yaml" if config.is_dir() else config)
     if config.is_dir():
         study.results = config
     aggregate(study)
@@ -88,8 +88,8 @@ def aggregate(
 
 def report(results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results")) -> None:
     """Write a study's report from its stored results."""
-    from semihpc.study.report.page import write_report
-    from semihpc.study.stored import Results
+    from semihpc.study.comparison.report.page import write_report
+    from semihpc.study.comparison.stored import Results
 
     log.info(f"Wrote {write_report(Results(results))}.")
 
@@ -103,8 +103,8 @@ def contrast(
 
     The figures are the counterparts of the paper's Figures 2 and 3.
     """
-    from semihpc.study.contrast import load_models
-    from semihpc.study.report.contrast_figures import write_contrast
+    from semihpc.study.comparison.contrast import load_models
+    from semihpc.study.comparison.report.contrast_figures import write_contrast
 
     instance = semihpc.load_instance(path)
     print_result(write_contrast(instance, load_models(instance, fronts), out))
@@ -113,7 +113,7 @@ def contrast(
 def _solve_in_process() -> Callable[[list[str]], int | None]:
     """Return a function that runs a job's command line in this process and returns its exit status.
 
-    A run in a batch is parsed from the same arguments as a job of its own, so batching cannot change its result.
+    A run in a pack is parsed from the same arguments as a job of its own, so packing cannot change its result.
     """
     app = typer.Typer(add_completion=False)
     app.command("solve")(solving.solve)
@@ -124,27 +124,28 @@ def _solve_in_process() -> Callable[[list[str]], int | None]:
 def pack(
     config: Annotated[Path, typer.Argument(help="The study's config.")],
     instance: Annotated[str, typer.Option(help="The name of one of its instances.")],
-    number: Annotated[int, typer.Option(help="The number of that instance's batch, from 1.")],
+    number: Annotated[int, typer.Option(help="The number of that instance's pack, from 1.")],
     of_plans: Annotated[bool, typer.Option("--plans", help="The instance is one of the config's plans.")] = False,
     expect_ranks: ExpectRanks = None,
 ) -> None:
-    """Run a batch of a study's runs in one process.
+    """Run a pack of a study's runs in one process.
 
     The workflow calls this if the config has `pack`. Runs that are already done are skipped.
     """
     from semihpc.atomic import write_text
     from semihpc.solvers.mpi import Communicator
-    from semihpc.study.jobs import Study
+    from semihpc.study.comparison.study import AlgorithmStudy
     from semihpc.study.packs import Packs
-    from semihpc.study.plans import Plans
+    from semihpc.study.plans.study import PlanStudy
 
     comm = Communicator.launched(expect_ranks)
     with failing_together(comm):
-        study = (Plans if of_plans else Study).read(config)
+        comm.require_same({"--instance": instance, "--number": number, "--plans": of_plans})
+        study = (PlanStudy if of_plans else AlgorithmStudy).read(config)
         packs = Packs(study)
-        batch = packs.find(instance, number)
+        chosen = packs.find(instance, number)
         run = _solve_in_process()
-        for job in batch.jobs:
+        for job in chosen.jobs:
             # Rank 0 decides, since it writes the run files and other nodes may not see them yet.
             if comm.numbers(comm.rank == 0 and packs.is_done(job))[0]:
                 continue
@@ -154,4 +155,4 @@ def pack(
             if status:
                 raise typer.Exit(status)
         if comm.rank == 0:
-            write_text(packs.receipt(batch), "".join(f"{study.path(job)}\n" for job in batch.jobs))
+            write_text(packs.receipt(chosen), "".join(f"{study.path(job)}\n" for job in chosen.jobs))

@@ -69,7 +69,7 @@ def prepare(
     load_plugins(plugin)
     file, instance_keys = read_keys(path, keys)
     if out:
-        from semihpc.siting import screening
+        from semihpc.siting.output import screening
 
         screening.check_folder(out)
     with on_all_cores():
@@ -119,7 +119,7 @@ def check(
     if profile is None:
         _compare_with_serial_run(expect_ranks)
         return
-    from semihpc.study.slurm_check import check_cluster
+    from semihpc.study.slurm.check import check_cluster
 
     report = check_cluster(profile)
     print_result(str(report))

@@ -5,19 +5,16 @@ GIS formats are recognised by file name alone, so that reading a plain table nev
 
 import bz2
 import codecs
-import contextlib
 import glob
 import gzip
-import hashlib
 import io
 import lzma
 import os
 import re
 import shlex
-import time
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple, TypeVar
 
@@ -65,12 +62,8 @@ UNSUPPORTED = {
     },
     "an archive that is not read; unpack it: 7z x {0}": {".7z": "7-Zip", ".rar": "RAR", ".tar": "tar", ".tgz": "tar"},
 }
-# Suffixes of the sidecar files that GDAL reads together with a layer or raster.
-SIDECARS = (".shx", ".dbf", ".prj", ".cpg", ".tfw", ".tifw", ".wld", ".aux.xml", ".msk", "-wal")
 Input = Path | MemoryTable
 Given = TypeVar("Given", bound=Input)
-SETTLED_SECONDS = 3  # the coarsest file times are 2 s apart
-_digests: dict[tuple, bytes] = {}
 
 
 class File(NamedTuple):
@@ -210,9 +203,21 @@ def tiles_of(path: Path) -> list[Path]:
     return sorted(map(Path, glob.glob(str(path).replace("[", "[[]")))) or [path]  # noqa: PTH207 may be absolute
 
 
+def absolute(file: Input) -> Input:
+    """Make a path absolute without resolving a final symbolic link, so that the file keeps its name."""
+    return file.parent.resolve() / file.name if isinstance(file, Path) else file
+
+
 def as_unicode(name: str) -> str:
     """Make a file name valid Unicode, replacing any bytes that the locale could not decode."""
     return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+
+
+def shortened(message: str, files: Iterable[Input]) -> str:
+    """Name these files in a message without their folders, which a plan's reader has no use for."""
+    for file in files:
+        message = message.replace(str(file), file.name)
+    return as_unicode(message)
 
 
 def split_part(path: Given) -> tuple[Given | Path, str | None]:
@@ -307,8 +312,8 @@ def is_osm(given: Input, part: str | None = None) -> bool:
         return False
     file = File(given)
     files = layers_in_archive(file) if file.suffix == ".zip" else [file]
-    named = [own for own in files if part and own.name.startswith(PurePosixPath(part).name)]
-    return bool(files) and all(reader_of(own) == "osm" for own in named or files)
+    named = [layer for layer in files if part and layer.name.startswith(PurePosixPath(part).name)]
+    return bool(files) and all(reader_of(layer) == "osm" for layer in named or files)
 
 
 def reader_of(file: File) -> str | None:
@@ -316,44 +321,3 @@ def reader_of(file: File) -> str | None:
     if file.suffix in _OVERPASS and file.path.is_file() and re.search(_OVERPASS[file.suffix], file.unpacked_head(2000)):
         return "osm"
     return READERS.get(file.suffix)
-
-
-def with_sidecars(path: Path) -> list[Path]:
-    """List every file that reading `path` opens: itself or its tiles with their sidecars, or a folder's files."""
-    if (tiles := tiles_of(path)) != [path]:
-        return [file for tile in tiles for file in with_sidecars(tile)]
-    if path.is_dir():
-        return sorted(file for file in path.iterdir() if file.is_file())
-    endings = [spelling for ending in SIDECARS for spelling in (ending, ending.upper())]
-    beside = [path.with_name(stem + ending) for stem in (path.stem, path.name) for ending in endings]
-    return [path, *dict.fromkeys(file for file in beside if file.is_file())]
-
-
-def content_hash(path: Input) -> str:
-    """Return the SHA-256 of a file and its sidecars. A DataFrame has the same hash as its saved copy."""
-    if isinstance(path, MemoryTable):
-        suffix = path.name.removeprefix(path.stem)
-        return hashlib.sha256(suffix.encode() + hashlib.sha256(path.content).digest()).hexdigest()
-    if (tiles := tiles_of(path)) != [path]:
-        return hashlib.sha256("".join(map(content_hash, tiles)).encode()).hexdigest()
-    if not path.is_dir():
-        check_file(path)
-    digest = hashlib.sha256()
-    for file in with_sidecars(path):
-        with contextlib.suppress(OSError):  # the file's reader reports any error
-            digest.update(file.name.removeprefix(path.stem).encode("utf-8", "surrogateescape") + _file_digest(file))
-    return digest.hexdigest()
-
-
-def _file_digest(file: Path) -> bytes:
-    """Hash one file, once in a process unless it changes. A very recent change may not show in its times yet."""
-    status = file.stat()
-    version = file.resolve(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    if version not in _digests:
-        is_settled = time.time() - max(status.st_mtime, status.st_ctime) > SETTLED_SECONDS
-        with file.open("rb") as opened:
-            digest = hashlib.file_digest(opened, "sha256").digest()
-        if not is_settled:
-            return digest
-        _digests[version] = digest
-    return _digests[version]

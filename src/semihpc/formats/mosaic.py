@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,25 @@ def _relative(window: Window, origin: Window) -> Window:
 
 @contextlib.contextmanager
 def open_dataset(file: File) -> Iterator[Any]:
-    """Open a raster file. Its errors in the block become InputError."""
+    """Open a georeferenced raster file. Its errors in the block become InputError."""
+    with _opened(file) as dataset:
+        if dataset.transform.is_identity or dataset.transform.is_degenerate:
+            raise InputError(
+                f"{file}: has no coordinate system and is not georeferenced; save it as a georeferenced GeoTIFF"
+            )
+        if file.suffix == ".asc":
+            _check_length(file, dataset)
+        yield dataset
+
+
+def files_of(file: File) -> list[Path]:
+    """List the files on disk that GDAL reads for a raster, such as its world file. Raises InputError."""
+    with _opened(file) as dataset:
+        return [path for path in map(Path, dataset.files) if path.is_file()]
+
+
+@contextlib.contextmanager
+def _opened(file: File) -> Iterator[Any]:
     _check_masks(file)
     try:
         with (
@@ -84,12 +103,6 @@ def open_dataset(file: File) -> Iterator[Any]:
             rasterio.Env(),
             rasterio.open(gdal_name(file), driver=RASTER_DRIVERS[file.suffix]) as dataset,
         ):
-            if dataset.transform.is_identity or dataset.transform.is_degenerate:
-                raise InputError(
-                    f"{file}: has no coordinate system and is not georeferenced; save it as a georeferenced GeoTIFF"
-                )
-            if file.suffix == ".asc":
-                _check_length(file, dataset)
             yield dataset
     except RasterioError as error:
         reason = re.sub(r"'?/\S+/", "", str(error.__cause__ or error))
@@ -99,9 +112,11 @@ def open_dataset(file: File) -> Iterator[Any]:
 def _check_masks(file: File) -> None:
     """Refuse a mask or overview that is not a TIFF: GDAL tries every driver on it, and some use the network."""
     check_file(file.path)
-    beside = File(file.path).members() if file.member else [File(path) for path in file.path.parent.iterdir()]
+    target = file.path.resolve()  # GDAL looks beside the target of a link
+    name = (file.name if file.member else target.name).lower()
+    beside = File(file.path).members() if file.member else [File(path) for path in target.parent.iterdir()]
     for other in beside:
-        is_mask = other.name.lower() in (f"{file.name}.msk".lower(), f"{file.name}.ovr".lower())
+        is_mask = other.name.lower() in (f"{name}.msk", f"{name}.ovr")
         if is_mask and not other.head(4).startswith(TIFF_SIGNATURES):
             raise InputError(f"{other}: is not a TIFF, as a raster's mask or overview must be; remove it")
 

@@ -1,12 +1,12 @@
 """The coordinates of georeferenced demand points: their CRS, their projection, and checks for likely mistakes."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from semihpc.account import warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import parse_crs
@@ -26,7 +26,6 @@ from semihpc.native import Floats
 
 ACCURATE_WITHIN_KM = 690  # this close to the projection's centre, distances err by at most 0.2%
 POLAR = 72  # degrees of latitude
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Coordinates:
                 f"Drop the crs, or if those columns are in it, give {' '.join(named)}"
             )
         elif (np.abs(xy) <= (180, 90)).all():
-            log.warning(f"{table.path}: x and y look like degrees, but crs {crs} is projected")
+            warn(f"{table.path}: x and y look like degrees, but crs {crs} is projected")
         else:
             _warn_of_the_axes(table, xy, crs or LONLAT)
         return cls(xy, crs or LONLAT, crs or LONLAT, columns)
@@ -97,9 +96,9 @@ def check_extent(plane: Floats, frame: Projection, name: str, error: Callable[[i
             "To use only one district, give its bounds or region and --served region",
         )
     if reach[row] > ACCURATE_WITHIN_KM:
-        log.warning(str(error(row, f"{far}: a wrong row, or distances err by over 0.2%")))
+        warn(str(error(row, f"{far}: a wrong row, or distances err by over 0.2%")))
     if abs(frame.centre[1]) > POLAR:
-        log.warning(f"{name}: the points are near a pole. Are latitude and longitude swapped?")
+        warn(f"{name}: the points are near a pole. Are latitude and longitude swapped?")
 
 
 def _check_degrees(table: Table, xy: Floats, columns: tuple[str, ...]) -> None:
@@ -122,9 +121,9 @@ def _warn_of_the_axes(table: Table, xy: Floats, crs: str) -> None:
     fits, fits_swapped = _is_in_area_of_use(typical, crs), _is_in_area_of_use(typical[::-1], crs)
     says_east = any(word in fold(x) for word in ("east", "rechts", "ost"))
     if fits_swapped and not fits:
-        log.warning(f"{table.path}: the points lie outside the area of {crs:.60} unless they are swapped; {remedy}")
+        warn(f"{table.path}: the points lie outside the area of {crs:.60} unless they are swapped; {remedy}")
     elif x_is_northing(parse_crs(crs)) and not says_east:
-        log.warning(f"{table.path}: in {crs:.60}, X is officially the northing, but {remedy}")
+        warn(f"{table.path}: in {crs:.60}, X is officially the northing, but {remedy}")
 
 
 def _is_in_area_of_use(point: Floats, crs: str) -> bool:

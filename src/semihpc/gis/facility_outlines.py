@@ -30,10 +30,10 @@ def merge_parts(points: Floats, outlines: Geometries, names: Sequence[str], file
 
     centroids, features, is_as_read = [], [], True
     for members in (np.flatnonzero(site == number) for number in range(site.max() + 1)):
-        own = np.unique(owners[members]).tolist()
-        is_one_feature = len(own) == 1 and np.count_nonzero(owners == own[0]) == len(members)
-        centroids.append(points[own[0]] if is_one_feature else shapely.union_all(parts[members]).centroid.coords[0])
-        features.append(max(own, key=lambda feature: names[feature] != ""))
+        joined = np.unique(owners[members]).tolist()
+        is_one_feature = len(joined) == 1 and np.count_nonzero(owners == joined[0]) == len(members)
+        centroids.append(points[joined[0]] if is_one_feature else shapely.union_all(parts[members]).centroid.coords[0])
+        features.append(max(joined, key=lambda feature: names[feature] != ""))
         is_as_read &= is_one_feature
     metres = f"{1000 * SAME_SITE_KM:g} m"
     if not is_as_read:
@@ -43,6 +43,8 @@ def merge_parts(points: Floats, outlines: Geometries, names: Sequence[str], file
             "and those apart are several."
         )
     if (apart := site[first] != site[second]).any():
-        both = " and ".join(repr(str(own)) if own else "one with no name" for own in name[pairs[:, apart.argmax()]])
+        both = " and ".join(
+            repr(str(label)) if label else "one with no name" for label in name[pairs[:, apart.argmax()]]
+        )
         warn(f"{file}: {both} are within {metres} of each other, but differ in name, so each is a facility of its own.")
     return np.array(centroids), np.array(features)

@@ -12,8 +12,8 @@ from semihpc.gis.geometry import polygons_of, without_slivers
 from semihpc.gis.schema import LandRule
 from semihpc.gis.vector_rules import RuleContext, RuleShapes, layer_shapes
 from semihpc.model.instance import Frame
-from semihpc.model.metadata import BORDER, Rule
-from semihpc.model.region import Region, RequiredLand
+from semihpc.model.metadata import BORDER
+from semihpc.model.region import Region, RequiredLand, Rule
 from semihpc.native import Floats
 from semihpc.phrases import fine_percent
 from semihpc.progress import step

@@ -1,6 +1,5 @@
 """Demand points from a population raster: one at the centre of each inhabited cell."""
 
-import logging
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -29,7 +28,6 @@ _PER_AREA = {  # in km²
     r"(per|/)\W*(ha\b|hectare)|ha\W*(-1|⁻¹)": 0.01,
     r"(per|/)\W*(sq\w*\W*mi|mi\W*[2²])": 2.589988,
 }
-log = logging.getLogger(__name__)
 
 
 class PopulatedCells(NamedTuple):
@@ -65,7 +63,7 @@ def read_cells(
             (grid.values < 0, "a negative value"),
         ):
             count(raster.file, mask, "cells", f"left out, having {reason}")
-        with collecting(defer_warnings=True):  # the account is of the total's cells
+        with collecting(quietly=True):  # the account is of the total's cells
             parts = [raster.read(band, window, no_data._replace(replacement=0)).values[rows, columns] for band in bands]
         people = np.nan_to_num([grid.values[rows, columns], *parts]).clip(min=0)
         found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), *people]))
@@ -111,7 +109,7 @@ def _warn_of_densities(raster: Raster, cells: PopulatedCells) -> None:
     is_labelled = _DENSITY.search(f"{raster.file.name} {raster.describe(raster.band(None))}") and abs(area - 1) > 0.02
     if is_labelled or density > MAX_DENSITY:
         evidence = "its name or unit says so" if is_labelled else f"as counts they would reach {density:,.0f} per km²"
-        log.warning(
+        warn(
             f"{raster.file} looks like densities rather than counts of people: {evidence}. "
             "If they are, multiply each cell by its area first."
         )
@@ -124,13 +122,13 @@ def warn_if_data_ends(raster: Raster, cells: PopulatedCells, frame: Projection, 
     border, steps = np.vstack(samples), np.vstack([np.roll(ring_xy, -1, axis=0) - ring_xy for ring_xy in samples])
     effect = "People beyond it are not counted, so sites nearby look better than they are."
     if not raster.contains(frame.unproject(raster.crs, border), margin=0.5).all():
-        log.warning(f"{raster.file}: the region reaches the edge of the population data. {effect}")
+        warn(f"{raster.file}: the region reaches the edge of the population data. {effect}")
         return
     empty = steps[_has_no_neighbours(border, raster, cells, frame, area)]
     if len(empty) > EMPTY_SHARE * len(border):
         dx, dy = empty.sum(axis=0)  # oriented rings have the region on their left
         where = f", mostly to the {direction_of(dy, -dx)}" if np.hypot(dx, dy) > 0.3 * spacing * len(empty) else ""
-        log.warning(
+        warn(
             f"{raster.file} has nobody beyond {len(empty) / len(border):.0%} of the region's border{where}. "
             f"Unless that is sea or wilderness, the region reaches the edge of the population data. {effect}"
         )

@@ -129,8 +129,8 @@ def saving_by_junctions(graph: Graph, pairs: Ints, places: Floats) -> float:
     used = np.unique(graph.edges)
     sources = used[np.linspace(0, len(used) - 1, SAMPLED_SOURCES).astype(int)]
 
-    def trips(own: Graph) -> Floats:
-        lengths = sparse.csr_array((own.lengths() + 1e-12, tuple(own.edges.T)), shape=(len(own.xy),) * 2)
+    def trips(network: Graph) -> Floats:
+        lengths = sparse.csr_array((network.lengths() + 1e-12, tuple(network.edges.T)), shape=(len(network.xy),) * 2)
         return csgraph.dijkstra(lengths, directed=False, indices=sources)
 
     before, after = trips(graph), trips(linked)

@@ -101,7 +101,9 @@ class RoadReader:
             count(source.file, lengths[reasons == reason].sum(), self.unit, reason)
         self.not_driven = float(lengths.sum())
         unknown = Counter(
-            own[self._field or ""] for own, why in zip(tags, verdicts, strict=True) if why == road_rules.UNKNOWN_CLASS
+            way_tags[self._field or ""]
+            for way_tags, why in zip(tags, verdicts, strict=True)
+            if why == road_rules.UNKNOWN_CLASS
         )
         if unknown.total() > NEGLIGIBLE * is_used.sum():
             names = some(name for name, _ in unknown.most_common())
@@ -133,7 +135,9 @@ class RoadReader:
         everything = Source(file=source.file, layer=None if source.layer == "lines" else source.layer)
         found = read_layer(everything, dimensions=[0], tags=road_rules.NODE_TAGS, keys=["barrier"])
         tags = road_rules.as_tags(found.attributes, len(found.numbers))
-        return [node for node, own in zip(found.numbers.tolist(), tags, strict=True) if self._rules.blocks(own)]
+        return [
+            node for node, node_tags in zip(found.numbers.tolist(), tags, strict=True) if self._rules.blocks(node_tags)
+        ]
 
     def _report_crossings(self, graph: Graph, pairs: Ints, places: Floats) -> None:
         count(self._source.file, len(places), "crossings", "taken as bridges, since the lines share no vertex there")

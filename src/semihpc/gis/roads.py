@@ -44,17 +44,17 @@ def prepare_roads(
     with_existing = shapely.GeometryCollection([around, *shapely.points(existing)]).envelope
     for widening in (1, 3):  # the road to an existing facility may make a long detour
         try:
-            with account.collecting(defer_warnings=True) as collected:
+            with account.collecting(quietly=True) as collected:
                 reach = widening * max(DETOUR_KM, with_existing.length / 4)
                 reader = RoadReader(source, context, tonnes, with_existing, reach)
                 roads = _main_component(reader, source, context.area, around, people, weights)
         except InputError:
-            account.replay(*collected)
+            account.replay(collected.entries, collected.messages)
             raise
         to_existing = _nearest(roads.main, existing)[1] if context.frame.plane_crs else np.zeros(0)
         if reader.has_read_all or not (to_existing > FAR_KM).any():
             break
-    account.replay(*collected)
+    account.replay(collected.entries, collected.messages)
     if (to_existing > FAR_KM).any():
         warn(
             f"{source.file.name}: an existing facility is {to_existing.max():.1f} km from the nearest road, "

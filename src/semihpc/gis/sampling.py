@@ -190,6 +190,7 @@ def _cell_indices(cells: RasterGrid, transform: LayerTransform, grid: Grid) -> t
         return at_knots[before] + (steps / KNOTS_APART)[:, None] * np.diff(at_knots, axis=0)[before]
 
     column, row = (
-        refined(refined(own.reshape(knots.shape).T, grid.columns).T, grid.rows) for own in cells.indices(xy).T
+        refined(refined(along_axis.reshape(knots.shape).T, grid.columns).T, grid.rows)
+        for along_axis in cells.indices(xy).T
     )
     return column, row

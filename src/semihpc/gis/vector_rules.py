@@ -109,7 +109,7 @@ def _read(rule: LandRule, context: RuleContext, buffer: float) -> Features:
 
 def _buffers(features: Features, rule: LandRule, default: float) -> Floats:
     """Return each feature's buffer in kilometres: that of its own attribute, or else `default`."""
-    own = np.full(len(features.numbers), np.nan)
+    buffers_km = np.full(len(features.numbers), np.nan)
     for field, cells in features.attributes.items():
         if not (match := _BUFFER.fullmatch(fold(field))):
             continue
@@ -121,10 +121,10 @@ def _buffers(features: Features, rule: LandRule, default: float) -> Floats:
         if wrong.any():
             number, cell = features.numbers[wrong.argmax()], cells[wrong.argmax()]
             raise InputError(f"{rule.file}: feature {number} has {field} {cell!r:.50}; it must be a number, 0 or more")
-        own = np.fmax(own, values if match[1].startswith("k") else values / 1000)
+        buffers_km = np.fmax(buffers_km, values if match[1].startswith("k") else values / 1000)
         if field.lower() != "buffer_km":
             warn(f"{rule.file.name}: each feature's {field!r} is taken as its buffer.")
-    return np.where(np.isnan(own), default, own)
+    return np.where(np.isnan(buffers_km), default, buffers_km)
 
 
 def _covers_land(parts: Geometries, buffers: Floats, owners: Ints, features: Features, rule: LandRule) -> Any:

@@ -1,14 +1,14 @@
 """From an instance's graded criteria to its suitability: a weighted overlay on a grid."""
 
 import json
-import logging
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 
-from semihpc.account import reading_for, warn
+from semihpc.account import note, reading_for, warn
 from semihpc.errors import InputError, RegionError, prefix_errors
 from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import CellValue, as_text
@@ -16,8 +16,9 @@ from semihpc.gis import sampling
 from semihpc.gis.sampling import NO_DATA
 from semihpc.gis.schema import Criterion, criterion_names
 from semihpc.gis.vector_rules import RuleContext
+from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
-from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
+from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.region import Region
@@ -27,7 +28,6 @@ from semihpc.phrases import fine_percent, listed, some
 from semihpc.progress import step
 
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
-log = logging.getLogger(__name__)
 
 
 def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
@@ -39,17 +39,19 @@ def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
             raise InputError("every criterion has the weight 0; at least one must be positive")
         weights /= weights.sum()
         if 0 < given.count(None) < len(given):
-            unweighted = listed(repr(own.label) for own in keys.criteria if own.weight is None)
-            shares = listed(f"{own.label} {share:.1%}" for own, share in zip(keys.criteria, weights, strict=True))
+            unweighted = listed(repr(criterion.label) for criterion in keys.criteria if criterion.weight is None)
+            shares = listed(
+                f"{criterion.label} {share:.1%}" for criterion, share in zip(keys.criteria, weights, strict=True)
+            )
             warn(f"No weight is given for {unweighted}, so 1 is assumed. The criteria's shares are then {shares}.")
         return weights, None
     if given.count(None) < len(given):
         raise InputError("pairwise and a criterion's weight each set the weights; give only one of them")
     names = criterion_names(keys.criteria)
     weights, ratio = ahp_weights(read_comparisons(keys.pairwise, names, keys.for_other_table("pairwise")))
-    log.info(f"{keys.pairwise}: the consistency ratio is {ratio:.3f}.")
+    note(f"{keys.pairwise}: the consistency ratio is {ratio:.3f}.")
     if ratio > CONSISTENT_UP_TO:
-        log.warning(
+        warn(
             f"{keys.pairwise}: the comparisons contradict each other: their consistency ratio is {ratio:.2f}, "
             f"above the usual limit of {CONSISTENT_UP_TO}. Review them before you rely on the weights."
         )
@@ -66,8 +68,8 @@ class Overlay:
     def grade(self) -> list[Arrays]:
         """Score each criterion at each node of the area. This does not depend on the land rules."""
         return [
-            load_or_compute("criterion", self._key(own), lambda own=own: self._grade(own), self._cache_dir)  # type: ignore[misc]
-            for own in self._keys.criteria
+            load_or_compute("criterion", self._key(criterion), partial(self._grade, criterion), self._cache_dir)
+            for criterion in self._keys.criteria
         ]
 
     def suitability(self, graded: list[Arrays], region: Region, weights: Floats) -> Suitability:
@@ -80,11 +82,11 @@ class Overlay:
             eligible[inside] = region.has_room(self.grid.nodes(inside))
             covered = disc_sums(eligible, radius - 1) > 0 if radius > 2 else eligible  # by some parcel
             scores = np.empty((len(criteria), *self.grid.shape), dtype=np.float32)
-            for k, (criterion, own) in enumerate(zip(criteria, graded, strict=True)):
+            for k, (criterion, grades) in enumerate(zip(criteria, graded, strict=True)):
                 with prefix_errors(f"the criterion {criterion.label!r}"):
-                    _check_scored(criterion, own, covered)
-                scores[k] = _averaged(own["scores"], radius)
-                if covered.any() and np.nanmin(own["scores"][covered]) == np.nanmax(own["scores"][covered]):
+                    _check_scored(criterion, grades, covered)
+                scores[k] = _averaged(grades["scores"], radius)
+                if covered.any() and np.nanmin(grades["scores"][covered]) == np.nanmax(grades["scores"][covered]):
                     warn(f"The criterion {criterion.label!r} has the same score on all eligible land.")
             return {"scores": scores}
 
@@ -94,7 +96,7 @@ class Overlay:
         return Suitability(self.grid, stored["scores"], weights)
 
     def _key(self, criterion: Criterion) -> list[Any]:
-        settings = by_content([criterion.model_copy(update={"weight": None})])
+        settings = fingerprint_of(criteria=[criterion.model_copy(update={"weight": None})])
         return [*context_key(self._frame, self._area, self._keys), settings, self.grid]
 
     def _grade(self, criterion: Criterion) -> Arrays:

@@ -1,14 +1,13 @@
 """Demand points from a population raster, of which only the window around the region is read."""
 
 import itertools
-import logging
 import math
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from semihpc.account import count, warn
+from semihpc.account import count, note, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.rasters import NoData, open_raster
@@ -23,8 +22,6 @@ from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
 from semihpc.native import Floats, Mask
 from semihpc.phrases import some
-
-log = logging.getLogger(__name__)
 
 
 class RasterDemand(DemandSource):
@@ -41,7 +38,7 @@ class RasterDemand(DemandSource):
         self._shared = self._shared_parameters()
         with open_raster(file, options.sheet, keys.crs) as raster:
             if raster.crs_is_assumed:
-                log.warning(f"{file} has no coordinate system, and was taken to be in {raster.crs:.60}.")
+                warn(f"{file} has no coordinate system, and was taken to be in {raster.crs:.60}.")
             near = None
             if area:
                 frame = Projection(keys.crs or LONLAT, (), area.centre(keys.crs or LONLAT))
@@ -128,4 +125,4 @@ class RasterDemand(DemandSource):
         return InputError(f"{self.name}, the cell at {self.xy[row, 0]:.8g}, {self.xy[row, 1]:.8g}: {complaint}")
 
     def log_summary(self, found: str, remark: str) -> None:
-        log.info(f"{self.name}: {'; '.join(filter(None, [self._band, found, remark]))}.")
+        note(f"{self.name}: {'; '.join(filter(None, [self._band, found, remark]))}.")

@@ -1,6 +1,5 @@
 """The interface of a source of demand points, and its implementation for tables and vector layers."""
 
-import logging
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 WEIGHTS, NORM = ("w_plus", "w_minus"), ("b1", "b2", "theta")
 MODEL_COLUMNS = ("alpha", "beta", *NORM, *(f"{name}_minus" for name in NORM))
 HALF_THE_EQUATOR_KM = 20_000
-log = logging.getLogger(__name__)
 
 
 class DemandSource(ABC):
@@ -103,12 +101,12 @@ class TableDemand(DemandSource):
             else:
                 self.georeferenced = Coordinates.of_table(table, self.xy, columns, keys.crs)
         elif self._look_like_degrees():
-            log.warning(
+            warn(
                 f"{table.path}: x and y look like degrees, but were read as lengths. "
                 "If they are longitude and latitude, name them lon and lat, or give --crs EPSG:4326"
             )
         elif (keys.preset or keys.objection_km) and np.abs(self.xy[:100]).max() > HALF_THE_EQUATOR_KM:
-            log.warning(
+            warn(
                 f"{table.path}: x and y look like metres, but without a coordinate system they are read as "
                 "kilometres. Give their `crs`, such as EPSG:27700."
             )
@@ -148,7 +146,7 @@ class TableDemand(DemandSource):
             if default is None and not table.has(name):
                 raise MissingObjectionCurve.of(f"{table.path}: the column {name!r} is missing, and nothing else")
             if default is not None and table.has(name) and not table.is_empty(name).any():
-                log.warning(f"{table.path} has a column {name}, which is used in place of the setting")
+                warn(f"{table.path} has a column {name}, which is used in place of the setting")
         return given
 
     def _look_like_degrees(self) -> bool:
@@ -226,7 +224,7 @@ class TableDemand(DemandSource):
         if repeats:
             again = min(repeats)
             rows = f"rows {table.row_numbers[repeats[again]]} and {table.row_numbers[again]}"
-            log.warning(
+            warn(
                 f"{table.path}: {len(repeats):,} rows repeat a place, such as "
                 f"{table.cell_text(again, 'name') or 'the one'} in {rows}, and their people are added up. "
                 "If they are several years or groups, keep one with --where HEADER=VALUE"

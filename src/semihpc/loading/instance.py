@@ -1,7 +1,6 @@
 """Loading an instance from a YAML file that names its people, land and roads, or from a table of people alone."""
 
 import functools
-import logging
 import math
 import os
 from collections.abc import Mapping
@@ -11,24 +10,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semihpc.account import collecting, reading_for
+from semihpc.account import collecting, reading_for, warn
 from semihpc.errors import InputError, RegionError, prefix_errors
-from semihpc.formats.files import Input, as_pattern, content_hash
+from semihpc.formats.content import content_hash
+from semihpc.formats.files import Input, as_pattern, shortened
 from semihpc.formats.memory import MemoryTable, is_frame
 from semihpc.loading.demand import read_demand
 from semihpc.loading.frames import with_memory_tables
 from semihpc.loading.landmarks import read_existing, read_places
-from semihpc.loading.messages import recorded_warnings
 from semihpc.loading.plan_inputs import hash_files, with_plan_inputs
-from semihpc.loading.scenarios import Readers, read_scenarios
+from semihpc.loading.scenarios import Readers, load_scenario, load_scenarios
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.snapshots import load_or_read
 from semihpc.loading.spatial import read_spatial_data
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import explain_no_land
-from semihpc.model.objectives import WITH_CRITERIA, checked_objectives
+from semihpc.model.objectives import checked_objectives, default_objectives
 from semihpc.model.points import Points
-from semihpc.model.region import Region
+from semihpc.model.region import Region, Screening
 from semihpc.native import Floats
 from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.ranges import collapse_broadcast
@@ -38,7 +37,6 @@ if TYPE_CHECKING:
 
 # The plausible range of β times the data's extent. Outside it, objection is nearly constant or nearly a step.
 SENSIBLE_STEEPNESS = (0.5, 3000)
-log = logging.getLogger(__name__)
 
 
 def load_instance(
@@ -98,13 +96,13 @@ def build_instance(
         instance = (_read_stored if stored else _read)(path, keys, cache_dir)
         if not for_plan:
             return instance
-        scenarios = read_scenarios(instance, keys, _scenario_readers(cache_dir, stored))
+        scenarios = load_scenarios(instance, keys, _scenario_readers(cache_dir, stored))
         return with_plan_inputs(instance, keys, hashes()[0], scenarios, cache_dir)
 
 
 def stored_scenario(instance: Instance, keys: InstanceKeys, name: str, cache_dir: Path) -> Instance | InputError:
     """Load one scenario of an instance through the snapshots in `cache_dir`, or return why it fails."""
-    return read_scenarios(instance, keys, _scenario_readers(cache_dir, True), only=name)[0].instance
+    return load_scenario(name, instance, keys, _scenario_readers(cache_dir, stored=True)).instance
 
 
 def stored_points(keys: InstanceKeys, cache_dir: Path | None) -> Points:
@@ -113,9 +111,13 @@ def stored_points(keys: InstanceKeys, cache_dir: Path | None) -> Points:
 
 
 def _scenario_readers(cache_dir: Path | None, stored: bool) -> Readers:
-    if stored:
-        return Readers(lambda own: _read_stored(own.people, own, cache_dir), lambda own: stored_points(own, cache_dir))
-    return Readers(lambda own: _read(own.people, own, cache_dir), lambda own: read_demand(own).points)
+    def instance(keys: InstanceKeys) -> Instance:
+        return (_read_stored if stored else _read)(keys.people, keys, cache_dir)
+
+    def points(keys: InstanceKeys) -> Points:
+        return stored_points(keys, cache_dir) if stored else read_demand(keys).points
+
+    return Readers(instance, points)
 
 
 def _read_stored(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
@@ -130,10 +132,12 @@ def _sources(path: Input, keys: InstanceKeys) -> tuple[str, ...]:
 
 
 def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
-    objectives = checked_objectives(keys.objectives) if keys.objectives else WITH_CRITERIA if keys.criteria else ()
+    objectives = checked_objectives(keys.objectives) if keys.objectives else ()
+    if keys.criteria and not objectives:
+        objectives = default_objectives(has_criteria=True)
     with prefix_errors(path):
         _ = keys.people
-    with recorded_warnings([path, *keys.files()]) as warnings, collecting() as (entries, _):
+    with collecting() as account:
         with reading_for("People"):
             demand = read_demand(keys)
         with reading_for("Existing facilities"):
@@ -144,7 +148,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         _check_steepness(demand.points, region, path)
         with reading_for("Places"):
             places = read_places(keys, demand.frame, demand.points, cache_dir) if keys.places else None
-    metadata = metadata.with_account(entries)._replace(
+    metadata = metadata.with_account(account.entries)._replace(
         name=keys.name_for(path),
         point_names=demand.names,
         people_per_weight=keys.people_per_weight if demand.counts_people else None,
@@ -152,12 +156,12 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
         cell=demand.cell,
         places=places,
         existing_names=existing_names,
-        warnings=tuple(sorted(warnings)),
+        warnings=tuple(sorted(shortened(warning, [path, *keys.files()]) for warning in account.warnings)),
         sources=_sources(path, keys),
     )
     instance = Instance(
         demand.points,
-        region,
+        region.explained_by(Screening(metadata.area, metadata.rules, metadata.parcel_radius)),
         frame=demand.frame,
         roads=roads,
         exponent=keys.exponent,
@@ -180,7 +184,7 @@ def _warn_of_changed_inputs(path: Input, keys: InstanceKeys) -> None:
     by_path = {(path.parent / name).resolve(): digest for name, digest in keys.record.inputs.items()}
     for file in dict.fromkeys(keys.paths()):
         if file.resolve() in by_path and by_path[file.resolve()] != content_hash(file):
-            log.warning(f"{file} has changed since {path} was saved, so the plan may differ.")
+            warn(f"{file} has changed since {path} was saved, so the plan may differ.")
 
 
 def _check_room(instance: Instance) -> None:
@@ -200,7 +204,7 @@ def _warn_of_far_facilities(keys: InstanceKeys, existing: Floats, points: Points
     low, high = corners.min(axis=0), corners.max(axis=0)
     beyond = np.maximum(low - existing, existing - high).max(axis=1)
     if beyond.min() > math.dist(low, high):
-        log.warning(
+        warn(
             f"{keys.existing.file}: even the nearest facility lies far from the people and the "
             "region, so it changes nothing. Are its coordinates swapped, or in another system?"
         )
@@ -211,7 +215,7 @@ def _check_steepness(points: Points, region: Region, path: Input) -> None:
     beta = float(betas[0] if len(betas) == 1 else np.median(betas[points.w_minus > 0]))
     extent = max(region.diagonal, math.hypot(np.ptp(points.x), np.ptp(points.y)))
     if not SENSIBLE_STEEPNESS[0] <= beta * extent <= SENSIBLE_STEEPNESS[1]:
-        log.warning(
+        warn(
             f"{path}: with beta = {beta:.3g}, objections fade over about {6 / beta:.3g} units, but the data span "
             f"{extent:.3g}. Are both in the same unit? A table in metres needs its `crs`; one in degrees, lon and lat."
         )

@@ -10,7 +10,8 @@ from semihpc.errors import prefix_errors, requires_gis
 from semihpc.formats.selection import comparable
 from semihpc.formats.tables.numerals import as_text
 from semihpc.gis.schema import LandCover
-from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
+from semihpc.loading.fingerprint import fingerprint_of
+from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import ClassMap
@@ -52,13 +53,13 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
             from semihpc.gis.sampling import sample_classes
         from semihpc.gis.vector_rules import RuleContext
 
-        with prefix_errors("land_cover"), collecting(defer_warnings=given is not keys.land_cover):  # said already
+        with prefix_errors("land_cover"), collecting(quietly=given is not keys.land_cover):  # said already
             codes, classes = sample_classes(source, RuleContext(instance.frame, box, keys.encoding), grid, _no_rank)
         if len(classes) > MOST_CLASSES:
             codes, classes = np.full_like(codes, -1), []
         return {"codes": codes.astype(np.int16)} | as_json(classes=classes)
 
-    key = [*context_key(instance.frame, box, keys), by_content([source])]
+    key = [*context_key(instance.frame, box, keys), fingerprint_of(land_cover=source)]
     stored = load_or_compute("cover", key, compute, cache_dir)
     labels = getattr(given, "labels", None) or {}
     if labels == "corine":

@@ -1,17 +1,17 @@
 """Reading the existing facilities, and the named places that label sites and affected communities."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 
-from semihpc.account import USED
+from semihpc.account import USED, warn
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
 from semihpc.formats.tables.table import Table
 from semihpc.limits import MAX_EXISTING
+from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.located import OSM_TOWNS, read_located, refuse_totals
-from semihpc.loading.prepared import Arrays, by_content, load_or_compute
+from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import each_point_in_plane, located_in_plane, polygons_in_plane
 from semihpc.model.instance import Frame
@@ -21,7 +21,6 @@ from semihpc.native import Floats
 from semihpc.phrases import plural
 
 OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
-log = logging.getLogger(__name__)
 
 
 def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, ...]]:
@@ -54,7 +53,7 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         )
     table.log_summary(plural(len(plane), "existing facility"))
     if repeats := len(plane) - len(np.unique(plane, axis=0)):
-        log.warning(f"{source.file}: {repeats:,} of its rows repeat a place, and each counts as a facility of its own.")
+        warn(f"{source.file}: {repeats:,} of its rows repeat a place, and each counts as a facility of its own.")
     names = table.text("name")
     return plane, tuple(names[row] for row in rows)
 
@@ -85,7 +84,7 @@ def read_places(keys: InstanceKeys, frame: Frame, points: Points, cache_dir: Pat
 
     if not is_extract or source.where:
         return read()
-    key = [by_content([source]), options.model_dump(), frame.crs, frame.plane_crs]
+    key = [fingerprint_of(places=source), options.model_dump(), frame.crs, frame.plane_crs]
     stored = load_or_compute("places", key, as_arrays, cache_dir)  # an extract is slow to read
     return Places(tuple(stored["names"].tolist()), stored["xy"], stored["people"])
 

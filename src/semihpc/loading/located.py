@@ -1,12 +1,12 @@
 """Tables whose rows have a location: from two coordinate columns, a WKT column, or the features of a layer."""
 
-import logging
 import re
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.files import Input, is_layer, is_osm
@@ -27,7 +27,6 @@ PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
 OSM_TOWNS = {"place": ["city", "town", "village", "hamlet"]}
 SAME_PLACE_DEGREES = 0.003  # about 300 m
-log = logging.getLogger(__name__)
 
 
 class LocatedTable(NamedTuple):
@@ -175,9 +174,9 @@ def refuse_totals(table: Table, summed: str, coordinate: str) -> None:
         if signs.count(True) >= 2:
             raise table.error(row, summed, f"this looks like a row of totals; {skip}")
         if is_sum[row] and len(table) > 4 and summed != coordinate:
-            log.warning(str(table.error(row, summed, f"that is the sum of all the others. If it is a total, {skip}")))
+            warn(str(table.error(row, summed, f"that is the sum of all the others. If it is a total, {skip}")))
         elif TOTAL.fullmatch(table.cell_text(row, "name")):
-            log.warning(str(table.error(row, "name", f"it was read as a place. If it is a total, {skip}")))
+            warn(str(table.error(row, "name", f"it was read as a place. If it is a total, {skip}")))
 
 
 def _sum_of_the_others(table: Table, column: str) -> Mask:

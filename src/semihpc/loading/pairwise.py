@@ -44,7 +44,7 @@ def read_comparisons(path: Input, names: Sequence[str], options: TableOptions) -
     table = np.ones((len(names), len(names)))
     for i, j in itertools.combinations_with_replacement(range(len(names)), 2):
         pair = [(names[i], names[j]), (names[j], names[i])]
-        one, other = (_ratio(cells[own], path, *own) for own in pair)
+        one, other = (_ratio(cells[position], path, *position) for position in pair)
         if i == j and one != 1 and not math.isnan(one):
             raise InputError(f"{path}: compares {names[i]!r} with itself as {one:g}; the diagonal must be 1")
         if abs(one * other - 1) > RECIPROCAL_WITHIN:

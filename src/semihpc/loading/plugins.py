@@ -1,15 +1,24 @@
 """Loading plug-ins: Python files that register solvers or objectives."""
 
+import contextlib
 import functools
+import hashlib
 import importlib.util
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.formats.files import check_file
+from semihpc.formats.files import File, check_file
 from semihpc.model import objectives
 from semihpc.solvers import registry
+from semihpc.user_code import helper_hashes
+
+
+class Plugin(NamedTuple):
+    names: set[str]  # of the solvers and objectives that it registered
+    hashes: list[str]  # of its text, and then of each of the user's modules that it imports
 
 
 def load_plugins(paths: Iterable[str | Path] | None) -> None:
@@ -18,17 +27,28 @@ def load_plugins(paths: Iterable[str | Path] | None) -> None:
 
 
 @functools.cache
-def load_plugin(path: Path) -> set[str]:
-    """Run a plug-in once, and return the names of the solvers and objectives that it registered."""
+def load_plugin(path: Path) -> Plugin:
+    """Run a plug-in once."""
     check_file(path)
     spec = importlib.util.spec_from_file_location(f"semihpc_plugin_{path.stem}", path)
     if spec is None or spec.loader is None:
         raise InputError(f"{path}: a plug-in must be a Python file")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     before = _registered()
-    # Compiled from its source, since cached bytecode misses an edit of the same size within the same second.
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    return {name for name, entry in _registered() if not any(entry is earlier for _, earlier in before)}
+    with _without_bytecode():
+        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    names = {name for name, entry in _registered() if not any(entry is earlier for _, earlier in before)}
+    return Plugin(names, [hashlib.sha256(File(path).read_text().encode()).hexdigest(), *helper_hashes(module)])
+
+
+@contextlib.contextmanager
+def _without_bytecode() -> Iterator[None]:
+    """Cache no bytecode of helpers, since it would hide an edit of the same size within the same second."""
+    earlier, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = earlier
 
 
 def _registered() -> list[tuple[str, object]]:

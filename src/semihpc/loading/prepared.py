@@ -17,8 +17,6 @@ from semihpc import account
 from semihpc.atomic import atomic_path
 from semihpc.cache import cache_folder, log_once
 from semihpc.errors import InputError, OutputError
-from semihpc.formats.files import content_hash
-from semihpc.formats.selection import Source
 from semihpc.limits import MAX_STORED_BYTES
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
@@ -29,14 +27,8 @@ KINDS = (
     *("land", "roads", "places", "outline", "tally", "water", "criterion", "suitability", "cover"),
     *("front", "instance", "points", "districts"),
 )
+CONTENTS = "contents"  # the array that lists the others, since a zip archive has no checksum of its directory
 LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shapely")
-
-
-def by_content(sources: Iterable[Source]) -> list[Any]:
-    """Describe sources for a cache key: their settings, with each file's name and hash in place of its path."""
-    return [
-        source.model_dump(mode="json") | {"file": [source.file.name, content_hash(source.file)]} for source in sources
-    ]
 
 
 def context_key(frame: Frame, area: Any, keys: InstanceKeys) -> list[Any]:
@@ -56,10 +48,8 @@ def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_di
         return compute()
     text = json.dumps([key, _software()], default=_array_hash)
     path = cache_dir / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:32]}.npz"
-    try:
-        with np.load(path) as stored:
-            arrays = dict(stored)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):  # missing, or damaged and failing its checksum
+    arrays = _load(path)
+    if arrays is None:
         arrays = _with_account(compute)
         _save(path, arrays)
     account.replay(*json.loads(arrays.pop("account").item()))
@@ -68,13 +58,29 @@ def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_di
     return arrays
 
 
+def _load(path: Path) -> Arrays | None:
+    """Read an entry, or return None if it is missing or damaged anywhere."""
+    arrays = {}
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for name in archive.namelist():
+                with archive.open(name) as member:
+                    arrays[name.removesuffix(".npy")] = np.lib.format.read_array(member)
+                    if member.read(1):  # a damaged header gave too few values, and the checksum is at the end
+                        return None
+        names = arrays.pop(CONTENTS).tolist()
+    except Exception:  # zipfile and NumPy raise a dozen kinds, depending on which byte is damaged
+        return None
+    return arrays if sorted(names) == sorted(arrays) else None
+
+
 def _with_account(compute: Callable[[], Arrays]) -> Arrays:
     """Add what the computation counted and warned of, so that loading its result says the same."""
     try:
-        with account.collecting(defer_warnings=True) as collected:
-            return compute() | {"account": np.array(json.dumps(collected))}
+        with account.collecting(quietly=True) as collected:
+            return compute() | {"account": np.array(json.dumps([collected.entries, collected.messages]))}
     except InputError:
-        account.replay(*collected)  # the warnings may explain it
+        account.replay(collected.entries, collected.messages)  # the warnings may explain it
         raise
 
 
@@ -87,10 +93,10 @@ def _array_hash(array: np.ndarray) -> str:
     return hashlib.sha256(array.tobytes()).hexdigest()
 
 
-def library_versions() -> dict[str, str]:
-    """Return the version of each numerical or GIS library that is installed."""
+def library_versions(libraries: Iterable[str] = LIBRARIES) -> dict[str, str]:
+    """Return the version of each of these libraries that is installed."""
     versions = {}
-    for library in LIBRARIES:
+    for library in libraries:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[library] = metadata.version(library)
     return versions
@@ -100,7 +106,7 @@ def _save(path: Path, arrays: Arrays) -> None:
     """Store an entry, and evict the oldest ones beyond the size limit."""
     try:
         with atomic_path(path) as draft, draft.open("wb") as file:
-            np.savez(file, **arrays)  # type: ignore[arg-type]
+            np.savez(file, **arrays, **{CONTENTS: np.array(list(arrays))})  # type: ignore[arg-type]
     except OutputError as error:
         log_once(f"Prepared data cannot be cached, so each run prepares it again: {error}.")
         return

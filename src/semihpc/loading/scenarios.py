@@ -1,26 +1,44 @@
-"""Loading an instance's scenarios: the same instance with some keys replaced."""
+"""Scenarios: the same instance with some keys replaced."""
 
 import functools
-import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from semihpc.account import collecting, warn
 from semihpc.errors import InputError, unknown
+from semihpc.formats.files import shortened
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import serves_a_region
-from semihpc.loading.messages import muted, shortened
 from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, as_list, without_replaced_curve
 from semihpc.model.instance import Instance
-from semihpc.model.metadata import Scenario
 from semihpc.model.points import Points
 from semihpc.parallel import run_in_background
 from semihpc.progress import step
 
+Changes = Mapping[str, Any]  # the keys that a scenario replaces
 SCORE_KEYS = {"weights", "swings"}
 OBJECTION_KEYS = {"reach", "b1_minus", "b2_minus", "theta_minus"}.union(*CURVE_KEYS)  # they change no land or road
 FIXED_KEYS = {*PLAN_KEYS, "objectives", "facilities"} - SCORE_KEYS
-log = logging.getLogger(__name__)
+
+
+class Scenario(NamedTuple):
+    """The plan under other assumptions."""
+
+    name: str
+    changes: Changes  # with each file's name in place of its path
+    instance: Instance | InputError  # or why it cannot be loaded
+    reach: float = 1.0  # of objections, as a multiple of the plan's
+    weights: Mapping[str, float] | None = None  # in place of the plan's
+    swings: Mapping[str, float] = {}  # those that differ from the plan's
+
+    @classmethod
+    def of(
+        cls, name: str, changes: Changes, instance: Instance, keys: InstanceKeys, plan_keys: InstanceKeys
+    ) -> "Scenario":
+        """Make a scenario whose changes were validated as part of `keys`."""
+        reach = float(f"{keys.reach / plan_keys.reach:.12g}") if "reach" in changes else 1.0
+        return cls(name, changes, instance, reach, keys.weights if "weights" in changes else None, keys.swings)
 
 
 class Readers(NamedTuple):
@@ -30,62 +48,72 @@ class Readers(NamedTuple):
     points: Callable[[InstanceKeys], Points]
 
 
-def scenario_changes(keys: InstanceKeys) -> dict[str, dict[str, Any]]:
-    """Return the keys that each scenario replaces, for `vary` and then for `scenarios`."""
+def scenario_changes(keys: InstanceKeys, *, by_file_name: bool = False) -> dict[str, Changes]:
+    """Return the changes of each scenario, for `vary` and then for `scenarios`."""
     factors = sorted({*keys.reach_factors} - {1})
-    return {f"reach-{factor:g}": {"reach": keys.reach * factor} for factor in factors} | keys.scenarios
+    varied: dict[str, Changes] = {f"reach-{factor:g}": {"reach": keys.reach * factor} for factor in factors}
+    return varied | (keys.scenarios_by_file_name if by_file_name else keys.scenarios)
 
 
-def read_scenarios(
-    instance: Instance, keys: InstanceKeys, load: Readers | None = None, only: str | None = None
-) -> list[Scenario]:
-    """Make an instance for each scenario, or for the `only` one. A scenario that fails holds its error.
+def problem_keys(changes: Changes) -> set[str]:
+    """Return the changed keys that alter the problem. A scenario that has none needs no front of its own."""
+    return changes.keys() - SCORE_KEYS
 
-    Without `load` no file is opened, so a scenario must have been loaded with the instance, or change only `reach`.
-    """
-    changes = scenario_changes(keys)
-    shown = changes | keys.to_dict(lambda file: file.name).get("scenarios", {})
-    known = instance.provenance.scenarios if instance.provenance else []
 
-    def scenario(name: str) -> Scenario:
-        for earlier in known:
-            if (earlier.name, earlier.changes) == (name, shown[name]):
-                return earlier
-        changed = changes[name].keys() - SCORE_KEYS
-        try:
-            with muted(keys.files()) as warnings:
-                own = keys_with(keys, changes[name])
-                reach = float(f"{own.reach / keys.reach:.12g}")
-                if not changed:
-                    varied = instance
-                elif changed == {"reach"} and not (load and serves_a_region(keys)):
-                    varied = _with_reach(instance, reach, known, serves_a_region(keys))
-                elif load is None:
-                    raise InputError(f"{min(changed)} cannot change an Instance; give `scenarios` to load_instance")
-                else:  # where neighbours count, a longer reach takes in more of them
-                    varied = (
-                        replace(instance, points=load.points(own)) if changed <= OBJECTION_KEYS else load.instance(own)
-                    )
-        except InputError as error:
-            return Scenario(
-                name, shown[name], InputError(shortened(str(error).removeprefix(f"{keys.points}: "), keys.files()))
-            )
-        if load is None or not changed.isdisjoint(keys.file_keys()):
-            for warning in [warning for warning in warnings if warning not in instance.metadata.warnings]:
-                log.warning(f"Scenario {name!r}: {warning}")
-        return Scenario(
-            name, shown[name], varied, reach, own.weights if "weights" in changes[name] else None, own.swings
-        )
+def changes_spatial_data(changes: Changes) -> bool:
+    return not problem_keys(changes) <= OBJECTION_KEYS
 
-    tasks = [functools.partial(scenario, name) for name in changes if only in (None, name)]
+
+def load_scenarios(instance: Instance, keys: InstanceKeys, readers: Readers) -> list[Scenario]:
+    tasks = [functools.partial(load_scenario, name, instance, keys, readers) for name in scenario_changes(keys)]
     with step("Loading the scenarios"), run_in_background(tasks) as loaded:
         return loaded()
 
 
-def keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
-    """Return the keys of a scenario. Raises InputError."""
+def load_scenario(name: str, instance: Instance, keys: InstanceKeys, readers: Readers) -> Scenario:
+    """Load one scenario of an instance. If that fails, the scenario holds the error."""
+    changes, shown_changes = scenario_changes(keys)[name], scenario_changes(keys, by_file_name=True)[name]
+    try:
+        with collecting(quietly=True) as account:
+            scenario_keys = keys_with(keys, changes)
+            scenario = Scenario.of(name, shown_changes, instance, scenario_keys, keys)
+            scenario = scenario._replace(instance=_varied(instance, scenario, scenario_keys, readers))
+    except InputError as error:
+        cause = shortened(str(error).removeprefix(f"{keys.points}: "), keys.files())
+        return Scenario(name, shown_changes, InputError(cause))
+    if not changes.keys().isdisjoint(keys.file_keys()):  # otherwise it repeats what the plan's files gave
+        for warning in account.warnings:
+            if (warning := shortened(warning, keys.files())) not in instance.metadata.warnings:
+                warn(f"Scenario {name!r}: {warning}")
+    return scenario
+
+
+def _varied(instance: Instance, scenario: Scenario, keys: InstanceKeys, readers: Readers) -> Instance:
+    """Return a scenario's instance, reading no more than its changes require."""
+    changed = problem_keys(scenario.changes)
+    if not changed:
+        return instance
+    if changed == {"reach"} and not serves_a_region(keys):  # where neighbours count, a longer reach takes in more
+        return with_reach(instance, scenario.reach)
+    if changes_spatial_data(scenario.changes):
+        return readers.instance(keys)
+    return replace(instance, points=readers.points(keys))
+
+
+def with_reach(instance: Instance, factor: float) -> Instance:
+    """Let the objections of the same people reach `factor` times as far."""
+    columns = instance.points.columns()
+    return replace(instance, points=Points.of(**columns | {"beta": columns["beta"] / factor}))
+
+
+def refuse_fixed_keys(changes: Changes) -> None:
     if fixed := changes.keys() & FIXED_KEYS:
         raise InputError(f"a scenario cannot change {min(fixed)}; make a separate plan for that")
+
+
+def keys_with(keys: InstanceKeys, changes: Changes) -> InstanceKeys:
+    """Return the keys of a scenario. Raises InputError."""
+    refuse_fixed_keys(changes)
     values = keys.to_dict(lambda file: file, exclude_defaults=True)
     values = {name: value for name, value in values.items() if name not in PLAN_KEYS}
     values = without_replaced_curve(values, changes) | dict(changes)
@@ -93,16 +121,21 @@ def keys_with(keys: InstanceKeys, changes: Mapping[str, Any]) -> InstanceKeys:
         values["criteria"] = _amended_criteria(keys, changes["criteria"])
     if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):
         values.pop("district", None)
-    dropped = list(map(str, as_list(values.pop("without", None) or [])))
-    own = InstanceKeys.checked(values, str(keys.points))
-    if "pairwise" not in changes and all(criterion.weight is not None for criterion in own.criteria):
-        own = own.without("pairwise")
-    names = [rule.label for rule in (*own.forbidden, *own.required)]
+    dropped_rules = list(map(str, as_list(values.pop("without", None) or [])))
+    changed = InstanceKeys.checked(values, str(keys.points))
+    if "pairwise" not in changes and all(criterion.weight is not None for criterion in changed.criteria):
+        changed = changed.without("pairwise")
+    return _without_rules(changed, dropped_rules)
+
+
+def _without_rules(keys: InstanceKeys, dropped: list[str]) -> InstanceKeys:
+    names = [rule.label for rule in (*keys.forbidden, *keys.required)]
     for name in dropped:
         if name not in names:
             raise InputError(f"in `without`, {unknown('rule', name, names)}")
-    rules = {kind: [r for r in getattr(own, kind) if r.label not in dropped] for kind in ("forbidden", "required")}
-    return own.model_copy(update=rules)
+    forbidden = [rule for rule in keys.forbidden if rule.label not in dropped]
+    required = [rule for rule in keys.required if rule.label not in dropped]
+    return keys.model_copy(update={"forbidden": forbidden, "required": required})
 
 
 def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:
@@ -117,18 +150,3 @@ def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:
             raise InputError(f"in `criteria`, {unknown('criterion', name, amended)}")
         amended[name] |= entry
     return list(amended.values())
-
-
-def _with_reach(instance: Instance, factor: float, known: list[Scenario], has_neighbours: bool) -> Instance:
-    """Let objections reach `factor` times as far, among the nearest set of neighbours that was loaded."""
-    loaded = {1.0: instance} | {
-        own.reach: own.instance for own in known if {*own.changes} == {"reach"} and isinstance(own.instance, Instance)
-    }
-    nearest = min((own for own in loaded if own >= factor), default=max(loaded))
-    if nearest < factor and has_neighbours:
-        log.warning(
-            f"Neighbours were loaded for objections reaching {nearest:g} times as far, and {factor:g} may take in "
-            "more. Give `vary` to load_instance."
-        )
-    points = loaded[nearest].points
-    return replace(instance, points=Points.of(**points.columns() | {"beta": points.beta / (factor / nearest)}))

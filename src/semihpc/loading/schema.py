@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from semihpc.errors import InputError, not_a_name, unknown
-from semihpc.formats.files import Input, as_pattern, as_unicode, content_hash, split_part
+from semihpc.formats.files import Input, absolute, as_pattern, as_unicode, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
@@ -251,7 +251,9 @@ class InstanceKeys(TableOptions):
             return values
         converted = {name: _each_file(values[name], convert) for name in values.keys() & cls.file_keys()}
         if isinstance(values.get("scenarios"), dict):
-            converted["scenarios"] = {name: cls._with_files(own, convert) for name, own in values["scenarios"].items()}
+            converted["scenarios"] = {
+                name: cls._with_files(changes, convert) for name, changes in values["scenarios"].items()
+            }
         return values | converted
 
     @property
@@ -321,9 +323,26 @@ class InstanceKeys(TableOptions):
         """List the input files that are on disk, without DataFrames."""
         return [file for file in self.files() if isinstance(file, Path)]
 
-    def by_content(self) -> dict[str, Any]:
-        """Dump the keys that were given, with each file's name and hash in place of its path. Raises InputError."""
-        return self.to_dict(lambda file: f"{file.name} {content_hash(file)}", exclude_defaults=True)
+    @property
+    def scenarios_by_file_name(self) -> dict[str, dict[str, Any]]:
+        """The scenarios, with each file's name in place of its path."""
+        return self.to_dict(lambda file: file.name)["scenarios"] if self.scenarios else {}
+
+    def with_absolute_paths(self) -> Self:
+        """Return a copy that does not depend on the working folder."""
+
+        def converted(entry: Any) -> Any:
+            if isinstance(entry, list):
+                return list(map(converted, entry))
+            if isinstance(entry, Source):
+                return entry.model_copy(update={"file": absolute(entry.file)})
+            if entry is None:
+                return None
+            file, part = split_part(_as_input(entry))
+            return absolute(file) if part is None else Path(f"{absolute(file)}:{part}")
+
+        paths = {name: converted(getattr(self, name)) for name in self.file_keys()}
+        return self.model_copy(update=paths | self._with_files({"scenarios": self.scenarios}, converted))
 
     def to_dict(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
         """Dump the keys as in an instance file, applying `convert` to each file. `options` go to `model_dump`."""
@@ -332,8 +351,8 @@ class InstanceKeys(TableOptions):
             if isinstance(given, list):
                 return list(map(converted, given))
             if isinstance(given, Source):
-                own = given.model_dump(mode="json") | {"file": convert(given.file)}
-                return {name: value for name, value in own.items() if value not in (None, {})}
+                fields = given.model_dump(mode="json") | {"file": convert(given.file)}
+                return {name: value for name, value in fields.items() if value not in (None, {})}
             if given is None:
                 return None
             file, part = split_part(_as_input(given))

@@ -4,14 +4,14 @@ A layout is the sites of several facilities. It is given as one row with x1,y1,x
 shared name, or as a MultiPoint.
 """
 
-import logging
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from semihpc.account import warn
 from semihpc.errors import InputError, prefix_errors
 from semihpc.formats import LONLAT
 from semihpc.formats.files import Input
@@ -21,14 +21,20 @@ from semihpc.formats.tables.table import Table
 from semihpc.limits import MAX_FACILITIES
 from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located, refuse_totals
 from semihpc.model.instance import Frame, Instance, numbered
-from semihpc.model.metadata import Proposals
 from semihpc.native import Floats, Ints
 from semihpc.phrases import plural
 
 NUMBERED = (*numbered(PLANE, MAX_FACILITIES + 1), *numbered(DEGREES, MAX_FACILITIES + 1))
 POLYGONS_WITHIN_KM = 200
 NEAR_THE_REGION = 0.5  # as a share of the region's diagonal
-log = logging.getLogger(__name__)
+
+
+class Proposals(NamedTuple):
+    """Sites or layouts that someone has already proposed, in the user's coordinates."""
+
+    x: Floats
+    names: list[str]
+    polygons: Any = None  # if any is a parcel: shapely's, in the plane, one for each row and facility, or None
 
 
 def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -> Proposals:
@@ -130,7 +136,7 @@ def warn_of_swapped(instance: Instance, sites: Floats, names: Sequence[str]) -> 
     swapped = ~are_near(sites) & are_near(sites[:, ::-1])
     if swapped.any():
         others = f" (as do {swapped.sum() - 1:,} more)" if swapped.sum() > 1 else ""
-        log.warning(
+        warn(
             f"{names[swapped.argmax()]} lies far outside the region{others}. "
             f"Its {' and '.join(frame.columns)} look swapped."
         )

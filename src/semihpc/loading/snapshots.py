@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from semihpc.errors import RegionError
+from semihpc.loading.fingerprint import fingerprint
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.schema import PLAN_KEYS, InstanceKeys
 
@@ -48,7 +49,7 @@ def load_or_read(kind: str, keys: InstanceKeys, read: Callable[[], Loaded], cach
             loaded = error
         return {"pickle": np.frombuffer(pickle.dumps(loaded, protocol=5), np.uint8)}
 
-    key = keys.without(*PLAN_KEYS).by_content()
+    key = fingerprint(keys.without(*PLAN_KEYS), with_labels=True)
     loaded = _RecordsOnly(io.BytesIO(load_or_compute(kind, key, snapshot, cache_dir)["pickle"].tobytes())).load()
     if isinstance(loaded, RegionError):
         raise loaded

@@ -2,28 +2,28 @@
 
 import functools
 import json
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from semihpc.account import collecting, reading_for
+from semihpc.account import collecting, note, reading_for
 from semihpc.errors import InputError, RegionError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.selection import Source
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import Demand
+from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.located import DEGREES, PLANE
-from semihpc.loading.prepared import Arrays, as_json, by_content, context_key, load_or_compute
+from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.land_shares import explain_no_land
-from semihpc.model.metadata import AROUND_TOWNS, SMALL_PATCHES, Metadata, Rule
+from semihpc.model.metadata import AROUND_TOWNS, SMALL_PATCHES, Metadata
 from semihpc.model.network.roads import RoadNetwork, served_rows
 from semihpc.model.points import Points
-from semihpc.model.region import Region
+from semihpc.model.region import Region, Rule
 from semihpc.model.suitability import Suitability
 from semihpc.native import Floats
 from semihpc.parallel import run_in_background
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from semihpc.gis.land import Land
 
 NO_SITES = np.empty((0, 2))
-log = logging.getLogger(__name__)
 
 
 class SpatialData(NamedTuple):
@@ -53,7 +52,7 @@ def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cach
     if not keys.bounds and not keys.region:
         if box[0] == box[2] or box[1] == box[3]:
             raise InputError("the points span no area, so give `bounds` or `region`")
-        log.info("No bounds or region given: the search area is the bounding box of the points.")
+        note("No bounds or region given: the search area is the bounding box of the points.")
     has_rules = keys.region or keys.forbidden or keys.required or keys.parcel_ha
     is_rectangle = not has_rules and not (frame.plane_crs and keys.bounds)
     rectangle = Region(keys.bounds or box, clearance=frame.clearance) if is_rectangle else None
@@ -74,9 +73,9 @@ def read_land(keys: InstanceKeys, cache_dir: Path | None) -> SpatialData:
     """Prepare the land and the criteria of an instance that has no people. Raises InputError."""
     if keys.buffer_km or keys.buffer_km_per_weight:
         raise InputError("buffer_km is measured from `points`, and there are none; forbid a layer of towns instead")
-    with collecting() as (entries, _):
+    with collecting() as account:
         land = _prepare(keys, *read_outline(keys), cache_dir)
-    return land._replace(metadata=land.metadata.with_account(entries))
+    return land._replace(metadata=land.metadata.with_account(account.entries))
 
 
 def read_outline(keys: InstanceKeys) -> tuple[Frame, Any, str]:
@@ -209,7 +208,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
                 arrays |= {f"{name}/{part}": array for part, array in region.as_arrays().items()}
         return arrays
 
-    rules = [by_content(keys.forbidden), by_content(keys.required), keys.forbidden_buffer_km, keys.parcel_ha]
+    rules = [fingerprint_of(forbidden=keys.forbidden, required=keys.required), keys.forbidden_buffer_km, keys.parcel_ha]
     stored = load_or_compute("land", [*context_key(frame, area, keys), rules], prepare, cache_dir)
 
     def region(name: str) -> Region:
@@ -241,6 +240,6 @@ def _roads(
             network, report = prepare_roads(source, context, points, existing, keys.vehicle_tonnes)
         return network.as_arrays() | as_json(report=report)
 
-    key = [*context_key(frame, area, keys), by_content([source]), served_rows(points), existing]
+    key = [*context_key(frame, area, keys), fingerprint_of(roads=source), served_rows(points), existing]
     stored = load_or_compute("roads", [*key, keys.vehicle_tonnes], prepare, cache_dir)
     return RoadNetwork.from_arrays(stored), json.loads(stored["about"].item())["report"]

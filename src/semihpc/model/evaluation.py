@@ -30,7 +30,7 @@ class Model(NamedTuple):
     sort_space: SortSpace  # for sorting them
     chosen: tuple[int, int, int]  # values of CODES, then the numbers that follow for registered ones, or NOT_CHOSEN
     sorts: bool
-    own: tuple  # for each built-in objective, the first argument of its `value`; None if it is not compiled in
+    constants: tuple  # for each built-in objective, the first argument of its `value`; None if it is not compiled in
     callbacks: Callbacks | None
 
     @classmethod
@@ -40,13 +40,13 @@ class Model(NamedTuple):
         codes = CODES | {objective.name: code for code, objective in enumerate(registered, start=len(CODES))}
         is_usual = COMPILED_TOGETHER.issuperset(built_in) and instance.road_costs is None
         compiled = COMPILED_TOGETHER if is_usual else built_in
-        own = tuple(
+        constants = tuple(
             objective.for_value(instance, points) if name in compiled else None
             for name, objective in OBJECTIVES.items()
         )
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
         callbacks = Callbacks.of(instance, registered, len(CODES)) if registered else None
-        model = cls(points, scratch, SortSpace.of(len(scratch)), (NOT_CHOSEN,) * 3, False, own, callbacks)
+        model = cls(points, scratch, SortSpace.of(len(scratch)), (NOT_CHOSEN,) * 3, False, constants, callbacks)
         return model._with_codes([codes[name] for name in objectives])
 
     def only(self, *positions: int) -> "Model":
@@ -63,15 +63,15 @@ class Workspace(NamedTuple):
     """The scratch arrays and per-objective data that the bounds need besides the model."""
 
     parts: Floats
-    own: tuple
+    constants: tuple
 
     @classmethod
     def of(cls, instance: Instance, model: Model) -> "Workspace":
-        own = tuple(
+        constants = tuple(
             None if for_value is None else objective.for_bound(instance, model.points)
-            for objective, for_value in zip(OBJECTIVES.values(), model.own, strict=True)
+            for objective, for_value in zip(OBJECTIVES.values(), model.constants, strict=True)
         )
-        return cls(aligned(len(model.points.repelled), PARTS), own)
+        return cls(aligned(len(model.points.repelled), PARTS), constants)
 
 
 def compile_values(wanted: Callable[[Objective], bool]) -> Callable[..., Values]:
@@ -85,23 +85,23 @@ def _compile_calls(functions: dict[str, Callable[..., float]]) -> Callable[..., 
     numba cannot loop over functions, so the loop is unrolled by recursion: the last objective follows all the others.
     """
     if not functions:
-        return spliced(lambda own, model, shared, values: values)
+        return spliced(lambda constants, model, shared, values: values)
     *others, last = functions
     earlier, code, function = _compile_calls({name: functions[name] for name in others}), CODES[last], functions[last]
 
     @inline
-    def fill_in(own: Any, points: Packed, chosen: tuple[int, int, int], shared: Any, values: Values) -> Values:
-        if own is None:
+    def fill_in(constants: Any, points: Packed, chosen: tuple[int, int, int], shared: Any, values: Values) -> Values:
+        if constants is None:
             return values
         first, second, third = chosen[0] == code, chosen[1] == code, chosen[2] == code
         if not first | second | third:
             return values
-        found = function(own, points, shared)
+        found = function(constants, points, shared)
         return found if first else values[0], found if second else values[1], found if third else values[2]
 
     @spliced
-    def call_all(own: tuple, model: Model, shared: Any, values: Values) -> Values:
-        return fill_in(own[code], model.points, model.chosen, shared, earlier(own, model, shared, values))
+    def call_all(constants: tuple, model: Model, shared: Any, values: Values) -> Values:
+        return fill_in(constants[code], model.points, model.chosen, shared, earlier(constants, model, shared, values))
 
     return call_all
 
@@ -115,10 +115,10 @@ bounds_from = _compile_calls({name: objective.bound for name, objective in OBJEC
 def values_at(model: Model, x: float, y: float) -> Values:
     terms = site_terms(model.points, model.scratch, x, y)
     values = registered_at_site(model.callbacks, model.chosen, x, y, (0.0, 0.0, 0.0))
-    values = _before_sorting(model.own, model, terms, values)
+    values = _before_sorting(model.constants, model, terms, values)
     if model.sorts:
         sort_table(model.scratch, len(model.points.repelled), model.sort_space)
-    return after_sorting(model.own, model, terms, values)
+    return after_sorting(model.constants, model, terms, values)
 
 
 @kernel
@@ -131,7 +131,7 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
             terms = site_terms(model.points, tables[k], sites[i, 0], sites[i, 1])
             sums[k, 0], sums[k, 1], sums[k, 2] = terms.trips, terms.summed, terms.unit
             so_far = registered_at_site(model.callbacks, model.chosen, terms.x, terms.y, (0.0, 0.0, 0.0))
-            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.own, model, terms, so_far)
+            values[i, 0], values[i, 1], values[i, 2] = _before_sorting(model.constants, model, terms, so_far)
         if not model.sorts:
             continue
         for k in range(count):
@@ -140,10 +140,10 @@ def evaluate_sites(model: Model, tables: Floats, sums: Floats, sites: Floats, va
             i = first + k
             terms = SiteTerms(sites[i, 0], sites[i, 1], sums[k, 0], tables[k], sums[k, 1], sums[k, 2])
             so_far = values[i, 0], values[i, 1], values[i, 2]
-            values[i, 0], values[i, 1], values[i, 2] = after_sorting(model.own, model, terms, so_far)
+            values[i, 0], values[i, 1], values[i, 2] = after_sorting(model.constants, model, terms, so_far)
 
 
 @inline
 def bounds_over(model: Model, work: Workspace, cell: Cell) -> Values:
     """Return a lower bound of each objective over the cell."""
-    return bounds_from(work.own, model, enclose(model.points, work.parts, cell), (0.0, 0.0, 0.0))
+    return bounds_from(work.constants, model, enclose(model.points, work.parts, cell), (0.0, 0.0, 0.0))

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from semihpc.errors import InputError
 from semihpc.limits import LARGEST, MAX_EXISTING, MAX_FACILITIES
 from semihpc.model.layouts.feasibility import Layouts
-from semihpc.model.metadata import AROUND_EXISTING, Metadata, Provenance, Rule
+from semihpc.model.metadata import AROUND_EXISTING, Metadata
 from semihpc.model.network.cost import RoadCosts
 from semihpc.model.network.roads import RoadNetwork
 from semihpc.model.network.trips import TripTables
 from semihpc.model.points import Points
-from semihpc.model.region import Region, edges_of
+from semihpc.model.region import Region, Rule, edges_of
+from semihpc.model.released import ReleasedInstanceNames
 from semihpc.model.suitability import Suitability
 from semihpc.native import Floats
 
@@ -55,7 +56,7 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Instance:
+class Instance(ReleasedInstanceNames):
     """A facility location problem. `load_instance` makes one from files.
 
     Change it with `dataclasses.replace`, which updates derived data such as the cost along the roads. All coordinates
@@ -72,8 +73,10 @@ class Instance:
         facilities: The number of new facilities.
         separation_km: The minimum distance from a new facility to any other.
         existing: The existing facilities (k × 2).
-        metadata: Labels and provenance, which no solver reads. `ground` is its alias, and `name`, `point_names`,
-            `people_per_weight` and `sources` are shortcuts to its fields. Loading sets these and the other arguments.
+        metadata: Labels, which no solver reads. `name`, `point_names`, `people_per_weight` and `sources` are shortcuts
+            to its fields. Loading sets these and the other arguments.
+        origin: What `load_instance` read besides the problem, such as the file's weights and scenarios. The model
+            never looks inside it. `site` takes its defaults from it, whatever has been replaced since.
 
     Raises:
         InputError: If `facilities`, `separation_km` or `existing` is out of range.
@@ -99,6 +102,7 @@ class Instance:
     circles: Floats = field(repr=False)  # the buffers that `region` has around `existing`
     metadata: Metadata = field(repr=False)
     suitability: Suitability | None = field(repr=False)
+    origin: Any = field(repr=False)
 
     def __init__(
         self,
@@ -120,6 +124,7 @@ class Instance:
         circles: Floats | None = None,
         metadata: Metadata | None = None,
         suitability: Suitability | None = None,
+        origin: Any = None,
     ) -> None:
         if not isinstance(facilities, int | np.integer) or not 1 <= facilities <= MAX_FACILITIES:
             raise InputError(f"facilities is {facilities!r}; it must be a whole number from 1 to {MAX_FACILITIES}")
@@ -132,6 +137,9 @@ class Instance:
             name=name, point_names=point_names, people_per_weight=people_per_weight, sources=sources
         )
         given = {key: value for key, value in labels.items() if value is not _UNCHANGED}
+        inherited = np.empty((0, 5)) if circles is None else circles
+        region, circles = _keeping_away(region, existing, separation_km, inherited)
+        metadata = (ground or metadata or Metadata())._replace(**given)
         vars(self).update(
             points=points,
             region=region,
@@ -144,36 +152,15 @@ class Instance:
             separation_km=separation_km,
             existing=existing,
             suitability=suitability,
-            circles=np.empty((0, 5)) if circles is None else circles,
-            metadata=(ground or metadata or Metadata())._replace(**given).for_points(len(points)),
+            circles=circles,
+            metadata=metadata.for_points(len(points)).with_screening(region.screening),
+            origin=origin,
         )
-        self._buffer_existing()
 
     name = property(attrgetter("metadata.name"))
     point_names = property(attrgetter("metadata.point_names"))
     people_per_weight = property(attrgetter("metadata.people_per_weight"))
     sources = property(attrgetter("metadata.sources"))
-    ground = property(attrgetter("metadata"))
-
-    @property
-    def provenance(self) -> Provenance | None:
-        """How the instance was loaded. None if it was not loaded, or if its numbers have been changed since."""
-        provenance = self.metadata.provenance
-        return provenance if provenance and provenance.problem.sha256 == self.sha256 else None
-
-    def _buffer_existing(self) -> None:
-        """Add a buffer around each existing facility, and a rule for them, replacing any that a copy inherited."""
-        centres = self.existing[np.lexsort(self.existing.T)] if self.separation_km else self.existing[:0]
-        circles = np.column_stack([centres, centres, np.full(len(centres), self.separation_km)])
-        inherited = len(self.circles) if np.array_equal(self.circles, self.region.buffers[: len(self.circles)]) else 0
-        if np.array_equal(circles, self.region.buffers[:inherited]):
-            return
-        area, rules = self.search_area, [r for r in self.metadata.rules if r.name != AROUND_EXISTING]
-        if len(circles):
-            rules.append(Rule(AROUND_EXISTING, Region(area.bounds, buffers=circles, clearance=area.clearance)))
-        region = self.region.with_buffers(circles, in_place_of=inherited)
-        metadata = self.metadata._replace(rules=tuple(rules))
-        vars(self).update(region=region, metadata=metadata, circles=circles)
 
     @property
     def search_area(self) -> Region:
@@ -239,6 +226,26 @@ class Instance:
     def new_trip_tables(self) -> TripTables | None:
         """Make road tables for several facilities, or return None. Kernels write to them, so they are not shared."""
         return None if self.roads is None or self.is_single_facility else self.roads.new_trip_tables()
+
+
+def _keeping_away(region: Region, existing: Floats, distance: float, inherited: Floats) -> tuple[Region, Floats]:
+    """Return the region with a buffer around each existing facility and a rule for them, and those buffers.
+
+    They replace the `inherited` ones, which the region has first if it is that of the instance that was copied.
+    """
+    centres = existing[np.lexsort(existing.T)] if distance else existing[:0]
+    circles = np.column_stack([centres, centres, np.full(len(centres), distance)])
+    screening = region.screening
+    rules = [rule for rule in screening.rules if rule.name != AROUND_EXISTING]
+    inherited = next((rule.allowed.buffers for rule in screening.rules if rule.name == AROUND_EXISTING), inherited)
+    outdated = len(inherited) if np.array_equal(inherited, region.buffers[: len(inherited)]) else 0
+    if np.array_equal(circles, region.buffers[:outdated]):
+        return region, circles
+    if len(circles):
+        area = screening.area or region
+        rules.append(Rule(AROUND_EXISTING, Region(area.bounds, buffers=circles, clearance=area.clearance)))
+    region = region.with_buffers(circles, in_place_of=outdated)
+    return region.explained_by(screening._replace(rules=tuple(rules))), circles
 
 
 def numbered(axes: tuple[str, ...], facilities: int) -> tuple[str, ...]:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.model.metadata import Rule
-from semihpc.model.region import Region
+from semihpc.model.region import Region, Rule
 from semihpc.native import Floats
 
 SAMPLES = 200_000  # evenly spread, which gives a share to about 0.05 percentage points
@@ -35,8 +34,8 @@ def estimate_land_shares(region: Region, rules: Sequence[Rule]) -> LandShares:
     so_far = violated.cumsum(axis=0)
     in_all = violated.sum(axis=0)
     removals = [
-        RuleShare(rule.name, own.mean(), (own & (earlier == 1)).mean(), (own & (in_all == 1)).mean())
-        for rule, own, earlier in zip(rules, violated, so_far, strict=True)
+        RuleShare(rule.name, breaks.mean(), (breaks & (earlier == 1)).mean(), (breaks & (in_all == 1)).mean())
+        for rule, breaks, earlier in zip(rules, violated, so_far, strict=True)
     ]
     return LandShares(area, removals, float((in_all == 0).mean()))
 

@@ -8,6 +8,7 @@ from semihpc.model.enclosure import Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.packing import Packed
 from semihpc.model.terms import SiteTerms
+from semihpc.model.units import Unit, plain_number
 
 # How an objective extends to several facilities: from each point's trip to the nearest, from the share who object to
 # any, or from the facilities' own values, as the sum over all, or as the worst or the sum over the new ones.
@@ -32,3 +33,4 @@ class Objective:
     sorts: bool = False  # `value` gets the repulsions sorted, as `sort_table` leaves them
     with_several: int = BY_SHARES
     least_scale: float = 0.0  # a lower limit on the objective's scale in a certificate
+    unit: Callable[[Instance], Unit] = plain_number

@@ -11,7 +11,8 @@ from semihpc.limits import LARGEST
 from semihpc.model.evaluation import Model, evaluate_sites
 from semihpc.model.instance import Instance
 from semihpc.model.layouts.evaluation import LayoutCache, evaluate_layouts
-from semihpc.model.objectives import PAPER_OBJECTIVES, checked_objectives, registered_among
+from semihpc.model.objectives import checked_objectives, default_objectives, registered_among
+from semihpc.model.released import ReleasedProblemNames
 from semihpc.native import Floats
 from semihpc.native.lanes import aligned
 
@@ -37,11 +38,11 @@ def checked_sites(sites: ArrayLike, facilities: int = 1) -> Floats:
 
 
 def objectives_for(instance: Instance, given: str | Sequence[str] | None) -> tuple[str, ...]:
-    """Return the given objectives, or else the instance's own, or else the paper's. Raises InputError."""
-    return checked_objectives((instance.objectives or PAPER_OBJECTIVES) if given is None else given)
+    """Return the given objectives, or else the instance's own, or else the default. Raises InputError."""
+    return checked_objectives((instance.objectives or default_objectives()) if given is None else given)
 
 
-class Problem:
+class Problem(ReleasedProblemNames):
     """An instance with its objectives chosen, as a solver is given it. Sites are in the plane of the model.
 
     Args:

@@ -1,5 +1,6 @@
 """The feasible region: a rectangle, intersected with polygons, minus buffers around points and lines."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -64,6 +65,21 @@ class RequiredLand(NamedTuple):
     buffers: Floats
 
 
+class Rule(NamedTuple):
+    name: str
+    allowed: "Region"  # by this rule alone
+    is_required: bool = False
+    is_border: bool = False  # the rule of the region itself, with the room that a parcel needs inside it
+
+
+class Screening(NamedTuple):
+    """How a region came about. It belongs to the region, so that it cannot outlive it in a changed instance."""
+
+    area: "Region | None" = None  # before any rule
+    rules: tuple[Rule, ...] = ()
+    parcel_radius: float | None = None
+
+
 class Region:
     """The set of feasible sites, including its boundary.
 
@@ -99,6 +115,13 @@ class Region:
         if not (np.isfinite(self.edges).all() and np.isfinite(self.buffers).all()):
             raise InputError("the region has a vertex or a buffer that is not a finite number")
         self.clearance = max(clearance, 1e-10 * self.diagonal, 1e-13 * max(map(abs, self.bounds)))
+        self.screening = Screening()
+
+    def explained_by(self, screening: Screening) -> "Region":
+        """Return the same set of sites, with a record of the rules that left it."""
+        explained = copy.copy(self)
+        explained.screening = screening
+        return explained
 
     def with_buffers(self, more: Floats, in_place_of: int = 0) -> "Region":
         """Return a copy with the buffers `more` in front, replacing its first `in_place_of` buffers."""
@@ -116,14 +139,14 @@ class Region:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Region":
-        own, *required = (
+        main, *required = (
             RequiredLand(
                 np.split(arrays[f"vertices {number}"], arrays[f"ends {number}"])[:-1], arrays[f"buffers {number}"]
             )
             for number in range(sum(name.startswith("buffers") for name in arrays))
         )
         bounds, clearance = arrays["bounds"].tolist(), float(arrays["clearance"])
-        return cls(bounds, rings=own.rings, buffers=own.buffers, required=required, clearance=clearance)
+        return cls(bounds, rings=main.rings, buffers=main.buffers, required=required, clearance=clearance)
 
     @property
     def diagonal(self) -> float:

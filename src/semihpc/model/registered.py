@@ -1,8 +1,6 @@
 """Objectives that users register as plain functions."""
 
 import hashlib
-import inspect
-import marshal
 import math
 import re
 from collections.abc import Callable
@@ -15,6 +13,7 @@ import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.native import Floats
+from semihpc.user_code import CodeHash, code_hash, source_of
 
 ObjectiveFunction = Callable[[Floats, Floats, Floats, Floats, Floats], float]
 ARGUMENTS = ("d_plus", "d_minus", "share", "w_plus", "w_minus")
@@ -23,17 +22,18 @@ ARGUMENTS = ("d_plus", "d_minus", "share", "w_plus", "w_minus")
 @dataclass(frozen=True, eq=False)
 class RegisteredObjective:
     name: str
-    function: ObjectiveFunction
+    function: Any  # an `ObjectiveFunction` that is a plain function
     label: str
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the function's own source, or of its bytecode if it has no file."""
-        try:
-            code = inspect.getsource(self.function).encode()
-        except OSError:
-            code = marshal.dumps(self.function.__code__)
-        return hashlib.sha256(code).hexdigest()[:16]
+        """A hash of the function's own source. Checkpoints and studies of earlier releases hold only this."""
+        return hashlib.sha256(source_of(self.function)).hexdigest()[:16]
+
+    @cached_property
+    def code_hash(self) -> CodeHash:
+        """A hash of the function with its helpers and constants. Compiling freezes them, so it is taken once."""
+        return code_hash(self.function)
 
     @cached_property
     def callback(self) -> Any:
@@ -42,6 +42,7 @@ class RegisteredObjective:
         Kernels call it through its address, so one cached kernel serves every registered objective. The callback
         takes a table with one argument in each row, the length of a row, and the number of demand points.
         """
+        _ = self.code_hash
         vector = numba.types.float64[::1]
         try:
             compiled = numba.njit((vector,) * len(ARGUMENTS), error_model="numpy")(self.function)

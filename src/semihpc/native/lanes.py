@@ -224,8 +224,8 @@ def copy_transposed(typing: Any, source: Any, first: Any, step: Any, target: Any
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def pointers(array: int, first: Any, step: Any) -> list[Any]:
             indices = [builder.add(first, builder.mul(step, step.type(i))) for i in range(WIDTH)]
-            own = types.none(signature.args[array], types.int64)
-            return [row_pointer(context, builder, own, (values[array], index)) for index in indices]
+            row_signature = types.none(signature.args[array], types.int64)
+            return [row_pointer(context, builder, row_signature, (values[array], index)) for index in indices]
 
         _, first, step, _, row = values
         rows = [builder.load(pointer, align=8) for pointer in pointers(0, first, step)]

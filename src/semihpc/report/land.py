@@ -58,6 +58,6 @@ def land_report(instance: Instance | SpatialData, counted: LandShares | None) ->
 def account_text(entries: Sequence[Entry]) -> str:
     """List what was used of each file, and what was left out."""
     lines = []
-    for (purpose, file), own in itertools.groupby(entries, key=lambda entry: entry[:2]):
-        lines += [f"{purpose}, from {file}:", *(f"  {entry}" for entry in own)]
+    for (purpose, file), of_file in itertools.groupby(entries, key=lambda entry: entry[:2]):
+        lines += [f"{purpose}, from {file}:", *(f"  {entry}" for entry in of_file)]
     return "\n".join(lines)

@@ -1,8 +1,8 @@
-"""Each objective in a planner's words and units. A new built-in objective needs one entry here."""
+"""Each objective in a planner's words, and how to write its values. A new built-in objective needs one entry here."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:  # --help lists the objectives, and must not wait for numba
     from semihpc.model.instance import Instance
@@ -12,8 +12,6 @@ class Wording(NamedTuple):
     label: str
     best: str  # what the site that is best in it is called
     meaning: str  # follows "<label> is"; {instance} is the instance
-    # What one unit of it is: a weight times a length, a weight, a negated length, a share, 1 − a score, or a number.
-    unit: Literal["trip", "weight", "distance", "share", "complement", "number"] = "number"
     label_for_people: str = ""  # where the weights are populations, if it differs
     better_and_worse: tuple[str, str] | None = None  # each follows "it has"; by default, less and more of the label
     is_estimate: bool = False  # it comes from the assumed objection curve, so it is shown rounded
@@ -24,14 +22,12 @@ WORDS = {
         "Average trip",
         "Cheapest",
         "the transport cost: the distance to the facility, averaged over all who are served",
-        unit="trip",
         better_and_worse=("shorter trips", "longer trips"),
     ),
     "repulsion": Wording(
         "Repulsion",
         "Least repulsion",
         "the number of residents who are expected to object",
-        unit="weight",
         label_for_people="Objectors",
         better_and_worse=("fewer objectors", "more objectors"),
         is_estimate=True,
@@ -56,7 +52,6 @@ WORDS = {
         "Equivalent burden",
         "Least burden",
         "the Kolm-Pollak index: the share who would object everywhere, if an even burden were as bad as the real one",
-        unit="share",
         better_and_worse=("a lighter burden", "a heavier burden"),
         is_estimate=True,
     ),
@@ -67,14 +62,12 @@ WORDS = {
         "Nearest town",
         "Most remote",
         "the distance to the nearest place that objects; more is better",
-        unit="distance",
         better_and_worse=("more room to the nearest town", "less room to the nearest town"),
     ),
     "unsuitability": Wording(
         "Land suitability",
         "Most suitable",
         "the weighted mean of the scores on the land criteria, from 0 to 1; more is better",
-        unit="complement",
         better_and_worse=("more suitable land", "less suitable land"),
     ),
 }
@@ -121,25 +114,24 @@ class Measure(NamedTuple):
         return "1 person" if text == "1 people" else text
 
 
-def length_unit(instance: "Instance") -> str:
-    return "km" if instance.frame.plane_crs else "units"
-
-
 def measures(instance: "Instance", objectives: Sequence[str]) -> list[Measure]:
-    length, people = length_unit(instance), instance.people_per_weight
-    units: dict[str, tuple[str, float, float]] = {
-        "trip": (length, 1 / float(instance.points.w_plus.sum()), 0.0),
-        "weight": ("people", people, 0.0) if people else ("", 1.0, 0.0),
-        "distance": (length, -1.0, 0.0),
-        "share": ("%", 100.0, 0.0),
-        "complement": ("", -1.0, 1.0),
-        "number": ("", 1.0, 0.0),
-    }
-    found = []
-    for name in objectives:
-        words = wording(name)
-        label = words.label_for_people if people and words.label_for_people else words.label
-        better, worse = words.better_and_worse or (f"less {label.lower()}", f"more {label.lower()}")
-        meaning = words.meaning.format(instance=instance)
-        found.append(Measure(label, *units[words.unit], meaning, better, worse, name, words.is_estimate))
-    return found
+    return [_measure(instance, objective) for objective in objectives]
+
+
+def _measure(instance: "Instance", objective: str) -> Measure:
+    from semihpc.model.objectives import unit_of
+
+    words, unit = wording(objective), unit_of(objective, instance)
+    label = words.label_for_people if instance.people_per_weight and words.label_for_people else words.label
+    better, worse = words.better_and_worse or (f"less {label.lower()}", f"more {label.lower()}")
+    return Measure(
+        label=label,
+        unit="%" if unit.is_share else unit.symbol,
+        factor=100 * unit.factor if unit.is_share else unit.factor,
+        offset=unit.offset,
+        meaning=words.meaning.format(instance=instance),
+        better=better,
+        worse=worse,
+        objective=objective,
+        is_estimate=words.is_estimate,
+    )

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import semihpc
+from semihpc.account import warn
 from semihpc.errors import InputError
 from semihpc.results import hdf5
+from semihpc.solvers.identity import flattened
 from semihpc.solvers.interface import State
 
 log = logging.getLogger(__name__)
@@ -33,19 +35,19 @@ class CheckpointFile:
         advice = "Remove it to start afresh, or choose another checkpoint file"
         try:
             with hdf5.reading(self.path, "checkpoint") as file:
-                stored = _flatten_settings(json.loads(file.attrs["identity"]))
+                stored = flattened(json.loads(file.attrs["identity"]))
                 version = file.attrs.get("semihpc")
                 state = {name: dataset[()] for name, dataset in file.items()}
         except InputError as error:
             raise InputError(f"{error}. {advice}") from None
-        for name, value in _flatten_settings(json.loads(json.dumps(identity))).items():
+        for name, value in flattened(json.loads(json.dumps(identity))).items():
             if stored.get(name, value) != value:
                 raise InputError(
                     f"{self.path}: is the checkpoint of another run: its {name} is {stored[name]}, "
                     f"not {value}. {advice}"
                 )
         if version != semihpc.__version__:
-            log.warning(f"{self.path} is from semihpc {version}, so the result may differ from an uninterrupted run's.")
+            warn(f"{self.path} is from semihpc {version}, so the result may differ from an uninterrupted run's.")
         log.info(f"Resuming from {self.path}, after {int(state.get('evaluations', 0)):,} evaluations.")
         return state
 
@@ -70,8 +72,3 @@ class CheckpointFile:
             yield
         finally:
             signal.signal(signal.SIGTERM, previous)
-
-
-def _flatten_settings(identity: dict[str, Any]) -> dict[str, Any]:
-    settings = identity.pop("settings")
-    return identity | {f"setting {name}": value for name, value in settings.items()}

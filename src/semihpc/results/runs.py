@@ -203,6 +203,8 @@ def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance
 
 
 def _in_wgs84(front: Front, instance: Instance | None, path: Path) -> Floats:
+    if instance and not front.crs and front.plane_crs != instance.frame.plane_crs:
+        raise InputError(f"{path}: the front was not found for this `instance`")
     crs = front.crs or (instance.frame.crs if instance else "")
     if not front.plane_crs or crs == LONLAT or (not crs and front.coordinates[0].startswith("lon")):
         return front.x

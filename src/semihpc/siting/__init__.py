@@ -1,1 +1,1 @@
-"""The planner's job: a short list, verdicts on proposals, and the page and files that show them."""
+"""Plans: from a request, through the fronts that it needs and their analysis, to the page and the files."""

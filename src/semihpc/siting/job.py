@@ -1,35 +1,26 @@
-"""The planner's job, from files to a plan."""
+"""The planner's job: from a request, through the fronts that it needs and their analysis, to a `Plan`."""
 
 import functools
 import logging
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from semihpc.account import warn
 from semihpc.errors import InputError
-from semihpc.formats.memory import is_frame
-from semihpc.formats.tables.options import TableOptions
-from semihpc.loading.frames import sites_in_memory
-from semihpc.loading.instance import build_instance
-from semihpc.loading.plan_inputs import absolute, hash_files, read_proposals
-from semihpc.loading.scenarios import SCORE_KEYS, read_scenarios
+from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.schema import BASE, InstanceKeys
-from semihpc.model.instance import Instance
-from semihpc.model.metadata import Proposals, Scenario
 from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.progress import step
-from semihpc.siting import folder
-from semihpc.siting.caveats import LONG_ACCESS_KM
-from semihpc.siting.findings import find
-from semihpc.siting.map_layers import MapLayers
+from semihpc.siting.analysis.findings import PlanFronts, analyse
+from semihpc.siting.analysis.map_layers import MapLayers
+from semihpc.siting.analysis.surroundings import LONG_ACCESS_KM
+from semihpc.siting.fronts import FrontFinder, compiling_meanwhile
+from semihpc.siting.output import folder
 from semihpc.siting.plan import Plan
-from semihpc.siting.request import plan_keys, plan_objectives, plan_preferences
-from semihpc.siting.score import Preferences
-from semihpc.siting.search import Search
+from semihpc.siting.request import PlanRequest
+from semihpc.siting.solves import Solve
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.mpi import Communicator
@@ -37,6 +28,14 @@ from semihpc.solvers.mpi import Communicator
 ABOUT_GINI = "gini is over places, so it depends on how the table is cut; gini-people in --objectives does not."
 PathLike = str | os.PathLike[str]
 log = logging.getLogger(__name__)
+
+
+class StaleFront(InputError):
+    """A stored front is not that of the instance as it is now."""
+
+    def __init__(self, solve: Solve) -> None:
+        super().__init__(f"the front {solve.label!r} was found for other people, land or roads than the plan has now")
+        self.solve = solve
 
 
 def site(
@@ -78,116 +77,92 @@ def site(
     given = {name: value for name, value in options.items() if name in InstanceKeys.model_fields}
     settings = {name: value for name, value in options.items() if name not in given}
     with on_all_cores(comm is None):
-        return make_plan(instance, given, settings, out, algorithm, seed, ground_cache, Communicator(comm), progress)
+        request = PlanRequest.of(instance, given, settings, algorithm, seed)
+        return make_plan(request, out, ground_cache, Communicator(comm), progress)
 
 
 def make_plan(
-    source: Any,
-    given: Mapping[str, Any],
-    settings: Mapping[str, Any],
+    request: PlanRequest,
     out: PathLike | None,
-    algorithm: str | None,
-    seed: int | None,
     ground_cache: PathLike | None,
     comm: Communicator,
     progress: Progress | None = None,
 ) -> Plan:
-    """Make a plan as `site` does, given the instance's keys and the algorithm's settings separately."""
-    given = {name: value for name, value in given.items() if value is not None or name != "objectives"}
-    is_array = not isinstance(given.get("compare"), str | os.PathLike | None) and not is_frame(given["compare"])
-    as_array = given.pop("compare") if is_array else None
-    path, keys = plan_keys(source, given)
-    counts = [source.facilities] if isinstance(source, Instance) else keys.facility_counts
+    """Load, solve and analyse, and let rank 0 save the plan in `out`."""
     cache_dir = Path(ground_cache) if ground_cache else None
-    search = Search.of(keys, counts[-1], plan_objectives(source, keys), algorithm, seed, settings, comm)
-    search = search._replace(cache_dir=cache_dir)
-    preferences = plan_preferences(keys, given, search.objectives)
-
-    with search.compiling_ahead(source, keys) as is_compiling, comm.rank_zero_first(keys.has_spatial_data):
-        most = keys.model_copy(update={"facilities": counts[-1]})
-        instance = source if isinstance(source, Instance) else build_instance(path, most, cache_dir, for_plan=True)
-        if as_array is not None and np.size(as_array):
-            keys = keys.model_copy(update={"compare": sites_in_memory(as_array, instance.columns, "compare")})
-        is_as_loaded = not is_array and not (
-            instance is source and given.keys() & {*TableOptions.model_fields, "compare"}
-        )
-        proposals = _proposals(instance, keys, is_as_loaded)
+    comm.require_same(_as_task(request))
+    with compiling_meanwhile(request) as is_compiling, comm.rank_zero_first(request.keys.has_spatial_data):
+        inputs = request.load(cache_dir)
         if out and comm.rank == 0:
-            inputs = [*instance.sources, *keys.paths()]
-            folder.check(Path(out), folder.FILES if proposals else folder.FILES[:-1], inputs)
-        layers = MapLayers.of(instance, cache_dir) if is_compiling else None  # else later, beside the other solves
+            _check_folder(Path(out), request, inputs)
+        layers = MapLayers.of(inputs.instance, cache_dir) if is_compiling else None  # else beside the other solves
+    loaded = {scenario.name: not isinstance(scenario.instance, InputError) for scenario in inputs.scenarios}
+    comm.require_same({"scenarios that could be loaded": loaded})
 
-    scenarios = read_scenarios(instance, keys)
-    changed = [own for own in scenarios if own.changes.keys() - SCORE_KEYS]
-    fewer = [replace(instance, facilities=count) for count in counts[:-1]]
-    tasks = [functools.partial(search.run_scenario, own) for own in changed]
-    with run_in_background(
-        tasks + [functools.partial(search.with_fewer(own.facilities).run, own) for own in fewer]
-    ) as other_fronts:
-        with comm.rank_zero_first(keys.has_spatial_data):
-            layers = layers or MapLayers.of(instance, cache_dir)
-        front = search.run(instance, progress)
-        log.info(front.describe())
-        if "gini" in front.objectives:
-            log.info(ABOUT_GINI)
+    finder = FrontFinder(inputs, comm, cache_dir)
+    first, *others = request.solves
+    with run_in_background([functools.partial(finder.find, solve) for solve in others]) as other_fronts:
+        with comm.rank_zero_first(request.keys.has_spatial_data):
+            layers = layers or MapLayers.of(inputs.instance, cache_dir)
+        front = finder.find(first, progress)
+        _announce(front)
         with step("Solving the scenarios"):
-            fronts: list[Any] = other_fronts()
-    by_name = {BASE: front} | {own.name: found for own, found in zip(changed, fronts, strict=False)}
-    plan = _assemble(instance, keys, layers, preferences, proposals, scenarios, by_name, fronts[len(changed) :])
+            fronts = [front, *other_fronts()]
+
+    plan = plan_from_fronts(request, inputs, fronts, layers)
     if out and comm.rank == 0:
         plan.save(out)
     return plan
 
 
 def plan_from_fronts(
-    instance: Instance, keys: InstanceKeys, fronts: Mapping[str, Any], fewer: Sequence[Any], cache_dir: Path
+    request: PlanRequest, inputs: PlanInputs, fronts: Sequence[Front | InputError], layers: MapLayers
 ) -> Plan:
-    """Make the plan of a loaded instance from fronts that were found earlier. Raises InputError.
+    """Make the plan from the result of each of `request.solves`, wherever it was found.
 
-    `fronts` has the front, or the error, of BASE and of each scenario that changes the problem. `fewer` has those for
-    the smaller numbers of facilities.
+    Raises StaleFront if one was found for another instance.
     """
-    preferences = plan_preferences(keys, {}, fronts[BASE].objectives)
-    proposals, scenarios = _proposals(instance, keys, True), read_scenarios(instance, keys)
-    return _assemble(
-        instance, keys, MapLayers.of(instance, cache_dir), preferences, proposals, scenarios, fronts, fewer
-    )
-
-
-def _assemble(
-    instance: Instance,
-    keys: InstanceKeys,
-    layers: MapLayers,
-    preferences: Preferences,
-    proposals: Proposals | None,
-    scenarios: Sequence[Scenario],
-    fronts: Mapping[str, Any],
-    fewer: Sequence[Front],
-) -> Plan:
-    solved = [
-        (own, own.instance if isinstance(own.instance, InputError) else fronts.get(own.name, fronts[BASE]))
-        for own in scenarios
-    ]
-    smaller = [(replace(instance, facilities=front.facilities), front) for front in fewer]
     with step("Scoring the sites"):
-        findings = find(instance, fronts[BASE], layers, preferences, proposals, solved, smaller)
-    if (road_km := findings.shortlist[0].road_km) > LONG_ACCESS_KM and instance.frame.plane_crs:
-        log.warning(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
-    return Plan(findings, *_as_recorded(keys, instance))
+        findings = analyse(inputs, _matched(request, inputs, fronts), request.preferences, layers)
+    for scenario, cause in findings.failures:
+        warn(f"The scenario {scenario.name!r} is left out: {cause}")
+    road_km = findings.shortlist[0].road_km
+    if road_km > LONG_ACCESS_KM and inputs.instance.frame.plane_crs:
+        warn(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
+    return Plan(findings, inputs.keys, inputs.hashes)
 
 
-def _proposals(instance: Instance, keys: InstanceKeys, is_as_loaded: bool) -> Proposals | None:
-    proposals = (
-        instance.provenance.proposals if is_as_loaded and instance.provenance else read_proposals(instance, keys)
-    )
-    if isinstance(proposals, InputError):
-        raise proposals
-    return proposals
+def _matched(request: PlanRequest, inputs: PlanInputs, fronts: Sequence[Front | InputError]) -> PlanFronts:
+    """Sort the fronts by what they are for, and check each against its instance."""
+    by_scenario, by_count = {}, []
+    for solve, front in zip(request.solves, fronts, strict=True):
+        instance = solve.instance_in(inputs)
+        if isinstance(front, Front) and (isinstance(instance, InputError) or not front.is_for(instance)):
+            raise StaleFront(solve)
+        if solve.scenario != BASE:
+            by_scenario[solve.scenario] = front
+        elif isinstance(front, InputError):
+            raise front
+        else:
+            by_count.append(front)
+    base, *fewer = by_count
+    return PlanFronts(base, by_scenario, fewer)
 
 
-def _as_recorded(keys: InstanceKeys, instance: Instance) -> tuple[InstanceKeys | None, dict[str, str]]:
-    """Return the keys with absolute paths, and each file's hash as it was read. A modified instance has none."""
-    if instance.provenance is None:
-        return None, {}
-    keys = InstanceKeys.checked(keys.to_dict(absolute), "site")
-    return keys, hash_files(keys, instance.provenance.hashes)
+def _as_task(request: PlanRequest) -> dict[str, Any]:
+    """Describe what the ranks must agree on before they load anything. Each run then compares its instance."""
+    search = request.search
+    solves = [(solve.label, solve.facilities) for solve in request.solves]
+    return search._asdict() | {"settings": search.settings.model_dump(mode="json"), "fronts to find": solves}
+
+
+def _check_folder(out: Path, request: PlanRequest, inputs: PlanInputs) -> None:
+    names = [name for name in folder.FILES if name != "comparison.csv" or inputs.proposals]
+    folder.check(out, names, [*inputs.instance.sources, *request.keys.paths()])
+
+
+def _announce(front: Front | InputError) -> None:
+    if isinstance(front, Front):
+        log.info(front.describe())
+        if "gini" in front.objectives:
+            log.info(ABOUT_GINI)

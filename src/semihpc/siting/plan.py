@@ -14,13 +14,12 @@ from semihpc.atomic import as_bytes
 from semihpc.formats.output import as_csv, as_geojson
 from semihpc.loading.schema import InstanceKeys
 from semihpc.progress import step
-from semihpc.report.land import land_report
-from semihpc.siting import folder, tables
-from semihpc.siting.caveats import Caveats
-from semihpc.siting.findings import Findings
-from semihpc.siting.page import site_page
-from semihpc.siting.record import record_files
-from semihpc.siting.tables import Columns
+from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.output import folder, tables
+from semihpc.siting.output.page.document import site_page
+from semihpc.siting.output.record import record_files
+from semihpc.siting.output.tables import Columns
+from semihpc.siting.wording.summary import summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,8 +120,7 @@ class Plan:
     @property
     def summary(self) -> str:
         """The text that `semihpc site` prints."""
-        about_the_land = land_report(self.instance, self.findings.layers.shares)
-        return "\n\n".join([*about_the_land, Caveats(self.findings).summary()])
+        return summary(self.findings)
 
     @cached_property
     def page(self) -> str:
@@ -134,12 +132,12 @@ class Plan:
     def files(self) -> dict[str, bytes]:
         """The content of each file by its name, except resolved.yaml, whose paths depend on the folder."""
         columns = {name: table(self.findings) for name, table in tables.SAVED.items()}
-        texts = {f"{name}.csv": as_csv(own) for name, own in columns.items() if own}
+        texts = {f"{name}.csv": as_csv(table) for name, table in columns.items() if table}
         lonlat = self.instance.frame.to_lonlat(np.array([site.plane for site in self.findings.sites]))
         texts |= {"sites.geojson": as_geojson(lonlat, columns["sites"]), "report.html": self.page}
         files = {name: as_bytes(text) for name, text in texts.items()}
         try:
-            from semihpc.siting.gis_files import plan_files
+            from semihpc.siting.output.gis_files import plan_files
         except ImportError as error:
             log.info(f"There is no plan.gpkg, since that needs {error.name} from the extra `gis`.")
             return files

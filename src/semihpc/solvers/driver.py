@@ -19,6 +19,7 @@ from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.progress import step, stop_if_cancelled
 from semihpc.solvers.front import Front, Snapshot
+from semihpc.solvers.identity import flattened, run_identity
 from semihpc.solvers.interface import Checkpoints, Progress, Run, SolverSettings
 from semihpc.solvers.mpi import Communicator
 from semihpc.solvers.registry import REGISTERED, checked_settings, chosen_algorithm, find_solver
@@ -48,14 +49,8 @@ def run_solver(
     if comm is None or not solver.parallel:
         comm = Communicator()
     problem = Problem(instance, objectives)
-    identity: dict[str, Any] = {
-        "instance_sha256": instance.sha256,
-        "objectives": problem.objectives,
-        "facilities": int(instance.facilities),
-        "algorithm": algorithm,
-        "seed": int(seed),
-        "settings": settings.model_dump(mode="json"),
-    }
+    identity = run_identity(instance, algorithm, settings, seed, problem.objectives)
+    comm.require_same(flattened(identity) | {"use of a checkpoint": checkpoints is not None})
     with step(algorithm) as searching:
 
         def report(done: float, evaluations: int) -> None:
@@ -65,15 +60,16 @@ def run_solver(
             if progress:
                 progress(done, evaluations)
 
-        functions = {f"objective {objective.name}": objective.digest for objective in problem.registered}
-        run = Run(int(seed), comm, identity | functions, report, checkpoints)
+        run = Run(int(seed), comm, identity, report, checkpoints)
+        if checkpoints:  # one node may not see the file
+            comm.require_same({"checkpoint's time": run.resumed and run.resumed["seconds"].tolist()})
         with event.install_listener("numba:compiler_lock", run.clock):
             found = _checked_front(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
     seconds, cpu_seconds = run.seconds().tolist()
     earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
     return replace(
         found,
-        **identity,
+        **{name: value for name, value in identity.items() if hasattr(found, name)},
         seconds=seconds,
         cpu_seconds=cpu_seconds,
         history=(*earlier, Snapshot(found.evaluations, found.f)),

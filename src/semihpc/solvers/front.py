@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from semihpc.model.instance import Instance
 from semihpc.native import Floats
 
 
@@ -110,6 +111,11 @@ class Front:
     crs: str = ""  # of `x`, if the instance is geographic
     job: str = ""  # the identity of the study's job that made it
     facilities: int = 1
+
+    def is_for(self, instance: Instance) -> bool:
+        """Test whether the front was found for this instance as it is now, and is in its coordinates."""
+        same_coordinates = self.coordinates == instance.columns and self.crs in ("", instance.frame.crs)
+        return self.instance_sha256 == instance.sha256 and same_coordinates
 
     def describe(self) -> str:
         """Summarise the run in one line."""

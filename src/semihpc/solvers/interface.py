@@ -136,12 +136,14 @@ class Run:
     def __init__(
         self,
         seed: int,
-        comm: Communicator,
-        identity: Mapping[str, Any],
+        comm: Communicator | None = None,
+        identity: Mapping[str, Any] = {},
         progress: Progress | None = None,
         checkpoints: Checkpoints | None = None,
+        *,
+        team: Communicator | None = None,  # the name that earlier releases had for `comm`
     ) -> None:
-        self.seed, self.comm = seed, comm
+        self.seed, self.comm = seed, comm or team or Communicator()
         self.history: list[Snapshot] = []
         self._identity, self._progress, self._checkpoints = identity, progress, checkpoints
         self._earlier_seconds = np.zeros(2)
@@ -202,6 +204,8 @@ class Solver:
         parallel: Whether it divides its work among the ranks of `run.comm`.
         budgeted: Whether it needs a budget, because it has no stopping rule. A study then sets `max_evaluations`.
         resumable: Whether it passes its state to `run.report`, for checkpoints.
+        refinable: Whether a plan may move its sites by a local search. Turn this off if it has constraints of its own.
+            The sites of a front with a `Certificate` are never moved.
 
     Examples:
         >>> def centre(problem, settings, run):
@@ -215,3 +219,4 @@ class Solver:
     parallel: bool = False
     budgeted: bool = True
     resumable: bool = False
+    refinable: bool = True

@@ -246,9 +246,9 @@ def search(problem: Problem, settings: MoeadSettings, run: Run, *, normalise: bo
     state = run.resumed or _start(problem, size, run.seed)
     population = Subproblems.of(np.maximum(weights, ZERO_WEIGHT), neighbourhoods(weights, settings.neighbours), state)
     instance, shape = problem.instance, problem.instance.region.shape
-    own = {name: getattr(settings, name) for name in Operators._fields[:-2]}
-    own["mutation_rate"] /= instance.facilities  # so that as many coordinates mutate as for a single site
-    operators = Operators(**own, normalise=normalise, separation=instance.layouts.safe_separation)
+    operator_settings = {name: getattr(settings, name) for name in Operators._fields[:-2]}
+    operator_settings["mutation_rate"] /= instance.facilities  # so that as many coordinates mutate as for a single site
+    operators = Operators(**operator_settings, normalise=normalise, separation=instance.layouts.safe_separation)
 
     evaluations = int(state["evaluations"])
     most = max(1, POINTS_BETWEEN_REPORTS // (len(instance.points) * instance.facilities * size))

@@ -10,7 +10,7 @@ import shutil
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -137,10 +137,11 @@ class Communicator:
     def launched(cls, expected: int | None = None) -> "Communicator":
         """Return the communicator of the ranks that a launcher started. For a single process, MPI is not loaded.
 
-        Raises InputError if their number is not `expected`, or if they are independent copies.
+        If one rank is `expected`, each process that the launcher started works alone. Raises InputError if their
+        number is another than `expected`, or if they are independent copies.
         """
         launch = this_launch()
-        if launch.copies == 1 and expected in (None, 1):
+        if expected == 1 or (launch.copies == 1 and expected is None):
             return cls()
         is_surely_alone = launch.copies == 1 and launch.launcher != UNKNOWN
         comm = cls() if is_surely_alone else cls(world(launch))
@@ -184,6 +185,20 @@ class Communicator:
     def numbers(self, value: float) -> Floats:
         """All-gather one number from each rank."""
         return self.exchange(np.array([float(value)]))[0]
+
+    def require_same(self, task: Mapping[str, Any]) -> None:
+        """Raise InputError on every rank unless all have the same `task`. Its keys name its values in the message."""
+        if self.size == 1:
+            return
+        first, *others = self.comm.allgather(dict(task))
+        for rank, other in enumerate(others, start=1):
+            for name in first | other:
+                if first.get(name) != other.get(name):
+                    raise InputError(
+                        f"the ranks differ in their {name}: rank 0 has {first.get(name)!s:.100}, and rank {rank} has "
+                        f"{other.get(name)!s:.100}. Ranks share one run, so they must agree on it. To let each run "
+                        "alone, give --expect-ranks 1, or in Python no `comm`"
+                    )
 
     @contextlib.contextmanager
     def rank_zero_first(self, wanted: bool) -> Iterator[None]:

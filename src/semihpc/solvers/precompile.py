@@ -22,7 +22,7 @@ from semihpc import progress
 from semihpc.model.instance import Instance
 from semihpc.model.network.graph import MINOR, Graph, JunctionGraph
 from semihpc.model.network.roads import RoadNetwork, served_rows
-from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, REGISTERED, checked_objectives
+from semihpc.model.objectives import OBJECTIVES, REGISTERED, checked_objectives, default_objectives
 from semihpc.model.points import Points
 from semihpc.model.problem import Problem
 from semihpc.model.region import Region
@@ -106,7 +106,7 @@ def precompile(
     Roads, objectives outside COMPILED_TOGETHER, many `points` and `several` facilities have code of their own, which
     is compiled only if it is asked for.
     """
-    chosen = checked_objectives(objectives or PAPER_OBJECTIVES)
+    chosen = checked_objectives(objectives or default_objectives())
     sizes = [FEW_POINTS, WIDTH * BUCKETED_FROM] if rows_for(points) >= BUCKETED_FROM else [FEW_POINTS]
     halves = [{name: SMALL_RUNS[name] for name in half} for half in HALVES[several]]
     cases = [TinyCase(chosen, roads, several, size, runs) for size, runs in itertools.product(sizes, halves)]

@@ -1,1 +1,1 @@
-"""Experimental studies: the config, the jobs, SLURM, the aggregation of results, statistics and the report."""
+"""Studies that Snakemake runs. `comparison` and `plans` are the two kinds, and the modules here are what they share."""

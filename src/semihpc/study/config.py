@@ -1,9 +1,12 @@
 """The config of a study. config/config.yaml explains each key."""
 
+import glob
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
+from semihpc.errors import InputError
 from semihpc.limits import MAX_FACILITIES
 from semihpc.model.objectives import PAPER_OBJECTIVES, split_objectives
 from semihpc.settings import Settings
@@ -84,8 +87,8 @@ class StudyConfig(Settings):
 
     def settings_of(self, name: str) -> dict[str, Any]:
         """Return the settings that are given for a name in `algorithms`. A configuration adds to its algorithm's."""
-        own = self.configurations[name].model_extra if name in self.configurations else {}
-        return {**self.settings.get(self.solver_of(name), {}), **(own or {}), **self.settings.get(name, {})}
+        configured = self.configurations[name].model_extra if name in self.configurations else {}
+        return {**self.settings.get(self.solver_of(name), {}), **(configured or {}), **self.settings.get(name, {})}
 
     def cap_of(self, name: str) -> int | None:
         return self.budget_caps.get(name, self.budget_caps.get(self.solver_of(name)))
@@ -93,3 +96,16 @@ class StudyConfig(Settings):
     def variants(self, stem: str) -> dict[str, int | None]:
         """Map each instance made from the file `stem` to its number of facilities (None: as the file says)."""
         return {f"{stem}-p{count}": count for count in self.facilities} or {stem: None}
+
+
+def find_instances(patterns: list[str], source: str, key: str = "instances") -> dict[str, Path]:
+    """Map instance names to the matching files. Raises InputError if a pattern matches none, or two names clash."""
+    found: dict[str, Path] = {}
+    for pattern in patterns:
+        matches = [pattern] if Path(pattern).is_file() else sorted(glob.glob(pattern))  # noqa: PTH207 may be absolute
+        if not matches:
+            raise InputError(f"{source}: in {key}, no file matches {pattern!r}")
+        for path in map(Path, matches):
+            if found.setdefault(path.stem, path) != path:
+                raise InputError(f"{source}: {found[path.stem]} and {path} would both be called {path.stem!r}")
+    return found

@@ -1,6 +1,6 @@
-"""Batches of runs (the config key `pack`): several runs of one instance in one job and one process.
+"""Packs of runs (the config key `pack`): several runs of one instance in one job and one process.
 
-Snakemake removes the outputs of a failed job, so a batch's only declared output is a marker file, its receipt. Which
+Snakemake removes the outputs of a failed job, so a pack's only declared output is a marker file, its receipt. Which
 runs are done is read from the run files, each of which holds the identity of the job that wrote it.
 """
 
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.study.batch import Batch, Job
+from semihpc.study.base import Job, Study
 from semihpc.study.resources import Resources, in_sequence
 
 
@@ -21,21 +21,21 @@ class Pack(NamedTuple):
 
 
 class Packs:
-    def __init__(self, study: Batch) -> None:
+    def __init__(self, study: Study) -> None:
         self.study, self.folder = study, study.results / "packs"
         self._by_instance: dict[str, list[Pack]] = {}
 
     @property
     def are_used(self) -> bool:
-        """Whether runs are batched.
+        """Whether runs are packed.
 
-        Snakemake has no record of the run files that a batch wrote, so a study that was once batched stays so, if
-        necessary with one run per batch.
+        Snakemake has no record of the run files that a pack wrote, so a study that was once packed stays so, if
+        necessary with one run per pack.
         """
         return self.study.config.pack > 1 or self.folder.is_dir()
 
     def of(self, instance: str) -> list[Pack]:
-        """Divide an instance's runs into batches of equal rank count. Runs that set a budget precede those using it."""
+        """Divide an instance's runs into packs of equal rank count. Runs that set a budget precede those using it."""
         if instance not in self._by_instance:
             study, size = self.study, self.study.config.pack
             by_ranks: dict[int, list[Job]] = {}
@@ -54,7 +54,7 @@ class Packs:
         return self.of(instance)[number - 1]
 
     def receipt(self, pack: Pack) -> Path:
-        """Return the path of the batch's marker file.
+        """Return the path of the pack's receipt.
 
         The name changes with the runs' identities, and includes the ranks so that the workflow can tell a parallel job.
         """
@@ -62,7 +62,7 @@ class Packs:
         return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}-{digest}.txt"
 
     def awaited_by(self, pack: Pack) -> list[Pack]:
-        """List the other batches that this one depends on for its budgets."""
+        """List the other packs that this one depends on for its budgets."""
         sources = {source for job in pack.jobs for source in self.study.budget_sources(job)}
         return [other for other in self.of(pack.instance) if other != pack and sources.intersection(other.jobs)]
 
@@ -73,7 +73,7 @@ class Packs:
         return self.study.is_done(job)
 
     def withdraw_receipts(self) -> None:
-        """Delete the receipts of batches with a missing, damaged or stale run, so that Snakemake reruns them."""
+        """Delete the receipts of packs with a missing, damaged or stale run, so that Snakemake reruns them."""
         for pack in self.all():
             if self.receipt(pack).exists() and not all(map(self.is_done, pack.jobs)):
                 self.receipt(pack).unlink(missing_ok=True)

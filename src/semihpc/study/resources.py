@@ -4,8 +4,12 @@ The estimates are generous, because a job that exceeds its request is killed.
 """
 
 import math
+from collections.abc import Iterable
+from pathlib import Path
 from typing import NamedTuple
 
+from semihpc.formats.content import opened_files
+from semihpc.loading.schema import InstanceKeys
 from semihpc.model.network.trips import CACHE_BYTES
 from semihpc.solvers.interface import SolverSettings
 
@@ -38,6 +42,19 @@ class InstanceSize(NamedTuple):
     has_roads: bool = False
     files_mb: float = 0  # of the input files, if spatial data has to be prepared from them
     prepared_mb: float = 0
+
+
+def instance_size(keys: InstanceKeys, points: int, facilities: int, cache_dir: Path | None) -> InstanceSize:
+    """Describe an instance for a resource estimate. `cache_dir` is None if it has no spatial data to prepare."""
+    size = InstanceSize(points, facilities, facilities == 1 and keys.existing is None)
+    if not cache_dir:
+        return size
+    files, prepared = keys.without_plan_keys().paths(), cache_dir.glob("*.npz")
+    return size._replace(has_roads=keys.roads is not None, files_mb=_megabytes(files), prepared_mb=_megabytes(prepared))
+
+
+def _megabytes(paths: Iterable[Path]) -> float:
+    return sum(file.stat().st_size for path in paths for file in opened_files(path) if file.exists()) / 1e6
 
 
 def estimate_run(size: InstanceSize, settings: SolverSettings, ranks: int, *, clustered: bool) -> Resources:

@@ -60,7 +60,7 @@ def _check_signature(file: File) -> None:
 
 def _has_sidecar(file: File, suffix: str) -> bool:
     if not file.member:
-        return any(file.path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper()))
+        return any(file.path.resolve().with_suffix(spelling).exists() for spelling in (suffix, suffix.upper()))
     wanted = str(PurePosixPath(file.member).with_suffix(suffix)).lower()
     return any(member.member.lower() == wanted for member in File(file.path).members())
 

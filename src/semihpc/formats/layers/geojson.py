@@ -74,7 +74,7 @@ def _features(document: Any) -> list[Any]:
 
 def _crs(file: File, content: dict, features: list[Any]) -> str:
     """Return the CRS of the collection, or else that of its features or geometries, where PostGIS writes it."""
-    holders = [content, *(own for feature in features for own in (feature, _member(feature, "geometry")))]
+    holders = [content, *(holder for feature in features for holder in (feature, _member(feature, "geometry")))]
     named = [holder for holder in holders if _member(holder, "crs") or _member(holder, "spatialReference")]
     systems = list(dict.fromkeys(_named_crs(file, holder) for holder in named))
     if len(systems) > 1:

@@ -45,19 +45,22 @@ def read(file: File, request: Request) -> Features:
             f"{file.name} has only part of the outline of these areas{selected}, so they are NOT USED: "
             f"{some(reader.cut_areas)}. If they are near the region, take a larger extract."
         )
-        if all(own.geometry is None for own in found):
+        if all(feature.geometry is None for feature in found):
             raise InputError(message)
         warn(message)
     if reader.cut_lines:
         warn(f"{file.name} is missing nodes of these lines, which have gaps there: {some(reader.cut_lines)}.")
 
     tags = list(dict.fromkeys([*request.where, *request.tags]))
-    attributes = {tag: [as_cell(own.tags.get(tag)) for own in found] for tag in tags}
-    geometries, numbers = np.empty(len(found), dtype=object), np.array([own.number for own in found], dtype=np.int64)
-    geometries[:] = [own.geometry for own in found]
+    attributes = {tag: [as_cell(feature.tags.get(tag)) for feature in found] for tag in tags}
+    geometries, numbers = (
+        np.empty(len(found), dtype=object),
+        np.array([feature.number for feature in found], dtype=np.int64),
+    )
+    geometries[:] = [feature.geometry for feature in found]
     if len(np.unique(numbers)) < len(numbers):  # a node and a way may have the same id
         numbers = np.arange(1, len(numbers) + 1)
-    nodes = [own.nodes for own in found] if request.as_network else None
+    nodes = [feature.nodes for feature in found] if request.as_network else None
     return Features(geometries, attributes, tags, LONLAT, numbers, FAR_AWAY in reader.left_out, nodes)
 
 

@@ -66,7 +66,7 @@ class Extract:
         return {
             relation.id: (
                 dict(relation.tags),
-                sorted({own.ref for own in relation.members if own.type == "w"}, key=abs),
+                sorted({member.ref for member in relation.members if member.type == "w"}, key=abs),
             )
             for relation in self._objects(osmium.osm.RELATION, _having(keys))
         }

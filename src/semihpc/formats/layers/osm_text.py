@@ -64,8 +64,8 @@ def _objects(file: File, root: Element) -> Iterator[Object]:
 
 def _as_xml(objects: Iterable[Object]) -> bytes:
     root, new_ids = Element("osm", version="0.6"), dict[tuple[float, float], int]()
-    objects = [own for own in objects if own["type"] in _KINDS]
-    given = {(own["type"], int(own["id"])) for own in objects}
+    objects = [element for element in objects if element["type"] in _KINDS]
+    given = {(element["type"], int(element["id"])) for element in objects}
 
     def add(kind: str, number: Any, tags: dict[str, str], place: Any = None) -> Element:
         location = {axis: f"{float(place[axis]):.7f}" for axis in ("lat", "lon")} if place else {}
@@ -84,20 +84,20 @@ def _as_xml(objects: Iterable[Object]) -> bytes:
         references = [Element("nd", ref=str(node_at(*pair))) for pair in pairs]
         add("way", number, tags).extend(references)
 
-    for own in objects:
-        tags, nodes, members = own.get("tags", {}), own.get("nodes", []), own.get("members", [])
+    for element in objects:
+        tags, nodes, members = element.get("tags", {}), element.get("nodes", []), element.get("members", [])
         parts = [("node", node) for node in nodes] + [(member["type"], member["ref"]) for member in members]
-        if own["type"] == "node":
-            add("node", own["id"], tags, own if "lat" in own else None)
-        elif own.get("center") and not any((kind, int(number)) in given for kind, number in parts):
-            add("node", _NEW_IDS * (1 + _KINDS.index(own["type"])) + int(own["id"]), tags, own["center"])
-        elif own["type"] == "way":
-            add_way(own["id"], tags, nodes, own.get("geometry", []))
+        if element["type"] == "node":
+            add("node", element["id"], tags, element if "lat" in element else None)
+        elif element.get("center") and not any((kind, int(number)) in given for kind, number in parts):
+            add("node", _NEW_IDS * (1 + _KINDS.index(element["type"])) + int(element["id"]), tags, element["center"])
+        elif element["type"] == "way":
+            add_way(element["id"], tags, nodes, element.get("geometry", []))
         else:
             for member in members:
                 if any(member.get("geometry", [])):
                     add_way(member["ref"], {}, [], member["geometry"])
-            add("relation", own["id"], tags).extend(
+            add("relation", element["id"], tags).extend(
                 Element("member", type=member["type"], ref=str(member["ref"]), role=member.get("role", ""))
                 for member in members
             )

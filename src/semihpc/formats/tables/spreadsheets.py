@@ -40,10 +40,12 @@ def open_book(file: File) -> Book:
             with contextlib.suppress(Exception):  # openpyxl is strict about styles, which do not matter here
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
                 if book.worksheets:
-                    openers = {own.title: functools.partial(_xlsx_sheet, file, own) for own in book.worksheets}
-                    return dict(openers), {own.title for own in book.worksheets if own.sheet_state != "visible"}
+                    openers = {sheet.title: functools.partial(_xlsx_sheet, file, sheet) for sheet in book.worksheets}
+                    return dict(openers), {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
         other = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        hidden = {own.name for own in other.sheets_metadata if own.visible != python_calamine.SheetVisibleEnum.Visible}
+        hidden = {
+            sheet.name for sheet in other.sheets_metadata if sheet.visible != python_calamine.SheetVisibleEnum.Visible
+        }
         return {name: functools.partial(_calamine_sheet, file, other, name) for name in other.sheet_names}, hidden
 
 
@@ -102,7 +104,9 @@ def _ods(file: File, content: bytes) -> Book:
                     rows.extend((number + offset, cells) for offset in range(min(repeats, 1 << 20)))
                 number += repeats
                 element.clear()
-            elif element.tag == f"{_STYLE}style" and any(own.get(f"{_TABLE}display") == "false" for own in element):
+            elif element.tag == f"{_STYLE}style" and any(
+                properties.get(f"{_TABLE}display") == "false" for properties in element
+            ):
                 hiding_styles.add(element.get(f"{_STYLE}name"))
             elif element.tag == f"{_TABLE}table":
                 if element.get(f"{_TABLE}style-name") in hiding_styles:

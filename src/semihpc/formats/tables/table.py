@@ -1,6 +1,5 @@
 """The wanted columns of a table, as text or as checked numbers. Its errors name the file, the row and the column."""
 
-import logging
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from semihpc import account
+from semihpc.account import note
 from semihpc.errors import InputError
 from semihpc.formats.tables.columns import Ambiguous, BulkColumn, Column, Numbers, are_empty, begin_with, only
 from semihpc.formats.tables.headers import SYNONYM, Match, misleading_unit
@@ -19,7 +19,6 @@ from semihpc.ranges import ANY, ValueRange
 
 NOT_DATA = "left out as empty, comments, repeated headers or `skip_rows`"
 _ERROR_CELL = re.compile(r"#[A-ZÄÖÜ¡¿/0_ ]+[!?]?|Err:\d+")
-log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -175,7 +174,7 @@ class Table:
         ]
         taken = ", ".join(f"{column} from {self.header(column)!r}" for column in guessed)
         if guessed or any(self.remarks):
-            log.info(f"{self.path}: {'; '.join(filter(None, [found, *self.remarks, taken]))}.")
+            note(f"{self.path}: {'; '.join(filter(None, [found, *self.remarks, taken]))}.")
 
     def _check_header(self, column: str) -> None:
         self.require([column])

@@ -63,8 +63,8 @@ def _least_straight(cache: LayoutCache, cell: Cell) -> float:
 
 
 @inline
-def _cost_via_segment(own: tuple[TripTables, LayoutCache], segment: int, share: float, off_road: float) -> float:
-    trip_tables, cache = own
+def _cost_via_segment(tables: tuple[TripTables, LayoutCache], segment: int, share: float, off_road: float) -> float:
+    trip_tables, cache = tables
     current, trips, summed = cache.trips[existing_column(cache)], cache.trips[-1], splat(0.0)
     trips_via_segment(trip_tables, segment, share, off_road, trips)
     for block in range(len(trips)):
@@ -85,7 +85,7 @@ def _least_cost(trip_tables: TripTables | None, cache: LayoutCache, cell: Cell) 
 @inline
 def _combine(cache: LayoutCache, k: int, bound: float, cost: float) -> float:
     if cache.joins[k] == SUMMED:
-        return bound + cache.own_values[existing_column(cache), k] * (1 - MARGIN)
+        return bound + cache.facility_values[existing_column(cache), k] * (1 - MARGIN)
     return cost if cache.joins[k] == BY_TRIPS else bound
 
 
@@ -93,6 +93,6 @@ def _combine(cache: LayoutCache, k: int, bound: float, cost: float) -> float:
 def bounds_beside(model: Model, work: Workspace, cache: LayoutCache, cell: Cell) -> Values:
     """Return a lower bound of each objective over the cell, given the existing facilities."""
     enclosure = _with_existing(model, cache, work.parts, cell)
-    first, second, third = bounds_from(work.own, model, enclosure, (0.0, 0.0, 0.0))
+    first, second, third = bounds_from(work.constants, model, enclosure, (0.0, 0.0, 0.0))
     cost = _least_cost(cache.trip_tables, cache, cell) if BY_TRIPS in cache.joins else 0.0
     return _combine(cache, 0, first, cost), _combine(cache, 1, second, cost), _combine(cache, 2, third, cost)

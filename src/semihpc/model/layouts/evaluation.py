@@ -39,7 +39,7 @@ class LayoutCache(NamedTuple):
     trips: Floats  # the trip length of each point of A+
     shares: Floats  # of each point of A− that objects, in units of exp(−shift)
     shifts: Floats
-    own_values: Floats  # for the objectives that are made of the facilities' own values
+    facility_values: Floats  # for the objectives that are made of the facilities' own values
 
     @classmethod
     def of(cls, instance: Instance, model: Model) -> "LayoutCache":
@@ -57,7 +57,7 @@ class LayoutCache(NamedTuple):
             trips=aligned(count + 3, len(served)),  # one more as scratch for the bounds
             shares=aligned(count + 2, len(model.points.repelled)),
             shifts=np.zeros(count + 2),
-            own_values=np.zeros((count + 2, 3)),
+            facility_values=np.zeros((count + 2, 3)),
         )
         cache.trips[count] = np.inf
         if cache.has_existing:
@@ -111,8 +111,8 @@ def measure_column(model: Model, cache: LayoutCache, column: int, x: float, y: f
         _measure_trips(cache.trip_tables, cache.served, x, y, cache.trips[column])
     if BY_SHARES in cache.joins:
         cache.shifts[column] = _measure_shares(model.points.repelled, x, y, cache.shares[column])
-    own = _of_one(model.own, model, SiteTerms(x, y, 0.0, model.scratch, 0.0, 1.0), (0.0, 0.0, 0.0))
-    cache.own_values[column, 0], cache.own_values[column, 1], cache.own_values[column, 2] = own
+    terms, values = SiteTerms(x, y, 0.0, model.scratch, 0.0, 1.0), cache.facility_values
+    values[column, 0], values[column, 1], values[column, 2] = _of_one(model.constants, model, terms, (0.0, 0.0, 0.0))
 
 
 @inline
@@ -124,7 +124,7 @@ def _join_trips(trips: Floats, a: int, b: int, both: int) -> None:
 @inline
 def _join_repulsions(cache: LayoutCache, a: int, b: int, both: int) -> None:
     """Combine columns `a` and `b` into `both`. A person objects to the pair if they object to either."""
-    shares, own = cache.shares, cache.own_values
+    shares, values = cache.shares, cache.facility_values
     if BY_SHARES in cache.joins:
         shift = min(cache.shifts[a], cache.shifts[b])
         unit, of_a, of_b = unit_of(shift), unit_of(cache.shifts[a] - shift), unit_of(cache.shifts[b] - shift)
@@ -134,7 +134,8 @@ def _join_repulsions(cache: LayoutCache, a: int, b: int, both: int) -> None:
             store(shares, (both, block), share + of_b * load(shares, (b, block)) * (1.0 - unit * share))
         cache.shifts[both] = shift
     for k in range(3):
-        own[both, k] = max(own[a, k], own[b, k]) if cache.joins[k] == WORST_OF_THE_NEW else own[a, k] + own[b, k]
+        takes_worst = cache.joins[k] == WORST_OF_THE_NEW
+        values[both, k] = max(values[a, k], values[b, k]) if takes_worst else values[a, k] + values[b, k]
 
 
 @kernel
@@ -147,9 +148,9 @@ def _measure_existing(model: Model, cache: LayoutCache, existing: Floats) -> Non
             _join_repulsions(cache, column, 0, column)
     for k in range(3):
         if cache.joins[k] == WORST_OF_THE_NEW:
-            cache.own_values[column, k] = -math.inf
+            cache.facility_values[column, k] = -math.inf
         elif cache.joins[k] == SUM_OF_THE_NEW:
-            cache.own_values[column, k] = 0.0
+            cache.facility_values[column, k] = 0.0
 
 
 @inline
@@ -166,11 +167,11 @@ def _sort_west_to_east(cache: LayoutCache) -> None:
     """Sort the facilities from west to east, by insertion because few have moved."""
     places, order = cache.places, cache.order
     for k in range(1, len(order)):
-        own = order[k]
-        while k > 0 and (places[own, 0], places[own, 1]) < (places[order[k - 1], 0], places[order[k - 1], 1]):
+        inserted = order[k]
+        while k > 0 and (places[inserted, 0], places[inserted, 1]) < (places[order[k - 1], 0], places[order[k - 1], 1]):
             order[k] = order[k - 1]
             k -= 1
-        order[k] = own
+        order[k] = inserted
 
 
 @inline
@@ -212,12 +213,12 @@ def values_of_columns(model: Model, cache: LayoutCache) -> Values:
     for k in range(first, len(cache.order)):
         _join_repulsions(cache, so_far, cache.order[k], whole)
         so_far = whole
-    terms, own = _terms_of(model, cache, so_far), cache.own_values
-    values = _of_all(model.own, model, terms, (own[so_far, 0], own[so_far, 1], own[so_far, 2]))
+    terms, joined = _terms_of(model, cache, so_far), cache.facility_values
+    values = _of_all(model.constants, model, terms, (joined[so_far, 0], joined[so_far, 1], joined[so_far, 2]))
     values = registered_of_layout(model.callbacks, model.chosen, cache.places, cache.order, values)
     if model.sorts:
         sort_table(model.scratch, len(model.points.repelled), model.sort_space)
-    return after_sorting(model.own, model, terms, values)
+    return after_sorting(model.constants, model, terms, values)
 
 
 @routine

@@ -111,9 +111,11 @@ def set_layout(swaps: Swaps, layout: Floats) -> tuple[float, float]:
     elif cache.joins[PARTNER] in (SUMMED, SUM_OF_THE_NEW):
         summed = 0.0
         for column in range(count + 1):
-            summed += cache.own_values[column, PARTNER]
+            summed += cache.facility_values[column, PARTNER]
         for facility in range(count + 1):
-            swaps.without[facility, PARTNER] = summed - (cache.own_values[facility, PARTNER] if facility < count else 0)
+            swaps.without[facility, PARTNER] = summed - (
+                cache.facility_values[facility, PARTNER] if facility < count else 0
+            )
     return swaps.without[count, COST], swaps.without[count, PARTNER]
 
 
@@ -138,7 +140,7 @@ def added_to_partner(swaps: Swaps, facility: int) -> float:
     """Return what the candidate adds to the partner without this facility. It is least for the whole layout."""
     cache, column, summed = swaps.cache, _candidate(swaps.cache), splat(0.0)
     if cache.joins[PARTNER] != BY_SHARES:
-        return cache.own_values[column, PARTNER]
+        return cache.facility_values[column, PARTNER]
     for block in range(swaps.quiet.shape[1]):
         summed += load(swaps.quiet, (facility, block)) * load(cache.shares, (column, block))
     return total(summed) * unit_of(cache.shifts[column])

@@ -99,7 +99,7 @@ def compile_road_bound(cost_via_segment: Callable[[Any, int, float, float], floa
     """
 
     @routine
-    def least_cost(own: Any, segments: Segments, cell: Cell, tie: float) -> float:
+    def least_cost(tables: Any, segments: Segments, cell: Cell, tie: float) -> float:
         rows, radius = segments.rows, math.hypot(cell.half_width, cell.half_height)
         first, nearest = nearest_of_all(segments, cell.x, cell.y, FIRST_SEARCH)
         d0, gx0, gy0 = _away_from(rows, first, cell)
@@ -115,7 +115,7 @@ def compile_road_bound(cost_via_segment: Callable[[Any, int, float, float], floa
                 off_road = max(d - abs(gx) * cell.half_width - abs(gy) * cell.half_height - rounding, 0.0)
                 off_road += _surcharge(nearest - radius, excess)
                 for share in _facing(rows, i, cell):
-                    least = min(least, cost_via_segment(own, i, share, off_road))
+                    least = min(least, cost_via_segment(tables, i, share, off_road))
             i, node = next_within(segments, cell.x, cell.y, within, node)
         return least * (1 - MARGIN)
 

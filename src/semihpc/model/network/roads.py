@@ -59,7 +59,7 @@ class RoadNetwork:
 
     def as_arrays(self) -> dict[str, np.ndarray]:
         parts = {"graph": self.graph._asdict(), "junctions": self.junctions._asdict()}
-        arrays = {f"{part}/{name}": array for part, own in parts.items() for name, array in own.items()}
+        arrays = {f"{part}/{name}": array for part, fields in parts.items() for name, array in fields.items()}
         return arrays | {"served": self.served, "segments": self.segments}
 
     @classmethod

@@ -87,17 +87,17 @@ def _sweep_up(
     starts, heads, lengths = hierarchy
     lowest = len(reached)
     for lane in range(WIDTH):
-        own, offset = int(sources.edges[batch, lane]), sources.offsets[batch, lane]
-        for side, distance in enumerate((offset, edges.lengths[own] - offset)):
-            end = int(edges.ends[own, side])
+        source_edge, offset = int(sources.edges[batch, lane]), sources.offsets[batch, lane]
+        for side, distance in enumerate((offset, edges.lengths[source_edge] - offset)):
+            end = int(edges.ends[source_edge, side])
             _reach(hierarchy, end, distances, reached)
             distances[end, lane], lowest = min(distances[end, lane], distance), min(lowest, end)
     for junction in range(lowest, len(reached)):
         if reached[junction]:
-            own = load(distances, junction)
+            so_far = load(distances, junction)
             for link in range(starts[junction], starts[junction + 1]):
                 head = np.int64(heads[link])
-                store(distances, head, minimum(load(distances, head), own + lengths[link]))
+                store(distances, head, minimum(load(distances, head), so_far + lengths[link]))
 
 
 @inline
@@ -116,10 +116,10 @@ def _sweep_down(
 
 @inline
 def _find_breakpoints(edges: BinnedEdges, sources: Sources, batch: int, totals: Totals, distances: Floats) -> None:
-    weight, own = load(sources.weights, batch), load(sources.edges, batch)
+    weight, source_edges = load(sources.weights, batch), load(sources.edges, batch)
     for edge in range(len(edges.lengths)):
         start, end, length = edges.ends[edge, 0], edges.ends[edge, 1], edges.lengths[edge]
-        to_start, is_other = load(distances, np.int64(start)), splat(0.5) < lanes.absolute(own - float(edge))
+        to_start, is_other = load(distances, np.int64(start)), splat(0.5) < lanes.absolute(source_edges - float(edge))
         switch, rounding = 0.5 * (load(distances, np.int64(end)) + length - to_start), ROUNDING * (to_start + length)
         totals.by_far_end[edge] += total(where((switch <= rounding) & is_other, weight, 0.0))
         turning = lanes.bits((rounding < switch) & (switch < length - rounding) & is_other)
@@ -146,6 +146,6 @@ def sum_shortest_paths(
         _sweep_down(hierarchy, load(sources.weights, batch), totals, distances, reached)
         _find_breakpoints(edges, sources, batch, totals, distances)
         for lane in range(WIDTH):
-            own = int(sources.edges[batch, lane])
+            source_edge = int(sources.edges[batch, lane])
             for side in range(2):
-                sources.to_ends[batch, lane, side] = distances[edges.ends[own, side], lane]
+                sources.to_ends[batch, lane, side] = distances[edges.ends[source_edge, side], lane]

@@ -140,10 +140,10 @@ class _Sums:
     def at(self, chain: Ints, offset: Floats) -> Floats:
         weight, moment = (np.append(0, part.cumsum()) for part in (self.weight, self.moment))
         first, bins = self.first_bin[chain], self.bins[chain]
-        own = first + np.minimum((offset / self.chains.lengths[chain] * bins).astype(int), bins - 1)
-        past_earlier = (weight[own] - weight[first]) * offset - (moment[own] - moment[first])
-        past_own = np.maximum(self.weight[own] * offset - self.moment[own], 0)
-        turned = past_earlier + past_own - self._past_entries(chain, offset)
+        bin_number = first + np.minimum((offset / self.chains.lengths[chain] * bins).astype(int), bins - 1)
+        past_earlier = (weight[bin_number] - weight[first]) * offset - (moment[bin_number] - moment[first])
+        past_bin = np.maximum(self.weight[bin_number] * offset - self.moment[bin_number], 0)
+        turned = past_earlier + past_bin - self._past_entries(chain, offset)
         return self.at_start[chain] + self.slope[chain] * offset - 2 * turned
 
     def _past_entries(self, chain: Ints, offset: Floats) -> Floats:
@@ -165,15 +165,15 @@ def _add_up(hierarchy: ContractionHierarchy, binned: BinnedEdges, entries: _Entr
         return Totals(np.zeros(junctions), np.zeros(len(binned.bins)), np.zeros((binned.bins.sum(), 2)))
 
     def task(first: int) -> Totals:
-        some, own = Sources(*(part[first : first + BATCHES_IN_A_TASK] for part in sources)), zeros()
-        sum_shortest_paths(hierarchy, binned, some, own, aligned(junctions), np.zeros(junctions, dtype=bool))
-        return own
+        some, task_sums = Sources(*(part[first : first + BATCHES_IN_A_TASK] for part in sources)), zeros()
+        sum_shortest_paths(hierarchy, binned, some, task_sums, aligned(junctions), np.zeros(junctions, dtype=bool))
+        return task_sums
 
     totals, firsts = zeros(), range(0, len(sources.weights), BATCHES_IN_A_TASK)
     with step("Finding shortest paths by road") as finding, ThreadPoolExecutor(allowed_cores()) as pool:
-        for first, own in zip(firsts, pool.map(task, firsts), strict=True):
+        for first, task_sums in zip(firsts, pool.map(task, firsts), strict=True):
             finding.done = first / len(sources.weights)
-            for summed, part in zip(totals, own, strict=True):
+            for summed, part in zip(totals, task_sums, strict=True):
                 summed += part
     return totals, sources.to_ends.reshape(-1, 2)[:count]
 

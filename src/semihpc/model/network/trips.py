@@ -40,7 +40,7 @@ class TripTables(NamedTuple):
         junctions, blocks = roads.ends.max() + 1, -(-len(roads.entries) // WIDTH)
         hierarchy, numbers = build_hierarchy(roads.ends, roads.lengths)
         entries, approaches = (
-            np.resize(own, (blocks, WIDTH)) for own in (numbers[roads.entries], roads.approaches.astype(float))
+            np.resize(column, (blocks, WIDTH)) for column in (numbers[roads.entries], roads.approaches.astype(float))
         )
         room = min(junctions, max(2, CACHE_BYTES // approaches.nbytes))
         return cls(

@@ -7,11 +7,12 @@ import re
 from collections.abc import Sequence
 
 from semihpc.errors import InputError, not_a_name, unknown
+from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.registered import ARGUMENTS, ObjectiveFunction, RegisteredObjective
+from semihpc.model.units import Unit
 
 PAPER_OBJECTIVES = ("cost", "repulsion", "gini")
-WITH_CRITERIA = ("cost", "repulsion", "unsuitability")
 _FOUND = {module.name.replace("_", "-"): module.name for module in pkgutil.iter_modules(__path__)}
 OBJECTIVES: dict[str, Objective] = {
     name: importlib.import_module(f"{__name__}.{_FOUND[name]}").OBJECTIVE for name in (*PAPER_OBJECTIVES, *_FOUND)
@@ -63,6 +64,21 @@ def register_objective(name: str, function: ObjectiveFunction, *, label: str | N
     REGISTERED[name] = RegisteredObjective(name, function, label or name)
 
 
+def default_objectives(*, has_criteria: bool = False, is_plan_on_a_grid: bool = False) -> tuple[str, ...]:
+    """Return the objectives that apply when none are named.
+
+    A plan on a population grid measures fairness over people, since a grid's cells are not places.
+    """
+    if has_criteria:
+        return "cost", "repulsion", "unsuitability"
+    return ("cost", "repulsion", "gini-people") if is_plan_on_a_grid else PAPER_OBJECTIVES
+
+
+def unit_of(objective: str, instance: Instance) -> Unit:
+    """Return an objective's unit. That of a registered objective is a plain number."""
+    return OBJECTIVES[objective].unit(instance) if objective in OBJECTIVES else Unit()
+
+
 def registered_among(names: Sequence[str]) -> list[RegisteredObjective]:
     return [REGISTERED[name] for name in names if name not in OBJECTIVES]
 
@@ -82,6 +98,6 @@ def checked_objectives(names: str | Sequence[str]) -> tuple[str, ...]:
     """Like `split_objectives`, but each name must be that of a built-in or a registered objective."""
     for name in (chosen := split_objectives(names)):
         if name not in OBJECTIVES and name not in REGISTERED:
-            allowed = [own for own in (*OBJECTIVES, *REGISTERED) if _NAME.fullmatch(own)]
+            allowed = [known for known in (*OBJECTIVES, *REGISTERED) if _NAME.fullmatch(known)]
             raise InputError(f"{unknown('objective', name, allowed)}, or one that a plug-in registers")
     return chosen

@@ -1,5 +1,6 @@
 """Transport cost, as in the Weber problem: Σ w⁺ d⁺ over A+. With roads, d⁺ is the shortest path by road."""
 
+from semihpc.model import units
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.network.cost import RoadCosts, cost_by_road, least_by_road
@@ -45,13 +46,13 @@ def _least_straight(points: Packed, cell: Cell) -> float:
 
 
 @inline
-def value(own: tuple[RoadCosts | None], points: Packed, terms: SiteTerms) -> float:
-    return _at_site(own[0], terms)
+def value(constants: tuple[RoadCosts | None], points: Packed, terms: SiteTerms) -> float:
+    return _at_site(constants[0], terms)
 
 
 @inline
-def bound(own: tuple[RoadCosts | None], points: Packed, enclosure: Enclosure) -> float:
-    return _over_cell(own[0], points, enclosure.cell)
+def bound(constants: tuple[RoadCosts | None], points: Packed, enclosure: Enclosure) -> float:
+    return _over_cell(constants[0], points, enclosure.cell)
 
 
-OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads, with_several=BY_TRIPS)
+OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads, with_several=BY_TRIPS, unit=units.average_trip)

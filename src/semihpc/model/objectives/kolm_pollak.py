@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semihpc.model import units
 from semihpc.model.enclosure import FLOOR, LEAST, MARGIN, SLACK, SLOPE_X, SLOPE_Y, TINY, Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
@@ -56,4 +57,4 @@ def bound(aversion: Aversion, points: Packed, enclosure: Enclosure) -> float:
     return max(0.0, math.log1p(least / aversion.total_weight) / aversion.kappa * (1 - MARGIN) - TINY)
 
 
-OBJECTIVE = Objective(value, bound, for_value=_aversion, for_bound=_aversion)
+OBJECTIVE = Objective(value, bound, for_value=_aversion, for_bound=_aversion, unit=units.share)

@@ -2,6 +2,7 @@
 
 import math
 
+from semihpc.model import units
 from semihpc.model.enclosure import MARGIN, Enclosure
 from semihpc.model.objective import WORST_OF_THE_NEW, Objective
 from semihpc.model.packing import Packed
@@ -26,4 +27,4 @@ def bound(_: tuple, points: Packed, enclosure: Enclosure) -> float:
     return -least(nearest) * (1 + MARGIN)
 
 
-OBJECTIVE = Objective(value, bound, with_several=WORST_OF_THE_NEW)
+OBJECTIVE = Objective(value, bound, with_several=WORST_OF_THE_NEW, unit=units.negated_length)

@@ -1,5 +1,6 @@
 """Total repulsion, or the weight that objects: Σ t over A−, with t = w⁻ / (1 + exp(α + β d⁻))."""
 
+from semihpc.model import units
 from semihpc.model.enclosure import TINY, Enclosure
 from semihpc.model.objective import Objective
 from semihpc.model.packing import Packed
@@ -18,4 +19,4 @@ def bound(_: tuple, points: Packed, enclosure: Enclosure) -> float:
     return max(0.0, (max(by_plane, enclosure.least) - enclosure.slack) * enclosure.unit - TINY)
 
 
-OBJECTIVE = Objective(value, bound)
+OBJECTIVE = Objective(value, bound, unit=units.people)

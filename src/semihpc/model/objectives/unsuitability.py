@@ -1,6 +1,7 @@
 """1 − the suitability of the land. With several facilities, its mean over the new ones."""
 
 from semihpc.errors import InputError
+from semihpc.model import units
 from semihpc.model.enclosure import Enclosure
 from semihpc.model.instance import Instance
 from semihpc.model.objective import SUM_OF_THE_NEW, Objective
@@ -17,13 +18,21 @@ def _table_and_share(instance: Instance, points: Packed) -> tuple[UnsuitabilityT
 
 
 @inline
-def value(own: tuple[UnsuitabilityTable, float], points: Packed, terms: SiteTerms) -> float:
-    return own[1] * unsuitability_at(own[0], terms.x, terms.y)
+def value(constants: tuple[UnsuitabilityTable, float], points: Packed, terms: SiteTerms) -> float:
+    return constants[1] * unsuitability_at(constants[0], terms.x, terms.y)
 
 
 @inline
-def bound(own: tuple[UnsuitabilityTable, float], points: Packed, enclosure: Enclosure) -> float:
-    return least_unsuitability(own[0], enclosure.cell)
+def bound(constants: tuple[UnsuitabilityTable, float], points: Packed, enclosure: Enclosure) -> float:
+    return least_unsuitability(constants[0], enclosure.cell)
 
 
-OBJECTIVE = Objective(value, bound, _table_and_share, _table_and_share, with_several=SUM_OF_THE_NEW, least_scale=0.01)
+OBJECTIVE = Objective(
+    value,
+    bound,
+    _table_and_share,
+    _table_and_share,
+    with_several=SUM_OF_THE_NEW,
+    least_scale=0.01,
+    unit=units.complement,
+)

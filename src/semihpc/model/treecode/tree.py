@@ -217,11 +217,11 @@ def refine_cut(cut: Cut, weights: ErrorWeights, target: float) -> bool:
     for slot in range(count):
         if left <= target or slots(cut) == len(cut.blocks):
             break
-        own = _score(cut, slot, weights)
-        if own > mean and _is_divisible(cut, slot):
+        slot_score = _score(cut, slot, weights)
+        if slot_score > mean and _is_divisible(cut, slot):
             block = cut.blocks[slot]
             cut.sizes[0] += 1
             _put(cut, slot, 2 * block)
             _put(cut, slots(cut) - 1, 2 * block + 1)
-            left -= 0.5 * own
+            left -= 0.5 * slot_score
     return cut.sizes[1] > 0

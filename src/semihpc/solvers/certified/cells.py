@@ -236,14 +236,14 @@ class ClusteredSums:
         values, no_front = np.empty((len(sites), 3)), DominanceTree.of(np.full((1, 3), np.inf))
         accuracy = self._accuracy(Tolerances.even(no_front, margin))
         for start in range(0, len(sites), self.batch):
-            some, own = sites[start : start + self.batch], values[start : start + self.batch]
+            some, batch_values = sites[start : start + self.batch], values[start : start + self.batch]
             starts_group, needs_exact = np.arange(len(some)) % 4 == 0, np.zeros(len(some), dtype=bool)
             cells, found = np.empty((len(some), CELL_COLUMNS)), np.empty((len(some), SITE_COLUMNS))
             examine_by_clusters(
                 self.clusters, accuracy, anywhere, no_front, np.tile(some, 2), starts_group, needs_exact, cells, found
             )
-            own[~needs_exact] = found[: np.count_nonzero(~needs_exact), VALUES]
-            own[needs_exact] = self.problem.evaluate_padded(some[needs_exact])
+            batch_values[~needs_exact] = found[: np.count_nonzero(~needs_exact), VALUES]
+            batch_values[needs_exact] = self.problem.evaluate_padded(some[needs_exact])
         return values
 
     def _accuracy(self, tolerances: Tolerances) -> Accuracy:

@@ -66,7 +66,7 @@ def _merit(chain: SearchChain) -> float:
     chain.budget[0] -= 1
     merit, count = values_of_layout(chain.model, chain.mover.cache, chain.mover.layout)[0], len(chain.activity.steps)
     for facility in range(count if _is_worst_case(chain) else 0):
-        merit += TIE_BREAK / count * chain.mover.cache.own_values[facility, 0]
+        merit += TIE_BREAK / count * chain.mover.cache.facility_values[facility, 0]
     return merit
 
 
@@ -155,9 +155,9 @@ def _next_to_jump(chain: SearchChain) -> int:
     if _is_worst_case(chain) and streams.below(chain.stream, 2):
         copy(chain.trial, chain.mover.layout)
         _merit(chain)
-        own = chain.mover.cache.own_values
+        facility_values = chain.mover.cache.facility_values
         for other in range(len(chain.activity.steps)):
-            facility = other if own[other, 0] > own[facility, 0] else facility
+            facility = other if facility_values[other, 0] > facility_values[facility, 0] else facility
     return facility
 
 

@@ -68,7 +68,7 @@ class LayoutSteps(Steps):
         # Maximin is kept as a clearance, so it needs no columns.
         partners = ["cost", *filter(can_partner, problem.objectives)] if "cost" in problem.objectives else []
         chosen = {name: ("cost",) if name in ("cost", "maximin") else ("cost", name) for name in partners}
-        self._swaps = {name: Swaps.of(problem.instance, problem.model_of(*own)) for name, own in chosen.items()}
+        self._swaps = {name: Swaps.of(problem.instance, problem.model_of(*names)) for name, names in chosen.items()}
 
     def _mover(self, model: Model) -> Mover:
         instance = self.problem.instance
@@ -159,18 +159,18 @@ class LayoutSteps(Steps):
 
     def _run_chain(self, level: int, number: int, donors: Floats, allowance: int, last: Floats, best: Floats) -> int:
         """Advance one chain from the single row `last`, in place. Returns its evaluations, with one for `_gather`."""
-        objective, own = divmod(number, len(TOLERANCES))
+        objective, tolerance_number = divmod(number, len(TOLERANCES))
         name, key = self.problem.objectives[objective], (self.run.seed, level, ITERATED_SEARCH)
         are_free = not self.problem.instance.separation_km  # or else they must push each other, which no swap does
         if are_free and name == "cost":
             allowance, target = max(int(COST_SHARE * allowance), 2), cost_targets(1)
-            target[:, TOLERANCE] = COST_TOLERANCE * TOLERANCES[own]
+            target[:, TOLERANCE] = COST_TOLERANCE * TOLERANCES[tolerance_number]
             search_targets(self._swap_search(name, donors), key, np.array([number]), allowance - 1, target, last, best)
         else:
             allowance = max(int(GATHERED_SHARE * allowance), 2) if are_free and can_partner(name) else allowance
             (model, mover), diagonal = self._by_objective[objective], self.problem.region.diagonal
             chain = local_search.SearchChain.of(model, self.shape, mover, diagonal, donors, allowance - 1)
-            local_search.iterated_search(chain, (*key, number), TOLERANCES[own], last[0], best[0])
+            local_search.iterated_search(chain, (*key, number), TOLERANCES[tolerance_number], last[0], best[0])
         return allowance
 
     def along_the_front(self, level: int, archive: Floats) -> list[Floats]:
@@ -211,12 +211,12 @@ class LayoutSteps(Steps):
         if allowance < 2:
             return self.offers[:0]
         problem, search = self.problem, self._swap_search(partner, donors)
-        numbers, mine, own = self.comm.share(len(targets)), self.comm.part(starts), self.comm.part(targets)
+        numbers, mine, my_targets = self.comm.share(len(targets)), self.comm.part(starts), self.comm.part(targets)
         best, key = mine.copy(), (self.run.seed, level, SWAP_SEARCH + list(self._swaps).index(partner))
         size = max(1, POINTS_BETWEEN_REPORTS // (allowance * len(problem.instance.points)))
         for first in range(0, len(mine), size):
             batch = slice(first, first + size)
-            search_targets(search, key, numbers[batch], allowance - 1, own[batch], mine[batch], best[batch])
+            search_targets(search, key, numbers[batch], allowance - 1, my_targets[batch], mine[batch], best[batch])
             self._report(level, min(first + size, len(mine)) * allowance)
         return self._gather(mine, best, len(mine) * allowance)[1]
 

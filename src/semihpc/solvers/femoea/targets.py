@@ -34,14 +34,14 @@ def draw_targets(values: Floats, count: int, steps: Floats | None, rng: np.rando
     position = np.interp(
         (np.arange(count) + rng.random(count)) / count * cumulative[-1], cumulative, np.arange(last + 1)
     )
-    targets, own = cost_targets(count), position.round().astype(int)
+    targets, nearest_row = cost_targets(count), position.round().astype(int)
     if steps is not None:
         clearance = -np.interp(position, np.arange(len(rows)), partner)
         next_step = steps[steps.searchsorted(clearance).clip(max=len(steps) - 1)]
         targets[:, CLEARANCE] = np.where(rng.random(count) < AT_A_STEP, next_step, clearance)
-        return targets, rows[(own + rng.integers(-STARTS_WITHIN, STARTS_WITHIN + 1, count)).clip(0, last)]
-    before, after = (own - SLOPE_OVER).clip(min=0), (own + SLOPE_OVER).clip(max=last)
+        return targets, rows[(nearest_row + rng.integers(-STARTS_WITHIN, STARTS_WITHIN + 1, count)).clip(0, last)]
+    before, after = (nearest_row - SLOPE_OVER).clip(min=0), (nearest_row + SLOPE_OVER).clip(max=last)
     change = (partner[before] - partner[after]).clip(min=1e-300)
     targets[:, WEIGHT] = (cost[after] - cost[before]) / change * np.exp(rng.normal(0, 0.3, count))
     targets[:, WIDTH] = change * NARROWEST * (WIDEST / NARROWEST) ** rng.random(count)
-    return targets, rows[own]
+    return targets, rows[nearest_row]

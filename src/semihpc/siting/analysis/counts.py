@@ -1,0 +1,57 @@
+"""Comparing numbers of facilities: the plan's Pareto front beside those for fewer facilities."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.native import Floats
+from semihpc.phrases import plural
+from semihpc.siting.analysis.scored_front import ScoredFront, shown_values
+from semihpc.siting.analysis.sites import Site, SiteMaker
+
+
+class FacilityCount(NamedTuple):
+    """The results for one number of facilities. Values are those that a plan shows."""
+
+    facilities: int
+    proposal: Site  # the best layout of this number, with its score on the plan's own scale
+    front: Floats
+    best: Floats  # in each objective by itself
+    cost_for_no_more_objectors: float  # than the proposal for the fewest has; NaN if no layout has so few
+
+
+def compare_counts(by_count: Sequence[ScoredFront], maker: SiteMaker) -> list[FacilityCount]:
+    """Compare the fronts for each number of facilities, which come in ascending order."""
+    shown, objectors = maker.shown, maker.shown.index("repulsion")
+    counts: list[FacilityCount] = []
+    for scored in by_count:
+        values = shown_values(scored.instance, shown, scored.plane, scored.f)
+        proposal = _proposal(scored, values[scored.proposal], maker)
+        most_objectors = (counts[0].proposal if counts else proposal).values[objectors]
+        as_quiet = values[values[:, objectors] <= most_objectors]
+        cost = as_quiet[:, shown.index("cost")].min() if "cost" in shown and len(as_quiet) else np.nan
+        front = values[scored.of_front]
+        counts.append(FacilityCount(scored.instance.facilities, proposal, front, values.min(axis=0), cost))
+    return counts
+
+
+def _proposal(scored: ScoredFront, values: Floats, maker: SiteMaker) -> Site:
+    x, plane = scored.x[scored.proposal], scored.plane[scored.proposal]
+    return Site(
+        name=f"The best with {plural(scored.instance.facilities, 'facility')}",
+        x=x,
+        plane=plane,
+        values=values,
+        score=float(maker.scored.scoring.score(values)),
+        road_km=np.nan,
+        area=1,
+        wheres=maker.places.wheres(plane),
+        coordinates=maker.coordinates(x[None])[0],
+    )
+
+
+def best_counts(counts: Sequence[FacilityCount], tie: float) -> list[int]:
+    """Return the number of facilities with the least score, and any that are tied with it."""
+    least = min((count.proposal.score for count in counts), default=0.0)
+    return [count.facilities for count in counts if count.proposal.score <= least + tie]

@@ -1,0 +1,181 @@
+"""The content of a plan, as one record that is computed from an instance and its fronts. Renderers only format it."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from semihpc.errors import InputError
+from semihpc.loading.plan_inputs import PlanInputs
+from semihpc.loading.scenarios import Scenario
+from semihpc.loading.schema import BASE
+from semihpc.model.instance import Instance
+from semihpc.model.layouts.feasibility import min_separations
+from semihpc.model.units import area_unit
+from semihpc.native import Floats
+from semihpc.parallel import run_in_background
+from semihpc.pareto.scaling import Scale
+from semihpc.pareto.thinning import farthest_first
+from semihpc.report.measures import Measure, measures
+from semihpc.siting.analysis.counts import FacilityCount, best_counts, compare_counts
+from semihpc.siting.analysis.curve import TypicalCurve
+from semihpc.siting.analysis.gazetteer import Gazetteer
+from semihpc.siting.analysis.impact import Assessor, Impact
+from semihpc.siting.analysis.map_layers import MapLayers
+from semihpc.siting.analysis.score import Preferences, Scoring
+from semihpc.siting.analysis.scored_front import ScoredFront, shown_objectives
+from semihpc.siting.analysis.sensitivity import (
+    FailedScenario,
+    Outcome,
+    ScenarioJudge,
+    Switch,
+    acceptabilities,
+    most_robust,
+    switching_values,
+)
+from semihpc.siting.analysis.sites import Site, SiteMaker, shortlist_reasons
+from semihpc.siting.analysis.spaces.interface import Basis
+from semihpc.siting.analysis.surroundings import Surroundings, Surveyor
+from semihpc.siting.analysis.verdicts import Verdict, judge_proposals
+from semihpc.solvers.front import Front
+
+SITES_SHOWN = 1200
+SIDE_BY_SIDE = 0.01  # of the region's diagonal
+
+
+class PlanFronts(NamedTuple):
+    """The fronts of a plan, whoever found them."""
+
+    base: Front
+    by_scenario: Mapping[str, Front | InputError]  # a scenario that changes only the score has none
+    for_fewer: Sequence[Front]  # for the smaller numbers of facilities, in ascending order
+
+
+class Area(NamedTuple):
+    name: str
+    land: Any  # in the plane
+    size: float  # in hectares, if the instance is georeferenced
+    acceptability: float
+    is_tied: bool  # with the first
+
+
+class Findings(NamedTuple):
+    instance: Instance
+    front: Front
+    measures: list[Measure]
+    scoring: Scoring
+    default_scoring: Scoring
+    basis: Basis
+    gap: float  # no allowed site has a score that is lower than the proposal's by more
+    tie: float  # scores that differ by no more than this are tied
+    spans: Floats  # of the objectives on the front
+    shortlist: list[Site]  # the proposal, the other areas' sites, and the best in each objective
+    sites: list[Site]  # those, and then the rest of the front
+    spread: list[Site]  # evenly over the dense front
+    areas: list[Area]
+    impacts: list[Impact]  # of each on the short list
+    surroundings: list[list[Surroundings]]  # of each facility of each on the short list
+    crowded: list[int]  # those on the short list that have two facilities side by side
+    curve: TypicalCurve
+    today: tuple[float, float] | None  # the cost and repulsion of the existing facilities alone
+    facility_names: list[str]
+    verdicts: list[Verdict]
+    shown_verdicts: list[Verdict]
+    outcomes: list[Outcome]  # of the plan itself, and then of each scenario that was solved
+    failures: list[FailedScenario]
+    switches: list[Switch]
+    most_robust: int  # of the short list
+    counts: list[FacilityCount]  # empty unless a range was asked for
+    best_counts: list[int]  # the numbers of facilities that are tied for the least score
+    layers: MapLayers
+    places: Gazetteer
+
+
+def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, layers: MapLayers) -> Findings:
+    """Choose the proposal and the short list, and work out all that the plan says of them."""
+    instance = inputs.instance
+    scored = ScoredFront.of(instance, fronts.base, preferences)
+    shown = shown_objectives(instance, fronts.base.objectives)
+    reasons = shortlist_reasons(scored)
+    listed = scored.plane[list(reasons)]
+    places, curve = Gazetteer(instance), TypicalCurve.of(instance.points)
+    judge = ScenarioJudge(scored, listed, shown, places)
+
+    with run_in_background(_tasks_for_other_fronts(inputs, fronts, judge)) as other_results:
+        surveyor, assessor = Surveyor(instance, layers, places, curve.reach), Assessor(instance, places)
+        maker = SiteMaker(scored, shown, places, surveyor)
+        spread = farthest_first(scored.f, SITES_SHOWN).tolist()
+        site_of = maker.of_rows(list(dict.fromkeys([*reasons, *scored.of_front, *spread])), reasons)
+        verdicts, shown_verdicts = list[Verdict](), list[Verdict]()
+        if inputs.proposals and not isinstance(inputs.proposals, InputError):
+            verdicts, shown_verdicts = judge_proposals(inputs.proposals, maker, layers.eligible, site_of, spread)
+        lands = scored.space.land_around(scored.scoring, scored.plane[scored.of_areas], layers.eligible)
+        impacts = [assessor.impact(layout) for layout in listed]
+        surroundings = [[surveyor.survey(site) for site in layout.reshape(-1, 2)] for layout in listed]
+        results = other_results()
+
+    shortlist = [site_of[row] for row in reasons]
+    outcomes = [judge.outcome(Scenario(BASE, {}, instance), scored), *_of_type(Outcome, results)]
+    counts = compare_counts([*_of_type(ScoredFront, results), scored], maker) if fronts.for_fewer else []
+    return Findings(
+        instance=instance,
+        front=fronts.base,
+        measures=measures(instance, shown),
+        scoring=scored.scoring,
+        default_scoring=Scoring.of(instance, fronts.base.objectives, scored.space.known.f, Preferences()),
+        basis=scored.space.basis,
+        gap=scored.gap,
+        tie=scored.space.tie,
+        spans=Scale.of(scored.f).span,
+        shortlist=shortlist,
+        sites=[site_of[row] for row in dict.fromkeys([*reasons, *scored.of_front])],
+        spread=[site_of[row] for row in spread],
+        areas=_areas(scored, shortlist, lands, outcomes, places),
+        impacts=impacts,
+        surroundings=surroundings,
+        crowded=np.flatnonzero(min_separations(listed) < SIDE_BY_SIDE * instance.region.diagonal).tolist(),
+        curve=curve,
+        today=assessor.today() if len(instance.existing) else None,
+        facility_names=[""] if instance.is_single_facility else assessor.names,
+        verdicts=verdicts,
+        shown_verdicts=shown_verdicts,
+        outcomes=outcomes,
+        failures=_of_type(FailedScenario, results),
+        switches=switching_values(scored.scoring, scored.f[scored.of_areas]),
+        most_robust=most_robust(outcomes),
+        counts=counts,
+        best_counts=best_counts(counts, scored.space.tie),
+        layers=layers,
+        places=places,
+    )
+
+
+def _tasks_for_other_fronts(inputs: PlanInputs, fronts: PlanFronts, judge: ScenarioJudge) -> list[Callable[[], Any]]:
+    """List a task that judges each scenario, and one that scores the front of each smaller number of facilities."""
+    tasks: list[Callable[[], Any]] = []
+    for scenario in inputs.scenarios:
+        tasks.append(functools.partial(judge.judge, scenario, fronts.by_scenario.get(scenario.name, fronts.base)))
+    for front in fronts.for_fewer:
+        instance = replace(inputs.instance, facilities=front.facilities)
+        tasks.append(
+            functools.partial(ScoredFront.of, instance, front, judge.plan.scoring.preferences, with_areas=False)
+        )
+    return tasks
+
+
+def _of_type(kind: type, results: list[Any]) -> list[Any]:
+    return [result for result in results if isinstance(result, kind)]
+
+
+def _areas(
+    scored: ScoredFront, shortlist: list[Site], lands: list[Any], outcomes: list[Outcome], places: Gazetteer
+) -> list[Area]:
+    names = places.names_for(scored.plane[scored.of_areas])
+    shares = acceptabilities(outcomes, scored.scoring.weighted, len(lands)).tolist()
+    factor, best_score = area_unit(scored.instance.frame).factor, shortlist[0].score
+    return [
+        Area(name, land, land.area * factor, share, is_tied=site.score - best_score <= scored.space.tie)
+        for name, land, share, site in zip(names, lands, shares, shortlist, strict=False)
+    ]

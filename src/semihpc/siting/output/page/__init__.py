@@ -1,0 +1,1 @@
+"""report.html: its data, its templates and its scripts."""

@@ -1,0 +1,273 @@
+"""A plan's tables. Objectives are in the model's units, and `site` is a number on the short list."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from semihpc.loading.spatial import SpatialData
+from semihpc.model.instance import Instance
+from semihpc.model.land_shares import LandShares
+from semihpc.model.units import area_unit
+from semihpc.native import Floats
+from semihpc.phrases import listed
+from semihpc.report.measures import Measure
+from semihpc.results.runs import site_columns
+from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.analysis.impact import Burden
+from semihpc.siting.analysis.sites import Site
+from semihpc.siting.wording.proposal import ProposalText
+from semihpc.siting.wording.verdicts import VerdictText
+
+Columns = dict[str, list[Any]]  # empty where the plan has nothing to say
+Row = dict[str, Any]
+WITH_OTHERS = ("objectors_before", "served_by")  # columns that one facility alone has no use for
+MOST_NAMED = 20  # of the places that a facility serves
+
+
+def sites(findings: Findings) -> Columns:
+    return _described(findings, findings.sites)
+
+
+def shortlist(findings: Findings) -> Columns:
+    return {"site": list(range(1, len(findings.shortlist) + 1))} | _described(findings, findings.shortlist)
+
+
+def areas(findings: Findings) -> Columns:
+    front, count = findings.front, len(findings.areas)
+    best = _described(findings, findings.shortlist[:count])
+    return {
+        "area": list(range(1, count + 1)),
+        "name": [area.name for area in findings.areas],
+        area_unit(findings.instance.frame).symbol: [area.size for area in findings.areas],
+        **{name: best[name] for name in (*front.coordinates, *front.objectives, "objectors", "where")},
+        "trade_off": list(map(ProposalText(findings).trade_off, range(count))),
+        **_scores(findings, findings.shortlist[:count]),
+        "acceptability": [area.acceptability for area in findings.areas],
+        "tied": [area.is_tied and number > 0 for number, area in enumerate(findings.areas)],
+    }
+
+
+def comparison(findings: Findings) -> Columns:
+    verdicts, front = findings.verdicts, findings.front
+    if not verdicts:
+        return {}
+    proposed = [verdict.site for verdict in verdicts]
+    names = [*front.coordinates, *front.objectives]
+    better = np.full((len(verdicts), len(names)), np.nan)
+    for row, verdict in enumerate(verdicts):
+        if verdict.better:
+            better[row] = np.append(verdict.better.x, verdict.better.values)[: len(names)]
+    return {
+        "name": [site.name for site in proposed],
+        **_numbers(findings, proposed, [verdict.feasible for verdict in verdicts]),
+        "dominated": [verdict.better is not None for verdict in verdicts],
+        **{f"better_{name}": column for name, column in zip(names, better.T.tolist(), strict=True)},
+        "verdict": list(map(VerdictText(findings).of, verdicts)),
+        "breaks": ["; ".join(verdict.broken) for verdict in verdicts],
+        "allowed_ha": [float(verdict.allowed_size) for verdict in verdicts],
+        "rank": [verdict.rank or np.nan for verdict in verdicts],
+        **_scores(findings, proposed),
+    }
+
+
+def land(findings: Findings) -> Columns:
+    return land_rules(findings.instance, findings.layers.shares)
+
+
+def land_rules(instance: Instance | SpatialData, shares: LandShares | None) -> Columns:
+    if shares is None:
+        return {}
+    unit = area_unit(instance.frame)
+    whole = shares.area * unit.factor
+    rows = [removal._asdict() | {unit.symbol: removal.alone * whole} for removal in shares.removals]
+    left = dict.fromkeys(("alone", "after_earlier", "after_others"), shares.left)
+    return _columns([*rows, {"rule": "Left by all", **left, unit.symbol: shares.left * whole}])
+
+
+def burden(findings: Findings) -> Columns:
+    rows = []
+    for number, impact in enumerate(findings.impacts, start=1):
+        in_all = sum(place.objectors for place in impact.by_place) or np.nan
+        for place in impact.by_place:
+            row = {"site": number, "place": place.name, **_borne(place), "share_of_objectors": place.objectors / in_all}
+            row |= {"objectors_before": place.objectors_before, "served_by": place.served_by}
+            rows.append(row | {"located": "near" if findings.places.is_by_nearest else "in"})
+    return _for_this_plan(findings, _columns(rows))
+
+
+def groups(findings: Findings) -> Columns:
+    rows = []
+    for number, impact in enumerate(findings.impacts if findings.instance.metadata.groups else [], start=1):
+        everyone = impact.by_group[0].share or np.nan
+        for group in impact.by_group:
+            row = {"site": number, "group": group.name, **_borne(group), "against_everyone": group.share / everyone}
+            rows.append(row | {"objectors_before": group.objectors_before})
+    return _for_this_plan(findings, _columns(rows))
+
+
+def facilities(findings: Findings) -> Columns:
+    return _columns(
+        [
+            {
+                "site": number,
+                "facility": load.name,
+                "new": load.is_new,
+                **_named(findings.instance.frame.columns, load.x),
+                "where": load.where,
+                "load": load.people,
+                "share_of_load": load.share,
+                "average_trip": load.average_trip,
+                "load_before": load.people_before,
+                "serves": "; ".join(load.places[:MOST_NAMED]),
+            }
+            for number, impact in enumerate(findings.impacts, start=1)
+            for load in impact.loads
+        ]
+    )
+
+
+def counts(findings: Findings) -> Columns:
+    return _columns(
+        [
+            {
+                "facilities": count.facilities,
+                **_with_objectors(findings, count.proposal.values, findings.measures),
+                **_named([f"best_{name}" for name in findings.front.objectives], count.best),
+                "cost_for_no_more_objectors": count.cost_for_no_more_objectors,
+                "where": count.proposal.where,
+                "score": count.proposal.score,
+            }
+            for count in findings.counts
+        ]
+    )
+
+
+def stability(findings: Findings) -> Columns:
+    if len(findings.outcomes) == 1:
+        return {}
+    by_reach = sorted(findings.outcomes, key=lambda outcome: outcome.scenario.reach)
+    return _columns(
+        [
+            {
+                "site": row + 1,
+                "where": site.where,
+                **_named(findings.front.coordinates, site.x),
+                "reach": outcome.scenario.reach,
+                **_with_objectors(findings, outcome.values[row], outcome.measures),
+                "behind": outcome.behind[row],
+                "steadiest": row == findings.most_robust,
+                "scenario": outcome.scenario.name,
+                "score": outcome.scores[row],
+                "regret": outcome.regrets[row],
+                **_allowed(outcome.shifts[row]),
+            }
+            for row, site in enumerate(findings.shortlist)
+            for outcome in by_reach
+        ]
+    )
+
+
+def scenarios(findings: Findings) -> Columns:
+    rows = [
+        {
+            "scenario": outcome.scenario.name,
+            **_named(findings.front.coordinates, outcome.proposal_x),
+            **_with_objectors(findings, outcome.proposal_values, outcome.measures),
+            "score": outcome.proposal_score,
+            "moved_km": outcome.moved,
+            "regret": outcome.regrets[0],
+            **_allowed(outcome.shifts[0]),
+            "where": listed(outcome.wheres),
+            "status": "ok",
+        }
+        for outcome in findings.outcomes
+    ]
+    for scenario, cause in findings.failures:
+        rows.append(dict.fromkeys(rows[0], np.nan) | {"scenario": scenario.name, "where": "", "status": cause})
+    return _columns(rows)
+
+
+def criteria(findings: Findings) -> Columns:
+    suitability, names = findings.instance.suitability, findings.instance.metadata.criteria
+    if suitability is None:
+        return {}
+    rows = [
+        {"site": number, "facility": facility, "criterion": name, "weight": weight, "score": score}
+        for number, of_layout in enumerate(findings.surroundings, start=1)
+        for facility, around in zip(findings.facility_names, of_layout, strict=False)
+        for name, weight, score in zip(names, suitability.weights, around.scores, strict=False)
+    ]
+    return _for_this_plan(findings, _columns(rows), "facility")
+
+
+# Each is written as a CSV file of its name.
+SAVED: dict[str, Callable[[Findings], Columns]] = {
+    table.__name__: table
+    for table in (sites, comparison, areas, burden, groups, land, stability, scenarios, criteria, facilities, counts)
+}
+
+
+def _named(names: Sequence[str], values: Floats) -> Row:
+    """Name the first of the values."""
+    return dict(zip(names, values.tolist(), strict=False))
+
+
+def _allowed(shift: float) -> Row:
+    return {"allowed": shift < np.inf, "shifted_km": shift if shift < np.inf else np.nan}
+
+
+def _borne(burden: Burden) -> Row:
+    return {"people": burden.people, "objectors": burden.objectors, "share_objecting": burden.share}
+
+
+def _objectors(values: Floats, measures: list[Measure]) -> float:
+    repulsion = [measure.objective for measure in measures].index("repulsion")
+    return float(values[repulsion] * measures[repulsion].factor)
+
+
+def _with_objectors(findings: Findings, values: Floats, measures: list[Measure]) -> Row:
+    return _named(findings.front.objectives, values) | {"objectors": _objectors(values, measures)}
+
+
+def _scores(findings: Findings, some: Sequence[Site]) -> Columns:
+    """Return columns for the score, the distance to the road, and the objectives that are only reported."""
+    columns: Columns = {"score": [site.score for site in some]}
+    if findings.instance.roads:
+        columns["road_km"] = [site.road_km for site in some]
+    for k, measure in enumerate(findings.measures):
+        if measure.objective not in (*findings.front.objectives, "repulsion"):
+            columns[measure.objective] = [float(site.values[k]) for site in some]
+    return columns
+
+
+def _numbers(findings: Findings, some: Sequence[Site], feasible: Sequence[bool]) -> Columns:
+    front = findings.front
+    x, f = np.array([site.x for site in some]), np.array([site.values[: len(front.objectives)] for site in some])
+    return site_columns(front.coordinates, x, front.objectives, f, feasible)
+
+
+def _described(findings: Findings, some: Sequence[Site]) -> Columns:
+    return _numbers(findings, some, [True] * len(some)) | {
+        "shortlist": [site.name for site in some],
+        "area": [site.area for site in some],
+        "where": [site.where for site in some],
+        "area_name": [findings.areas[site.area - 1].name for site in some],
+        "objectors": [_objectors(site.values, findings.measures) for site in some],
+        **_scores(findings, some),
+    }
+
+
+def _for_this_plan(findings: Findings, columns: Columns, *more: str) -> Columns:
+    """Drop the columns that are of use only with more than one facility."""
+    dropped = (*WITH_OTHERS, *more) if findings.instance.is_single_facility else ()
+    return {name: cells for name, cells in columns.items() if name not in dropped}
+
+
+def _columns(rows: Sequence[Row]) -> Columns:
+    """Turn rows into columns of Python's own types."""
+
+    def plain(cell: Any) -> Any:
+        return cell.item() if isinstance(cell, np.generic) else cell
+
+    return {name: [plain(row[name]) for row in rows] for name in rows[0]} if rows else {}

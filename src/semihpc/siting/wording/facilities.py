@@ -1,0 +1,65 @@
+"""Several facilities: those that exist, whom each serves, and how the numbers of new ones compare."""
+
+import itertools
+
+import numpy as np
+
+from semihpc.phrases import listed, plural
+from semihpc.siting.analysis.counts import FacilityCount
+from semihpc.siting.wording.phrasing import Phrasing
+
+MOST_SERVED = 4  # places that are named for a facility
+
+
+class FacilityText(Phrasing):
+    def today(self) -> str:
+        if self.findings.today is None:
+            return ""
+        count, (cost, repulsion) = len(self.instance.existing), self.findings.today
+        trip, objectors = self.trip.show(cost), self.objectors.show(repulsion)
+        existing = "the existing facility" if count == 1 else f"the {count:,} existing facilities"
+        return f"Today, with {existing} alone: average trip {trip}; {self.objectors.label.lower()} {objectors}."
+
+    def crowding(self) -> str:
+        """Point out facilities that stand side by side. They may, since a person who objects to both counts once."""
+        if self.instance.separation_km or not self.findings.crowded:
+            return ""
+        layouts = self.numbered(self.findings.crowded, "layout")
+        return f"In {layouts}, two facilities stand side by side. To keep them apart, set separation_km."
+
+    def loads(self) -> list[str]:
+        """Return a line for each facility of the proposal that is new or serves anyone."""
+        lines = []
+        for load in self.findings.impacts[0].loads:
+            if load.is_new or load.people:
+                named = ", ".join(load.places[:MOST_SERVED]) + (", …" if load.places[MOST_SERVED:] else "")
+                where = load.where if load.is_new else "existing"
+                lines.append(f"{load.name}, {where}, serves {load.share:.0%}" + (f": {named}" if named else ""))
+        return lines
+
+    def best_number(self) -> str:
+        best = self.findings.best_counts
+        if not best:
+            return ""
+        leading = f"{listed(best)} are tied" if best[1:] else f"{plural(best[0], 'facility')} would be best"
+        return (
+            "The plan does not recommend a number of facilities, because it does not count what they cost to build "
+            f"and to run. By the score alone, {leading}."
+        )
+
+    def further_ones(self) -> list[str]:
+        """Return what each number of facilities changes against the one before."""
+        return [self._step(fewer, more) for fewer, more in itertools.pairwise(self.findings.counts)]
+
+    def _step(self, fewer: FacilityCount, more: FacilityCount) -> str:
+        texts = zip(self.measures, self.values(fewer.proposal.values), self.values(more.proposal.values), strict=True)
+        changes = [f"{measure.label.lower()} from {old} to {new}" for measure, old, new in texts if old != new]
+        sentence = f"From {fewer.facilities} to {more.facilities}: {'; '.join(changes) or 'no change that shows'}."
+        if "cost" not in self.findings.front.objectives:
+            return sentence
+        cost = more.cost_for_no_more_objectors
+        outcome = (
+            "no layout was found" if np.isnan(cost) else f"the shortest average trip found is {self.trip.show(cost)}"
+        )
+        objectors = self.findings.counts[0].proposal.values[self.measures.index(self.objectors)]
+        return f"{sentence} With {self.objectors.label.lower()} held to {self.objectors.show(objectors)}, {outcome}."

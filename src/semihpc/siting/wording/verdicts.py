@@ -1,0 +1,53 @@
+"""The verdicts on the sites, layouts or parcels that were given for comparison."""
+
+import math
+
+from semihpc.phrases import listed
+from semihpc.siting.analysis.sites import Site
+from semihpc.siting.analysis.verdicts import OUTSIDE, Verdict
+from semihpc.siting.wording.phrasing import Phrasing
+
+DOMINATES = "is at least as good on every criterion and better on one"
+
+
+class VerdictText(Phrasing):
+    def of(self, verdict: Verdict) -> str:
+        standing = self._standing(verdict) if verdict.feasible else self._refusal(verdict)
+        if verdict.better:
+            return f"{standing} {self._improvement(verdict.site, verdict.better)}"
+        return f"{standing} No {self.noun} was found that {DOMINATES}." if verdict.feasible else standing
+
+    def overview(self) -> str:
+        """Sum up the verdicts, if there are too many to show."""
+        verdicts, shown = self.findings.verdicts, len(self.findings.shown_verdicts)
+        if shown == len(verdicts):
+            return ""
+        allowed = sum(verdict.feasible for verdict in verdicts)
+        return (
+            f"Of the {len(verdicts):,} given, {allowed:,} {'is' if allowed == 1 else 'are'} allowed, wholly or in "
+            f"part. The first {shown} by rank follow, and comparison.csv has all."
+        )
+
+    def _standing(self, verdict: Verdict) -> str:
+        score, least = verdict.site.score, self.findings.shortlist[0].score
+        against = f"{score:.2f}, against {least:.2f} for {self.noun} 1"
+        if abs(score - least) <= self.findings.tie:
+            against = f"tied with that of {self.noun} 1"
+        if math.isnan(verdict.allowed_size):
+            return f"Allowed. Its score is {against}."
+        return f"Allowed on {self.size(verdict.allowed_size)}. The score of its best {self.noun} is {against}."
+
+    def _refusal(self, verdict: Verdict) -> str:
+        subject = "it" if self.noun == "site" else "a facility"
+        if self.noun == "site" and not math.isnan(verdict.allowed_size):
+            subject = "no part of it is eligible, and a point in its middle"
+        if verdict.broken in ([], [OUTSIDE]):
+            return f"Not allowed: {subject} is outside the region{'' if verdict.broken else ' or in a forbidden zone'}."
+        return f"Not allowed: {subject} breaks the rule{'s' if verdict.broken[1:] else ''} {listed(verdict.broken)}."
+
+    def _improvement(self, site: Site, better: Site) -> str:
+        objectives = self.measures[: len(self.scoring.objectives)]
+        texts = zip(objectives, self.values(site.values), self.values(better.values), strict=False)
+        changes = [f"{measure.label.lower()} {new} in place of {old}" for measure, old, new in texts if old != new]
+        claim = f"A {self.noun} {better.where} {DOMINATES}"
+        return f"{claim}: {'; '.join(changes)}." if changes else f"{claim}, though by too little to show."

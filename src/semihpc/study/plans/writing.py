@@ -1,0 +1,97 @@
+"""Making one district's plan from its stored fronts."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from semihpc.errors import InputError, RegionError
+from semihpc.formats.files import shortened
+from semihpc.loading.plan_inputs import PlanInputs
+from semihpc.loading.spatial import read_outline
+from semihpc.model.instance import Frame
+from semihpc.results.runs import Failure, load_outcome
+from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.analysis.map_layers import MapLayers
+from semihpc.siting.job import StaleFront, plan_from_fronts
+from semihpc.siting.output import folder, tables
+from semihpc.siting.plan import Plan
+from semihpc.solvers.front import Front
+from semihpc.study.base import Job
+from semihpc.study.plans.districts import District
+from semihpc.study.plans.study import PlanStudy
+from semihpc.study.plans.summary import OK, Summary
+
+OUTLINE_TOLERANCE = 5e-4  # of the outline's perimeter
+
+
+def write_plan(study: PlanStudy, name: str) -> str:
+    """Write a district's plan and its summary, and return the text to print. Raises InputError or OutputError."""
+    district, out = study.district(name), study.folder / name
+    row = {"plan": name, "region": district.keys.district or ""}
+    try:
+        inputs = district.load()
+    except RegionError as error:
+        reason = shortened(str(error).removeprefix(f"{district.file}: "), district.keys.files())
+        folder.remove(out)  # or an earlier plan would pass for the current one
+        _without_plan(district, row | {"status": reason}).write(study.summary_file(name))
+        return f"There is no plan: {reason}"
+    plan = _from_stored_fronts(study, name, inputs)
+    plan.save(out)
+    _of_plan(district, row | {"status": OK}, plan.findings).write(study.summary_file(name))
+    return plan.summary
+
+
+def _from_stored_fronts(study: PlanStudy, name: str, inputs: PlanInputs) -> Plan:
+    district, jobs = study.district(name), study.jobs_of(name)
+    fronts: list[Front | InputError] = []
+    for job in jobs:
+        outcome = current_outcome(study, job)
+        if isinstance(outcome, Failure):
+            fronts.append(InputError(outcome.reason))
+        else:
+            fronts.append(replace(outcome, instance=inputs.instance.name))
+    try:
+        return plan_from_fronts(district.request, inputs, fronts, MapLayers.of(inputs.instance, district.cache_dir))
+    except StaleFront as error:
+        job = jobs[district.request.solves.index(error.solve)]
+        raise InputError(f"{study.path(job)}: is stale: {error}. {study.how_to_redo(job)}") from None
+
+
+def current_outcome(study: PlanStudy, job: Job) -> Front | Failure:
+    """Load what a job stored. Raises InputError, with the command that redoes it, if it is damaged or stale."""
+    try:
+        outcome = load_outcome(study.path(job))
+    except InputError as error:
+        raise InputError(f"{error}. {study.how_to_redo(job)}") from None
+    if outcome.job != study.identity(job):
+        raise InputError(f"{study.path(job)}: is stale: its inputs have changed since it ran. {study.how_to_redo(job)}")
+    return outcome
+
+
+def _of_plan(district: District, row: dict[str, Any], findings: Findings) -> Summary:
+    instance, front, proposal = findings.instance, findings.front, findings.shortlist[0]
+    areas = tables.areas(findings)
+    columns = (*front.coordinates, *front.objectives, "objectors", "score", "acceptability", "where")
+    row |= {name: np.asarray(areas[name][0]).item() for name in columns}
+    shown = {
+        measure.label: measure.show(value) for measure, value in zip(findings.measures, proposal.values, strict=True)
+    }
+    sites = instance.frame.to_lonlat(proposal.plane.reshape(-1, 2)).tolist()
+    border = _border(instance.frame, findings.layers.border)
+    return Summary(row, instance.name, shown, sites, border, bool(instance.frame.plane_crs), district.keys.credits)
+
+
+def _without_plan(district: District, row: dict[str, Any]) -> Summary:
+    try:
+        frame, outline, _ = read_outline(district.keys)
+        border = _border(frame, outline)
+    except InputError:  # it has no region, or that is what failed
+        border = ""
+    return Summary(row, district.keys.name_for(district.file), {}, [], border, bool(border), district.keys.credits)
+
+
+def _border(frame: Frame, outline: Any) -> str:
+    simplified = shapely.simplify(outline, OUTLINE_TOLERANCE * outline.envelope.length)
+    return shapely.transform(simplified, frame.to_lonlat).wkt
