@@ -35,7 +35,7 @@ test-long: $(DEV)
 test-install: $(DEV)
 	$(PYTEST) -m install
 
-# Batches of runs, and as root, the daemons of a throw-away SLURM.
+# Packs of runs, and as root, the daemons of a throw-away SLURM.
 test-cluster: $(DEV)
 	$(PYTEST) --dist load -m 'cluster and not table'
 

@@ -72,4 +72,4 @@ def many_districts() -> str:
         study("warm-up"), site(names[0], "warm-up")
         together, apart = study("timed"), sum(site(name, name) for name in names)
     heads = ("Districts", "`snakemake plans`, s", "`semihpc site` for each, s", "Ratio")
-    return table("Plans as a study, in batches", heads, [(len(names), together, apart, together / apart)])
+    return table("Plans as a study, in packs", heads, [(len(names), together, apart, together / apart)])

@@ -64,6 +64,50 @@ def test_a_fault_on_one_rank_ends_all(tmp_path, fault, cause):
     assert not (tmp_path / "f.h5").exists()
 
 
+@pytest.mark.parametrize(
+    ("command", "first", "second", "differing"),
+    [
+        ("solve", ["--algorithm=femoea", "--seed=1"], ["--algorithm=femoea", "--seed=2"], "seed"),
+        ("solve", ["--algorithm=moead", "--seed=1"], ["--algorithm=moead", "--seed=2"], "seed"),
+        ("solve", ["--algorithm=moead"], ["--algorithm=femoea"], "algorithm"),
+        ("solve", ["--algorithm=moead"], ["--algorithm=moead", "--reach=2"], "flags"),
+        ("solve", ["--epsilon=0.1"], ["--epsilon=0.2"], "settings"),
+        ("solve", [], ["--reach=2"], "instance_sha256"),
+        ("solve", [], ["--objectives=cost,gini"], "objectives"),
+        ("solve", [], ["--out=other.h5"], "--out"),
+        ("solve", ["--algorithm=femoea"], ["--algorithm=femoea", "--checkpoint=c.h5"], "use of a checkpoint"),
+        ("site", ["--vary=2"], ["--vary=2,3"], "fronts to find"),
+        ("site", [], ["--buffer-km=0.1"], "instance_sha256"),
+    ],
+)
+def test_ranks_that_differ_in_what_they_solve_stop(tmp_path, command, first, second, differing):
+    start_one = [*SEMIHPC, command, SMALL, "--out=out.h5"]
+    done = run(*mpiexec(1), *start_one, *first, ":", "-n", 1, *start_one, *second, status=2, cwd=tmp_path, timeout=60)
+    assert done.stderr.count(f"the ranks differ in their {differing}:") == 1
+    assert not any(path.is_file() for path in tmp_path.rglob("*"))
+
+
+def test_ranks_that_expect_to_be_alone_each_run_their_task(tmp_path, small):
+    solve = [*SEMIHPC, "solve", SMALL, "--algorithm=femoea", "--set=levels=2", "--expect-ranks=1"]
+    run(*mpiexec(1), *solve, "--seed=1", "--out=1.h5", ":", "-n", 1, *solve, "--seed=2", "--out=2.h5", cwd=tmp_path)
+    for seed in (1, 2):
+        assert_same_front(
+            semihpc.load_front(tmp_path / f"{seed}.h5"), semihpc.solve(small, "femoea", seed=seed, levels=2)
+        )
+
+
+def test_ranks_that_differ_in_python_all_get_the_error():
+    program = """
+import semihpc
+from mpi4py import MPI
+try:
+    semihpc.solve(semihpc.generate(25), "femoea", seed=MPI.COMM_WORLD.rank, comm=MPI.COMM_WORLD)
+except semihpc.InputError as error:
+    print(error)
+"""
+    assert run(*mpiexec(2), sys.executable, "-c", program, timeout=60).stdout.count("differ in their seed") == 2
+
+
 def test_bad_input_is_reported_once():
     assert run(*mpiexec(2), *SEMIHPC, "solve", "absent.yaml", status=2).stderr.count("absent.yaml") == 1
 

@@ -1,4 +1,5 @@
 import ast
+import importlib.metadata
 import sys
 import tomllib
 from collections import Counter
@@ -28,6 +29,18 @@ def test_every_dependency_is_pinned_within_its_range():
     for needed in map(Requirement, [*PROJECT["dependencies"], *(name for extra in EXTRAS.values() for name in extra)]):
         assert pins[canonicalize_name(needed.name)] in needed.specifier
     assert PROJECT["version"] == semihpc.__version__
+
+
+def test_every_imported_library_is_declared():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "src/semihpc").rglob("*.py")]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    modules = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    modules |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    libraries = {module.partition(".")[0] for module in modules} - {*sys.stdlib_module_names, "semihpc"}
+    libraries -= {"llvmlite", "pydantic_core", "snakemake_interface_common"}  # each is part of a declared one
+    declared = {Requirement(line).name for line in (*PROJECT["dependencies"], *EXTRAS["gis"], *EXTRAS["pymoo"])}
+    providers = importlib.metadata.packages_distributions()
+    assert [name for name in libraries if declared.isdisjoint(map(canonicalize_name, providers[name]))] == []
 
 
 def test_every_module_is_in_a_layer_and_no_two_classes_share_a_name():

@@ -2,6 +2,8 @@
 
 import pickle
 import shutil
+import zipfile
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -71,7 +73,7 @@ def test_the_jobs_and_what_each_depends_on(here):
     def identities(**keys):
         lay_out(here, **keys)
         plans = PlanStudy(CONFIG)
-        return {job.algorithm: plans.identity(job) for job in plans.jobs_of(FIRST)}, plans.plan_identity(FIRST)
+        return {job.variant: plans.identity(job) for job in plans.jobs_of(FIRST)}, plans.plan_identity(FIRST)
 
     assert PlanStudy(CONFIG).names == ["land-1-1-script-img-src-x-onerror-alert-1-x", "land-Empty", "land-Park", FIRST]
     fronts, plan = identities()
@@ -146,6 +148,45 @@ def test_only_the_first_step_parses_files_and_a_snapshot_runs_no_code(here, monk
         command("plans", "solve", "mine.yaml", "--plan", FIRST)
 
 
+def test_a_stored_front_of_other_people_is_refused_whatever_its_job_says(here):
+    for scenario in ("base", "wide", "too-big"):
+        command("plans", "solve", "mine.yaml", "--plan", FIRST, "--scenario", scenario)
+    files = {name: here / f"results/plan-jobs/runs/{FIRST}/{name}/1.h5" for name in ("base", "wide")}
+    fronts = {name: semihpc.load_front(file) for name, file in files.items()}
+    for name, other in (("base", "wide"), ("wide", "base")):
+        semihpc.save_front(replace(fronts[other], job=fronts[name].job), files[name])
+        with pytest.raises(InputError, match=rf"{name}/1\.h5: is stale: .* other people, .* To redo it"):
+            command("plans", "write", "mine.yaml", "--plan", FIRST)
+        semihpc.save_front(fronts[name], files[name])
+    assert not (here / "results/plans").exists()
+
+
+def test_a_districts_fronts_depend_on_its_polygons_and_on_no_other_districts(here):
+    def identities(squares=None, **region):
+        if squares:
+            (here / "districts.gpkg").unlink()
+            draw(here / "districts.gpkg", *squares.values(), name=list(squares))
+        lay_out(here, region=KEYS["region"] | region)
+        plans = PlanStudy(CONFIG)
+        return {plans.ground_identity(FIRST), *map(plans.identity, plans.jobs_of(FIRST))}
+
+    before = identities()
+    assert identities(where={"name": NAMES[:2]}) == before
+    assert identities({"Another": shapely.box(5, 0, 9, 5), NAMES[0]: shapely.box(0, 0, 5, 5)}) == before
+    assert not identities({NAMES[0]: shapely.box(0, 0, 5, 4)}) & before
+
+
+def test_a_scenario_that_drops_what_an_objective_needs_fails_alone_as_in_site(here):
+    criteria = [{"file": "people.tif", "best": 0, "worst": 90}]
+    lay_out(here, criteria=criteria, objectives=["cost", "unsuitability"], scenarios={"bare": {"criteria": []}})
+    for scenario in ("base", "bare"):
+        command("plans", "solve", "mine.yaml", "--plan", FIRST, "--scenario", scenario)
+    command("plans", "write", "mine.yaml", "--plan", FIRST)
+    alone = semihpc.site("land.yaml", district=NAMES[0], epsilon=0.02, size=30)
+    assert "needs `criteria`" in alone.scenarios["status"][1]
+    assert (here / "results/plans" / FIRST / "scenarios.csv").read_bytes() == alone.files["scenarios.csv"]
+
+
 def test_a_district_that_loses_its_land_loses_its_plan_but_not_the_users_files(here):
     plan = here / "results/plans" / FIRST
     for keys, files in (({}, {"report.html", "sites.csv", "notes.txt"}), ({"buffer_km": 3}, {"notes.txt"})):
@@ -217,6 +258,32 @@ def test_new_weights_rerun_no_solver_and_a_new_scenario_only_itself(done, tmp_pa
     assert "Nothing to be done" in snakemake(folder, "--dry-run").stdout
     shutil.rmtree(folder / "results/plans" / FIRST)
     assert snakemake(folder, "--dry-run").stdout.count("rule write_plan:") == 1
+
+
+@pytest.mark.long
+def test_a_district_that_is_removed_takes_its_plan_along_and_reruns_no_other(done, tmp_path):
+    folder = shutil.copytree(done, tmp_path / "copy")
+    before, (removed,) = front_times(folder), (folder / "results/plans").glob("land-1*")
+    (folder / "districts.gpkg").unlink()
+    draw(folder / "districts.gpkg", shapely.box(0, 0, 5, 5), name=NAMES[:1])
+    assert "prepare_ground" not in snakemake(folder).stderr
+    assert front_times(folder) == before
+    assert not removed.exists()
+    assert [row["plan"] for row in rows((folder / "results/plans/plans.csv").read_text())] == [FIRST]
+    (folder / f"results/plan-jobs/summaries/{FIRST}.json").write_text('{"row": {"pl')
+    assert snakemake(folder, "--dry-run").stdout.count("rule write_plan:") == 1
+
+
+@pytest.mark.long
+def test_another_member_of_a_zip_is_solved_anew(here):
+    with zipfile.ZipFile(here / "census.zip", "w") as archive:
+        for year, people in ((2020, 100), (2040, 900)):
+            archive.writestr(f"data/{year}.csv", f"x,y,population\n1,1,{people}\n8,2,300\n4,9,200\n")
+    for year in (2020, 2040):
+        (here / "land.yaml").write_text(f"points: census.zip:data/{year}.csv\nobjection_km: [1, 4]\nvary: none\n")
+        snakemake(here)
+        alone = semihpc.site("land.yaml", epsilon=0.02, size=30)
+        assert (here / "results/plans/land/sites.csv").read_bytes() == alone.files["sites.csv"]
 
 
 @pytest.mark.long

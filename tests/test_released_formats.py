@@ -1,6 +1,9 @@
 """Files written by released versions must always open whole. Never regenerate them; add a folder for a new format."""
 
 import importlib
+import inspect
+import io
+import re
 import shutil
 from dataclasses import replace
 
@@ -8,16 +11,22 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 import semihpc
+from semihpc.cli import app
+from semihpc.loading.schema import InstanceKeys
 from semihpc.results.runs import stored_fronts
 from semihpc.study.comparison.report.page import write_report
 from semihpc.study.comparison.stored import Results
 from semihpc.study.comparison.study import AlgorithmStudy, Job
+from semihpc.study.config import StudyConfig
+from semihpc.study.plans.study import PlanStudy
 from semihpc.study.scaffold import create_study
 from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
 
 FORMAT_1, FORMAT_2 = ROOT / "tests/data/format-1", ROOT / "tests/data/format-2"
+WITH_PLANS = ROOT / "tests/data/release-346ab13"
 
 
 @pytest.mark.parametrize("name", ["results/yardstick/n025-01.h5", "results/fronts.h5"])
@@ -75,6 +84,48 @@ def test_fingerprints_and_job_identities_are_the_released_ones(monkeypatch):
     assert semihpc.load_instance(MURCIA).sha256.startswith("06426b8a72e44fd0")
 
 
+def test_the_identities_of_plans_and_of_plugins_are_the_released_ones(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    plans = PlanStudy({"instances": [], "plans": ["examples/district/districts.yaml"], "results": str(tmp_path)})
+    released = ["cc325da1d9cc188d", "17d0be1c3afb3794", "a9f623ab49af4141", "d56f125bd68e8672"]
+    assert list(map(plans.identity, plans.jobs_of("districts-East"))) == released
+    assert plans.ground_identity("districts-East").startswith("898c47ed06546cb5")
+    plugins = [shutil.copy(f"examples/{name}.py", tmp_path) for name in ("random_search", "longest_trip")]
+    config = {"algorithms": ["femoea", "random-search"], "objectives": "longest-trip,repulsion", "plugins": plugins}
+    study = AlgorithmStudy(config | {"instances": ["examples/district/weighted.yaml"]})
+    assert study.identity(Job("weighted", "random-search", 1)) == "2079be211aa7339a"
+
+
+@pytest.mark.parametrize("release", sorted((ROOT / "tests/data/released-names").iterdir()), ids=lambda file: file.stem)
+def test_every_name_of_a_release_is_still_there(release, small):
+    """Each line is a function or class with its arguments, an attribute, a command with its flags, or the keys."""
+    objects = {"Instance": small, "Points": small.points, "Region": small.region, "Problem": semihpc.Problem(small)}
+    objects["Plan"] = plan = semihpc.site(small, epsilon=0.05, vary=[])
+    objects |= {"Front": plan.front, "Certificate": plan.front.certificate, "Solver": semihpc.Solver(print)}
+    objects |= {"Run": semihpc.Run(1), "SolverSettings": semihpc.SolverSettings()}
+    commands, models = typer.main.get_command(app).commands, {"keys": InstanceKeys, "config": StudyConfig}
+    for line in release.read_text().splitlines():
+        first, *others = re.findall(r"[\w.-]+", line)
+        if first == "semihpc":
+            assert {flag for option in commands[others[0]].params for flag in option.opts} >= set(others[1:]), line
+        elif first in models:
+            assert models[first].model_fields.keys() >= set(others), line
+        else:
+            name, _, attribute = first.partition(".")
+            found = (
+                getattr(objects.get(name) or getattr(semihpc, name), attribute) if attribute else getattr(semihpc, name)
+            )
+            assert not others or inspect.signature(found).parameters.keys() >= set(others), line
+
+
+def test_a_released_weighted_plan_is_repeated_from_its_record(caplog):
+    plan = semihpc.site(WITH_PLANS / "plan/resolved.yaml")
+    assert "has changed" not in caplog.text
+    for name in ("areas.csv", "scenarios.csv", "comparison.csv"):
+        released, now = pd.read_csv(WITH_PLANS / "plan" / name), pd.read_csv(io.BytesIO(plan.files[name]))
+        pd.testing.assert_frame_equal(now[released.columns], released, rtol=1e-6)
+
+
 def test_a_released_plan_is_repeated_from_its_record(caplog):
     plan, axes = semihpc.site(FORMAT_2 / "plan/resolved.yaml"), ["lon", "lat", "cost", "repulsion", "gini-people"]
     released = pd.read_csv(FORMAT_2 / "plan/sites.csv", converters=dict.fromkeys(axes, float))
@@ -89,6 +140,10 @@ def test_a_released_plan_is_repeated_from_its_record(caplog):
     [
         ("study.plan", "Study"),
         ("study.machine", "find_mpiexec"),
+        ("study.jobs", "Job"),
+        ("study.plans", "Plans"),
+        ("study.slurm", "free_submissions"),
+        ("study.contrast", "load_models"),
         ("pareto.thinning", "farthest_first"),
     ],
 )
@@ -97,7 +152,9 @@ def test_released_modules_import_by_their_released_paths(module, name):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("release", "options"), [(FORMAT_1, []), (FORMAT_2, []), (FORMAT_2, ["pack=2"])])
+@pytest.mark.parametrize(
+    ("release", "options"), [(FORMAT_1, []), (FORMAT_2, []), (FORMAT_2, ["pack=2"]), (WITH_PLANS, [])]
+)
 def test_a_folder_with_a_released_workflow_still_runs(tmp_path, release, options):
     create_study(tmp_path)
     shutil.rmtree(tmp_path / "workflow")
@@ -107,3 +164,7 @@ def test_a_folder_with_a_released_workflow_still_runs(tmp_path, release, options
     run(*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml", "--config", *config, cwd=tmp_path)
     assert "n100-01" in (tmp_path / "results/smoke/report.html").read_text(encoding="utf-8")
     assert "solve_murcia" in run(*SNAKEMAKE, "murcia", "--cores", 2, "--dry-run", cwd=tmp_path).stdout
+    if release == WITH_PLANS:
+        (tmp_path / "one.yaml").write_text("points: instances/murcia/towns.csv\npreset: landfill\nvary: [2]\n")
+        run(*SNAKEMAKE, "plans", "--cores", 2, "--config", "instances=[]", "plans=one.yaml", cwd=tmp_path)
+        assert (tmp_path / "results/plans/one/report.html").exists()

@@ -100,7 +100,7 @@ def test_the_smoke_study_gives_the_local_bits(request, study, smoke, default, mp
     assert (study / "results/smoke/report.html").exists()
 
 
-@pytest.mark.parametrize(("pack", "own", "others"), [(3, 4, 8), pytest.param(1, 10, 6, marks=pytest.mark.table)])
+@pytest.mark.parametrize(("pack", "submitted", "others"), [(3, 4, 8), pytest.param(1, 10, 6, marks=pytest.mark.table)])
 def test_the_smoke_study_keeps_to_a_limit_of_ten_submitted_jobs(study, smoke, pack, submitted, others):
     with sandbox("--max-submit", "10") as inside:
         run(*inside, "sbatch", "--hold", f"--array=1-{others}", "--wrap", "true", cwd=study)

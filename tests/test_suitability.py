@@ -168,14 +168,14 @@ def test_a_forgotten_weight_is_reported(folder):
 def test_a_scenario_amends_criteria_by_name(folder):
     cover, slope = (keys | {"name": name} for (keys, _), name in zip(CRITERIA, "AB", strict=False))
     scenarios = {"ours": {"criteria": [{"name": "B", "weight": 9}]}, "misspelt": {"criteria": [{"name": "C"}]}}
-    ours, misspelt = graded(folder, cover, slope, scenarios=scenarios).provenance.scenarios
+    ours, misspelt = graded(folder, cover, slope, scenarios=scenarios).origin.scenarios
     assert ours.instance.sha256 == graded(folder, cover, slope | {"weight": 9}).sha256
     assert "unknown criterion 'C'; allowed: A, B" in str(misspelt.instance)
 
     (folder / "two.csv").write_text(",A,B\nA,1,2\nB,,1\n")
     scenarios["all"] = {"criteria": [{"name": "A", "weight": 3}, {"name": "B", "weight": 9}]}
     instance = graded(folder, cover | {"weight": None}, slope, pairwise=folder / "two.csv", scenarios=scenarios)
-    only_one, _, both = instance.provenance.scenarios
+    only_one, _, both = instance.origin.scenarios
     assert both.instance.sha256 == ours.instance.sha256
     assert "pairwise and a criterion's weight" in str(only_one.instance)
 

@@ -26,14 +26,14 @@ from semihpc.loading.sites import Proposals
 from semihpc.model.instance import Instance
 from semihpc.phrases import listed
 
-SETTINGS = ("exponent", "aversion", "facilities", "separation_km")  # fields that are also keys
+SETTINGS = {"exponent": float, "aversion": float, "facilities": int, "separation_km": float}  # these are also keys
 DATA = ("points", "region", "existing", "roads", "suitability", "frame", "people_per_weight")  # no key can say these
 
 
 def default_keys(instance: Instance) -> InstanceKeys:
     """Return the keys that an instance was loaded with, if any, updated by those of its fields that are keys."""
     keys = instance.origin.keys if instance.origin else InstanceKeys.checked({"points": instance.name}, "site")
-    settings = {name: np.asarray(getattr(instance, name)).item() for name in SETTINGS}
+    settings = {name: kind(getattr(instance, name)) for name, kind in SETTINGS.items()}
     return keys.model_copy(update=settings | {"objectives": list(instance.objectives)})
 
 

@@ -23,7 +23,7 @@ from semihpc.solvers.front import Front
 ROUNDING = 100  # clearances, or a metre: a site on a boundary may miss the same boundary in another projection
 
 
-class Plane(DecisionSpace):
+class PlanarSpace(DecisionSpace):
     """Facilities anywhere in the feasible region. Subclasses differ in how they minimise a score."""
 
     minimiser_type: type[Minimiser]
@@ -81,13 +81,13 @@ class Plane(DecisionSpace):
         return _margins(values, self.known.f, Scale.of(self.known.f).span)
 
 
-class SearchedPlane(Plane):
+class SearchedPlane(PlanarSpace):
     """The plane as a heuristic saw it. Its layouts are improved by a local search."""
 
     basis, minimiser_type = Basis.HEURISTIC, PatternSearch
 
 
-class CertifiedPlane(Plane):
+class CertifiedPlane(PlanarSpace):
     """One facility whose objectives have bounds, so that the best site for any weights can be proved."""
 
     basis, minimiser_type = Basis.PROVED, BranchAndBound
@@ -109,7 +109,7 @@ class CertifiedPlane(Plane):
         return _margins(values, certificate.dense_f, certificate.scale)
 
 
-class ListedLayouts(Plane):
+class ListedLayouts(PlanarSpace):
     """The layouts that a plug-in returned, and no others. None of them is moved."""
 
     basis, minimiser_type = Basis.LISTED, Enumeration
