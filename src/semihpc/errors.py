@@ -19,6 +19,20 @@ class InputError(ValueError):
 class RegionError(InputError):
     """The files can be read, but give nothing to plan in this region: no people, no eligible land or no roads."""
 
+    summary = "The data do not cover this district, or do not fit it."  # for a reader who did not run the command
+
+
+class NoPeopleError(RegionError):
+    summary = "Nobody lives here, according to the data."
+
+
+class NoLandError(RegionError):
+    summary = "The rules leave too little land."
+
+
+class NoRoadsError(RegionError):
+    summary = "The data have no usable road network here."
+
 
 class OutputError(OSError):
     """A result could not be written. What was stored before is untouched.
@@ -66,4 +80,4 @@ def prefix_errors(source: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise (RegionError if isinstance(error, RegionError) else InputError)(f"{source}: {error}") from None
+        raise (type(error) if isinstance(error, RegionError) else InputError)(f"{source}: {error}") from None

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from semihpc.account import collecting, count, warn
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoPeopleError
 from semihpc.formats import LONLAT
 from semihpc.formats.rasters import NoData, Raster
 from semihpc.formats.tables.headers import match_headers
@@ -68,12 +68,12 @@ def read_cells(
         people = np.nan_to_num([grid.values[rows, columns], *parts]).clip(min=0)
         found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), *people]))
     if not found:
-        raise RegionError(
+        raise NoPeopleError(
             f"{raster.file}: does not overlap the region; check the coordinate system and the extent of both"
         )
     table = np.vstack(found)
     if not len(table):
-        raise RegionError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")
+        raise NoPeopleError(f"{raster.file}: has nobody{' in or near the region' if near else ''}: no cell is above 0")
     sides = grid.coordinates(np.array([1, 0]), np.array([0, 1])) - grid.coordinates(0, 0)
     table[:, 2:] *= (factors := _people_per_unit(raster, table[:, :2], sides))[:, None]
     cells = PopulatedCells(table[:, :2], table[:, 2], dict(zip(groups, table[:, 3:].T, strict=True)), sides)

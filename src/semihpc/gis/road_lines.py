@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from semihpc.account import count, warn
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoRoadsError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Geometries
@@ -88,10 +88,10 @@ class RoadReader:
         if not is_used.any():
             cause = f"has only lines that are {some(dict.fromkeys(verdicts))}," if len(lines) else "has no road"
             advice = "select the roads with `where`" if len(lines) else "check its coordinate system and its extent"
-            raise RegionError(f"{source.file}: {cause} near the region; {advice}")
+            raise NoRoadsError(f"{source.file}: {cause} near the region; {advice}")
         vertices = shapely.get_num_coordinates(lines[is_used]).sum()
         if vertices > MAX_ROAD_VERTICES:
-            raise RegionError(
+            raise NoRoadsError(
                 f"{source.file}: has {vertices:,} vertices near the region; at most {MAX_ROAD_VERTICES:,} are allowed. "
                 "Select the main roads with `where`, or search a smaller region"
             )

@@ -7,7 +7,7 @@ import shapely
 
 from semihpc import account
 from semihpc.account import USED, count, warn
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoRoadsError
 from semihpc.formats.selection import Source
 from semihpc.gis.road_graph import components
 from semihpc.gis.road_lines import RoadReader
@@ -84,7 +84,7 @@ def _main_component(
     if graph.lengths()[in_region].sum() < 0.1 * area.envelope.length:  # too little to judge by
         in_region = shapely.intersects(around, graph.lines())
     if not in_region.any():
-        raise RegionError(f"{source.file}: has no road in the region; check its coordinate system and its extent")
+        raise NoRoadsError(f"{source.file}: has no road in the region; check its coordinate system and its extent")
     lengths = np.bincount(component, graph.lengths() * in_region)
     main, is_large = lengths.argmax(), (lengths >= REFUSE_BELOW_SHARE * lengths.max())[component]
     if (component[is_large] != main).any() and graph.open_sided[is_large].any():
@@ -94,11 +94,11 @@ def _main_component(
     cause = "Roads meet only where they share a vertex, or one ends within a metre of another"
     if (share := lengths.max() / lengths.sum()) < REFUSE_BELOW_SHARE:
         problem = f"{parts}, of which the largest has {share:.0%} of the length"
-        raise RegionError(f"{source.file}: {problem}. {cause}; split the lines at their junctions")
+        raise NoRoadsError(f"{source.file}: {problem}. {cause}; split the lines at their junctions")
     if (share := lengths[main] / lengths.sum()) < WARN_BELOW_SHARE:
         warn(f"{source.file.name}: {parts}, and only one is used, which has {share:.0%} of the length. {cause}.")
     if not graph.open_sided[component == main].any():
-        raise RegionError(f"{source.file}: its main network has only motorways, which cannot be joined from the side")
+        raise NoRoadsError(f"{source.file}: its main network has only motorways, which cannot be joined from the side")
     return _Roads(graph.only(component == main), graph.only(component != main), reader)
 
 

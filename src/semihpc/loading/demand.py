@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import numpy as np
 
 from semihpc.account import USED
-from semihpc.errors import RegionError, prefix_errors, requires_gis
+from semihpc.errors import NoPeopleError, RegionError, prefix_errors, requires_gis
 from semihpc.formats import files
 from semihpc.formats.files import split_part
 from semihpc.limits import MAX_POINTS
@@ -122,7 +122,7 @@ def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radi
         source.count(coastal, "served though their centres are outside the region, being cut by a coast")
         served, objects, matters = served | coastal, objects | coastal, matters | coastal
     if not served.any():
-        raise RegionError(
+        raise NoPeopleError(
             f"{source.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
             "coordinate system and that none is swapped, or give --served all"
         )

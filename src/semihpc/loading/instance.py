@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from semihpc.account import collecting, reading_for, warn
-from semihpc.errors import InputError, RegionError, prefix_errors
+from semihpc.errors import InputError, NoLandError, prefix_errors
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import Input, as_pattern, shortened
 from semihpc.formats.memory import MemoryTable, is_frame
@@ -191,7 +191,7 @@ def _check_room(instance: Instance) -> None:
     """Raise InputError if the new facilities do not fit, given their separation and the existing facilities."""
     area, rules = instance.metadata.area, instance.metadata.rules
     if area and instance.region.is_empty:
-        raise RegionError(f"the feasible region is empty: {explain_no_land(area, rules)}")
+        raise NoLandError(f"the feasible region is empty: {explain_no_land(area, rules)}")
     if instance.facilities > 1:
         instance.layouts.any_layout()
 

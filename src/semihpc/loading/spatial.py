@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from semihpc.account import collecting, note, reading_for
-from semihpc.errors import InputError, RegionError, requires_gis
+from semihpc.errors import InputError, NoLandError, requires_gis
 from semihpc.formats import LONLAT
 from semihpc.formats.selection import Source
 from semihpc.gis.schema import criterion_names
@@ -158,7 +158,7 @@ def _drop_small_patches(
         land = land_outline(region, outline(area), cache_dir)
     largest = max((100 * patch.area for patch in land.geoms), default=0.0)
     if largest < least_ha:
-        raise RegionError(
+        raise NoLandError(
             f"the feasible region is empty: min_area_ha is {least_ha:g}, but the largest patch of eligible land has "
             f"{largest:,.1f} ha"
         )
@@ -184,7 +184,7 @@ def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats
     if region is None or region.is_empty:
         by_weight = len(np.unique(circles[:, 2])) > 1
         advice = ". buffer_km_per_weight counts weights: see people_per_weight" if by_weight else ""
-        raise RegionError(f"the feasible region is empty: {explain_no_land(area, metadata.rules)}{advice}")
+        raise NoLandError(f"the feasible region is empty: {explain_no_land(area, metadata.rules)}{advice}")
     return region, metadata
 
 

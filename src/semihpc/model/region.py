@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoLandError
 from semihpc.limits import LARGEST
 from semihpc.model import feasibility
 from semihpc.model.segments import Forest, Segments
@@ -217,7 +217,7 @@ class Region:
     @property
     def _cover(self) -> tuple[Floats, Floats]:
         if self._search is None:
-            raise RegionError("the feasible region is empty: forbidden zones and buffers cover all of it")
+            raise NoLandError("the feasible region is empty: forbidden zones and buffers cover all of it")
         return self._search
 
     @cached_property

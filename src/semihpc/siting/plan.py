@@ -46,6 +46,7 @@ class Plan:
     def __init__(self, findings: Findings, keys: InstanceKeys | None = None, hashes: Mapping[str, str] = {}) -> None:
         self.instance, self.front = findings.instance, findings.front
         self.findings, self._keys, self._hashes = findings, keys, hashes
+        self.index_url = ""  # of a page that lists this plan among others, to which its own page links
 
     @property
     def areas(self) -> "pd.DataFrame":
@@ -126,7 +127,7 @@ class Plan:
     def page(self) -> str:
         """The text of report.html."""
         with step("Drawing the page"):
-            return site_page(self.findings, self._keys, self._hashes)
+            return site_page(self.findings, self._keys, self._hashes, self.index_url)
 
     @cached_property
     def files(self) -> dict[str, bytes]:

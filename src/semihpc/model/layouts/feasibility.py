@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from semihpc.errors import RegionError
+from semihpc.errors import NoLandError
 from semihpc.model.feasibility import ROUNDING, CompiledRegion, place
 from semihpc.model.region import Region
 from semihpc.native import Floats, Mask, inline, kernel, routine
@@ -143,7 +143,7 @@ class Layouts:
     def any_layout(self) -> Floats:
         """Return one feasible layout, or raise an InputError that names the widest separation that was found."""
         if self._known is None:
-            raise RegionError(
+            raise NoLandError(
                 f"separation_km is {self.separation:g}, but no layout was found that keeps {self.facilities} "
                 f"facilities so far apart on the allowed land. The widest that was found is {self._widest():.4g}; "
                 "lower separation_km or facilities"

@@ -9,6 +9,7 @@ from semihpc.native import Floats
 from semihpc.phrases import plural
 from semihpc.siting.analysis.scored_front import ScoredFront, shown_values
 from semihpc.siting.analysis.sites import Site, SiteMaker
+from semihpc.siting.analysis.weights import further_winners
 
 
 class FacilityCount(NamedTuple):
@@ -16,7 +17,7 @@ class FacilityCount(NamedTuple):
 
     facilities: int
     proposal: Site  # the best layout of this number, with its score on the plan's own scale
-    front: Floats
+    ranked: list[Site]  # the front's layouts, and the best for any weights; empty for the plan's own number
     best: Floats  # in each objective by itself
     cost_for_no_more_objectors: float  # than the proposal for the fewest has; NaN if no layout has so few
 
@@ -31,9 +32,15 @@ def compare_counts(by_count: Sequence[ScoredFront], maker: SiteMaker) -> list[Fa
         most_objectors = (counts[0].proposal if counts else proposal).values[objectors]
         as_quiet = values[values[:, objectors] <= most_objectors]
         cost = as_quiet[:, shown.index("cost")].min() if "cost" in shown and len(as_quiet) else np.nan
-        front = values[scored.of_front]
-        counts.append(FacilityCount(scored.instance.facilities, proposal, front, values.min(axis=0), cost))
+        ranked = [] if scored is maker.scored else _ranked(scored, maker)
+        counts.append(FacilityCount(scored.instance.facilities, proposal, ranked, values.min(axis=0), cost))
     return counts
+
+
+def _ranked(scored: ScoredFront, maker: SiteMaker) -> list[Site]:
+    maker = maker._replace(scored=scored)
+    rows = [row for row in dict.fromkeys([*scored.of_areas, *scored.of_front]) if row != scored.proposal]
+    return [*maker.of_rows(rows, {}).values(), *further_winners(scored, [scored.proposal, *rows], maker)]
 
 
 def _proposal(scored: ScoredFront, values: Floats, maker: SiteMaker) -> Site:

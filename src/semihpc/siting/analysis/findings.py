@@ -30,15 +30,14 @@ from semihpc.siting.analysis.sensitivity import (
     FailedScenario,
     Outcome,
     ScenarioJudge,
-    Switch,
     acceptabilities,
     most_robust,
-    switching_values,
 )
 from semihpc.siting.analysis.sites import Site, SiteMaker, shortlist_reasons
 from semihpc.siting.analysis.spaces.interface import Basis
 from semihpc.siting.analysis.surroundings import Surroundings, Surveyor
 from semihpc.siting.analysis.verdicts import Verdict, judge_proposals
+from semihpc.siting.analysis.weights import Switch, further_winners, holding_areas, switching_values
 from semihpc.solvers.front import Front
 
 SITES_SHOWN = 1200
@@ -73,7 +72,8 @@ class Findings(NamedTuple):
     spans: Floats  # of the objectives on the front
     shortlist: list[Site]  # the proposal, the other areas' sites, and the best in each objective
     sites: list[Site]  # those, and then the rest of the front
-    spread: list[Site]  # evenly over the dense front
+    ranked: list[Site]  # the short list, an even cover of the dense front, and the best site for any weights
+    ranked_areas: list[int | None]  # the area that holds each of those, if any
     areas: list[Area]
     impacts: list[Impact]  # of each on the short list
     surroundings: list[list[Surroundings]]  # of each facility of each on the short list
@@ -111,6 +111,8 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         verdicts, shown_verdicts = list[Verdict](), list[Verdict]()
         if inputs.proposals and not isinstance(inputs.proposals, InputError):
             verdicts, shown_verdicts = judge_proposals(inputs.proposals, maker, layers.eligible, site_of, spread)
+        ranked_rows = list(dict.fromkeys([*reasons, *spread]))
+        ranked = [*(site_of[row] for row in ranked_rows), *further_winners(scored, ranked_rows, maker)]
         lands = scored.space.land_around(scored.scoring, scored.plane[scored.of_areas], layers.eligible)
         impacts = [assessor.impact(layout) for layout in listed]
         surroundings = [[surveyor.survey(site) for site in layout.reshape(-1, 2)] for layout in listed]
@@ -118,6 +120,7 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
 
     shortlist = [site_of[row] for row in reasons]
     outcomes = [judge.outcome(Scenario(BASE, {}, instance), scored), *_of_type(Outcome, results)]
+    ranked_areas = holding_areas(ranked, scored.plane[scored.of_areas], lands, instance.search_area.diagonal)
     counts = compare_counts([*_of_type(ScoredFront, results), scored], maker) if fronts.for_fewer else []
     return Findings(
         instance=instance,
@@ -131,7 +134,8 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         spans=Scale.of(scored.f).span,
         shortlist=shortlist,
         sites=[site_of[row] for row in dict.fromkeys([*reasons, *scored.of_front])],
-        spread=[site_of[row] for row in spread],
+        ranked=ranked,
+        ranked_areas=ranked_areas,
         areas=_areas(scored, shortlist, lands, outcomes, places),
         impacts=impacts,
         surroundings=surroundings,
@@ -143,7 +147,7 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         shown_verdicts=shown_verdicts,
         outcomes=outcomes,
         failures=_of_type(FailedScenario, results),
-        switches=switching_values(scored.scoring, scored.f[scored.of_areas]),
+        switches=switching_values(scored.scoring, ranked, ranked_areas),
         most_robust=most_robust(outcomes),
         counts=counts,
         best_counts=best_counts(counts, scored.space.tie),

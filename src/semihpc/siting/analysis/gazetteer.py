@@ -24,7 +24,7 @@ EDGE_KM = 0.1  # a town on a coast may lie just outside its simplified outline
 class Gazetteer:
     """The instance's `places`, or else the names of its points. A raster that has neither gets nine sectors."""
 
-    names: list[str]
+    names: list[str]  # all different
     xy: Floats
     of_point: Ints  # the place that each demand point belongs to
 
@@ -51,8 +51,9 @@ class Gazetteer:
         else:
             self._by_name(instance, weights)
         self.size = stated if stated.any() else np.bincount(self.of_point, weights, len(self.names))[: len(self.xy)]
-        self._namesakes = Counter(self.names)
         self._tree, self._unit = KDTree(self.xy), length_unit(instance)
+        self.labels = self.names  # on a map, where the position tells namesakes apart
+        self.names = self._distinct_names()
 
     def _by_nearest(self, instance: Instance, names: tuple[str, ...] | list[str], xy: Floats) -> None:
         """Give each point to the nearest place. Places far from all points, as in a national list, are dropped."""
@@ -136,19 +137,25 @@ class Gazetteer:
     def _is_inside(self, site: Floats) -> bool:
         return bool(self._polygons) and self._holding(site[None])[0] < len(self.xy)
 
-    def _distinct_name(self, place: int) -> str:
-        """Tell namesakes apart by a place near each."""
-        name = self.names[place]
-        if self._namesakes[name] == 1:
-            return name
-        near = np.atleast_1d(self._tree.query(self.xy[place], min(len(self.xy), 5))[1])
-        others = [row for row in near if self._namesakes[self.names[row]] == 1]
-        return f"{name} by {self.names[max(others, key=lambda row: self.size[row])]}" if others else name
+    def _distinct_names(self) -> list[str]:
+        """Tell namesakes apart by the largest place near each, or else by a number."""
+        uses, names = Counter(self.labels), list(self.labels)
+        for place, name in enumerate(self.labels[: len(self.xy)]):
+            if uses[name] > 1:
+                near = np.atleast_1d(self._tree.query(self.xy[place], min(len(self.xy), 5))[1])
+                if others := [row for row in near if uses[self.labels[row]] == 1]:
+                    names[place] = f"{name} by {self.labels[max(others, key=lambda row: self.size[row])]}"
+        uses, seen = Counter(names), Counter[str]()
+        for place, name in enumerate(names):
+            if uses[name] > 1:
+                seen[name] += 1
+                names[place] = f"{name} ({seen[name]})"
+        return names
 
     def bearing(self, site: Floats) -> tuple[str, float, str]:
         """Return the place that holds a site, or else the nearest, and the distance and direction from its centre."""
         place = self._holding(site[None])[0] if self._is_inside(site) else self._tree.query(site)[1]
-        return self._distinct_name(place), math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
+        return self.names[place], math.dist(site, self.xy[place]), direction_of(*site - self.xy[place])
 
 
 def coordinates_in_words(instance: Instance, sites: Floats) -> list[str]:

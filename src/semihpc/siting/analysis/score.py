@@ -109,6 +109,17 @@ def simplex_weights(count: int, steps: int) -> Floats:
     return np.column_stack([centres, 1 - centres.sum(axis=1)])
 
 
+def simplex_lattice(count: int, steps: int) -> Floats:
+    """Return every row of `count` weights that are multiples of 1 / `steps` and sum to 1, zeros included.
+
+    >>> simplex_lattice(2, 2).tolist(), len(simplex_lattice(3, 10))
+    ([[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]], 66)
+    """
+    leading = np.indices([steps + 1] * (count - 1)).reshape(count - 1, -1).T
+    leading = leading[leading.sum(axis=1) <= steps]
+    return np.column_stack([leading, steps - leading.sum(axis=1)]) / steps
+
+
 def _hint(name: str, objectives: Sequence[str]) -> str:
     """Guess what a name that is no objective stands for: a label on the page, or a land criterion."""
     for objective in objectives:

@@ -13,10 +13,8 @@ from semihpc.native import Floats
 from semihpc.pareto.scaling import Scale
 from semihpc.siting.analysis.score import GINIS, Preferences, Scoring
 from semihpc.siting.analysis.spaces import space_for
-from semihpc.siting.analysis.spaces.interface import Basis, DecisionSpace
+from semihpc.siting.analysis.spaces.interface import TIE_BREAK, Basis, DecisionSpace
 from semihpc.solvers.front import Front
-
-TIE_BREAK = 1e-9  # of two sites with the same score, the one that is better in the other objectives wins
 
 
 def shown_objectives(instance: Instance, objectives: Sequence[str]) -> tuple[str, ...]:

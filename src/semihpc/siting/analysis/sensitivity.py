@@ -1,4 +1,4 @@
-"""Sensitivity analysis: the short list under each scenario, and under other weights."""
+"""Sensitivity analysis: the short list under each scenario."""
 
 import math
 from collections.abc import Sequence
@@ -93,15 +93,6 @@ class ScenarioJudge(NamedTuple):
         )
 
 
-class Switch(NamedTuple):
-    """The share of one weight at which another area overtakes the first. The other weights keep their ratio."""
-
-    objective: int
-    share: float
-    is_above: bool  # than the share that it has
-    area: int  # numbered from 0
-
-
 def most_robust(outcomes: Sequence[Outcome]) -> int:
     """Return the listed site with the least worst regret."""
     return int(np.max([outcome.regrets for outcome in outcomes], axis=0).argmin())
@@ -118,23 +109,6 @@ def acceptabilities(outcomes: Sequence[Outcome], weighted: list[int], areas: int
             scores = outcome.scoring.in_swings(outcome.values[allowed])[:, weighted] @ weights.T
             wins += np.bincount(allowed[scores.argmin(axis=0)], minlength=areas)
     return wins / len(weights) / len(outcomes)
-
-
-def switching_values(scoring: Scoring, values: Floats) -> list[Switch]:
-    """Find, for each weighted objective, the nearest lower and higher share at which the first area loses its place."""
-    if len(scoring.weighted) == 1:
-        return []
-    extra = scoring.in_swings(values) - scoring.in_swings(values[0])
-    lead_now, switches = extra @ scoring.shares, []
-    for objective in scoring.weighted:
-        share, lead_at_one = scoring.shares[objective], extra[:, objective]
-        lead_at_zero = (lead_now - share * lead_at_one) / (1 - share)
-        for end, lead_at_end in ((0.0, lead_at_zero), (1.0, lead_at_one)):  # the lead is linear in the share
-            if len(rivals := np.flatnonzero(lead_at_end < 0)):
-                fractions = lead_now[rivals] / (lead_now[rivals] - lead_at_end[rivals])
-                limit = share + fractions.min() * (end - share)
-                switches.append(Switch(objective, limit, end > share, int(rivals[fractions.argmin()])))
-    return switches
 
 
 def _carried(sites: Floats, source: Frame, target: Frame) -> Floats:

@@ -50,7 +50,7 @@ class Surveyor:
             return np.full(len(layouts), np.nan)
         sites = shapely.points(layouts.reshape(-1, 2))
         gaps = self._roads.query_nearest(sites, return_distance=True, all_matches=False)[1]
-        return gaps.reshape(len(layouts), self._instance.facilities).max(axis=1)
+        return gaps.reshape(len(layouts), layouts.shape[1] // 2).max(axis=1)
 
     def survey(self, site: Floats) -> Surroundings:
         instance, point = self._instance, shapely.Point(site)

@@ -1,5 +1,6 @@
 """Judging the sites, layouts or parcels that others have proposed."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Verdict(NamedTuple):
     better: Site | None  # one that dominates it
     allowed_size: float  # of a parcel; NaN for a point
     rank: int  # by score among the proposals that are allowed, or 0
+    polygons: Sequence[Any] = ()  # of its parcels, in the plane
 
 
 def judge_proposals(
@@ -51,9 +53,18 @@ def judge_proposals(
     if further_rows := [row for row in dict.fromkeys(better_rows) if row != NO_ROW and row not in sites]:
         sites = sites | maker.of_rows(further_rows, {})
     sizes = allowed_areas * area_unit(instance.frame).factor
+    polygons = [()] * len(x) if proposals.polygons is None else proposals.polygons.tolist()
     verdicts = [
-        Verdict(site, bool(feasible[k]), broken.get(k, []), sites.get(better_rows[k]), sizes[k], int(ranks[k]))
-        for k, site in enumerate(proposed)
+        Verdict(
+            site=site,
+            feasible=bool(feasible[row]),
+            broken=broken.get(row, []),
+            better=sites.get(better_rows[row]),
+            allowed_size=sizes[row],
+            rank=int(ranks[row]),
+            polygons=[polygon for polygon in polygons[row] if polygon is not None],
+        )
+        for row, site in enumerate(proposed)
     ]
     return verdicts, [verdicts[row] for row in shown_rows]
 

@@ -8,9 +8,9 @@ from semihpc.loading.schema import as_list
 from semihpc.phrases import listed, percent, plural
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.sensitivity import Outcome
-from semihpc.siting.wording.phrasing import Phrasing
+from semihpc.siting.analysis.weights import SAME_PLACE, Switch
+from semihpc.siting.wording.phrasing import Phrasing, capitalised
 
-STAYS_WITHIN = 0.02  # of the region's diagonal: a proposal that moves less is in the same place
 MOST_NAMED = 3  # scenarios in a sentence
 
 
@@ -18,7 +18,7 @@ class SensitivityText(Phrasing):
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
         self._outcomes = findings.outcomes[1:]  # without that of the plan itself
-        self._nearby = STAYS_WITHIN * self.instance.search_area.diagonal
+        self._nearby = SAME_PLACE * self.instance.search_area.diagonal
 
     def scenario(self, scenario: Scenario) -> str:
         """Say what a scenario changes."""
@@ -95,7 +95,8 @@ class SensitivityText(Phrasing):
         cases = listed(name for name, is_varied in varied.items() if is_varied)
         leader = max(range(len(areas)), key=lambda row: areas[row].acceptability)
         rival = f", and {self.numbered([leader])} in {percent(areas[leader].acceptability)}" if leader else ""
-        return f"Over {cases}, {self.candidate} 1 comes first in {percent(areas[0].acceptability)} of the cases{rival}."
+        share = f"{percent(areas[0].acceptability)} of the cases{rival}"
+        return f"Over {cases}, {self.candidate} 1 is the best of the listed {self.candidate}s in {share}."
 
     def most_robust(self) -> str:
         best = self.findings.most_robust
@@ -110,19 +111,22 @@ class SensitivityText(Phrasing):
     def switches(self) -> list[str]:
         """Return a sentence on the switching values of each weight. With two, the second says it all."""
         weighted = self.scoring.weighted
-        if len(weighted) == 1 or len(self.findings.areas) == 1:
+        if len(weighted) == 1:
             return []
         return [self._switches_of(objective) for objective in (weighted[1:] if len(weighted) == 2 else weighted)]
 
     def _switches_of(self, objective: int) -> str:
         limits = [
-            f"{'above' if switch.is_above else 'below'} {switch.share:.1%}, {self.numbered([switch.area])} comes first"
+            f"{'above' if switch.is_above else 'below'} {switch.share:.1%}, {self._winner(switch)} comes first"
             for switch in self.findings.switches
             if switch.objective == objective
         ]
         outcome = "; ".join(limits) or f"at any other weight, {self.candidate} 1 still comes first"
         label, share = self.measures[objective].label, self.scoring.shares[objective]
-        return f"{label}: {share:.1%} of the weight. {outcome.capitalize()}."
+        return f"{label}: {share:.1%} of the weight. {capitalised(outcome)}."
+
+    def _winner(self, switch: Switch) -> str:
+        return f"a {self.noun} {switch.site.where}" if switch.area is None else self.numbered([switch.area])
 
 
 def _named(entry: Any) -> str:

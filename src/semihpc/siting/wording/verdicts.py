@@ -12,7 +12,7 @@ DOMINATES = "is at least as good on every criterion and better on one"
 
 class VerdictText(Phrasing):
     def of(self, verdict: Verdict) -> str:
-        standing = self._standing(verdict) if verdict.feasible else self._refusal(verdict)
+        standing = f"{self.standing(verdict)} {self._score(verdict)}" if verdict.feasible else self.standing(verdict)
         if verdict.better:
             return f"{standing} {self._improvement(verdict.site, verdict.better)}"
         return f"{standing} No {self.noun} was found that {DOMINATES}." if verdict.feasible else standing
@@ -28,14 +28,19 @@ class VerdictText(Phrasing):
             f"part. The first {shown} by rank follow, and comparison.csv has all."
         )
 
-    def _standing(self, verdict: Verdict) -> str:
+    def standing(self, verdict: Verdict) -> str:
+        """Say whether it is allowed. Unlike the rest of the verdict, that does not depend on the weights."""
+        if not verdict.feasible:
+            return self._refusal(verdict)
+        return "Allowed." if math.isnan(verdict.allowed_size) else f"Allowed on {self.size(verdict.allowed_size)}."
+
+    def _score(self, verdict: Verdict) -> str:
         score, least = verdict.site.score, self.findings.shortlist[0].score
         against = f"{score:.2f}, against {least:.2f} for {self.noun} 1"
         if abs(score - least) <= self.findings.tie:
             against = f"tied with that of {self.noun} 1"
-        if math.isnan(verdict.allowed_size):
-            return f"Allowed. Its score is {against}."
-        return f"Allowed on {self.size(verdict.allowed_size)}. The score of its best {self.noun} is {against}."
+        subject = "Its score" if math.isnan(verdict.allowed_size) else f"The score of its best {self.noun}"
+        return f"{subject} is {against}."
 
     def _refusal(self, verdict: Verdict) -> str:
         subject = "it" if self.noun == "site" else "a facility"

@@ -11,6 +11,7 @@ from semihpc.native import Floats
 
 MAP_WIDTH, MAP_HEIGHT, MARGIN = 1000, 760, 40
 CHARACTER_WIDTH, LINE_HEIGHT = 6.4, 14  # of a label
+LARGE_LABEL = 2.5  # times the usual size
 
 
 class Shape(NamedTuple):
@@ -19,6 +20,7 @@ class Shape(NamedTuple):
     path: str
     sites: list[list[float]]
     label: tuple[float, float] | None  # None if there is no room for it
+    fits_large_label: bool = False  # as a phone needs it
 
 
 def draw_map(
@@ -42,7 +44,8 @@ def draw_map(
 
     drawn, dots = [shapely.transform(outline, on_map) for outline in outlines], list(map(on_map, sites))
     labels = _place_labels(names, drawn, dots)
-    shapes = [Shape(_path(outline), dots[k].tolist(), labels.get(k)) for k, outline in enumerate(drawn)]
+    large = _with_room_for_large_labels(names, labels)
+    shapes = [Shape(_path(outline), dots[k].tolist(), labels.get(k), k in large) for k, outline in enumerate(drawn)]
     return shapes, (2 * MARGIN + scale * extent).round().tolist()
 
 
@@ -59,6 +62,16 @@ def _place_labels(names: list[str], drawn: list, dots: list[Floats]) -> dict[int
                 taken.append(box)
                 break
     return labels
+
+
+def _with_room_for_large_labels(names: list[str], labels: dict[int, tuple[float, float]]) -> set[int]:
+    boxes: dict[int, Any] = {}
+    for k, (x, y) in labels.items():
+        half_width, half_height = LARGE_LABEL * CHARACTER_WIDTH * len(names[k]) / 2, LARGE_LABEL * LINE_HEIGHT / 2
+        box = shapely.box(x - half_width, y - half_height, x + half_width, y + half_height)
+        if x >= half_width and not shapely.intersects(box, list(boxes.values())).any():
+            boxes[k] = box
+    return set(boxes)
 
 
 def _label_places(outline: Any) -> list[tuple[float, float]]:

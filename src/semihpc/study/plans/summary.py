@@ -20,6 +20,7 @@ class Summary(NamedTuple):
     border: str  # as WKT; empty if it is not known
     is_georeferenced: bool
     credits: list[str]
+    reason: str = ""  # why there is no plan, for a reader who did not run the command
 
     @classmethod
     def read(cls, path: Path) -> Self:

@@ -35,9 +35,10 @@ def write_plan(study: PlanStudy, name: str) -> str:
     except RegionError as error:
         reason = shortened(str(error).removeprefix(f"{district.file}: "), district.keys.files())
         folder.remove(out)  # or an earlier plan would pass for the current one
-        _without_plan(district, row | {"status": reason}).write(study.summary_file(name))
+        _without_plan(district, row | {"status": reason})._replace(reason=error.summary).write(study.summary_file(name))
         return f"There is no plan: {reason}"
     plan = _from_stored_fronts(study, name, inputs)
+    plan.index_url = "../index.html"
     plan.save(out)
     _of_plan(district, row | {"status": OK}, plan.findings).write(study.summary_file(name))
     return plan.summary

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semihpc.model.instance import Instance
-from semihpc.native import Floats
-from semihpc.siting.analysis.score import Scoring
+from semihpc.native import Floats, Ints
+from semihpc.siting.analysis.score import Scoring, simplex_lattice
 from semihpc.solvers.front import Front
 
 TIE, TIE_OF_HEURISTIC = 0.01, 0.02  # differences of score; with a heuristic, the seed alone can change the order
+WEIGHT_STEPS = 60  # along a side of the simplex
+TIE_BREAK = 1e-9  # of two layouts with the same score, the one that is better in the other objectives wins
 
 
 class Basis(enum.StrEnum):
@@ -58,6 +60,11 @@ class DecisionSpace(abc.ABC):
     def best(self, scoring: Scoring) -> Best:
         """Return the allowed layout with the least score."""
 
+    def supported(self, scoring: Scoring) -> KnownLayouts:
+        """Return the supported layouts of the front: those that have the least score for some weights."""
+        rows = supported_rows(self.known.f / scoring.scales, WEIGHT_STEPS)
+        return KnownLayouts(self.known.x[rows], self.known.f[rows])
+
     @abc.abstractmethod
     def alternatives(self, scoring: Scoring, proposal: Floats) -> Floats:
         """Return the proposal, and then a few distinct layouts that come first, or nearly, for some weights."""
@@ -86,6 +93,12 @@ class DecisionSpace(abc.ABC):
     @abc.abstractmethod
     def margins_of_dominance(self, values: Floats) -> Floats:
         """Return the greatest margin, as a share of the front's ranges, by which one layout dominates each row."""
+
+
+def supported_rows(values: Floats, steps: int) -> Ints:
+    """Return the rows that minimise a weighted sum, for a lattice of weights with `steps` along a side."""
+    weights = simplex_lattice(values.shape[1], steps) + TIE_BREAK
+    return np.unique([(values @ row).argmin() for row in weights])
 
 
 def distances(layouts: Floats, others: Floats) -> Floats:

@@ -16,10 +16,11 @@ from semihpc.pareto.scaling import Scale, extremes
 from semihpc.siting.analysis.score import Scoring
 from semihpc.siting.analysis.spaces import areas, parcels
 from semihpc.siting.analysis.spaces.alternatives import distinct_alternatives
-from semihpc.siting.analysis.spaces.interface import Basis, Best, DecisionSpace, KnownLayouts
+from semihpc.siting.analysis.spaces.interface import Basis, Best, DecisionSpace, KnownLayouts, supported_rows
 from semihpc.siting.analysis.spaces.minimisers import BranchAndBound, Enumeration, Minimiser, PatternSearch, compass
 from semihpc.solvers.front import Front
 
+CLUSTERED_WEIGHT_STEPS = 20  # fewer, since each site that they find is evaluated over all points
 ROUNDING = 100  # clearances, or a metre: a site on a boundary may miss the same boundary in another projection
 
 
@@ -102,6 +103,14 @@ class CertifiedPlane(PlanarSpace):
         x = x[KDTree(front.x).query(x)[0] > 0]
         f = self.evaluate(self.instance.frame.to_plane(x))
         return KnownLayouts(np.vstack([front.x, x]), np.vstack([front.f, f]))
+
+    def supported(self, scoring: Scoring) -> KnownLayouts:
+        certificate = self.front.certificate
+        assert certificate is not None
+        if not certificate.upper_bounds:
+            return super().supported(scoring)
+        x = certificate.dense_x[supported_rows(certificate.dense_f / scoring.scales, CLUSTERED_WEIGHT_STEPS)]
+        return KnownLayouts(x, self.evaluate(self.instance.frame.to_plane(x)))
 
     def margins_of_dominance(self, values: Floats) -> Floats:
         certificate = self.front.certificate

@@ -1,9 +1,8 @@
-"""The data for the page's scripts. Long arrays are in base64, and coordinates are relative to one corner."""
+"""The map's data for the page's scripts: land, roads and people. Coordinates are relative to one corner."""
 
-import base64
-import io
 import itertools
-import math
+import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,16 @@ import shapely
 
 from semihpc.gis.geometry import single_parts
 from semihpc.model.packing import norm_coefficients
-from semihpc.model.suitability import Grid
+from semihpc.model.region import Rule
 from semihpc.native import Floats
 from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.output.page.encoding import as_base64, floats, integers
 
 PRECISION = 4e-5  # of the region's diagonal: 2 m for a district of 50 km
 MOST_POINTS = 80_000  # more are merged with their neighbours
 MOST_VERTICES = 250_000  # of the land rules; more are simplified further
-MOST_PIXELS = 1_000_000  # of the suitability
+SUITABILITY_LEVELS = 1000
+BUFFER_ERROR = 0.005  # of its radius, when a buffer is drawn as a polygon
 DEGREE = 5  # of the polynomial that gives a clicked spot's coordinates
 
 
@@ -41,7 +42,8 @@ class MapData:
             "eligible": self._paths(layers.eligible, coarser),
             "eligibleShare": layers.eligible.area / layers.border.area,
             "areas": [self._paths(area.land) for area in findings.areas],
-            "rules": [{"name": rule.name, "land": self._paths(land, coarser)} for rule, land in layers.removed],
+            "precision": self._precision,
+            "rules": [self._rule(rule, land, coarser) for rule, land in layers.removed],
             "lakes": self._paths(water[shapely.get_dimensions(water) == 2], 2),
             "rivers": self._paths(water[shapely.get_dimensions(water) == 1], 2),
             "parcelRadius": metadata.parcel_radius,
@@ -52,6 +54,20 @@ class MapData:
             "coordinates": self._coordinates(),
         }
 
+    def _rule(self, rule: Rule, removed: Any, coarser: float) -> dict[str, Any]:
+        """Pack the land that a rule removes, with the distance by which its outline may be off."""
+        buffers = [rule.allowed.buffers, *(land.buffers for land in rule.allowed.required)]
+        error = coarser * self._precision + BUFFER_ERROR * max(rows[:, 4].max(initial=0) for rows in buffers)
+        return {"name": rule.name, "land": self._paths(removed, coarser), "error": error}
+
+    def outlines(self, polygons_by_owner: Sequence[Sequence[Any]]) -> dict[str, Any]:
+        """Pack the rings of some polygons, each with the number of its owner."""
+        owners = np.repeat(np.arange(len(polygons_by_owner)), list(map(len, polygons_by_owner)))
+        polygons = np.array([polygon for polygons in polygons_by_owner for polygon in polygons], dtype=object)
+        parts, polygon_of_part = shapely.get_parts(shapely.simplify(polygons, self._precision / 4), return_index=True)
+        rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+        return self._packed(rings) | {"owners": integers(owners[polygon_of_part[part_of_ring]])}
+
     def _paths(self, shapes: Any, coarser: float = 1.0) -> dict[str, Any]:
         """Simplify and pack lines, or the rings of polygons."""
         parts = single_parts(np.atleast_1d(np.asarray(shapes, dtype=object)))[0]
@@ -60,25 +76,35 @@ class MapData:
 
     def _packed(self, paths: Any) -> dict[str, Any]:
         return {
-            "xy": _floats(shapely.get_coordinates(paths) - self.origin),
-            "sizes": _whole(shapely.get_num_coordinates(paths)),
+            "xy": floats(shapely.get_coordinates(paths) - self.origin),
+            "sizes": integers(shapely.get_num_coordinates(paths)),
         }
 
     def _suitability(self) -> dict[str, Any] | None:
-        """Encode the suitability in the region as a grey PNG, with 1 to 255 for 0 to 1, and 0 for no data."""
+        """Pack the model's own grid, so that the page interpolates as the model does.
+
+        A node holds 1 + its level, or 0 far from the region. Differences along both axes make that compress well.
+        """
         suitability = self._instance.suitability
         if suitability is None:
             return None
-        from PIL import Image
-
         from semihpc.gis.sampling import nodes_in
 
-        grid, stride = suitability.grid, math.ceil(math.sqrt(suitability.values.size / MOST_PIXELS))
-        grey = (1 + 254 * suitability.values[::stride, ::stride]).round().astype(np.uint8)
-        coarse = Grid(grid.x0, grid.y0, grid.step * stride, *grey.shape)
-        Image.fromarray((grey * nodes_in(self._findings.layers.border, coarse))[::-1]).save(png := io.BytesIO(), "PNG")
-        corner = np.array(coarse[:2]) - coarse.step / 2 - self.origin
-        return {"png": base64.b64encode(png.getvalue()).decode(), "corner": corner.tolist(), "step": coarse.step}
+        grid = suitability.grid
+        is_needed = nodes_in(self._findings.layers.border.buffer(2 * grid.step), grid)
+        levels = ((1 + SUITABILITY_LEVELS * suitability.values).round() * is_needed).astype(np.int16)
+        zero = np.int16(0)
+        differences = np.diff(np.diff(levels, axis=0, prepend=zero), axis=1, prepend=zero)
+        unsigned = ((differences << 1) ^ (differences >> 15)).astype("<u2")  # 0, −1, 1, −2 … become 0, 1, 2, 3 …
+        low_then_high_bytes = unsigned.view(np.uint8).reshape(-1, 2).T.tobytes()
+        return {
+            "deflated": as_base64(zlib.compress(low_then_high_bytes, 4)),
+            "levels": SUITABILITY_LEVELS,
+            "corner": (np.array([grid.x0, grid.y0]) - self.origin).tolist(),
+            "step": grid.step,
+            "rows": grid.rows,
+            "columns": grid.columns,
+        }
 
     def _roads(self) -> dict[str, Any] | None:
         if self._instance.roads is None:
@@ -88,11 +114,11 @@ class MapData:
         shares = weights[weights > 0] / weights.sum()
         lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.edge), self._precision / 2)
         return self._packed(lines) | {
-            "ends": _whole(roads.ends),
-            "lengths": _floats(roads.lengths),
-            "kinds": _whole(roads.kinds),
-            "entering": _floats(np.bincount(roads.entries, shares, junctions)),
-            "approaches": _floats(np.bincount(roads.entries, shares * roads.approaches, junctions)),
+            "ends": integers(roads.ends),
+            "lengths": floats(roads.lengths),
+            "kinds": integers(roads.kinds),
+            "entering": floats(np.bincount(roads.entries, shares, junctions)),
+            "approaches": floats(np.bincount(roads.entries, shares * roads.approaches, junctions)),
         }
 
     def _people(self, shown_places: Any) -> dict[str, Any]:
@@ -119,16 +145,22 @@ class MapData:
         columns = means | {"served": sums[0], "weight": sums[1]}
         return {
             "people": {name: _column(column) for name, column in columns.items()}
-            | {name: _whole(column) for name, column in labels.items()},
+            | {name: integers(column) for name, column in labels.items()},
             "groups": [
-                {"name": name, "people": _floats(members)}
+                {"name": name, "people": floats(members)}
                 for name, members in zip(instance.metadata.groups, sums[2:], strict=True)
             ],
             "isMerged": is_merged,
             "places": {
                 "names": [places.names[row] for row in shown_places],
-                "xy": _floats(places.xy[shown_places] - self.origin),
+                "labels": {
+                    k: places.labels[row]
+                    for k, row in enumerate(shown_places)
+                    if places.labels[row] != places.names[row]
+                },
+                "xy": floats(places.xy[shown_places] - self.origin),
                 "areLabels": places.has_names,
+                "located": "near" if places.is_by_nearest else "in",
             },
         }
 
@@ -164,12 +196,4 @@ def _merged_means(values: Floats, row: Any, weights: Floats) -> Floats:
 
 
 def _column(values: Floats) -> Any:
-    return float(values[0]) if np.ptp(values) == 0 else _floats(values)
-
-
-def _floats(values: Any) -> dict[str, str]:
-    return {"float32": base64.b64encode(np.asarray(values).astype("<f4").tobytes()).decode()}
-
-
-def _whole(values: Any) -> dict[str, str]:
-    return {"int32": base64.b64encode(np.asarray(values).astype("<i4").tobytes()).decode()}
+    return float(values[0]) if np.ptp(values) == 0 else floats(values)

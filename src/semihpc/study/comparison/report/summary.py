@@ -6,7 +6,7 @@ import numpy as np
 
 from semihpc.phrases import plural
 from semihpc.study.comparison.report.tables import INDICATORS, PAPER_INDICATORS
-from semihpc.study.comparison.statistics import LEVEL, means, merit, paired_tests, winners
+from semihpc.study.comparison.statistics import LEVEL, MORE_IS_BETTER, means, merit, paired_tests, winners
 from semihpc.study.comparison.stored import Results
 
 # From Tables 1-3 of Fernández, Redondo, Arrondo and Ortigosa (2015), over their 30 instances.
@@ -32,8 +32,12 @@ class Comparison(NamedTuple):
 def findings(results: Results) -> list[str]:
     sentences = [_describe_ranking(results, key) for key in PAPER_INDICATORS]
     if "certified_share" in results.runs:
-        shares = means(results.runs_with("certified_share"), "certified_share")
-        reached = [f"{results.labels[a]} {shares[a].mean():.1%} (at least {shares[a].min():.1%})" for a in shares]
+        runs = results.runs_with("certified_share")
+        averages, worst = means(runs, "certified_share").mean(), runs.groupby("algorithm")["certified_share"].min()
+        reached = [
+            f"{results.labels[name]} {average:.1%} on average ({worst[name]:.1%} in its worst run)"
+            for name, average in averages.items()
+        ]
         scope = ", with one facility" if results.has_layouts else ""
         sentences.append(f"Share of the certified front's hypervolume{scope}: {', '.join(reached)}.")
     if results.has_layouts:
@@ -62,8 +66,8 @@ def _describe_normalisation(results: Results) -> str:
     volumes = means(results.runs, "hypervolume").mean()
     if "moead-normalised" not in volumes:
         return (
-            f"{fact} In the paper's study that explains nearly all of its gap to FEMOEA; "
-            "add the algorithm moead-normalised to measure it here."
+            f"{fact} Add the algorithm moead-normalised to measure what that costs. The paper does not say whether "
+            "its MOEA/D normalised, and we can only guess that it did not."
         )
     plain, normalised = volumes["moead"], volumes["moead-normalised"]
     beside = f", against FEMOEA's {volumes['femoea']:.4f}" if "femoea" in volumes else ""
@@ -94,22 +98,49 @@ def compare_with_paper(results: Results) -> list[Comparison]:
     for key, theirs in PAPER_AVERAGES.items():
         table, style = means(results.runs, key)[pair], INDICATORS[key].style
         ours, wins, their_wins = table.mean().tolist(), winners(table, key).sum().tolist(), PAPER_WINS[key]
-        their_winner, our_winner = (results.labels[pair[np.argmax(count)]] for count in (their_wins, wins))
-        if wins[0] == wins[1]:
-            verdict = f"Differs: a draw here, but {their_winner} wins in the paper."
-        elif their_winner == our_winner:
-            verdict = f"Agrees: {our_winner} wins in both."
-        else:
-            verdict = f"Differs: {our_winner} wins here, but {their_winner} in the paper."
-        if key == "cpu_seconds":
-            verdict += " Code, ranks and hardware all differ."
-        else:
-            for name, our, their in zip(pair, ours, theirs, strict=True):
-                if not their / SIMILAR_WITHIN <= our <= their * SIMILAR_WITHIN:
-                    verdict += f" {results.labels[name]}'s average is {our / their:.2g} times the published one."
+        verdict = _verdict(results, key, ours, wins)
         cells = [
             [f"{average:{style}} ({count} wins)" for average, count in zip(*side, strict=True)]
             for side in ((theirs, their_wins), (ours, wins))
         ]
         rows.append(Comparison(INDICATORS[key].title, cells[0], cells[1], verdict))
     return rows
+
+
+def _verdict(results: Results, key: str, averages: list[float], wins: list[int]) -> str:
+    """Say whether the same algorithm wins on more instances as in the paper, and where the averages disagree."""
+    labels = [results.labels[name] for name in PAPER_ALGORITHMS]
+    their_winner, our_winner = labels[np.argmax(PAPER_WINS[key])], labels[np.argmax(wins)]
+    wins_on_more = "is faster on more instances" if key == "cpu_seconds" else "wins"
+    if wins[0] == wins[1]:
+        sentences = [f"Differs: a draw here, but {their_winner} {wins_on_more} in the paper."]
+    elif their_winner == our_winner:
+        sentences = [f"Agrees: {our_winner} {wins_on_more} in both."]
+    else:
+        sentences = [f"Differs: {our_winner} {wins_on_more} here, but {their_winner} in the paper."]
+    best_average = labels[np.argmax(averages) if key in MORE_IS_BETTER else np.argmin(averages)]
+    if wins[0] != wins[1] and best_average != our_winner:
+        sentences.append(
+            f"On average, though, {best_average} is {'faster' if key == 'cpu_seconds' else 'better'} here."
+        )
+    if key == "cpu_seconds":
+        return " ".join([*sentences, "Code, ranks and hardware all differ."])
+    for label, ours, theirs in zip(labels, averages, PAPER_AVERAGES[key], strict=True):
+        if not theirs / SIMILAR_WITHIN <= ours <= theirs * SIMILAR_WITHIN:
+            sentences.append(f"{label}'s average is {ours / theirs:.2g} times the published one.")
+    if key == "epsilon" and their_winner != our_winner:
+        sentences.append(_describe_closeness(results, their_winner))
+    return " ".join(sentences)
+
+
+def _describe_closeness(results: Results, their_winner: str) -> str:
+    """Give the result for the interpretation of the paper's ε-indicator that fits its Table 2 best."""
+    table = means(results.runs, "epsilon_closeness")[list(PAPER_ALGORITHMS)]
+    wins = winners(table, "epsilon_closeness").sum()
+    by_label = {results.labels[name]: count for name, count in wins.items()}
+    agrees = by_label[their_winner] > min(by_label.values())
+    return (
+        "The paper's table may report closeness, which ignores coverage (see Other interpretations). By that, "
+        f"{their_winner} wins on {by_label[their_winner]} of {len(table)} instances here"
+        f"{', as it does in the paper' if agrees else ''}."
+    )

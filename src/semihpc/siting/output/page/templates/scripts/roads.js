@@ -14,7 +14,7 @@ function nearestRoad([x, y]) {
     for (let i = 1; i < line.length; i++) {
       const [[x0, y0], [x1, y1]] = [line[i - 1], line[i]];
       const length = Math.hypot(x1 - x0, y1 - y0);
-      const share = Math.min(Math.max(((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / length ** 2 || 0, 0), 1);
+      const share = nearestShare(x0, y0, x1, y1, [x, y]);
       const foot = [x0 + share * (x1 - x0), y0 + share * (y1 - y0)];
       const gap = Math.hypot(x - foot[0], y - foot[1]);
       if (gap < best.gap) best = { gap, edge, foot, before: i, along: along + share * length };

@@ -2,8 +2,10 @@
 const MOST_NAMES = 70;
 const ruler = document.createElement("canvas").getContext("2d");
 function placeNames() {
+  if (!data.places.areLabels) return;
   const size = map.getSize();
-  const taken = [...markers, ...lettered.getLayers()]
+  const taken = pins
+    .getLayers()
     .map((marker) => map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor))
     .map(({ x, y }) => [x - 1, y - 1, x + 23, y + 31]);
   taken.push([0, 0, 48, 80], [size.x - 120, 0, size.x, 44], [0, size.y - 28, 150, size.y]); // the buttons and the scale
@@ -15,8 +17,8 @@ function placeNames() {
     taken.every((box) => x0 > box[2] || x1 < box[0] || y0 > box[3] || y1 < box[1]);
   layers.names.clearLayers();
   let count = 0;
-  for (const [i, name] of data.places.names.entries()) {
-    const at = data.places.xy.subarray(2 * i, 2 * i + 2);
+  for (const i of data.places.names.keys()) {
+    const [name, at] = [placeLabel(i), placeAt(i)];
     const { x, y } = map.latLngToContainerPoint(latLng(at));
     if (x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
     ruler.font = count < 4 ? "600 13px system-ui, sans-serif" : "11.5px system-ui, sans-serif";
@@ -35,7 +37,4 @@ function placeNames() {
     if (++count === MOST_NAMES) break;
   }
 }
-if (data.places.areLabels) {
-  map.on("moveend", placeNames);
-  placeNames();
-}
+map.on("moveend", placeNames);

@@ -2,6 +2,7 @@
 
 const INK = "#12344d";
 const CHOSEN = "#b84a00";
+const GIVEN = "#7b2580";
 const latLng = ([x, y]) => L.latLng(y, x);
 const latLngs = (lines) => lines.map((line) => line.map(latLng));
 const wholeRegion = L.latLngBounds(latLng([0, 0]), latLng(data.extent));
@@ -17,18 +18,11 @@ const map = L.map("map", {
 });
 const showWholeRegion = () => map.fitBounds(wholeRegion, { padding: [18, 28], animate: false });
 showWholeRegion();
-function noteSizeForPrint() {
-  const { x, y } = map.getSize();
-  map.getContainer().style.setProperty("--width", x);
-  map.getContainer().style.setProperty("--height", y);
-}
-map.on("resize", noteSizeForPrint);
-noteSizeForPrint();
 // Until the map is chosen, the wheel scrolls the page.
 map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
 // From the bottom up. Each has a canvas of its own, so that one is redrawn without the others.
-const PANES = ["border", "suitability", "people", "eligible", "water", "rules", "roads", "sites", "areas", "chosen", "names"];
+const PANES = ["border", "suitability", "people", "eligible", "water", "rules", "roads", "sites", "areas", "parcels", "chosen", "names"];
 const on = Object.fromEntries(
   PANES.map((pane, i) => {
     Object.assign(map.createPane(pane).style, { zIndex: 410 + i, pointerEvents: "none" });
@@ -80,11 +74,11 @@ const PeopleLayer = L.GridLayer.extend({
       pen.beginPath();
       if (servedBy) pen.fillStyle = pen.strokeStyle = people.served[i] ? facilityColour(servedBy[i]) : "#999";
       if (data.cell && !data.isMerged) {
-        pen.globalAlpha = (servedBy && people.served[i] ? 0.14 : 0.03) + 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;
+        pen.globalAlpha = (servedBy && people.served[i] ? 0.14 : 0.03) + cellShade(i);
         for (const [a, b] of CORNERS) pen.lineTo(x + a * ax + b * bx, y + a * ay + b * by);
       } else {
         pen.globalAlpha = 0.45;
-        pen.arc(x, y, Math.min(2, largestRadius) + largestRadius * Math.sqrt(sizes[i] / heaviest), 0, 2 * Math.PI);
+        pen.arc(x, y, townRadius(i), 0, 2 * Math.PI);
         if (pointCount < 2000) pen.stroke();
       }
       pen.fill();
@@ -95,6 +89,8 @@ const PeopleLayer = L.GridLayer.extend({
 const sizes = people.weight.map((weight, i) => Math.max(weight, people.served[i]));
 const [crowded, heaviest] = [0.98, 1].map((share) => sizes.slice().sort()[Math.round(share * (pointCount - 1))]);
 const largestRadius = Math.min(24, 200 / Math.sqrt(pointCount));
+const cellShade = (i) => 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;
+const townRadius = (i) => Math.min(2, largestRadius) + largestRadius * Math.sqrt(sizes[i] / heaviest);
 
 const ROAD_STYLES = [
   [MINOR, "#a5a09b", 0.6],
@@ -125,6 +121,7 @@ const layers = {
   areas: L.layerGroup(areas),
   suitability: L.layerGroup(),
   sites: L.layerGroup(),
+  parcels: L.layerGroup(),
   traffic: L.layerGroup(),
   rings: L.layerGroup(),
   names: L.layerGroup(),
@@ -141,12 +138,44 @@ data.rules.forEach(({ land }, i) => {
 });
 polygon(data.border, "border", { fillColor: "#fff", fillOpacity: 1 }).addTo(map);
 polygon(data.border, "roads", { stroke: true, fill: false, color: "#7a5c8f", weight: 2, dashArray: "7 4" }).addTo(map);
-for (const box of document.querySelectorAll("[data-layer]")) {
+for (const box of all("[data-layer]")) {
   const follow = () =>
     box.checked ? map.addLayer(layers[box.dataset.layer]) : map.removeLayer(layers[box.dataset.layer]);
   box.addEventListener("change", follow);
   follow();
 }
+
+const RAMP = [
+  [255, 250, 240],
+  [199, 170, 214],
+  [94, 40, 130],
+];
+const MOST_PIXELS = 1_000_000;
+
+function drawSuitability() {
+  const { corner, step, rows, columns } = data.suitability;
+  const stride = Math.ceil(Math.sqrt((rows * columns) / MOST_PIXELS));
+  const [width, height] = [Math.ceil(columns / stride), Math.ceil(rows / stride)];
+  const pen = Object.assign(document.createElement("canvas"), { width, height }).getContext("2d");
+  const image = pen.createImageData(width, height);
+  for (let i = 0; i < width * height; i++) {
+    const value = suitabilityOfNode((height - 1 - Math.floor(i / width)) * stride, (i % width) * stride);
+    const [from, share] = value < 0.5 ? [0, 2 * value] : [1, 2 * value - 1];
+    for (let k = 0; k < 3; k++) image.data[4 * i + k] = RAMP[from][k] + share * (RAMP[from + 1][k] - RAMP[from][k]);
+    image.data[4 * i + 3] = value >= 0 ? 255 : 0;
+  }
+  pen.putImageData(image, 0, 0);
+  const pixelAt = (column, row) => latLng([corner[0] + column * stride * step, corner[1] + row * stride * step]);
+  const bounds = [pixelAt(-0.5, -0.5), pixelAt(width - 0.5, height - 0.5)];
+  L.svgOverlay(pen.canvas, bounds, { pane: "suitability", opacity: 0.8 }).addTo(layers.suitability);
+}
+
+document.querySelector("[data-layer=suitability]")?.addEventListener("change", async ({ target }) => {
+  // The colours of these two layers would mix with its own.
+  for (const box of all("[data-layer=eligible], [data-layer=people]")) if (box.checked === target.checked) box.click();
+  await suitabilityIsReady;
+  if (!layers.suitability.getLayers().length) drawSuitability();
+});
 
 function roundLength(most) {
   const power = 10 ** Math.floor(Math.log10(most));

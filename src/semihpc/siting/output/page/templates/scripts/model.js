@@ -1,6 +1,5 @@
 // The model once more, for a spot that is clicked. A test holds each formula to the package's.
 
-const gapBetween = ([ax, ay], [bx, by]) => Math.hypot(ax - bx, ay - by);
 const norm = (xx, xy, yy, dx, dy) => Math.hypot(xx * dx + xy * dy, yy * dy);
 
 // What these facilities add to each point's burden. `first` is the first one's number.
@@ -38,6 +37,7 @@ function burdenAt(at) {
   return burden;
 }
 
+const burdenOf = whenChanged((at) => burdenAt(at));
 const objectors = indices(people.weight).filter((i) => people.weight[i] > 0);
 const weighted = (term) => sum(objectors.map((i) => people.weight[i] * term(i)));
 
@@ -74,61 +74,7 @@ const FORMULAS = {
   maximin: ({ nearest }) => -objectors.reduce((least, i) => Math.min(least, nearest[i]), Infinity),
 };
 
-// Of the sites that dominate it, the one whose least gain is greatest.
-function betterThan(f) {
-  const gains = data.sites.map((site) => Math.min(...data.spans.map((span, j) => (f[j] - site.f[j]) / span)));
-  const best = gains.indexOf(Math.max(...gains));
-  return gains[best] > 0 ? best : null;
-}
-
-function brokenRules(spot, others) {
-  if (!encloses(data.border, spot)) return null;
-  const broken = data.rules.filter((rule) => encloses(rule.land, spot)).map((rule) => rule.name);
-  return others.some((other) => gapBetween(other, spot) < data.separation) ? [...broken, "Separation"] : broken;
-}
-
-function coordinatesOf([x, y]) {
-  const { terms, inDegrees } = data.coordinates;
-  const [across, up] = [2, 3].map((k) =>
-    sum(terms.map((term) => term[k] * (x / data.extent[0]) ** term[0] * (y / data.extent[1]) ** term[1])),
-  );
-  if (!inDegrees) return `x ${Number(across.toPrecision(7))}, y ${Number(up.toPrecision(7))}`;
-  const lon = ((across + 540) % 360) - 180;
-  return `${Math.abs(up).toFixed(5)}° ${up < 0 ? "S" : "N"}, ${Math.abs(lon).toFixed(5)}° ${lon < 0 ? "W" : "E"}`;
-}
-
-// The nearest facility of `from` moves to the spot.
-function spotAt(spot, chosen = data.sites[0]) {
-  const from = chosen.at.length === data.facilities ? chosen : data.sites[0];
-  const gaps = from.at.map((site) => gapBetween(site, spot));
-  const moved = gaps.indexOf(Math.min(...gaps));
-  const at = from.at.with(moved, spot);
-  const burden = burdenAt(at);
-  const f = measures.map(({ objective }) => FORMULAS[objective]?.(burden) ?? NaN);
-  const [broken, better] = [brokenRules(spot, at.toSpliced(moved, 1)), betterThan(f)];
-  let verdict = `No ${data.noun} shown ${data.dominates}.`;
-  if (better !== null) {
-    const { where, texts } = data.sites[better];
-    const values = measures.slice(0, data.objectives).map(({ label }, j) => `${label.toLowerCase()} ${texts[j]}`);
-    verdict = `A ${data.noun} ${where} ${data.dominates}: ${values.join("; ")}.`;
-  }
-  if (broken === null) verdict = "Not allowed: it is outside the region.";
-  else if (broken.length) verdict = `Not allowed: it breaks the rule${broken[1] ? "s" : ""} ${broken.join("; ")}.`;
-  else verdict = `Allowed. ${verdict}`;
-  const texts = f.map((value, j) => show(value, measures[j]));
-  return {
-    name: data.facilities > 1 ? `With ${facilityNames[moved]} moved here` : "This spot",
-    at,
-    wheres: from.wheres.with(moved, null),
-    f,
-    texts,
-    verdict,
-    better: broken?.length === 0 ? better : null,
-    burden,
-    score: scoreOf(f),
-    coordinates: coordinatesOf(spot),
-  };
-}
+const valuesOf = (burden) => measures.map(({ objective }) => FORMULAS[objective]?.(burden) ?? NaN);
 
 function borneByPlace({ share }) {
   const rows = [...data.places.names, "All other places"].map((name) => ({ name, weight: 0, objecting: 0, before: 0 }));

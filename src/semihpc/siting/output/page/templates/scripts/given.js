@@ -1,0 +1,48 @@
+// The sites, layouts or parcels that were given for comparison. Python has judged them all.
+
+const givenSites = new Map();
+const parcelNumbers = new Set(data.given?.outlines.owners);
+
+function givenSite(number) {
+  if (!givenSites.has(number)) {
+    const { names, at, f, ranks, better, standing, standings, shown } = data.given;
+    const first = 2 * data.facilities * number;
+    const layout = Array.from({ length: data.facilities }, (_, k) => [at[first + 2 * k], at[first + 2 * k + 1]]);
+    givenSites.set(number, {
+      number,
+      name: names[number],
+      at: layout,
+      wheres: [],
+      coordinates: layout.map(coordinatesOf),
+      f: [...f.subarray(number * measures.length, (number + 1) * measures.length)],
+      rank: ranks[number],
+      isRefused: !ranks[number],
+      better: data.sites[better[number]],
+      standing: standings[standing[number]],
+      ...shown.find((site) => site.number === number),
+    });
+  }
+  return givenSites.get(number);
+}
+
+// The parcel that holds a point. Of several that overlap, the best ranked.
+function parcelAt(point) {
+  if (!parcelNumbers.size) return undefined;
+  const holding = new Set();
+  for (const ring of crossings(data.given.outlines, point)) {
+    const owner = data.given.outlines.owners[ring];
+    if (!holding.delete(owner)) holding.add(owner);
+  }
+  return holding.size ? givenSite(leastBy([...holding], (number) => data.given.ranks[number] || Infinity)) : undefined;
+}
+
+const searchable = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/\s+/g, " ").trim();
+const searchableNames = whenChanged(() => data.given.names.map(searchable));
+
+// The numbers of those whose names hold every word, the shortest name first.
+function findGiven(text) {
+  const [words, names] = [searchable(text).split(" "), searchableNames()];
+  const found = indices(names).filter((number) => words.every((word) => names[number].includes(word)));
+  const isExact = (number) => Number(names[number] === words.join(" "));
+  return found.sort((a, b) => isExact(b) - isExact(a) || names[a].length - names[b].length || a - b);
+}
