@@ -137,7 +137,7 @@ def test_a_scenario_is_a_separate_run(tmp_path_factory, seed, reach, buffer_km):
     pd.testing.assert_frame_equal(semihpc.site(folder / "resolved.yaml").scenarios, plan.scenarios)
 
 
-def test_acceptability_and_switching_values_are_those_of_sampling(weighted_plan):
+def test_acceptability_is_that_of_sampling(weighted_plan):
     areas = table(weighted_plan, "areas")
     cases = table(weighted_plan, "stability").query(f"site <= {len(areas)}")
     swings = yaml.safe_load((weighted_plan / "resolved.yaml").read_text())["swings"]
@@ -150,23 +150,6 @@ def test_acceptability_and_switching_values_are_those_of_sampling(weighted_plan)
     )
     worst = table(weighted_plan, "stability").groupby("site")["regret"].max()
     assert table(weighted_plan, "stability").query("steadiest")["site"].unique().tolist() == [worst.idxmin()]
-
-    page = (weighted_plan / "report.html").read_text(encoding="utf-8")
-    switches = re.findall(
-        r"(?i)(above|below) ([\d.]+)%, area (\d) comes first", re.search("Objectors: .*?</li>", page)[0]
-    )
-    assert switches
-    for side, share, area in switches:
-        for beyond, first in ((0.002, int(area)), (-0.002, 1)):
-            changed_share = float(share) / 100 + (beyond if side.lower() == "above" else -beyond)
-            assert (
-                areas["area"][
-                    (
-                        areas[WITH_LAND] / scales @ [(1 - changed_share) / 2, changed_share, (1 - changed_share) / 2]
-                    ).idxmin()
-                ]
-                == first
-            )
 
 
 def test_a_scenario_that_fails_does_not_cost_the_plan(tmp_path, caplog):

@@ -81,8 +81,7 @@ def test_the_page_shows_a_layout_and_moves_its_nearest_facility(visit, towns):
     expect(page.locator("#not-proved")).to_contain_text("Not proved")
     expect(page.locator("#counts tbody tr")).to_have_count(3)
     expect(page.locator("#proposal")).to_contain_text("does not recommend a number")
-    best = pd.read_csv(towns[0] / "counts.csv").set_index("facilities")["score"].idxmin()
-    assert page.locator("#map .marker.facility").all_inner_texts() == ["", *"ABC"[:best]]
+    assert page.locator("#map .marker.facility").all_inner_texts() == [*"ABC", ""]
     page.click("#counts button >> text=1 facility")
     assert sum(loads_on(page)) == pytest.approx(loads.query("site == 1")["load"].sum(), abs=2)
     page.locator("#areas button").nth(1).click()
@@ -118,6 +117,6 @@ def test_one_more_by_road_is_proved_and_shows_today_beside_it(visit, tmp_path):
     assert "Around existing facilities" in list(plan.land["rule"])
     page = visit(tmp_path)
     np.testing.assert_allclose(loads_on(page), plan.facilities.query("site == 1")["load"], rtol=0.01)
-    found = page.evaluate("FORMULAS.cost(state.burden)")
+    found = page.evaluate("FORMULAS.cost(burdenOf(state.site.at))")
     assert found == pytest.approx(plan.sites["cost"][0], rel=0.002)
-    expect(page.locator("#towns thead")).to_contain_text("Before")
+    expect(page.locator("#towns thead")).to_contain_text("Objectors before")

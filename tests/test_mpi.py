@@ -70,14 +70,15 @@ def test_a_fault_on_one_rank_ends_all(tmp_path, fault, cause):
         ("solve", ["--algorithm=femoea", "--seed=1"], ["--algorithm=femoea", "--seed=2"], "seed"),
         ("solve", ["--algorithm=moead", "--seed=1"], ["--algorithm=moead", "--seed=2"], "seed"),
         ("solve", ["--algorithm=moead"], ["--algorithm=femoea"], "algorithm"),
-        ("solve", ["--algorithm=moead"], ["--algorithm=moead", "--reach=2"], "flags"),
+        ("solve", ["--algorithm=moead"], ["--algorithm=moead", "--reach=2"], "inputs"),
         ("solve", ["--epsilon=0.1"], ["--epsilon=0.2"], "settings"),
         ("solve", [], ["--reach=2"], "instance_sha256"),
         ("solve", [], ["--objectives=cost,gini"], "objectives"),
         ("solve", [], ["--out=other.h5"], "--out"),
         ("solve", ["--algorithm=femoea"], ["--algorithm=femoea", "--checkpoint=c.h5"], "use of a checkpoint"),
         ("site", ["--vary=2"], ["--vary=2,3"], "fronts to find"),
-        ("site", [], ["--buffer-km=0.1"], "instance_sha256"),
+        ("site", [], ["--buffer-km=0.1"], "instance for 'base'"),
+        ("site", ["--algorithm=moead"], ["--algorithm=moead", "--reach=2"], "instance for 'base'"),
     ],
 )
 def test_ranks_that_differ_in_what_they_solve_stop(tmp_path, command, first, second, differing):

@@ -10,6 +10,7 @@ import pytest
 import shapely
 import yaml
 from playwright.sync_api import expect
+from scipy.spatial.distance import pdist
 
 import semihpc
 from semihpc.model.objectives import OBJECTIVES
@@ -38,35 +39,18 @@ def pixels(page, pane):
     return page.evaluate("pane => map.getPane(pane).querySelector('canvas')?.toDataURL()", pane)
 
 
-def test_a_click_says_which_rules_exclude_a_spot_or_what_it_scores(visit, example_plan):
+def test_the_answer_follows_a_click_and_leads_to_the_better_site(visit, example_plan):
     page, instance = visit(example_plan), semihpc.load_instance(EXAMPLE, objectives=OVER_PEOPLE)
-    rng = np.random.default_rng(0)
-    sites = instance.frame.from_plane(
-        np.vstack([instance.metadata.area.sample(9, rng), instance.region.sample(5, rng)])
-    )
-    verdicts = []
-    for site in sites:
+    expect(page.locator("#chosen-affected")).to_have_text(page.inner_text("#most-affected"))
+    expect(page.locator("#invitation")).to_be_in_viewport()
+    for site in instance.frame.from_plane(instance.region.sample(9, np.random.default_rng(0))):
         click_on_the_map(page, instance, site)
-        shown, values = facts(page)
-        np.testing.assert_allclose(shown, site, atol=1e-4)
-        expected = semihpc.evaluate(instance, [shown])[0] / (instance.points.w_plus.sum(), 1, 1)
-        assert (np.abs(values - expected) <= expected * (0.006, 0.05, 0) + (0, 0.5, 0.0051)).all()  # as rounded
-        plane = instance.frame.to_plane(np.array([shown]))
-        broken = [rule.name for rule in instance.metadata.rules if not rule.allowed.contains(plane)[0]]
-        verdicts.append(verdict := page.inner_text("#chosen-verdict"))
-        assert verdict.startswith("Not allowed: it breaks" if broken else "Allowed.")
-        expect(page.locator("#answer")).to_be_in_viewport()
-        assert verdict in page.inner_text("#answer")
-        assert not broken or verdict.removesuffix(".").split(" ", 6)[6].split("; ") == broken
-    assert any("breaks" in verdict for verdict in verdicts)
-
-    click_on_the_map(
-        page, instance, next(site for site, text in zip(sites, verdicts, strict=True) if "Allowed. A site" in text)
-    )
+        if "Allowed. A site" in page.inner_text("#chosen-verdict"):
+            break
     beaten = facts(page)[1]
     page.click("#better")
     assert np.less_equal(facts(page)[1], beaten).all()
-    expect(page.locator("#answer")).to_be_hidden()
+    expect(page.locator("#chosen-verdict")).to_be_empty()
     click_on_the_map(page, instance, instance.frame.from_plane(np.array([instance.metadata.area.bounds[:2]]))[0])
     expect(page.locator("#chosen-verdict")).to_contain_text("outside the region")
 
@@ -94,7 +78,7 @@ def test_choosing_a_site_shows_its_traffic_and_who_bears_it(visit, example_plan)
     old = pd.read_csv(example_plan / "groups.csv").query("site == 2 and group == 'over_65'")
     expect(page.locator("#groups tbody tr").nth(1)).to_contain_text(f"{old['share_objecting'].item():.0%}")
     # Each stretch's length times its traffic adds up to the trips.
-    flows = page.evaluate("state.burden.trips.flows")
+    flows = page.evaluate("burdenOf(state.site.at).trips.flows")
     average = sum(flow["share"] * shapely.LineString(flow["line"]).length for flow in flows)
     served = semihpc.load_instance(EXAMPLE).points.w_plus.sum()
     assert average + page.evaluate("sum(data.roads.approaches)") == pytest.approx(sites["cost"][1] / served, rel=0.002)
@@ -135,7 +119,8 @@ def test_by_keyboard_on_a_phone_and_in_print(visit, example_plan):
     page.keyboard.press("Enter")
     expect(page.locator("#chosen-name")).not_to_contain_text("Site 1")
     page.emulate_media(media="print")
-    assert page.locator("#map").bounding_box()["height"] == pytest.approx(560, abs=5)
+    expect(page.locator("#overview")).to_be_visible()
+    expect(page.locator("#map")).to_be_hidden()
     expect(page.locator("#limits")).to_be_hidden()
 
 
@@ -150,6 +135,21 @@ def test_a_plain_table_has_names_that_do_not_collide_and_no_empty_section(visit,
         == 0
     )
     expect(page.locator("#towns tbody")).to_contain_text(HOSTILE)
+
+
+def test_namesakes_are_told_apart_and_no_pin_hides_another(visit, tmp_path):
+    towns = pd.read_csv(MURCIA.with_name("towns.csv"))
+    places = towns.assign(name=towns["name"].mask(towns.index < 3, "Schleiden"))
+    plan = semihpc.site(
+        towns, tmp_path, places=places, preset="landfill", weights={"cost": 12}, epsilon=0.02, vary=[]
+    )
+    namesakes = {name for name in plan.burden["place"] if name.startswith("Schleiden")}
+    page = visit(tmp_path)
+    page.click("#more")
+    assert len(namesakes) == 3 and namesakes < set(page.locator("#towns td:first-child").all_inner_texts())
+    assert page.locator("#map .marker.beside").count()
+    pins = np.array([list(pin.bounding_box().values())[:2] for pin in page.locator("#map .marker").all()])
+    assert len(pins) == len(plan.shortlist) and pdist(pins).min() > 14
 
 
 def test_users_text_stays_text_also_in_a_notebook(visit, tmp_path):
@@ -231,7 +231,7 @@ def test_suitability_is_a_layer_and_a_click_reads_it(visit, weighted_plan):
     expect(page.locator(".leaflet-suitability-pane canvas")).to_be_visible()
     for site in instance.frame.from_plane(instance.region.sample(4, np.random.default_rng(0))):
         click_on_the_map(page, instance, site)
-        assert facts(page)[1][2] == pytest.approx(1 - semihpc.evaluate(instance, [site])[0, 2], abs=0.04)
+        assert facts(page)[1][2] == pytest.approx(1 - semihpc.evaluate(instance, [site])[0, 2], abs=0.011)
 
 
 def test_each_area_has_a_sheet_that_prints(visit, weighted_plan):

@@ -176,6 +176,18 @@ def test_a_districts_fronts_depend_on_its_polygons_and_on_no_other_districts(her
     assert not identities({NAMES[0]: shapely.box(0, 0, 5, 4)}) & before
 
 
+@pytest.mark.parametrize(
+    "keys", [{"district": NAMES[0]}, {"region": {"file": "districts.gpkg", "where": {"name": NAMES[0]}}}]
+)
+def test_the_same_holds_for_a_file_that_selects_one_district(here, keys):
+    lay_out(here, **keys)
+    before = PlanStudy(CONFIG).ground_identity("land")
+    for height, is_same in ((5, True), (4, False)):
+        (here / "districts.gpkg").unlink()
+        draw(here / "districts.gpkg", shapely.box(0, 0, 5, height), name=NAMES[:1])
+        assert (PlanStudy(CONFIG).ground_identity("land") == before) == is_same
+
+
 def test_a_scenario_that_drops_what_an_objective_needs_fails_alone_as_in_site(here):
     criteria = [{"file": "people.tif", "best": 0, "worst": 90}]
     lay_out(here, criteria=criteria, objectives=["cost", "unsuitability"], scenarios={"bare": {"criteria": []}})
@@ -239,8 +251,13 @@ def test_the_index_has_a_row_for_each_district(done, browser):
     assert page.locator("svg path").count() == 4
     assert page.locator("img").count() == 0
     assert HOSTILE in page.inner_text("#plans")
+    assert "Nobody lives here" in page.inner_text("#plans") and "--served" not in page.content()
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
     page.locator("svg circle").last.click()
     assert NAMES[0] in page.title()
+    page.click("#back a")
+    assert page.url.endswith("plans/index.html")
 
 
 @pytest.mark.long

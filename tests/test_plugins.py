@@ -142,12 +142,29 @@ def test_a_checkpoint_resumes_in_another_environment_but_not_after_an_edit(plugi
     assert "Resuming" in run(*solve, env={"SCRATCH": "another"}).stderr
 
 
+def test_a_solver_is_known_by_the_plugin_that_gave_it_its_parameters(plugin):
+    (plugin.parent / "maker.py").write_text("def make(step):\n    return lambda problem, settings, run: step\n")
+    text = FILES["plugin.py"].replace("semihpc.Solver(search,", "semihpc.Solver(__import__('maker').make(STEP),")
+    identities = set()
+    for step in (1, 7):
+        plugin.write_text(f"STEP = {step}\n{text}")
+        identities.add(
+            run(
+                sys.executable, "-c", IDENTITIES.replace('"cost", "mine"]', '"cost", "gini"]'), cwd=plugin.parent
+            ).stdout.splitlines()[1]
+        )
+    assert len(identities) == 2
+
+
 def test_a_function_of_a_script_is_known_by_its_helpers_and_constants_and_not_by_the_rest(tmp_path):
     script = """
 from semihpc.user_code import code_hash
-STEP = 1.0
+from settings import OTHER
+BASE = 1.0
+STEP, OPTIONS = BASE * OTHER, {}
+OPTIONS['k'] = 5.0
 def helper():
-    return STEP * 2.0
+    return STEP * 2.0 + OPTIONS['k']
 def make(factor):
     return lambda: helper() * factor
 print(*code_hash(make(3.0)))
@@ -156,9 +173,10 @@ unrelated = 4.0
 
     def hashes(number):
         (tmp_path / "script.py").write_text(script.replace(number, "8.0"))
-        return run(sys.executable, tmp_path / "script.py").stdout.split()
+        (tmp_path / "settings.py").write_text("OTHER = 6.0".replace(number, "8.0"))
+        return run(sys.executable, "-B", tmp_path / "script.py").stdout.split()
 
     before = hashes("absent")
     assert hashes("4.0") == before
-    assert before[0] not in (hashes("1.0")[0], hashes("2.0")[0])
+    assert before[0] not in [hashes(number)[0] for number in ("1.0", "2.0", "5.0", "6.0")]
     assert hashes("3.0")[1] != before[1]

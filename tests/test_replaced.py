@@ -77,11 +77,38 @@ def test_replaced_people_carry_into_the_scenarios_that_leave_people_alone(tmp_pa
     assert "'slow' is left out: it was loaded with the instance's earlier points" in caplog.text
 
 
+def test_a_scenario_that_was_derived_from_replaced_data_is_left_out(tmp_path):
+    park = draw(tmp_path / "park.gpkg", shapely.box(30, 30, 31, 31), shapely.box(1, 1, 2, 2))
+    instance = load(tmp_path, scenarios={"buffers": {"buffer_km": 1}, "park": {"forbidden": park}})
+    moved = Points.of(**instance.points.columns() | {"x": instance.points.x + 1})
+    statuses = semihpc.site(replace(instance, points=moved), **QUICK).scenarios.set_index("scenario")["status"]
+    assert statuses["park"] == "ok" and "earlier points" in statuses["buffers"]
+    statuses = semihpc.site(replace(instance, region=Region((-9, -9, 9, 9))), **QUICK).scenarios["status"]
+    assert statuses.str.contains("earlier region").tolist() == [False, True, True]
+
+
+def test_a_loaded_scenario_does_not_stand_in_for_one_with_another_file_of_the_same_name(tmp_path):
+    for year in ("2020", "2040"):
+        (tmp_path / year).mkdir()
+        load(tmp_path / year)
+    instance = load(tmp_path, scenarios={"future": {"points": tmp_path / "2020/towns.csv"}})
+    for year, status in (("2020", "ok"), ("2040", "points cannot change an Instance")):
+        plan = semihpc.site(instance, scenarios={"future": {"points": tmp_path / year / "towns.csv"}}, **QUICK)
+        assert plan.scenarios["status"][1].startswith(status)
+
+
+def test_further_buffers_are_a_further_rule(tmp_path):
+    instance = load(tmp_path, buffer_km=1)
+    narrower = replace(instance, region=instance.region.with_buffers(np.array([(0, 0, 0, 0, 2.0)])))
+    assert [rule.name for rule in narrower.metadata.rules][-2:] == ["Around towns", "Further buffers"]
+
+
 def test_proposals_for_another_number_of_facilities_are_left_out_with_a_warning(tmp_path, caplog):
     instance = load(tmp_path, compare=tmp_path / "towns.csv", scenarios={}, vary=[])
-    plan = semihpc.site(replace(instance, facilities=2), levels=2, size=20)
+    plan = semihpc.site(replace(instance, facilities=2), tmp_path / "plan", levels=2, size=20)
     assert (plan.comparison, plan.weights["cost"]) == (None, 3)
     assert "`compare` is left out" in caplog.text
+    assert semihpc.site(tmp_path / "plan/resolved.yaml").sites.equals(plan.sites)
 
 
 def test_a_region_beyond_the_data_that_were_read_gets_a_warning(tmp_path):

@@ -34,10 +34,13 @@ def source_of(function: FunctionType) -> bytes:
         return marshal.dumps(function.__code__)
 
 
-def code_hash(function: Callable[..., Any]) -> CodeHash:
-    """Hash a function, and the users' functions, classes and modules that it refers to, however indirectly."""
+def code_hash(function: Callable[..., Any], made_in: ModuleType | None = None) -> CodeHash:
+    """Hash a function, and the users' functions, classes and modules that it refers to, however indirectly.
+
+    The module that it was `made_in` counts too, since that may have given it its parameters.
+    """
     walk = _Walk()
-    walk.visit(function)
+    walk.visit((function, made_in))
     files = [digest.encode() for digest in sorted(map(_file_hash, walk.files))]
     return CodeHash(_hash([*walk.sources, *files]), _hash(walk.constants))
 
@@ -102,9 +105,10 @@ class _Walk:
         self.sources.append(source_of(function))
         names = list(dict.fromkeys(_names_in(function.__code__)))
         if _users_file(_module_of(function)) is None:  # in a script or notebook, only what it names counts
-            self.sources += _assignments(function.__code__.co_filename, names)
-            for name in names:
-                self.files.update(_imported_with(name))
+            statements = _defining(function.__code__.co_filename, set(names))
+            self.sources += [ast.unparse(statement).encode() for statement in statements]
+            for statement in [*statements, *(ast.Import([ast.alias(name)]) for name in names)]:
+                _add_imported(statement, Path(function.__code__.co_filename), self.files)
         parts = [function.__globals__[name] for name in names if name in function.__globals__]
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # not assigned yet
@@ -120,22 +124,29 @@ def _names_in(code: CodeType) -> Iterator[str]:
             yield from _names_in(constant)
 
 
-def _assignments(script: str, names: list[str]) -> list[bytes]:
-    """Return the statements at the top level of a script that assign to one of these names."""
+def _defining(script: str, names: set[str]) -> list[ast.stmt]:
+    """Return the statements at the top level of a script on which these names depend, however indirectly."""
     try:
         statements = ast.parse(Path(script).read_bytes()).body
     except (OSError, SyntaxError, ValueError):
         return []
-    return [
-        ast.unparse(statement).encode()
-        for statement in statements
-        if isinstance(statement, ast.Assign | ast.AnnAssign)
-        and any(node.id in names for node in ast.walk(statement) if _is_assigned(node))  # type: ignore[attr-defined]
-    ]
+    while True:
+        found = [statement for statement in statements if not names.isdisjoint(_names_set_by(statement))]
+        used = {node.id for statement in found for node in ast.walk(statement) if isinstance(node, ast.Name)}
+        if used <= names:
+            return found
+        names = names | used
 
 
-def _is_assigned(node: ast.AST) -> bool:
-    return isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+def _names_set_by(statement: ast.stmt) -> set[str]:
+    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+        return {statement.name}
+    if isinstance(statement, ast.Import | ast.ImportFrom):
+        return {alias.asname or alias.name.partition(".")[0] for alias in statement.names}
+    if not isinstance(statement, ast.Assign | ast.AnnAssign | ast.AugAssign):
+        return set()
+    targets = statement.targets if isinstance(statement, ast.Assign) else [statement.target]
+    return {node.id for target in targets for node in ast.walk(target) if isinstance(node, ast.Name)}
 
 
 def _module_of(value: Any) -> ModuleType | None:
@@ -163,14 +174,6 @@ def _is_installed(file: Path) -> bool:
     return is_frozen or any(file.resolve().is_relative_to(Path(folder).resolve()) for folder in folders)
 
 
-def _imported_with(name: str) -> set[Path]:
-    """Return the users' files that `import name` runs, if that is a module at all."""
-    found: set[Path] = set()
-    for file in _files_of_import(name.split("."), None):
-        _add_with_imports(file, found)
-    return found
-
-
 def _add_with_imports(file: Path, found: set[Path]) -> None:
     """Add a file, and the users' files that it imports. Imports inside functions count, whether they ran or not."""
     if file in found:
@@ -181,14 +184,18 @@ def _add_with_imports(file: Path, found: set[Path]) -> None:
     except (OSError, SyntaxError, ValueError):  # such as an extension module
         return
     for node in ast.walk(tree):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            is_from = isinstance(node, ast.ImportFrom)
-            package = (getattr(node, "module", None) or "").split(".") if is_from else []
-            level = getattr(node, "level", 0)
-            folders = [str(file.parents[level - 1])] if 0 < level <= len(file.parents) else None
-            for alias in node.names:
-                for imported in _files_of_import([*filter(None, package), *alias.name.split(".")], folders):
-                    _add_with_imports(imported, found)
+        _add_imported(node, file, found)
+
+
+def _add_imported(node: ast.AST, file: Path, found: set[Path]) -> None:
+    """Add the users' files that a node of `file` imports, if it is an import."""
+    if not isinstance(node, ast.Import | ast.ImportFrom):
+        return
+    package, level = ((node.module or ""), node.level) if isinstance(node, ast.ImportFrom) else ("", 0)
+    folders = [str(file.parents[level - 1])] if 0 < level <= len(file.parents) else None
+    for alias in node.names:
+        for imported in _files_of_import(f"{package}.{alias.name}".strip(".").split("."), folders):
+            _add_with_imports(imported, found)
 
 
 def _files_of_import(parts: list[str], folders: list[str] | None) -> Iterator[Path]:

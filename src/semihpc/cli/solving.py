@@ -105,6 +105,7 @@ def solve(
     To use several cores or nodes, put `mpiexec -n 4` before the same command. The result is the same.
     """
     from semihpc.atomic import check_writable
+    from semihpc.loading.fingerprint import fingerprint
     from semihpc.loading.instance import build_instance
     from semihpc.loading.plugins import load_plugins
     from semihpc.model.objectives import checked_objectives
@@ -120,7 +121,9 @@ def solve(
         algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1], objectives)
         comm.require_same({"algorithm": algorithm, "seed": seed, "settings": settings, "--out": out})
         if comm.size > 1 and not find_solver(algorithm).parallel:
-            comm.require_same({"instance file": path.name, "flags": keys})  # the other ranks load nothing to compare
+            comm.require_same(
+                {"inputs": fingerprint(instance_keys), "objectives": objectives}
+            )  # the others load nothing
             warn(f"{algorithm} is serial, so only rank 0 works.")
             if comm.rank:
                 return

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
-from semihpc.formats.selection import ANY_VALUE, comparable, find_header
+from semihpc.formats.selection import ANY_VALUE, Source, comparable, find_header
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis.schema import RegionSource
@@ -22,6 +22,25 @@ def read_districts(region: RegionSource, encoding: str | None, cache_dir: Path |
     key = fingerprint_of(region=region, encoding=encoding)
     stored = load_or_compute("districts", key, lambda: _read(region, encoding), cache_dir)
     return json.loads(stored["about"].item())["outlines"]
+
+
+def outline_hash(region: Source, encoding: str | None, cache_dir: Path | None) -> str:
+    """Hash the polygons that a region selects from its file. Raises InputError."""
+
+    def read() -> Arrays:
+        with requires_gis("a region"):
+            from semihpc.formats.layers import check_geometries, read_layer
+        layer = check_geometries(read_layer(region, encoding, dimensions=[2]), region)
+        return as_json(outline=_hash(layer.crs, [geometry.wkb for geometry in layer.geometries]))
+
+    stored = load_or_compute(
+        "districts", ["outline", fingerprint_of(region=region, encoding=encoding)], read, cache_dir
+    )
+    return json.loads(stored["about"].item())["outline"]
+
+
+def _hash(crs: str | None, polygons: list[bytes]) -> str:
+    return hashlib.sha256(str(crs).encode() + b"".join(polygons)).hexdigest()
 
 
 def _read(region: RegionSource, encoding: str | None) -> Arrays:
@@ -47,8 +66,7 @@ def _read(region: RegionSource, encoding: str | None) -> Arrays:
     if not names or ANY_VALUE in names:
         found = f"the value {ANY_VALUE!r}, which stands for any" if names else "no value for any polygon"
         raise InputError(f"{region.file}: `each` is {each!r}, but that attribute has {found}")
-    crs = str(layer.crs).encode()
-    outlines = {name: hashlib.sha256(crs + b"".join(polygons[value])).hexdigest() for value, name in names.items()}
+    outlines = {name: _hash(layer.crs, polygons[value]) for value, name in names.items()}
     return as_json(outlines={name: outlines[name] for name in sorted(outlines, key=_alphabetical)})
 
 

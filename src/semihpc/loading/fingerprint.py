@@ -15,7 +15,7 @@ from semihpc.formats.files import Input, split_part, tiles_of
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.schema import InstanceKeys
 
-RULE_KEYS = ("forbidden", "required")
+RULE_PATHS_AND_NAMES = {key: {"__all__": {"file", "name"}} for key in ("forbidden", "required")}
 
 
 def fingerprint(keys: InstanceKeys, *, with_labels: bool = False) -> str:
@@ -24,20 +24,26 @@ def fingerprint(keys: InstanceKeys, *, with_labels: bool = False) -> str:
     `with_labels` adds all that only a report shows: the names of files and rules, and the keys of the plan.
     Stored studies hold these hashes, so that of ordinary inputs must stay as it is.
     """
-    if not with_labels:
+    if with_labels:
+        described = [*_settings_and_content(keys, _paths()), _all_names(keys)]
+    else:
         keys = keys.without_plan_keys().without("objectives")
-    left_out = _paths() | ({} if with_labels else {key: {"__all__": {"file", "name"}} for key in RULE_KEYS})
-    settings = keys.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
-    tables = filter(None, (getattr(keys, key) for key in _table_keys()))
-    described = [settings, [split_part(table)[1] or "" for table in tables], list(map(content_hash, keys.files()))]
-    if names := _all_names(keys) if with_labels else _names_that_are_data(keys):
-        described.append(names)
+        described = _settings_and_content(keys, _paths() | RULE_PATHS_AND_NAMES)
+        if names := _names_that_are_data(keys):
+            described.append(names)
     return hashlib.sha256(json.dumps(described, default=_as_plain).encode()).hexdigest()
 
 
 def fingerprint_of(**keys: Any) -> str:
     """Return the fingerprint, with labels, of some keys that are already validated."""
     return fingerprint(InstanceKeys.model_construct(**keys), with_labels=True)
+
+
+def _settings_and_content(keys: InstanceKeys, left_out: dict[str, Any]) -> list[Any]:
+    settings = keys.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
+    tables = filter(None, (getattr(keys, key) for key in _table_keys()))
+    parts_of_tables = [split_part(table)[1] or "" for table in tables]
+    return [settings, parts_of_tables, list(map(content_hash, keys.files()))]
 
 
 def _table_keys() -> list[str]:

@@ -11,9 +11,14 @@ import numpy as np
 
 from semihpc.account import warn
 from semihpc.errors import InputError
+from semihpc.formats.content import content_hash
+from semihpc.formats.files import Input, absolute
+from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.options import TableOptions
 from semihpc.loading.plan_inputs import PlanInputs, hash_files, read_proposals
 from semihpc.loading.scenarios import (
+    OBJECTION_KEYS,
+    SCORE_KEYS,
     Changes,
     Scenario,
     problem_keys,
@@ -22,12 +27,23 @@ from semihpc.loading.scenarios import (
     with_reach,
 )
 from semihpc.loading.schema import InstanceKeys
-from semihpc.loading.sites import Proposals
 from semihpc.model.instance import Instance
 from semihpc.phrases import listed
 
 SETTINGS = {"exponent": float, "aversion": float, "facilities": int, "separation_km": float}  # these are also keys
-DATA = ("points", "region", "existing", "roads", "suitability", "frame", "people_per_weight")  # no key can say these
+_PEOPLE = {"points", "served", "crs", "people_per_weight", "no_data", "no_data_people", *TableOptions.model_fields}
+_AREA, _AROUND_TOWNS = {"bounds", "region", "district"}, {"buffer_km", "buffer_km_per_weight"}
+_RULES = {"forbidden", "required", "without", "forbidden_buffer_km", "parcel_ha", "min_area_ha"}
+# The fields that no key can express. Each has the keys whose effect would be lost or wrong once it is replaced.
+DATA = {
+    "points": {*_PEOPLE, *OBJECTION_KEYS, "b1", "b2", "theta", *_AREA, *_AROUND_TOWNS},
+    "people_per_weight": _PEOPLE,
+    "region": {*_PEOPLE, *_AREA, *_AROUND_TOWNS, *_RULES},
+    "existing": set(),
+    "roads": {"roads", "vehicle_tonnes"},
+    "suitability": {"criteria", "pairwise", "suitability_cell_m", "parcel_ha", *_AREA},
+    "frame": set(InstanceKeys.model_fields) - {*SETTINGS, *SCORE_KEYS},
+}
 
 
 def default_keys(instance: Instance) -> InstanceKeys:
@@ -47,12 +63,14 @@ def inputs_of(instance: Instance, keys: InstanceKeys, given: Collection[str]) ->
         instance = _checked_for_coverage(instance, origin.instance)
     loaded = [_carried_over(scenario, origin.instance, instance, replaced) for scenario in origin.scenarios]
     changes = scenario_changes(keys, by_file_name=True)
-    scenarios = [_scenario(name, changes[name], instance, keys, loaded) for name in changes]
-    proposals: Proposals | InputError | None
+    reusable = _loaded_alike(origin.keys, keys, loaded) if origin.keys else {}
+    scenarios = [reusable.get(name) or _derived(name, changes[name], instance, keys, loaded) for name in changes]
+    proposals = origin.proposals
     if "compare" in given or not TableOptions.model_fields.keys().isdisjoint(given):
         proposals = read_proposals(instance, keys)
-    else:
-        proposals = _loaded_proposals(origin, instance)
+    elif proposals and (origin.instance.columns != instance.columns or "frame" in replaced):
+        warn(f"`compare` is left out, since it was read as {','.join(origin.instance.columns)}. Give it to site again.")
+        proposals, keys = None, keys.without("compare")
     if origin.keys is None or not replaced.isdisjoint(DATA):
         return PlanInputs(instance, None, {}, proposals, scenarios)
     keys = keys.with_absolute_paths()
@@ -109,15 +127,17 @@ def _checked_for_coverage(instance: Instance, loaded: Instance) -> Instance:
 
 def _carried_over(scenario: Scenario, loaded: Instance, instance: Instance, replaced: set[str]) -> Scenario:
     """Turn a scenario of `loaded` into one of `instance`, which differs from that in the fields `replaced`."""
-    if isinstance(scenario.instance, InputError) or not replaced:
+    if not replaced:
         return scenario
+    if isinstance(scenario.instance, InputError):
+        cause = f"it failed before the instance's {listed(sorted(replaced))} was replaced, and is not loaded again"
+        return scenario._replace(instance=InputError(f"{cause}. Then: {scenario.instance}"))
     if "points" in replaced and problem_keys(scenario.changes) == {"reach"}:
         return scenario._replace(instance=with_reach(instance, scenario.reach))
-    carried = replaced - (scenario.changes.keys() & {*SETTINGS, "existing"})  # there the scenario's value holds
-    varied = _differences(loaded, scenario.instance)
-    conflicts = carried & set(DATA) if "frame" in varied | replaced and varied else carried & varied
-    if conflicts:
-        cause = f"it was loaded with the instance's earlier {listed(sorted(conflicts))}, and changes that itself"
+    overridden = scenario.changes.keys() & {*SETTINGS, "existing"}  # as when loading, the scenario's value holds
+    carried = replaced - overridden
+    if conflicts := _conflicts(scenario.changes, _differences(loaded, scenario.instance), carried):
+        cause = f"it was loaded with the instance's earlier {listed(conflicts)}, and depends on that"
         return scenario._replace(instance=InputError(f"{cause}; give both changes to load_instance"))
     fields = {field: getattr(instance, field) for field in carried}
     if "region" in carried:
@@ -125,11 +145,31 @@ def _carried_over(scenario: Scenario, loaded: Instance, instance: Instance, repl
     return scenario._replace(instance=replace(scenario.instance, **fields))
 
 
-def _scenario(name: str, changes: Changes, instance: Instance, keys: InstanceKeys, loaded: list[Scenario]) -> Scenario:
-    """Return the scenario if it was loaded, or else derive it. Only `reach` and the score can change without files."""
-    for scenario in loaded:
-        if (scenario.name, scenario.changes) == (name, changes):
-            return scenario
+def _conflicts(changes: Changes, varied: set[str], carried: set[str]) -> list[str]:
+    """List the replaced data that cannot be put into a scenario, which differs from its plan in the fields `varied`."""
+    is_in_another_plane = "frame" in varied
+    return [
+        field
+        for field, keys in DATA.items()
+        if field in carried and (is_in_another_plane or field in varied or not keys.isdisjoint(changes))
+    ]
+
+
+def _loaded_alike(loaded_keys: InstanceKeys, keys: InstanceKeys, loaded: list[Scenario]) -> dict[str, Scenario]:
+    """Return the loaded scenarios that `keys` ask for again, with the same values and the very same files."""
+
+    def identify(file: Input) -> str:
+        return content_hash(file) if isinstance(file, MemoryTable) else str(absolute(file))
+
+    def described(keys: InstanceKeys) -> dict[str, Any]:
+        return scenario_changes(keys) | (keys.to_dict(identify)["scenarios"] if keys.scenarios else {})
+
+    before, now = described(loaded_keys), described(keys)
+    return {scenario.name: scenario for scenario in loaded if before[scenario.name] == now.get(scenario.name)}
+
+
+def _derived(name: str, changes: Changes, instance: Instance, keys: InstanceKeys, loaded: list[Scenario]) -> Scenario:
+    """Make a scenario that was not loaded. Only `reach` and the score can change without files."""
     try:
         refuse_fixed_keys(changes)
         if others := problem_keys(changes) - {"reach"}:
@@ -162,14 +202,3 @@ def _reaching(name: str, factor: float, instance: Instance, keys: InstanceKeys, 
             f"{factor:g} may take in more. Give `vary` to load_instance."
         )
     return replace(instance, points=with_reach(by_reach[nearest], factor / nearest).points)
-
-
-def _loaded_proposals(origin: PlanInputs, instance: Instance) -> Proposals | InputError | None:
-    loaded = origin.instance
-    if origin.proposals is None or (loaded.columns, loaded.frame.plane_crs) == (
-        instance.columns,
-        instance.frame.plane_crs,
-    ):
-        return origin.proposals
-    warn(f"`compare` is left out, since it was read as {','.join(loaded.columns)}. Give it to site again.")
-    return None

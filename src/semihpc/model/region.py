@@ -126,7 +126,15 @@ class Region:
     def with_buffers(self, more: Floats, in_place_of: int = 0) -> "Region":
         """Return a copy with the buffers `more` in front, replacing its first `in_place_of` buffers."""
         buffers = np.vstack([more, self.buffers[in_place_of:]])
-        return Region(self.bounds, rings=self.rings, buffers=buffers, required=self.required, clearance=self.clearance)
+        region = Region(
+            self.bounds, rings=self.rings, buffers=buffers, required=self.required, clearance=self.clearance
+        )
+        area, rules, _ = self.screening
+        if area is None or in_place_of:  # the rules would no longer explain it
+            return region
+        if len(more):
+            rules += (Rule("Further buffers", Region(area.bounds, buffers=more, clearance=area.clearance)),)
+        return region.explained_by(self.screening._replace(rules=rules))
 
     def as_arrays(self) -> dict[str, np.ndarray]:
         """Serialise the region as named arrays, for `from_arrays`."""

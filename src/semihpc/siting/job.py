@@ -96,8 +96,8 @@ def make_plan(
         if out and comm.rank == 0:
             _check_folder(Path(out), request, inputs)
         layers = MapLayers.of(inputs.instance, cache_dir) if is_compiling else None  # else beside the other solves
-    loaded = {scenario.name: not isinstance(scenario.instance, InputError) for scenario in inputs.scenarios}
-    comm.require_same({"scenarios that could be loaded": loaded})
+    if comm.size > 1:  # a serial algorithm would not compare them, and a failed scenario has no run
+        comm.require_same(_instance_hashes(request, inputs))
 
     finder = FrontFinder(inputs, comm, cache_dir)
     first, *others = request.solves
@@ -150,10 +150,15 @@ def _matched(request: PlanRequest, inputs: PlanInputs, fronts: Sequence[Front | 
 
 
 def _as_task(request: PlanRequest) -> dict[str, Any]:
-    """Describe what the ranks must agree on before they load anything. Each run then compares its instance."""
+    """Describe what the ranks must agree on before they load anything."""
     search = request.search
     solves = [(solve.label, solve.facilities) for solve in request.solves]
     return search._asdict() | {"settings": search.settings.model_dump(mode="json"), "fronts to find": solves}
+
+
+def _instance_hashes(request: PlanRequest, inputs: PlanInputs) -> dict[str, str]:
+    instances = {solve.label: solve.instance_in(inputs) for solve in request.solves}
+    return {f"instance for {label!r}": getattr(instance, "sha256", "none") for label, instance in instances.items()}
 
 
 def _check_folder(out: Path, request: PlanRequest, inputs: PlanInputs) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import registered_among
 from semihpc.solvers.interface import SolverSettings
-from semihpc.solvers.registry import REGISTERED
+from semihpc.solvers.registry import REGISTERED, REGISTERED_BY
 from semihpc.user_code import code_hash
 
 
@@ -30,7 +30,7 @@ def run_identity(
         identity[f"code of the objective {objective.name}"] = "".join(objective.code_hash)
     if algorithm in REGISTERED:
         # Without its constants, which may hold the rank, the time or a scratch folder.
-        identity["solver's code"] = code_hash(REGISTERED[algorithm].search).source
+        identity["solver's code"] = code_hash(REGISTERED[algorithm].search, REGISTERED_BY.get(algorithm)).source
     return identity
 
 

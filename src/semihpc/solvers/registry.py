@@ -2,7 +2,9 @@
 
 import importlib
 import re
+import sys
 from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import Any
 
 from semihpc.errors import InputError, unknown
@@ -20,6 +22,7 @@ BUILT_IN = {
     "sms-emoa": "pymoo_adapter:SMS_EMOA",
 }
 REGISTERED: dict[str, Solver] = {}
+REGISTERED_BY: dict[str, ModuleType | None] = {}  # the module that registered each
 
 
 def register_solver(name: str, solver: Solver) -> None:
@@ -43,6 +46,7 @@ def register_solver(name: str, solver: Solver) -> None:
     if name in BUILT_IN or not NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a solver; use a new name of letters, digits, '.', '_' and '-'")
     REGISTERED[name] = solver
+    REGISTERED_BY[name] = sys.modules.get(sys._getframe(1).f_globals.get("__name__", ""))
 
 
 def find_solver(name: str) -> Solver:

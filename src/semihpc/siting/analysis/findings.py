@@ -103,7 +103,11 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
     places, curve = Gazetteer(instance), TypicalCurve.of(instance.points)
     judge = ScenarioJudge(scored, listed, shown, places)
 
-    with run_in_background(_tasks_for_other_fronts(inputs, fronts, judge)) as other_results:
+    # The other fronts are scored on further threads, while this one describes the plan's own sites.
+    with (
+        run_in_background(_scenario_tasks(inputs, fronts, judge)) as judged_scenarios,
+        run_in_background(_count_tasks(fronts, scored)) as scored_counts,
+    ):
         surveyor, assessor = Surveyor(instance, layers, places, curve.reach), Assessor(instance, places)
         maker = SiteMaker(scored, shown, places, surveyor)
         spread = farthest_first(scored.f, SITES_SHOWN).tolist()
@@ -116,12 +120,13 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         lands = scored.space.land_around(scored.scoring, scored.plane[scored.of_areas], layers.eligible)
         impacts = [assessor.impact(layout) for layout in listed]
         surroundings = [[surveyor.survey(site) for site in layout.reshape(-1, 2)] for layout in listed]
-        results = other_results()
+        judged, for_fewer = judged_scenarios(), scored_counts()
 
     shortlist = [site_of[row] for row in reasons]
-    outcomes = [judge.outcome(Scenario(BASE, {}, instance), scored), *_of_type(Outcome, results)]
+    outcomes = [judge.outcome(Scenario(BASE, {}, instance), scored)]
+    outcomes += [result for result in judged if isinstance(result, Outcome)]
     ranked_areas = holding_areas(ranked, scored.plane[scored.of_areas], lands, instance.search_area.diagonal)
-    counts = compare_counts([*_of_type(ScoredFront, results), scored], maker) if fronts.for_fewer else []
+    counts = compare_counts([*for_fewer, scored], maker) if for_fewer else []
     return Findings(
         instance=instance,
         front=fronts.base,
@@ -146,7 +151,7 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         verdicts=verdicts,
         shown_verdicts=shown_verdicts,
         outcomes=outcomes,
-        failures=_of_type(FailedScenario, results),
+        failures=[result for result in judged if isinstance(result, FailedScenario)],
         switches=switching_values(scored.scoring, ranked, ranked_areas),
         most_robust=most_robust(outcomes),
         counts=counts,
@@ -156,21 +161,21 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
     )
 
 
-def _tasks_for_other_fronts(inputs: PlanInputs, fronts: PlanFronts, judge: ScenarioJudge) -> list[Callable[[], Any]]:
-    """List a task that judges each scenario, and one that scores the front of each smaller number of facilities."""
-    tasks: list[Callable[[], Any]] = []
-    for scenario in inputs.scenarios:
-        tasks.append(functools.partial(judge.judge, scenario, fronts.by_scenario.get(scenario.name, fronts.base)))
-    for front in fronts.for_fewer:
-        instance = replace(inputs.instance, facilities=front.facilities)
-        tasks.append(
-            functools.partial(ScoredFront.of, instance, front, judge.plan.scoring.preferences, with_areas=False)
-        )
-    return tasks
+def _scenario_tasks(
+    inputs: PlanInputs, fronts: PlanFronts, judge: ScenarioJudge
+) -> list[Callable[[], Outcome | FailedScenario]]:
+    return [
+        functools.partial(judge.judge, scenario, fronts.by_scenario.get(scenario.name, fronts.base))
+        for scenario in inputs.scenarios
+    ]
 
 
-def _of_type(kind: type, results: list[Any]) -> list[Any]:
-    return [result for result in results if isinstance(result, kind)]
+def _count_tasks(fronts: PlanFronts, plan: ScoredFront) -> list[Callable[[], ScoredFront]]:
+    def scored(front: Front) -> ScoredFront:
+        instance = replace(plan.instance, facilities=front.facilities)
+        return ScoredFront.of(instance, front, plan.scoring.preferences, with_areas=False)
+
+    return [functools.partial(scored, front) for front in fronts.for_fewer]
 
 
 def _areas(

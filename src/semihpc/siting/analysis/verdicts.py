@@ -41,7 +41,7 @@ def judge_proposals(
     """
     scored, instance = maker.scored, maker.scored.instance
     x, plane, allowed_areas = _representatives(proposals, scored, eligible)
-    f, feasible = scored.space.evaluate(plane), instance.feasible.contains(plane)
+    f, feasible = scored.space.evaluate(plane), scored.space.allows(plane)
     if instance.facilities == 1:
         allowed_areas[~feasible & (allowed_areas > 0)] = 0  # it only meets the outline's rounding
     ranks = _ranks(scored.scoring.score(f), feasible)

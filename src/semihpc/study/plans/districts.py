@@ -9,7 +9,7 @@ from pathlib import Path
 
 from semihpc.atomic import write_text
 from semihpc.errors import InputError, OutputError, RegionError, prefix_errors
-from semihpc.loading.districts import read_districts
+from semihpc.loading.districts import outline_hash, read_districts
 from semihpc.loading.fingerprint import fingerprint
 from semihpc.loading.instance import build_instance, stored_points, stored_scenario
 from semihpc.loading.plan_inputs import PlanInputs
@@ -27,10 +27,12 @@ from semihpc.study.resources import InstanceSize, instance_size
 class District:
     """An instance file, or one value of its region's `each`. It becomes one plan, as `semihpc site` would make it."""
 
-    def __init__(self, file: Path, cache_dir: Path, config: StudyConfig, value: str = "", outline: str = "") -> None:
-        """`value` is that of `each`, and `outline` is a hash of its polygons."""
-        self.file, self.cache_dir, self._config = file, cache_dir, config
-        self._value, self._outline = value, outline
+    def __init__(
+        self, name: str, file: Path, results: Path, config: StudyConfig, value: str = "", outline: str = ""
+    ) -> None:
+        """`value` is that of `each`. `outline` is a hash of the district's polygons, if its file has others too."""
+        self.file, self._config, self._value, self._outline = file, config, value, outline
+        self.cache_dir, self._fingerprints = results / "ground" / name, results / "fingerprints" / name
 
     @cached_property
     def request(self) -> PlanRequest:
@@ -99,18 +101,18 @@ class District:
                 return error
         return varied
 
-    def fingerprint(self, scenario: str = BASE) -> str:
+    def lasting_fingerprint(self, scenario: str = BASE) -> str:
         """Return the fingerprint of a front's inputs, which stays the same when only other districts change.
 
         That of the keys covers the whole file of the region. So the first one that is seen with this district's
-        polygons and the same other inputs is kept, and stands for them from then on.
+        polygons and the same other inputs is stored, and stands for them from then on.
         """
         keys = self.keys_by_scenario[scenario]
         current = fingerprint(keys)
         if not self._outline or keys.search_region != self.keys.search_region:
             return current
         of_this_district = hashlib.sha256((self._outline + fingerprint(keys.without("region"))).encode()).hexdigest()
-        return _first_seen(self.cache_dir / "fingerprints" / of_this_district, current)
+        return _first_seen(self._fingerprints / of_this_district, current)
 
 
 def _first_seen(file: Path, fingerprint: str) -> str:
@@ -124,12 +126,16 @@ def _first_seen(file: Path, fingerprint: str) -> str:
 
 def find_districts(stem: str, file: Path, results: Path, config: StudyConfig) -> dict[str, District]:
     """Return each plan that an instance file makes, by its name."""
-    keys, ground = InstanceKeys.read(file, {}), results / "ground"
+    keys, cache_dir = InstanceKeys.read(file, {}), results / "districts"
     if keys.region is None or keys.region.each is None or keys.district is not None:
-        return {safe_name(stem): District(file, ground / safe_name(stem), config)}
-    outlines = read_districts(keys.region, keys.encoding, results / "districts")
+        outline = ""
+        with contextlib.suppress(InputError):  # loading it reports that
+            if (region := keys.search_region) and region.where:
+                outline = outline_hash(region, keys.encoding, cache_dir)
+        return {safe_name(stem): District(safe_name(stem), file, results, config, outline=outline)}
+    outlines = read_districts(keys.region, keys.encoding, cache_dir)
     districts = {}
     for suffix, (value, outline) in zip(safe_names(list(outlines)), outlines.items(), strict=True):
         name = f"{safe_name(stem)}-{suffix}"
-        districts[name] = District(file, ground / name, config, value, outline)
+        districts[name] = District(name, file, results, config, value, outline)
     return districts

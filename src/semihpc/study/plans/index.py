@@ -81,9 +81,10 @@ def _page(summaries: list[Summary], outlines: list[Any], sites: list[Floats], is
 
 def _remove_former_plans(study: PlanStudy) -> None:
     """Delete the plans of districts that have left the study. Their fronts stay, in case they come back."""
-    current = {name.casefold() for name in study.names}
+    current = {name.casefold(): study.summary_file(name) for name in study.names}
     for summary_file in study.summary_file("any").parent.glob("*.json"):
-        if summary_file.stem.casefold() not in current:
+        namesake = current.get(summary_file.stem.casefold())  # the same file, where case does not count
+        if namesake is None or not summary_file.samefile(namesake):
             folder.remove(study.folder / summary_file.stem)
             summary_file.unlink()
             log.info(f"The plan {summary_file.stem} was removed, since it is no longer part of the study.")

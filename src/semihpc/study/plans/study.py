@@ -113,7 +113,7 @@ class PlanStudy(Study):
         return [self.district(name).cache_dir / "report.txt"]
 
     def ground_identity(self, name: str) -> str:
-        return self.district(name).fingerprint()
+        return self.district(name).lasting_fingerprint()
 
     def ground_needs(self, name: str) -> Resources:
         district = self.district(name)
@@ -128,7 +128,7 @@ class PlanStudy(Study):
         solve = self.solve_of(job)
         search, objectives = solve.search, list(solve.search.objectives)
         solver = search.algorithm, search.seed, identifying(search.settings.model_dump(mode="json"))
-        inputs = self.district(job.instance).fingerprint(solve.scenario)
+        inputs = self.district(job.instance).lasting_fingerprint(solve.scenario)
         plugins = self._plugin_hashes(search.algorithm, objectives)
         return identity_of(inputs, solve.facilities, objectives, solver, plugins)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semihpc.model.instance import Instance
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 from semihpc.siting.analysis.score import Scoring, simplex_lattice
 from semihpc.solvers.front import Front
 
@@ -55,6 +55,10 @@ class DecisionSpace(abc.ABC):
     @abc.abstractmethod
     def evaluate(self, layouts: Floats) -> Floats:
         """Return the values of layouts, whether they are allowed or not."""
+
+    @abc.abstractmethod
+    def allows(self, layouts: Floats) -> Mask:
+        """Test which of the layouts that someone has proposed are allowed."""
 
     @abc.abstractmethod
     def best(self, scoring: Scoring) -> Best:

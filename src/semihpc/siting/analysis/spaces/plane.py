@@ -11,7 +11,7 @@ from semihpc.gis.geometry import polygons_of
 from semihpc.model.instance import Instance
 from semihpc.model.layouts.feasibility import sort_facilities
 from semihpc.model.problem import Problem
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 from semihpc.pareto.scaling import Scale, extremes
 from semihpc.siting.analysis.score import Scoring
 from semihpc.siting.analysis.spaces import areas, parcels
@@ -49,6 +49,9 @@ class PlanarSpace(DecisionSpace):
 
     def evaluate(self, layouts: Floats) -> Floats:
         return self.problem.evaluate(layouts)
+
+    def allows(self, layouts: Floats) -> Mask:
+        return self.instance.feasible.contains(layouts)
 
     def best(self, scoring: Scoring) -> Best:
         return self._minimiser(scoring).best(scoring.slopes[scoring.weighted])

@@ -10,23 +10,26 @@ function marksFor(chosen, winner) {
   if (isLayout) return [...chosen.at.map((at, k) => ({ ...facilityMark(at, k), text: facilityNames[k] })), ...existing];
   const marks = shortlist.map((site) => ({ site, text: site.row + 1, kind: site.row < data.areas.length ? "" : "minor" }));
   if (winner.row >= data.shortlisted) marks.unshift({ site: winner, text: "★", kind: "winner" });
-  (data.given?.shown ?? []).forEach(({ number }, i) => {
+  const given = (data.given?.shown ?? []).map(({ number }, i) => {
     const site = givenSite(number);
-    marks.push({ site, text: `P${i + 1}`, kind: site.isRefused ? "given refused" : "given", hangs: true });
+    return { site, text: `P${i + 1}`, kind: site.isRefused ? "given refused" : "given", hangs: true };
   });
+  const order = ({ site }) => (site === chosen ? 0 : site.rank || Number.MAX_SAFE_INTEGER);
+  marks.push(...given.sort((a, b) => order(a) - order(b)));
   return [...marks.map((mark) => ({ ...mark, at: mark.site.at[0], title: titleOf(mark.site) })), ...existing];
 }
 
 // Adds each mark's top left corner in pixels. A given site's hangs below its point, and any other stands above it.
-// One that would be hidden moves to the right of the mark that hides it.
+// A listed site that would be hidden moves to the right of the mark that hides it. A given one waits for a closer zoom.
 function sideBySide(marks, toPixels) {
   const placed = [];
   for (const mark of marks) {
     const [x, y] = toPixels(mark.at);
     const corner = [x - PIN / 2, y + (mark.hangs ? 5 : -PIN - 5)];
-    const hiding = () => placed.find((other) => gapBetween(other.corner, corner) < PIN * (mark.hangs ? 0.5 : 0.7));
-    let isBeside = false;
-    for (let other; !mark.kind.includes("existing") && (other = hiding()); isBeside = true) corner[0] = other.corner[0] + PIN + 2;
+    const hiding = () => placed.find((other) => gapBetween(other.corner, corner) < PIN * (mark.hangs ? 1 : 0.7));
+    if (mark.hangs && hiding()) continue;
+    const isBeside = Boolean(hiding()) && !mark.kind.includes("existing");
+    while (isBeside && hiding()) corner[0] = hiding().corner[0] + PIN;
     placed.push({ ...mark, corner, isBeside, anchor: [x - corner[0], y - corner[1]] });
   }
   return placed;

@@ -1,4 +1,4 @@
-// All that follows the weights and the limits: the sliders, every score, the order of the areas, and the numbers' table.
+// All that follows the weights and the limits: the sliders, every score, and the order of the areas.
 
 const weightSliders = all("#weights input");
 const limitSliders = all("#limits input");

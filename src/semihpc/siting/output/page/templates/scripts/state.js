@@ -105,6 +105,7 @@ function setPrinting(isPrinting) {
   if (isPrinting === (stateOnScreen !== null)) return;
   const next = isPrinting ? PLAN_STATE : stateOnScreen;
   stateOnScreen = isPrinting ? state : null;
+  if (!isPrinting) map.invalidateSize({ animate: false }); // it was hidden
   update(next);
 }
 
