@@ -140,9 +140,7 @@ def test_a_plain_table_has_names_that_do_not_collide_and_no_empty_section(visit,
 def test_namesakes_are_told_apart_and_no_pin_hides_another(visit, tmp_path):
     towns = pd.read_csv(MURCIA.with_name("towns.csv"))
     places = towns.assign(name=towns["name"].mask(towns.index < 3, "Schleiden"))
-    plan = semihpc.site(
-        towns, tmp_path, places=places, preset="landfill", weights={"cost": 12}, epsilon=0.02, vary=[]
-    )
+    plan = semihpc.site(towns, tmp_path, places=places, preset="landfill", weights={"cost": 12}, epsilon=0.02, vary=[])
     namesakes = {name for name in plan.burden["place"] if name.startswith("Schleiden")}
     page = visit(tmp_path)
     page.click("#more")

@@ -157,7 +157,11 @@ class Reader:
         self.verdicts.add(verdict[:10])
 
     def check_winner(self):
-        ranking, f, scored = self.page.inner_text("#ranking"), self.check_values(), self.scored(self.facilities, tuple(self.weights))
+        ranking, f, scored = (
+            self.page.inner_text("#ranking"),
+            self.check_values(),
+            self.scored(self.facilities, tuple(self.weights)),
+        )
         is_proved = scored.space.basis == "proved"
         least = self.score(scored.f[scored.proposal] if is_proved else scored.space.known.f).min()
         assert self.score(f) <= least + SCORE_ERROR  # for a heuristic, the least on its front

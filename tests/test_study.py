@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 from itertools import pairwise
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -17,6 +18,7 @@ import semihpc
 from semihpc import InputError
 from semihpc.machine import usable_cores
 from semihpc.study.comparison.aggregate import aggregate
+from semihpc.study.comparison.report.summary import _verdict
 from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.config import StudyConfig
 from semihpc.study.scaffold import create_study
@@ -241,7 +243,26 @@ def test_tables_show_the_means_and_mark_the_best(smoke):
 def test_the_findings_say_that_moead_does_not_normalise(smoke):
     page = (smoke / "results/smoke/report.html").read_text(encoding="utf-8")
     assert "does not normalise" in page
+    assert "we can only guess that it did not" in page
     assert "The budgets differ" not in page
+
+
+def test_the_findings_give_the_worst_run_and_agree_with_the_tables(smoke):
+    page = (smoke / "results/smoke/report.html").read_text(encoding="utf-8")
+    runs = pd.read_csv(smoke / "results/smoke/indicators.csv")
+    for algorithm in ("femoea", "moead"):
+        assert f"({runs.loc[runs['algorithm'] == algorithm, 'certified_share'].min():.1%} in its worst run)" in page
+    by_instance = runs.pivot_table(index="instance", columns="algorithm", values=["epsilon", "epsilon_closeness"])
+    epsilon, closeness = by_instance["epsilon"], by_instance["epsilon_closeness"]
+    assert (epsilon["femoea"] < epsilon["moead"]).all()  # the reverse of the paper, which calls for the other reading
+    assert f"MOEA/D wins on {(closeness['moead'] < closeness['femoea']).sum()} of 2 instances here" in page
+
+
+def test_a_win_on_more_instances_is_not_called_faster_on_average():
+    results = SimpleNamespace(labels={"femoea": "FEMOEA", "moead": "MOEA/D"})
+    verdict = _verdict(results, "cpu_seconds", averages=[1.13, 1.06], wins=[20, 10])
+    assert "FEMOEA is faster on more instances here" in verdict
+    assert "On average, though, MOEA/D is faster here." in verdict
 
 
 def test_snakemakes_own_report(copy):

@@ -48,7 +48,8 @@ const showAnswer = whenChanged((site, winner, shares) => {
   byId("chosen-verdict").textContent = verdict.text;
   byId("better").hidden = !verdict.better;
   byId("chosen-parcel").hidden = !site.parcel;
-  if (site.parcel) byId("chosen-parcel").firstChild.textContent = `${site.parcel.name} as a whole: ${site.parcel.standing}`;
+  if (site.parcel)
+    byId("chosen-parcel").firstChild.textContent = `${site.parcel.name} as a whole: ${site.parcel.standing}`;
   byId("chosen-affected").textContent = mostAffectedInWords(site);
   const cautions = site.row ? (site.cautions ?? []) : []; // the proposal's are among its reasons
   byId("chosen-cautions").replaceChildren(...cautions.map((text) => element("p", "caution", `Caution. ${text}`)));
@@ -83,7 +84,12 @@ const showGroups = whenChanged((site) => {
   const groups = borneByGroup(burdenOf(site.at));
   const cells = groups.map(({ name, members, share }) => {
     const ratio = share / groups[0].share;
-    return [name, fixed(members, 0), members ? percent(share) : "", Number.isFinite(ratio) ? `${ratio.toFixed(2)}×` : ""];
+    return [
+      name,
+      fixed(members, 0),
+      members ? percent(share) : "",
+      Number.isFinite(ratio) ? `${ratio.toFixed(2)}×` : "",
+    ];
   });
   fillTable("groups", cells);
 });
@@ -103,7 +109,9 @@ const showService = whenChanged(({ wheres, at, coordinates }) => {
   // By road, the junctions know better than the people, who may have been merged.
   if (trips)
     for (const row of rows) [row.load, row.length] = [trips.loads[row.k] * everyone, trips.travelled[row.k] * everyone];
-  const shown = rows.filter(({ k, load }) => (k < data.facilities ? k < at.length : load || data.existing.length <= MOST_SERVED));
+  const shown = rows.filter(({ k, load }) =>
+    k < data.facilities ? k < at.length : load || data.existing.length <= MOST_SERVED,
+  );
   const cells = shown.map(({ name, k, load, length, places }) => {
     const largest = [...places].sort((a, b) => b[1] - a[1]).map(([place]) => data.places.names[place] ?? "others");
     const where = k < data.facilities ? (wheres[k] ?? `at ${coordinates[k]}`) : "existing";

@@ -28,7 +28,10 @@ const estimate = (weight) =>
 const showBriefly = (value, measure) => show(value, measure).replace(/ (people|person)$/, "");
 const scoreInWords = (score) => (Number.isFinite(score) ? score.toFixed(2).replace("-0.00", "0.00") : "not known");
 const labelled = (f, count = measures.length) =>
-  measures.slice(0, count).map((measure, j) => `${measure.label.toLowerCase()} ${show(f[j], measure)}`).join("; ");
+  measures
+    .slice(0, count)
+    .map((measure, j) => `${measure.label.toLowerCase()} ${show(f[j], measure)}`)
+    .join("; ");
 const listed = (items) => (items.length > 1 ? `${items.slice(0, -1).join(", ")} and ${items.at(-1)}` : `${items[0]}`);
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const facilitiesInWords = (count) => `${count} ${count === 1 ? "facility" : "facilities"}`;

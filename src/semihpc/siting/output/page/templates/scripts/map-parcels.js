@@ -3,9 +3,13 @@
 const MOST_PARCEL_NAMES = 80;
 const NAMED_FROM = 24; // pixels across
 const ringsOfParcel = new Map([...parcelNumbers].map((number) => [number, []]));
-if (data.given) paths(data.given.outlines).forEach((ring, i) => ringsOfParcel.get(data.given.outlines.owners[i]).push(ring));
+if (data.given)
+  paths(data.given.outlines).forEach((ring, i) => ringsOfParcel.get(data.given.outlines.owners[i]).push(ring));
 
-const parcelBoxes = [...ringsOfParcel].map(([number, rings]) => ({ number, box: L.latLngBounds(rings.flat().map(latLng)) }));
+const parcelBoxes = [...ringsOfParcel].map(([number, rings]) => ({
+  number,
+  box: L.latLngBounds(rings.flat().map(latLng)),
+}));
 const parcelRings = (isAllowed) =>
   [...ringsOfParcel].flatMap(([number, rings]) => (data.given.ranks[number] > 0 === isAllowed ? rings : []));
 

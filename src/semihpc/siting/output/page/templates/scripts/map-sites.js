@@ -6,9 +6,16 @@ const colourOf = (facility) => (isAlone ? CHOSEN : facilityColour(facility));
 // What the map marks in this state, the most important first. Layouts would hide each other, so only one is marked.
 function marksFor(chosen, winner) {
   const facilityMark = (at, k) => ({ at, kind: "facility", title: facilityNames[k], colour: facilityColour(k) });
-  const existing = data.existing.map((at, i) => ({ ...facilityMark(at, data.facilities + i), kind: "facility existing" }));
+  const existing = data.existing.map((at, i) => ({
+    ...facilityMark(at, data.facilities + i),
+    kind: "facility existing",
+  }));
   if (isLayout) return [...chosen.at.map((at, k) => ({ ...facilityMark(at, k), text: facilityNames[k] })), ...existing];
-  const marks = shortlist.map((site) => ({ site, text: site.row + 1, kind: site.row < data.areas.length ? "" : "minor" }));
+  const marks = shortlist.map((site) => ({
+    site,
+    text: site.row + 1,
+    kind: site.row < data.areas.length ? "" : "minor",
+  }));
   if (winner.row >= data.shortlisted) marks.unshift({ site: winner, text: "★", kind: "winner" });
   const given = (data.given?.shown ?? []).map(({ number }, i) => {
     const site = givenSite(number);
@@ -48,7 +55,9 @@ const drawPins = whenChanged((chosen, winner, within, zoom) => {
     if (colour) badge.style.setProperty("--colour", colour);
     const icon = L.divIcon({ html: badge, className: "", iconSize: [PIN, PIN], iconAnchor: anchor });
     const options = { icon, title, keyboard: false, zIndexOffset: -100 * order, interactive: Boolean(site) };
-    L.marker(latLng(at), options).on("click", () => choose(site)).addTo(pins);
+    L.marker(latLng(at), options)
+      .on("click", () => choose(site))
+      .addTo(pins);
   });
   placeNames();
 });

@@ -22,7 +22,20 @@ showWholeRegion();
 map.on("focus", () => map.scrollWheelZoom.enable()).on("blur", () => map.scrollWheelZoom.disable());
 
 // From the bottom up. Each has a canvas of its own, so that one is redrawn without the others.
-const PANES = ["border", "suitability", "people", "eligible", "water", "rules", "roads", "sites", "areas", "parcels", "chosen", "names"];
+const PANES = [
+  "border",
+  "suitability",
+  "people",
+  "eligible",
+  "water",
+  "rules",
+  "roads",
+  "sites",
+  "areas",
+  "parcels",
+  "chosen",
+  "names",
+];
 const on = Object.fromEntries(
   PANES.map((pane, i) => {
     Object.assign(map.createPane(pane).style, { zIndex: 410 + i, pointerEvents: "none" });
@@ -192,7 +205,10 @@ new ScaleBar({ imperial: false, maxWidth: 130 }).addTo(map);
 
 const wholeButton = Object.assign(L.control({ position: "topright" }), {
   onAdd() {
-    const button = Object.assign(element("button", "screen", "Whole region"), { id: "whole", onclick: showWholeRegion });
+    const button = Object.assign(element("button", "screen", "Whole region"), {
+      id: "whole",
+      onclick: showWholeRegion,
+    });
     L.DomEvent.disableClickPropagation(button);
     return button;
   },

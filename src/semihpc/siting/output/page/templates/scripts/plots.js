@@ -1,6 +1,12 @@
 // A scatter plot for each pair of objectives, and one that compares the numbers of facilities.
 
-const PLOT = { ...(innerWidth < 600 ? { width: 360, height: 300 } : { width: 600, height: 420 }), left: 68, right: 18, top: 12, bottom: 42 };
+const PLOT = {
+  ...(innerWidth < 600 ? { width: 360, height: 300 } : { width: 600, height: 420 }),
+  left: 68,
+  right: 18,
+  top: 12,
+  bottom: 42,
+};
 
 function svg(parent, tag, attributes, text = "") {
   const node = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
@@ -57,6 +63,17 @@ function drawBadge(plot, [cx, cy], text, fill, stroke, ink) {
   svg(plot, "text", { x: cx, y: cy + 4, fill: ink, "font-size": 11, ...centred }, text);
 }
 
+// The place of each site's badge. One that would be hidden stands beside the other.
+function badgesFor(sites, pixelOf) {
+  const badges = [];
+  for (const site of sites) {
+    const at = pixelOf(site);
+    while (badges.some((other) => gapBetween(other.at, at) < 14)) at[0] += 19;
+    badges.push({ site, at });
+  }
+  return badges;
+}
+
 function makePlot(a, b, sites) {
   const { plot, across, up } = framedPlot(byId("plots"), a, b, sites);
   const [over, within] = ["#c3cad1", "#0072b2"].map((stroke) =>
@@ -64,10 +81,7 @@ function makePlot(a, b, sites) {
   );
   const pixelOf = (site) => [across.of(site), up.of(site)];
   const isListed = (site) => site.row < data.shortlisted;
-  const marks = sites.filter(isListed).map((site) => ({ site, at: pixelOf(site) }));
-  marks.forEach((mark, i) => {
-    while (marks.slice(0, i).some((other) => gapBetween(other.at, mark.at) < 14)) mark.at[0] += 19; // side by side
-  });
+  const marks = badgesFor(sites.filter(isListed), pixelOf);
   for (const { site, at } of marks) {
     const [fill, ink] = site.row < data.areas.length ? [INK, "#fff"] : ["#fff", INK];
     drawBadge(plot, at, site.row + 1, fill, INK, ink);
@@ -80,8 +94,22 @@ function makePlot(a, b, sites) {
     choose(mark?.site ?? leastBy(sites, (site) => gapBetween(pixelOf(site), [x, y])));
   });
   return (chosen, meetsLimits) => {
-    within.setAttribute("d", asDots(sites.filter((site) => meetsLimits.has(site)), across, up));
-    over.setAttribute("d", asDots(sites.filter((site) => !meetsLimits.has(site)), across, up));
+    within.setAttribute(
+      "d",
+      asDots(
+        sites.filter((site) => meetsLimits.has(site)),
+        across,
+        up,
+      ),
+    );
+    over.setAttribute(
+      "d",
+      asDots(
+        sites.filter((site) => !meetsLimits.has(site)),
+        across,
+        up,
+      ),
+    );
     const [cx, cy] = marks.find(({ site }) => site === chosen)?.at ?? pixelOf(chosen);
     ring.setAttribute("cx", cx || -99); // a value may be unknown
     ring.setAttribute("cy", cy || -99);
@@ -112,8 +140,8 @@ const drawCountsPlot = whenChanged((shares) => {
     const style = { stroke: facilityColour(i), "stroke-width": 3, "stroke-linecap": "round", opacity: 0.6 };
     svg(plot, "path", { d: asDots(frontFor[count], across, up), ...style });
   });
-  facilityCounts.forEach((count, i) => {
-    const winner = winnerOf(count, shares);
-    drawBadge(plot, [across.of(winner), up.of(winner)], count, "#fff", facilityColour(i), INK);
-  });
+  const winners = facilityCounts.map((count) => winnerOf(count, shares));
+  badgesFor(winners, (site) => [across.of(site), up.of(site)]).forEach(({ at }, i) =>
+    drawBadge(plot, at, facilityCounts[i], "#fff", facilityColour(i), INK),
+  );
 });

@@ -22,9 +22,14 @@ const showWeights = whenChanged((weights, shares, facilities) => {
 });
 
 const showScores = whenChanged((shares) => {
-  for (const node of all("[data-score]")) node.textContent = scoreInWords(scoreOf(siteOf(node.dataset.score).f, shares));
+  for (const node of all("[data-score]"))
+    node.textContent = scoreInWords(scoreOf(siteOf(node.dataset.score).f, shares));
   const scores = cards.map((_, row) => (shares === planShares ? row : scoreOf(data.sites[row].f, shares)));
-  byId("areas").append(...indices(cards).sort((a, b) => scores[a] - scores[b] || a - b).map((row) => cards[row]));
+  byId("areas").append(
+    ...indices(cards)
+      .sort((a, b) => scores[a] - scores[b] || a - b)
+      .map((row) => cards[row]),
+  );
   for (const line of all("#proposals [data-row]")) {
     const site = siteOf(line.dataset.row);
     line.querySelector(".verdict span").textContent = judge(site, shares).text;
@@ -56,7 +61,10 @@ const markRows = whenChanged((chosen, within) => {
   for (const node of all("[data-row]")) {
     const site = siteOf(node.dataset.row);
     node.classList.toggle("chosen", site === chosen);
-    node.classList.toggle("over-limit", site.row !== undefined && site.at.length === chosen.at.length && !within.has(site));
+    node.classList.toggle(
+      "over-limit",
+      site.row !== undefined && site.at.length === chosen.at.length && !within.has(site),
+    );
   }
   for (const line of all("#counts [data-facilities]"))
     line.classList.toggle("chosen", Number(line.dataset.facilities) === chosen.at.length);

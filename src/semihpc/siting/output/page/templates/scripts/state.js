@@ -78,10 +78,15 @@ function listen(selector, type, handle) {
 }
 
 listen("#weights input", "input", () =>
-  chooseWinner(weightSliders.map((slider) => Number(slider.value)), state.site.at.length),
+  chooseWinner(
+    weightSliders.map((slider) => Number(slider.value)),
+    state.site.at.length,
+  ),
 );
 listen("[data-reset]", "click", () => chooseWinner(PLAN_STATE.weights, state.site.at.length));
-listen("#counts button", "click", (button) => chooseWinner(state.weights, Number(button.closest("tr").dataset.facilities)));
+listen("#counts button", "click", (button) =>
+  chooseWinner(state.weights, Number(button.closest("tr").dataset.facilities)),
+);
 listen("#limits input", "input", () => update({ limits: limitSliders.map((slider) => slider.value / slider.max) }));
 listen("[data-site]", "click", (button) => goTo(siteOf(button.dataset.site)));
 listen("[data-better]", "click", (button) => goTo(siteOf(button.dataset.better).better));

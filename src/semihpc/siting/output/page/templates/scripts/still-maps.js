@@ -12,8 +12,12 @@ function disc([x, y], radius) {
   return path;
 }
 
-const shapes = Object.fromEntries(["border", "eligible", "lakes", "rivers"].map((key) => [key, asPath(paths(data[key]))]));
-const roadPaths = ROAD_STYLES.map(([kind]) => asPath(edges.filter((_, i) => data.roads.kinds[i] % CLOSED_SIDED === kind)));
+const shapes = Object.fromEntries(
+  ["border", "eligible", "lakes", "rivers"].map((key) => [key, asPath(paths(data[key]))]),
+);
+const roadPaths = ROAD_STYLES.map(([kind]) =>
+  asPath(edges.filter((_, i) => data.roads.kinds[i] % CLOSED_SIDED === kind)),
+);
 const SHARPNESS = 2; // pixels of the canvas for each of the page
 
 // A canvas of `width` × `height` page pixels, with `scale` of them for each unit of the plane.
@@ -49,7 +53,11 @@ class StillMap {
   inPixels() {
     this.pen.setTransform(SHARPNESS, 0, 0, SHARPNESS, 0, 0);
     this.pen.setLineDash([]);
-    return Object.assign(this.pen, { font: "11.5px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+    return Object.assign(this.pen, {
+      font: "11.5px system-ui, sans-serif",
+      textAlign: "center",
+      textBaseline: "middle",
+    });
   }
 
   // Writes a text around a pixel, moved inside the canvas, unless that hides another. Returns whether it did.
@@ -103,7 +111,10 @@ class StillMap {
     const centre = [x + PIN / 2, y + (hangs ? 8 : PIN / 2)];
     Object.assign(pen, { strokeStyle: ink, fillStyle: isHollow ? "#fff" : ink, lineWidth: 1.5 });
     pen.stroke(asPath([[centre, [x + anchor[0], y + anchor[1]]]]));
-    const shape = hangs || kind.includes("existing") ? new Path2D(`M${x},${y}h${PIN}v${hangs ? 16 : PIN}h${-PIN}z`) : disc(centre, PIN / 2);
+    const shape =
+      hangs || kind.includes("existing")
+        ? new Path2D(`M${x},${y}h${PIN}v${hangs ? 16 : PIN}h${-PIN}z`)
+        : disc(centre, PIN / 2);
     pen.fill(shape);
     pen.stroke(shape);
     Object.assign(pen, { fillStyle: isHollow ? ink : "#fff", font: `600 ${hangs ? 10 : 12}px system-ui, sans-serif` });
@@ -145,7 +156,11 @@ class StillMap {
 function drawCloseUp(canvas) {
   const [row, facility, side] = [Number(canvas.dataset.sheet), Number(canvas.dataset.facility), isLayout ? 280 : 480];
   const [site, road] = [data.sites[row].at[facility], data.sites[row].roads[facility]];
-  const width = Math.max(Math.hypot(...data.extent) / 11, 8 * data.parcelRadius, road ? 2.4 * gapBetween(site, road) : 0);
+  const width = Math.max(
+    Math.hypot(...data.extent) / 11,
+    8 * data.parcelRadius,
+    road ? 2.4 * gapBetween(site, road) : 0,
+  );
   const still = new StillMap(canvas, side, side, site, side / width);
   still.drawLand([row]);
   if (road) still.draw(asPath([[site, road]]), null, CHOSEN, 2, [5, 3]);
@@ -157,12 +172,20 @@ function drawCloseUp(canvas) {
 function drawOverview(canvas) {
   const [proposal, [width, height], margin] = [data.sites[0], [686, 600], 32];
   const scale = Math.min((width - 2 * margin) / data.extent[0], (height - 2 * margin) / data.extent[1]);
-  const still = new StillMap(canvas, width, height, data.extent.map((length) => length / 2), scale);
+  const still = new StillMap(
+    canvas,
+    width,
+    height,
+    data.extent.map((length) => length / 2),
+    scale,
+  );
   const { trips, owner } = burdenOf(proposal.at);
   still.drawLand(isLayout ? [0] : indices(data.areas), isAlone ? null : owner);
   for (const { lines, color, weight } of trafficLines(trips)) still.draw(asPath(lines), null, color, weight);
   proposal.at.forEach((at, k) => still.drawFacility(at, colourOf(k)));
-  const rings = proposal.at.flatMap((at, k) => RING_SHARES.map((share) => [objectionRing(at, share), share, colourOf(k)]));
+  const rings = proposal.at.flatMap((at, k) =>
+    RING_SHARES.map((share) => [objectionRing(at, share), share, colourOf(k)]),
+  );
   for (const [ring, , colour] of rings) if (ring) still.draw(asPath([ring]), null, colour, 1.3, [5, 4]);
   for (const mark of sideBySide(marksFor(proposal, proposal), still.toPixels).reverse())
     still.drawMark(mark, mark.site === proposal);

@@ -103,7 +103,9 @@ function judgeGiven(site, shares) {
     const [score, least] = [scoreOf(site.f, shares), scoreOf(data.sites[0].f, shares)];
     const subject = parcelNumbers.has(site.number) ? `The score of its best ${data.noun}` : "Its score";
     const against = `${score.toFixed(2)}, against ${least.toFixed(2)} for ${data.noun} 1`;
-    sentences.push(`${subject} is ${Math.abs(score - least) <= data.tie ? `tied with that of ${data.noun} 1` : against}.`);
+    sentences.push(
+      `${subject} is ${Math.abs(score - least) <= data.tie ? `tied with that of ${data.noun} 1` : against}.`,
+    );
   }
   if (site.better) sentences.push(improvementInWords(site, site.better));
   else if (!site.isRefused) sentences.push(`No ${data.noun} was found that ${data.dominates}.`);
