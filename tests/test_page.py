@@ -140,12 +140,13 @@ def test_a_plain_table_has_names_that_do_not_collide_and_no_empty_section(visit,
 def test_namesakes_are_told_apart_and_no_pin_hides_another(visit, tmp_path):
     towns = pd.read_csv(MURCIA.with_name("towns.csv"))
     places = towns.assign(name=towns["name"].mask(towns.index < 3, "Schleiden"))
-    plan = semihpc.site(towns, tmp_path, places=places, preset="landfill", weights={"cost": 12}, epsilon=0.02, vary=[])
+    plan = semihpc.site(towns, tmp_path, places=places, preset="landfill", epsilon=0.02, vary=[])
     namesakes = {name for name in plan.burden["place"] if name.startswith("Schleiden")}
     page = visit(tmp_path)
     page.click("#more")
     assert len(namesakes) == 3 and namesakes < set(page.locator("#towns td:first-child").all_inner_texts())
-    assert page.locator("#map .marker.beside").count()
+    page.evaluate("map.setZoom(map.getMinZoom(), {animate: false})")  # where the pins would overlap
+    expect(page.locator("#map .marker.beside")).not_to_have_count(0)
     pins = np.array([list(pin.bounding_box().values())[:2] for pin in page.locator("#map .marker").all()])
     assert len(pins) == len(plan.shortlist) and pdist(pins).min() > 14
 

@@ -137,7 +137,7 @@ def test_the_fairest_site_is_never_shown_without_its_objectors():
     objectors = semihpc.evaluate(plan.instance, fairest[["lon", "lat"]], objectives="cost,repulsion")[0, 1]
     assert fairest["objectors"].item() == pytest.approx(objectors)
     rounded = f"about {float(f'{objectors:.2g}'):,.0f}"
-    assert f"objectors {rounded} people" in plan.summary and f"<td>{rounded}</td>" in plan.page
+    assert f"objectors {rounded} people" in plan.summary and f'<td class="value">{rounded}</td>' in plan.page
 
 
 def test_site_says_that_gini_depends_on_the_table(caplog):

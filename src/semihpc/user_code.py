@@ -20,6 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+PARSING_RETRIES = 20
+
 
 class CodeHash(NamedTuple):
     source: str  # of a function and all its helpers
@@ -124,10 +126,18 @@ def _names_in(code: CodeType) -> Iterator[str]:
             yield from _names_in(constant)
 
 
+def _parsed(file: Path) -> ast.Module:
+    """Parse a file. Python 3.11.5 to 3.11.7 raise SystemError if another thread parses meanwhile, so try again."""
+    for _ in range(PARSING_RETRIES):
+        with contextlib.suppress(SystemError):
+            return ast.parse(file.read_bytes())
+    return ast.parse(file.read_bytes())
+
+
 def _defining(script: str, names: set[str]) -> list[ast.stmt]:
     """Return the statements at the top level of a script on which these names depend, however indirectly."""
     try:
-        statements = ast.parse(Path(script).read_bytes()).body
+        statements = _parsed(Path(script)).body
     except (OSError, SyntaxError, ValueError):
         return []
     while True:
@@ -180,7 +190,7 @@ def _add_with_imports(file: Path, found: set[Path]) -> None:
         return
     found.add(file)
     try:
-        tree = ast.parse(file.read_bytes())
+        tree = _parsed(file)
     except (OSError, SyntaxError, ValueError):  # such as an extension module
         return
     for node in ast.walk(tree):
