@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from semihpc.atomic import check_writable
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import registered_among
-from semihpc.model.problem import Problem, checked_sites, objectives_for
+from semihpc.model.problem import checked_sites, objectives_for
 from semihpc.native import Floats
 from semihpc.results.checkpoints import CheckpointFile
-from semihpc.solvers.driver import run_solver
+from semihpc.solvers.driver import problem_of, run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress, SolverSettings
 from semihpc.solvers.mpi import Communicator
@@ -27,9 +27,9 @@ log = logging.getLogger(__name__)
 
 
 @functools.lru_cache(maxsize=8)
-def _cached_problem(instance: Instance, objectives: tuple[str, ...], *functions: object) -> Problem:
+def _cached_problem(instance: Instance, objectives: tuple[str, ...], *functions: object) -> Any:
     """Build a problem once. `functions` only extend the cache's key, since a name can be registered again."""
-    return Problem(instance, objectives)
+    return problem_of(instance, objectives)
 
 
 def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = None) -> Floats:
@@ -38,7 +38,8 @@ def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = N
     Args:
         instance: The problem.
         sites: An array (k × 2) in the instance's coordinates. With several facilities, each row is a layout:
-            x1, y1, x2, y2, and so on.
+            x1, y1, x2, y2, and so on. Among candidates, a layout may also be a list of their names. Its cost is
+            infinite if it cannot serve everyone.
         objectives: Two or three names, as a list or with commas between them. The default is the instance's own, or
             else the paper's.
 
@@ -55,7 +56,9 @@ def evaluate(instance: Instance, sites: ArrayLike, *, objectives: Objectives = N
     """
     names = objectives_for(instance, objectives)
     problem = _cached_problem(instance, names, *registered_among(names))
-    return problem.evaluate(instance.frame.to_plane(checked_sites(sites, instance.facilities)))
+    if instance.candidates:
+        return problem.evaluate(problem.layouts_from(sites))
+    return problem.priced(problem.evaluate(instance.frame.to_plane(checked_sites(sites, instance.facilities))))
 
 
 def solve(
@@ -75,7 +78,8 @@ def solve(
     Args:
         instance: The problem.
         algorithm: `certified`, `femoea`, `moead`, `moead-normalised`, `nsga2`, `sms-emoa`, or a registered solver. The
-            default is `certified`, or `femoea` for several facilities or a registered objective.
+            default is `certified`, or `femoea` for several facilities or a registered objective. A choice among
+            candidates has the one algorithm `discrete`.
         seed: The seed of a heuristic. The same seed gives the same front on any number of ranks.
         objectives: As for `evaluate`.
         comm: An mpi4py communicator. Its ranks share the work, and each gets the whole front.
@@ -97,7 +101,7 @@ def solve(
         (20, 2)
     """
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
-    algorithm = chosen_algorithm(algorithm, instance.facilities, objectives_for(instance, objectives))
+    algorithm = chosen_algorithm(algorithm, instance.facilities, objectives_for(instance, objectives), instance.candidates is not None)
     checked = checked_settings(algorithm, settings)
     options = {"seed": seed, "objectives": objectives, "comm": Communicator(comm), "progress": progress}
     return solve_checked(instance, algorithm, checked, store, **options)

@@ -34,6 +34,10 @@ class NoRoadsError(RegionError):
     summary = "The data have no usable road network here."
 
 
+class NoLayoutError(RegionError):
+    summary = "No choice of candidates can serve everyone."
+
+
 class OutputError(OSError):
     """A result could not be written. What was stored before is untouched.
 

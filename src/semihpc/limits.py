@@ -8,6 +8,8 @@ MAX_POINTS = 1_000_000
 MAX_VERTICES = 1_000_000
 
 MAX_FACILITIES, MAX_EXISTING = 20, 1000
+MAX_CANDIDATES, MAX_OPEN_CANDIDATES = 5000, 200
+MAX_PAIRS = 30_000_000  # of a served point and a facility, and likewise of an objecting one, among candidates
 MAX_JOBS = 100_000  # of a study
 MAX_DEPENDENCIES = 1_000_000  # dependencies of a study's jobs on the runs that set their budgets
 

@@ -17,7 +17,7 @@ from semihpc.errors import InputError
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import parse_yaml
-from semihpc.loading.schema import PLAN_KEYS, TOPICS, InstanceKeys
+from semihpc.loading.schema import AMOUNT, PLAN_KEYS, TOPICS, InstanceKeys
 from semihpc.report.measures import WORDS
 from semihpc.settings import Settings
 
@@ -27,8 +27,8 @@ InstancePath = Annotated[
 Algorithm = Annotated[
     str | None,
     typer.Option(
-        help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, or a plug-in's.  "
-        "[default: certified, or femoea for several facilities or a registered objective]"
+        help="certified, femoea, moead, moead-normalised, nsga2, sms-emoa, discrete, or a plug-in's.  "
+        "[default: certified, femoea for several facilities or a registered objective, or discrete among candidates]"
     ),
 ]
 Seed = Annotated[int, typer.Option(help="The seed of a heuristic. The same seed gives the same front.")]
@@ -122,7 +122,7 @@ def _flag_for_key(keys: type[Settings], key: str) -> Flag:
         metavar = "FILE[:LAYER]"
     if about.adds:
         kind = list[int] if inner == (int,) else list[str]
-    elif container is not tuple and kind not in (float, int, Path):
+    elif container is not tuple and (kind not in (float, int, bool, Path) or metavar == AMOUNT):
         kind = str
     return Flag(name, kind, text.replace("`", ""), metavar, as_keys, InstanceKeys.topic_of(key))
 
@@ -155,6 +155,8 @@ SOLVER_FLAGS = [
     Flag("subset", str, "certified: choose the sites for hypervolume (the default) or coverage."),
     Flag("sums", str, "certified: exact, clustered, or auto, which clusters 10,000 points or more where it can."),
     Flag("max_memory_mb", int, "certified: stop early rather than use more memory.  [default: 1500]"),
+    Flag("gap", float, "discrete: stop at this gap, as a share of the weighted sum of objectives.  [default: 0]"),
+    Flag("effort", float, "discrete: the limit on the work of a search, in about minutes of one core.  [default: 1]"),
 ]
 
 

@@ -41,6 +41,9 @@ def evaluate(
     ] = None,
     at: Annotated[tuple[float, float] | None, typer.Option(metavar="X Y", help="Or one site.")] = None,
     layout: Annotated[str | None, typer.Option(metavar="X1,Y1,X2,Y2", help="Or one layout.")] = None,
+    opened: Annotated[
+        str | None, typer.Option("--open", metavar="NAME,NAME", help="Or one layout of candidates, by their names.")
+    ] = None,
     plugin: Plugins = None,
     ground_cache: GroundCache = None,
     keys: dict[str, Any],
@@ -54,11 +57,17 @@ def evaluate(
     from semihpc.progress import step
     from semihpc.results.runs import site_columns
 
-    if [sites, at, layout].count(None) != 2:
-        raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2")
+    if [sites, at, layout, opened].count(None) != 3:
+        raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2, "
+"or among candidates --open NAME,NAME")
     load_plugins(plugin)
     instance_keys = InstanceKeys.read(path, keys)
     instance = build_instance(path, instance_keys, ground_cache)
+    if instance.candidates:
+        print_result(as_csv(_judge_candidates(instance, instance_keys, sites, opened, at or layout)))
+        return
+    if opened is not None:
+        raise InputError(f"--open names candidates, and {path} has none; give --at, --layout or --sites")
     if sites:
         x, names, _ = read_layouts(sites, instance, instance_keys.for_other_table("sites"))
     elif at and instance.facilities > 1:
@@ -72,9 +81,38 @@ def evaluate(
     problem, plane = Problem(instance), instance.frame.to_plane(x)
     warn_of_swapped(instance, x, names)
     with step(f"Evaluating {len(x):,} sites"):
-        values, feasible = problem.evaluate(plane), problem.region.contains(plane)
+        values, feasible = problem.priced(problem.evaluate(plane)), problem.region.contains(plane)
         text = as_csv(site_columns(instance.columns, x, problem.objectives, values, feasible))
     print_result(text)
+
+
+def _judge_candidates(
+    instance: "Instance", keys: InstanceKeys, sites: Path | None, opened: str | None, coordinates: Any
+) -> dict[str, list]:
+    """Return the columns for layouts of candidates, and warn of why any is infeasible."""
+    from semihpc.loading.named_layouts import read_named_layouts
+    from semihpc.model.discrete.causes import why_not_allowed
+    from semihpc.model.discrete.of_instance import CandidateProblem
+    from semihpc.model.instance import numbered
+    from semihpc.model.problem import checked_sites
+    from semihpc.results.runs import layout_columns, site_columns
+
+    problem = CandidateProblem(instance)
+    if sites:
+        given: Any = [row.opened for row in read_named_layouts(sites, problem.candidates, keys.for_other_table("sites"))]
+    elif opened is None:
+        numbers = coordinates.split(",") if isinstance(coordinates, str) else coordinates
+        given = checked_sites(numbers, max(1, len(numbers) // 2))
+    else:
+        given = opened
+    layouts = problem.layouts_from(given)
+    names, causes = list(map(problem.names_of, layouts)), [why_not_allowed(problem, layout) for layout in layouts]
+    for layout, cause in zip(names, causes, strict=True):
+        if cause:
+            warn(f"{'; '.join(layout)} is not feasible: {cause}.")
+    x, feasible = problem.coordinates(layouts), [not cause for cause in causes]
+    axes = numbered(instance.frame.columns, x.shape[1] // 2)
+    return site_columns(axes, x, problem.objectives, problem.evaluate(layouts), feasible) | layout_columns(names)
 
 
 @flags("keys", INSTANCE_FLAGS)
@@ -117,8 +155,9 @@ def solve(
     with failing_together(comm):
         load_plugins(plugin)
         instance_keys = InstanceKeys.read(path, keys)
-        objectives = checked_objectives(instance_keys.objectives) if instance_keys.objectives else ()
-        algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1], objectives)
+        is_discrete = instance_keys.is_among_candidates
+        objectives = checked_objectives(instance_keys.objectives, is_discrete) if instance_keys.objectives else ()
+        algorithm = chosen_algorithm(algorithm, instance_keys.facility_counts[-1], objectives, is_discrete)
         comm.require_same({"algorithm": algorithm, "seed": seed, "settings": settings, "--out": out})
         if comm.size > 1 and not find_solver(algorithm).parallel:
             comm.require_same(

@@ -84,7 +84,7 @@ def prepare(
     if out:
         screening.save_screening(land, shares, out, instance_keys.paths(), ground_cache)
         log.info(f"Wrote the eligible land to {out / 'plan.gpkg'}.")
-    if isinstance(land, Instance):
+    if isinstance(land, Instance) and not land.candidates:
         kind = {"roads": land.roads is not None, "several": not land.is_single_facility}
         precompile(usable_cores(), land.objectives or None, points=len(land.points), **kind)
 

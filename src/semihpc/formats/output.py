@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,15 +33,22 @@ def _csv_cell(value: Any) -> Any:
 
 def as_geojson(lonlat: Floats, properties: Columns) -> str:
     """Format each row as a GeoJSON feature: a Point for one site, or a MultiPoint for a layout of several."""
-    kind, coordinates = (
-        ("Point", lonlat) if lonlat.shape[1] == 2 else ("MultiPoint", lonlat.reshape(len(lonlat), -1, 2))
-    )
     features = [
         {
             "type": "Feature",
-            "geometry": {"type": kind, "coordinates": position},
-            "properties": dict(zip(properties, values, strict=True)),
+            "geometry": _geometry(row),
+            "properties": dict(zip(properties, map(_json_value, values), strict=True)),
         }
-        for position, *values in zip(coordinates.tolist(), *properties.values(), strict=True)
+        for row, *values in zip(lonlat, *properties.values(), strict=True)
     ]
     return json.dumps({"type": "FeatureCollection", "features": features}, ensure_ascii=False) + "\n"
+
+
+def _geometry(row: Floats) -> dict[str, Any]:
+    if len(row) == 2:
+        return {"type": "Point", "coordinates": row.tolist()}
+    return {"type": "MultiPoint", "coordinates": row[~np.isnan(row)].reshape(-1, 2).tolist()}
+
+
+def _json_value(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -22,6 +22,7 @@ MAX_DENSITY = 100_000
 # The data is suspected to end at the region's border if over this share of the border has nobody this far outside it.
 EMPTY_SHARE, EMPTY_FOR_KM = 0.05, 6
 MIN_CELL_KM2 = 0.01  # in a smaller cell, a single block of flats would exceed MAX_DENSITY
+TONNES = ""  # the name of the amounts among the groups, which no group has
 _DENSITY = re.compile(r"(?i)densit|dichte|(per|/)\W*(sq|km|ha\b)|km\W*-2|_pd_")
 _PER_AREA = {  # in km²
     r"(per|/)\W*(sq\w*\W*)?(km|kilomet)|km\W*(-2|⁻²)": 1.0,
@@ -38,13 +39,15 @@ class PopulatedCells(NamedTuple):
 
 
 def read_cells(
-    raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None, no_data: NoData
+    raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None, no_data: NoData, tonnes: str | None = None
 ) -> PopulatedCells:
     """Read the inhabited cells. Raises InputError if there are none.
 
     `near` is a projection, an area in its plane, and a distance. Only the cells around that area are then read.
+    The band `tonnes` is returned among the groups, and a cell that has tonnes is kept even if nobody lives there.
     """
-    bands = [raster.band(name, "group") for name in groups]
+    bands = [raster.band(name, "group") for name in groups] + ([raster.band(tonnes)] if tonnes else [])
+    groups = [*groups, TONNES] if tonnes else groups
     boxes = LayerTransform(near[0], raster.crs).boxes(*near[1:]) if near else None
     if remark := raster.default_band_remark():
         totals = match_headers(raster.band_names, ["population"], {})
@@ -56,14 +59,16 @@ def read_cells(
     found = []
     for window in raster.windows(boxes):
         grid = raster.read(raster.band(None), window, no_data)
-        rows, columns = np.nonzero(grid.values > 0)
+        with collecting(quietly=True):  # the account is of the total's cells
+            has_tonnes = raster.read(bands[-1], window, no_data._replace(replacement=0)).values > 0 if tonnes else False
+        rows, columns = np.nonzero((grid.values > 0) | has_tonnes)
         for mask, reason in (
             (np.isnan(grid.values), "no data"),
             (grid.values == 0, "nobody"),
             (grid.values < 0, "a negative value"),
         ):
-            count(raster.file, mask, "cells", f"left out, having {reason}")
-        with collecting(quietly=True):  # the account is of the total's cells
+            count(raster.file, mask & ~np.asarray(has_tonnes), "cells", f"left out, having {reason}")
+        with collecting(quietly=True):
             parts = [raster.read(band, window, no_data._replace(replacement=0)).values[rows, columns] for band in bands]
         people = np.nan_to_num([grid.values[rows, columns], *parts]).clip(min=0)
         found.append(np.column_stack([grid.coordinates(columns + 0.5, rows + 0.5), *people]))

@@ -1,5 +1,6 @@
 """Building the demand points in the plane: which are served, which only object, and which are too far to matter."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from semihpc.formats.files import split_part
 from semihpc.limits import MAX_POINTS
 from semihpc.loading.demand_tables import DemandSource, TableDemand
 from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.survey import MissingObjectionCurve
 from semihpc.model.instance import Frame
 from semihpc.model.points import Points
 from semihpc.native import Floats, Mask
@@ -19,6 +21,8 @@ from semihpc.phrases import plural
 if TYPE_CHECKING:
     from semihpc.gis.area import SearchArea
     from semihpc.gis.projection import Projection
+
+NOBODY_OBJECTS = {"alpha": 700.0, "beta": 1.0}  # for the cost alone, which needs no curve
 
 
 class Demand(NamedTuple):
@@ -30,6 +34,8 @@ class Demand(NamedTuple):
     counts_people: bool
     cell: Floats | None
     area: "SearchArea | None"  # if it was needed to select the points
+    all_names: Sequence[str] = ()  # as `DemandSource` has them
+    has_curve: bool = True
 
 
 def is_raster(keys: InstanceKeys) -> bool:
@@ -42,6 +48,15 @@ def serves_a_region(keys: InstanceKeys) -> bool:
 
 def read_demand(keys: InstanceKeys) -> Demand:
     """Read the demand points, drop those too far from the region, and project the rest. Raises InputError."""
+    try:
+        return _read(keys)
+    except MissingObjectionCurve:
+        if keys.objectives != ["cost"]:
+            raise
+    return _read(keys.model_copy(update=NOBODY_OBJECTS))._replace(has_curve=False)
+
+
+def _read(keys: InstanceKeys) -> Demand:
     gridded = is_raster(keys)
     has_area = bool(keys.bounds or keys.region)
     clips = serves_a_region(keys)
@@ -82,10 +97,13 @@ def read_demand(keys: InstanceKeys) -> Demand:
     values = source.parameters(checked=True)
     if not served.all():
         values["w_plus"] = values["w_plus"] * served
+    if keys.tonnes_per_person or keys.tonnes_factor != 1:
+        per_weight = keys.tonnes_per_person * keys.people_per_weight if keys.tonnes_per_person else 1.0
+        values["w_plus"] = values["w_plus"] * (per_weight * keys.tonnes_factor)
     with prefix_errors(source.name):
         points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
     cell = source.cell(frame) if gridded else None
-    demand = Demand(points, frame, circles, source.names(), source.groups(), source.counts_people, cell, area)
+    demand = Demand(points, frame, circles, source.names(), source.groups(), source.counts_people, cell, area, source.all_names)
     source.log_summary(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
     return demand
 
@@ -94,7 +112,7 @@ def _radii(keys: InstanceKeys, source: DemandSource) -> Floats:
     if not keys.buffer_km_per_weight:
         return np.full(len(source.xy), float(keys.buffer_km))
     values = source.parameters(checked=False)
-    weights = np.maximum(values["w_plus"], values["w_minus"])
+    weights = values["w_minus"] if keys.tonnes else np.maximum(values["w_plus"], values["w_minus"])
     return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
 
 

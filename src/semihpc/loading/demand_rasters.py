@@ -15,7 +15,7 @@ from semihpc.formats.tables.numerals import read_numbers
 from semihpc.formats.tables.reading import with_sheet
 from semihpc.gis.area import SearchArea, objection_range
 from semihpc.gis.coordinates import Coordinates
-from semihpc.gis.population import EMPTY_FOR_KM, read_cells, warn_if_data_ends
+from semihpc.gis.population import EMPTY_FOR_KM, TONNES, read_cells, warn_if_data_ends
 from semihpc.gis.projection import Projection
 from semihpc.loading.demand_tables import NORM, DemandSource
 from semihpc.loading.schema import InstanceKeys
@@ -45,7 +45,7 @@ class RasterDemand(DemandSource):
                 outline = area.in_plane(frame, np.zeros((1, 2)))
                 near = None if everyone else (frame, outline, self._reach())
             self.xy, self._people, self._groups, self.sides = cells = read_cells(
-                raster, keys.groups, near, self._no_data()
+                raster, keys.groups, near, self._no_data(), keys.tonnes
             )
             self._band = f"band {raster.band_names[0]!r}" if raster.default_band_remark() else ""
             if area:
@@ -87,7 +87,7 @@ class RasterDemand(DemandSource):
     def parameters(self, *, checked: bool) -> dict[str, Floats]:
         weights = self._people / self._keys.people_per_weight
         shared = {name: np.broadcast_to(value, len(weights)) for name, value in self._shared.items()}
-        return {"w_plus": weights, "w_minus": weights, **shared}
+        return {"w_plus": self._groups.get(TONNES, weights), "w_minus": weights, **shared}
 
     def coarsen(self, served: Mask, most: int) -> Mask:
         """Merge square blocks of cells, as small as leaves at most `most`, and return which blocks are served.
@@ -106,7 +106,8 @@ class RasterDemand(DemandSource):
             f"allowed, so blocks of {size} × {size} cells were merged."
         )
         people = np.bincount(block, self._people).astype(float)
-        self.xy = np.column_stack([np.bincount(block, self._people * axis) / people for axis in self.xy.T])
+        mass = self._people + self._groups.get(TONNES, 0)
+        self.xy = np.column_stack([np.bincount(block, mass * axis) / np.bincount(block, mass) for axis in self.xy.T])
         self._groups = {name: np.bincount(block, counts).astype(float) for name, counts in self._groups.items()}
         self._people, self.sides = people, size * self.sides
         self.georeferenced = replace(self.georeferenced, xy=self.xy)
@@ -116,7 +117,7 @@ class RasterDemand(DemandSource):
         count(self.name, mask, "cells", outcome)
 
     def groups(self) -> dict[str, Floats]:
-        return self._groups
+        return {name: people for name, people in self._groups.items() if name != TONNES}
 
     def names(self) -> tuple[str, ...]:
         return ()

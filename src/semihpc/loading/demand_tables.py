@@ -1,6 +1,7 @@
 """The interface of a source of demand points, and its implementation for tables and vector layers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,6 +34,7 @@ class DemandSource(ABC):
     xy: Floats
     georeferenced: "Coordinates | None"  # `xy` with its CRS, if it has one
     counts_people: bool  # the weights come from populations
+    all_names: Sequence[str] = ()  # also of the points that are left out, if `distances` may name them
     sides: Floats | None  # the two side vectors of a cell, in the CRS of `xy`, if the points are a grid's
 
     @abstractmethod
@@ -76,14 +78,17 @@ class TableDemand(DemandSource):
     def __init__(self, keys: InstanceKeys) -> None:
         self._keys = keys
         self._groups = {f"group {name}": name for name in keys.groups}
-        options = keys.model_copy(update={"columns": keys.columns | self._groups})
-        wanted = ["name", "population", "weight", *WEIGHTS, *MODEL_COLUMNS, *self._groups, "cell_id"]
+        named = self._groups | ({"tonnes": keys.tonnes} if keys.tonnes else {})
+        options = keys.model_copy(update={"columns": keys.columns | named})
+        wanted = ["name", "population", "weight", *WEIGHTS, *MODEL_COLUMNS, *self._groups, "cell_id", "tonnes"]
         located = read_located(keys.people, wanted, options, keys.crs)
         self._table = table = located.table
         self.name, self.sides = table.path, located.cell_side * np.eye(2) if located.cell_side else None
         columns = located.columns(prefer_plane=bool(keys.crs) or "x" in keys.columns or self.sides is not None)
         self._weights = self._weight_columns()
-        self.counts_people = self._weights == ["population"] * 2
+        self.counts_people = self._weights in (["population"] * 2, ["tonnes", "population"])
+        self.all_names = table.text("name") if keys.distances else []
+        self._check_tonnes()
         self._fill_in_missing()
         refuse_totals(table, self._weights[0], columns[0])
         inhabited = np.any([table.numbers_or_nan(column) != 0 for column in self._weights], axis=0)
@@ -111,6 +116,16 @@ class TableDemand(DemandSource):
                 "kilometres. Give their `crs`, such as EPSG:27700."
             )
 
+    def _check_tonnes(self) -> None:
+        table, keys = self._table, self._keys
+        if keys.tonnes:
+            table.strip_units("tonnes")
+        elif table.has("tonnes") and not keys.tonnes_per_person:
+            header = table.header("tonnes")
+            warn(f"{table.path}: the column {header!r} is not used. To count the cost by it, set tonnes: {header!r}.")
+        if keys.tonnes_per_person and not self.counts_people:
+            raise InputError(f"{table.path}: has weights and no population, so tonnes_per_person cannot be applied")
+
     def _fill_in_missing(self) -> None:
         """Apply `no_data`, and leave out the places of an OpenStreetMap extract that state no population."""
         table, keys = self._table, self._keys
@@ -135,6 +150,10 @@ class TableDemand(DemandSource):
     def _weight_columns(self) -> list[str]:
         table = self._table
         choices = [WEIGHTS, ["population"]]
+        if self._keys.tonnes:
+            choices = [["w_minus"], ["population"], ["weight"]]
+            is_needless = self._keys.objectives == ["cost"] and not any(table.has(*choice) for choice in choices)
+            return ["tonnes", "tonnes" if is_needless else table.require(*choices)[0]]
         if not any(map(table.has, WEIGHTS)):
             choices.insert(1 if "weight" in table.options.named else 2, ["weight"])
         shared = table.require(*choices)[0]

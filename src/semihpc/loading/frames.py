@@ -24,10 +24,30 @@ def sites_in_memory(sites: Any, columns: Sequence[str], key: str) -> MemoryTable
     return MemoryTable(pd.DataFrame([[f"{value:.17e}" for value in row] for row in rows], columns=columns), key)
 
 
+def are_named_layouts(value: Any) -> bool:
+    """Test for layouts of candidates: a list of lists of names, or a dict of them by the layouts' own names."""
+    if not isinstance(value, dict | list | tuple) or not value:
+        return False
+    layouts = value.values() if isinstance(value, dict) else value
+    return all(isinstance(layout, list | tuple | set | str) and all(isinstance(name, str) for name in layout) for layout in layouts)
+
+
+def _layouts_in_memory(layouts: Any) -> MemoryTable:
+    import pandas as pd
+
+    by_name = layouts if isinstance(layouts, dict) else {f"Proposal {k}": row for k, row in enumerate(layouts, start=1)}
+    opened = [layout if isinstance(layout, str) else "; ".join(layout) for layout in by_name.values()]
+    return MemoryTable(pd.DataFrame({"layout": list(by_name), "open": opened}), "compare")
+
+
 def _in_memory(value: Any, name: str) -> Any:
     if is_frame(value):
         is_labelled_by_index = name.endswith("pairwise") and set(value.index) == set(value.columns)
+        if name.endswith("distances") and not any(value.index.names) and value.index.inferred_type == "string":
+            value = value.rename_axis("place")  # a matrix whose index names its rows
         return MemoryTable(value.rename_axis("criterion") if is_labelled_by_index else value, name)
+    if name == "compare" and are_named_layouts(value):
+        return _layouts_in_memory(value)
     if name == "scenarios" and isinstance(value, dict):
         return {label: _scenario_in_memory(keys, number) for number, (label, keys) in enumerate(value.items(), start=1)}
     if name.endswith("existing") and (isinstance(value, list | tuple) or hasattr(value, "__array__")):

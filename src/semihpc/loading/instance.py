@@ -22,7 +22,9 @@ from semihpc.loading.plan_inputs import hash_files, with_plan_inputs
 from semihpc.loading.scenarios import Readers, load_scenario, load_scenarios
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.snapshots import load_or_read
-from semihpc.loading.spatial import read_spatial_data
+from semihpc.loading.spatial import NO_SITES, read_spatial_data
+from semihpc.loading.terms import prices_of
+from semihpc.loading.candidates import read_plots, with_candidates
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import explain_no_land
 from semihpc.model.objectives import checked_objectives, default_objectives
@@ -87,7 +89,7 @@ def build_instance(
     With `stored`, the cache keeps a snapshot of the loaded instance, so that the next call parses none of its files.
     """
     cache_dir = Path(ground_cache) if ground_cache else None
-    if len(keys.facility_counts) > 1:
+    if len(keys.facility_counts) > 1 and not keys.is_among_candidates:
         raise InputError(f"{path}: facilities is {keys.facilities}, but only site takes a range; give one number")
     with prefix_errors(path):
         _ = keys.search_region
@@ -132,50 +134,57 @@ def _sources(path: Input, keys: InstanceKeys) -> tuple[str, ...]:
 
 
 def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
-    objectives = checked_objectives(keys.objectives) if keys.objectives else ()
+    objectives = checked_objectives(keys.objectives, keys.is_among_candidates) if keys.objectives else ()
     if keys.criteria and not objectives:
         objectives = default_objectives(has_criteria=True)
     with prefix_errors(path):
-        _ = keys.people
+        _, prices = keys.people, prices_of(keys)
     with collecting() as account:
         with reading_for("People"):
             demand = read_demand(keys)
         with reading_for("Existing facilities"):
-            existing, existing_names = read_existing(keys, demand.frame)
+            existing, existing_names, existing_terms = read_existing(keys, demand.frame)
+        with reading_for("Candidates"):
+            plots = read_plots(keys, demand.frame)
         with prefix_errors(path):
-            _, region, roads, suitability, metadata = read_spatial_data(keys, demand, existing, cache_dir)
-        _warn_of_far_facilities(keys, existing, demand.points, region)
-        _check_steepness(demand.points, region, path)
+            spatial = read_spatial_data(keys, demand, existing, cache_dir, plots.corners if plots else NO_SITES)
+        _warn_of_far_facilities(keys, existing, demand.points, spatial.region)
+        if demand.has_curve:
+            _check_steepness(demand.points, spatial.region, path)
         with reading_for("Places"):
             places = read_places(keys, demand.frame, demand.points, cache_dir) if keys.places else None
-    metadata = metadata.with_account(account.entries)._replace(
-        name=keys.name_for(path),
-        point_names=demand.names,
-        people_per_weight=keys.people_per_weight if demand.counts_people else None,
-        groups=demand.groups,
-        cell=demand.cell,
-        places=places,
-        existing_names=existing_names,
-        warnings=tuple(sorted(shortened(warning, [path, *keys.files()]) for warning in account.warnings)),
-        sources=_sources(path, keys),
-    )
-    instance = Instance(
-        demand.points,
-        region.explained_by(Screening(metadata.area, metadata.rules, metadata.parcel_radius)),
-        frame=demand.frame,
-        roads=roads,
-        exponent=keys.exponent,
-        aversion=keys.aversion,
-        objectives=objectives,
-        facilities=keys.facility_counts[0],
-        separation_km=keys.separation_km,
-        existing=existing,
-        metadata=metadata,
-        suitability=suitability,
-    )
-    with prefix_errors(path):
-        _check_room(instance)
-    return instance
+        metadata = spatial.metadata._replace(
+            name=keys.name_for(path),
+            point_names=demand.names,
+            people_per_weight=keys.people_per_weight if demand.counts_people else None,
+            groups=demand.groups,
+            cell=demand.cell,
+            places=places,
+            existing_names=existing_names,
+            sources=_sources(path, keys),
+        )
+        instance = Instance(
+            demand.points,
+            spatial.region.explained_by(Screening(metadata.area, metadata.rules, metadata.parcel_radius)),
+            frame=demand.frame,
+            roads=spatial.roads,
+            exponent=keys.exponent,
+            aversion=keys.aversion,
+            objectives=objectives,
+            facilities=1 if keys.is_among_candidates else keys.facility_counts[0],
+            separation_km=keys.separation_km,
+            existing=existing,
+            metadata=metadata,
+            suitability=spatial.suitability,
+            prices=prices,
+        )
+        with prefix_errors(path):
+            _check_room(instance)
+        if keys.is_among_candidates:
+            with reading_for("Candidates"):
+                instance = with_candidates(instance, keys, plots, existing_terms, demand, cache_dir)
+    warnings = tuple(sorted(shortened(warning, [path, *keys.files()]) for warning in account.warnings))
+    return replace(instance, metadata=instance.metadata.with_account(account.entries)._replace(warnings=warnings))
 
 
 def _warn_of_changed_inputs(path: Input, keys: InstanceKeys) -> None:

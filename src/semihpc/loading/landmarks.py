@@ -14,6 +14,8 @@ from semihpc.loading.located import OSM_TOWNS, read_located, refuse_totals
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import each_point_in_plane, located_in_plane, polygons_in_plane
+from semihpc.loading.terms import TERM_COLUMNS, no_terms, read_terms
+from semihpc.model.candidates import Terms
 from semihpc.model.instance import Frame
 from semihpc.model.metadata import Places
 from semihpc.model.points import Points
@@ -23,18 +25,18 @@ from semihpc.phrases import plural
 OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
 
 
-def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, ...]]:
-    """Read the existing facilities' locations in the plane, and their names. An area counts as its centroid."""
+def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, ...], Terms]:
+    """Read the existing facilities' locations in the plane, their names and their terms. An area is at its centroid."""
     source = keys.existing
     if source is None:
-        return np.empty((0, 2)), ()
+        return np.empty((0, 2)), (), no_terms(0)
     if is_osm(source.file, source.layer) and not source.where:
         raise InputError(
             f"{source.file}: is an OpenStreetMap extract; say which facilities are meant, as in "
             "{file: ..., where: {landuse: landfill}}"
         )
     located = read_located(
-        source.file, ["name"], keys.for_other_table("existing", source.layer, source.where), keys.crs
+        source.file, ["name", *TERM_COLUMNS * keys.is_among_candidates], keys.for_other_table("existing", source.layer, source.where), keys.crs
     )
     table = located.table
     x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]
@@ -51,11 +53,14 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         raise InputError(
             f"{source.file}: has {len(plane):,} facilities; at most {MAX_EXISTING:,} are allowed. Choose with `where`"
         )
+    terms = read_terms(table, keys, are_new=False)
+    if len(set(rows.tolist())) < len(rows) and np.isfinite(terms.capacities).any():
+        warn(f"{source.file}: a row with several points counts as several facilities, each with the row's capacity.")
     table.log_summary(plural(len(plane), "existing facility"))
     if repeats := len(plane) - len(np.unique(plane, axis=0)):
         warn(f"{source.file}: {repeats:,} of its rows repeat a place, and each counts as a facility of its own.")
     names = table.text("name")
-    return plane, tuple(names[row] for row in rows)
+    return plane, tuple(names[row] for row in rows), Terms(*(column[rows] for column in terms))
 
 
 def read_places(keys: InstanceKeys, frame: Frame, points: Points, cache_dir: Path | None) -> Places:

@@ -10,6 +10,7 @@ from semihpc.errors import InputError
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import absolute, as_unicode, is_osm
 from semihpc.loading.land_cover import read_land_cover
+from semihpc.loading.named_layouts import NamedLayout, read_named_layouts
 from semihpc.loading.scenarios import Scenario
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import Proposals, read_layouts, warn_of_swapped
@@ -26,7 +27,7 @@ class PlanInputs(NamedTuple):
     instance: Instance
     keys: InstanceKeys | None  # with absolute paths; None if they would not load this instance
     hashes: Mapping[str, str]  # of each file, by its absolute path
-    proposals: Proposals | InputError | None
+    proposals: Proposals | list[NamedLayout] | InputError | None
     scenarios: list[Scenario]
 
 
@@ -35,7 +36,7 @@ def with_plan_inputs(
 ) -> Instance:
     """Add the `origin`, and the water, land cover and credits that the page shows."""
     try:
-        proposals: Proposals | InputError | None = read_proposals(instance, keys)
+        proposals: Proposals | list[NamedLayout] | InputError | None = read_proposals(instance, keys)
     except InputError as error:
         proposals = error.with_traceback(None)
     credited = keys.without("compare").files()
@@ -58,9 +59,11 @@ def hash_files(keys: InstanceKeys, known: Mapping[str, str] = {}) -> dict[str, s
     return hashes
 
 
-def read_proposals(instance: Instance, keys: InstanceKeys) -> Proposals | None:
+def read_proposals(instance: Instance, keys: InstanceKeys) -> Proposals | list[NamedLayout] | None:
     if keys.compare is None:
         return None
+    if instance.candidates:
+        return read_named_layouts(keys.compare, instance.candidates, keys.for_other_table("sites"))
     proposals = read_layouts(keys.compare, instance, keys.for_other_table("sites"))
     warn_of_swapped(instance, proposals.x, proposals.names)
     return proposals

@@ -26,20 +26,23 @@ from semihpc.loading.scenarios import (
     scenario_changes,
     with_reach,
 )
-from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.schema import CANDIDATE_KEYS, MONEY_KEYS, InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.phrases import listed
 
 SETTINGS = {"exponent": float, "aversion": float, "facilities": int, "separation_km": float}  # these are also keys
 _PEOPLE = {"points", "served", "crs", "people_per_weight", "no_data", "no_data_people", *TableOptions.model_fields}
 _AREA, _AROUND_TOWNS = {"bounds", "region", "district"}, {"buffer_km", "buffer_km_per_weight"}
+_AMOUNTS = {"tonnes", "tonnes_per_person", "tonnes_factor"}
 _RULES = {"forbidden", "required", "without", "forbidden_buffer_km", "parcel_ha", "min_area_ha"}
 # The fields that no key can express. Each has the keys whose effect would be lost or wrong once it is replaced.
 DATA = {
-    "points": {*_PEOPLE, *OBJECTION_KEYS, "b1", "b2", "theta", *_AREA, *_AROUND_TOWNS},
+    "points": {*_PEOPLE, *OBJECTION_KEYS, "b1", "b2", "theta", *_AREA, *_AROUND_TOWNS, *_AMOUNTS},
     "people_per_weight": _PEOPLE,
     "region": {*_PEOPLE, *_AREA, *_AROUND_TOWNS, *_RULES},
     "existing": set(),
+    "prices": set(MONEY_KEYS),
+    "candidates": {*CANDIDATE_KEYS, *_AREA, *_RULES, "existing"},
     "roads": {"roads", "vehicle_tonnes"},
     "suitability": {"criteria", "pairwise", "suitability_cell_m", "parcel_ha", *_AREA},
     "frame": set(InstanceKeys.model_fields) - {*SETTINGS, *SCORE_KEYS},
@@ -50,6 +53,10 @@ def default_keys(instance: Instance) -> InstanceKeys:
     """Return the keys that an instance was loaded with, if any, updated by those of its fields that are keys."""
     keys = instance.origin.keys if instance.origin else InstanceKeys.checked({"points": instance.name}, "site")
     settings = {name: kind(getattr(instance, name)) for name, kind in SETTINGS.items()}
+    if len(instance.facility_counts) > 1:
+        settings["facilities"] = keys.facilities if keys.facility_counts == instance.facility_counts else repr(instance.facilities)
+    if instance.candidates is None:
+        keys = keys.without(*CANDIDATE_KEYS)
     return keys.model_copy(update=settings | {"objectives": list(instance.objectives)})
 
 
@@ -68,7 +75,7 @@ def inputs_of(instance: Instance, keys: InstanceKeys, given: Collection[str]) ->
     proposals = origin.proposals
     if "compare" in given or not TableOptions.model_fields.keys().isdisjoint(given):
         proposals = read_proposals(instance, keys)
-    elif proposals and (origin.instance.columns != instance.columns or "frame" in replaced):
+    elif proposals and not instance.candidates and (origin.instance.columns != instance.columns or not replaced.isdisjoint(["frame", "candidates"])):
         warn(f"`compare` is left out, since it was read as {','.join(origin.instance.columns)}. Give it to site again.")
         proposals, keys = None, keys.without("compare")
     if origin.keys is None or not replaced.isdisjoint(DATA):
@@ -98,6 +105,12 @@ def _values(instance: Instance, field: str) -> list[Any]:
         return list(value.columns().values())
     if field == "region":
         return list(value.with_buffers(np.empty((0, 5)), in_place_of=len(instance.circles)).as_arrays().values())
+    if field == "facilities":
+        return [instance.facility_counts]
+    if field == "prices":
+        return list(value)
+    if field == "candidates":
+        return [value.names, *value.hashed_parts()]
     if field == "roads":
         return list(value.graph)
     if field == "suitability":

@@ -122,20 +122,25 @@ def keys_with(keys: InstanceKeys, changes: Changes) -> InstanceKeys:
     if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):
         values.pop("district", None)
     dropped_rules = list(map(str, as_list(values.pop("without", None) or [])))
+    if "withdrawn" in changes:
+        values["withdrawn"] = [*keys.withdrawn, *as_list(changes["withdrawn"])]
     changed = InstanceKeys.checked(values, str(keys.points))
+    if changed.is_among_candidates != keys.is_among_candidates:
+        raise InputError("a scenario cannot change between the plane and candidates; make a separate plan for that")
     if "pairwise" not in changes and all(criterion.weight is not None for criterion in changed.criteria):
         changed = changed.without("pairwise")
     return _without_rules(changed, dropped_rules)
 
 
 def _without_rules(keys: InstanceKeys, dropped: list[str]) -> InstanceKeys:
+    """Drop land rules by name. Among candidates, any other name is that of one to withdraw."""
     names = [rule.label for rule in (*keys.forbidden, *keys.required)]
-    for name in dropped:
-        if name not in names:
-            raise InputError(f"in `without`, {unknown('rule', name, names)}")
+    others = [name for name in dropped if name not in names]
+    if others and not keys.is_among_candidates:
+        raise InputError(f"in `without`, {unknown('rule', others[0], names)}")
     forbidden = [rule for rule in keys.forbidden if rule.label not in dropped]
     required = [rule for rule in keys.required if rule.label not in dropped]
-    return keys.model_copy(update={"forbidden": forbidden, "required": required})
+    return keys.model_copy(update={"forbidden": forbidden, "required": required, "withdrawn": [*keys.withdrawn, *others]})
 
 
 def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:

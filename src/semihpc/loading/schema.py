@@ -8,16 +8,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from semihpc.errors import InputError, not_a_name, unknown
 from semihpc.formats.files import Input, absolute, as_pattern, as_unicode, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
+from semihpc.formats.tables.amounts import read_amount
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import read_yaml
 from semihpc.gis.schema import Criterion, LandCover, LandRule, RegionSource
-from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, SMALLEST
+from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, MAX_OPEN_CANDIDATES, SMALLEST
 from semihpc.settings import Settings, key
 
 CURVE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
@@ -33,12 +34,28 @@ TOPICS = {
     "criteria": "Land suitability",
     "roads": "Roads and distances",
     "facilities": "Facilities",
+    "tonnes": "Tonnes and money",
+    "candidates": "Candidates",
     "objectives": "Objectives",
     "weights": "The plan",
     "columns": "Reading tables",
 }
+MONEY_KEYS = (
+    *("tonnes", "tonnes_per_person", "tonnes_factor", "haul_cost", "fixed_cost", "handling_cost", "currency"),
+    *("payload_tonnes", "working_days"),
+)
+# Any of these makes the problem a choice among candidates.
+CANDIDATE_KEYS = (
+    *("candidates", "candidate_spacing_km", "withdrawn", "capacity", "max_trip_km", "single_source", "destination"),
+    *("onward_cost", "distances"),
+)
+ANY_NUMBER, AMOUNT = "any", "AMOUNT"
 BASE = "base"  # the scenario that changes nothing
 USUAL_REACHES = (0.5, 1.5)
+_ABOUT_FACILITIES = (
+    f"it must be a whole number from 1 to {MAX_FACILITIES}, or for site a range such as 1..5. "
+    f"Among candidates, it may be up to {MAX_OPEN_CANDIDATES}, or {ANY_NUMBER}"
+)
 _FILE_TYPES = {Path, Source, RegionSource, LandRule, LandCover, Criterion}
 
 
@@ -91,7 +108,7 @@ class InstanceKeys(TableOptions):
     )
 
     facilities: str | int = key(
-        1, "The number of new facilities. A plan also takes a range, such as 1..5.", metavar="N"
+        1, "The number of new facilities. A plan also takes a range, such as 1..5, and among candidates `any`.", metavar="N"
     )
     separation_km: float = key(0, "The minimum straight distance from a new facility to any other.", **NOT_NEGATIVE)
     existing: Source | None = key(None, "A table or layer of existing facilities.")
@@ -116,7 +133,29 @@ class InstanceKeys(TableOptions):
     b2_minus: float | None = key(None, "The b2 for repulsion, if it differs.", **POSITIVE)
     theta_minus: float | None = key(None, "The angle for repulsion, if it differs.")
 
-    objectives: list[str] = key([], "Two or three of {objectives}, or registered ones.", metavar="A,B")
+    tonnes: str | None = key(None, "The column or band with each point's yearly amount.", metavar="COLUMN")
+    tonnes_per_person: float | None = key(None, "Or the yearly amount of each served person.", metavar=AMOUNT, **POSITIVE)
+    tonnes_factor: float = key(1.0, "Multiply all amounts by this, as in a scenario of more waste.", **POSITIVE)
+    haul_cost: float = key(1.0, "The cost for each tonne and km of the one-way trip.", metavar=AMOUNT, **POSITIVE)
+    fixed_cost: float = key(0, "The yearly cost of each new facility.", metavar=AMOUNT, **NOT_NEGATIVE)
+    handling_cost: float = key(0, "The cost for each tonne that a facility takes.", metavar=AMOUNT, **NOT_NEGATIVE)
+    currency: str | None = key(None, "What the money is called, such as EUR.", max_length=20)
+    payload_tonnes: float | None = key(None, "A lorry's load, which gives the lorries a day.", metavar=AMOUNT, **POSITIVE)
+    working_days: float = key(250.0, "The days of a year on which lorries run.", gt=0, le=366)
+
+    candidates: Source | None = key(None, "A table or layer of possible sites, with any capacities and costs.")
+    candidate_spacing_km: float | None = key(
+        None, "Or spread candidates over the eligible land at this spacing.  [default: a few hundred]", **POSITIVE
+    )
+    withdrawn: list[str] = key([], "The name of a candidate that is not available.", metavar="NAME", adds=True)
+    capacity: float | None = key(None, "The tonnes a year that each new facility can take.", metavar=AMOUNT, **POSITIVE)
+    max_trip_km: float | None = key(None, "No trip may be longer than this.", **POSITIVE)
+    single_source: bool = key(False, "Each point sends its whole amount to one facility.")
+    destination: str | None = key(None, "The existing facility to which all others send what they take.", metavar="NAME")
+    onward_cost: float = key(0, "The cost for each tonne and km of that onward trip.", metavar=AMOUNT, **NOT_NEGATIVE)
+    distances: Input | None = key(None, "Your own trips: a table from,to,km of names, or a matrix.")
+
+    objectives: list[str] = key([], "Two or three of {objectives}, or registered ones. Among candidates, also cost alone.", metavar="A,B")
     exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
     aversion: float = key(3.0, "The inequality aversion κ of the objective kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
 
@@ -179,13 +218,23 @@ class InstanceKeys(TableOptions):
     def _count_or_range(cls, value: Any) -> Any:
         if isinstance(value, range) and value and value.step == 1:
             value = f"{value[0]}..{value[-1]}"
+        if str(value).strip().lower() == ANY_NUMBER:
+            return ANY_NUMBER
         match = re.fullmatch(r"(\d{1,9})(?:\.0)?(?:\s*\.\.\s*(\d{1,9}))?", str(value).strip())
         fewest, most = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-        if not 1 <= fewest <= most <= MAX_FACILITIES:
-            raise ValueError(f"it must be a whole number from 1 to {MAX_FACILITIES}, or for site a range such as 1..5")
+        if not 1 <= fewest <= most <= MAX_OPEN_CANDIDATES:
+            raise ValueError(_ABOUT_FACILITIES)
         return most if fewest == most else f"{fewest}..{most}"
 
-    @field_validator("forbidden", "required", "criteria", "water", "credits", mode="before")
+    @field_validator(
+        *("tonnes_per_person", "haul_cost", "fixed_cost", "handling_cost", "payload_tonnes", "capacity", "onward_cost"),
+        mode="before",
+    )
+    @classmethod
+    def _as_people_type_it(cls, value: Any, info: ValidationInfo) -> Any:
+        return read_amount(value, is_large=info.field_name in ("fixed_cost", "capacity")) if isinstance(value, str) else value
+
+    @field_validator("forbidden", "required", "criteria", "water", "credits", "withdrawn", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return as_list(value)
@@ -212,6 +261,15 @@ class InstanceKeys(TableOptions):
     def _no_data_is_named(self) -> Self:
         if self.no_data_people and not self.no_data:
             raise ValueError("no_data_people is for the values that `no_data` lists, and it lists none")
+        return self
+
+    @model_validator(mode="after")
+    def _amounts_and_candidates_are_given_once(self) -> Self:
+        for first, second in (("tonnes", "tonnes_per_person"), ("candidates", "candidate_spacing_km")):
+            if getattr(self, first) and getattr(self, second):
+                raise ValueError(f"{first} and {second} exclude each other; give only one of them")
+        if self.facility_counts[-1] > MAX_FACILITIES and not self.is_among_candidates:
+            raise ValueError(f"facilities is {self.facilities!r}; {_ABOUT_FACILITIES}")
         return self
 
     @classmethod
@@ -287,13 +345,18 @@ class InstanceKeys(TableOptions):
     @property
     def reach_factors(self) -> list[float]:
         """The factors of `vary`, whose default applies only if there are no `scenarios`."""
-        return list(() if self.scenarios else USUAL_REACHES) if self.vary is None else self.vary
+        is_needless = self.scenarios or self.objectives == ["cost"]
+        return list(() if is_needless else USUAL_REACHES) if self.vary is None else self.vary
 
     @property
     def facility_counts(self) -> range:
         """The numbers of facilities to place."""
-        ends = str(self.facilities).split("..")
+        ends = [1, MAX_OPEN_CANDIDATES] if self.facilities == ANY_NUMBER else str(self.facilities).split("..")
         return range(int(ends[0]), int(ends[-1]) + 1)
+
+    @property
+    def is_among_candidates(self) -> bool:
+        return any(getattr(self, name) for name in CANDIDATE_KEYS)
 
     @property
     def parcel_radius(self) -> float:
@@ -359,6 +422,9 @@ class InstanceKeys(TableOptions):
             return convert(file) if part is None else f"{convert(file)}:{part}"
 
         values = self.model_dump(mode="json", exclude={"scenarios"}, **options)
+        for name in (*MONEY_KEYS, *CANDIDATE_KEYS):  # so that earlier releases can read a file that uses none
+            if getattr(self, name) == type(self).model_fields[name].default:
+                values.pop(name, None)
         if self.vary is None:
             values.pop("vary", None)
         if self.scenarios:
@@ -367,9 +433,11 @@ class InstanceKeys(TableOptions):
 
 
 def without_replaced_curve(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Drop the keys of the objection curve, if `overrides` give it in another way."""
-    others = [keys for keys in CURVE_KEYS if not keys & overrides.keys()]
-    replaced = set().union(*others) if len(others) < len(CURVE_KEYS) else set()
+    """Drop the keys of the objection curve, or of the amounts, if `overrides` give that in another way."""
+    replaced: set[str] = set()
+    for ways in (CURVE_KEYS, ({"tonnes"}, {"tonnes_per_person"})):
+        others = [keys for keys in ways if not keys & overrides.keys()]
+        replaced.update(*others if len(others) < len(ways) else ())
     return {name: value for name, value in values.items() if name not in replaced}
 
 

@@ -45,11 +45,18 @@ class SpatialData(NamedTuple):
     metadata: Metadata
 
 
-def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cache_dir: Path | None) -> SpatialData:
-    """Prepare the land, the criteria and the roads for these demand points. Raises InputError."""
+def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cache_dir: Path | None, candidates: Floats = NO_SITES) -> SpatialData:
+    """Prepare the land, the criteria and the roads for these demand points. Raises InputError.
+
+    Without a region or bounds, the search area also holds the `candidates`, with room for their parcels.
+    """
     points, frame = demand.points, demand.frame
     box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
-    if not keys.bounds and not keys.region:
+    if len(candidates) and not keys.bounds and not keys.region:
+        corners = np.vstack([np.reshape(box, (2, 2)), candidates])
+        margin = 2 * keys.parcel_radius + 0.02 * (np.ptp(corners, axis=0).max() or 1.0)
+        box = [*corners.min(axis=0) - margin, *corners.max(axis=0) + margin]
+    elif not keys.bounds and not keys.region:
         if box[0] == box[2] or box[1] == box[3]:
             raise InputError("the points span no area, so give `bounds` or `region`")
         note("No bounds or region given: the search area is the bounding box of the points.")
@@ -63,7 +70,7 @@ def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cach
     with requires_gis("a region, a land rule, a criterion or a road network"):
         from semihpc.gis.area import SearchArea
     searched = demand.area or SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
-    outline = searched.in_plane(frame, points.xy)
+    outline = searched.in_plane(frame, np.reshape(box, (2, 2)))
     return _prepare(
         keys, frame, outline, searched.crs if frame.plane_crs else "", cache_dir, demand, rectangle, existing
     )

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError
-from semihpc.limits import LARGEST, MAX_EXISTING, MAX_FACILITIES
+from semihpc.limits import LARGEST, MAX_EXISTING, MAX_FACILITIES, MAX_OPEN_CANDIDATES
+from semihpc.model.candidates import Candidates, FacilityRange
+from semihpc.model.prices import Prices
 from semihpc.model.layouts.feasibility import Layouts
 from semihpc.model.metadata import AROUND_EXISTING, Metadata
 from semihpc.model.network.cost import RoadCosts
@@ -70,9 +72,11 @@ class Instance(ReleasedInstanceNames):
         exponent: The exponent of the objective `inverse-power`.
         aversion: The κ of the objective `kolm-pollak`.
         objectives: The default objectives for this instance.
-        facilities: The number of new facilities.
+        facilities: The number of new facilities. With candidates it may be a `range`, and then reads as its greatest.
         separation_km: The minimum distance from a new facility to any other.
         existing: The existing facilities (k × 2).
+        prices: The yearly prices that make up the cost.
+        candidates: The sites to choose among, with their capacities. Without them, facilities are placed in the plane.
         metadata: Labels, which no solver reads. `name`, `point_names`, `people_per_weight` and `sources` are shortcuts
             to its fields. Loading sets these and the other arguments.
         origin: What `load_instance` read besides the problem, such as the file's weights and scenarios. The model
@@ -103,6 +107,8 @@ class Instance(ReleasedInstanceNames):
     metadata: Metadata = field(repr=False)
     suitability: Suitability | None = field(repr=False)
     origin: Any = field(repr=False)
+    prices: Prices = field(repr=False)
+    candidates: Candidates | None = field(repr=False)
 
     def __init__(
         self,
@@ -118,21 +124,24 @@ class Instance(ReleasedInstanceNames):
         aversion: float = DEFAULT_AVERSION,
         objectives: tuple[str, ...] = (),
         ground: Metadata | None = None,
-        facilities: int = 1,
+        facilities: int | range = 1,
         separation_km: float = 0.0,
         existing: ArrayLike = (),
         circles: Floats | None = None,
         metadata: Metadata | None = None,
         suitability: Suitability | None = None,
         origin: Any = None,
+        prices: Prices | None = None,
+        candidates: Candidates | None = None,
     ) -> None:
-        if not isinstance(facilities, int | np.integer) or not 1 <= facilities <= MAX_FACILITIES:
-            raise InputError(f"facilities is {facilities!r}; it must be a whole number from 1 to {MAX_FACILITIES}")
+        facilities = _checked_facilities(facilities, among_candidates=candidates is not None)
         if not 0 <= separation_km <= LARGEST:
             raise InputError(f"separation_km is {separation_km}; it must be a finite number, 0 or more")
         existing = np.array(existing if np.size(existing) else np.empty((0, 2)), dtype=float)
         if existing.shape[1:] != (2,) or len(existing) > MAX_EXISTING or not (np.abs(existing) <= LARGEST).all():
             raise InputError(f"existing must be up to {MAX_EXISTING:,} rows of two finite numbers")
+        if candidates:
+            _check_fit(candidates, points, existing)
         labels: dict[str, Any] = dict(
             name=name, point_names=point_names, people_per_weight=people_per_weight, sources=sources
         )
@@ -155,6 +164,8 @@ class Instance(ReleasedInstanceNames):
             circles=circles,
             metadata=metadata.for_points(len(points)).with_screening(region.screening),
             origin=origin,
+            prices=prices or Prices(),
+            candidates=candidates,
         )
 
     name = property(attrgetter("metadata.name"))
@@ -172,6 +183,20 @@ class Instance(ReleasedInstanceNames):
         given, count = self.metadata.existing_names, len(self.existing)
         names = given if len(given) == count else [""] * count
         return [name or f"Existing {number}" for number, name in enumerate(names, start=1)]
+
+    @property
+    def facility_counts(self) -> range:
+        """The numbers of new facilities that are allowed."""
+        return range(getattr(self.facilities, "fewest", self.facilities), self.facilities + 1)
+
+    @property
+    def cost_is_money(self) -> bool:
+        """Whether the cost is more than a sum of trips, or has a currency."""
+        if self.candidates:
+            terms = self.candidates.terms
+            if self.candidates.onward_cost or np.nan_to_num([terms.fixed_costs, terms.handling_costs]).any():
+                return True
+        return self.prices.change_the_cost or bool(self.prices.currency)
 
     @property
     def is_single_facility(self) -> bool:
@@ -216,6 +241,11 @@ class Instance(ReleasedInstanceNames):
         if not self.is_single_facility:
             placing = [self.facilities, self.separation_km]
             digest.update(b"facilities" + _as_bytes(placing) + _as_bytes(self.existing[np.lexsort(self.existing.T)]))
+        if self.prices.change_the_cost:
+            digest.update(b"prices" + _as_bytes(self.prices.rates))
+        if self.candidates:  # a front holds their names
+            digest.update(repr(("candidates", self.candidates.names, self.facility_counts[0])).encode())
+            digest.update(b"".join(map(_as_bytes, self.candidates.hashed_parts())))
         return digest.hexdigest()
 
     @property
@@ -226,6 +256,24 @@ class Instance(ReleasedInstanceNames):
     def new_trip_tables(self) -> TripTables | None:
         """Make road tables for several facilities, or return None. Kernels write to them, so they are not shared."""
         return None if self.roads is None or self.is_single_facility else self.roads.new_trip_tables()
+
+
+def _checked_facilities(facilities: int | range, among_candidates: bool) -> int:
+    if among_candidates and isinstance(facilities, range) and facilities and facilities.step == 1 <= facilities[0]:
+        facilities = FacilityRange(facilities[0], facilities[-1]) if facilities[1:] else facilities[0]
+    most = MAX_OPEN_CANDIDATES if among_candidates else MAX_FACILITIES
+    is_refused_range = isinstance(facilities, FacilityRange) and not among_candidates
+    if not isinstance(facilities, int | np.integer) or is_refused_range or not 1 <= facilities <= most:
+        raise InputError(f"facilities is {facilities!r}; it must be a whole number from 1 to {most}")
+    return facilities
+
+
+def _check_fit(candidates: Candidates, points: Points, existing: Floats) -> None:
+    """Raise InputError if the points or the existing facilities are not those that the candidates were read with."""
+    if len(candidates.terms.capacities) != len(candidates.names) + len(existing):
+        raise InputError("the existing facilities have capacities and prices among candidates; give them to load_instance")
+    if candidates.distances is not None and candidates.distances.shape[1] != np.count_nonzero(points.w_plus):
+        raise InputError("`distances` were read for other served points; give the points to load_instance")
 
 
 def _keeping_away(region: Region, existing: Floats, distance: float, inherited: Floats) -> tuple[Region, Floats]:

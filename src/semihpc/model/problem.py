@@ -39,11 +39,21 @@ def checked_sites(sites: ArrayLike, facilities: int = 1) -> Floats:
 
 def objectives_for(instance: Instance, given: str | Sequence[str] | None) -> tuple[str, ...]:
     """Return the given objectives, or else the instance's own, or else the default. Raises InputError."""
-    return checked_objectives((instance.objectives or default_objectives()) if given is None else given)
+    among_candidates = instance.candidates is not None
+    default = instance.objectives or default_objectives(among_candidates=among_candidates)
+    return checked_objectives(default if given is None else given, among_candidates)
+
+
+def standing_cost(instance: Instance) -> float:
+    """Return the part of the cost that is the same for all layouts in the plane."""
+    prices = instance.prices
+    return prices.handling_cost * float(instance.points.w_plus.sum()) + prices.fixed_cost * instance.facilities
 
 
 class Problem(ReleasedProblemNames):
     """An instance with its objectives chosen, as a solver is given it. Sites are in the plane of the model.
+
+    Its cost is the sum of trips. An instance's prices only scale and shift that, so `solve` applies them afterwards.
 
     Args:
         instance: The instance.
@@ -67,6 +77,8 @@ class Problem(ReleasedProblemNames):
         self.instance = instance
         self.region, self.variables = instance.feasible, 2 * instance.facilities
         self.objectives = objectives_for(instance, objectives)
+        if instance.candidates and "cost" in self.objectives:
+            raise InputError("a Problem is in the plane, and this instance has candidates; use `evaluate` and `solve`")
         self.registered = registered_among(self.objectives)
         self.model = Model.of(instance, self.objectives)
         self.layout_cache = None if instance.is_single_facility else LayoutCache.of(instance, self.model)
@@ -94,6 +106,15 @@ class Problem(ReleasedProblemNames):
     def evaluate(self, sites: ArrayLike) -> Floats:
         """Evaluate the objectives at each site, feasible or not: (k, variables) -> (k, m)."""
         return self.evaluate_padded(sites)[:, : len(self.objectives)]
+
+    def priced(self, values: Floats) -> Floats:
+        """Turn the cost among these values from a sum of trips, as solvers see it, into the instance's cost."""
+        prices = self.instance.prices
+        if "cost" not in self.objectives or not prices.change_the_cost:
+            return values
+        priced, column = np.array(values), self.objectives.index("cost")
+        priced[..., column] = prices.haul_cost * priced[..., column] + standing_cost(self.instance)
+        return priced
 
     def evaluate_padded(self, sites: ArrayLike) -> Floats:
         """Evaluate into three columns, as kernels do. With two objectives the third is 0."""

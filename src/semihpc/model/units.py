@@ -32,6 +32,10 @@ def average_trip(instance: Instance) -> Unit:
     return Unit(length_unit(instance), 1 / float(instance.points.w_plus.sum()))
 
 
+def cost(instance: Instance) -> Unit:
+    return Unit(instance.prices.currency) if instance.cost_is_money else average_trip(instance)
+
+
 def people(instance: Instance) -> Unit:
     """The unit of a sum of weights. They are plain numbers unless they came from populations."""
     return Unit("people", instance.people_per_weight) if instance.people_per_weight else Unit()

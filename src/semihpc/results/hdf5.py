@@ -12,15 +12,16 @@ import numpy as np
 from semihpc.atomic import atomic_path
 from semihpc.errors import InputError
 
-FORMAT_VERSION = 2  # the newest that can be read
+FORMAT_VERSION = 3  # the newest that can be read
 
 
-def version_for(facilities: int) -> int:
+def version_for(facilities: int, among_candidates: bool = False) -> int:
     """Return the oldest format version that can hold a front, so that older releases can read it where possible.
 
-    Version 2 added layouts of several facilities.
+    Version 2 added layouts of several facilities. Version 3 added layouts of candidates, which have names and may
+    differ in their number.
     """
-    return 1 if facilities == 1 else 2
+    return 3 if among_candidates else 1 if facilities == 1 else 2
 
 
 class _DeferredErrorFile(io.FileIO):
@@ -53,12 +54,12 @@ class _DeferredErrorFile(io.FileIO):
 
 
 @contextlib.contextmanager
-def creating(path: Path, kind: str, facilities: int = 1) -> Iterator[h5py.File]:
+def creating(path: Path, kind: str, facilities: int = 1, among_candidates: bool = False) -> Iterator[h5py.File]:
     """Create an HDF5 file of this `kind` atomically. Raises OutputError."""
     with atomic_path(path) as temporary, _DeferredErrorFile(temporary, "w+") as raw:
         try:
             with h5py.File(raw, "w", libver=("v110", "v110")) as file:  # this layout checksums its metadata
-                file.attrs.update(format_version=version_for(facilities), kind=kind)
+                file.attrs.update(format_version=version_for(facilities, among_candidates), kind=kind)
                 yield file
         finally:
             if raw.failure:

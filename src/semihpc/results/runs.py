@@ -44,13 +44,15 @@ class Failure(NamedTuple):
 def write_group(group: h5py.Group, front: Front) -> None:
     hdf5.put(group, "x", front.x)
     hdf5.put(group, "f", front.f)
-    group.attrs["format_version"] = hdf5.version_for(front.facilities)
+    group.attrs["format_version"] = hdf5.version_for(front.facilities, bool(front.layouts))
     if front.facilities > 1:
         group.attrs["facilities"] = front.facilities
     group.attrs.update({name: getattr(front, name) for name in (*_TEXTS, *_NUMBERS)})
     group.attrs.update({name: getattr(front, name) for name in _OPTIONAL_TEXTS if getattr(front, name)})
     group.attrs.update({name: list(getattr(front, name)) for name in _LISTS})
     group.attrs.update({name: json.dumps(getattr(front, name)) for name in _AS_JSON})
+    if front.layouts:
+        _write_layouts(group, front)
     if front.history:
         for name, values in flatten_history(front.history, "history/").items():
             hdf5.put(group, name, values)
@@ -75,6 +77,8 @@ def read_group(group: h5py.Group) -> Front:
     fields |= {name: tuple(attributes[name].tolist()) for name in _LISTS}
     fields |= {name: json.loads(attributes[name]) for name in _AS_JSON}
     fields |= {name: str(attributes.get(name, "")) for name in _OPTIONAL_TEXTS}
+    if "open" in group:
+        fields |= _read_layouts(group)
     if "history" in group:
         fields["history"] = tuple(split_history(group, "history/"))
     if "epsilon" in attributes:
@@ -85,6 +89,26 @@ def read_group(group: h5py.Group) -> Front:
             upper_bounds=bool(group["dense/f"].attrs.get("upper_bounds")),
         )
     return Front(x, f, facilities=facilities, **fields)
+
+
+def _write_layouts(group: h5py.Group, front: Front) -> None:
+    """Store the names of the candidates that are used, and each layout as positions among them, padded with −1."""
+    position_of = {name: k for k, name in enumerate(dict.fromkeys(name for row in front.layouts for name in row))}
+    rows = [[*map(position_of.__getitem__, row), *[-1] * (front.facilities - len(row))] for row in front.layouts]
+    hdf5.put(group, "open", rows)
+    hdf5.put(group, "names", np.array([name.encode() for name in position_of]))
+    group.attrs["is_complete"] = front.is_complete
+    if front.lower_bound is not None:
+        group.attrs["lower_bound"] = front.lower_bound
+
+
+def _read_layouts(group: h5py.Group) -> dict[str, Any]:
+    names = [name.decode() for name in group["names"][()].tolist()]
+    return {
+        "layouts": tuple(tuple(names[k] for k in row if k >= 0) for row in group["open"][()].tolist()),
+        "is_complete": bool(group.attrs["is_complete"]),
+        "lower_bound": float(group.attrs["lower_bound"]) if "lower_bound" in group.attrs else None,
+    }
 
 
 def to_bytes(front: Front) -> bytes:
@@ -198,7 +222,7 @@ def save_front(front: Front, path: str | os.PathLike[str], *, instance: Instance
     elif path.suffix.lower() == ".geojson":
         write_text(path, as_geojson(_in_wgs84(front, instance, path), columns))
     else:
-        with hdf5.creating(path, "run", front.facilities) as file:
+        with hdf5.creating(path, "run", front.facilities, bool(front.layouts)) as file:
             write_group(file, front)
 
 
@@ -213,11 +237,21 @@ def _in_wgs84(front: Front, instance: Instance | None, path: Path) -> Floats:
     with requires_gis(f"writing {path}"):
         from semihpc.gis.projection import Projection
     frame = Projection.stored(crs, front.coordinates, front.plane_crs)
-    return frame.to_lonlat(frame.to_plane(front.x))
+    sites = front.x.reshape(-1, 2).copy()
+    is_site = ~np.isnan(sites[:, 0])
+    sites[is_site] = frame.to_lonlat(frame.to_plane(sites[is_site]))
+    return sites.reshape(front.x.shape)
 
 
 def front_columns(front: Front) -> dict[str, list]:
-    return site_columns(front.coordinates, front.x, front.objectives, front.f, [True] * len(front.x))
+    columns = site_columns(front.coordinates, front.x, front.objectives, front.f, [True] * len(front.x))
+    if front.objectives == ("cost",):
+        columns["lower_bound"] = [front.lower_bound]
+    return columns | layout_columns(front.layouts) if front.layouts else columns
+
+
+def layout_columns(layouts: Sequence[Sequence[str]]) -> dict[str, list]:
+    return {"facilities": list(map(len, layouts)), "open": list(map("; ".join, layouts))}
 
 
 def site_columns(

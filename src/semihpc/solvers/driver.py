@@ -4,7 +4,7 @@ import platform
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numba.core import event
@@ -12,7 +12,7 @@ from numba.core import event
 import semihpc
 from semihpc.errors import InputError
 from semihpc.machine import usable_bytes
-from semihpc.model.instance import Instance
+from semihpc.model.instance import Instance, numbered
 from semihpc.model.layouts.feasibility import sort_facilities
 from semihpc.model.problem import Problem, objectives_for
 from semihpc.pareto.dominance import non_dominated
@@ -24,8 +24,19 @@ from semihpc.solvers.interface import Checkpoints, Progress, Run, SolverSettings
 from semihpc.solvers.mpi import Communicator
 from semihpc.solvers.registry import REGISTERED, checked_settings, chosen_algorithm, find_solver
 
+if TYPE_CHECKING:
+    from semihpc.model.discrete.of_instance import CandidateProblem
+
 MAX_SEED = 2**63 - 1
 CHECKED_SITES = 16
+
+
+def problem_of(instance: Instance, objectives: Sequence[str]) -> "Problem | CandidateProblem":
+    if instance.candidates is None:
+        return Problem(instance, objectives)
+    from semihpc.model.discrete.of_instance import CandidateProblem  # a study in the plane never loads it
+
+    return CandidateProblem(instance, objectives)
 
 
 def run_solver(
@@ -40,7 +51,7 @@ def run_solver(
     checkpoints: Checkpoints | None = None,
 ) -> Front:
     objectives = objectives_for(instance, objectives)
-    solver = find_solver(chosen_algorithm(algorithm, instance.facilities, objectives))
+    solver = find_solver(chosen_algorithm(algorithm, instance.facilities, objectives, instance.candidates is not None))
     if not isinstance(settings, SolverSettings):
         settings = checked_settings(algorithm, settings)
     _check_memory(settings, algorithm)
@@ -48,7 +59,7 @@ def run_solver(
         raise InputError(f"seed is {seed!r}; it must be a whole number from 0 to {MAX_SEED}")
     if comm is None or not solver.parallel:
         comm = Communicator()
-    problem = Problem(instance, objectives)
+    problem = problem_of(instance, objectives)
     identity = run_identity(instance, algorithm, settings, seed, problem.objectives)
     comm.require_same(flattened(identity) | {"use of a checkpoint": checkpoints is not None})
     with step(algorithm) as searching:
@@ -56,7 +67,7 @@ def run_solver(
         def report(done: float, evaluations: int) -> None:
             stop_if_cancelled()
             problem.raise_if_failed()
-            searching.done, searching.detail = done, f"{evaluations:,} evaluations"
+            searching.done, searching.detail = done, ", ".join(filter(None, [f"{evaluations:,} evaluations", run.detail]))
             if progress:
                 progress(done, evaluations)
 
@@ -64,18 +75,23 @@ def run_solver(
         if checkpoints:  # one node may not see the file
             comm.require_same({"checkpoint's time": run.resumed and run.resumed["seconds"].tolist()})
         with event.install_listener("numba:compiler_lock", run.clock):
-            found = _checked_front(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
+            if isinstance(problem, Problem):
+                found = _checked_front(_search(algorithm, problem, settings, run), problem, algorithm, settings.size)
+                found, run.history = _priced(found, problem), [Snapshot(n, problem.priced(f)) for n, f in run.history]
+            else:
+                found = solver.search(problem, settings, run)  # type: ignore[arg-type]
+    facilities = found.x.shape[1] // 2
     seconds, cpu_seconds = run.seconds().tolist()
     earlier = [Snapshot(n, f[:, : found.f.shape[1]]) for n, f in run.history if n < found.evaluations]
     return replace(
         found,
-        **{name: value for name, value in identity.items() if hasattr(found, name)},
+        **{name: value for name, value in identity.items() if hasattr(found, name)} | {"facilities": facilities},
         seconds=seconds,
         cpu_seconds=cpu_seconds,
         history=(*earlier, Snapshot(found.evaluations, found.f)),
         rank_evaluations=found.rank_evaluations or (found.evaluations,),
         instance=instance.name,
-        coordinates=instance.columns,
+        coordinates=numbered(instance.frame.columns, facilities),
         plane_crs=instance.frame.plane_crs,
         crs=instance.frame.crs,
         ranks=comm.size,
@@ -133,6 +149,14 @@ def _checked_front(found: Front, problem: Problem, algorithm: str, size: int) ->
         evaluations=int(found.evaluations),
         certificate=certificate,
     )
+
+
+def _priced(found: Front, problem: Problem) -> Front:
+    certificate = found.certificate
+    if certificate and problem.instance.prices.change_the_cost:
+        scale = np.where(np.equal(problem.objectives, "cost"), problem.instance.prices.haul_cost, 1) * certificate.scale
+        certificate = replace(certificate, dense_f=problem.priced(certificate.dense_f), scale=scale)
+    return replace(found, f=problem.priced(found.f), certificate=certificate)
 
 
 def _versions() -> dict[str, str]:

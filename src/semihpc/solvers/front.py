@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semihpc.model.instance import Instance
+from semihpc.model.instance import Instance, numbered
+from semihpc.phrases import plural
 from semihpc.native import Floats
 
 
@@ -73,12 +74,16 @@ class Front:
         x: The sites (k × 2) in the user's coordinates, or the layouts (k × twice `facilities`).
         f: Their values (k × m), in the order of `objectives`.
         evaluations: The number of evaluations.
-        stop_reason: `budget`, `levels` or `converged`; for a certified run also `certified`, `memory` or `resolution`.
+        stop_reason: `budget`, `levels` or `converged`; for a certified run also `certified`, `memory` or `resolution`,
+            and among candidates `proved`.
         certificate: The guarantee of a certified run, or None.
         history: Pairs of a number of evaluations and the values that the solver held then.
         seconds: The solver's wall time, without start-up or compilation.
         cpu_seconds: Its processor time, summed over the ranks.
         objectives: The names of the objectives.
+        layouts: Among candidates, the names of those that each row opens. In `x`, a shorter layout ends with NaN.
+        lower_bound: Among candidates, a cost that no feasible layout is below.
+        is_complete: Among candidates, whether it is proved that this is the whole Pareto front.
 
     Examples:
         >>> import semihpc
@@ -111,17 +116,31 @@ class Front:
     crs: str = ""  # of `x`, if the instance is geographic
     job: str = ""  # the identity of the study's job that made it
     facilities: int = 1
+    layouts: tuple[tuple[str, ...], ...] = ()
+    lower_bound: float | None = None
+    is_complete: bool = False
 
     def is_for(self, instance: Instance) -> bool:
         """Test whether the front was found for this instance as it is now, and is in its coordinates."""
-        same_coordinates = self.coordinates == instance.columns and self.crs in ("", instance.frame.crs)
+        columns = numbered(instance.frame.columns, self.facilities) if self.layouts else instance.columns
+        same_coordinates = self.coordinates == columns and self.crs in ("", instance.frame.crs)
         return self.instance_sha256 == instance.sha256 and same_coordinates
 
     def describe(self) -> str:
         """Summarise the run in one line."""
+        if self.layouts:
+            return f"{self.algorithm}: {self._describe_choice()} ({self.evaluations:,} evaluations in {self.seconds:.2f} s)."
         proved = f", proved to ε = {self.certificate.epsilon:.3g}" if self.certificate else ""
         found = "sites" if self.facilities == 1 else f"layouts of {self.facilities} facilities"
         return (
             f"{self.algorithm}: {len(self.x)} {found} from {self.evaluations:,} evaluations in {self.seconds:.2f} s"
             f"{proved} (stop reason: {self.stop_reason})."
         )
+
+    def _describe_choice(self) -> str:
+        if self.objectives != ("cost",):
+            extent = "the whole Pareto front" if self.is_complete else "not proved to be the whole Pareto front"
+            return f"{plural(len(self.x), 'layout')}, {extent}"
+        cost, bound = float(self.f[0, 0]), max(self.lower_bound or 0.0, 0.0)
+        proof = "proved optimal" if self.is_complete else f"gap {1 - bound / (cost or 1):.3%}"
+        return f"cost {cost:,.2f}, lower_bound {bound:,.2f}, {proof}"

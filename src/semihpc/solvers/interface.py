@@ -145,6 +145,7 @@ class Run:
     ) -> None:
         self.seed, self.comm = seed, comm or team or Communicator()
         self.history: list[Snapshot] = []
+        self.detail = ""  # shown with the progress
         self._identity, self._progress, self._checkpoints = identity, progress, checkpoints
         self._earlier_seconds = np.zeros(2)
         self.resumed: State | None = checkpoints.load(identity) if checkpoints else None

@@ -10,9 +10,9 @@ import shutil
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from semihpc.native import Floats, Ints
 # The process-management protocols of launchers. Open MPI's own works only with Open MPI.
 PMI, PMIX, OPEN_MPI, NO_PROTOCOL = "PMI", "PMIx", "Open MPI", ""
 UNKNOWN = "the launcher"  # if there is one at all
+Item, Result = TypeVar("Item"), TypeVar("Result")
 
 
 class Launch(NamedTuple):
@@ -181,6 +182,13 @@ class Communicator:
             return rows
         gathered = np.argsort(np.arange(len(rows)) % self.size, kind="stable")
         return rows.take(gathered.argsort(), axis=0)
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Apply a function to each item on one of the ranks, and return all results on every rank, in order."""
+        if self.size == 1:
+            return list(map(function, items))
+        by_rank = self.comm.allgather(list(map(function, items[self.rank :: self.size])))
+        return [by_rank[position % self.size][position // self.size] for position in range(len(items))]
 
     def numbers(self, value: float) -> Floats:
         """All-gather one number from each rank."""

@@ -12,12 +12,14 @@ from semihpc.model.objectives import OBJECTIVES
 from semihpc.solvers.interface import Solver, SolverSettings
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
+DISCRETE = "discrete"  # the one algorithm for a choice among candidates
 
 BUILT_IN = {
     "femoea": "femoea:FEMOEA",
     "moead": "moead:MOEAD",
     "moead-normalised": "moead:MOEAD_NORMALISED",
     "certified": "certified:CERTIFIED",
+    "discrete": "discrete:DISCRETE",
     "nsga2": "pymoo_adapter:NSGA2",
     "sms-emoa": "pymoo_adapter:SMS_EMOA",
 }
@@ -58,8 +60,15 @@ def find_solver(name: str) -> Solver:
     return getattr(importlib.import_module(f"semihpc.solvers.{module}"), attribute)
 
 
-def chosen_algorithm(name: str | None, facilities: int, objectives: Sequence[str] = ()) -> str:
+def chosen_algorithm(name: str | None, facilities: int, objectives: Sequence[str] = (), among_candidates: bool = False) -> str:
     """Return `name`, or the default algorithm. Raises InputError if it cannot solve such a problem."""
+    if among_candidates:
+        if name not in (None, DISCRETE):
+            find_solver(name or "")
+            raise InputError(f"{name} searches the plane, and knows no candidates or capacities. Use {DISCRETE}")
+        return DISCRETE
+    if name == DISCRETE:
+        raise InputError(f"{DISCRETE} chooses among candidates; give `candidates` or `candidate_spacing_km`")
     unbounded = [objective for objective in objectives if objective not in OBJECTIVES]
     if name == "certified" and unbounded:
         raise InputError(

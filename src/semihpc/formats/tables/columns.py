@@ -75,7 +75,8 @@ def as_angles(cells: Column) -> Floats:
 
 ANGLE = re.compile(r"(lon|lat)\d*")  # a layout has lon1, lat1, lon2, ...
 PEOPLE_COLUMNS = ("population", "people")
-TEXT_COLUMNS = ("name", "layout", "geometry", "cell_id")
+LARGE_AMOUNTS = ("capacity", "fixed_cost")  # nobody gives these to three decimals
+TEXT_COLUMNS = ("name", "layout", "geometry", "cell_id", "id", "from", "to", "open")
 SAMPLE = 500  # cells
 _GROUPED = re.compile(r"\d{1,3}[.,]\d{3}")
 
@@ -103,11 +104,20 @@ class Numbers:
         """Parse a column, with NaN for cells that are not numbers. Raises Ambiguous."""
         if ANGLE.fullmatch(column):
             return as_angles(self._cells[column])
+        if column in LARGE_AMOUNTS and not self._options.decimal:
+            return self._with_grouped_thousands(column)
         mark = self._better_mark(column)
         values = self._parse(column, mark) if mark else self._parse_with_either_mark(column)
         if column in PEOPLE_COLUMNS and not self._options.decimal:
             self._check_whole(column, values)
         return values
+
+    def _with_grouped_thousands(self, column: str) -> Floats:
+        """Parse each cell with the mark that fits it, and take one such as 450.000 for thousands."""
+        point, comma = (self._parse(column, mark) for mark in MARKS)
+        if mark := self._better_mark(column):
+            return self._parse(column, mark)
+        return np.where(np.isnan(point) | (np.abs(comma) > np.abs(point)), comma, point)
 
     def _parse(self, column: str, mark: str) -> Floats:
         cells = self._cells[column]

@@ -26,6 +26,17 @@ SYNONYMS = {
     "objects": "object objected objection objecting answer share",
     "people": "respondents count answers n",
     "min_distance": "minimumdistance mindistancekm acceptabledistance nearestacceptable",
+    "tonnes": "tons tonnage tonnen toneladas tonnellate waste wastetonnes",
+    "capacity": "capacityt capacitytonnes kapazitat kapazitaet capacidad capacidade capacite capacita capaciteit",
+    "fixed_cost": "fixedcosts openingcost fixkosten costefijo custofixo coutfixe",
+    "handling_cost": "handling handlingcosts handlingc gatefee",
+    "onward_km": "onward onwarddistance",
+    "id": "plot parcel candidate facility code no nr number",
+    "open": "candidates plots facilities sites",
+    "from": "origin originid originname source inputid fromid fromname von",
+    "to": "destination destinationid destinationname target targetid toid toname facility candidate nach",
+    "km": "distance distancekm distancem distancemi dist length lengthkm lengthm kilometres kilometers metres meters "
+    "totalkilometers totalmiles totallength totalcost entfernung distancia",
     "cost": "f1",
     "repulsion": "f2",
     "gini": "f3",
@@ -54,10 +65,13 @@ EXACT, SYNONYM, OFFICIAL_NAME, AMONG_WORDS = range(4)  # the ranks of a match, b
 # Units in a header's brackets that change what its numbers mean.
 _SCALED = r"%|per |/|thousand|million|miles|tsd|mio|\b1?[., ]?000"
 _NOT_KILOMETRES = r"^(m|mi|ft|met(er|re)s?|miles?|feet)$"
+_NOT_YEARLY_UNITS = r"thousand|million|tsd|mio|^[km](g|t|€|eur|\$|£)|^t(€|eur)|\b1?[., ]?000|(/|per )\s*(d|day|week|month)\b"
 MISLEADING_UNITS = {
     "lon": r"^\W*(w|west)$",
     "lat": r"^\W*(s|south)$",
     "population": _SCALED,
+    **dict.fromkeys(("tonnes", "capacity", "fixed_cost"), _NOT_YEARLY_UNITS),
+    "onward_km": _NOT_KILOMETRES,
     "distance": _NOT_KILOMETRES,
     "min_distance": _NOT_KILOMETRES,
 }

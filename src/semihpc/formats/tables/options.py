@@ -7,7 +7,7 @@ from pydantic import ConfigDict, model_validator
 from semihpc.formats.selection import Where
 from semihpc.settings import Settings, key
 
-OTHER_TABLES = ("sites", "survey", "places", "existing")
+OTHER_TABLES = ("sites", "survey", "places", "existing", "candidates", "distances")
 
 
 class TableOptions(Settings):

@@ -10,6 +10,7 @@ import numpy as np
 from semihpc import account
 from semihpc.account import note
 from semihpc.errors import InputError
+from semihpc.formats.tables.amounts import currency_of, without_unit
 from semihpc.formats.tables.columns import Ambiguous, BulkColumn, Column, Numbers, are_empty, begin_with, only
 from semihpc.formats.tables.headers import SYNONYM, Match, misleading_unit
 from semihpc.formats.tables.numerals import CellValue, as_text
@@ -130,6 +131,13 @@ class Table:
     def set_cells(self, column: str, cells: list[CellValue]) -> None:
         self.cells[column] = cells
         self._forget_numbers()
+
+    def strip_units(self, column: str) -> set[str]:
+        """Leave only the numbers in a column of money or tonnes, if it is there. Return the currencies in it."""
+        cells = list(self.cells.get(column, []))
+        if (stripped := list(map(without_unit, cells))) != cells:
+            self.set_cells(column, stripped)
+        return set(filter(None, map(currency_of, cells)))
 
     def _forget_numbers(self) -> None:
         """Discard what was parsed, after cells have changed."""

@@ -64,13 +64,16 @@ def register_objective(name: str, function: ObjectiveFunction, *, label: str | N
     REGISTERED[name] = RegisteredObjective(name, function, label or name)
 
 
-def default_objectives(*, has_criteria: bool = False, is_plan_on_a_grid: bool = False) -> tuple[str, ...]:
+def default_objectives(*, has_criteria: bool = False, is_plan_on_a_grid: bool = False, among_candidates: bool = False) -> tuple[str, ...]:
     """Return the objectives that apply when none are named.
 
-    A plan on a population grid measures fairness over people, since a grid's cells are not places.
+    A plan on a population grid measures fairness over people, since a grid's cells are not places. Among candidates there is no
+    Gini index, since it has no bound with which to prove a choice.
     """
     if has_criteria:
         return "cost", "repulsion", "unsuitability"
+    if among_candidates:
+        return "cost", "repulsion"
     return ("cost", "repulsion", "gini-people") if is_plan_on_a_grid else PAPER_OBJECTIVES
 
 
@@ -83,20 +86,25 @@ def registered_among(names: Sequence[str]) -> list[RegisteredObjective]:
     return [REGISTERED[name] for name in names if name not in OBJECTIVES]
 
 
-def split_objectives(names: str | Sequence[str]) -> tuple[str, ...]:
-    """Parse two or three distinct names from a sequence or a comma-separated string, or raise InputError."""
+def split_objectives(names: str | Sequence[str], among_candidates: bool = False) -> tuple[str, ...]:
+    """Parse two or three distinct names from a sequence or a comma-separated string, or raise InputError.
+
+    Among candidates, the cost may stand alone.
+    """
     given = names.split(",") if isinstance(names, str) else [names] if callable(names) else list(names)
     if others := [name for name in given if not isinstance(name, str)]:
         raise InputError(not_a_name(others[0]))
     chosen = tuple(str(name).strip() for name in given)
+    if among_candidates and chosen == ("cost",):
+        return chosen
     if len(chosen) not in (2, 3) or len(set(chosen)) < len(chosen):
         raise InputError(f"objectives are {', '.join(chosen)}; choose two or three different ones")
     return chosen
 
 
-def checked_objectives(names: str | Sequence[str]) -> tuple[str, ...]:
+def checked_objectives(names: str | Sequence[str], among_candidates: bool = False) -> tuple[str, ...]:
     """Like `split_objectives`, but each name must be that of a built-in or a registered objective."""
-    for name in (chosen := split_objectives(names)):
+    for name in (chosen := split_objectives(names, among_candidates)):
         if name not in OBJECTIVES and name not in REGISTERED:
             allowed = [known for known in (*OBJECTIVES, *REGISTERED) if _NAME.fullmatch(known)]
             raise InputError(f"{unknown('objective', name, allowed)}, or one that a plug-in registers")

@@ -55,4 +55,4 @@ def bound(constants: tuple[RoadCosts | None], points: Packed, enclosure: Enclosu
     return _over_cell(constants[0], points, enclosure.cell)
 
 
-OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads, with_several=BY_TRIPS, unit=units.average_trip)
+OBJECTIVE = Objective(value, bound, for_value=_roads, for_bound=_roads, with_several=BY_TRIPS, unit=units.cost)

@@ -1,0 +1,172 @@
+"""One step of the branch and bound: bound a subproblem, look for a good layout in it, and split it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from semihpc.model.discrete.objectors import CLOSED, FREE, OPEN
+from semihpc.model.discrete.problem import Layout
+from semihpc.native import Floats
+from semihpc.solvers.discrete.goal import Goal, Restriction
+from semihpc.solvers.discrete.interchange import STEPS_OF_A_CALL, Interchange, rounded
+from semihpc.solvers.discrete.relaxation import Ascent, Subproblem, Workspace, raise_bound
+
+FIRST_ASCENT = Ascent(rounds=4, iterations=25, step=1.0, shrinking=0.7, patience=5, deflection=0.6, least_progress=0.0)
+ROOT_ASCENT = Ascent(rounds=30, iterations=25, step=1.0, shrinking=0.7, patience=10, deflection=0.7, least_progress=0.01)
+NODE_ASCENT = Ascent(rounds=8, iterations=15, step=1.7, shrinking=0.75, patience=5, deflection=0.6, least_progress=0.2)
+FARTHEST_AIM = 0.2  # of a typical value
+SEARCH_EVERY = 32  # nodes
+ROUNDING = 1e-10  # of a value: the least tolerance, which covers the rounding errors of a bound
+
+
+class Node(NamedTuple):
+    """A subproblem: the layouts that have a number in `counts`, and that agree with `status`."""
+
+    bound: float
+    status: np.ndarray
+    counts: range
+    multipliers: Floats
+    depth: int
+
+
+class Incumbent(NamedTuple):
+    value: float
+    layout: Layout | None
+
+
+class Expansion(NamedTuple):
+    children: list[Node]
+    incumbent: Incumbent
+    unresolved: float  # the bound of a layout whose single sourcing was not solved to the end, or infinity
+    multipliers: Floats
+    steps: int
+
+
+class NodeSolver:
+    """Its results depend on their arguments alone, so it does not matter which rank computes them."""
+
+    def __init__(self, goal: Goal, restriction: Restriction, work: Workspace, tolerance: float, steps: float) -> None:
+        """`tolerance` is the relative gap that is accepted, and `steps` are for one local search; a bound may take four times as many."""
+        self._goal, self._problem, self._restriction, self._work = goal, goal.problem, restriction, work
+        self._tolerance, self._search_steps = max(tolerance, ROUNDING), steps
+        self._interchange = Interchange(goal, work.market)
+
+    def cutoff(self, value: float) -> float:
+        """Return the bound from which a subproblem cannot improve enough on a layout of this value."""
+        return value - max(self._tolerance * abs(value), 1 - 1e-3 if self._goal.is_integer else 0)
+
+    def first_incumbent(self, root: Node, starts: list[Layout]) -> Expansion:
+        """Improve the best of `starts`, or without them the solution of a short ascent."""
+        steps, best = self._work.market.steps, Incumbent(self._goal.ceiling, None)
+        before, multipliers = int(steps[0]), root.multipliers
+        if starts:
+            start: Layout | None = min(starts, key=self._interchange.standing)
+        else:
+            bound, _, multipliers = self._relax(root, best.value, FIRST_ASCENT)
+            start = rounded(self._goal, self._work.best_openness, self._restriction) if bound < math.inf else None
+        if start:
+            best = self._judge(self._interchange.improve(start, self._restriction, self._search_steps), best)[0]
+        return Expansion([], best, math.inf, multipliers, int(steps[0]) - before)
+
+    def expand(self, node: Node, incumbent: Incumbent, number: int) -> Expansion:
+        steps, cutoff = self._work.market.steps, self.cutoff(incumbent.value)
+        before, children, unresolved = int(steps[0]), [], math.inf
+        bound, status, multipliers = self._relax(node, cutoff, NODE_ASCENT if node.depth else ROOT_ASCENT)
+        if bound < cutoff and self._propagate(status, node.counts):
+            node = Node(max(bound, node.bound), status, node.counts, multipliers, node.depth + 1)
+            if (status == FREE).any():
+                openness = self._work.best_openness.copy(), self._work.mean_openness.copy()
+                children = self._children(node, *openness)
+                incumbent = self._search_near(openness, incumbent, is_thorough=number % SEARCH_EVERY == 0)
+            else:
+                layout = tuple(np.flatnonzero(status == OPEN).tolist())
+                incumbent, unresolved = self._judge(layout, incumbent)
+        return Expansion(children, incumbent, unresolved, multipliers, int(steps[0]) - before + 3 * STEPS_OF_A_CALL)
+
+    def _relax(self, node: Node, cutoff: float, ascent: Ascent) -> tuple[float, np.ndarray, Floats]:
+        """Return a bound, the status with further candidates fixed, and the multipliers."""
+        goal, work, status = self._goal, self._work, node.status.copy()
+        if not self._propagate(status, node.counts):
+            return math.inf, status, node.multipliers
+        opened, free = goal.worst[status == OPEN], goal.worst[status == FREE]
+        constant = goal.constant + (opened.max() if len(opened) else free.min())
+        opening_costs = goal.opening_costs(node.counts[0])
+        typical = float(node.multipliers @ self._problem.network.amounts) + node.counts[0] * np.abs(opening_costs).mean()
+        aim = FARTHEST_AIM * max(abs(typical), 1e-6 * abs(cutoff))
+        task = Subproblem(node.counts[0], node.counts[-1], opening_costs, goal.per_objector, cutoff - constant, aim, 4 * self._search_steps)
+        work.choice.status[:], work.best_multipliers[:], work.mean_openness[:] = status, node.multipliers, 0.0
+        bound = raise_bound(self._problem.network, self._problem.objectors, task, ascent, work)
+        status[:] = work.choice.status
+        status[(status == FREE) & (bound + goal.constant + goal.worst >= cutoff)] = CLOSED
+        return bound + constant, status, work.best_multipliers.copy()
+
+    def _propagate(self, status: np.ndarray, counts: range) -> bool:
+        """Fix what the separation, the number and the allowed pairs imply. False if no layout is left."""
+        problem = self._problem
+        while True:
+            opened = np.flatnonzero(status == OPEN)
+            if problem.conflicts is not None:
+                conflicting = problem.conflicts[opened].any(axis=0)
+                if conflicting[opened].any():
+                    return False
+                status[conflicting] = CLOSED
+            if len(opened) == counts[-1]:
+                status[status == FREE] = CLOSED
+            free = np.flatnonzero(status == FREE)
+            if len(opened) > counts[-1] or len(opened) + len(free) < counts[0]:
+                return False
+            needed = free if len(opened) + len(free) == counts[0] else free[:0]
+            if problem.reaches is not None and not len(needed):
+                is_unreached = ~problem.reaches[problem.sites(tuple(opened))].any(axis=0)
+                options = problem.reaches[free][:, is_unreached]
+                self._work.market.steps[0] += options.size
+                if not options.any(axis=0).all():
+                    return False
+                needed = free[options[:, options.sum(axis=0) == 1].any(axis=1)]
+            if not len(needed):
+                return True
+            status[needed] = OPEN
+
+    def _children(self, node: Node, best_openness: Floats, mean_openness: Floats) -> list[Node]:
+        """Branch on the candidate that the relaxation is least sure of. Of those it is sure of, take one that it opens."""
+        doubt = np.minimum(mean_openness, 1 - mean_openness) + 0.25 * mean_openness + 1e-3 * best_openness
+        candidate = int(np.where(node.status == FREE, doubt, -1).argmax())
+        children = [node._replace(status=node.status.copy()) for _ in range(2)]
+        children[0].status[candidate], children[1].status[candidate] = OPEN, CLOSED
+        return children
+
+    def _search_near(self, openness: tuple[Floats, Floats], incumbent: Incumbent, is_thorough: bool) -> Incumbent:
+        for favoured in openness if is_thorough else openness[:1]:
+            layout = rounded(self._goal, favoured, self._restriction)
+            if layout is None:
+                continue
+            standing = self._interchange.standing(layout)
+            is_promising = not standing.unserved and standing.value < self.cutoff(incumbent.value)
+            if is_thorough or (is_promising and not self._problem.network.single_source):
+                layout = self._interchange.improve(layout, self._restriction, self._search_steps)
+            if is_thorough or is_promising:
+                incumbent = self._judge(layout, incumbent)[0]
+        return incumbent
+
+    def _judge(self, layout: Layout, incumbent: Incumbent) -> tuple[Incumbent, float]:
+        """Return the better of a layout and the incumbent, and the layout's bound if its value is not certain."""
+        standing, cutoff = self._interchange.standing(layout), self.cutoff(incumbent.value)
+        if standing.unserved or standing.value >= incumbent.value:
+            return incumbent, math.inf
+        if self._problem.network.single_source and incumbent.layout and self._bound_of(layout, cutoff) >= cutoff:
+            return incumbent, math.inf
+        costing, others = self._problem.costing(layout), self._goal.others(layout)
+        self._work.market.steps[0] += costing.steps
+        if costing.cost + others < incumbent.value:
+            incumbent = Incumbent(costing.cost + others, layout)
+        return incumbent, costing.lower_bound + others if costing.lower_bound < costing.cost else math.inf
+
+    def _bound_of(self, layout: Layout, cutoff: float) -> float:
+        """Bound a layout with single sourcing. That takes a hundredth of the time that solving it does."""
+        problem, sites = self._problem, self._problem.sites(layout)
+        status = np.full(problem.size, CLOSED, dtype=np.int8)
+        status[list(layout)] = OPEN
+        priced = problem.network.unit_costs[sites] + problem.split_costing(layout).prices[:, None]
+        multipliers = np.where(problem.network.amounts > 0, priced.min(axis=0), 0.0)
+        return self._relax(Node(-math.inf, status, range(len(layout), len(layout) + 1), multipliers, 0), cutoff, ROOT_ASCENT)[0]
