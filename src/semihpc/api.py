@@ -101,7 +101,9 @@ def solve(
         (20, 2)
     """
     store = CheckpointFile(Path(checkpoint), checkpoint_seconds) if checkpoint else None
-    algorithm = chosen_algorithm(algorithm, instance.facilities, objectives_for(instance, objectives), instance.candidates is not None)
+    algorithm = chosen_algorithm(
+        algorithm, instance.facilities, objectives_for(instance, objectives), instance.candidates is not None
+    )
     checked = checked_settings(algorithm, settings)
     options = {"seed": seed, "objectives": objectives, "comm": Communicator(comm), "progress": progress}
     return solve_checked(instance, algorithm, checked, store, **options)

@@ -11,7 +11,7 @@ from semihpc.account import warn
 from semihpc.cli.console import failing_together, print_result
 from semihpc.cli.options import ExpectRanks
 from semihpc.cli.solving import solve_and_write
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoLayoutError, RegionError
 
 if TYPE_CHECKING:
     from semihpc.solvers.mpi import Communicator
@@ -76,13 +76,20 @@ def _solve(study: "PlanStudy", plan: str, scenario: str, comm: "Communicator") -
 
     job = Job(plan, scenario, 1)
     solve, out, identity = study.solve_of(job), study.path(job), study.identity(job)
+
+    def store_failure(error: InputError) -> None:
+        warn(f"There is no front: {error}")
+        if comm.rank == 0:
+            save_failure(Failure(str(error), identity), out)
+
     with comm.rank_zero_first(True):
         instance = study.district(plan).load_for(solve)
     if isinstance(instance, InputError):
-        warn(f"There is no front: {instance}")
-        if comm.rank == 0:
-            save_failure(Failure(str(instance), identity), out)
+        store_failure(instance)
         return
     search, checkpoint, seconds = solve.search, study.checkpoint(job), study.config.checkpoint_seconds
     options: dict[str, Any] = {"seed": search.seed, "objectives": search.objectives, "comm": comm}
-    solve_and_write(instance, search.algorithm, search.settings, out, identity, checkpoint, seconds, **options)
+    try:
+        solve_and_write(instance, search.algorithm, search.settings, out, identity, checkpoint, seconds, **options)
+    except NoLayoutError as error:
+        store_failure(error)

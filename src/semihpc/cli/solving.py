@@ -58,8 +58,10 @@ def evaluate(
     from semihpc.results.runs import site_columns
 
     if [sites, at, layout, opened].count(None) != 3:
-        raise InputError("give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2, "
-"or among candidates --open NAME,NAME")
+        raise InputError(
+            "give either --sites FILE or --at X Y, or for several facilities --layout X1,Y1,X2,Y2, "
+            "or among candidates --open NAME,NAME"
+        )
     load_plugins(plugin)
     instance_keys = InstanceKeys.read(path, keys)
     instance = build_instance(path, instance_keys, ground_cache)
@@ -99,7 +101,9 @@ def _judge_candidates(
 
     problem = CandidateProblem(instance)
     if sites:
-        given: Any = [row.opened for row in read_named_layouts(sites, problem.candidates, keys.for_other_table("sites"))]
+        given: Any = [
+            row.opened for row in read_named_layouts(sites, problem.candidates, keys.for_other_table("sites"))
+        ]
     elif opened is None:
         numbers = coordinates.split(",") if isinstance(coordinates, str) else coordinates
         given = checked_sites(numbers, max(1, len(numbers) // 2))

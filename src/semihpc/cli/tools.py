@@ -96,14 +96,18 @@ def compile_kernels(
     points: Annotated[int, typer.Option(min=0, help="Also for instances with this many points.")] = 0,
     facilities: Annotated[int, typer.Option(min=1, help="Also for this many facilities.")] = 1,
     roads: Annotated[bool, typer.Option("--roads", help="For instances with roads.")] = False,
+    candidates: Annotated[bool, typer.Option("--candidates", help="For choices among candidates instead.")] = False,
     plugin: Plugins = None,
 ) -> None:
     """Compile all kernels now, so that the jobs of a study need not."""
     from semihpc.loading.plugins import load_plugins
     from semihpc.machine import usable_cores
-    from semihpc.solvers.precompile import precompile
+    from semihpc.solvers.precompile import precompile, precompile_discrete
 
     load_plugins(plugin)
+    if candidates:
+        precompile_discrete()
+        return
     precompile(usable_cores(), objectives, points=points, roads=roads)
     if facilities > 1:
         precompile(usable_cores(), objectives, points=points, roads=roads, several=True)

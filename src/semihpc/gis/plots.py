@@ -24,7 +24,10 @@ def site_in(plot: Any, eligible: Any, region: Region, parcel_radius: float) -> t
     """
     centre, radius = _largest_circle(plot)
     if radius < parcel_radius - 2 * PRECISION * plot.length:
-        return centre, f"it is too small: the largest circle in it has {_in_ha(radius)}, and parcel_ha is {_in_ha(parcel_radius)}"
+        return (
+            centre,
+            f"it is too small: the largest circle in it has {_in_ha(radius)}, and parcel_ha is {_in_ha(parcel_radius)}",
+        )
     window = shapely.box(*plot.buffer(2 * parcel_radius + 0.01 * plot.length).bounds)
     nearby = shapely.intersection(eligible, window)
     with_room = plot.buffer(-parcel_radius) if parcel_radius else plot

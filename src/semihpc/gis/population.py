@@ -39,7 +39,11 @@ class PopulatedCells(NamedTuple):
 
 
 def read_cells(
-    raster: Raster, groups: Sequence[str], near: tuple[Projection, Any, float] | None, no_data: NoData, tonnes: str | None = None
+    raster: Raster,
+    groups: Sequence[str],
+    near: tuple[Projection, Any, float] | None,
+    no_data: NoData,
+    tonnes: str | None = None,
 ) -> PopulatedCells:
     """Read the inhabited cells. Raises InputError if there are none.
 

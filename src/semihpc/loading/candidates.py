@@ -165,8 +165,8 @@ def _check_size(instance: Instance, candidates: int) -> None:
     facilities, points = candidates + len(instance.existing), len(instance.points)
     if facilities * points > MAX_PAIRS:
         raise RegionError(
-            f"{plural(points, 'point')} and {plural(facilities, 'facility')} make {facilities * points:,} pairs; at most "
-            f"{MAX_PAIRS:,} are allowed. Give fewer candidates, a wider candidate_spacing_km or a coarser grid"
+            f"{plural(points, 'point')} and {plural(facilities, 'facility')} make {facilities * points:,} pairs; "
+            f"at most {MAX_PAIRS:,} are allowed. Give fewer candidates, a wider candidate_spacing_km or a coarser grid"
         )
 
 
@@ -196,10 +196,15 @@ def _onward_km(instance: Instance, keys: InstanceKeys, candidates: Candidates, l
     onward_km[len(candidates.names) + candidates.destination] = 0.0
     if (missing := np.isnan(onward_km)).any():
         x, y = instance.existing[candidates.destination]
-        destination = Points.of(x=[x], y=[y], w_plus=1, w_minus=1, alpha=0, beta=1, b1=keys.b1, b2=keys.b2, theta=keys.theta)
+        destination = Points.of(
+            x=[x], y=[y], w_plus=1, w_minus=1, alpha=0, beta=1, b1=keys.b1, b2=keys.b2, theta=keys.theta
+        )
         sites = np.vstack([candidates.xy, instance.existing])[missing]
         onward_km[missing] = trip_lengths(destination, instance.roads, sites)[:, 0]
         if keys.distances:
             how = "by road" if instance.roads else "in a straight line"
-            warn(f"{plural(len(sites), 'facility')} have no onward_km and no row to {keys.destination}, so that trip is measured {how}.")
+            warn(
+                f"For {plural(len(sites), 'facility')} there is no onward_km and no row to {keys.destination}, "
+                f"so that trip is measured {how}."
+            )
     return onward_km

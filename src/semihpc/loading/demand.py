@@ -103,7 +103,9 @@ def _read(keys: InstanceKeys) -> Demand:
     with prefix_errors(source.name):
         points = Points.of(x=xy[:, 0], y=xy[:, 1], **values)
     cell = source.cell(frame) if gridded else None
-    demand = Demand(points, frame, circles, source.names(), source.groups(), source.counts_people, cell, area, source.all_names)
+    demand = Demand(
+        points, frame, circles, source.names(), source.groups(), source.counts_people, cell, area, source.all_names
+    )
     source.log_summary(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
     return demand
 

@@ -193,6 +193,8 @@ def _from_matrix(
         if cells[entry] != "":
             raise InputError(f"{name_entry(entry)}: the value is {cells[entry]!r:.80}; it must be {NOT_NEGATIVE.words}")
     by_row, by_column = [label for label in labels for _ in heads], heads * len(rows)
-    in_heads, in_labels = (np.mean([facilities.find(name) is not None for name in names or [""]]) for names in (heads, labels))
+    in_heads, in_labels = (
+        np.mean([facilities.find(name) is not None for name in names or [""]]) for names in (heads, labels)
+    )
     origins, targets = (by_column, by_row) if in_labels > in_heads else (by_row, by_column)
     return _Pairs(path, origins, targets, lengths, name_entry, corner)

@@ -29,7 +29,10 @@ def are_named_layouts(value: Any) -> bool:
     if not isinstance(value, dict | list | tuple) or not value:
         return False
     layouts = value.values() if isinstance(value, dict) else value
-    return all(isinstance(layout, list | tuple | set | str) and all(isinstance(name, str) for name in layout) for layout in layouts)
+    return all(
+        isinstance(layout, list | tuple | set | str) and all(isinstance(name, str) for name in layout)
+        for layout in layouts
+    )
 
 
 def _layouts_in_memory(layouts: Any) -> MemoryTable:

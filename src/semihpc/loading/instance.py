@@ -15,6 +15,7 @@ from semihpc.errors import InputError, NoLandError, prefix_errors
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import Input, as_pattern, shortened
 from semihpc.formats.memory import MemoryTable, is_frame
+from semihpc.loading.candidates import read_plots, with_candidates
 from semihpc.loading.demand import read_demand
 from semihpc.loading.frames import with_memory_tables
 from semihpc.loading.landmarks import read_existing, read_places
@@ -24,7 +25,6 @@ from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.snapshots import load_or_read
 from semihpc.loading.spatial import NO_SITES, read_spatial_data
 from semihpc.loading.terms import prices_of
-from semihpc.loading.candidates import read_plots, with_candidates
 from semihpc.model.instance import Instance
 from semihpc.model.land_shares import explain_no_land
 from semihpc.model.objectives import checked_objectives, default_objectives

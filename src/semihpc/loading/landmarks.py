@@ -36,7 +36,10 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
             "{file: ..., where: {landuse: landfill}}"
         )
     located = read_located(
-        source.file, ["name", *TERM_COLUMNS * keys.is_among_candidates], keys.for_other_table("existing", source.layer, source.where), keys.crs
+        source.file,
+        ["name", *TERM_COLUMNS * keys.is_among_candidates],
+        keys.for_other_table("existing", source.layer, source.where),
+        keys.crs,
     )
     table = located.table
     x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]

@@ -54,7 +54,9 @@ def default_keys(instance: Instance) -> InstanceKeys:
     keys = instance.origin.keys if instance.origin else InstanceKeys.checked({"points": instance.name}, "site")
     settings = {name: kind(getattr(instance, name)) for name, kind in SETTINGS.items()}
     if len(instance.facility_counts) > 1:
-        settings["facilities"] = keys.facilities if keys.facility_counts == instance.facility_counts else repr(instance.facilities)
+        settings["facilities"] = (
+            keys.facilities if keys.facility_counts == instance.facility_counts else repr(instance.facilities)
+        )
     if instance.candidates is None:
         keys = keys.without(*CANDIDATE_KEYS)
     return keys.model_copy(update=settings | {"objectives": list(instance.objectives)})
@@ -75,7 +77,11 @@ def inputs_of(instance: Instance, keys: InstanceKeys, given: Collection[str]) ->
     proposals = origin.proposals
     if "compare" in given or not TableOptions.model_fields.keys().isdisjoint(given):
         proposals = read_proposals(instance, keys)
-    elif proposals and not instance.candidates and (origin.instance.columns != instance.columns or not replaced.isdisjoint(["frame", "candidates"])):
+    elif (
+        proposals
+        and not instance.candidates
+        and (origin.instance.columns != instance.columns or not replaced.isdisjoint(["frame", "candidates"]))
+    ):
         warn(f"`compare` is left out, since it was read as {','.join(origin.instance.columns)}. Give it to site again.")
         proposals, keys = None, keys.without("compare")
     if origin.keys is None or not replaced.isdisjoint(DATA):

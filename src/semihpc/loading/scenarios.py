@@ -140,7 +140,9 @@ def _without_rules(keys: InstanceKeys, dropped: list[str]) -> InstanceKeys:
         raise InputError(f"in `without`, {unknown('rule', others[0], names)}")
     forbidden = [rule for rule in keys.forbidden if rule.label not in dropped]
     required = [rule for rule in keys.required if rule.label not in dropped]
-    return keys.model_copy(update={"forbidden": forbidden, "required": required, "withdrawn": [*keys.withdrawn, *others]})
+    return keys.model_copy(
+        update={"forbidden": forbidden, "required": required, "withdrawn": [*keys.withdrawn, *others]}
+    )
 
 
 def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:

@@ -108,7 +108,9 @@ class InstanceKeys(TableOptions):
     )
 
     facilities: str | int = key(
-        1, "The number of new facilities. A plan also takes a range, such as 1..5, and among candidates `any`.", metavar="N"
+        1,
+        "The number of new facilities. A plan also takes a range, such as 1..5, and among candidates `any`.",
+        metavar="N",
     )
     separation_km: float = key(0, "The minimum straight distance from a new facility to any other.", **NOT_NEGATIVE)
     existing: Source | None = key(None, "A table or layer of existing facilities.")
@@ -134,13 +136,17 @@ class InstanceKeys(TableOptions):
     theta_minus: float | None = key(None, "The angle for repulsion, if it differs.")
 
     tonnes: str | None = key(None, "The column or band with each point's yearly amount.", metavar="COLUMN")
-    tonnes_per_person: float | None = key(None, "Or the yearly amount of each served person.", metavar=AMOUNT, **POSITIVE)
+    tonnes_per_person: float | None = key(
+        None, "Or the yearly amount of each served person.", metavar=AMOUNT, **POSITIVE
+    )
     tonnes_factor: float = key(1.0, "Multiply all amounts by this, as in a scenario of more waste.", **POSITIVE)
     haul_cost: float = key(1.0, "The cost for each tonne and km of the one-way trip.", metavar=AMOUNT, **POSITIVE)
     fixed_cost: float = key(0, "The yearly cost of each new facility.", metavar=AMOUNT, **NOT_NEGATIVE)
     handling_cost: float = key(0, "The cost for each tonne that a facility takes.", metavar=AMOUNT, **NOT_NEGATIVE)
     currency: str | None = key(None, "What the money is called, such as EUR.", max_length=20)
-    payload_tonnes: float | None = key(None, "A lorry's load, which gives the lorries a day.", metavar=AMOUNT, **POSITIVE)
+    payload_tonnes: float | None = key(
+        None, "A lorry's load, which gives the lorries a day.", metavar=AMOUNT, **POSITIVE
+    )
     working_days: float = key(250.0, "The days of a year on which lorries run.", gt=0, le=366)
 
     candidates: Source | None = key(None, "A table or layer of possible sites, with any capacities and costs.")
@@ -151,11 +157,15 @@ class InstanceKeys(TableOptions):
     capacity: float | None = key(None, "The tonnes a year that each new facility can take.", metavar=AMOUNT, **POSITIVE)
     max_trip_km: float | None = key(None, "No trip may be longer than this.", **POSITIVE)
     single_source: bool = key(False, "Each point sends its whole amount to one facility.")
-    destination: str | None = key(None, "The existing facility to which all others send what they take.", metavar="NAME")
+    destination: str | None = key(
+        None, "The existing facility to which all others send what they take.", metavar="NAME"
+    )
     onward_cost: float = key(0, "The cost for each tonne and km of that onward trip.", metavar=AMOUNT, **NOT_NEGATIVE)
     distances: Input | None = key(None, "Your own trips: a table from,to,km of names, or a matrix.")
 
-    objectives: list[str] = key([], "Two or three of {objectives}, or registered ones. Among candidates, also cost alone.", metavar="A,B")
+    objectives: list[str] = key(
+        [], "Two or three of {objectives}, or registered ones. Among candidates, also cost alone.", metavar="A,B"
+    )
     exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
     aversion: float = key(3.0, "The inequality aversion κ of the objective kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
 
@@ -232,7 +242,11 @@ class InstanceKeys(TableOptions):
     )
     @classmethod
     def _as_people_type_it(cls, value: Any, info: ValidationInfo) -> Any:
-        return read_amount(value, is_large=info.field_name in ("fixed_cost", "capacity")) if isinstance(value, str) else value
+        return (
+            read_amount(value, is_large=info.field_name in ("fixed_cost", "capacity"))
+            if isinstance(value, str)
+            else value
+        )
 
     @field_validator("forbidden", "required", "criteria", "water", "credits", "withdrawn", mode="before")
     @classmethod

@@ -45,7 +45,9 @@ class SpatialData(NamedTuple):
     metadata: Metadata
 
 
-def read_spatial_data(keys: InstanceKeys, demand: Demand, existing: Floats, cache_dir: Path | None, candidates: Floats = NO_SITES) -> SpatialData:
+def read_spatial_data(
+    keys: InstanceKeys, demand: Demand, existing: Floats, cache_dir: Path | None, candidates: Floats = NO_SITES
+) -> SpatialData:
     """Prepare the land, the criteria and the roads for these demand points. Raises InputError.
 
     Without a region or bounds, the search area also holds the `candidates`, with room for their parcels.

@@ -36,13 +36,17 @@ def read_terms(table: Table, keys: InstanceKeys, *, are_new: bool) -> Terms:
     if len(currencies) > 1:
         raise InputError(f"{table.path}: has money in {listed(sorted(currencies))}; convert it to one currency")
     if currencies and currency_of(f"1 {keys.currency}") not in {"", *currencies}:
-        warn(f"{table.path}: its money is in {currencies.pop()}, but currency is {keys.currency}. Nothing is converted.")
+        warn(
+            f"{table.path}: its money is in {currencies.pop()}, but currency is {keys.currency}. Nothing is converted."
+        )
     capacities, fixed_costs, handling_costs, onward_km = (_column(table, name) for name in TERM_COLUMNS)
     if not are_new and np.nan_to_num(fixed_costs).any():
-        warn(f"{table.path}: {table.header('fixed_cost')!r} is not counted, since only new facilities have a fixed cost.")
+        warn(
+            f"{table.path}: {table.header('fixed_cost')!r} is not counted, since only new facilities have a fixed cost."
+        )
     capacities = np.where(np.isnan(capacities), (keys.capacity if are_new else None) or math.inf, capacities)
     if are_new and not keys.fixed_cost and 0 < (empty := np.isnan(fixed_costs)).sum() < len(table):
-        warn(f"{table.name_row(int(empty.argmax()))}: has no fixed cost, and the key fixed_cost is 0, so it opens for free.")
+        warn(f"{table.name_row(int(empty.argmax()))}: has no fixed cost, nor has the key, so it opens for free.")
     return Terms(capacities, fixed_costs if are_new else np.full(len(table), np.nan), handling_costs, onward_km)
 
 

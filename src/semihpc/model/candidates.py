@@ -63,7 +63,13 @@ class Candidates(NamedTuple):
         """List the numbers that determine the Pareto front."""
         rules = [self.max_trip_km, self.single_source, self.destination, self.onward_cost]
         terms = [np.nan_to_num(column, nan=-1, posinf=math.inf) for column in self.terms]
-        return [self.xy, list(map(bool, self.ruled_out)), *terms, rules, () if self.distances is None else self.distances]
+        return [
+            self.xy,
+            list(map(bool, self.ruled_out)),
+            *terms,
+            rules,
+            () if self.distances is None else self.distances,
+        ]
 
     def numbers_of(self, names: str | Iterable[str]) -> tuple[int, ...]:
         """Return the layout of these names, which may be one text with commas or semicolons. Raises InputError."""

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from semihpc.errors import InputError
 from semihpc.limits import LARGEST, MAX_EXISTING, MAX_FACILITIES, MAX_OPEN_CANDIDATES
 from semihpc.model.candidates import Candidates, FacilityRange
-from semihpc.model.prices import Prices
 from semihpc.model.layouts.feasibility import Layouts
 from semihpc.model.metadata import AROUND_EXISTING, Metadata
 from semihpc.model.network.cost import RoadCosts
 from semihpc.model.network.roads import RoadNetwork
 from semihpc.model.network.trips import TripTables
 from semihpc.model.points import Points
+from semihpc.model.prices import Prices
 from semihpc.model.region import Region, Rule, edges_of
 from semihpc.model.released import ReleasedInstanceNames
 from semihpc.model.suitability import Suitability
@@ -271,7 +271,9 @@ def _checked_facilities(facilities: int | range, among_candidates: bool) -> int:
 def _check_fit(candidates: Candidates, points: Points, existing: Floats) -> None:
     """Raise InputError if the points or the existing facilities are not those that the candidates were read with."""
     if len(candidates.terms.capacities) != len(candidates.names) + len(existing):
-        raise InputError("the existing facilities have capacities and prices among candidates; give them to load_instance")
+        raise InputError(
+            "the existing facilities have capacities and prices among candidates; give them to load_instance"
+        )
     if candidates.distances is not None and candidates.distances.shape[1] != np.count_nonzero(points.w_plus):
         raise InputError("`distances` were read for other served points; give the points to load_instance")
 

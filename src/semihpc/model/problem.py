@@ -116,6 +116,20 @@ class Problem(ReleasedProblemNames):
         priced[..., column] = prices.haul_cost * priced[..., column] + standing_cost(self.instance)
         return priced
 
+    def unpriced(self, values: Floats) -> Floats:
+        """Undo `priced`."""
+        prices = self.instance.prices
+        if "cost" not in self.objectives or not prices.change_the_cost:
+            return values
+        trips, column = np.array(values), self.objectives.index("cost")
+        trips[..., column] = (trips[..., column] - standing_cost(self.instance)) / prices.haul_cost
+        return trips
+
+    @property
+    def price_factors(self) -> Floats:
+        """The factor by which `priced` multiplies a difference in each objective."""
+        return np.where(np.equal(self.objectives, "cost"), self.instance.prices.haul_cost, 1.0)
+
     def evaluate_padded(self, sites: ArrayLike) -> Floats:
         """Evaluate into three columns, as kernels do. With two objectives the third is 0."""
         sites = checked_sites(sites, self.instance.facilities)

@@ -73,6 +73,14 @@ WORDS = {
 }
 
 
+ANNUAL_COST = Wording(
+    "Annual cost",
+    "Cheapest",
+    "what the trips, the handling and the new facilities cost in a year",
+    better_and_worse=("a lower cost", "a higher cost"),
+)
+
+
 def wording(objective: str) -> Wording:
     if objective in WORDS:
         return WORDS[objective]
@@ -92,12 +100,15 @@ class Measure(NamedTuple):
     worse: str
     objective: str
     is_estimate: bool
+    is_money: bool = False
 
     def show(self, value: float) -> str:
         """Format a value of the objective in the page's unit."""
         shown = self.offset + self.factor * value
         if self.objective == "unsuitability":
             return f"{shown:.2f}"
+        if self.is_money and abs(shown) >= 1000:  # layouts often differ only in the fourth digit
+            return f"{shown:,.0f} {self.unit}".strip()
         if self.unit == "people":
             return "almost nobody" if shown < 0.5 else f"about {self.amount(shown, 2)}"
         return self.amount(shown, 2 if self.is_estimate else 3)
@@ -121,7 +132,8 @@ def measures(instance: "Instance", objectives: Sequence[str]) -> list[Measure]:
 def _measure(instance: "Instance", objective: str) -> Measure:
     from semihpc.model.objectives import unit_of
 
-    words, unit = wording(objective), unit_of(objective, instance)
+    is_money = objective == "cost" and instance.cost_is_money
+    words, unit = ANNUAL_COST if is_money else wording(objective), unit_of(objective, instance)
     label = words.label_for_people if instance.people_per_weight and words.label_for_people else words.label
     better, worse = words.better_and_worse or (f"less {label.lower()}", f"more {label.lower()}")
     return Measure(
@@ -134,4 +146,5 @@ def _measure(instance: "Instance", objective: str) -> Measure:
         worse=worse,
         objective=objective,
         is_estimate=words.is_estimate,
+        is_money=is_money,
     )

@@ -67,7 +67,7 @@ def compiling_meanwhile(request: PlanRequest) -> contextlib.AbstractContextManag
     """Compile the solver while land and roads are prepared. Yields whether another process is at that."""
     keys, search = request.keys, request.search
     facilities = keys.facility_counts[-1]
-    if not request.prepares_spatial_data or not search.is_default_for(facilities):
+    if keys.is_among_candidates or not request.prepares_spatial_data or not search.is_default_for(facilities):
         return contextlib.nullcontext(False)
     several = facilities > 1 or keys.existing is not None
     return compiling_ahead(search.algorithm, search.objectives, roads=bool(keys.roads), several=several)

@@ -13,7 +13,9 @@ from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.schema import BASE, InstanceKeys
 from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.progress import step
-from semihpc.siting.analysis.findings import PlanFronts, analyse
+from semihpc.siting.analysis.choice.findings import ChoiceFindings, analyse_choice
+from semihpc.siting.analysis.findings import Findings, analyse
+from semihpc.siting.analysis.fronts import PlanFronts
 from semihpc.siting.analysis.map_layers import MapLayers
 from semihpc.siting.analysis.surroundings import LONG_ACCESS_KM
 from semihpc.siting.fronts import FrontFinder, compiling_meanwhile
@@ -109,44 +111,52 @@ def make_plan(
         with step("Solving the scenarios"):
             fronts = [front, *other_fronts()]
 
-    plan = plan_from_fronts(request, inputs, fronts, layers)
+    plan = plan_from_fronts(request, inputs, fronts, layers, comm)
     if out and comm.rank == 0:
         plan.save(out)
     return plan
 
 
 def plan_from_fronts(
-    request: PlanRequest, inputs: PlanInputs, fronts: Sequence[Front | InputError], layers: MapLayers
+    request: PlanRequest,
+    inputs: PlanInputs,
+    fronts: Sequence[Front | InputError],
+    layers: MapLayers,
+    comm: Communicator | None = None,
 ) -> Plan:
     """Make the plan from the result of each of `request.solves`, wherever it was found.
 
     Raises StaleFront if one was found for another instance.
     """
+    matched = _matched(request, inputs, fronts)
+    findings: Findings | ChoiceFindings
     with step("Scoring the sites"):
-        findings = analyse(inputs, _matched(request, inputs, fronts), request.preferences, layers)
+        if inputs.instance.candidates:
+            findings = analyse_choice(inputs, matched, request.preferences, layers, comm or Communicator())
+        else:
+            findings = analyse(inputs, matched, request.preferences, layers)
     for scenario, cause in findings.failures:
         warn(f"The scenario {scenario.name!r} is left out: {cause}")
-    road_km = findings.shortlist[0].road_km
+    road_km = findings.road_km if isinstance(findings, ChoiceFindings) else findings.shortlist[0].road_km
     if road_km > LONG_ACCESS_KM and inputs.instance.frame.plane_crs:
         warn(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
-    return Plan(findings, inputs.keys, inputs.hashes)
+    return Plan(findings, inputs.keys, inputs.hashes, matched.base)
 
 
 def _matched(request: PlanRequest, inputs: PlanInputs, fronts: Sequence[Front | InputError]) -> PlanFronts:
     """Sort the fronts by what they are for, and check each against its instance."""
-    by_scenario, by_count = {}, []
+    by_count: dict[int, dict[str, Front | InputError]] = {}
     for solve, front in zip(request.solves, fronts, strict=True):
         instance = solve.instance_in(inputs)
         if isinstance(front, Front) and (isinstance(instance, InputError) or not front.is_for(instance)):
             raise StaleFront(solve)
-        if solve.scenario != BASE:
-            by_scenario[solve.scenario] = front
-        elif isinstance(front, InputError):
-            raise front
-        else:
-            by_count.append(front)
-    base, *fewer = by_count
-    return PlanFronts(base, by_scenario, fewer)
+        by_count.setdefault(solve.facilities, {})[solve.scenario] = front
+    matched = []
+    for by_scenario in by_count.values():
+        if isinstance(base := by_scenario.pop(BASE), InputError):
+            raise base
+        matched.append(PlanFronts(base, by_scenario, []))
+    return matched[0]._replace(for_fewer=matched[1:])
 
 
 def _as_task(request: PlanRequest) -> dict[str, Any]:

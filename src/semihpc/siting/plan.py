@@ -6,20 +6,18 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from semihpc.atomic import as_bytes
 from semihpc.formats.output import as_csv, as_geojson
 from semihpc.loading.schema import InstanceKeys
 from semihpc.progress import step
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
-from semihpc.siting.output import folder, tables
-from semihpc.siting.output.page.document import site_page
+from semihpc.siting.output import folder
+from semihpc.siting.output.kinds import writers_for
 from semihpc.siting.output.record import record_files
-from semihpc.siting.output.tables import Columns
-from semihpc.siting.wording.summary import summary
+from semihpc.solvers.front import Front
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,60 +41,68 @@ class Plan:
         ['base', 'reach-0.5', 'reach-1.5']
     """
 
-    def __init__(self, findings: Findings, keys: InstanceKeys | None = None, hashes: Mapping[str, str] = {}) -> None:
+    def __init__(
+        self,
+        findings: Findings | ChoiceFindings,
+        keys: InstanceKeys | None = None,
+        hashes: Mapping[str, str] = {},
+        recorded: Front | None = None,
+    ) -> None:
+        self._recorded = recorded or findings.front  # the one whose algorithm and settings repeat the plan
         self.instance, self.front = findings.instance, findings.front
         self.findings, self._keys, self._hashes = findings, keys, hashes
+        self._writers = writers_for(findings)
         self.index_url = ""  # of a page that lists this plan among others, to which its own page links
 
     @property
     def areas(self) -> "pd.DataFrame":
-        """The candidate areas, each with its best site."""
-        return _as_frame(tables.areas(self.findings))
+        """The candidate areas, each with its best site. A choice among candidates has none."""
+        return self._table("areas")
 
     @property
     def shortlist(self) -> "pd.DataFrame":
         """The areas' sites, and the best site in each objective."""
-        return _as_frame(tables.shortlist(self.findings))
+        return self._table("shortlist")
 
     @property
     def sites(self) -> "pd.DataFrame":
         """The short list, and then the front's other sites."""
-        return _as_frame(tables.sites(self.findings))
+        return self._table("sites")
 
     @property
     def comparison(self) -> "pd.DataFrame | None":
         """A verdict on each site or parcel of `compare`."""
-        return _as_frame(tables.comparison(self.findings))
+        return self._table("comparison")
 
     @property
     def burden(self) -> "pd.DataFrame":
         """The people and the objectors of each place, for each short-listed site."""
-        return _as_frame(tables.burden(self.findings))
+        return self._table("burden")
 
     @property
     def groups(self) -> "pd.DataFrame | None":
         """The same for each group of people."""
-        return _as_frame(tables.groups(self.findings))
+        return self._table("groups")
 
     @property
     def land(self) -> "pd.DataFrame | None":
         """The share of the region that each rule removes."""
-        return _as_frame(tables.land(self.findings))
+        return self._table("land")
 
     @property
     def stability(self) -> "pd.DataFrame | None":
         """Each short-listed site in each scenario."""
-        return _as_frame(tables.stability(self.findings))
+        return self._table("stability")
 
     @property
     def scenarios(self) -> "pd.DataFrame":
         """Each scenario's own proposal, and the regret of keeping the plan's."""
-        return _as_frame(tables.scenarios(self.findings))
+        return self._table("scenarios")
 
     @property
     def criteria(self) -> "pd.DataFrame | None":
         """Each short-listed site's score on each land criterion."""
-        return _as_frame(tables.criteria(self.findings))
+        return self._table("criteria")
 
     @property
     def weights(self) -> dict[str, float]:
@@ -111,30 +117,45 @@ class Plan:
     @property
     def facilities(self) -> "pd.DataFrame | None":
         """With several facilities, new or existing: who is served by each, for each short-listed layout."""
-        return _as_frame(tables.facilities(self.findings))
+        return self._table("facilities")
 
     @property
     def counts(self) -> "pd.DataFrame | None":
         """For a range of `facilities`: the best layout for each number."""
-        return _as_frame(tables.counts(self.findings))
+        return self._table("counts")
+
+    @property
+    def flows(self) -> "pd.DataFrame | None":
+        """Among candidates: the tonnes and km from each point to each facility of the proposal."""
+        return self._table("flows")
+
+    @property
+    def candidates(self) -> "pd.DataFrame | None":
+        """Each candidate, why it is ruled out if it is, and the best layout that was found with it open."""
+        return self._table("candidates")
+
+    @property
+    def gap(self) -> float:
+        """How much lower than the proposal's any score could be. It is infinite after a heuristic."""
+        return self.findings.gap
 
     @property
     def summary(self) -> str:
         """The text that `semihpc site` prints."""
-        return summary(self.findings)
+        return self._writers.summary(self.findings)
 
     @cached_property
     def page(self) -> str:
         """The text of report.html."""
         with step("Drawing the page"):
-            return site_page(self.findings, self._keys, self._hashes, self.index_url)
+            return self._writers.page(self.findings, self._keys, self._hashes, self.index_url)
 
     @cached_property
     def files(self) -> dict[str, bytes]:
         """The content of each file by its name, except resolved.yaml, whose paths depend on the folder."""
-        columns = {name: table(self.findings) for name, table in tables.SAVED.items()}
+        columns = {name: table(self.findings) for name, table in self._writers.tables.items() if name != "shortlist"}
         texts = {f"{name}.csv": as_csv(table) for name, table in columns.items() if table}
-        lonlat = self.instance.frame.to_lonlat(np.array([site.plane for site in self.findings.sites]))
+        lonlat = self._writers.lonlat(self.findings)
         texts |= {"sites.geojson": as_geojson(lonlat, columns["sites"]), "report.html": self.page}
         files = {name: as_bytes(text) for name, text in texts.items()}
         try:
@@ -155,7 +176,7 @@ class Plan:
             OutputError: If the files cannot be written.
         """
         used = self.findings.scoring.preferences
-        record = record_files(self._keys, self._hashes, self.front, used, Path(out)) if self._keys else {}
+        record = record_files(self._keys, self._hashes, self._recorded, used, Path(out)) if self._keys else {}
         folder.write(Path(out), self.files | record, self._hashes or self.instance.sources)
 
     def __repr__(self) -> str:
@@ -168,8 +189,8 @@ class Plan:
             f'<iframe title="Plan" style="{style}" sandbox="allow-scripts" srcdoc="{html.escape(self.page)}"></iframe>'
         )
 
+    def _table(self, name: str) -> Any:
+        import pandas as pd  # the command has no use for it
 
-def _as_frame(columns: Columns) -> "pd.DataFrame | None":
-    import pandas as pd  # the command has no use for it
-
-    return pd.DataFrame(columns) if columns else None
+        columns = self._writers.tables[name](self.findings) if name in self._writers.tables else {}
+        return pd.DataFrame(columns) if columns else None

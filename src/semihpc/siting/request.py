@@ -14,13 +14,13 @@ from semihpc.formats.files import Input, as_unicode
 from semihpc.formats.memory import is_frame
 from semihpc.formats.tables.options import TableOptions
 from semihpc.loading.demand import is_raster
-from semihpc.loading.frames import sites_in_memory, with_memory_tables
+from semihpc.loading.frames import are_named_layouts, sites_in_memory, with_memory_tables
 from semihpc.loading.instance import build_instance, read_keys
 from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.replaced import default_keys, inputs_of
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
-from semihpc.model.objectives import checked_objectives, default_objectives
+from semihpc.model.objectives import OBJECTIVES, checked_objectives, default_objectives
 from semihpc.siting.analysis.score import Preferences
 from semihpc.siting.solves import Search, Solve, list_solves
 
@@ -75,7 +75,9 @@ class PlanRequest:
 
     @cached_property
     def instance_keys(self) -> InstanceKeys:
-        """The keys of the instance itself, which has the largest of the numbers of facilities."""
+        """The keys of the instance itself, which in the plane has the largest of the numbers of facilities."""
+        if self.keys.is_among_candidates:
+            return self.keys
         return self.keys.model_copy(update={"facilities": self.keys.facility_counts[-1]})
 
     @property
@@ -100,7 +102,7 @@ class PlanRequest:
 
 
 def _is_array(value: Any) -> bool:
-    return not isinstance(value, str | os.PathLike | None) and not is_frame(value)
+    return not isinstance(value, str | os.PathLike | None) and not is_frame(value) and not are_named_layouts(value)
 
 
 def _keys_in_file(source: Any, given: Mapping[str, Any]) -> tuple[Input, InstanceKeys]:
@@ -119,7 +121,11 @@ def _keys_for_instance(instance: Instance, given: Mapping[str, Any]) -> Instance
 
 def _objectives(source: Instance | Input, keys: InstanceKeys) -> tuple[str, ...]:
     if keys.objectives:
-        return checked_objectives(keys.objectives)
+        return checked_objectives(keys.objectives, keys.is_among_candidates)
+    if keys.is_among_candidates:
+        usual = default_objectives(has_criteria=bool(keys.criteria), among_candidates=True)
+        weighted = [name for name, weight in keys.weights.items() if weight and name in OBJECTIVES]
+        return tuple(dict.fromkeys([*usual, *weighted]))[:3]
     if isinstance(source, Instance):  # one that was loaded with criteria names its objectives
         return default_objectives(is_plan_on_a_grid=source.metadata.cell is not None)
     is_grid = keys.points is not None and is_raster(keys)

@@ -13,7 +13,7 @@ from semihpc.loading.scenarios import problem_keys, scenario_changes
 from semihpc.loading.schema import BASE, InstanceKeys, RunRecord
 from semihpc.model.instance import Instance
 from semihpc.solvers.interface import SolverSettings
-from semihpc.solvers.registry import REGISTERED, checked_settings, chosen_algorithm
+from semihpc.solvers.registry import DISCRETE, REGISTERED, checked_settings, chosen_algorithm
 
 
 class Search(NamedTuple):
@@ -37,7 +37,7 @@ class Search(NamedTuple):
         record = keys.record or RunRecord()
         if algorithm is None and not _was_a_default(record):
             algorithm = record.algorithm
-        algorithm = chosen_algorithm(algorithm, keys.facility_counts[-1], objectives)
+        algorithm = chosen_algorithm(algorithm, keys.facility_counts[-1], objectives, keys.is_among_candidates)
         recorded_settings = record.settings if algorithm == record.algorithm else {}
         checked = checked_settings(algorithm, {**recorded_settings, **settings})
         return cls(algorithm, checked, objectives, record.seed if seed is None else seed)
@@ -64,7 +64,7 @@ class Search(NamedTuple):
 
 def _was_a_default(record: RunRecord) -> bool:
     """Test whether a recorded algorithm was a default. It then follows a change of the facilities or objectives."""
-    return record.algorithm in (chosen_algorithm(None, 1), chosen_algorithm(None, record.facilities))
+    return record.algorithm in (DISCRETE, chosen_algorithm(None, 1), chosen_algorithm(None, record.facilities))
 
 
 class Solve(NamedTuple):
@@ -77,19 +77,28 @@ class Solve(NamedTuple):
 
     def instance_in(self, inputs: PlanInputs) -> Instance | InputError:
         """Return the instance to solve, or why its scenario could not be loaded."""
-        if self.scenario != BASE:
-            return next(scenario.instance for scenario in inputs.scenarios if scenario.name == self.scenario)
-        is_for_fewer = self.facilities != inputs.instance.facilities
-        return replace(inputs.instance, facilities=self.facilities) if is_for_fewer else inputs.instance
+        by_scenario = {BASE: inputs.instance} | {scenario.name: scenario.instance for scenario in inputs.scenarios}
+        return self.with_its_number(by_scenario[self.scenario])
+
+    def with_its_number(self, instance: Instance | InputError) -> Instance | InputError:
+        is_for_fewer = isinstance(instance, Instance) and self.facilities != instance.facilities
+        return replace(instance, facilities=self.facilities) if is_for_fewer else instance  # type: ignore[type-var]
 
 
 def list_solves(keys: InstanceKeys, search: Search) -> Sequence[Solve]:
-    """List the plan's own front first, then those of the scenarios, and then those for fewer facilities."""
+    """List the plan's own front first, then those of the scenarios, and then those for fewer facilities.
+
+    With a fixed cost the plan may come to be about any of the numbers, so each needs the scenarios too.
+    """
     *fewer, most = keys.facility_counts
     solves = [Solve(BASE, BASE, most, search)]
     for name, changes in scenario_changes(keys).items():
         if problem_keys(changes):
             solves.append(Solve(name, name, most, search))
-    for count in fewer:
+    scenarios = [solve.scenario for solve in solves[1:]] if keys.fixed_cost else []
+    for count in [] if keys.is_among_candidates else fewer:  # that solver takes a range
         solves.append(Solve(f"facilities {count}", BASE, count, search.for_fewer(count, most)))
+        solves += [
+            Solve(f"{name}, facilities {count}", name, count, search.for_fewer(count, most)) for name in scenarios
+        ]
     return solves

@@ -67,7 +67,10 @@ def run_solver(
         def report(done: float, evaluations: int) -> None:
             stop_if_cancelled()
             problem.raise_if_failed()
-            searching.done, searching.detail = done, ", ".join(filter(None, [f"{evaluations:,} evaluations", run.detail]))
+            searching.done, searching.detail = (
+                done,
+                ", ".join(filter(None, [f"{evaluations:,} evaluations", run.detail])),
+            )
             if progress:
                 progress(done, evaluations)
 
@@ -154,7 +157,7 @@ def _checked_front(found: Front, problem: Problem, algorithm: str, size: int) ->
 def _priced(found: Front, problem: Problem) -> Front:
     certificate = found.certificate
     if certificate and problem.instance.prices.change_the_cost:
-        scale = np.where(np.equal(problem.objectives, "cost"), problem.instance.prices.haul_cost, 1) * certificate.scale
+        scale = problem.price_factors * certificate.scale
         certificate = replace(certificate, dense_f=problem.priced(certificate.dense_f), scale=scale)
     return replace(found, f=problem.priced(found.f), certificate=certificate)
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semihpc.model.instance import Instance, numbered
-from semihpc.phrases import plural
 from semihpc.native import Floats
+from semihpc.phrases import plural
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,8 @@ class Front:
     def describe(self) -> str:
         """Summarise the run in one line."""
         if self.layouts:
-            return f"{self.algorithm}: {self._describe_choice()} ({self.evaluations:,} evaluations in {self.seconds:.2f} s)."
+            work = f"{plural(self.evaluations, 'evaluation')} in {self.seconds:.2f} s"
+            return f"{self.algorithm}: {self._describe_choice()} ({work})."
         proved = f", proved to ε = {self.certificate.epsilon:.3g}" if self.certificate else ""
         found = "sites" if self.facilities == 1 else f"layouts of {self.facilities} facilities"
         return (

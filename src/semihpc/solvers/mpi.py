@@ -22,7 +22,8 @@ from semihpc.native import Floats, Ints
 # The process-management protocols of launchers. Open MPI's own works only with Open MPI.
 PMI, PMIX, OPEN_MPI, NO_PROTOCOL = "PMI", "PMIx", "Open MPI", ""
 UNKNOWN = "the launcher"  # if there is one at all
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class Launch(NamedTuple):

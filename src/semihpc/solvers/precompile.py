@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semihpc import progress
+from semihpc.model.candidates import Candidates, Terms
 from semihpc.model.instance import Instance
 from semihpc.model.network.graph import MINOR, Graph, JunctionGraph
 from semihpc.model.network.roads import RoadNetwork, served_rows
@@ -120,6 +121,16 @@ def precompile(
         for k, helper in helpers.items():
             for case in cases[k::count] if helper.wait() else []:  # if it failed, show why
                 case.solve()
+
+
+def precompile_discrete() -> None:
+    """Compile the kernels of a choice among candidates, with and without roads."""
+    planar, terms = TinyCase(("cost", "repulsion"), True, False, FEW_POINTS, {}).instance(), np.full((4, 3), 4.0)
+    candidates = Candidates(("a", "b", "c"), np.array([[0.0, 0], [0, 10], [10, 0]]), ("",) * 3, Terms(*terms))
+    with progress.step("Compiling", hides_inner=True):
+        for roads, settings in ((planar.roads, {}), (None, {"max_evaluations": 2})):  # enumerated, and then not
+            run_solver(replace(planar, roads=roads, candidates=candidates, facilities=2), "discrete", settings)
+        farthest_first(np.eye(3), 2)
 
 
 @contextlib.contextmanager

@@ -60,7 +60,9 @@ def find_solver(name: str) -> Solver:
     return getattr(importlib.import_module(f"semihpc.solvers.{module}"), attribute)
 
 
-def chosen_algorithm(name: str | None, facilities: int, objectives: Sequence[str] = (), among_candidates: bool = False) -> str:
+def chosen_algorithm(
+    name: str | None, facilities: int, objectives: Sequence[str] = (), among_candidates: bool = False
+) -> str:
     """Return `name`, or the default algorithm. Raises InputError if it cannot solve such a problem."""
     if among_candidates:
         if name not in (None, DISCRETE):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from semihpc.formats.content import opened_files
+from semihpc.limits import MAX_CANDIDATES, MAX_PAIRS
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.network.trips import CACHE_BYTES
 from semihpc.solvers.interface import SolverSettings
@@ -20,6 +21,7 @@ SECONDS_TO_READ_A_POINT, SECONDS_TO_PREPARE_A_MB = 1e-4, 20
 CLUSTERED_EQUIVALENT_POINTS = 20_000  # a clustered sum takes as long as an exact sum over this many points
 BYTES_PER_POINT, BYTES_PER_COLUMN = 2000, 100  # the latter is per point and facility
 LAYOUT_EFFORT = 2  # time per facility of a search over layouts, relative to a search for one site
+SECONDS_OF_ONE_EFFORT, BYTES_PER_PAIR = 900, 100  # among candidates
 GIS_MB, MB_PER_MB_PREPARED = 400, 10
 PREPARING_MINUTES, PREPARING_MB, MB_PER_MB_OF_FILES = 15, 3000, 20
 PLAN_SECONDS, PLAN_MB, MB_PER_FRONT = 300, 500, 20
@@ -42,11 +44,14 @@ class InstanceSize(NamedTuple):
     has_roads: bool = False
     files_mb: float = 0  # of the input files, if spatial data has to be prepared from them
     prepared_mb: float = 0
+    is_among_candidates: bool = False
 
 
 def instance_size(keys: InstanceKeys, points: int, facilities: int, cache_dir: Path | None) -> InstanceSize:
     """Describe an instance for a resource estimate. `cache_dir` is None if it has no spatial data to prepare."""
-    size = InstanceSize(points, facilities, facilities == 1 and keys.existing is None)
+    size = InstanceSize(
+        points, facilities, facilities == 1 and keys.existing is None, is_among_candidates=keys.is_among_candidates
+    )
     if not cache_dir:
         return size
     files, prepared = keys.without_plan_keys().paths(), cache_dir.glob("*.npz")
@@ -59,6 +64,8 @@ def _megabytes(paths: Iterable[Path]) -> float:
 
 def estimate_run(size: InstanceSize, settings: SolverSettings, ranks: int, *, clustered: bool) -> Resources:
     """Estimate the resources of one run."""
+    if size.is_among_candidates:
+        return _estimate_choice(size, settings)
     summed = min(size.points, CLUSTERED_EQUIVALENT_POINTS) if clustered else size.points
     per_evaluation = settings.SECONDS_PER_EVALUATION + SECONDS_PER_POINT * summed + SECONDS_BY_ROAD * size.has_roads
     held_bytes = BYTES_PER_POINT * size.points + settings.bytes_requested()
@@ -68,6 +75,14 @@ def estimate_run(size: InstanceSize, settings: SolverSettings, ranks: int, *, cl
     seconds = SECONDS_TO_READ_A_POINT * size.points + settings.evaluations_expected() * per_evaluation / ranks
     spatial_mb = GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb if size.files_mb else 0
     return Resources(seconds, math.ceil(START_MB + spatial_mb + held_bytes / 1e6))
+
+
+def _estimate_choice(size: InstanceSize, settings: SolverSettings) -> Resources:
+    """The work is limited by the setting `effort`. The candidates are not counted before they are loaded."""
+    pairs = min(MAX_PAIRS, size.points * MAX_CANDIDATES)
+    seconds = SECONDS_TO_READ_A_POINT * size.points + SECONDS_OF_ONE_EFFORT * getattr(settings, "effort", 1)
+    held_bytes = BYTES_PER_PAIR * pairs + settings.bytes_requested() + CACHE_BYTES * size.has_roads
+    return Resources(seconds, math.ceil(START_MB + GIS_MB + MB_PER_MB_PREPARED * size.prepared_mb + held_bytes / 1e6))
 
 
 def estimate_preparation(size: InstanceSize) -> Resources:

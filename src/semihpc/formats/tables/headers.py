@@ -65,7 +65,9 @@ EXACT, SYNONYM, OFFICIAL_NAME, AMONG_WORDS = range(4)  # the ranks of a match, b
 # Units in a header's brackets that change what its numbers mean.
 _SCALED = r"%|per |/|thousand|million|miles|tsd|mio|\b1?[., ]?000"
 _NOT_KILOMETRES = r"^(m|mi|ft|met(er|re)s?|miles?|feet)$"
-_NOT_YEARLY_UNITS = r"thousand|million|tsd|mio|^[km](g|t|€|eur|\$|£)|^t(€|eur)|\b1?[., ]?000|(/|per )\s*(d|day|week|month)\b"
+_NOT_YEARLY_UNITS = (
+    r"thousand|million|tsd|mio|^[km](g|t|€|eur|\$|£)|^t(€|eur)|\b1?[., ]?000|(/|per )\s*(d|day|week|month)\b"
+)
 MISLEADING_UNITS = {
     "lon": r"^\W*(w|west)$",
     "lat": r"^\W*(s|south)$",

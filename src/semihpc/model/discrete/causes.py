@@ -19,7 +19,7 @@ def why_not_allowed(problem: CandidateProblem, layout: Layout) -> str:
     if problem.conflicts is not None and (pairs := np.argwhere(problem.conflicts[np.ix_(layout, layout)])).size:
         first, second = (problem.names[layout[position]] for position in pairs[0])
         return f"{first} and {second} are less than {problem.instance.separation_km:g} km apart"
-    if cause := _shortage(problem, layout, "its capacities") or _unreached(problem, layout, "no open facility"):
+    if cause := _shortage(problem, layout, "this layout") or _unreached(problem, layout, "no open facility"):
         return cause
     costing = problem.costing(layout)
     if costing.unserved:
@@ -40,12 +40,15 @@ def evident_cause(problem: CandidateProblem, counts: range) -> str:
     """Return why no layout with these numbers can be feasible, if that needs no search, or else ""."""
     allowed = np.flatnonzero(problem.allowed)
     if len(allowed) < counts.start:
-        reasons = (f"{problem.names[k]} ({why_ruled_out(problem, k)})" for k in np.flatnonzero(~problem.allowed))
+        reasons = (
+            f"{problem.names[k]} ({why_ruled_out(problem, k)})" for k in np.flatnonzero(~problem.allowed).tolist()
+        )
         ruled_out = f". Ruled out: {some(reasons, 5)}" if len(allowed) < problem.size else ""
-        return f"{plural(counts.start, 'facility')} cannot be placed on {plural(len(allowed), 'allowed candidate')}{ruled_out}"
+        available = plural(len(allowed), "allowed candidate")
+        return f"{plural(counts.start, 'facility')} cannot be placed on {available}{ruled_out}"
     largest = allowed[np.argsort(-problem.network.capacities[allowed], kind="stable")[: counts[-1]]]
-    which = "the largest candidate" if len(largest) == 1 else f"the {len(largest)} largest candidates"
-    subject = f"the capacities of {'all allowed candidates' if len(largest) == len(allowed) > 1 else which}"
+    subject = "all allowed candidates" if len(largest) == len(allowed) else f"the {len(largest)} largest candidates"
+    subject = "the largest candidate" if len(largest) == 1 else subject
     everywhere = tuple(allowed.tolist())
     return (
         _shortage(problem, tuple(largest.tolist()), subject)
@@ -83,9 +86,9 @@ def _shortage(problem: CandidateProblem, layout: Layout, subject: str) -> str:
     capacity = float(problem.network.capacities[problem.sites(layout)].sum())
     if capacity >= problem.total * (1 - 1e-12):
         return ""
-    with_existing = ", with those of the existing facilities," * bool(len(problem.existing))
-    amounts = f"{_amount(problem, capacity)}, and {_amount(problem, problem.total)} must be taken"
-    return f"there is too little capacity: {subject}{with_existing} come to {amounts}"
+    with_existing = " and the existing facilities" * bool(len(problem.existing))
+    amounts = f"{_amount(problem, capacity)} of the {_amount(problem, problem.total)}"
+    return f"there is too little capacity: {subject}{with_existing} can take only {amounts}"
 
 
 def _unreached(problem: CandidateProblem, layout: Layout, nothing: str) -> str:

@@ -61,7 +61,9 @@ def repulsions(objectors: Objectors, layouts: Ints, found: Floats) -> None:
         found[row] = objectors.already
         for is_clearing in (False, True):
             for candidate in layouts[row]:
-                for entry in range(objectors.starts[candidate], objectors.starts[candidate + 1] if candidate >= 0 else 0):
+                for entry in range(
+                    objectors.starts[candidate], objectors.starts[candidate + 1] if candidate >= 0 else 0
+                ):
                     point = objectors.points[entry]
                     if is_clearing:
                         covered[point] = 0.0

@@ -33,7 +33,9 @@ class CandidateProblem(DiscreteProblem):
         self.instance, self.candidates, self.served = instance, candidates, np.flatnonzero(points.w_plus)
         self.names = [*candidates.names, *instance.existing_names]
         self.xy, self.amounts = np.vstack([candidates.xy, instance.existing]), points.w_plus[self.served]
-        self.km = trip_lengths(points, instance.roads, self.xy) if candidates.distances is None else candidates.distances
+        self.km = (
+            trip_lengths(points, instance.roads, self.xy) if candidates.distances is None else candidates.distances
+        )
         terms = candidates.terms
         self.handling_costs = np.nan_to_num(terms.handling_costs, nan=prices.handling_cost)
         self.onward_costs = candidates.onward_cost * terms.onward_km
@@ -54,7 +56,9 @@ class CandidateProblem(DiscreteProblem):
             single_source=candidates.single_source,
             objectives=names,
             objectors=_objectors(instance, candidates) if "repulsion" in names else None,
-            further={name: _objective(instance, candidates, name) for name in names if name not in ("cost", "repulsion")},
+            further={
+                name: _objective(instance, candidates, name) for name in names if name not in ("cost", "repulsion")
+            },
             allowed=is_allowed,
             conflicts=_conflicts(candidates.xy, instance.separation_km),
         )
@@ -114,7 +118,9 @@ def _objective(instance: Instance, candidates: Candidates, name: str) -> Callabl
     if name in OBJECTIVES:
         instance = replace(instance, roads=None)  # only a registered objective sees the trips
     if combined_as:
-        alone = Problem(replace(instance, candidates=None, facilities=1, existing=()), ("repulsion", name))
+        alone = Problem(
+            replace(instance, candidates=None, facilities=1, existing=np.empty((0, 2))), ("repulsion", name)
+        )
         of_existing = alone.evaluate(instance.existing)[:, 1].sum() if combined_as == SUM else 0.0
         return BySite(alone.evaluate(candidates.xy)[:, 1], combined_as, float(of_existing))
 

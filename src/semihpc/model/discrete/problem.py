@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ SUM, MEAN, WORST = "sum", "mean", "worst"
 REMEMBERED_LAYOUTS = 200_000
 
 
-class BySite(NamedTuple):
+@dataclass(frozen=True)
+class BySite:
     """An objective that combines a value of each open candidate, and adds a constant."""
 
     values: Floats

@@ -15,7 +15,7 @@ def trip_lengths(points: Points, roads: RoadNetwork | None, sites: Floats) -> Fl
     """Return a row for each site, with a column for each point of A+."""
     table, lengths = served_points(points), np.empty((len(sites), np.count_nonzero(points.w_plus)))
     with step("Measuring the trips") as measuring:
-        tables, measured = roads and roads.serving(points).new_trip_tables(), aligned(len(table))
+        tables, measured = roads.serving(points).new_trip_tables() if roads else None, aligned(len(table))
         for row, (x, y) in enumerate(sites.tolist()):
             stop_if_cancelled()
             measuring.done = row / len(sites)

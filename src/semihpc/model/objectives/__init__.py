@@ -64,11 +64,13 @@ def register_objective(name: str, function: ObjectiveFunction, *, label: str | N
     REGISTERED[name] = RegisteredObjective(name, function, label or name)
 
 
-def default_objectives(*, has_criteria: bool = False, is_plan_on_a_grid: bool = False, among_candidates: bool = False) -> tuple[str, ...]:
+def default_objectives(
+    *, has_criteria: bool = False, is_plan_on_a_grid: bool = False, among_candidates: bool = False
+) -> tuple[str, ...]:
     """Return the objectives that apply when none are named.
 
-    A plan on a population grid measures fairness over people, since a grid's cells are not places. Among candidates there is no
-    Gini index, since it has no bound with which to prove a choice.
+    A plan on a population grid measures fairness over people, since a grid's cells are not places.
+    Among candidates there is no Gini index, since it has no bound with which to prove a choice.
     """
     if has_criteria:
         return "cost", "repulsion", "unsuitability"

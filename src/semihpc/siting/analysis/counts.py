@@ -1,4 +1,4 @@
-"""Comparing numbers of facilities: the plan's Pareto front beside those for fewer facilities."""
+"""Comparing numbers of facilities: the plan's Pareto front beside those for other numbers."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,20 +20,21 @@ class FacilityCount(NamedTuple):
     ranked: list[Site]  # the front's layouts, and the best for any weights; empty for the plan's own number
     best: Floats  # in each objective by itself
     cost_for_no_more_objectors: float  # than the proposal for the fewest has; NaN if no layout has so few
+    gap: float  # of the proposal; infinite after a heuristic
 
 
-def compare_counts(by_count: Sequence[ScoredFront], maker: SiteMaker) -> list[FacilityCount]:
-    """Compare the fronts for each number of facilities, which come in ascending order."""
+def compare_counts(by_count: Sequence[ScoredFront], maker: SiteMaker, *, with_fronts: bool) -> list[FacilityCount]:
+    """Compare the best layouts for each number of facilities, and also rank their fronts if `with_fronts`."""
     shown, objectors = maker.shown, maker.shown.index("repulsion")
     counts: list[FacilityCount] = []
-    for scored in by_count:
+    for scored in sorted(by_count, key=lambda scored: scored.instance.facilities):
         values = shown_values(scored.instance, shown, scored.plane, scored.f)
         proposal = _proposal(scored, values[scored.proposal], maker)
         most_objectors = (counts[0].proposal if counts else proposal).values[objectors]
         as_quiet = values[values[:, objectors] <= most_objectors]
         cost = as_quiet[:, shown.index("cost")].min() if "cost" in shown and len(as_quiet) else np.nan
-        ranked = [] if scored is maker.scored else _ranked(scored, maker)
-        counts.append(FacilityCount(scored.instance.facilities, proposal, ranked, values.min(axis=0), cost))
+        ranked = [] if scored is maker.scored or not with_fronts else _ranked(scored, maker)
+        counts.append(FacilityCount(scored.instance.facilities, proposal, ranked, values.min(axis=0), cost, scored.gap))
     return counts
 
 

@@ -1,16 +1,15 @@
 """The content of a plan, as one record that is computed from an instance and its fronts. Renderers only format it."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from semihpc.errors import InputError
 from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.scenarios import Scenario
 from semihpc.loading.schema import BASE
+from semihpc.loading.sites import Proposals
 from semihpc.model.instance import Instance
 from semihpc.model.layouts.feasibility import min_separations
 from semihpc.model.units import area_unit
@@ -21,6 +20,7 @@ from semihpc.pareto.thinning import farthest_first
 from semihpc.report.measures import Measure, measures
 from semihpc.siting.analysis.counts import FacilityCount, best_counts, compare_counts
 from semihpc.siting.analysis.curve import TypicalCurve
+from semihpc.siting.analysis.fronts import PlanFronts, recommend, scored_for_its_number
 from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.impact import Assessor, Impact
 from semihpc.siting.analysis.map_layers import MapLayers
@@ -42,14 +42,6 @@ from semihpc.solvers.front import Front
 
 SITES_SHOWN = 1200
 SIDE_BY_SIDE = 0.01  # of the region's diagonal
-
-
-class PlanFronts(NamedTuple):
-    """The fronts of a plan, whoever found them."""
-
-    base: Front
-    by_scenario: Mapping[str, Front | InputError]  # a scenario that changes only the score has none
-    for_fewer: Sequence[Front]  # for the smaller numbers of facilities, in ascending order
 
 
 class Area(NamedTuple):
@@ -89,14 +81,30 @@ class Findings(NamedTuple):
     most_robust: int  # of the short list
     counts: list[FacilityCount]  # empty unless a range was asked for
     best_counts: list[int]  # the numbers of facilities that are tied for the least score
+    recommends_a_number: bool  # then all else is about that number, and otherwise about the greatest
+    numbers_by_scenario: Mapping[str, int]  # where another number than the recommended one is clearly better
     layers: MapLayers
     places: Gazetteer
+
+    @property
+    def fewer(self) -> list[FacilityCount]:
+        """The smaller numbers that the page can switch to."""
+        return [] if self.recommends_a_number else self.counts[:-1]
 
 
 def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, layers: MapLayers) -> Findings:
     """Choose the proposal and the short list, and work out all that the plan says of them."""
+    recommendation = (
+        recommend(inputs, fronts, preferences) if fronts.for_fewer and inputs.instance.prices.fixed_cost else None
+    )
+    all_values, fewer = fronts.all_values, [] if recommendation else [each.base for each in fronts.for_fewer]
+    if recommendation:
+        inputs, fronts, preferences = recommendation.inputs, recommendation.fronts, recommendation.preferences
     instance = inputs.instance
     scored = ScoredFront.of(instance, fronts.base, preferences)
+    count_tasks = [
+        functools.partial(scored_for_its_number, instance, front, scored.scoring.preferences) for front in fewer
+    ]
     shown = shown_objectives(instance, fronts.base.objectives)
     reasons = shortlist_reasons(scored)
     listed = scored.plane[list(reasons)]
@@ -106,14 +114,14 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
     # The other fronts are scored on further threads, while this one describes the plan's own sites.
     with (
         run_in_background(_scenario_tasks(inputs, fronts, judge)) as judged_scenarios,
-        run_in_background(_count_tasks(fronts, scored)) as scored_counts,
+        run_in_background(count_tasks) as scored_counts,
     ):
         surveyor, assessor = Surveyor(instance, layers, places, curve.reach), Assessor(instance, places)
         maker = SiteMaker(scored, shown, places, surveyor)
         spread = farthest_first(scored.f, SITES_SHOWN).tolist()
         site_of = maker.of_rows(list(dict.fromkeys([*reasons, *scored.of_front, *spread])), reasons)
         verdicts, shown_verdicts = list[Verdict](), list[Verdict]()
-        if inputs.proposals and not isinstance(inputs.proposals, InputError):
+        if isinstance(inputs.proposals, Proposals):
             verdicts, shown_verdicts = judge_proposals(inputs.proposals, maker, layers.eligible, site_of, spread)
         ranked_rows = list(dict.fromkeys([*reasons, *spread]))
         ranked = [*(site_of[row] for row in ranked_rows), *further_winners(scored, ranked_rows, maker)]
@@ -126,13 +134,16 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
     outcomes = [judge.outcome(Scenario(BASE, {}, instance), scored)]
     outcomes += [result for result in judged if isinstance(result, Outcome)]
     ranked_areas = holding_areas(ranked, scored.plane[scored.of_areas], lands, instance.search_area.diagonal)
-    counts = compare_counts([*for_fewer, scored], maker) if for_fewer else []
+    others = recommendation.others if recommendation else for_fewer
+    counts = compare_counts([*others, scored], maker, with_fronts=not recommendation) if others else []
     return Findings(
         instance=instance,
         front=fronts.base,
         measures=measures(instance, shown),
         scoring=scored.scoring,
-        default_scoring=Scoring.of(instance, fronts.base.objectives, scored.space.known.f, Preferences()),
+        default_scoring=Scoring.of(
+            instance, fronts.base.objectives, all_values if recommendation else scored.space.known.f, Preferences()
+        ),
         basis=scored.space.basis,
         gap=scored.gap,
         tie=scored.space.tie,
@@ -156,6 +167,8 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         most_robust=most_robust(outcomes),
         counts=counts,
         best_counts=best_counts(counts, scored.space.tie),
+        recommends_a_number=recommendation is not None,
+        numbers_by_scenario=recommendation.by_scenario if recommendation else {},
         layers=layers,
         places=places,
     )
@@ -168,14 +181,6 @@ def _scenario_tasks(
         functools.partial(judge.judge, scenario, fronts.by_scenario.get(scenario.name, fronts.base))
         for scenario in inputs.scenarios
     ]
-
-
-def _count_tasks(fronts: PlanFronts, plan: ScoredFront) -> list[Callable[[], ScoredFront]]:
-    def scored(front: Front) -> ScoredFront:
-        instance = replace(plan.instance, facilities=front.facilities)
-        return ScoredFront.of(instance, front, plan.scoring.preferences, with_areas=False)
-
-    return [functools.partial(scored, front) for front in fronts.for_fewer]
 
 
 def _areas(

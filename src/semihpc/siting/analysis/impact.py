@@ -1,6 +1,6 @@
 """Who objects to a site or a layout, and whom each facility serves. Existing facilities count too.
 
-Amounts are people, or weights where those are not populations.
+Amounts are people, or weights where those are not populations. Loads are tonnes, if the instance has them.
 """
 
 import string
@@ -55,17 +55,41 @@ class Impact(NamedTuple):
     loads: list[Load]  # the new facilities and then those that exist; empty for one alone
 
 
+def burdens_by_group(instance: Instance, objecting: Floats, before: Floats) -> list[Burden]:
+    """Sum the share of each point that objects, and that did so before, over everyone and over each group."""
+    groups = [
+        (EVERYONE, instance.points.w_minus * (instance.people_per_weight or 1)),
+        *instance.metadata.groups.items(),
+    ]
+    return [
+        Burden(name, members.sum(), float(members @ objecting), float(members @ before)) for name, members in groups
+    ]
+
+
+def burdens_by_place(
+    instance: Instance, places: Gazetteer, objecting: Floats, before: Floats, serving: dict[int, str]
+) -> list[Burden]:
+    """Sum them over each place, with the hardest hit first. `serving` names a facility for a place's number."""
+    names, people = places.names, instance.points.w_minus * (instance.people_per_weight or 1)
+    sums = np.array([np.bincount(places.of_point, people * share, len(names)) for share in (1.0, objecting, before)])
+    order = np.argsort(-sums[1], kind="stable")
+    order, rest = np.split(order[sums[0, order] > 0], [MOST_PLACES])
+    rows = [Burden(names[k], sums[0, k], sums[1, k], sums[2, k], serving.get(k, "")) for k in order.tolist()]
+    return [*rows, Burden(OTHERS, *sums[:, rest].sum(axis=1).tolist())] if len(rest) else rows
+
+
 class Assessor:
     """Computes the `Impact` of layouts. What the existing facilities do is computed once."""
 
     def __init__(self, instance: Instance, places: Gazetteer) -> None:
         self._instance, self._places, points = instance, places, instance.points
         self._per_weight = instance.people_per_weight or 1
+        self._per_served = 1.0 if instance.prices.in_tonnes else self._per_weight
         self._objecting_before = objecting_shares(points, instance.existing)
         self.names = [*string.ascii_uppercase[: instance.facilities], *instance.existing_names]
         if not instance.is_single_facility:
             self._table, self._roads = served_points(points), instance.new_trip_tables()
-            self._served = points.w_plus[points.w_plus > 0] * self._per_weight
+            self._served = points.w_plus[points.w_plus > 0] * self._per_served
             self._place_of_served = places.of_point[points.w_plus > 0]
             unserved = np.full(len(self._served), NOBODY), np.full(len(self._served), np.inf)
             self._assigned_before = self._assign(instance.existing, instance.facilities, *unserved)
@@ -73,30 +97,19 @@ class Assessor:
     def today(self) -> tuple[float, float]:
         """Return the cost and the repulsion of the existing facilities alone, in the model's units."""
         objectors = (self._instance.points.w_minus * self._per_weight) @ self._objecting_before
-        return float(self._served @ self._assigned_before[1]) / self._per_weight, float(objectors) / self._per_weight
+        prices, trips = self._instance.prices, float(self._served @ self._assigned_before[1]) / self._per_served
+        cost = prices.haul_cost * trips + prices.handling_cost * float(self._instance.points.w_plus.sum())
+        return cost, float(objectors) / self._per_weight
 
     def impact(self, layout: Floats) -> Impact:
         instance, before = self._instance, self._objecting_before
-        people = instance.points.w_minus * self._per_weight
         objecting = objecting_shares(instance.points, layout, before)
-        groups = [(EVERYONE, people), *instance.metadata.groups.items()]
-        by_group = [
-            Burden(name, members.sum(), float(members @ objecting), float(members @ before)) for name, members in groups
-        ]
+        by_group = burdens_by_group(instance, objecting, before)
         if instance.is_single_facility:
-            return Impact(self._by_place(people, objecting, {}), by_group, [])
+            return Impact(burdens_by_place(instance, self._places, objecting, before, {}), by_group, [])
         facility, trip = self._assign(layout.reshape(-1, 2), 0, *self._assigned_before)
-        by_place = self._by_place(people, objecting, self._mainly_serving(facility))
+        by_place = burdens_by_place(instance, self._places, objecting, before, self._mainly_serving(facility))
         return Impact(by_place, by_group, self._loads(layout, facility, trip))
-
-    def _by_place(self, people: Floats, objecting: Floats, serving: dict[int, str]) -> list[Burden]:
-        names, of_point = self._places.names, self._places.of_point
-        shares = 1.0, objecting, self._objecting_before
-        sums = np.array([np.bincount(of_point, people * share, len(names)) for share in shares])
-        order = np.argsort(-sums[1], kind="stable")
-        order, rest = np.split(order[sums[0, order] > 0], [MOST_PLACES])
-        rows = [Burden(names[k], sums[0, k], sums[1, k], sums[2, k], serving.get(k, "")) for k in order.tolist()]
-        return [*rows, Burden(OTHERS, *sums[:, rest].sum(axis=1).tolist())] if len(rest) else rows
 
     def _loads(self, layout: Floats, facility: Ints, trip: Floats) -> list[Load]:
         sites = np.vstack([layout.reshape(-1, 2), self._instance.existing])

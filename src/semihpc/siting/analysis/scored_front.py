@@ -13,7 +13,7 @@ from semihpc.native import Floats
 from semihpc.pareto.scaling import Scale
 from semihpc.siting.analysis.score import GINIS, Preferences, Scoring
 from semihpc.siting.analysis.spaces import space_for
-from semihpc.siting.analysis.spaces.interface import TIE_BREAK, Basis, DecisionSpace
+from semihpc.siting.analysis.spaces.interface import TIE_BREAK, Basis, CoordinateSpace
 from semihpc.solvers.front import Front
 
 
@@ -35,7 +35,7 @@ def shown_values(instance: Instance, shown: Sequence[str], plane: Floats, f: Flo
 class ScoredFront(NamedTuple):
     """The solver's layouts, and then those that were found for the score. Values are exact, and lists hold rows."""
 
-    space: DecisionSpace
+    space: CoordinateSpace
     x: Floats  # in the user's coordinates
     plane: Floats
     f: Floats
@@ -71,7 +71,7 @@ class ScoredFront(NamedTuple):
         return self.of_areas[0]
 
 
-def _with_layouts(space: DecisionSpace, found: Floats) -> tuple[Floats, Floats, Floats, list[int]]:
+def _with_layouts(space: CoordinateSpace, found: Floats) -> tuple[Floats, Floats, Floats, list[int]]:
     """Return the coordinates, positions and values of the known layouts and of those found, and the latter's rows."""
     frame, (x, f) = space.instance.frame, space.known
     plane = frame.to_plane(x)

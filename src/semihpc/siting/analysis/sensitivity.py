@@ -43,6 +43,12 @@ class FailedScenario(NamedTuple):
     cause: str
 
 
+def preferences_in(scenario: Scenario, plan: Scoring) -> Preferences:
+    """Return the plan's weights and swings, unless the scenario has its own."""
+    weights, swings = plan.preferences
+    return Preferences(weights if scenario.weights is None else scenario.weights, {**swings, **scenario.swings})
+
+
 class ScenarioJudge(NamedTuple):
     """Judges the short list of a plan under its scenarios."""
 
@@ -57,8 +63,7 @@ class ScenarioJudge(NamedTuple):
             return FailedScenario(scenario, str(scenario.instance))
         if isinstance(front, InputError):
             return FailedScenario(scenario, str(front))
-        weights, swings = self.plan.scoring.preferences
-        wanted = Preferences(weights if scenario.weights is None else scenario.weights, {**swings, **scenario.swings})
+        wanted = preferences_in(scenario, self.plan.scoring)
         try:
             scored = ScoredFront.of(scenario.instance, front, wanted, with_areas=False)
         except InputError as error:

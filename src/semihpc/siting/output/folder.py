@@ -13,7 +13,10 @@ from semihpc.errors import InputError
 
 FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
 # If one of these is the user's own, the plan goes without it.
-_TABLES = ("areas", "burden", "groups", "land", "stability", "scenarios", "criteria", "facilities", "counts")
+_TABLES = (
+    *("areas", "burden", "groups", "land", "stability", "scenarios", "criteria", "facilities", "counts"),
+    *("flows", "candidates"),
+)
 EXTRAS = (*(f"{name}.csv" for name in _TABLES), "plan.gpkg", "suitability.tif", "resolved.yaml")
 RECORD = ".semihpc-site"  # the SHA-256 of each file that was written here
 # A folder from before that record was kept is known by how its files begin.

@@ -21,8 +21,9 @@ from semihpc.model.instance import Instance
 from semihpc.model.suitability import Suitability
 from semihpc.model.units import area_unit
 from semihpc.parallel import ignoring_warnings
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
-from semihpc.siting.output import tables
+from semihpc.siting.output import choice_tables, tables
 from semihpc.siting.output.tables import Columns
 
 UNDATED = {"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"}  # the same plan gives the same bytes
@@ -30,8 +31,12 @@ STRAIGHT_FOR_KM = 0.2
 Layers = Mapping[str, tuple[Any, Columns]]  # the shapes, and their attributes
 
 
-def plan_files(findings: Findings) -> dict[str, bytes]:
+def plan_files(findings: Findings | ChoiceFindings) -> dict[str, bytes]:
     """Return the files by name. Raises OutputError."""
+    return _choice_files(findings) if isinstance(findings, ChoiceFindings) else _planar_files(findings)
+
+
+def _planar_files(findings: Findings) -> dict[str, bytes]:
     instance = findings.instance
     points = shapely.points([site.plane.reshape(-1, 2) for site in findings.sites])
     sites = points[:, 0] if instance.facilities == 1 else shapely.multipoints(points)
@@ -44,6 +49,24 @@ def plan_files(findings: Findings) -> dict[str, bytes]:
     if facilities := tables.facilities(findings):
         users = np.column_stack([facilities[axis] for axis in instance.frame.columns])
         layers["facilities"] = shapely.points(instance.frame.to_plane(users)), facilities
+    return land_files(instance, findings.layers.border, eligible, layers)
+
+
+def _choice_files(findings: ChoiceFindings) -> dict[str, bytes]:
+    """A flow is drawn as a straight line, whatever its trip."""
+    instance, problem, flows = findings.instance, findings.problem, findings.proposal.operation.flows
+    points = shapely.points(problem.xy)
+    layouts = [shapely.multipoints(points[list(option.layout)]) for option in choice_tables.listed_options(findings)]
+    facilities = np.concatenate([problem.sites(option.layout) for option in findings.shortlist])
+    ends = np.stack([instance.points.xy[problem.served[flows.points]], problem.xy[flows.facilities]], axis=1)
+    layers: Layers = {
+        "shortlist": (layouts[: len(findings.shortlist)], choice_tables.shortlist(findings)),
+        "sites": (layouts, choice_tables.sites(findings)),
+        "facilities": (points[facilities], choice_tables.facilities(findings)),
+        "candidates": (points[: problem.size], choice_tables.candidates(findings)),
+        "flows": (shapely.linestrings(ends), choice_tables.flows(findings)),
+    }
+    eligible = _holding(findings.layers.eligible, points[np.flatnonzero(problem.allowed)])
     return land_files(instance, findings.layers.border, eligible, layers)
 
 
@@ -115,10 +138,11 @@ def _holding(land: Any, sites: Any) -> Any:
 def _placed(shape: Any, instance: Instance | SpatialData, crs: str) -> Any:
     frame = instance.frame
     if isinstance(frame, Projection):
-        shape = shapely.transform(shapely.segmentize(shape, STRAIGHT_FOR_KM), lambda xy: frame.unproject(crs, xy))
-        if parse_crs(crs).is_geographic and shape.area:
+        shape = shapely.segmentize(shape, STRAIGHT_FOR_KM) if shape.area else shape
+        shape = shapely.transform(shape, lambda xy: frame.unproject(crs, xy))
+        if shape.area and parse_crs(crs).is_geographic:
             (shape,) = unwrap_longitudes(np.array([shape]))
-    if shape.geom_type in ("Point", "MultiPoint"):
+    if shape.geom_type in ("Point", "MultiPoint", "LineString"):
         return shape
     return shapely.MultiPolygon(list(polygons_of(shapely.make_valid(shape, method="structure"))))
 

@@ -13,8 +13,9 @@ from semihpc.native import Floats
 from semihpc.phrases import listed
 from semihpc.report.measures import Measure
 from semihpc.results.runs import site_columns
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
-from semihpc.siting.analysis.impact import Burden
+from semihpc.siting.analysis.impact import Burden, Load
 from semihpc.siting.analysis.sites import Site
 from semihpc.siting.wording.proposal import ProposalText
 from semihpc.siting.wording.verdicts import VerdictText
@@ -71,7 +72,7 @@ def comparison(findings: Findings) -> Columns:
     }
 
 
-def land(findings: Findings) -> Columns:
+def land(findings: Findings | ChoiceFindings) -> Columns:
     return land_rules(findings.instance, findings.layers.shares)
 
 
@@ -82,7 +83,7 @@ def land_rules(instance: Instance | SpatialData, shares: LandShares | None) -> C
     whole = shares.area * unit.factor
     rows = [removal._asdict() | {unit.symbol: removal.alone * whole} for removal in shares.removals]
     left = dict.fromkeys(("alone", "after_earlier", "after_others"), shares.left)
-    return _columns([*rows, {"rule": "Left by all", **left, unit.symbol: shares.left * whole}])
+    return as_columns([*rows, {"rule": "Left by all", **left, unit.symbol: shares.left * whole}])
 
 
 def burden(findings: Findings) -> Columns:
@@ -90,10 +91,15 @@ def burden(findings: Findings) -> Columns:
     for number, impact in enumerate(findings.impacts, start=1):
         in_all = sum(place.objectors for place in impact.by_place) or np.nan
         for place in impact.by_place:
-            row = {"site": number, "place": place.name, **_borne(place), "share_of_objectors": place.objectors / in_all}
+            row = {
+                "site": number,
+                "place": place.name,
+                **burden_cells(place),
+                "share_of_objectors": place.objectors / in_all,
+            }
             row |= {"objectors_before": place.objectors_before, "served_by": place.served_by}
             rows.append(row | {"located": "near" if findings.places.is_by_nearest else "in"})
-    return _for_this_plan(findings, _columns(rows))
+    return _for_this_plan(findings, as_columns(rows))
 
 
 def groups(findings: Findings) -> Columns:
@@ -101,25 +107,31 @@ def groups(findings: Findings) -> Columns:
     for number, impact in enumerate(findings.impacts if findings.instance.metadata.groups else [], start=1):
         everyone = impact.by_group[0].share or np.nan
         for group in impact.by_group:
-            row = {"site": number, "group": group.name, **_borne(group), "against_everyone": group.share / everyone}
+            row = {
+                "site": number,
+                "group": group.name,
+                **burden_cells(group),
+                "against_everyone": group.share / everyone,
+            }
             rows.append(row | {"objectors_before": group.objectors_before})
-    return _for_this_plan(findings, _columns(rows))
+    return _for_this_plan(findings, as_columns(rows))
 
 
 def facilities(findings: Findings) -> Columns:
-    return _columns(
+    return as_columns(
         [
             {
                 "site": number,
                 "facility": load.name,
                 "new": load.is_new,
-                **_named(findings.instance.frame.columns, load.x),
+                **named(findings.instance.frame.columns, load.x),
                 "where": load.where,
                 "load": load.people,
                 "share_of_load": load.share,
                 "average_trip": load.average_trip,
                 "load_before": load.people_before,
                 "serves": "; ".join(load.places[:MOST_NAMED]),
+                **_in_money(findings.instance, load),
             }
             for number, impact in enumerate(findings.impacts, start=1)
             for load in impact.loads
@@ -127,16 +139,33 @@ def facilities(findings: Findings) -> Columns:
     )
 
 
+def _in_money(instance: Instance, load: Load) -> Row:
+    """Return the columns that a facility in the plane has with tonnes or prices."""
+    prices = instance.prices
+    if not prices.in_tonnes and not instance.cost_is_money:
+        return {}
+    amount = load.share * float(instance.points.w_plus.sum())
+    parts = {
+        "fixed_cost": prices.fixed_cost * load.is_new,
+        "haul_cost": prices.haul_cost * amount * load.average_trip if amount else 0.0,
+        "handling_cost": prices.handling_cost * amount,
+    }
+    return {"name": load.name, **parts, "cost": sum(parts.values()), "lorries_a_day": prices.lorries_a_day(amount)}
+
+
 def counts(findings: Findings) -> Columns:
-    return _columns(
+    return as_columns(
         [
             {
                 "facilities": count.facilities,
                 **_with_objectors(findings, count.proposal.values, findings.measures),
-                **_named([f"best_{name}" for name in findings.front.objectives], count.best),
+                **named([f"best_{name}" for name in findings.front.objectives], count.best),
                 "cost_for_no_more_objectors": count.cost_for_no_more_objectors,
                 "where": count.proposal.where,
                 "score": count.proposal.score,
+                "recommended": findings.recommends_a_number and count.facilities == findings.instance.facilities,
+                "gap": count.gap,
+                "coordinates": count.proposal.coordinates,
             }
             for count in findings.counts
         ]
@@ -147,12 +176,12 @@ def stability(findings: Findings) -> Columns:
     if len(findings.outcomes) == 1:
         return {}
     by_reach = sorted(findings.outcomes, key=lambda outcome: outcome.scenario.reach)
-    return _columns(
+    return as_columns(
         [
             {
                 "site": row + 1,
                 "where": site.where,
-                **_named(findings.front.coordinates, site.x),
+                **named(findings.front.coordinates, site.x),
                 "reach": outcome.scenario.reach,
                 **_with_objectors(findings, outcome.values[row], outcome.measures),
                 "behind": outcome.behind[row],
@@ -172,7 +201,7 @@ def scenarios(findings: Findings) -> Columns:
     rows = [
         {
             "scenario": outcome.scenario.name,
-            **_named(findings.front.coordinates, outcome.proposal_x),
+            **named(findings.front.coordinates, outcome.proposal_x),
             **_with_objectors(findings, outcome.proposal_values, outcome.measures),
             "score": outcome.proposal_score,
             "moved_km": outcome.moved,
@@ -185,7 +214,7 @@ def scenarios(findings: Findings) -> Columns:
     ]
     for scenario, cause in findings.failures:
         rows.append(dict.fromkeys(rows[0], np.nan) | {"scenario": scenario.name, "where": "", "status": cause})
-    return _columns(rows)
+    return as_columns(rows)
 
 
 def criteria(findings: Findings) -> Columns:
@@ -198,17 +227,29 @@ def criteria(findings: Findings) -> Columns:
         for facility, around in zip(findings.facility_names, of_layout, strict=False)
         for name, weight, score in zip(names, suitability.weights, around.scores, strict=False)
     ]
-    return _for_this_plan(findings, _columns(rows), "facility")
+    return _for_this_plan(findings, as_columns(rows), "facility")
 
 
-# Each is written as a CSV file of its name.
-SAVED: dict[str, Callable[[Findings], Columns]] = {
+TABLES: dict[str, Callable[[Findings], Columns]] = {
     table.__name__: table
-    for table in (sites, comparison, areas, burden, groups, land, stability, scenarios, criteria, facilities, counts)
+    for table in (
+        shortlist,
+        sites,
+        comparison,
+        areas,
+        burden,
+        groups,
+        land,
+        stability,
+        scenarios,
+        criteria,
+        facilities,
+        counts,
+    )
 }
 
 
-def _named(names: Sequence[str], values: Floats) -> Row:
+def named(names: Sequence[str], values: Floats) -> Row:
     """Name the first of the values."""
     return dict(zip(names, values.tolist(), strict=False))
 
@@ -217,17 +258,17 @@ def _allowed(shift: float) -> Row:
     return {"allowed": shift < np.inf, "shifted_km": shift if shift < np.inf else np.nan}
 
 
-def _borne(burden: Burden) -> Row:
+def burden_cells(burden: Burden) -> Row:
     return {"people": burden.people, "objectors": burden.objectors, "share_objecting": burden.share}
 
 
-def _objectors(values: Floats, measures: list[Measure]) -> float:
+def objectors_in(values: Floats, measures: list[Measure]) -> float:
     repulsion = [measure.objective for measure in measures].index("repulsion")
     return float(values[repulsion] * measures[repulsion].factor)
 
 
 def _with_objectors(findings: Findings, values: Floats, measures: list[Measure]) -> Row:
-    return _named(findings.front.objectives, values) | {"objectors": _objectors(values, measures)}
+    return named(findings.front.objectives, values) | {"objectors": objectors_in(values, measures)}
 
 
 def _scores(findings: Findings, some: Sequence[Site]) -> Columns:
@@ -253,7 +294,7 @@ def _described(findings: Findings, some: Sequence[Site]) -> Columns:
         "area": [site.area for site in some],
         "where": [site.where for site in some],
         "area_name": [findings.areas[site.area - 1].name for site in some],
-        "objectors": [_objectors(site.values, findings.measures) for site in some],
+        "objectors": [objectors_in(site.values, findings.measures) for site in some],
         **_scores(findings, some),
     }
 
@@ -264,7 +305,7 @@ def _for_this_plan(findings: Findings, columns: Columns, *more: str) -> Columns:
     return {name: cells for name, cells in columns.items() if name not in dropped}
 
 
-def _columns(rows: Sequence[Row]) -> Columns:
+def as_columns(rows: Sequence[Row]) -> Columns:
     """Turn rows into columns of Python's own types."""
 
     def plain(cell: Any) -> Any:

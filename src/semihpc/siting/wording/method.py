@@ -25,6 +25,9 @@ OTHER_KEYS = {
     "vehicle_tonnes",
     "no_data",
     "no_data_people",
+    "tonnes",
+    "tonnes_per_person",
+    "tonnes_factor",
     *NORM_KEYS,
 }
 ROLES = {
@@ -38,6 +41,8 @@ ROLES = {
     "existing": "Existing facilities",
     "survey": "Survey of objections",
     "roads": "Roads",
+    "candidates": "Candidates",
+    "distances": "Trips",
     "compare": "Sites or parcels to compare",
     "land_cover": "Land cover",
     "water": "Water on the map",

@@ -1,20 +1,35 @@
 """The phrases that all topics share: values, lengths, sizes, and what a difference in score amounts to."""
 
+import math
+import re
+from typing import Any
+
 from semihpc.model.units import length_unit
 from semihpc.native import Floats
-from semihpc.phrases import listed
+from semihpc.phrases import listed, plural
 from semihpc.report.measures import Measure, measures
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 
+USUAL_SWINGS = {
+    "cost": "the shortest possible average trip",
+    "repulsion": "a tenth of those who are served",
+    "unsuitability": "half of the scale",
+}
 
-class Phrasing:
-    def __init__(self, findings: Findings) -> None:
-        self.findings, self.instance, self.scoring = findings, findings.instance, findings.scoring
-        self.measures, self.unit = findings.measures, length_unit(findings.instance)
-        self.trip, self.objectors = measures(self.instance, ["cost", "repulsion"])
+
+class ScorePhrasing:
+    """The phrases that need only the measures and the score, whatever the kind of problem."""
+
+    def __init__(self, findings: Findings | ChoiceFindings) -> None:
+        self.instance, self.scoring, self.default_scoring = (
+            findings.instance,
+            findings.scoring,
+            findings.default_scoring,
+        )
+        self.measures, self.unit, self.curve = findings.measures, length_unit(findings.instance), findings.curve
+        self.cost, self.objectors = measures(self.instance, ["cost", "repulsion"])
         self.weighted = [self.measures[k] for k in self.scoring.weighted]
-        # What is chosen among, and what stands for a group of them.
-        self.noun, self.candidate = ("site", "area") if self.instance.facilities == 1 else ("layout", "candidate")
 
     def values(self, values: Floats) -> list[str]:
         return [measure.show(value) for measure, value in zip(self.measures, values.tolist(), strict=True)]
@@ -33,10 +48,6 @@ class Phrasing:
             return f"{round(1000 * distance, -1):.0f} m" if distance >= 0.005 else "less than 10 m"
         return f"{distance:,.1f} km" if self.unit == "km" else f"{distance:.3g} units"
 
-    def numbered(self, rows: list[int], noun: str = "") -> str:
-        """Name rows of the short list, such as "areas 2 and 3"."""
-        return f"{noun or self.candidate}{'s' if len(rows) > 1 else ''} {listed(row + 1 for row in rows)}"
-
     def equivalent(self, score: float) -> str:
         """Express a difference of score in the first weighted objective."""
         return loss(self.weighted[0], score / self.slope(self.weighted[0]))
@@ -44,6 +55,71 @@ class Phrasing:
     def slope(self, measure: Measure) -> float:
         """Return the change in score for one unit of the measure, as the page shows it."""
         return float(self.scoring.slopes[self.measures.index(measure)] / abs(measure.factor))
+
+    def exchange_rates(self) -> str:
+        """State the weights and swings as what is accepted for what."""
+        first, *others = self.weighted
+        if not others:
+            return f"Only the {first.label.lower()} has a weight."
+        step = 1.0 if first.unit == "km" else 10 ** math.floor(math.log10(0.1 / self.slope(first)))
+        if first.is_money and (people := [measure for measure in others if measure.unit == "people"]):
+            worth = re.sub(r"\.0+\b", "", first.amount(self.slope(people[0]) / self.slope(first)))
+            rest = [
+                gain(measure, step * self.slope(first) / self.slope(measure))
+                for measure in others
+                if measure not in people
+            ]
+            further = f", and {loss(first, step)} is accepted {rest[0]}" if rest else ""
+            return f"Sparing one objector is worth {worth} a year{further}."
+        gains = [gain(measure, step * self.slope(first) / self.slope(measure)) for measure in others]
+        return f"{capitalised(loss(first, step))} is accepted {', or '.join(gains)}."
+
+    def swing(self, objective: int) -> str:
+        measure = self.measures[objective]
+        return f"{self.scoring.scales[objective] * abs(measure.factor):,.6g} {measure.unit}".strip()
+
+    def source_of(self, objective: int) -> str:
+        """Say whether an objective's weight and swing are the defaults, or the planner's."""
+        used, default = self.scoring, self.default_scoring
+        meaning = USUAL_SWINGS.get(used.objectives[objective], "its range on the Pareto front")
+        meaning = "the least cost" if self.measures[objective].is_money else meaning
+        weight = "the default" if used.weights[objective] == default.weights[objective] else "the planner's"
+        swing = f"the default: {meaning}" if used.swings[objective] == default.swings[objective] else "the planner's"
+        return f"The weight is {weight}. The swing is {swing}."
+
+    def assumption(self) -> str:
+        curve = self.curve
+        who = "of the people" if curve.is_shared else "of a typical place"
+        if curve.reach == 0:
+            return f"The plan assumes that fewer than one in twenty {who} object, even next to the facility."
+        if curve.median_distance <= 0:
+            return f"The plan assumes that one in twenty {who} object at {self.length(curve.reach)}."
+        half, few = self.length(curve.median_distance), self.length(curve.reach)
+        return f"The plan assumes that half {who} object at {half}, and one in twenty at {few}."
+
+    def people(self) -> str:
+        points, kind = self.instance.points, "place" if self.instance.metadata.cell is None else "grid cell"
+
+        def counted(rows: Any) -> str:
+            people = points.w_minus[rows].sum() * (self.instance.people_per_weight or 0)
+            return plural(int(rows.sum()), kind) + (f" with {people:,.0f} people" if people else "")
+
+        others = f" Only objecting: {counted(points.w_plus == 0)}." if (points.w_plus == 0).any() else ""
+        return f"Served: {counted(points.w_plus > 0)}.{others} Each {kind} counts as one point."
+
+
+class Phrasing(ScorePhrasing):
+    """Further phrases for a plan in the plane."""
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self.findings = findings
+        # What is chosen among, and what stands for a group of them.
+        self.noun, self.candidate = ("site", "area") if self.instance.facilities == 1 else ("layout", "candidate")
+
+    def numbered(self, rows: list[int], noun: str = "") -> str:
+        """Name rows of the short list, such as "areas 2 and 3"."""
+        return f"{noun or self.candidate}{'s' if len(rows) > 1 else ''} {listed(row + 1 for row in rows)}"
 
 
 def capitalised(text: str) -> str:
@@ -53,6 +129,8 @@ def capitalised(text: str) -> str:
 
 def loss(measure: Measure, amount: float) -> str:
     text = measure.amount(amount, 2).replace("1.0 ", "1 ")
+    if measure.is_money:
+        return f"{text} more a year"
     if measure.objective == "cost":
         return f"{text} more on the average trip"
     if measure.unit == "people":
@@ -64,6 +142,8 @@ def loss(measure: Measure, amount: float) -> str:
 
 def gain(measure: Measure, amount: float) -> str:
     text = measure.amount(amount, 2)
+    if measure.is_money:
+        return f"to save {text} a year"
     if measure.objective == "cost":
         return f"to shorten the average trip by {text}"
     if measure.unit == "people":

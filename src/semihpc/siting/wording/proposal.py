@@ -1,21 +1,13 @@
 """Why the proposal comes first, how the alternatives differ from it, and what that claim rests on."""
 
-import math
-from typing import Any
-
 import numpy as np
 
 from semihpc.native import Floats
-from semihpc.phrases import listed, plural
+from semihpc.phrases import listed
 from semihpc.siting.analysis.spaces.interface import Basis
-from semihpc.siting.wording.phrasing import Phrasing, capitalised, gain, loss
+from semihpc.siting.wording.phrasing import Phrasing
 
 NOTICEABLE = 0.01  # of an objective's swing
-USUAL_SWINGS = {
-    "cost": "the shortest possible average trip",
-    "repulsion": "a tenth of those who are served",
-    "unsuitability": "half of the scale",
-}
 
 
 class ProposalText(Phrasing):
@@ -32,27 +24,6 @@ class ProposalText(Phrasing):
         if unweighted := [measure.label.lower() for measure in self.measures if measure not in self.weighted]:
             sentences.append(f"The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted.")
         return " ".join(sentences)
-
-    def exchange_rates(self) -> str:
-        """State the weights and swings as what is accepted for what."""
-        first, *others = self.weighted
-        if not others:
-            return f"Only the {first.label.lower()} has a weight."
-        step = 1.0 if first.unit == "km" else 10 ** math.floor(math.log10(0.1 / self.slope(first)))
-        gains = [gain(measure, step * self.slope(first) / self.slope(measure)) for measure in others]
-        return f"{capitalised(loss(first, step))} is accepted {', or '.join(gains)}."
-
-    def swing(self, objective: int) -> str:
-        measure = self.measures[objective]
-        return f"{self.scoring.scales[objective] * abs(measure.factor):,.6g} {measure.unit}".strip()
-
-    def source_of(self, objective: int) -> str:
-        """Say whether an objective's weight and swing are the defaults, or the planner's."""
-        used, default = self.scoring, self.findings.default_scoring
-        meaning = USUAL_SWINGS.get(used.objectives[objective], "its range on the Pareto front")
-        weight = "the default" if used.weights[objective] == default.weights[objective] else "the planner's"
-        swing = f"the default: {meaning}" if used.swings[objective] == default.swings[objective] else "the planner's"
-        return f"The weight is {weight}. The swing is {swing}."
 
     def ties(self) -> str:
         tied = [row for row, area in enumerate(self.findings.areas) if row and area.is_tied]
@@ -120,23 +91,3 @@ class ProposalText(Phrasing):
             f"for any allowed site, the search found one that is as good on every criterion, give or take "
             f"{100 * certificate.epsilon:.2g}% of each range ({'; '.join(margins)})."
         )
-
-    def assumption(self) -> str:
-        curve = self.findings.curve
-        who = "of the people" if curve.is_shared else "of a typical place"
-        if curve.reach == 0:
-            return f"The plan assumes that fewer than one in twenty {who} object, even next to the facility."
-        if curve.median_distance <= 0:
-            return f"The plan assumes that one in twenty {who} object at {self.length(curve.reach)}."
-        half, few = self.length(curve.median_distance), self.length(curve.reach)
-        return f"The plan assumes that half {who} object at {half}, and one in twenty at {few}."
-
-    def people(self) -> str:
-        points, kind = self.instance.points, "place" if self.instance.metadata.cell is None else "grid cell"
-
-        def counted(rows: Any) -> str:
-            people = points.w_minus[rows].sum() * (self.instance.people_per_weight or 0)
-            return plural(int(rows.sum()), kind) + (f" with {people:,.0f} people" if people else "")
-
-        others = f" Only objecting: {counted(points.w_plus == 0)}." if (points.w_plus == 0).any() else ""
-        return f"Served: {counted(points.w_plus > 0)}.{others} Each {kind} counts as one point."

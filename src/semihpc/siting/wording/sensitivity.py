@@ -14,6 +14,25 @@ from semihpc.siting.wording.phrasing import Phrasing, capitalised
 MOST_NAMED = 3  # scenarios in a sentence
 
 
+def scenario_in_words(scenario: Scenario) -> str:
+    """Say what a scenario changes."""
+    changes, is_among_candidates = [], getattr(scenario.instance, "candidates", None) is not None
+    for key, value in scenario.changes.items():
+        if key == "reach" and scenario.reach != 1:
+            changes.append(f"objections reach {scenario.reach:g} times as far")
+        elif key == "parcel_ha":
+            changes.append(f"the parcel has {_plain(value)} ha")
+        elif key == "withdrawn" or (key == "without" and is_among_candidates):
+            changes.append(f"without {_plain(value)}")
+        elif key == "without":
+            changes.append(f"without the rule {_plain(value)}")
+        elif key == "criteria" and value:
+            changes.append(f"land criteria: {listed(map(_named, as_list(value)))}")
+        else:
+            changes.append(f"{key} is {_plain(value)}")
+    return "; ".join(changes) or "as assumed"
+
+
 class SensitivityText(Phrasing):
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
@@ -21,20 +40,7 @@ class SensitivityText(Phrasing):
         self._nearby = SAME_PLACE * self.instance.search_area.diagonal
 
     def scenario(self, scenario: Scenario) -> str:
-        """Say what a scenario changes."""
-        changes = []
-        for key, value in scenario.changes.items():
-            if key == "reach" and scenario.reach != 1:
-                changes.append(f"objections reach {scenario.reach:g} times as far")
-            elif key == "parcel_ha":
-                changes.append(f"the parcel has {_plain(value)} ha")
-            elif key == "without":
-                changes.append(f"without the rule {_plain(value)}")
-            elif key == "criteria" and value:
-                changes.append(f"land criteria: {listed(map(_named, as_list(value)))}")
-            else:
-                changes.append(f"{key} is {_plain(value)}")
-        return "; ".join(changes) or "as assumed"
+        return scenario_in_words(scenario)
 
     def regret(self, outcome: Outcome, row: int) -> str:
         regret = outcome.regrets[row]

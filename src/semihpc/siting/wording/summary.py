@@ -2,10 +2,13 @@
 
 from semihpc.phrases import plural
 from semihpc.report.land import land_report
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.wording import PlanText
+from semihpc.siting.wording.choice import ChoiceText
 
 INDENT = "    "
+MOST_GIVEN = 50
 
 
 def summary(findings: Findings) -> str:
@@ -15,11 +18,38 @@ def summary(findings: Findings) -> str:
         lines.append(f"\nWith {plural(findings.instance.facilities, 'facility')}:")
     for row in range(len(findings.shortlist)):
         lines += _listed_site(words, row)
-    lines.append(words.verdicts.overview())
+    lines += [words.facilities.cost_parts(), words.verdicts.overview()]
     lines += [f"{verdict.site.name}: {words.verdicts.of(verdict)}" for verdict in findings.shown_verdicts]
     lines += [words.proposal.exchange_rates(), words.proposal.ties()]
     lines += [words.sensitivity.robustness(), words.sensitivity.acceptability(), words.sensitivity.most_robust()]
     lines += [words.facilities.crowding(), words.proposal.guarantee()]
+    return "\n\n".join([*land_report(findings.instance, findings.layers.shares), "\n".join(filter(None, lines))])
+
+
+def choice_summary(findings: ChoiceFindings) -> str:
+    words, proposal = ChoiceText(findings), findings.proposal
+    details = [
+        f"score {proposal.score:.3f}; "
+        + "; ".join(f"{label.lower()} {text}" for label, text in words.figures(proposal))
+    ]
+    details += [
+        words.facility(facility) for facility in proposal.operation.facilities if facility.is_new or facility.load
+    ]
+    lines = [
+        f"Proposed: {words.headline()}",
+        *(INDENT + line for line in details),
+        words.cost_parts(proposal.operation),
+    ]
+    lines += [words.today(), *words.number(), *words.infeasible_numbers()]
+    for option, reasons in list(findings.shortlist.items())[1:]:
+        lines += [
+            f"{', '.join(reasons)}: {words.names(option)}",
+            f"{INDENT}score {option.score:.3f}; {words.labelled(option.values)}",
+        ]
+    lines += [f"{given.name}: {words.verdict(given)}" for given in findings.given[:MOST_GIVEN]]
+    for outcome in findings.outcomes[1:]:
+        lines.append(f"Scenario {outcome.scenario.name}: {words.names(outcome.proposal)}. {words.keeping(outcome)}")
+    lines += [words.exchange_rates(), words.ties(), words.guarantee()]
     return "\n\n".join([*land_report(findings.instance, findings.layers.shares), "\n".join(filter(None, lines))])
 
 

@@ -34,7 +34,9 @@ class Goal:
         self.problem, self.slopes = problem, slopes
         by_name = {name: slope for name, slope in zip(problem.objectives, slopes.tolist(), strict=True) if slope}
         most = problem.counts[-1]
-        self._dearest_cost = float(problem.dearest @ problem.network.amounts + np.sort(problem.fixed_costs)[-most:].sum())
+        self._dearest_cost = float(
+            problem.dearest @ problem.network.amounts + np.sort(problem.fixed_costs)[-most:].sum()
+        )
         self._has_cost = "cost" in by_name
         self.unit = by_name.pop("cost", 0.0) or self._token_slope(by_name)
         self._weights = {name: slope / self.unit for name, slope in by_name.items()}
@@ -51,7 +53,9 @@ class Goal:
 
     def _token_slope(self, slopes: dict[str, float]) -> float:
         singles = np.flatnonzero(self.problem.allowed)[:, None].copy()
-        typical = sum(slope * np.median(np.abs(self.problem.values_of(name, singles))) for name, slope in slopes.items())
+        typical = sum(
+            slope * np.median(np.abs(self.problem.values_of(name, singles))) for name, slope in slopes.items()
+        )
         return TOKEN_WEIGHT * (typical or 1.0) / (self._dearest_cost or 1.0)
 
     @property

@@ -75,7 +75,7 @@ class Neighbours:
     def bounds(self, leaving: int) -> tuple[Floats, Floats, float]:
         """Bound the flows' cost without `leaving`, or NONE, and with each other candidate.
 
-        Also return the rest of each one's value, which is infinite if it may not join, and the flows' bound if none does.
+        Also return the rest of each one's value, which is infinite if it may not join, and the bound if none joins.
         """
         problem, market = self._problem, self._market
         position = self._layout.index(leaving) if leaving != NONE else NONE

@@ -77,7 +77,13 @@ def _sort_by_ratio(sack: Knapsack, count: int) -> None:
         for end in range(gap, count):
             ratio, weight, item, position = sack.ratios[end], sack.weights[end], sack.items[end], end
             while position >= gap and sack.ratios[position - gap] < ratio:
-                put(sack, position, sack.ratios[position - gap], sack.weights[position - gap], sack.items[position - gap])
+                put(
+                    sack,
+                    position,
+                    sack.ratios[position - gap],
+                    sack.weights[position - gap],
+                    sack.items[position - gap],
+                )
                 position -= gap
             put(sack, position, ratio, weight, item)
         gap //= 3
@@ -108,7 +114,9 @@ def best_packing(sack: Knapsack, count: int, capacity: float) -> tuple[float, fl
 
 
 @routine
-def _search(sack: Knapsack, count: int, capacity: float, critical: int, value: float, weight: float) -> tuple[float, int]:
+def _search(
+    sack: Knapsack, count: int, capacity: float, critical: int, value: float, weight: float
+) -> tuple[float, int]:
     """Improve the greedy solution by an expanding core (Pisinger, 1995). Return the value, and the flips or −1.
 
     A packing that fits tries to add later items, and one that does not tries to remove earlier ones.

@@ -13,7 +13,9 @@ from semihpc.solvers.discrete.interchange import STEPS_OF_A_CALL, Interchange, r
 from semihpc.solvers.discrete.relaxation import Ascent, Subproblem, Workspace, raise_bound
 
 FIRST_ASCENT = Ascent(rounds=4, iterations=25, step=1.0, shrinking=0.7, patience=5, deflection=0.6, least_progress=0.0)
-ROOT_ASCENT = Ascent(rounds=30, iterations=25, step=1.0, shrinking=0.7, patience=10, deflection=0.7, least_progress=0.01)
+ROOT_ASCENT = Ascent(
+    rounds=30, iterations=25, step=1.0, shrinking=0.7, patience=10, deflection=0.7, least_progress=0.01
+)
 NODE_ASCENT = Ascent(rounds=8, iterations=15, step=1.7, shrinking=0.75, patience=5, deflection=0.6, least_progress=0.2)
 FARTHEST_AIM = 0.2  # of a typical value
 SEARCH_EVERY = 32  # nodes
@@ -47,7 +49,7 @@ class NodeSolver:
     """Its results depend on their arguments alone, so it does not matter which rank computes them."""
 
     def __init__(self, goal: Goal, restriction: Restriction, work: Workspace, tolerance: float, steps: float) -> None:
-        """`tolerance` is the relative gap that is accepted, and `steps` are for one local search; a bound may take four times as many."""
+        """`tolerance` is the accepted relative gap. A local search gets `steps`, and a bound four times that."""
         self._goal, self._problem, self._restriction, self._work = goal, goal.problem, restriction, work
         self._tolerance, self._search_steps = max(tolerance, ROUNDING), steps
         self._interchange = Interchange(goal, work.market)
@@ -92,9 +94,19 @@ class NodeSolver:
         opened, free = goal.worst[status == OPEN], goal.worst[status == FREE]
         constant = goal.constant + (opened.max() if len(opened) else free.min())
         opening_costs = goal.opening_costs(node.counts[0])
-        typical = float(node.multipliers @ self._problem.network.amounts) + node.counts[0] * np.abs(opening_costs).mean()
+        typical = (
+            float(node.multipliers @ self._problem.network.amounts) + node.counts[0] * np.abs(opening_costs).mean()
+        )
         aim = FARTHEST_AIM * max(abs(typical), 1e-6 * abs(cutoff))
-        task = Subproblem(node.counts[0], node.counts[-1], opening_costs, goal.per_objector, cutoff - constant, aim, 4 * self._search_steps)
+        task = Subproblem(
+            node.counts[0],
+            node.counts[-1],
+            opening_costs,
+            goal.per_objector,
+            cutoff - constant,
+            aim,
+            4 * self._search_steps,
+        )
         work.choice.status[:], work.best_multipliers[:], work.mean_openness[:] = status, node.multipliers, 0.0
         bound = raise_bound(self._problem.network, self._problem.objectors, task, ascent, work)
         status[:] = work.choice.status
@@ -107,7 +119,7 @@ class NodeSolver:
         while True:
             opened = np.flatnonzero(status == OPEN)
             if problem.conflicts is not None:
-                conflicting = problem.conflicts[opened].any(axis=0)
+                conflicting = np.logical_or.reduce(problem.conflicts[opened])
                 if conflicting[opened].any():
                     return False
                 status[conflicting] = CLOSED
@@ -129,7 +141,7 @@ class NodeSolver:
             status[needed] = OPEN
 
     def _children(self, node: Node, best_openness: Floats, mean_openness: Floats) -> list[Node]:
-        """Branch on the candidate that the relaxation is least sure of. Of those it is sure of, take one that it opens."""
+        """Branch on the candidate that the relaxation is least sure of, with a preference for one that it opens."""
         doubt = np.minimum(mean_openness, 1 - mean_openness) + 0.25 * mean_openness + 1e-3 * best_openness
         candidate = int(np.where(node.status == FREE, doubt, -1).argmax())
         children = [node._replace(status=node.status.copy()) for _ in range(2)]
@@ -169,4 +181,6 @@ class NodeSolver:
         status[list(layout)] = OPEN
         priced = problem.network.unit_costs[sites] + problem.split_costing(layout).prices[:, None]
         multipliers = np.where(problem.network.amounts > 0, priced.min(axis=0), 0.0)
-        return self._relax(Node(-math.inf, status, range(len(layout), len(layout) + 1), multipliers, 0), cutoff, ROOT_ASCENT)[0]
+        return self._relax(
+            Node(-math.inf, status, range(len(layout), len(layout) + 1), multipliers, 0), cutoff, ROOT_ASCENT
+        )[0]

@@ -43,8 +43,8 @@ class Archive:
     def add(self, layout: Layout, values: Floats) -> bool:
         if self.covers(values):
             return False
-        stays = ~(values <= self.values).all(axis=1)
-        self.layouts = [*itertools.compress(self.layouts, stays), layout]
+        stays = np.flatnonzero((self.values < values).any(axis=1))
+        self.layouts = [*(self.layouts[row] for row in stays), layout]
         self.values = np.vstack([self.values[stays], values])
         return True
 
@@ -59,9 +59,9 @@ class Archive:
                 return False
             stop_if_cancelled()
             row, rows = rows[0], rows[1:]
-            values = self._values(table.layout(row), table.bounds[row])
-            if values is not None and self.add(table.layout(row), values):
-                rows = rows[(table.bounds[rows] < values).any(axis=1)]
+            exact = self._values(table.layout(row), table.bounds[row])
+            if exact is not None and self.add(table.layout(row), exact):
+                rows = rows[(table.bounds[rows] < exact).any(axis=1)]
         return True
 
     def _values(self, layout: Layout, bounds: Floats) -> Floats | None:
@@ -85,7 +85,9 @@ def find_front(search: LayoutSearch, report: Report) -> LayoutFront:
     if problem.objectives == ("cost",):
         best = search.minimise(Goal(problem, np.ones(1)), report=report)
         is_proved = best.bound >= best.value * (1 - 1e-9)
-        return LayoutFront([best.layout] if best.layout else [], np.array([[best.value]]), best.bound, is_proved, best.nodes)
+        return LayoutFront(
+            [best.layout] if best.layout else [], np.array([[best.value]]), best.bound, is_proved, best.nodes
+        )
 
     is_complete = False
     if is_enumerable(problem) and layout_count(problem) <= budget:

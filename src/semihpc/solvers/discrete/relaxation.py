@@ -145,7 +145,11 @@ def _step(network: SupplyNetwork, work: Workspace, deflection: float, rise: floa
         return False
     length = rise / max(total(squares), total(plain_squares))
     for block in range(len(work.direction)):
-        store(market.multiplier_blocks, block, load(market.multiplier_blocks, block) + length * load(work.direction, block))
+        store(
+            market.multiplier_blocks,
+            block,
+            load(market.multiplier_blocks, block) + length * load(work.direction, block),
+        )
     for point in range(len(network.amounts) - 1, -1, -1):
         if network.amounts[point]:
             break
@@ -159,7 +163,9 @@ def _step(network: SupplyNetwork, work: Workspace, deflection: float, rise: floa
 
 
 @kernel
-def raise_bound(network: SupplyNetwork, objectors: Objectors, task: Subproblem, ascent: Ascent, work: Workspace) -> float:
+def raise_bound(
+    network: SupplyNetwork, objectors: Objectors, task: Subproblem, ascent: Ascent, work: Workspace
+) -> float:
     """Return a lower bound for the subproblem's layouts that are better than the cutoff.
 
     It starts from `best_multipliers` and `choice.status`, and updates both. The bound is infinite without a layout.
@@ -186,7 +192,11 @@ def raise_bound(network: SupplyNetwork, objectors: Objectors, task: Subproblem, 
         if price and not fixed:
             fixed = fix(choice, needs, market.sack, price, limit)
         has_stalled = best - earlier < ascent.least_progress * min(task.cutoff - best, task.farthest_aim)
-        if finished == ascent.rounds or (finished and market.steps[0] > last_step) or (not fixed and (has_stalled or not can_rise)):
+        if (
+            finished == ascent.rounds
+            or (finished and market.steps[0] > last_step)
+            or (not fixed and (has_stalled or not can_rise))
+        ):
             break
         earlier = best
         if fixed:

@@ -15,7 +15,7 @@ from semihpc.solvers.discrete.enumeration import LayoutTable, all_layouts, is_en
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.interchange import Interchange
 from semihpc.solvers.discrete.relaxation import Workspace
-from semihpc.solvers.discrete.tree import Limits, Report, branch_and_bound
+from semihpc.solvers.discrete.tree import MOST_STORED_BYTES, Limits, Report, branch_and_bound
 from semihpc.solvers.interface import SolverSettings
 from semihpc.solvers.mpi import Communicator
 
@@ -29,7 +29,7 @@ class DiscreteSettings(SolverSettings):
     )
 
     def bytes_requested(self) -> int:
-        return 2_000_000_000
+        return MOST_STORED_BYTES
 
 
 class Optimum(NamedTuple):
@@ -97,7 +97,9 @@ class LayoutSearch:
         self, goal: Goal, restriction: Restriction, share: float, starts: list[Layout], multipliers: Floats | None
     ) -> Optimum:
         """Search on this rank, and leave `found` as it is, so that ranks can run different searches side by side."""
-        optimum = self._solve(goal, restriction, self._limits(share, None), starts, multipliers, Communicator(), _no_report)
+        optimum = self._solve(
+            goal, restriction, self._limits(share, None), starts, multipliers, Communicator(), _no_report
+        )
         return optimum._replace(multipliers=None)
 
     def _limits(self, share: float, nodes: float | None) -> Limits:

@@ -118,7 +118,7 @@ def choose(choice: Choice, needs: Needs, sack: Knapsack) -> tuple[float, float]:
 
 @routine
 def fix(choice: Choice, needs: Needs, sack: Knapsack, price: float, limit: float) -> int:
-    """Fix each free candidate whose other choice brings the net cost to `limit`. Return how many; `openness` is lost."""
+    """Fix free candidates whose other choice brings the net cost to `limit`. Return how many. It changes `openness`."""
     cost, number = _choose_by_number(choice, needs, sack, price)
     dearest_open, cheapest_closed, fixed = -math.inf, math.inf, 0
     for candidate in choice.free[: needs.free]:

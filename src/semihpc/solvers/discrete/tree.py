@@ -67,7 +67,7 @@ def branch_and_bound(
         is_root = heap[0][0] == -math.inf
         if nodes >= limits.nodes or (not is_root and (steps >= limits.steps or len(heap) > most_stored)):
             break
-        batch = []
+        batch: list[tuple[Node, Incumbent, int]] = []
         while heap and heap[0][0] < cutoff and len(batch) < min(BATCH, 1 + nodes, limits.nodes - nodes):
             batch.append((heapq.heappop(heap)[2], best, nodes + len(batch)))
         for expansion in comm.map(lambda task: solver.expand(*task), batch):

@@ -16,9 +16,9 @@ from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.scenarios import changes_spatial_data, keys_with, scenario_changes
 from semihpc.loading.schema import BASE, InstanceKeys
 from semihpc.model.instance import Instance
-from semihpc.model.problem import Problem
 from semihpc.siting.request import PlanRequest
 from semihpc.siting.solves import Solve
+from semihpc.solvers.driver import problem_of
 from semihpc.study.config import StudyConfig
 from semihpc.study.plans.names import safe_name, safe_names
 from semihpc.study.resources import InstanceSize, instance_size
@@ -92,11 +92,11 @@ class District:
         except RegionError as error:
             return error
         if solve.scenario == BASE:
-            return replace(instance, facilities=solve.facilities)
-        varied = stored_scenario(instance, keys, solve.scenario, self.cache_dir)
+            return solve.with_its_number(instance)
+        varied = solve.with_its_number(stored_scenario(instance, keys, solve.scenario, self.cache_dir))
         if isinstance(varied, Instance):
             try:
-                Problem(varied, solve.search.objectives)
+                problem_of(varied, solve.search.objectives)
             except InputError as error:  # it has dropped what an objective needs
                 return error
         return varied

@@ -49,7 +49,7 @@ def write_index(study: PlanStudy) -> None:
 
 def _as_columns(summaries: list[Summary]) -> dict[str, list[Any]]:
     names = dict.fromkeys(name for summary in summaries for name in summary.row)
-    missing = {name: "" if name == "where" else math.nan for name in names}
+    missing = {name: "" if name in ("where", "open") else math.nan for name in names}
     return {name: [summary.row.get(name, missing[name]) for summary in summaries] for name in names}
 
 
@@ -74,6 +74,7 @@ def _page(summaries: list[Summary], outlines: list[Any], sites: list[Floats], is
         made=sum(summary.row["status"] == OK for summary in summaries),
         labels=list(dict.fromkeys(label for summary in summaries for label in summary.shown)),
         credits=list(dict.fromkeys(credit for summary in summaries for credit in summary.credits)),
+        has_acceptability=any("acceptability" in summary.row for summary in summaries),
         shades=SHADES,
         quote=quote,
     )
@@ -92,7 +93,8 @@ def _remove_former_plans(study: PlanStudy) -> None:
 
 def _write_fronts(study: PlanStudy) -> None:
     most = max(study.solve_of(job).facilities for job in study.jobs())
-    with hdf5.creating(study.folder / "fronts.h5", "plan-fronts", most) as file:
+    has_candidates = any(study.district(name).keys.is_among_candidates for name in study.names)
+    with hdf5.creating(study.folder / "fronts.h5", "plan-fronts", most, has_candidates) as file:
         file.attrs["config"] = study.as_yaml()
         for job in study.jobs():
             if isinstance(front := current_outcome(study, job), Front):

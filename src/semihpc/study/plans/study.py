@@ -85,13 +85,17 @@ class PlanStudy(Study):
 
     def compile_commands(self) -> list[list[str]]:
         largest: dict[tuple, tuple[int, int]] = {}
-        for district in map(self.district, self.names):
+        districts = list(map(self.district, self.names))
+        for district in (district for district in districts if not district.keys.is_among_candidates):
             keys = district.keys
             kind = district.request.search.objectives, keys.roads is not None
             facilities = keys.facility_counts[-1] + (keys.existing is not None)
             points, most = largest.get(kind, (0, 0))
             largest[kind] = max(points, district.points), max(most, facilities)
-        return [self._compile_command(list(names), *sizes, roads) for (names, roads), sizes in largest.items()]
+        commands = [self._compile_command(list(names), *sizes, roads) for (names, roads), sizes in largest.items()]
+        return commands + [["compile", "--candidates"]] * any(
+            district.keys.is_among_candidates for district in districts
+        )
 
     def as_yaml(self) -> str:
         values = self.config.model_dump() | {"plans": list(map(str, self._files.values()))}

@@ -6,23 +6,26 @@ from typing import Any
 import numpy as np
 import shapely
 
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoLayoutError, RegionError
 from semihpc.formats.files import shortened
 from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.spatial import read_outline
 from semihpc.model.instance import Frame
 from semihpc.results.runs import Failure, load_outcome
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.map_layers import MapLayers
 from semihpc.siting.job import StaleFront, plan_from_fronts
-from semihpc.siting.output import folder, tables
+from semihpc.siting.output import choice_tables, folder, tables
 from semihpc.siting.plan import Plan
+from semihpc.siting.wording.choice import ChoiceText
 from semihpc.solvers.front import Front
 from semihpc.study.base import Job
 from semihpc.study.plans.districts import District
 from semihpc.study.plans.study import PlanStudy
 from semihpc.study.plans.summary import OK, Summary
 
+FACILITIES = "New facilities"
 OUTLINE_TOLERANCE = 5e-4  # of the outline's perimeter
 
 
@@ -31,16 +34,16 @@ def write_plan(study: PlanStudy, name: str) -> str:
     district, out = study.district(name), study.folder / name
     row = {"plan": name, "region": district.keys.district or ""}
     try:
-        inputs = district.load()
+        plan = _from_stored_fronts(study, name, district.load())
     except RegionError as error:
         reason = shortened(str(error).removeprefix(f"{district.file}: "), district.keys.files())
         folder.remove(out)  # or an earlier plan would pass for the current one
         _without_plan(district, row | {"status": reason})._replace(reason=error.summary).write(study.summary_file(name))
         return f"There is no plan: {reason}"
-    plan = _from_stored_fronts(study, name, inputs)
     plan.index_url = "../index.html"
     plan.save(out)
-    _of_plan(district, row | {"status": OK}, plan.findings).write(study.summary_file(name))
+    summarise: Any = _of_choice if isinstance(plan.findings, ChoiceFindings) else _of_plan
+    summarise(district, row | {"status": OK}, plan.findings).write(study.summary_file(name))
     return plan.summary
 
 
@@ -50,7 +53,7 @@ def _from_stored_fronts(study: PlanStudy, name: str, inputs: PlanInputs) -> Plan
     for job in jobs:
         outcome = current_outcome(study, job)
         if isinstance(outcome, Failure):
-            fronts.append(InputError(outcome.reason))
+            fronts.append((NoLayoutError if inputs.instance.candidates else InputError)(outcome.reason))
         else:
             fronts.append(replace(outcome, instance=inputs.instance.name))
     try:
@@ -79,7 +82,20 @@ def _of_plan(district: District, row: dict[str, Any], findings: Findings) -> Sum
     shown = {
         measure.label: measure.show(value) for measure, value in zip(findings.measures, proposal.values, strict=True)
     }
+    if findings.recommends_a_number:
+        row["facilities"], shown = instance.facilities, {FACILITIES: str(instance.facilities)} | shown
     sites = instance.frame.to_lonlat(proposal.plane.reshape(-1, 2)).tolist()
+    border = _border(instance.frame, findings.layers.border)
+    return Summary(row, instance.name, shown, sites, border, bool(instance.frame.plane_crs), district.keys.credits)
+
+
+def _of_choice(district: District, row: dict[str, Any], findings: ChoiceFindings) -> Summary:
+    instance, words, proposal = findings.instance, ChoiceText(findings), findings.proposal
+    shortlist = choice_tables.shortlist(findings)
+    columns = ("facilities", "open", *findings.front.objectives, "objectors", "score", "gap")
+    row |= {name: shortlist[name][0] for name in columns} | {"where": words.names(proposal)}
+    shown = {FACILITIES: str(len(proposal.layout)), **dict(words.figures(proposal)), "Gap": words.gap(findings.gap)}
+    sites = instance.frame.to_lonlat(findings.problem.xy[list(proposal.layout)]).tolist()
     border = _border(instance.frame, findings.layers.border)
     return Summary(row, instance.name, shown, sites, border, bool(instance.frame.plane_crs), district.keys.credits)
 

@@ -1,15 +1,15 @@
 """Decision spaces: the sets of layouts that a plan chooses among. `interface.py` says what a plan asks of one."""
 
 from semihpc.model.instance import Instance
-from semihpc.siting.analysis.spaces.interface import DecisionSpace
+from semihpc.siting.analysis.spaces.interface import CoordinateSpace
 from semihpc.siting.analysis.spaces.plane import CertifiedPlane, ListedLayouts, SearchedPlane
 from semihpc.solvers.certified import CERTIFIED
 from semihpc.solvers.front import Front
 from semihpc.solvers.registry import find_solver
 
 
-def space_for(instance: Instance, front: Front) -> DecisionSpace:
-    """Return the space in which a front was found.
+def space_for(instance: Instance, front: Front) -> CoordinateSpace:
+    """Return the space of a front that was found in the plane.
 
     Another solver's certificate may cover fewer sites than the region has, so such a plan keeps to that solver's sites.
     """

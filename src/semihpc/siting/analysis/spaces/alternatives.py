@@ -41,7 +41,7 @@ class _Choice:
     """
 
     def __init__(self, minimiser: Minimiser, scoring: Scoring, proposal: Floats, spacing: float) -> None:
-        self._minimiser, self._weights = minimiser, _plausible_weights(scoring)
+        self._minimiser, self._weights = minimiser, plausible_weights(scoring)
         self._slopes = self._weights / scoring.scales[scoring.weighted]
         layouts, values, _ = minimiser.survey(self._slopes, NEARLY_FIRST, spacing)
         self.chosen, self._chosen_sums = [proposal], self._sums_at(proposal)
@@ -82,7 +82,7 @@ class _Choice:
         return self._minimiser.problem.evaluate(layout) @ self._slopes.T
 
 
-def _plausible_weights(scoring: Scoring) -> Floats:
+def plausible_weights(scoring: Scoring) -> Floats:
     """Return the plan's own weights, and then a lattice of those that give each objective at least LEAST_WEIGHT."""
     count = len(scoring.weighted)
     lattice = simplex_weights(count, 16 if count == 2 else 7)

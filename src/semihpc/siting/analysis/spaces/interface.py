@@ -1,11 +1,8 @@
-"""What a plan asks of its problem. The rest of the analysis knows nothing else of how layouts are found.
-
-A layout is a row of coordinates in the plane, two for each new facility. With one facility it is a site.
-"""
+"""What a plan asks of its problem. The rest of the analysis knows nothing else of how layouts are found."""
 
 import abc
 import enum
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +14,8 @@ from semihpc.solvers.front import Front
 TIE, TIE_OF_HEURISTIC = 0.01, 0.02  # differences of score; with a heuristic, the seed alone can change the order
 WEIGHT_STEPS = 60  # along a side of the simplex
 TIE_BREAK = 1e-9  # of two layouts with the same score, the one that is better in the other objectives wins
+Layout = TypeVar("Layout")
+Layouts = TypeVar("Layouts")
 
 
 class Basis(enum.StrEnum):
@@ -27,8 +26,8 @@ class Basis(enum.StrEnum):
     LISTED = "listed"  # a comparison of the layouts that the solver returned, and of no others
 
 
-class Best(NamedTuple):
-    layout: Floats
+class Best(NamedTuple, Generic[Layout]):
+    layout: Layout
     gap: float  # no allowed layout has a score that is lower by more; infinite if that is not known
 
 
@@ -39,11 +38,10 @@ class KnownLayouts(NamedTuple):
     f: Floats
 
 
-class DecisionSpace(abc.ABC):
+class DecisionSpace(abc.ABC, Generic[Layout, Layouts]):
     """The layouts of an instance, given a Pareto front of them. Values are those of the front's objectives."""
 
     basis: Basis
-    known: KnownLayouts
 
     def __init__(self, instance: Instance, front: Front) -> None:
         self.instance, self.front = instance, front
@@ -53,25 +51,31 @@ class DecisionSpace(abc.ABC):
         return TIE_OF_HEURISTIC if self.basis is Basis.HEURISTIC else TIE
 
     @abc.abstractmethod
-    def evaluate(self, layouts: Floats) -> Floats:
+    def evaluate(self, layouts: Layouts) -> Floats:
         """Return the values of layouts, whether they are allowed or not."""
 
     @abc.abstractmethod
-    def allows(self, layouts: Floats) -> Mask:
+    def allows(self, layouts: Layouts) -> Mask:
         """Test which of the layouts that someone has proposed are allowed."""
 
     @abc.abstractmethod
-    def best(self, scoring: Scoring) -> Best:
+    def best(self, scoring: Scoring) -> Best[Layout]:
         """Return the allowed layout with the least score."""
+
+    @abc.abstractmethod
+    def alternatives(self, scoring: Scoring, proposal: Layout) -> Layouts:
+        """Return the proposal, and then a few distinct layouts that come first, or nearly, for some weights."""
+
+
+class CoordinateSpace(DecisionSpace[Floats, Floats]):
+    """A space whose layouts are rows of coordinates in the plane, two for each new facility."""
+
+    known: KnownLayouts
 
     def supported(self, scoring: Scoring) -> KnownLayouts:
         """Return the supported layouts of the front: those that have the least score for some weights."""
         rows = supported_rows(self.known.f / scoring.scales, WEIGHT_STEPS)
         return KnownLayouts(self.known.x[rows], self.known.f[rows])
-
-    @abc.abstractmethod
-    def alternatives(self, scoring: Scoring, proposal: Floats) -> Floats:
-        """Return the proposal, and then a few distinct layouts that come first, or nearly, for some weights."""
 
     @abc.abstractmethod
     def nearest_allowed(self, layouts: Floats, within: float) -> tuple[Floats, Floats]:

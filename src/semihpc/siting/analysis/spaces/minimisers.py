@@ -50,7 +50,7 @@ class Minimiser(abc.ABC):
         self.sums: Sums = ClusteredSums(problem) if self.is_clustered else ExactSums(problem)
 
     @abc.abstractmethod
-    def best(self, slopes: Floats) -> Best:
+    def best(self, slopes: Floats) -> Best[Floats]:
         """Return the layout with the least sum."""
 
     def survey(self, slopes: Floats, near: float, spacing: float) -> Sample:
@@ -68,7 +68,7 @@ class Minimiser(abc.ABC):
 class Enumeration(Minimiser):
     """Chooses among the front's layouts as they are."""
 
-    def best(self, slopes: Floats) -> Best:
+    def best(self, slopes: Floats) -> Best[Floats]:
         return Best(self.front.sites[(self.front.values @ slopes).argmin()], math.inf)
 
     def improvements(self, start: Floats, slopes: Floats, radius: float) -> Floats:
@@ -78,7 +78,7 @@ class Enumeration(Minimiser):
 class PatternSearch(Minimiser):
     """Improves the front's layouts by moving one facility at a time."""
 
-    def best(self, slopes: Floats) -> Best:
+    def best(self, slopes: Floats) -> Best[Floats]:
         ranking = np.argsort(self.front.values @ slopes, kind="stable")
         starts = self.front.sites[ranking[: 4 * STARTS : 4]]  # neighbours in the ranking would end alike
         found = np.array([self._descend(start, slopes, math.inf) for start in starts])
@@ -136,7 +136,7 @@ class _Descent:
 class BranchAndBound(PatternSearch):
     """Proves the best site for one facility. It starts afresh, so the solver's settings do not change its result."""
 
-    def best(self, slopes: Floats) -> Best:
+    def best(self, slopes: Floats) -> Best[Floats]:
         precision = LOCAL if self.is_clustered else EXACT
         sample = minimise_sums(self.sums, slopes[None], self.bounds, PROVED, precision=precision)
         if not len(sample.sites):  # the region is too thin to hold the centre of any cell

@@ -16,7 +16,7 @@ from semihpc.pareto.scaling import Scale, extremes
 from semihpc.siting.analysis.score import Scoring
 from semihpc.siting.analysis.spaces import areas, parcels
 from semihpc.siting.analysis.spaces.alternatives import distinct_alternatives
-from semihpc.siting.analysis.spaces.interface import Basis, Best, DecisionSpace, KnownLayouts, supported_rows
+from semihpc.siting.analysis.spaces.interface import Basis, Best, CoordinateSpace, KnownLayouts, supported_rows
 from semihpc.siting.analysis.spaces.minimisers import BranchAndBound, Enumeration, Minimiser, PatternSearch, compass
 from semihpc.solvers.front import Front
 
@@ -24,7 +24,7 @@ CLUSTERED_WEIGHT_STEPS = 20  # fewer, since each site that they find is evaluate
 ROUNDING = 100  # clearances, or a metre: a site on a boundary may miss the same boundary in another projection
 
 
-class PlanarSpace(DecisionSpace):
+class PlanarSpace(CoordinateSpace):
     """Facilities anywhere in the feasible region. Subclasses differ in how they minimise a score."""
 
     minimiser_type: type[Minimiser]
@@ -44,20 +44,28 @@ class PlanarSpace(DecisionSpace):
         if tuple(weighted) not in self._minimisers:
             problem = self.problem.only([self.front.objectives[k] for k in weighted])
             layouts = self.instance.frame.to_plane(self.known.x)
-            self._minimisers[tuple(weighted)] = self.minimiser_type(problem, layouts, self.known.f[:, weighted])
+            self._minimisers[tuple(weighted)] = self.minimiser_type(
+                problem, layouts, self.problem.unpriced(self.known.f)[:, weighted]
+            )
         return self._minimisers[tuple(weighted)]
 
+    def _unpriced(self, scoring: Scoring) -> Scoring:
+        """Return the same score for a cost that is the sum of trips, as the minimisers see it."""
+        return scoring._replace(
+            scales=scoring.scales / self.problem.price_factors, best=self.problem.unpriced(scoring.best)
+        )
+
     def evaluate(self, layouts: Floats) -> Floats:
-        return self.problem.evaluate(layouts)
+        return self.problem.priced(self.problem.evaluate(layouts))
 
     def allows(self, layouts: Floats) -> Mask:
         return self.instance.feasible.contains(layouts)
 
-    def best(self, scoring: Scoring) -> Best:
-        return self._minimiser(scoring).best(scoring.slopes[scoring.weighted])
+    def best(self, scoring: Scoring) -> Best[Floats]:
+        return self._minimiser(scoring).best(self._unpriced(scoring).slopes[scoring.weighted])
 
     def alternatives(self, scoring: Scoring, proposal: Floats) -> Floats:
-        return distinct_alternatives(self._minimiser(scoring), scoring, proposal)
+        return distinct_alternatives(self._minimiser(scoring), self._unpriced(scoring), proposal)
 
     def nearest_allowed(self, layouts: Floats, within: float) -> tuple[Floats, Floats]:
         region, sites = self.instance.region, layouts.reshape(-1, 2).copy()
@@ -73,12 +81,12 @@ class PlanarSpace(DecisionSpace):
         return np.where(is_allowed[:, None], moved, layouts), np.where(is_allowed, longest_moves, math.inf)
 
     def land_around(self, scoring: Scoring, layouts: Floats, eligible: Any) -> list[Any]:
-        return areas.land_around(self._minimiser(scoring), scoring, layouts, eligible)
+        return areas.land_around(self._minimiser(scoring), self._unpriced(scoring), layouts, eligible)
 
     def best_in_polygons(
         self, scoring: Scoring, layouts: Floats, polygons: Any, eligible: Any, good_layouts: Floats
     ) -> tuple[Floats, Floats]:
-        search = parcels.ParcelSearch(self._minimiser(scoring), scoring, good_layouts.reshape(-1, 2))
+        search = parcels.ParcelSearch(self._minimiser(scoring), self._unpriced(scoring), good_layouts.reshape(-1, 2))
         return search.best_in_polygons(layouts, polygons, eligible)
 
     def margins_of_dominance(self, values: Floats) -> Floats:

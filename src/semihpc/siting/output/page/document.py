@@ -6,8 +6,10 @@ from typing import Any
 
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.metadata import Metadata
+from semihpc.model.units import length_unit
 from semihpc.phrases import listed, percent, plural
 from semihpc.report.pages import render
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.output.page.map_data import MapData
 from semihpc.siting.output.page.site_data import SiteData
@@ -27,19 +29,29 @@ SCRIPTS = (
 
 
 def site_page(findings: Findings, keys: InstanceKeys | None, hashes: Mapping[str, str], index_url: str = "") -> str:
-    words, instance, map_data = PlanText(findings), findings.instance, MapData(findings)
-    leaflet = resources.files("xstatic.pkg.leaflet") / "data"
+    words, map_data = PlanText(findings), MapData(findings)
+    data = map_data.as_json() | SiteData(words, map_data).as_json() | _model(words, map_data)
+    return render_plan(
+        "site.html", findings, keys, hashes, data=data, scripts=SCRIPTS, words=words, index_url=index_url
+    )
+
+
+def render_plan(
+    template: str,
+    findings: Findings | ChoiceFindings,
+    keys: InstanceKeys | None,
+    hashes: Mapping[str, str],
+    **values: Any,
+) -> str:
+    """Fill in a template with these values, and with those that every plan's page has."""
+    instance, leaflet = findings.instance, resources.files("xstatic.pkg.leaflet") / "data"
     return render(
         "semihpc.siting.output.page",
-        "site.html",
-        data=map_data.as_json() | SiteData(words, map_data).as_json() | _model(words, map_data),
-        scripts=SCRIPTS,
-        words=words,
+        template,
         findings=findings,
         instance=instance,
         credits=_credits(instance.metadata),
-        index_url=index_url,
-        rules=method.rule_texts(instance, keys, words.unit),
+        rules=method.rule_texts(instance, keys, length_unit(instance)),
         criteria=list(map(method.criterion_text, keys.criteria)) if keys else [],
         inputs=method.input_rows(keys, hashes) if keys else [],
         curve_source=method.curve_source(keys),
@@ -50,6 +62,7 @@ def site_page(findings: Findings, keys: InstanceKeys | None, hashes: Mapping[str
         plural=plural,
         leaflet_js=(leaflet / "leaflet.js").read_text("utf-8").rpartition("//# sourceMappingURL")[0],
         leaflet_css=(leaflet / "leaflet.css").read_text("utf-8"),
+        **values,
     )
 
 
@@ -67,6 +80,8 @@ def _model(words: PlanText, map_data: MapData) -> dict[str, Any]:
         "curve": [findings.curve.alpha, findings.curve.beta],
         "norm": findings.curve.norm,
         "peoplePerWeight": instance.people_per_weight,
+        "rates": instance.prices.rates,
+        "inTonnes": instance.prices.in_tonnes,
         "exponent": instance.exponent,
         "aversion": instance.aversion,
         "unit": words.unit,

@@ -12,6 +12,7 @@ from semihpc.gis.geometry import single_parts
 from semihpc.model.packing import norm_coefficients
 from semihpc.model.region import Rule
 from semihpc.native import Floats
+from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.output.page.encoding import as_base64, floats, integers
 
@@ -24,7 +25,7 @@ DEGREE = 5  # of the polynomial that gives a clicked spot's coordinates
 
 
 class MapData:
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: Findings | ChoiceFindings) -> None:
         self._findings, self._instance = findings, findings.instance
         low, high = np.reshape(findings.layers.border.bounds, (2, 2))
         self.origin, self._extent = low, high - low
@@ -41,7 +42,7 @@ class MapData:
             "border": self._paths(layers.border),
             "eligible": self._paths(layers.eligible, coarser),
             "eligibleShare": layers.eligible.area / layers.border.area,
-            "areas": [self._paths(area.land) for area in findings.areas],
+            "areas": [self._paths(area.land) for area in findings.areas] if isinstance(findings, Findings) else [],
             "precision": self._precision,
             "rules": [self._rule(rule, land, coarser) for rule, land in layers.removed],
             "lakes": self._paths(water[shapely.get_dimensions(water) == 2], 2),
@@ -132,7 +133,7 @@ class MapData:
         means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
         sums: list[Any] = [points.w_plus, points.w_minus, *instance.metadata.groups.values()]
         labels = {"place": number[places.of_point]}
-        if instance.roads and not instance.is_single_facility:
+        if instance.roads and not instance.is_single_facility and not instance.candidates:
             labels["junction"] = np.zeros(len(points), dtype=int)
             labels["junction"][points.w_plus > 0] = instance.roads.junctions.entries
         is_merged = len(points) > MOST_POINTS

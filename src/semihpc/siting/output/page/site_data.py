@@ -17,12 +17,12 @@ class SiteData:
         self._words, self._findings, self._map_data = words, words.findings, map_data
         findings = words.findings
         improvements = [verdict.better for verdict in findings.verdicts if verdict.better]
-        fewer = [site for count in findings.counts[:-1] for site in (count.proposal, *count.ranked)]
+        fewer = [site for count in findings.fewer for site in (count.proposal, *count.ranked)]
         self._row_of = {site: row for row, site in enumerate(dict.fromkeys([*findings.ranked, *improvements, *fewer]))}
 
     def as_json(self) -> dict[str, Any]:
         findings = self._findings
-        proposals = {count.facilities: self._row_of[count.proposal] for count in findings.counts[:-1]}
+        proposals = {count.facilities: self._row_of[count.proposal] for count in findings.fewer}
         return {
             "sites": self._sites(),
             "shortlisted": len(findings.shortlist),

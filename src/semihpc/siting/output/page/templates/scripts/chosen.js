@@ -119,7 +119,7 @@ const showService = whenChanged(({ wheres, at, coordinates }) => {
     return [
       `${name}, ${where}`,
       serves || "nobody",
-      `${amount(load)} (${fixed((100 * load) / everyone, 0)}%)`,
+      `${data.inTonnes ? fixed(load, 0) : amount(load)} (${fixed((100 * load) / everyone, 0)}%)`,
       load ? show(length / load, { factor: 1, unit: data.unit }) : "",
     ];
   });

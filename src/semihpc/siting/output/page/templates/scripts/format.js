@@ -13,10 +13,11 @@ function rounded(value, digits, unit = "") {
   return text === "1 people" ? "1 person" : text;
 }
 
-function show(value, { factor, offset = 0, unit, objective, is_estimate }) {
+function show(value, { factor, offset = 0, unit, objective, is_estimate, is_money }) {
   if (!Number.isFinite(value)) return "not known";
   const shown = offset + value * factor;
   if (objective === "unsuitability") return fixed(shown, 2);
+  if (is_money && Math.abs(shown) >= 1000) return `${fixed(shown, 0)} ${unit}`.trim();
   if (unit === "people") return shown < 0.5 ? "almost nobody" : `about ${rounded(shown, 2, unit)}`;
   return rounded(shown, is_estimate ? 2 : 3, unit);
 }

@@ -6,8 +6,10 @@ function placeNames() {
   const size = map.getSize();
   const taken = pins
     .getLayers()
-    .map((marker) => map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor))
-    .map(({ x, y }) => [x - 1, y - 1, x + 23, y + 31]);
+    .map((marker) => {
+      const { x, y } = map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor);
+      return [x - 1, y - 1, x + 23 + (marker.labelWidth ?? 0), y + 31];
+    });
   taken.push([0, 0, 48, 80], [size.x - 120, 0, size.x, 44], [0, size.y - 28, 150, size.y]); // the buttons and the scale
   const isFree = ([x0, y0, x1, y1]) =>
     x0 > 0 &&

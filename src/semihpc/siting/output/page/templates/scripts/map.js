@@ -99,7 +99,7 @@ const PeopleLayer = L.GridLayer.extend({
     return tile;
   },
 });
-const sizes = people.weight.map((weight, i) => Math.max(weight, people.served[i]));
+const sizes = people.weight.map((weight, i) => (data.inTonnes ? weight : Math.max(weight, people.served[i])));
 const [crowded, heaviest] = [0.98, 1].map((share) => sizes.slice().sort()[Math.round(share * (pointCount - 1))]);
 const largestRadius = Math.min(24, 200 / Math.sqrt(pointCount));
 const cellShade = (i) => 0.5 * Math.min(1, sizes[i] / crowded) ** 0.7;

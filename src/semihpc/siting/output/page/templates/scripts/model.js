@@ -52,8 +52,11 @@ function gini(value, weight) {
 }
 
 const FORMULAS = {
-  cost: ({ trips, travelled }) =>
-    trips ? trips.average * sum(people.served) : sum(people.served.map((weight, i) => weight * travelled[i])),
+  cost: ({ at, trips, travelled }) => {
+    const [[haul, fixedCost, handling], served] = [data.rates, sum(people.served)];
+    const summedTrips = trips ? trips.average * served : sum(people.served.map((weight, i) => weight * travelled[i]));
+    return haul * summedTrips + handling * served + fixedCost * at.length;
+  },
   repulsion: ({ share }) => weighted((i) => share[i]),
   gini: ({ share }) =>
     data.isMerged

@@ -1,0 +1,299 @@
+"""A choice among candidates in words: the proposal, its number, its cost, the proof, and the answer for each plot."""
+
+import math
+
+from semihpc.limits import MAX_OPEN_CANDIDATES
+from semihpc.model.candidates import NO_DESTINATION
+from semihpc.phrases import listed, plural, some
+from semihpc.siting.analysis.choice.findings import Answer, ChoiceFindings, CountAnswer, Given
+from semihpc.siting.analysis.choice.operation import Facility, Operation
+from semihpc.siting.analysis.choice.options import Option
+from semihpc.siting.analysis.choice.scenarios import ChoiceOutcome
+from semihpc.siting.analysis.spaces.interface import Basis
+from semihpc.siting.wording.phrasing import ScorePhrasing, capitalised, loss
+
+EXACT = 1e-6  # a gap in score that is only rounding
+MOST_NAMES, MOST_SERVED = 6, 4
+PARTS = {"fixed": "Fixed costs", "haul": "Haulage", "handling": "Handling", "onward": "Onward haulage"}
+
+
+class ChoiceText(ScorePhrasing):
+    def __init__(self, findings: ChoiceFindings) -> None:
+        super().__init__(findings)
+        self.findings, self.proposal, self._prices = findings, findings.proposal, findings.instance.prices
+        self.counts_objectors = findings.problem.candidates.has_curve
+
+    def names(self, option: Option) -> str:
+        return listed(option.names) if len(option.names) <= MOST_NAMES else some(option.names, MOST_NAMES - 1)
+
+    def headline(self) -> str:
+        return f"{plural(len(self.proposal.layout), 'new facility')}: {self.names(self.proposal)}"
+
+    def amount(self, amount: float) -> str:
+        if amount == math.inf:
+            return "no limit"
+        return f"{amount:,.{0 if amount >= 100 or not amount else 1}f}{' t' * self._prices.in_tonnes}"
+
+    def money(self, amount: float) -> str:
+        return f"{amount:,.{0 if abs(amount) >= 1000 or not amount else 2}f} {self._prices.currency}".strip()
+
+    def gap(self, gap: float) -> str:
+        return "proved" if gap <= EXACT else "unknown" if gap == math.inf else f"{gap:.2g}"
+
+    def figures(self, option: Option) -> list[tuple[str, str]]:
+        """Return the labels and values that describe a feasible layout."""
+        figures = list(zip((measure.label for measure in self.measures), self.values(option.values), strict=True))
+        if self.cost.is_money and self._prices.in_tonnes:
+            figures.insert(1, ("For each tonne", self.money(sum(option.operation.cost) / self.findings.problem.total)))
+        if self.cost.is_money or self.cost not in self.measures:
+            figures.append(("Average trip", self.length(option.operation.average_trip)))
+        return figures
+
+    def cost_parts(self, operation: Operation) -> str:
+        if not self.cost.is_money:
+            return ""
+        parts = [f"{PARTS[part].lower()} {self.money(cost)}" for part, cost in operation.cost._asdict().items() if cost]
+        return f"The annual cost is made up of {listed(parts)}." if parts else ""
+
+    def facility(self, facility: Facility) -> str:
+        where = self.findings.wheres[facility.number] if facility.is_new else "existing"
+        lorries = "" if math.isnan(facility.lorries_a_day) else f"; {self.lorries(facility)} lorries a day"
+        senders = f"; from {self.senders(facility)}" if facility.places else ""
+        return f"{facility.name}, {where}: {self.load(facility)}{lorries}{senders}"
+
+    def load(self, facility: Facility) -> str:
+        capacity = f" of {self.amount(facility.capacity)}" * (facility.capacity < math.inf)
+        return f"{self.amount(facility.load)}{capacity}{' (full)' * facility.is_full}"
+
+    def lorries(self, facility: Facility) -> str:
+        return f"{facility.lorries_a_day:,.{0 if facility.lorries_a_day >= 10 else 1}f}"
+
+    def senders(self, facility: Facility) -> str:
+        return some(facility.places, MOST_SERVED)
+
+    def today(self) -> str:
+        if not len(self.instance.existing):
+            return ""
+        if self.findings.today is None:
+            return "The existing facilities alone cannot serve everyone within the plan's rules."
+        today = self.findings.today
+        shown = self.cost.show(sum(today.cost))
+        remark = ""
+        if self.cost.is_money and sum(today.cost) <= sum(self.proposal.operation.cost):
+            remark = " That is no more than the proposal costs: building nothing would be cheaper."
+        return f"Today, with the existing facilities alone, the {self.cost.label.lower()} is {shown}.{remark}"
+
+    def why(self) -> str:
+        counted = listed(measure.label.lower() for measure in self.weighted)
+        compared = "Of all feasible layouts" if self.findings.gap <= EXACT else "Of the layouts found"
+        sentences = [f"{compared}, it has the best score, which counts {counted}."]
+        if len(self.weighted) > 1:
+            sentences.append(f"{self.exchange_rates()} That is a judgement, not a fact.")
+        if unweighted := [measure.label.lower() for measure in self.measures if measure not in self.weighted]:
+            sentences.append(f"{capitalised(listed(unweighted))}: shown, but not counted.")
+        return " ".join(sentences)
+
+    def guarantee(self) -> str:
+        findings, allowed = self.findings, int(self.findings.problem.allowed.sum())
+        among = f"these {allowed:,} candidates" if allowed > 1 else "this one candidate"
+        spread = " Land between them was not tried." * bool(findings.problem.candidates.spacing)
+        if findings.basis is Basis.HEURISTIC:
+            return (
+                f"Not proved: an objective that has no lower bound has a weight, so the layouts of {among} were "
+                f"searched by a heuristic. Better ones may exist.{spread}"
+            )
+        if findings.gap <= EXACT:
+            return f"Proved: no layout of {among} has a lower score.{spread}"
+        return (
+            f"Not proved to be the best: the search stopped with a gap of {findings.gap:.2g}. No layout of {among} has "
+            f"a score that is lower by more than that, which is like {self.equivalent(findings.gap)}.{spread}"
+        )
+
+    def ties(self) -> str:
+        others = [option for option in self.findings.shortlist if option is not self.proposal]
+        close = [option for option in others if option.score - self.proposal.score <= self.findings.tie]
+        if not close:
+            return ""
+        behind = close[0].score - self.proposal.score
+        difference = (
+            f"is behind by only {behind:.2g}, which is like {self.equivalent(behind)}"
+            if behind > EXACT
+            else "has the same score"
+        )
+        return f"It is a close choice: the layout with {self.names(close[0])} {difference}."
+
+    def number(self) -> list[str]:
+        """Explain the number of facilities against its neighbours, and against the cost alone."""
+        findings, count = self.findings, len(self.proposal.layout)
+        if not findings.counts:
+            return []
+        if findings.recommends_a_number:
+            sentences = [f"The plan recommends {plural(count, 'new facility')}, since that number has the best score."]
+        else:
+            sentences = [
+                f"The plan recommends no number, since facilities have no fixed cost. {count} has the best score."
+            ]
+        for other in findings.counts:
+            if abs(other.facilities - count) == 1 and other.answer.option:
+                sentences.append(
+                    f"With {other.facilities}, the best layout{self._found(other.answer)} "
+                    f"{self.against_proposal(other.answer.option)}."
+                )
+        rivals = [
+            other.facilities
+            for other in findings.counts
+            if other.facilities != count and self._may_be_better(other.answer)
+        ]
+        if rivals:
+            sentences.append(f"It is not proved that the number is the best: {some(rivals, 6)} might still do better.")
+        if findings.cheapest and findings.cheapest.option and len(findings.cheapest.option.layout) != count:
+            cheapest = findings.cheapest.option
+            sentences.append(
+                f"The cheapest layout found has {len(cheapest.layout)}: {self.names(cheapest)}. "
+                f"It {self.against_proposal(cheapest)}."
+            )
+        return sentences
+
+    def infeasible_numbers(self) -> list[str]:
+        """Say why numbers have no layout. Of several such, the one nearest to the proposal's speaks for all."""
+        count, sentences = len(self.proposal.layout), []
+        groups: dict[tuple[bool, bool], list[CountAnswer]] = {}
+        for other in self.findings.counts:
+            if other.answer.option is None:
+                groups.setdefault((other.facilities < count, other.answer.gap == 0), []).append(other)
+        for (_, is_proved), group in groups.items():
+            numbers = [other.facilities for other in group]
+            shown = (
+                listed(numbers, "or")
+                if len(numbers) <= MOST_NAMES
+                else f"{len(numbers)} of the numbers from {numbers[0]} to {numbers[-1]}"
+            )
+            nearest = min(group, key=lambda other: abs(other.facilities - count))
+            outcome = "No layout is feasible" if is_proved else "No layout was found"
+            sentences.append(f"{outcome} with {shown}. {capitalised(nearest.answer.cause)}.")
+        most = self.findings.problem.counts[-1]
+        if most < self.instance.facilities < MAX_OPEN_CANDIDATES:
+            sentences.append(f"More than {most} cannot be placed, since no more candidates are allowed.")
+        return sentences
+
+    def _may_be_better(self, answer: Answer) -> bool:
+        least = answer.option.score - answer.gap if answer.option else -math.inf if answer.gap else math.inf
+        return least < self.proposal.score - EXACT and self.findings.gap > EXACT
+
+    def _found(self, answer: Answer) -> str:
+        return "" if answer.gap <= EXACT else " found"
+
+    def against_proposal(self, option: Option) -> str:
+        """Compare a feasible layout with the proposal, as in "costs 5,000 EUR less a year, and has more objectors"."""
+        phrases = []
+        for measure, value, proposed in zip(self.measures, option.values, self.proposal.values, strict=True):
+            change = (value - proposed) * measure.factor
+            if measure.unit == "people":
+                people = measure.amount(abs(change), 2).removesuffix(" people").removesuffix(" person")
+                phrases += [f"has about {people} {'more' if change > 0 else 'fewer'} objectors"] * int(
+                    abs(change) >= 1.5
+                )
+            elif measure.show(value) == measure.show(proposed):
+                continue
+            elif measure.is_money:
+                phrases.append(f"costs {self.money(abs(change))} {'more' if change > 0 else 'less'} a year")
+            else:
+                phrases.append(f"has {measure.worse if value > proposed else measure.better} ({measure.show(value)})")
+        return listed(phrases or ["has much the same values"])
+
+    def candidate(self, number: int) -> str:
+        """Answer "why not my plot?"."""
+        answer = self.findings.with_each[number]
+        if number in self.proposal.layout:
+            return f"It is in the proposal. {self._without(self.findings.without_each[number])}"
+        if answer.cause:
+            return f"Ruled out: {answer.cause}."
+        if answer.option is None:
+            return "No layout with it is feasible." if answer.gap == 0 else "No feasible layout with it was found."
+        others = [name for name in answer.option.names if name != self.findings.problem.names[number]]
+        beside = (
+            f", beside {listed(others) if len(others) < MOST_NAMES else plural(len(others), 'other')},"
+            if others
+            else ""
+        )
+        return f"The best layout{self._found(answer)} with it{beside} {self.against_proposal(answer.option)}."
+
+    def _without(self, answer: Answer) -> str:
+        if answer.option is None:
+            return "No layout without it is feasible." if answer.gap == 0 else "No layout without it was found."
+        comparison = self.against_proposal(answer.option)
+        return f"The best layout{self._found(answer)} without it, {self.names(answer.option)}, {comparison}."
+
+    def verdict(self, given: Given) -> str:
+        if given.cause:
+            return f"Not feasible: {given.cause}."
+        if given.option is self.proposal:
+            return "It is the proposal."
+        better = (
+            f" The layout with {self.names(given.better)} is at least as good on every criterion."
+            if given.better
+            else ""
+        )
+        return f"Against the proposal, it {self.against_proposal(given.option)}.{better}"
+
+    def keeping(self, outcome: ChoiceOutcome) -> str:
+        """Say what becomes of the proposal under a scenario."""
+        kept = outcome.kept[0]
+        if kept.option is None:
+            return f"The proposal is not feasible: {kept.cause}."
+        if kept.regret <= EXACT:
+            return "The proposal is still the best" + ("." if outcome.gap <= EXACT else " that was found.")
+        first = outcome.scoring.weighted[0]
+        amount = kept.regret / outcome.scoring.slopes[first] * abs(outcome.measures[first].factor)
+        equivalent = loss(outcome.measures[first], amount)
+        return f"Keeping the proposal loses {kept.regret:.2g} in score, which is like {equivalent}."
+
+    def robustness(self) -> str:
+        outcomes, failed = self.findings.outcomes[1:], len(self.findings.failures)
+        unsolved = f" {plural(failed, 'scenario')} could not be solved." * bool(failed)
+        if not outcomes:
+            return unsolved.strip() or "No scenario was tried."
+        holds = sum(outcome.kept[0].regret <= EXACT for outcome in outcomes)
+        breaks = [outcome.scenario.name for outcome in outcomes if outcome.kept[0].option is None]
+        infeasible = f" It is not feasible in {listed(breaks)}." if breaks else ""
+        solved = plural(len(outcomes), "scenario")
+        return f"The proposal stays the best in {holds} of the {solved} solved.{infeasible}{unsolved}"
+
+    def most_affected(self, option: Option) -> str:
+        per_weight, located = self.instance.people_per_weight, "near" if self.findings.places.is_by_nearest else "in"
+        places = [
+            f"{place.name} ({self.objectors.show_briefly(place.objectors / (per_weight or 1))})"
+            for place in option.operation.burdens[0][:3]
+            if self.counts_objectors and place.objectors >= (0.5 if per_weight else 0)
+        ]
+        return f"Most objectors live {located} {listed(places)}." if places else ""
+
+    def rules(self) -> list[str]:
+        """List the prices, and the rules for the flows."""
+        prices, candidates, km = self._prices, self.findings.problem.candidates, self.unit
+        total = self.amount(self.findings.problem.total * self.proposal.operation.per_amount)
+        splitting = "Each point sends all to one facility" if candidates.single_source else "An amount may be split"
+        rules = [f"In all, {total} must be served. The flows are the cheapest that fit the capacities. {splitting}."]
+        rate = f"{prices.currency} for each {'tonne' if prices.in_tonnes else 'unit of weight'} and {km}".strip()
+        if self.cost.is_money:
+            rules.append(f"Haulage costs {prices.haul_cost:g} {rate} of the one-way trip.")
+        if candidates.destination != NO_DESTINATION:
+            destination = self.instance.existing_names[candidates.destination]
+            rules.append(f"All goes on to {destination}, at {candidates.onward_cost:g} {rate}.")
+        if candidates.distances is not None:
+            rules.append("Trips are those of the table of distances, and a pair that it lacks is not allowed.")
+        else:
+            rules.append(
+                f"Trips {'follow the shortest path by road' if self.instance.roads else 'are straight lines'}."
+            )
+        if candidates.max_trip_km < math.inf:
+            rules.append(f"No trip is longer than {candidates.max_trip_km:g} {km}.")
+        if self.instance.separation_km:
+            rules.append(f"A new facility is at least {self.instance.separation_km:g} {km} from every other.")
+        if prices.payload_tonnes:
+            lorry = f"A lorry carries {prices.payload_tonnes:g} t, on {prices.working_days:g} days a year"
+            rules.append(f"{lorry}. Only those that deliver are counted.")
+        if candidates.spacing:
+            grid = f"a grid of {candidates.spacing:g} {km}"
+            rules.append(f"The candidates are the eligible nodes of {grid}, and a site in each patch that has none.")
+        return rules
