@@ -6,7 +6,20 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import kernel, layouts, many, parallel, plans, processes, processors, quality, race, swaps, workflow
+from benchmarks import (
+    candidates,
+    kernel,
+    layouts,
+    many,
+    parallel,
+    plans,
+    processes,
+    processors,
+    quality,
+    race,
+    swaps,
+    workflow,
+)
 from benchmarks.common import OUT
 from benchmarks.numpy_model import restart_with_numpys_faster_sort
 from semihpc.atomic import write_text
@@ -27,11 +40,14 @@ USUAL = {
     "layouts": layouts.against_pymoo,
     "swaps": swaps.against_swaps,
     "fasterpam": swaps.against_fasterpam,
+    "highs": candidates.against_highs,
+    "spopt": candidates.against_spopt,
 }
 ALL = USUAL | {
     "study": workflow.whole_study,
     "queue": workflow.through_the_queue,
     "districts": workflow.many_districts,
+    "region": candidates.large_region,
     "fairness": plans.fairness,
     "moead": race.moead_against_pygmo,
     "node": parallel.toward_a_node,

@@ -27,7 +27,7 @@ class ChoiceText(ScorePhrasing):
         return listed(option.names) if len(option.names) <= MOST_NAMES else some(option.names, MOST_NAMES - 1)
 
     def headline(self) -> str:
-        return f"{plural(len(self.proposal.layout), 'new facility')}: {self.names(self.proposal)}"
+        return f"{plural(len(self.proposal.layout), 'new facility')}, at {self.names(self.proposal)}"
 
     def amount(self, amount: float) -> str:
         if amount == math.inf:
@@ -243,21 +243,39 @@ class ChoiceText(ScorePhrasing):
             return f"The proposal is not feasible: {kept.cause}."
         if kept.regret <= EXACT:
             return "The proposal is still the best" + ("." if outcome.gap <= EXACT else " that was found.")
-        first = outcome.scoring.weighted[0]
-        amount = kept.regret / outcome.scoring.slopes[first] * abs(outcome.measures[first].factor)
-        equivalent = loss(outcome.measures[first], amount)
-        return f"Keeping the proposal loses {kept.regret:.2g} in score, which is like {equivalent}."
+        return f"Keeping the proposal loses {kept.regret:.2g} in score, which is like {self._regret(outcome)}."
 
     def robustness(self) -> str:
         outcomes, failed = self.findings.outcomes[1:], len(self.findings.failures)
         unsolved = f" {plural(failed, 'scenario')} could not be solved." * bool(failed)
         if not outcomes:
             return unsolved.strip() or "No scenario was tried."
-        holds = sum(outcome.kept[0].regret <= EXACT for outcome in outcomes)
-        breaks = [outcome.scenario.name for outcome in outcomes if outcome.kept[0].option is None]
-        infeasible = f" It is not feasible in {listed(breaks)}." if breaks else ""
-        solved = plural(len(outcomes), "scenario")
-        return f"The proposal stays the best in {holds} of the {solved} solved.{infeasible}{unsolved}"
+        infeasible = [outcome.scenario.name for outcome in outcomes if outcome.kept[0].option is None]
+        beaten = [outcome for outcome in outcomes if EXACT < outcome.kept[0].regret < math.inf]
+        holds = [outcome.scenario.name for outcome in outcomes if outcome.kept[0].regret <= EXACT]
+        sentences = [f"The proposal is still the best found in {self._scenarios(holds)}."] if holds else []
+        if beaten:
+            worst = max(beaten, key=lambda outcome: outcome.kept[0].regret)
+            names = self._scenarios([outcome.scenario.name for outcome in beaten])
+            sentences.append(
+                f"Another layout is better in {names}, so that keeping the proposal is at worst like {self._regret(worst)}."
+            )
+        if infeasible:
+            sentences.append(f"The proposal is not feasible in {self._scenarios(infeasible)}.")
+        return " ".join(sentences) + unsolved
+
+    def _scenarios(self, names: list[str]) -> str:
+        return (
+            f"the scenario{'s' * (len(names) > 1)} {listed(names)}"
+            if len(names) <= MOST_NAMES
+            else f"{len(names)} scenarios"
+        )
+
+    def _regret(self, outcome: ChoiceOutcome) -> str:
+        """Express the proposal's regret in the scenario's first weighted objective."""
+        first = outcome.scoring.weighted[0]
+        measure = outcome.measures[first]
+        return loss(measure, outcome.kept[0].regret / outcome.scoring.slopes[first] * abs(measure.factor))
 
     def most_affected(self, option: Option) -> str:
         per_weight, located = self.instance.people_per_weight, "near" if self.findings.places.is_by_nearest else "in"
@@ -266,7 +284,8 @@ class ChoiceText(ScorePhrasing):
             for place in option.operation.burdens[0][:3]
             if self.counts_objectors and place.objectors >= (0.5 if per_weight else 0)
         ]
-        return f"Most objectors live {located} {listed(places)}." if places else ""
+        also = " That includes those who object to an existing facility." * bool(len(self.instance.existing))
+        return f"Most objectors live {located} {listed(places)}.{also}" if places else ""
 
     def rules(self) -> list[str]:
         """List the prices, and the rules for the flows."""

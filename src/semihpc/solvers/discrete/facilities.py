@@ -75,7 +75,7 @@ def _demand_at(network: SupplyNetwork, market: Market, facility: int, price: flo
                 taken = where(splat(0.0) < margin, load(network.amount_blocks, block), 0.0)
                 gain += maximum(margin, 0.0) * taken
                 amount += taken
-    market.steps[0] += 10 + len(market.ceilings) + 6 * visited
+    market.steps[0] += 10 + len(market.ceilings) + 16 * visited
     return total(gain), total(amount)
 
 

@@ -8,28 +8,22 @@ import numpy as np
 from semihpc.model.discrete.objectors import CLOSED, FREE, OPEN
 from semihpc.model.discrete.problem import Layout
 from semihpc.native import Floats
+from semihpc.solvers.discrete.branching import Node, split
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.interchange import STEPS_OF_A_CALL, Interchange, rounded
 from semihpc.solvers.discrete.relaxation import Ascent, Subproblem, Workspace, raise_bound
 
-FIRST_ASCENT = Ascent(rounds=4, iterations=25, step=1.0, shrinking=0.7, patience=5, deflection=0.6, least_progress=0.0)
-ROOT_ASCENT = Ascent(
-    rounds=30, iterations=25, step=1.0, shrinking=0.7, patience=10, deflection=0.7, least_progress=0.01
-)
-NODE_ASCENT = Ascent(rounds=8, iterations=15, step=1.7, shrinking=0.75, patience=5, deflection=0.6, least_progress=0.2)
+FIRST_ASCENT = Ascent(rounds=2, iterations=50, step=1.0, shrinking=0.7, patience=5, deflection=0.6, least_progress=0.0)
+ROOT_ASCENT = Ascent(10, 70, step=1.5, shrinking=0.7, patience=10, deflection=0.9, least_progress=0.01, least_step=0.1)
+NODE_ASCENT = Ascent(8, 15, step=1.7, shrinking=0.75, patience=5, deflection=0.6, least_progress=0.2)
+# A quota moves the multipliers of a whole region, which takes long rounds.
+CROWDED_ASCENT = Ascent(3, 60, step=1.0, shrinking=0.7, patience=10, deflection=0.9, least_progress=-1.0, core=3)
+QUOTA_WEIGHT = 0.3  # of a facility's mean load
 FARTHEST_AIM = 0.2  # of a typical value
 SEARCH_EVERY = 32  # nodes
+# The steps of a local search: for each pair at first, later for each step of the node's bound, and at least.
+FIRST_SEARCH, LATER_SEARCH, LEAST_SEARCH = 2000, 5, 5e6
 ROUNDING = 1e-10  # of a value: the least tolerance, which covers the rounding errors of a bound
-
-
-class Node(NamedTuple):
-    """A subproblem: the layouts that have a number in `counts`, and that agree with `status`."""
-
-    bound: float
-    status: np.ndarray
-    counts: range
-    multipliers: Floats
-    depth: int
 
 
 class Incumbent(NamedTuple):
@@ -65,53 +59,63 @@ class NodeSolver:
         if starts:
             start: Layout | None = min(starts, key=self._interchange.standing)
         else:
-            bound, _, multipliers = self._relax(root, best.value, FIRST_ASCENT)
+            relaxed = self._relax(root, best.value, FIRST_ASCENT)
+            bound, multipliers = relaxed.bound, relaxed.multipliers
             start = rounded(self._goal, self._work.best_openness, self._restriction) if bound < math.inf else None
         if start:
-            best = self._judge(self._interchange.improve(start, self._restriction, self._search_steps), best)[0]
+            best = self._judge(self._improved(start, FIRST_SEARCH * self._problem.network.unit_costs.size), best)[0]
         return Expansion([], best, math.inf, multipliers, int(steps[0]) - before)
 
     def expand(self, node: Node, incumbent: Incumbent, number: int) -> Expansion:
         steps, cutoff = self._work.market.steps, self.cutoff(incumbent.value)
         before, children, unresolved = int(steps[0]), [], math.inf
-        bound, status, multipliers = self._relax(node, cutoff, NODE_ASCENT if node.depth else ROOT_ASCENT)
-        if bound < cutoff and self._propagate(status, node.counts):
-            node = Node(max(bound, node.bound), status, node.counts, multipliers, node.depth + 1)
-            if (status == FREE).any():
+        ascent = ROOT_ASCENT if node.depth == 0 else CROWDED_ASCENT if node.is_crowded else NODE_ASCENT
+        relaxed = self._relax(node, cutoff, ascent)
+        multipliers = relaxed.multipliers
+        if relaxed.bound < cutoff and self._propagate(relaxed.status, node.counts):
+            node = relaxed._replace(bound=max(relaxed.bound, node.bound), depth=node.depth + 1)
+            if (node.status == FREE).any():
                 openness = self._work.best_openness.copy(), self._work.mean_openness.copy()
-                children = self._children(node, *openness)
-                incumbent = self._search_near(openness, incumbent, is_thorough=number % SEARCH_EVERY == 0)
+                children = split(self._problem.network, node, *openness)
+                incumbent = self._search_near(
+                    openness, incumbent, LATER_SEARCH * (steps[0] - before), number % SEARCH_EVERY == 0
+                )
             else:
-                layout = tuple(np.flatnonzero(status == OPEN).tolist())
-                incumbent, unresolved = self._judge(layout, incumbent)
+                incumbent, unresolved = self._judge(tuple(np.flatnonzero(node.status == OPEN).tolist()), incumbent)
         return Expansion(children, incumbent, unresolved, multipliers, int(steps[0]) - before + 3 * STEPS_OF_A_CALL)
 
-    def _relax(self, node: Node, cutoff: float, ascent: Ascent) -> tuple[float, np.ndarray, Floats]:
-        """Return a bound, the status with further candidates fixed, and the multipliers."""
-        goal, work, status = self._goal, self._work, node.status.copy()
+    def _relax(self, node: Node, cutoff: float, ascent: Ascent) -> Node:
+        """Return the subproblem with its own bound and multipliers, and with further candidates fixed."""
+        goal, work, status, quotas = self._goal, self._work, node.status.copy(), len(node.quotas)
         if not self._propagate(status, node.counts):
-            return math.inf, status, node.multipliers
+            return node._replace(bound=math.inf)
         opened, free = goal.worst[status == OPEN], goal.worst[status == FREE]
         constant = goal.constant + (opened.max() if len(opened) else free.min())
-        opening_costs = goal.opening_costs(node.counts[0])
-        typical = (
-            float(node.multipliers @ self._problem.network.amounts) + node.counts[0] * np.abs(opening_costs).mean()
-        )
-        aim = FARTHEST_AIM * max(abs(typical), 1e-6 * abs(cutoff))
+        opening_costs, amounts = goal.opening_costs(node.counts[0]), self._problem.network.amounts
+        typical_value = (node.multipliers * amounts).sum() + node.counts[0] * np.abs(opening_costs).mean()
+        typical_load = self._problem.total / max(node.counts[0], self._problem.total / work.choice.capacities.max())
         task = Subproblem(
-            node.counts[0],
-            node.counts[-1],
-            opening_costs,
-            goal.per_objector,
-            cutoff - constant,
-            aim,
-            4 * self._search_steps,
+            fewest=node.counts[0],
+            most=node.counts[-1],
+            opening_costs=opening_costs,
+            per_objector=goal.per_objector,
+            cutoff=float(cutoff - constant),
+            farthest_aim=FARTHEST_AIM * max(abs(float(typical_value)), 1e-6 * abs(cutoff)),
+            most_steps=4 * self._search_steps,
+            quotas=quotas,
+            quota_weight=QUOTA_WEIGHT * float(typical_load),
         )
         work.choice.status[:], work.best_multipliers[:], work.mean_openness[:] = status, node.multipliers, 0.0
+        work.quotas.best_prices[:quotas] = node.quota_prices
+        for row, quota in enumerate(node.quotas):
+            work.quotas.signs[row], work.quotas.limits[row] = quota
         bound = raise_bound(self._problem.network, self._problem.objectors, task, ascent, work)
         status[:] = work.choice.status
         status[(status == FREE) & (bound + goal.constant + goal.worst >= cutoff)] = CLOSED
-        return bound + constant, status, work.best_multipliers.copy()
+        prices = tuple(work.quotas.best_prices[:quotas].tolist())
+        return node._replace(
+            bound=bound + constant, status=status, multipliers=work.best_multipliers.copy(), quota_prices=prices
+        )
 
     def _propagate(self, status: np.ndarray, counts: range) -> bool:
         """Fix what the separation, the number and the allowed pairs imply. False if no layout is left."""
@@ -140,15 +144,9 @@ class NodeSolver:
                 return True
             status[needed] = OPEN
 
-    def _children(self, node: Node, best_openness: Floats, mean_openness: Floats) -> list[Node]:
-        """Branch on the candidate that the relaxation is least sure of, with a preference for one that it opens."""
-        doubt = np.minimum(mean_openness, 1 - mean_openness) + 0.25 * mean_openness + 1e-3 * best_openness
-        candidate = int(np.where(node.status == FREE, doubt, -1).argmax())
-        children = [node._replace(status=node.status.copy()) for _ in range(2)]
-        children[0].status[candidate], children[1].status[candidate] = OPEN, CLOSED
-        return children
-
-    def _search_near(self, openness: tuple[Floats, Floats], incumbent: Incumbent, is_thorough: bool) -> Incumbent:
+    def _search_near(
+        self, openness: tuple[Floats, Floats], incumbent: Incumbent, steps: float, is_thorough: bool
+    ) -> Incumbent:
         for favoured in openness if is_thorough else openness[:1]:
             layout = rounded(self._goal, favoured, self._restriction)
             if layout is None:
@@ -156,10 +154,13 @@ class NodeSolver:
             standing = self._interchange.standing(layout)
             is_promising = not standing.unserved and standing.value < self.cutoff(incumbent.value)
             if is_thorough or (is_promising and not self._problem.network.single_source):
-                layout = self._interchange.improve(layout, self._restriction, self._search_steps)
+                layout = self._improved(layout, steps)
             if is_thorough or is_promising:
                 incumbent = self._judge(layout, incumbent)[0]
         return incumbent
+
+    def _improved(self, layout: Layout, steps: float) -> Layout:
+        return self._interchange.improve(layout, self._restriction, min(steps + LEAST_SEARCH, self._search_steps))
 
     def _judge(self, layout: Layout, incumbent: Incumbent) -> tuple[Incumbent, float]:
         """Return the better of a layout and the incumbent, and the layout's bound if its value is not certain."""
@@ -181,6 +182,5 @@ class NodeSolver:
         status[list(layout)] = OPEN
         priced = problem.network.unit_costs[sites] + problem.split_costing(layout).prices[:, None]
         multipliers = np.where(problem.network.amounts > 0, priced.min(axis=0), 0.0)
-        return self._relax(
-            Node(-math.inf, status, range(len(layout), len(layout) + 1), multipliers, 0), cutoff, ROOT_ASCENT
-        )[0]
+        node = Node(-math.inf, status, range(len(layout), len(layout) + 1), multipliers)
+        return self._relax(node, cutoff, ROOT_ASCENT).bound

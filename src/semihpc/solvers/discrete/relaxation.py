@@ -22,7 +22,11 @@ from semihpc.solvers.discrete.facilities import (
     take_demand,
     update_ceilings,
 )
+from semihpc.solvers.discrete.knapsack import critical_ratio, put
+from semihpc.solvers.discrete.quotas import QuotaPrices, update_direction, update_surcharges
 from semihpc.solvers.discrete.selection import Choice, Needs, choose, fix, needs_of
+
+SMALLEST_CORE = 30
 
 
 class Ascent(NamedTuple):
@@ -35,6 +39,8 @@ class Ascent(NamedTuple):
     patience: int
     deflection: float  # the share of the last direction that is kept
     least_progress: float  # stop after a round that closes a smaller share of the distance to the cutoff
+    least_step: float = math.inf  # but only once the step has shrunk to this
+    core: int = 0  # iterations keep to this many candidates for each that is chosen; with 0, to all
 
 
 class Subproblem(NamedTuple):
@@ -45,14 +51,18 @@ class Subproblem(NamedTuple):
     cutoff: float  # layouts of this value or more are of no interest
     farthest_aim: float  # a step aims at the cutoff, but at no more than this above the bound
     most_steps: float  # no round begins after this much work
+    quotas: int
+    quota_weight: float  # a quota's price moves as the multiplier of a point with this amount does
 
 
 class Workspace(NamedTuple):
     market: Market
     choice: Choice
-    is_active: Mask  # each facility that is not closed
+    quotas: QuotaPrices
+    is_active: Mask  # the facilities that take part: those that are not closed, or within a round only the core
     charges: Floats  # for objectors
     direction: Floats
+    round_multipliers: Floats  # the best of the last round
     best_multipliers: Floats
     best_openness: Floats
     mean_openness: Floats  # over the last iterations: an estimate of the linear relaxation's solution
@@ -64,9 +74,11 @@ class Workspace(NamedTuple):
         return cls(
             market=Market.of(network),
             choice=Choice(status, np.zeros(size), network.capacities[:size].copy(), np.zeros(size), free),
+            quotas=QuotaPrices.of(size),
             is_active=np.ones(len(network.capacities), dtype=bool),
             charges=np.zeros(size),
             direction=aligned(len(network.amount_blocks)),
+            round_multipliers=np.zeros(len(network.amounts)),
             best_multipliers=np.zeros(len(network.amounts)),
             best_openness=np.zeros(size),
             mean_openness=np.zeros(size),
@@ -99,11 +111,12 @@ def _bound(network: SupplyNetwork, task: Subproblem, work: Workspace, needs: Nee
     price of capacity.
     """
     market, choice = work.market, work.choice
+    of_quotas, surcharges = update_surcharges(work.quotas, task.quotas), work.quotas.surcharges
     of_free, price, is_settled = 0.0, 0.0, False
     while not is_settled:
         for candidate in choice.free[: needs.free]:
             opening_cost = task.opening_costs[candidate] + task.per_objector * work.charges[candidate]
-            choice.net_costs[candidate] = opening_cost - market.gains[candidate]
+            choice.net_costs[candidate] = opening_cost + surcharges[candidate] - market.gains[candidate]
         of_free, price = choose(choice, needs, market.sack)
         market.steps[0] += (100 if price else 20) * needs.free
         is_settled = True
@@ -114,18 +127,20 @@ def _bound(network: SupplyNetwork, task: Subproblem, work: Workspace, needs: Nee
     offered = splat(0.0)
     for block in range(len(network.amount_blocks)):
         offered += load(network.amount_blocks, block) * load(market.multiplier_blocks, block)
-    of_open = total(offered)
+    of_open = total(offered) + of_quotas
     for facility in range(len(work.is_active)):
         is_existing = facility >= network.candidates
         if is_existing or (work.is_active[facility] and choice.status[facility] != FREE):
             if not market.is_exact[facility]:
                 solve_gain(network, market, facility)
-            of_open += (0.0 if is_existing else task.opening_costs[facility]) - market.gains[facility]
+            of_open += (0.0 if is_existing else task.opening_costs[facility] + surcharges[facility]) - market.gains[
+                facility
+            ]
     return of_open, of_free, price
 
 
 @routine
-def _step(network: SupplyNetwork, work: Workspace, deflection: float, rise: float) -> bool:
+def _step(network: SupplyNetwork, task: Subproblem, work: Workspace, deflection: float, rise: float) -> bool:
     """Move the multipliers so that the bound would go up by `rise` if it were linear. False if it is at its maximum."""
     market = work.market
     for block in range(len(work.direction)):
@@ -141,9 +156,13 @@ def _step(network: SupplyNetwork, work: Workspace, deflection: float, rise: floa
         store(work.direction, block, direction)
         squares += amount * direction * direction
         plain_squares += amount * unserved * unserved
-    if total(plain_squares) == 0:
+    quotas, weight = work.quotas, task.quota_weight
+    of_quotas, plain_of_quotas = update_direction(quotas, task.quotas, work.choice.openness, deflection)
+    if total(plain_squares) + plain_of_quotas == 0:
         return False
-    length = rise / max(total(squares), total(plain_squares))
+    length = rise / max(total(squares) + weight * of_quotas, total(plain_squares) + weight * plain_of_quotas)
+    for quota in range(task.quotas):
+        quotas.prices[quota] = max(0.0, quotas.prices[quota] + length * weight * quotas.direction[quota])
     for block in range(len(work.direction)):
         store(
             market.multiplier_blocks,
@@ -158,8 +177,31 @@ def _step(network: SupplyNetwork, work: Workspace, deflection: float, rise: floa
     for facility in range(len(work.is_active)):
         if work.is_active[facility]:
             estimate_gain(network, market, facility)
-    market.steps[0] += 4 * len(network.amounts)
+    market.steps[0] += 4 * len(network.amounts) + 2 * task.quotas * network.candidates
     return True
+
+
+@routine
+def _keep_to_core(work: Workspace, needs: Needs, price: float, factor: int) -> Needs:
+    """Set aside the free candidates that are far from being chosen, if they are many."""
+    choice, sack, chosen = work.choice, work.market.sack, 0.0
+    for position in range(needs.free):
+        candidate = choice.free[position]
+        put(sack, position, price * choice.capacities[candidate] - choice.net_costs[candidate], 1.0, candidate)
+        chosen += choice.openness[candidate]
+    size = factor * chosen + SMALLEST_CORE
+    if needs.free < 2 * size:
+        return needs
+    threshold, kept = critical_ratio(sack, needs.free, size)[0], 0
+    for position in range(needs.free):
+        candidate = choice.free[position]
+        is_in_use = choice.openness[candidate] > 0 or work.mean_openness[candidate] > 0.01
+        if is_in_use or price * choice.capacities[candidate] - choice.net_costs[candidate] >= threshold:
+            choice.free[kept] = candidate
+            kept += 1
+        else:
+            work.is_active[candidate] = False
+    return Needs(kept, needs.fewest, min(needs.most, kept), needs.capacity, needs.is_uneven)
 
 
 @kernel
@@ -168,60 +210,71 @@ def raise_bound(
 ) -> float:
     """Return a lower bound for the subproblem's layouts that are better than the cutoff.
 
-    It starts from `best_multipliers` and `choice.status`, and updates both. The bound is infinite without a layout.
+    It starts from `best_multipliers`, the quotas' `best_prices` and `choice.status`, and updates them.
+    The bound is infinite without a layout.
     """
     market, choice = work.market, work.choice
     best, earlier, step, stalled, memory = -math.inf, -math.inf, ascent.step, 0, 0.0
-    can_rise, last_step = True, market.steps[0] + task.most_steps
+    core, can_rise, last_step = ascent.core, True, market.steps[0] + task.most_steps
     for block in range(len(work.direction)):
         store(work.direction, block, splat(0.0))
+    for quota in range(task.quotas):
+        work.quotas.direction[quota] = 0.0
     for finished in range(ascent.rounds + 1):
+        # Only this evaluation, of all candidates, gives a bound. The iterations below may leave some out.
         needs, of_objectors = _prepare(network, objectors, task, work)
         if needs.fewest > needs.most:
             return math.inf
-        copy(work.best_multipliers, market.multipliers)
+        copy(work.round_multipliers if finished else work.best_multipliers, market.multipliers)
+        copy(work.quotas.round_prices if finished else work.quotas.best_prices, work.quotas.prices)
         solve_gains(network, market, work.is_active)
         of_open, of_free, price = _bound(network, task, work, needs)
-        if of_objectors + of_open + of_free >= best:
-            best = of_objectors + of_open + of_free
+        highest = of_objectors + of_open + of_free
+        copy(market.multipliers, work.round_multipliers)
+        copy(work.quotas.prices, work.quotas.round_prices)
+        if highest >= best:
+            best = highest
+            copy(market.multipliers, work.best_multipliers)
+            copy(work.quotas.prices, work.quotas.best_prices)
             copy(choice.openness, work.best_openness)
+        else:
+            core *= 3
         if best >= task.cutoff:
             return best
         limit = task.cutoff - of_objectors - of_open
         fixed = fix(choice, needs, market.sack, 0.0, limit)
         if price and not fixed:
             fixed = fix(choice, needs, market.sack, price, limit)
-        has_stalled = best - earlier < ascent.least_progress * min(task.cutoff - best, task.farthest_aim)
-        if (
-            finished == ascent.rounds
-            or (finished and market.steps[0] > last_step)
-            or (not fixed and (has_stalled or not can_rise))
-        ):
+        progress = (best - earlier) / min(task.cutoff - best, task.farthest_aim)
+        has_stalled = not can_rise or (step <= ascent.least_step and progress < ascent.least_progress)
+        if finished == ascent.rounds or (finished and market.steps[0] > last_step) or (has_stalled and not fixed):
             break
         earlier = best
         if fixed:
             needs, of_objectors = _prepare(network, objectors, task, work)
             if needs.fewest > needs.most:
                 return math.inf
+        if core:
+            _bound(network, task, work, needs)  # `fix` has changed the choice
+            needs = _keep_to_core(work, needs, price, core)
 
         for _ in range(ascent.iterations):
             of_open, of_free, _price = _bound(network, task, work, needs)
-            bound = of_objectors + of_open + of_free
+            value = of_objectors + of_open + of_free
             memory = 0.95 * memory + 1
             for candidate in range(network.candidates):
-                mean = work.mean_openness[candidate] if memory > 1 else 0.0
-                work.mean_openness[candidate] = mean + (choice.openness[candidate] - mean) / memory
+                work.mean_openness[candidate] += (choice.openness[candidate] - work.mean_openness[candidate]) / memory
             stalled += 1
-            if bound > best:
-                best, stalled = bound, 0
-                copy(market.multipliers, work.best_multipliers)
-                copy(choice.openness, work.best_openness)
-                if best >= task.cutoff:
-                    return best
+            if value > highest:
+                highest, stalled = value, 0
+                copy(market.multipliers, work.round_multipliers)
+                copy(work.quotas.prices, work.quotas.round_prices)
+                if highest >= task.cutoff:
+                    break
             if stalled == ascent.patience:
                 step, stalled = step * ascent.shrinking, 0
-            aim = best + min(1.05 * (task.cutoff - best), task.farthest_aim)
-            can_rise = _step(network, work, ascent.deflection, step * (aim - bound))
+            aim = highest + min(1.05 * (task.cutoff - highest), task.farthest_aim)
+            can_rise = _step(network, task, work, ascent.deflection, step * (aim - value))
             if not can_rise:
                 break
     return best

@@ -10,8 +10,9 @@ import numpy as np
 
 from semihpc.model.discrete.problem import DiscreteProblem, Layout
 from semihpc.native import Floats
+from semihpc.solvers.discrete.branching import Node
 from semihpc.solvers.discrete.goal import Goal, Restriction
-from semihpc.solvers.discrete.nodes import Incumbent, Node, NodeSolver
+from semihpc.solvers.discrete.nodes import Incumbent, NodeSolver
 from semihpc.solvers.discrete.relaxation import Workspace
 from semihpc.solvers.mpi import Communicator
 

@@ -16,7 +16,7 @@ from semihpc.siting.output.page.map_data import MapData
 from semihpc.siting.wording.choice import PARTS, ChoiceText
 from semihpc.siting.wording.sensitivity import scenario_in_words
 
-SCRIPTS = ("data", "format", "geometry", "roads", "map", "choice-map", "map-names", "choice-print", "choice-state")
+SCRIPTS = ("data", "format", "geometry", "road-lines", "map", "choice-map", "map-names", "choice-print", "choice-state")
 MOST_ORIGINS = 350  # of the flows that are drawn; more points are merged with their neighbours
 MOST_STORED_FLOWS = 80_000  # beyond that, a layout outside the short list is shown without its flows and loads
 COUNTS_AROUND, ALL_CANDIDATES_UP_TO, BEST_CANDIDATES = 4, 60, 30  # rows of the tables

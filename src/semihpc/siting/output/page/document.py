@@ -23,7 +23,7 @@ RULE_COLOURS = ("#555555", "#cc79a7", "#0072b2", "#d55e00", "#7a5195", "#8c6d1f"
 FACILITY_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#c9a000", "#56b4e9", "#7a5195", "#007a5a", "#6b4f2a")
 # In the order in which they run: data and formulas, then the parts of the page, and last the state that drives them.
 SCRIPTS = (
-    *("data", "format", "geometry", "roads", "suitability", "model", "given", "verdicts", "ranking"),
+    *("data", "format", "geometry", "road-lines", "roads", "suitability", "model", "given", "verdicts", "ranking"),
     *("map", "map-sites", "map-parcels", "map-names", "still-maps", "plots", "chosen", "scores", "state"),
 )
 

@@ -29,12 +29,12 @@ function renderAnswer({ layout, asked }) {
   byId("chosen-verdict").textContent = asked === null ? "" : (plots.verdicts[asked] ?? "It exists already, and stays open.");
   const onMap = asked === null ? "" : `On the map: ${layout === proposal ? "the proposal" : "that layout"}. `;
   byId("chosen-facts").textContent = `${onMap}Score ${layout.score.toFixed(3)} with the plan's weights; ${labelled(layout.f)}.`;
-  const loads = facilitiesOf(layout).map((number, k) => ({ number, text: `${facilityNames[number]} ${layout.loads?.[k]}` }));
+  const loads = facilitiesOf(layout).map((number, k) => ({ number, text: `${facilityNames[number]} takes ${layout.loads?.[k]}` }));
   const listedLoads = loads.filter(({ number }, k) => number === asked || (k < layout.open.length && layout.open.length <= MOST_LOADS));
   byId("chosen-loads").textContent = !layout.loads
     ? "Its flows are not stored in this page."
     : listedLoads.length
-      ? `Loads: ${listedLoads.map(({ text }) => text).join("; ")}.`
+      ? `${listedLoads.map(({ text }) => text).join("; ")}.`
       : "";
   byId("show-proposal").hidden = layout === proposal && asked === null;
 }

@@ -10,6 +10,11 @@ function placeNames() {
       const { x, y } = map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor);
       return [x - 1, y - 1, x + 23 + (marker.labelWidth ?? 0), y + 31];
     });
+  for (const at of data.plots?.at.length <= MOST_NAMES ? data.plots.at : []) {
+    const { x, y } = map.latLngToContainerPoint(latLng(at));
+    taken.push([x - 5, y - 5, x + 5, y + 5]);
+  }
+  const pinned = pins.getLayers().flatMap((marker) => (marker.labelWidth ? [marker.options.title] : []));
   taken.push([0, 0, 48, 80], [size.x - 120, 0, size.x, 44], [0, size.y - 28, 150, size.y]); // the buttons and the scale
   const isFree = ([x0, y0, x1, y1]) =>
     x0 > 0 &&
@@ -22,7 +27,7 @@ function placeNames() {
   for (const i of data.places.names.keys()) {
     const [name, at] = [placeLabel(i), placeAt(i)];
     const { x, y } = map.latLngToContainerPoint(latLng(at));
-    if (x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
+    if (pinned.includes(name) || x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
     ruler.font = count < 4 ? "600 13px system-ui, sans-serif" : "11.5px system-ui, sans-serif";
     const width = ruler.measureText(name).width;
     const spots = [

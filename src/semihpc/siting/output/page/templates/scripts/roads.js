@@ -1,8 +1,5 @@
 // Everyone's shortest path to their nearest facility: its average length, and the share of the traffic on each edge.
 
-const [MOTORWAY, MAIN, SECONDARY, MINOR, JOIN] = [0, 1, 2, 3, 4];
-const CLOSED_SIDED = 8; // added to the kind of a tunnel, bridge, motorroad or ferry
-const edges = data.roads ? paths(data.roads) : [];
 const atJunction = Array.from(data.roads?.entering ?? [], () => []);
 data.roads?.ends.forEach((junction, end) => atJunction[junction].push(end)); // end >> 1 is the edge
 
