@@ -54,7 +54,7 @@ def _timed(function: Callable[..., float], *arguments: Any) -> tuple[float, floa
     return function(*arguments), time.perf_counter() - started
 
 
-def _by_highs(case: Generated) -> float:
+def by_highs(case: Generated) -> float:
     """Solve the usual strong formulation, to HiGHS's default gap of 1e-4. NaN if it runs out of time."""
     n, m = case.km.shape
     rows = block_array(
@@ -100,7 +100,7 @@ def against_highs() -> str:
     for points, candidates, ratio in ((400, 80, 1.5), (400, 80, 3), (400, 80, 5), (400, 80, 10), (700, 100, 5)):
         case = Generated.of(points, candidates, ratio)
         rows.append(
-            _row(f"{points} × {candidates}, {ratio:g}", _timed(case.solve, "any", True), _timed(_by_highs, case))
+            _row(f"{points} × {candidates}, {ratio:g}", _timed(case.solve, "any", True), _timed(by_highs, case))
         )
     return table(
         "Time to a proof with capacities",

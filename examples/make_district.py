@@ -46,6 +46,18 @@ PARCELS = {  # that are for sale
     "Mill Meadow": [(22.5, 10.5), (24.5, 10.2), (24.6, 12.3), (22.6, 12.4)],
     "Town Common": [(16.2, 17), (17.6, 16.9), (17.7, 18.2), (16.3, 18.3)],
 }
+PLOTS = {  # for recycling stations: x, y, the capacity in tonnes, and the fixed cost
+    "Gasworks": (17.6, 16.4, 12_000, 150_000),
+    "Brickfield": (17.6, 14.6, 20_000, 210_000),
+    "North Sidings": (15.0, 19.8, 20_000, 190_000),
+    "Old Airstrip": (21.0, 18.4, 30_000, 260_000),
+    "Mockford Depot": (28.2, 12.6, 8_000, 70_000),
+    "Toll Bar": (25.6, 12.2, 12_000, 90_000),
+    "Sample Cross": (10.0, 21.6, 8_000, 80_000),
+    "Sawmill": (20.2, 9.6, 8_000, 85_000),
+    "Pretend Farm": (18.4, 22.4, 12_000, 110_000),
+    "Lakeside Yard": (12.2, 9.4, 12_000, 60_000),
+}
 SEATS = {"North": "Little Pretend", "West": "Nonesuch", "South": "Fable Green", "East": "Supposing"}  # of districts
 BRIDGES = [("Exampleton", "Figment"), ("Supposing", "Mockford")]
 MAIN_ROAD = ["Yonder", "Upper Sample", "Exampleton", "Figment", "Mockford", "Elsewhere"]
@@ -156,6 +168,12 @@ def write_places(path, places):
     path.write_text("name,lon,lat\n" + "".join(f"{name},{lon},{lat}\n" for name, (lon, lat) in rows))
 
 
+def write_plots(path):
+    rows = zip(PLOTS.items(), in_degrees([plot[:2] for plot in PLOTS.values()]), strict=True)
+    lines = [f"{name},{lon},{lat},{capacity},{cost}\n" for (name, (_, _, capacity, cost)), (lon, lat) in rows]
+    path.write_text("name,lon,lat,capacity,fixed_cost\n" + "".join(lines))
+
+
 def main(folder):
     rng = np.random.default_rng(SEED)
     border = blob(rng, [(5, 9), (13, 4), (24, 4.5), (33, 5), (35, 14), (33, 24), (24, 28), (12, 27.5), (5.5, 21)])
@@ -188,6 +206,7 @@ def main(folder):
     write_layer(folder / "geology.geojson", "rock", make_geology(rng, river))
     write_layer(folder / "parcels.geojson", "name", [(blob(rng, corners), name) for name, corners in PARCELS.items()])
     write_places(folder / "places.csv", TOWNS)
+    write_plots(folder / "plots.csv")
     write_places(folder / "existing.csv", {"Hearsay tip": (27.0, 9.0)})
     write_places(folder / "proposals.csv", {"Old quarry": (13.4, 19.2), "Lakeside": (13.9, 10.6)})
 

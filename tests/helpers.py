@@ -23,6 +23,7 @@ SMALL = BENCHMARK / "n025-01.yaml"
 MURCIA = ROOT / "instances/murcia/murcia.yaml"
 EXAMPLE = ROOT / "examples/district/exampleshire.yaml"
 WEIGHTED = EXAMPLE.with_name("weighted.yaml")
+STATIONS = EXAMPLE.with_name("stations.yaml")
 HOSTILE = "=1+1</script><img src=x onerror=alert(1)>$%{x}"
 SEMIHPC = [sys.executable, "-m", "semihpc"]
 SNAKEMAKE = [str(Path(sys.executable).with_name("snakemake"))]

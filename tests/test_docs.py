@@ -13,7 +13,7 @@ import yaml
 import semihpc
 from semihpc import limits
 from semihpc.study.scaffold import create_study
-from tests.helpers import EXAMPLE, ROOT, WEIGHTED, command
+from tests.helpers import EXAMPLE, ROOT, STATIONS, WEIGHTED, command
 
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
@@ -28,6 +28,7 @@ def test_the_docs_quote_the_examples():
     assert (ROOT / "examples/longest_trip.py").read_text() in PAGES["your-objective.md"]
     rules = EXAMPLE.read_text().split("\n", 1)[1]
     assert rules in PAGES["tutorial.md"]
+    assert STATIONS.read_text().split("buffer_km: 0.3}\n")[1] in PAGES["tutorial.md"]
     assert WEIGHTED.read_text().split(rules)[1] in PAGES["tutorial.md"]
 
 

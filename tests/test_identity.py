@@ -54,6 +54,10 @@ CHANGES = {
     **{"compare": "existing.csv", "vary": [2], "land_cover": "first.tif", "water": ["zones.gpkg"], "title": "T"},
     **{"credits": ["C"], "record": {"seed": 2}, "columns": {"population": "old"}, "where": {"old": [10, 20, 30]}},
     **{"encoding": "cp1250", "decimal": ",", "thousands": ".", "sheet": "data/2040.csv", "skip_rows": [2]},
+    **{"tonnes": "old", "tonnes_per_person": 0.4, "tonnes_factor": 2, "haul_cost": 2, "fixed_cost": 9},
+    **{"handling_cost": 3, "currency": "EUR", "payload_tonnes": 9, "working_days": 300, "candidates": "plots.csv"},
+    **{"candidate_spacing_km": 2, "withdrawn": ["Site 1"], "capacity": 9000, "max_trip_km": 30, "single_source": True},
+    **{"destination": "Tip", "onward_cost": 2, "distances": "plots.csv"},
 }
 CHANGES_WITHIN = {
     ("region", None): {"file": "zones.gpkg", "layer": "region", "where": {"kind": "a"}, "each": "kind"},
@@ -80,6 +84,7 @@ def lay_out(folder, seed):
     draw(folder / "zones.gpkg", *zones, kind=["a", "b"], other=["b", "a"])
     draw(folder / "roads.gpkg", shapely.LineString([(0, 5), (5, 5 + shift), (10, 5)]))
     (folder / "existing.csv").write_text("name,x,y\nTip,{:.0f},{:.0f}\n".format(*metres((3, 5 + shift))))
+    (folder / "plots.csv").write_text("name,x,y\nYard,{:.0f},{:.0f}\n".format(*metres((5, 4 + shift))))
     (folder / "pairs.csv").write_text(f",first.tif,zones.gpkg\nfirst.tif,1,{seed + 1}\nzones.gpkg,,1\n")
     (folder / "survey.csv").write_text("min_distance\n1\n2\n2\n4\n")
     write_raster(folder / "first.tif", rng.integers(0, 9, (12, 12)).astype("uint8"), size=1, corner=(-1, 11))

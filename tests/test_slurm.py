@@ -20,6 +20,7 @@ from semihpc.study.launching import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import create_study
 from tests import test_plans
 from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
+from tests.test_choice_plans import CHOICE_KEYS
 
 HAS_SLURM = shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0
 NEEDS = "needs root and {}: run `cluster/sandbox/sandbox.sh install`"
@@ -221,6 +222,20 @@ def test_the_check_asks_about_the_job_that_snakemake_would_submit(study):
         assert "reservation" in said.split("):")[1].lower()
         path.write_text(yaml.safe_dump(profile | {"slurm-reservation": "ours", "slurm-qos": "normal"}))
         assert "This cluster works" in run(*inside, *check, cwd=study).stdout
+
+
+def test_a_study_of_choices_among_candidates(slurm, tmp_path):
+    keys = CHOICE_KEYS | {
+        "region": test_plans.KEYS["region"] | {"where": {"name": test_plans.NAMES[:1]}},
+        "scenarios": {},
+        "vary": [],
+    }
+    study = test_plans.lay_out(tmp_path / "study", {"ranks": [{"from_points": 1, "ranks": 2}]}, **keys)
+    run(*slurm, *PROFILE, "plans", "--configfile", "mine.yaml", cwd=study)
+    front = semihpc.load_front(study / f"results/plan-jobs/runs/{test_plans.FIRST}/base/1.h5")
+    alone = semihpc.site(study / "land.yaml", district=test_plans.NAMES[0], size=30)
+    assert front.ranks == 2 and front.layouts == alone.front.layouts
+    assert (study / "results/plans" / test_plans.FIRST / "counts.csv").read_bytes() == alone.files["counts.csv"]
 
 
 def test_a_study_of_plans_in_which_a_job_is_cancelled(slurm, tmp_path):

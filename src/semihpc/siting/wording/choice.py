@@ -258,7 +258,7 @@ class ChoiceText(ScorePhrasing):
             worst = max(beaten, key=lambda outcome: outcome.kept[0].regret)
             names = self._scenarios([outcome.scenario.name for outcome in beaten])
             sentences.append(
-                f"Another layout is better in {names}, so that keeping the proposal is at worst like {self._regret(worst)}."
+                f"Another layout is better in {names}. At worst, keeping the proposal is like {self._regret(worst)}."
             )
         if infeasible:
             sentences.append(f"The proposal is not feasible in {self._scenarios(infeasible)}.")

@@ -30,7 +30,7 @@ class Node(NamedTuple):
     @property
     def is_crowded(self) -> bool:
         """Whether so many candidates are free that each has near substitutes."""
-        return np.count_nonzero(self.status == FREE) >= CROWDED_FROM
+        return int(np.count_nonzero(self.status == FREE)) >= CROWDED_FROM
 
 
 def split(network: SupplyNetwork, node: Node, best_openness: Floats, mean_openness: Floats) -> list[Node]:
@@ -94,4 +94,4 @@ def _is_new(cluster: np.ndarray, node: Node) -> bool:
     """Test that a cluster has several free candidates, and no quota that the ascent has merely not met yet."""
     is_active = node.status != CLOSED
     has_quota = any(np.array_equal((quota.signs != 0) & is_active, cluster) for quota in node.quotas)
-    return not has_quota and np.count_nonzero(node.status[cluster] == FREE) > 1
+    return not has_quota and int(np.count_nonzero(node.status[cluster] == FREE)) > 1

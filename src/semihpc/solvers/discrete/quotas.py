@@ -33,9 +33,9 @@ class QuotaPrices(NamedTuple):
 
     @classmethod
     def of(cls, candidates: int) -> "QuotaPrices":
-        return cls(
-            np.zeros((MOST_QUOTAS, candidates), dtype=np.int8), *np.zeros((5, MOST_QUOTAS)), np.zeros(candidates)
-        )
+        limits, prices, round_prices, best_prices, direction = np.zeros((5, MOST_QUOTAS))
+        signs = np.zeros((MOST_QUOTAS, candidates), dtype=np.int8)
+        return cls(signs, limits, prices, round_prices, best_prices, direction, np.zeros(candidates))
 
 
 @routine
