@@ -56,7 +56,7 @@ PLOTS = {  # for recycling stations: x, y, the capacity in tonnes, and the fixed
     "Sample Cross": (10.0, 21.6, 8_000, 80_000),
     "Sawmill": (20.2, 9.6, 8_000, 85_000),
     "Pretend Farm": (18.4, 22.4, 12_000, 110_000),
-    "Lakeside Yard": (12.2, 9.4, 12_000, 60_000),
+    "Lakeside Yard": (12.4, 8.2, 12_000, 60_000),
 }
 SEATS = {"North": "Little Pretend", "West": "Nonesuch", "South": "Fable Green", "East": "Supposing"}  # of districts
 BRIDGES = [("Exampleton", "Figment"), ("Supposing", "Mockford")]

@@ -113,7 +113,7 @@ def test_the_page_shows_the_stored_answers_and_the_winner_for_any_weights(statio
     page.emulate_media(media="screen")
     expect(page.locator("#proposal")).to_contain_text(f"{plan.shortlist['cost'][0]:,.0f} EUR")
     for row in plan.candidates.itertuples():
-        page.locator(f"#map [title='{row.name}']").last.click()
+        page.locator(f"#map [title='{row.name}']").first.click()
         expect(page.locator("#chosen-verdict")).to_have_text(row.verdict)
         shown = plan.shortlist["open"][0] if row.ruled_out else row.open
         assert page.locator("#map .facility-dot b").all_inner_texts() == shown.split("; ")

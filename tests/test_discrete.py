@@ -210,6 +210,6 @@ def test_it_shows_its_gap_and_can_be_interrupted(hard):
     try:
         assert any("gap" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)
-        assert process.wait(60) == 130 and "Traceback" not in process.stderr.read()
+        assert process.wait(60) == -signal.SIGINT and "Traceback" not in process.stderr.read()
     finally:
         process.kill()

@@ -151,7 +151,7 @@ class InstanceKeys(TableOptions):
 
     candidates: Source | None = key(None, "A table or layer of possible sites, with any capacities and costs.")
     candidate_spacing_km: float | None = key(
-        None, "Or spread candidates over the eligible land at this spacing.  [default: a few hundred]", **POSITIVE
+        None, "Or spread candidates over the eligible land at this spacing.  [default: for about 300]", **POSITIVE
     )
     withdrawn: list[str] = key([], "The name of a candidate that is not available.", metavar="NAME", adds=True)
     capacity: float | None = key(None, "The tonnes a year that each new facility can take.", metavar=AMOUNT, **POSITIVE)

@@ -20,6 +20,8 @@ def scenario_in_words(scenario: Scenario) -> str:
     for key, value in scenario.changes.items():
         if key == "reach" and scenario.reach != 1:
             changes.append(f"objections reach {scenario.reach:g} times as far")
+        elif key == "tonnes_factor":
+            changes.append(f"the amounts are {_plain(value)} times as great")
         elif key == "parcel_ha":
             changes.append(f"the parcel has {_plain(value)} ha")
         elif key == "withdrawn" or (key == "without" and is_among_candidates):

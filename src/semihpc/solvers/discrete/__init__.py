@@ -1,4 +1,4 @@
-"""The solver `discrete`, for a choice among candidates. docs/candidates.md describes it, and proves its bounds."""
+"""The solver `discrete`, for a choice among candidates. docs/discrete.md describes it, and proves its bounds."""
 
 import math
 from typing import Any

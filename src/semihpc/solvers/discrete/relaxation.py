@@ -1,4 +1,4 @@
-"""The Lagrangian bound of a subproblem, after Görtz and Klose (2012). docs/candidates.md has the proof.
+"""The Lagrangian bound of a subproblem, after Görtz and Klose (2012). docs/discrete.md has the proof.
 
 The constraints that each point is served are relaxed, and their multipliers follow a deflected subgradient. Any
 multipliers give a valid bound, so the step sizes affect only the speed. All values are in units of cost.

@@ -36,7 +36,7 @@ polygon(plots.outlines, "parcels", { stroke: true, color: GIVEN, weight: 1.5, fi
 byId("map").classList.toggle("many", data.candidates > MANY_CANDIDATES);
 const plotBadges = plots.isAllowed.map((isAllowed, number) => {
   const badge = element("span", isAllowed ? "plot-dot" : "plot-dot refused", isAllowed ? "" : "×");
-  plotMarker(number, badge, 11, 0).addTo(layers.parcels);
+  plotMarker(number, badge, 11, data.candidates > MANY_CANDIDATES ? 0 : 3000).addTo(layers.parcels);
   return badge;
 });
 
@@ -47,7 +47,10 @@ const drawLayout = whenChanged((layout, asked) => {
   for (const { ends, colour, width } of flowsOf(layout)) {
     polyline([ends], "chosen", { color: colour, weight: width, opacity: 0.6 }).addTo(layers.traffic);
   }
-  plotBadges.forEach((badge, number) => badge.classList.toggle("asked", number === asked));
+  plotBadges.forEach((badge, number) => {
+    badge.classList.toggle("asked", number === asked);
+    badge.classList.toggle("open", layout.open.includes(number));
+  });
   pins.clearLayers();
   for (const [number, colour] of coloursOf(layout)) {
     const isNew = number < data.candidates;

@@ -7,7 +7,8 @@ function drawOverview() {
     width / 2 + scale * (x - data.extent[0] / 2),
     height / 2 - scale * (y - data.extent[1] / 2),
   ];
-  const outline = (lines) => lines.map((line) => `M${line.map((at) => toPixels(at).map((v) => v.toFixed(1))).join("L")}`).join("");
+  const outline = (lines) =>
+    lines.map((line) => `M${line.map((at) => toPixels(at).map((v) => v.toFixed(1))).join("L")}`).join("");
   const add = (tag, attributes, text = "") => {
     const shape = byId("overview").appendChild(document.createElementNS(byId("overview").namespaceURI, tag));
     for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
@@ -16,7 +17,9 @@ function drawOverview() {
   const taken = [];
   const write = (text, [x, y], className) => {
     const box = [x, y - 12, x + 7 * text.length, y + 4];
-    const isFree = taken.every((other) => box[0] > other[2] || box[2] < other[0] || box[1] > other[3] || box[3] < other[1]);
+    const isFree = taken.every(
+      (other) => box[0] > other[2] || box[2] < other[0] || box[1] > other[3] || box[3] < other[1],
+    );
     if (!isFree || box[0] < 0 || box[2] > width || box[1] < 0 || box[3] > height) return false;
     taken.push(box);
     add("text", { x, y, class: className }, text);
@@ -26,7 +29,11 @@ function drawOverview() {
   byId("overview").setAttribute("viewBox", `0 0 ${width} ${height}`);
   if (data.rules.length) add("path", { d: outline(paths(data.eligible)), fill: "#cdebdf", "fill-rule": "evenodd" });
   add("path", { d: outline(paths(data.border)), fill: "none", stroke: "#7a5c8f", "stroke-dasharray": "6 3" });
-  add("path", { d: outline(edges.filter((_, i) => data.roads.kinds[i] % CLOSED_SIDED <= MAIN)), fill: "none", stroke: "#bbb" });
+  add("path", {
+    d: outline(edges.filter((_, i) => data.roads.kinds[i] % CLOSED_SIDED <= MAIN)),
+    fill: "none",
+    stroke: "#bbb",
+  });
   for (const { ends, colour, width } of flowsOf(proposal)) {
     add("path", { d: outline([ends]), stroke: colour, "stroke-width": 0.8 * width, opacity: 0.6 });
   }

@@ -19,18 +19,28 @@ function winnerFor(weights) {
   if (weights === data.scoring.shares || !sum(weights)) return proposal;
   const { scales, best } = data.scoring;
   // The small term decides between layouts that differ only in an objective without weight.
-  return leastBy(data.sites, ({ f }) => sum(weights.map((weight, k) => ((weight + 1e-9) * (f[k] - best[k])) / scales[k])));
+  return leastBy(data.sites, ({ f }) =>
+    sum(weights.map((weight, k) => ((weight + 1e-9) * (f[k] - best[k])) / scales[k])),
+  );
 }
 
 function renderAnswer({ layout, asked }) {
   const title = layout === proposal ? "The proposal" : facilitiesInWords(layout.open.length);
-  byId("chosen-name").textContent = asked === null ? `${title}: ${layout.names}` : `${facilityNames[asked]}, ${plots.wheres[asked]}`;
+  byId("chosen-name").textContent =
+    asked === null ? `${title}: ${layout.names}` : `${facilityNames[asked]}, ${plots.wheres[asked]}`;
   byId("chosen-terms").textContent = asked === null ? "" : `${plots.coordinates[asked]}. ${plots.terms[asked]}`;
-  byId("chosen-verdict").textContent = asked === null ? "" : (plots.verdicts[asked] ?? "It exists already, and stays open.");
+  byId("chosen-verdict").textContent =
+    asked === null ? "" : (plots.verdicts[asked] ?? "It exists already, and stays open.");
   const onMap = asked === null ? "" : `On the map: ${layout === proposal ? "the proposal" : "that layout"}. `;
-  byId("chosen-facts").textContent = `${onMap}Score ${layout.score.toFixed(3)} with the plan's weights; ${labelled(layout.f)}.`;
-  const loads = facilitiesOf(layout).map((number, k) => ({ number, text: `${facilityNames[number]} takes ${layout.loads?.[k]}` }));
-  const listedLoads = loads.filter(({ number }, k) => number === asked || (k < layout.open.length && layout.open.length <= MOST_LOADS));
+  byId("chosen-facts").textContent =
+    `${onMap}Score ${layout.score.toFixed(3)} with the plan's weights; ${labelled(layout.f)}.`;
+  const loads = facilitiesOf(layout).map((number, k) => ({
+    number,
+    text: `${facilityNames[number]} takes ${layout.loads?.[k]}`,
+  }));
+  const listedLoads = loads.filter(
+    ({ number }, k) => number === asked || (k < layout.open.length && layout.open.length <= MOST_LOADS),
+  );
   byId("chosen-loads").textContent = !layout.loads
     ? "Its flows are not stored in this page."
     : listedLoads.length
@@ -58,7 +68,8 @@ function render() {
   drawLayout(state.layout, state.asked);
   renderAnswer(state);
   if (sliders.length) renderWeights(state);
-  for (const row of all("tr[data-row]")) row.classList.toggle("chosen", state.layout !== proposal && Number(row.dataset.row) === state.layout.row);
+  for (const row of all("tr[data-row]"))
+    row.classList.toggle("chosen", state.layout !== proposal && Number(row.dataset.row) === state.layout.row);
 }
 
 const showMap = () => byId("answer").scrollIntoView({ block: "nearest" });
@@ -72,7 +83,9 @@ function goTo(number) {
 
 byId("find").addEventListener("input", ({ target }) => {
   const wanted = simplified(target.value);
-  const matches = wanted ? indices(facilityNames).filter((number) => simplified(facilityNames[number]).includes(wanted)) : [];
+  const matches = wanted
+    ? indices(facilityNames).filter((number) => simplified(facilityNames[number]).includes(wanted))
+    : [];
   matches.sort((a, b) => facilityNames[a].length - facilityNames[b].length);
   const buttons = matches.slice(0, MOST_FOUND).map((number) =>
     Object.assign(element("button", "", facilityNames[number]), {
@@ -82,9 +95,14 @@ byId("find").addEventListener("input", ({ target }) => {
       },
     }),
   );
-  byId("found").replaceChildren(...(wanted && !buttons.length ? [element("p", "note", "No candidate has such a name.")] : buttons));
+  byId("found").replaceChildren(
+    ...(wanted && !buttons.length ? [element("p", "note", "No candidate has such a name.")] : buttons),
+  );
 });
-byId("find").addEventListener("keydown", ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click());
+byId("find").addEventListener(
+  "keydown",
+  ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click(),
+);
 for (const button of all("[data-plot]")) button.onclick = () => goTo(Number(button.dataset.plot));
 for (const button of all("[data-layout]")) {
   button.onclick = () => {
@@ -104,6 +122,8 @@ for (const slider of sliders) {
     update({ weights, layout: winnerFor(weights), asked: null });
   });
 }
-byId("reset-weights")?.addEventListener("click", () => update({ weights: data.scoring.shares, layout: proposal, asked: null }));
+byId("reset-weights")?.addEventListener("click", () =>
+  update({ weights: data.scoring.shares, layout: proposal, asked: null }),
+);
 byId("show-proposal").onclick = () => update({ layout: proposal, asked: null });
 render();

@@ -4,12 +4,10 @@ const ruler = document.createElement("canvas").getContext("2d");
 function placeNames() {
   if (!data.places.areLabels) return;
   const size = map.getSize();
-  const taken = pins
-    .getLayers()
-    .map((marker) => {
-      const { x, y } = map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor);
-      return [x - 1, y - 1, x + 23 + (marker.labelWidth ?? 0), y + 31];
-    });
+  const taken = pins.getLayers().map((marker) => {
+    const { x, y } = map.latLngToContainerPoint(marker.getLatLng()).subtract(marker.getIcon().options.iconAnchor);
+    return [x - 1, y - 1, x + 23 + (marker.labelWidth ?? 0), y + 31];
+  });
   for (const at of data.plots?.at.length <= MOST_NAMES ? data.plots.at : []) {
     const { x, y } = map.latLngToContainerPoint(latLng(at));
     taken.push([x - 5, y - 5, x + 5, y + 5]);
@@ -27,7 +25,8 @@ function placeNames() {
   for (const i of data.places.names.keys()) {
     const [name, at] = [placeLabel(i), placeAt(i)];
     const { x, y } = map.latLngToContainerPoint(latLng(at));
-    if (pinned.includes(name) || x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20)) continue;
+    if (pinned.includes(name) || x < 0 || y < 0 || x > size.x || y > size.y || (!isFree([x, y, x, y]) && count > 20))
+      continue;
     ruler.font = count < 4 ? "600 13px system-ui, sans-serif" : "11.5px system-ui, sans-serif";
     const width = ruler.measureText(name).width;
     const spots = [
