@@ -29,7 +29,13 @@ ENTRIES = {
     LandCover: ("Land cover", "`land_cover` has the keys of a land rule, except for the buffer, and these."),
     Criterion: ("A criterion", "An entry of `criteria` has the keys of land cover, and these."),
 }
-ALGORITHMS = {"certified": "certified", "femoea": "FEMOEA", "moead": "MOEA/D", "nsga2": "NSGA-II and SMS-EMOA"}
+ALGORITHMS = {
+    "certified": "certified",
+    "femoea": "FEMOEA",
+    "moead": "MOEA/D",
+    "nsga2": "NSGA-II and SMS-EMOA",
+    "discrete": "discrete",
+}
 
 
 def table(heads: Iterable[str], rows: Iterable[Iterable[str]]) -> str:

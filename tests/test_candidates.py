@@ -64,6 +64,7 @@ def test_money_is_read_as_people_type_it(load, typed):
         "Birch,Quarry,7000\nCedar,Quarry,4000\nAsh,Quarry,NULL\n",
         ",Yard,Quarry\nAsh,3,\nBirch,6,7\nCedar,-,4\n",
         "Trips by lorry\n\nkm;Ash;Birch;Cedar\nYard;3,0;6,0;\nQuarry;;7,0;4,0\n",
+        "Quarry,place,Yard,Remarks\n,Ash,3,checked\n7,Birch,6,\n4,Cedar,,\n",
         TRIPS + "Ash,Birch,4\nAsh,Yard,3\n",
     ],
 )

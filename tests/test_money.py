@@ -48,9 +48,11 @@ def test_the_command_applies_them_too():
 
 
 def test_a_swing_in_money_gives_the_site_of_the_same_swing_in_km(tmp_path, visit):
-    in_km = semihpc.site(TOWNS, tmp_path / "km", swings={"cost": 0.5}, vary=[], **KEYS)
-    priced = semihpc.site(TOWNS, tmp_path, swings={"cost": 0.5 * 2 * TONNES.sum()}, vary=[], **KEYS, **PRICES)
-    assert priced.areas["score"][0] == pytest.approx(in_km.areas["score"][0], abs=1e-3) and priced.gap < 1e-3
+    keys = KEYS | {"objection_km": (2, 14), "bounds": (0, 0, 20, 20), "vary": []}
+    in_km = semihpc.site(TOWNS, tmp_path / "km", swings={"cost": 0.5}, **keys)
+    priced = semihpc.site(TOWNS, tmp_path, swings={"cost": 0.5 * 2 * TONNES.sum()}, **keys, **PRICES)
+    assert in_km.areas["score"][0] > 0.1
+    assert priced.areas["score"][0] == pytest.approx(in_km.areas["score"][0], abs=1e-3) and priced.gap <= 1e-3
     assert priced.areas["cost"].tolist() == pytest.approx(list(map(cost_by_hand, priced.areas[["x", "y"]].to_numpy())))
     assert "for each of 1,800 t" in priced.summary and "average trip is accepted" not in priced.summary
     page = visit(tmp_path)
@@ -66,7 +68,7 @@ def test_a_fixed_cost_makes_the_plan_about_the_best_number(fixed_cost, number, t
     plan = semihpc.site(TOWNS, tmp_path, facilities="1..3", size=30, max_evaluations=30_000, **keys)
     counts = plan.counts.set_index("facilities")
     assert counts.index[counts["recommended"]].tolist() == [number] == [counts["score"].idxmin()]
-    assert counts["gap"][1] < 1e-3 and counts["gap"][3] == np.inf
+    assert counts["gap"][1] <= 1e-3 and counts["gap"][3] == np.inf
     best = plan.sites.iloc[0]
     assert (
         best["cost"]

@@ -128,7 +128,7 @@ def _read_pairs(keys: InstanceKeys, facilities: NameFinder, known: NameFinder) -
     file, options = with_sheet(keys.distances, keys.for_other_table("distances"))
 
     def names_in(row: list[CellValue]) -> int:
-        return sum(isinstance(cell, str) and cell != "" and known.find(cell) is not None for cell in row[1:])
+        return sum(cell != "" and known.find(as_text(cell)) is not None for cell in row)
 
     def columns_in(row: list[CellValue]) -> int:
         return len(match_headers(list(map(as_text, row)), COLUMNS, options.named))
@@ -142,16 +142,12 @@ def _read_pairs(keys: InstanceKeys, facilities: NameFinder, known: NameFinder) -
         top = list(itertools.islice(filled, HEADER_WITHIN))
     if not top or max(columns_in(row) for _, row in top) > 1:
         return _from_table(keys.distances, options)
-    first = next((k for k, (_, row) in enumerate(top) if _names_all(row[1:], known)), None)
-    first = max(range(len(top)), key=lambda k: names_in(top[k][1])) if first is None else first
-    if not names_in(top[first][1]) and not _names_all(top[first][1][1:], known):
+    first = max(range(len(top)), key=lambda k: names_in(top[k][1]))
+    if not names_in(top[first][1]):
         raise InputError(f"{file}: needs the columns from,to,km, or a matrix with the facilities' names in its header")
-    return _from_matrix(str(file), top[first], [*top[first + 1 :], *filled], sheet.delimiter, options, facilities)
-
-
-def _names_all(cells: list[CellValue], known: NameFinder) -> bool:
-    names = [as_text(cell) for cell in cells if cell != ""]
-    return bool(names) and all(known.find(name) is not None for name in names)
+    return _from_matrix(
+        str(file), top[first], [*top[first + 1 :], *filled], sheet.delimiter, options, facilities, known
+    )
 
 
 def _from_table(path: Input, options: TableOptions) -> _Pairs:
@@ -173,12 +169,20 @@ def _from_matrix(
     delimiter: str,
     options: TableOptions,
     facilities: NameFinder,
+    known: NameFinder,
 ) -> _Pairs:
     """Read a row for each place and a column for each facility, or the reverse if the names say so."""
-    corner, *heads = map(as_text, header[1])
-    columns, labels = [k for k, head in enumerate(heads, start=1) if head], [as_text(row[0]) for _, row in rows]
-    heads = [head for head in heads if head]
-    cells = [row[k] if k < len(row) else "" for _, row in rows for k in columns]
+    width = len(header[1])
+    body = [[*row, *[""] * width][:width] for _, row in rows]
+    of_labels = max(range(width), key=lambda k: sum(known.find(as_text(row[k])) is not None for row in body))
+
+    def holds_remarks(column: int) -> bool:
+        has_numbers = any(re.search(r"\d", as_text(row[column])) for row in body)
+        return known.find(as_text(header[1][column])) is None and not has_numbers
+
+    columns = [k for k in range(width) if k != of_labels and not holds_remarks(k)]
+    corner, heads = as_text(header[1][of_labels]), [as_text(header[1][k]) for k in columns]
+    labels, cells = [as_text(row[of_labels]) for row in body], [row[k] for row in body for k in columns]
     cells = ["" if isinstance(cell, str) and NO_TRIP.fullmatch(cell) else cell for cell in cells]
 
     def name_entry(entry: int) -> str:
