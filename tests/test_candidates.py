@@ -49,7 +49,7 @@ def test_the_cost_by_hand(load):
     ["1.200.000 €", "€1,200,000", "1 200 000", "EUR 1.200.000,00", "1.200.000,- €", "1'200'000.00", "1200000 €/a"],
 )
 def test_money_is_read_as_people_type_it(load, typed):
-    plots = f"name;x;y;Capacity (t/a);Fixed cost\nYard;0;3;1.000 t;{typed}\nQuarry;10;3;60.000;\n"
+    plots = f"name;x;y;Capacity (t/a);Fixed cost\nYard;0;3;1.000 TPA;{typed}\nQuarry;10;3;60.000;\n"
     instance = load(plots=plots, fixed_cost=typed, haul_cost="0,90 €")
     assert instance.candidates.terms.capacities.tolist() == [1000, 60_000]
     assert instance.candidates.terms.fixed_costs[0] == instance.prices.fixed_cost == 1_200_000
@@ -92,6 +92,8 @@ def test_distances_as_a_table_or_a_matrix(load, trips):
         ({"trips": TRIPS + "Ash,Yard,4\n"}, "from 'Ash' to 'Yard' is given again"),
         ({"trips": TRIPS.replace(",7", ",-7")}, "row 4, column 'km': the value is '-7'"),
         ({"trips": TRIPS, "towns": TOWNS + "Ash,1,1,5,5\n"}, "2 served places are called 'Ash'"),
+        ({"trips": TRIPS.replace("km", "distance (min)")}, "is a time"),
+        ({"plots": PLOTS.replace("600", "60 KTA")}, "the value is '60 KTA'"),
         ({"facilities": 201}, "up to 200"),
         ({"facilities": "any", "candidates": None}, "Among candidates"),
         ({"facilities": 1}, "too little capacity: the largest candidate can take only 600 t of the 900 t"),
@@ -119,9 +121,25 @@ def test_guesses_are_reported(load, caplog):
     assert "the column 'Tonnes' is not used" in caplog.text
     load(plots=PLOTS.replace("1500", ""))
     assert "row 3: has no fixed cost" in caplog.text
+    load(plots=PLOTS.replace("capacity", "capacity_t_per_day"), fixed_cost=5)
+    assert "'capacity_t_per_day' is not used" in caplog.text and "the key fixed_cost changes nothing" in caplog.text
+    load(candidates=None, facilities=1, existing=pd.DataFrame({"x": [1], "y": [1], "capacity": [9]}))
+    assert "capacity would count only among candidates" in caplog.text
     towns, plots = "name,lon,lat,population,waste\nAsh,6,50,9,9\n", "name,lon,lat\nYard,6,50.1\n"
     assert load(towns, plots, "from,to,distance\nAsh,Yard,14000\n").candidates.distances.tolist() == [[14]]
     assert "they were read as metres" in caplog.text
+
+
+def test_a_places_trip_is_not_the_onward_trip_of_a_namesake_elsewhere(load):
+    tip, plots = pd.DataFrame({"name": ["Tip"], "x": [0], "y": [7]}), "name,x,y\nAsh,0,3\nBirch,4,0\nYard,9,9\n"
+    trips = "from,to,km\nAsh,Tip,20\nBirch,Tip,30\nYard,Tip,40\nCedar,Yard,1\n"
+    instance = load(plots=plots, trips=trips, existing=tip, destination="Tip", onward_cost=1)
+    assert instance.candidates.terms.onward_km.tolist() == [4, 30, 40, 0]
+
+
+def test_the_population_may_be_the_amount_too(load):
+    points = load(tonnes="population", people_per_weight=10).points
+    assert points.w_plus.tolist() == [1000, 500, 800] and points.w_minus.tolist() == [100, 50, 80]
 
 
 def test_each_kind_of_problem_keeps_to_its_algorithms(load):

@@ -1,5 +1,6 @@
 """Plans among candidates: their tables against enumeration, their page in a browser, and a study of them."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -77,6 +78,8 @@ def test_a_search_that_was_stopped_or_has_no_bound_is_never_called_proved():
     )
     assert stopped.gap > 1e-4 and "Proved" not in stopped.summary + stopped.page and "gap of" in stopped.summary
     assert "Proved" in proved.summary
+    several = semihpc.site(dataclasses.replace(instance, facilities=range(6, 9)), max_evaluations=1)
+    assert several.gap < math.inf and "heuristic" not in several.summary
     fair = semihpc.site(instance, weights={"gini": 1}, effort=0.005)
     assert fair.gap == math.inf and "heuristic" in fair.summary and "gini" in fair.sites
 

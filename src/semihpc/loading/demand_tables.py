@@ -10,6 +10,7 @@ from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats.files import is_osm, split_part
 from semihpc.formats.selection import matcher
+from semihpc.formats.tables.headers import match_headers
 from semihpc.loading.located import DEGREES, read_located, refuse_totals
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
@@ -86,7 +87,9 @@ class TableDemand(DemandSource):
         self.name, self.sides = table.path, located.cell_side * np.eye(2) if located.cell_side else None
         columns = located.columns(prefer_plane=bool(keys.crs) or "x" in keys.columns or self.sides is not None)
         self._weights = self._weight_columns()
-        self.counts_people = self._weights in (["population"] * 2, ["tonnes", "population"])
+        self.counts_people = self._weights in (["population"] * 2, ["tonnes", "population"]) or (
+            self._weights[1] == "tonnes" and self._tonnes_are_people
+        )
         self.all_names = table.text("name") if keys.distances else []
         self._check_tonnes()
         self._fill_in_missing()
@@ -115,6 +118,11 @@ class TableDemand(DemandSource):
                 f"{table.path}: x and y look like metres, but without a coordinate system they are read as "
                 "kilometres. Give their `crs`, such as EPSG:27700."
             )
+
+    @property
+    def _tonnes_are_people(self) -> bool:
+        """Whether `tonnes` names the column of the population, which then serves as both."""
+        return bool(match_headers([self._keys.tonnes or ""], ["population"], {}))
 
     def _check_tonnes(self) -> None:
         table, keys = self._table, self._keys
@@ -152,7 +160,8 @@ class TableDemand(DemandSource):
         choices = [WEIGHTS, ["population"]]
         if self._keys.tonnes:
             choices = [["w_minus"], ["population"], ["weight"]]
-            is_needless = self._keys.objectives == ["cost"] and not any(table.has(*choice) for choice in choices)
+            may_stand_alone = self._keys.objectives == ["cost"] or self._tonnes_are_people
+            is_needless = may_stand_alone and not any(table.has(*choice) for choice in choices)
             return ["tonnes", "tonnes" if is_needless else table.require(*choices)[0]]
         if not any(map(table.has, WEIGHTS)):
             choices.insert(1 if "weight" in table.options.named else 2, ["weight"])
@@ -196,6 +205,8 @@ class TableDemand(DemandSource):
             for column in dict.fromkeys(self._weights)  # one column may give both
         }
         values = {name: weights[column] for name, column in zip(WEIGHTS, self._weights, strict=True)}
+        if self._weights[1] == "tonnes" and self.counts_people:
+            values["w_minus"] = values["w_minus"] / keys.people_per_weight
         for name, default in self._attitudes.items():
             # Points with no repulsion weight need no objection curve.
             otherwise = np.where(values["w_minus"] == 0, 1.0, np.nan) if default is None else default

@@ -27,8 +27,15 @@ from semihpc.ranges import NOT_NEGATIVE
 
 COLUMNS = ("from", "to", "km")
 NO_TRIP = re.compile(r"(?i)|null|none|na|n/a|nan|inf|infinity|[-–—]|x")  # what routing programs write for no route
-IN_KM = {r"k(ilo)?m|kilomet": 1.0, r"(\b|_)(m|met(er|re)s?)\b": 0.001, r"(\b|_)(mi|miles?)\b": 1.609344}
+IN_KM = {
+    r"k(ilo)?m|kilomet": 1.0,
+    r"(\b|_)(m|met(er|re)s?)\b": 0.001,
+    r"(\b|_)(mi|miles?)\b": 1.609344,
+    r"(\b|_)(ft|feet)\b": 0.0003048,
+}
+TIME = re.compile(r"(?i)(\b|_)(s|sec|seconds?|min|mins|minutes?|h|hours?)\b")
 LIKE_METRES = (300, 5000)  # the median of a trip's length over the straight distance in km
+SAME_SPOT = 0.002  # of the region's diagonal
 UNKNOWN = -1
 
 
@@ -74,6 +81,10 @@ def read_distances(
     if candidates.destination != NO_DESTINATION:
         senders = _numbers(pairs.origins, facilities)
         is_onward = (targets == len(candidates.names) + candidates.destination) & (senders != UNKNOWN)
+        # A row from a name that a place has too is that place's trip, unless the two are in the same spot.
+        has_namesake = (origins != UNKNOWN) & is_onward
+        apart = np.hypot(*(instance.points.xy[served[origins[has_namesake]]] - sites[senders[has_namesake]]).T)
+        is_onward[has_namesake] = apart <= SAME_SPOT * instance.region.diagonal
         to_destination[senders[is_onward]] = km[is_onward]
     count(pairs.path, is_trip | is_onward, "pairs", USED)
     count(pairs.path, ~(is_trip | is_onward), "pairs", "left out, being no trip from a served place to a facility")
@@ -111,6 +122,8 @@ def _refuse_unknown(pairs: _Pairs, known: Sequence[str]) -> None:
 
 
 def _km_per_unit(pairs: _Pairs, lengths: Floats, straight_km: Floats) -> float:
+    if TIME.search(pairs.header):
+        raise InputError(f"{pairs.path}: {pairs.header!r} is a time, and lengths in km are needed")
     factor = next((factor for unit, factor in IN_KM.items() if re.search(unit, pairs.header, re.IGNORECASE)), None)
     is_apart = straight_km > 0
     ratio = float(np.median(lengths[is_apart] / straight_km[is_apart])) if is_apart.any() else 1.0

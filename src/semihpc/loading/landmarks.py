@@ -20,7 +20,7 @@ from semihpc.model.instance import Frame
 from semihpc.model.metadata import Places
 from semihpc.model.points import Points
 from semihpc.native import Floats
-from semihpc.phrases import plural
+from semihpc.phrases import listed, plural
 
 OSM_PLACES = {"place": [*OSM_TOWNS["place"], "suburb"]}
 
@@ -35,9 +35,12 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
             f"{source.file}: is an OpenStreetMap extract; say which facilities are meant, as in "
             "{file: ..., where: {landuse: landfill}}"
         )
+    has_terms = keys.is_among_candidates or any(
+        getattr(keys, key) for key in ("tonnes", "tonnes_per_person", "fixed_cost", "currency")
+    )
     located = read_located(
         source.file,
-        ["name", *TERM_COLUMNS * keys.is_among_candidates],
+        ["name", *TERM_COLUMNS * has_terms],
         keys.for_other_table("existing", source.layer, source.where),
         keys.crs,
     )
@@ -56,7 +59,9 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         raise InputError(
             f"{source.file}: has {len(plane):,} facilities; at most {MAX_EXISTING:,} are allowed. Choose with `where`"
         )
-    terms = read_terms(table, keys, are_new=False)
+    terms = read_terms(table, keys, are_new=False) if keys.is_among_candidates else no_terms(len(table))
+    if not keys.is_among_candidates and (unused := [table.header(name) for name in TERM_COLUMNS if table.has(name)]):
+        warn(f"{source.file}: {listed(unused)} would count only among candidates, such as with candidate_spacing_km.")
     if len(set(rows.tolist())) < len(rows) and np.isfinite(terms.capacities).any():
         warn(f"{source.file}: a row with several points counts as several facilities, each with the row's capacity.")
     table.log_summary(plural(len(plane), "existing facility"))

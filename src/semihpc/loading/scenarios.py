@@ -11,6 +11,7 @@ from semihpc.formats.files import shortened
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import serves_a_region
 from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, as_list, without_replaced_curve
+from semihpc.loading.terms import TERM_COLUMNS
 from semihpc.model.instance import Instance
 from semihpc.model.points import Points
 from semihpc.parallel import run_in_background
@@ -81,7 +82,7 @@ def load_scenario(name: str, instance: Instance, keys: InstanceKeys, readers: Re
     except InputError as error:
         cause = shortened(str(error).removeprefix(f"{keys.points}: "), keys.files())
         return Scenario(name, shown_changes, InputError(cause))
-    if not changes.keys().isdisjoint(keys.file_keys()):  # otherwise it repeats what the plan's files gave
+    if not changes.keys().isdisjoint([*keys.file_keys(), *TERM_COLUMNS]):  # otherwise it repeats the plan's warnings
         for warning in account.warnings:
             if (warning := shortened(warning, keys.files())) not in instance.metadata.warnings:
                 warn(f"Scenario {name!r}: {warning}")

@@ -23,6 +23,7 @@ from semihpc.settings import Settings, key
 
 CURVE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
 POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
+ABOVE_ZERO: dict[str, Any] = {"gt": 0, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 # These only affect what a plan shows and records, never the Pareto front. Only `site` has flags for them.
 PLAN_KEYS = ("weights", "swings", "scenarios", "vary", "compare", "land_cover", "water", "title", "credits", "record")
@@ -137,15 +138,15 @@ class InstanceKeys(TableOptions):
 
     tonnes: str | None = key(None, "The column or band with each point's yearly amount.", metavar="COLUMN")
     tonnes_per_person: float | None = key(
-        None, "Or the yearly amount of each served person.", metavar=AMOUNT, **POSITIVE
+        None, "Or the yearly amount of each served person.", metavar=AMOUNT, **ABOVE_ZERO
     )
     tonnes_factor: float = key(1.0, "Multiply all amounts by this, as in a scenario of more waste.", **POSITIVE)
-    haul_cost: float = key(1.0, "The cost for each tonne and km of the one-way trip.", metavar=AMOUNT, **POSITIVE)
+    haul_cost: float = key(1.0, "The cost for each tonne and km of the one-way trip.", metavar=AMOUNT, **ABOVE_ZERO)
     fixed_cost: float = key(0, "The yearly cost of each new facility.", metavar=AMOUNT, **NOT_NEGATIVE)
     handling_cost: float = key(0, "The cost for each tonne that a facility takes.", metavar=AMOUNT, **NOT_NEGATIVE)
     currency: str | None = key(None, "What the money is called, such as EUR.", max_length=20)
     payload_tonnes: float | None = key(
-        None, "A lorry's load, which gives the lorries a day.", metavar=AMOUNT, **POSITIVE
+        None, "A lorry's load, which gives the lorries a day.", metavar=AMOUNT, **ABOVE_ZERO
     )
     working_days: float = key(250.0, "The days of a year on which lorries run.", gt=0, le=366)
 
@@ -154,7 +155,9 @@ class InstanceKeys(TableOptions):
         None, "Or spread candidates over the eligible land at this spacing.  [default: for about 300]", **POSITIVE
     )
     withdrawn: list[str] = key([], "The name of a candidate that is not available.", metavar="NAME", adds=True)
-    capacity: float | None = key(None, "The tonnes a year that each new facility can take.", metavar=AMOUNT, **POSITIVE)
+    capacity: float | None = key(
+        None, "The tonnes a year that each new facility can take.", metavar=AMOUNT, **ABOVE_ZERO
+    )
     max_trip_km: float | None = key(None, "No trip may be longer than this.", **POSITIVE)
     single_source: bool = key(False, "Each point sends its whole amount to one facility.")
     destination: str | None = key(
@@ -447,9 +450,9 @@ class InstanceKeys(TableOptions):
 
 
 def without_replaced_curve(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Drop the keys of the objection curve, or of the amounts, if `overrides` give that in another way."""
+    """Drop the keys of the objection curve, the amounts or the candidates, if `overrides` give that in another way."""
     replaced: set[str] = set()
-    for ways in (CURVE_KEYS, ({"tonnes"}, {"tonnes_per_person"})):
+    for ways in (CURVE_KEYS, ({"tonnes"}, {"tonnes_per_person"}), ({"candidates"}, {"candidate_spacing_km"})):
         others = [keys for keys in ways if not keys & overrides.keys()]
         replaced.update(*others if len(others) < len(ways) else ())
     return {name: value for name, value in values.items() if name not in replaced}

@@ -5,7 +5,11 @@ import re
 
 from semihpc.formats.tables.numerals import MARKS, CellValue, read_numbers
 
-_CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽]|(?!TSD|MIO|MRD|MLN|BLN|TEU|TPD)[A-Z]{3}|(?i:euros?|eur|usd|gbp|chf|zł|kč|kr\.?|fr\.?)"
+_CODES = (
+    "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KES KRW MAD MXN MYR NGN "
+    "NOK NZD PEN PHP PKR PLN RON RSD RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
+)
+_CURRENCY = rf"[A-Z]{{0,2}}[$€£¥₹₩₽]|(?i:{'|'.join(_CODES.split())}|euros?|zł|kč|kr\.?|fr\.?)"
 _TONNES = r"(?i:t|to|tpa|tpy|tonnes?|tonnen|tons?|toneladas?)"
 _PER_YEAR = r"(?i:\s*(?:/|per|a|pro)\s*(?:a|y|yr|year|annum|an|ano|año|jahr)|\s*p\.\s?a\.)"
 _PER_TONNE = r"(?i:\s*(?:/|per)\s*(?:t|tonne|ton)(?:[ ·/-]?km)?)"

@@ -35,8 +35,8 @@ SYNONYMS = {
     "open": "candidates plots facilities sites",
     "from": "origin originid originname source inputid fromid fromname von",
     "to": "destination destinationid destinationname target targetid toid toname facility candidate nach",
-    "km": "distance distancekm distancem distancemi dist length lengthkm lengthm kilometres kilometers metres meters "
-    "totalkilometers totalmiles totallength totalcost entfernung distancia",
+    "km": "distance distancekm distancem distancemi dist length lengthkm lengthm kilometres kilometers metres "
+    "meters miles totalkilometers totalmiles totallength totalcost entfernung distancia",
     "cost": "f1",
     "repulsion": "f2",
     "gini": "f3",

@@ -21,6 +21,8 @@ def why_not_allowed(problem: CandidateProblem, layout: Layout) -> str:
         return f"{first} and {second} are less than {problem.instance.separation_km:g} km apart"
     if cause := _shortage(problem, layout, "this layout") or _unreached(problem, layout, "no open facility"):
         return cause
+    if cause := _destination_is_too_small(problem):
+        return cause
     costing = problem.costing(layout)
     if costing.unserved:
         return f"{_amount(problem, costing.unserved)} can reach no facility that has room"

@@ -83,7 +83,7 @@ class CandidateProblem(DiscreteProblem):
         return [self._layout_from(row) for row in rows]
 
     def _layout_from(self, row: Any) -> Layout:
-        if isinstance(row, str) or all(isinstance(entry, str) for entry in row):
+        if isinstance(row, str) or any(isinstance(entry, str) for entry in row):
             return self.candidates.numbers_of(row)
         numbers = np.asarray(row, dtype=float).ravel()
         numbers = numbers[~np.isnan(numbers)]

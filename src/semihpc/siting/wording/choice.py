@@ -306,7 +306,7 @@ class ChoiceText(ScorePhrasing):
                 f"Trips {'follow the shortest path by road' if self.instance.roads else 'are straight lines'}."
             )
         if candidates.max_trip_km < math.inf:
-            rules.append(f"No trip is longer than {candidates.max_trip_km:g} {km}.")
+            rules.append(f"No trip from a point to its facility is longer than {candidates.max_trip_km:g} {km}.")
         if self.instance.separation_km:
             rules.append(f"A new facility is at least {self.instance.separation_km:g} {km} from every other.")
         if prices.payload_tonnes:

@@ -89,6 +89,13 @@ class Goal:
         highest = self._dearest_cost + by_site + self.per_objector * (objectors.already + objectors.weights.sum())
         return float(highest + 1e-3 * abs(highest) + 2)
 
+    @cached_property
+    def floor(self) -> float:
+        """A value that no layout is below, if the goal is bounded. It stands in where a limit left no better bound."""
+        network, by_site = self.problem.network, self._by_site
+        trips = (np.minimum(network.unit_costs.min(axis=0), self.problem.dearest) * network.amounts).sum()
+        return float(trips + by_site[SUM].clip(max=0).sum() + by_site[MEAN].min() + self.worst.min() + self.constant)
+
     def opening_costs(self, count: int) -> Floats:
         """Return what each candidate adds to a layout of `count`, apart from its flows, objectors and `worst`."""
         return self.problem.fixed_costs + self._by_site[SUM] + self._by_site[MEAN] / count

@@ -93,7 +93,9 @@ class NodeSolver:
         constant = goal.constant + (opened.max() if len(opened) else free.min())
         opening_costs, amounts = goal.opening_costs(node.counts[0]), self._problem.network.amounts
         typical_value = (node.multipliers * amounts).sum() + node.counts[0] * np.abs(opening_costs).mean()
-        typical_load = self._problem.total / max(node.counts[0], self._problem.total / work.choice.capacities.max())
+        typical_load = self._problem.total / max(
+            node.counts[0], self._problem.total / (work.choice.capacities.max() or 1.0)
+        )
         task = Subproblem(
             fewest=node.counts[0],
             most=node.counts[-1],

@@ -60,7 +60,7 @@ def branch_and_bound(
     _, best, unresolved, multipliers, steps = solver.first_incumbent(root, starts)
     incumbents, nodes, serial = [best.layout], 0, itertools.count()
 
-    is_separate = goal.needs_one_count or (goal.per_objector > 0 and len(counts) <= SEPARATE_UP_TO)
+    is_separate = goal.needs_one_count or (goal.per_objector > 0 and len(counts) <= min(SEPARATE_UP_TO, limits.nodes))
     ranges = [range(count, count + 1) for count in counts] if is_separate else [counts]
     heap = [(-math.inf, next(serial), root._replace(counts=part, multipliers=multipliers)) for part in ranges]
     most_stored = MOST_STORED_BYTES / (multipliers.nbytes / 2 + problem.size + 500)
@@ -82,7 +82,7 @@ def branch_and_bound(
         gap = max(0.0, best.value - heap[0][0]) / (abs(best.value) or 1.0) if heap else 0.0
         report(min(1.0, max(steps / limits.steps, nodes / limits.nodes)), nodes, gap if best.layout else math.inf)
 
-    bound = _proved_bound(goal, solver, best, min(unresolved, heap[0][0] if heap else math.inf))
+    bound = _proved_bound(goal, solver, best, max(goal.floor, min(unresolved, heap[0][0] if heap else math.inf)))
     value = best.value if best.layout else math.inf
     return TreeResult(best.layout, value, bound, nodes, steps, multipliers, list(filter(None, incumbents)))
 

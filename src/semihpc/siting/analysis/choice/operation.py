@@ -39,7 +39,7 @@ class Facility(NamedTuple):
 
     @property
     def is_full(self) -> bool:
-        return self.load >= FULL_FROM * self.capacity
+        return 0 < self.load >= FULL_FROM * self.capacity
 
 
 @dataclass(frozen=True, eq=False)
