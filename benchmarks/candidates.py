@@ -1,6 +1,11 @@
 """The choice among candidates: time to a proof against HiGHS and spopt, and the gap on a large region."""
 
+import contextlib
 import math
+import multiprocessing
+import os
+import queue
+import signal
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -76,14 +81,33 @@ def by_highs(case: Generated) -> float:
     return result.fun if result.status == 0 else math.nan
 
 
-def _by_spopt(case: Generated, facilities: int) -> float:
-    """Build spopt's p-median model, and solve it by PuLP's CBC. NaN if it runs out of time."""
+def _solve_by_spopt(case: Generated, facilities: int, results: Any) -> None:
     import pulp
     from spopt.locate import PMedian
 
+    os.setpgrp()
+    results.put("imported")
     model = PMedian.from_cost_matrix(case.km, case.amounts, p_facilities=facilities)
-    model.problem.solve(pulp.PULP_CBC_CMD(msg=False, timeLimit=PEERS_SECONDS))
-    return model.problem.objective.value() if model.problem.sol_status == pulp.LpSolutionOptimal else math.nan
+    model.problem.solve(pulp.PULP_CBC_CMD(msg=False))
+    results.put(model.problem.objective.value())
+
+
+def _by_spopt(case: Generated, facilities: int) -> tuple[float, float]:
+    """Time spopt's p-median model with CBC. CBC overruns its own time limit, so its process group is killed."""
+    context = multiprocessing.get_context("fork")
+    results = context.Queue()
+    process = context.Process(target=_solve_by_spopt, args=(case, facilities, results))
+    process.start()
+    results.get(timeout=PEERS_SECONDS)
+    try:
+        return _timed(results.get, True, PEERS_SECONDS)
+    except queue.Empty:
+        return math.nan, PEERS_SECONDS
+    finally:
+        assert process.pid
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.join()
 
 
 def _row(label: str, ours: tuple[float, float], theirs: tuple[float, float]) -> list[str]:
@@ -113,7 +137,7 @@ def against_spopt() -> str:
     precompile_discrete()
     Generated.of(40, 10, 3).solve(2, has_terms=False)
     case = Generated.of(1000, 500, 1)
-    row = _row("1,000 × 500, 5", _timed(case.solve, 5, False), _timed(_by_spopt, case, 5))
+    row = _row("1,000 × 500, 5", _timed(case.solve, 5, False), _by_spopt(case, 5))
     return table(
         "Time to a proof of the p-median",
         ["Points × candidates, facilities", "Cost", "semihpc, s", "spopt, s", "Ratio"],

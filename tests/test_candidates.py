@@ -123,7 +123,9 @@ def test_guesses_are_reported(load, caplog):
     assert "row 3: has no fixed cost" in caplog.text
     load(plots=PLOTS.replace("capacity", "capacity_t_per_day"), fixed_cost=5)
     assert "'capacity_t_per_day' is not used" in caplog.text and "the key fixed_cost changes nothing" in caplog.text
-    load(candidates=None, facilities=1, existing=pd.DataFrame({"x": [1], "y": [1], "capacity": [9]}))
+    load(
+        candidates=None, facilities=1, bounds=(0, 0, 9, 9), existing=pd.DataFrame({"x": [1], "y": [1], "capacity": [9]})
+    )
     assert "capacity would count only among candidates" in caplog.text
     towns, plots = "name,lon,lat,population,waste\nAsh,6,50,9,9\n", "name,lon,lat\nYard,6,50.1\n"
     assert load(towns, plots, "from,to,distance\nAsh,Yard,14000\n").candidates.distances.tolist() == [[14]]

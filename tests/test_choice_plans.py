@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 import semihpc
 from tests import test_plans
 from tests.choices import RandomChoice
-from tests.helpers import HOSTILE, STATIONS, rows
+from tests.helpers import HOSTILE, STATIONS, WEIGHTED, rows
 
 SWINGS = {"cost": 500, "repulsion": 800}
 
@@ -82,6 +82,30 @@ def test_a_search_that_was_stopped_or_has_no_bound_is_never_called_proved():
     assert several.gap < math.inf and "heuristic" not in several.summary
     fair = semihpc.site(instance, weights={"gini": 1}, effort=0.005)
     assert fair.gap == math.inf and "heuristic" in fair.summary and "gini" in fair.sites
+
+
+def test_a_scenario_that_spreads_other_candidates_never_passes_them_off_as_the_plans():
+    towns = RandomChoice(8, points=30).towns
+    keys = {"alpha": -3, "beta": 2, "bounds": (0, 0, 10, 10), "candidate_spacing_km": 2, "facilities": 2}
+    plan = semihpc.site(towns, scenarios={"finer": {"candidate_spacing_km": 1.3}, "same": {"capacity": 1e9}}, **keys)
+    base, finer, same = plan.scenarios.itertuples()
+    assert same.open == base.open and same.shifted_km == 0
+    assert finer.open.startswith("a site ") and 0 < finer.shifted_km < 1 and "it was moved by up to" in plan.summary
+
+
+@pytest.mark.long
+def test_the_land_and_a_registered_objective_have_their_meaning_in_the_plane():
+    semihpc.register_objective("far-trip", lambda d_plus, d_minus, share, w_plus, w_minus: d_plus.max())
+    plane = semihpc.load_instance(WEIGHTED, roads=None, vary=[], scenarios={}, facilities=2)
+    choice = semihpc.load_instance(WEIGHTED, roads=None, candidate_spacing_km=40, facilities="1..2", fixed_cost=1e5)
+    for objectives in ("cost,unsuitability", "repulsion,far-trip"):
+        front = semihpc.solve(choice, objectives=objectives)
+        for x, f in zip(front.x, front.f, strict=True):
+            x = x[~np.isnan(x)]
+            values = semihpc.evaluate(dataclasses.replace(plane, facilities=len(x) // 2), x, objectives=objectives)
+            assert f[1] == pytest.approx(values[0, 1])
+    plan = semihpc.site(choice, weights={"repulsion": 0, "unsuitability": 3}, scenarios={}, vary=[])
+    assert plan.gap < 1e-6 and plan.sites["score"][0] == plan.sites["score"].min()
 
 
 @pytest.fixture(scope="module")

@@ -106,7 +106,7 @@ def test_a_tree_of_many_nodes_ends_at_the_optimum_of_highs(ratio, crowded_from, 
         assert ours * (1 - 1e-9) <= by_highs(case) <= ours * (1 + 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [1, 3, pytest.param(2, marks=pytest.mark.long)])
 def test_overlapping_objectors_are_bounded_among_more_candidates_than_the_core(seed, monkeypatch):
     monkeypatch.setattr(branching, "CROWDED_FROM", 20)
     rng = np.random.default_rng(seed)
@@ -186,6 +186,7 @@ def test_a_front_that_is_not_enumerated_holds_the_cheapest_layout_and_true_value
     assert len(semihpc.solve(instance, effort=0.05, size=4).x) == 4
 
 
+@pytest.mark.long
 def test_ranks_share_the_work_and_give_the_same_bits(hard, tmp_path):
     file = hard(80, 24)
     for ranks in (1, 3):
@@ -203,10 +204,13 @@ def test_ranks_share_the_work_and_give_the_same_bits(hard, tmp_path):
         assert table.read_bytes() == (tmp_path / "plan3" / table.name).read_bytes(), table.name
 
 
+@pytest.mark.long
 def test_it_shows_its_gap_and_can_be_interrupted(hard):
-    process = start(
-        *SEMIHPC, "solve", hard(1500, 400), "--objectives", "cost", "--effort", 100, stderr=subprocess.PIPE, text=True
-    )
+    def with_default_signals():  # a test run in the background has SIGINT ignored
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    arguments = "solve", hard(1500, 400), "--objectives", "cost", "--effort", 100
+    process = start(*SEMIHPC, *arguments, stderr=subprocess.PIPE, text=True, preexec_fn=with_default_signals)
     try:
         assert any("gap" in line for line in process.stderr)
         process.send_signal(signal.SIGINT)

@@ -48,8 +48,8 @@ def test_damage_is_named(stored):
 
 def test_a_newer_format_is_refused(stored):
     with h5py.File(stored, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match=r"format version 4.*upgrade"):
         semihpc.load_front(stored)
 
 

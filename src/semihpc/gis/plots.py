@@ -53,14 +53,15 @@ def _largest_circle(land: Any) -> tuple[Floats, float]:
     return shapely.get_coordinates(spoke)[0], spoke.length
 
 
-def spread_sites(eligible: Any, region: Region, spacing: float | None) -> tuple[Floats, float]:
+def spread_sites(eligible: Any, region: Region, area: Region, spacing: float | None) -> tuple[Floats, float]:
     """Return the eligible nodes of a square grid and a site in each patch that has none, and the grid's spacing.
 
-    Sites are ordered from north to south. Raises RegionError if there would be too many.
+    The grid is centred on the search `area`, so other land rules keep its nodes. Sites are ordered from north to south.
+    Raises RegionError if there would be too many.
     """
     patches = polygons_of(eligible)
     spacing = spacing or float(f"{math.sqrt(eligible.area / USUAL_CANDIDATES):.2g}")
-    low, high = np.reshape(eligible.bounds, (2, 2))
+    low, high = np.reshape(area.bounds, (2, 2))
     sides = np.floor((high - low) / spacing).astype(int) + 1
     _check_number(max(len(patches), 0.5 * eligible.area / spacing**2), len(patches), spacing)
     if math.prod(sides.tolist()) > MOST_NODES:

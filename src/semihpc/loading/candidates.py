@@ -132,7 +132,9 @@ def _spread(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) -> P
         from semihpc.gis.plots import spread_sites
     if keys.distances:
         raise InputError("`distances` refers to candidates by name, so it needs the file `candidates`")
-    xy, spacing = spread_sites(_eligible_land(instance, cache_dir), instance.region, keys.candidate_spacing_km)
+    xy, spacing = spread_sites(
+        _eligible_land(instance, cache_dir), instance.region, instance.search_area, keys.candidate_spacing_km
+    )
     note(f"{plural(len(xy), 'candidate')} are spread over the eligible land, at a spacing of {spacing:g}.")
     names = [f"Site {number}" for number in range(1, len(xy) + 1)]
     return Plots(names, xy, no_terms(len(xy), keys.capacity), spacing=spacing)

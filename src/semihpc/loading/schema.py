@@ -286,7 +286,7 @@ class InstanceKeys(TableOptions):
             if getattr(self, first) and getattr(self, second):
                 raise ValueError(f"{first} and {second} exclude each other; give only one of them")
         if self.facility_counts[-1] > MAX_FACILITIES and not self.is_among_candidates:
-            raise ValueError(f"facilities is {self.facilities!r}; {_ABOUT_FACILITIES}")
+            raise ValueError(f"facilities is {str(self.facilities)!r}; {_ABOUT_FACILITIES}")
         return self
 
     @classmethod

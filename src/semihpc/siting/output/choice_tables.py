@@ -10,7 +10,17 @@ from semihpc.phrases import listed
 from semihpc.report.measures import Measure
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.choice.options import Option
-from semihpc.siting.output.tables import MOST_NAMED, Columns, Row, as_columns, burden_cells, land, named, objectors_in
+from semihpc.siting.output.tables import (
+    MOST_NAMED,
+    Columns,
+    Row,
+    as_columns,
+    burden_by_group,
+    burden_by_place,
+    land,
+    named,
+    objectors_in,
+)
 from semihpc.siting.wording.choice import ChoiceText
 
 
@@ -128,36 +138,13 @@ def comparison(findings: ChoiceFindings) -> Columns:
 
 
 def burden(findings: ChoiceFindings) -> Columns:
-    rows = []
-    for number, option in enumerate(findings.shortlist if findings.problem.candidates.has_curve else [], start=1):
-        by_place = option.operation.burdens[0]
-        in_all = sum(place.objectors for place in by_place) or math.nan
-        for place in by_place:
-            row = {
-                "site": number,
-                "place": place.name,
-                **burden_cells(place),
-                "share_of_objectors": place.objectors / in_all,
-            }
-            row |= {"objectors_before": place.objectors_before, "served_by": place.served_by}
-            rows.append(row | {"located": "near" if findings.places.is_by_nearest else "in"})
-    return as_columns(rows)
+    options = findings.shortlist if findings.problem.candidates.has_curve else {}
+    return burden_by_place([option.operation.burdens[0] for option in options], findings.places)
 
 
 def groups(findings: ChoiceFindings) -> Columns:
-    rows, has_groups = [], findings.instance.metadata.groups and findings.problem.candidates.has_curve
-    for number, option in enumerate(findings.shortlist if has_groups else [], start=1):
-        by_group = option.operation.burdens[1]
-        for group in by_group:
-            row = {"site": number, "group": group.name, **burden_cells(group)}
-            rows.append(
-                row
-                | {
-                    "against_everyone": group.share / (by_group[0].share or math.nan),
-                    "objectors_before": group.objectors_before,
-                }
-            )
-    return as_columns(rows)
+    options = findings.shortlist if findings.instance.metadata.groups and findings.problem.candidates.has_curve else {}
+    return burden_by_group([option.operation.burdens[1] for option in options])
 
 
 def scenarios(findings: ChoiceFindings) -> Columns:
@@ -171,6 +158,7 @@ def scenarios(findings: ChoiceFindings) -> Columns:
             "gap": outcome.gap,
             "regret": outcome.kept[0].regret,
             "allowed": outcome.kept[0].option is not None,
+            "shifted_km": outcome.kept[0].shift,
             "status": "ok",
         }
         for outcome in findings.outcomes
@@ -192,6 +180,7 @@ def stability(findings: ChoiceFindings) -> Columns:
                 "score": kept.option.score if kept.option else math.nan,
                 "regret": kept.regret,
                 "allowed": kept.option is not None,
+                "shifted_km": kept.shift,
                 "breaks": kept.cause,
             }
             for row, option in enumerate(findings.shortlist if findings.outcomes[1:] else [])

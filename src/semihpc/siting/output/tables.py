@@ -15,6 +15,7 @@ from semihpc.report.measures import Measure
 from semihpc.results.runs import site_columns
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.impact import Burden, Load
 from semihpc.siting.analysis.sites import Site
 from semihpc.siting.wording.proposal import ProposalText
@@ -87,34 +88,33 @@ def land_rules(instance: Instance | SpatialData, shares: LandShares | None) -> C
 
 
 def burden(findings: Findings) -> Columns:
-    rows = []
-    for number, impact in enumerate(findings.impacts, start=1):
-        in_all = sum(place.objectors for place in impact.by_place) or np.nan
-        for place in impact.by_place:
-            row = {
-                "site": number,
-                "place": place.name,
-                **burden_cells(place),
-                "share_of_objectors": place.objectors / in_all,
-            }
-            row |= {"objectors_before": place.objectors_before, "served_by": place.served_by}
-            rows.append(row | {"located": "near" if findings.places.is_by_nearest else "in"})
-    return _for_this_plan(findings, as_columns(rows))
+    return _for_this_plan(findings, burden_by_place([impact.by_place for impact in findings.impacts], findings.places))
 
 
 def groups(findings: Findings) -> Columns:
+    impacts = findings.impacts if findings.instance.metadata.groups else []
+    return _for_this_plan(findings, burden_by_group([impact.by_group for impact in impacts]))
+
+
+def burden_by_place(by_site: Sequence[Sequence[Burden]], places: Gazetteer) -> Columns:
     rows = []
-    for number, impact in enumerate(findings.impacts if findings.instance.metadata.groups else [], start=1):
-        everyone = impact.by_group[0].share or np.nan
-        for group in impact.by_group:
-            row = {
-                "site": number,
-                "group": group.name,
-                **burden_cells(group),
-                "against_everyone": group.share / everyone,
-            }
+    for number, burdens in enumerate(by_site, start=1):
+        in_all = sum(place.objectors for place in burdens) or np.nan
+        for place in burdens:
+            row = {"site": number, "place": place.name, **_borne(place), "share_of_objectors": place.objectors / in_all}
+            row |= {"objectors_before": place.objectors_before, "served_by": place.served_by}
+            rows.append(row | {"located": "near" if places.is_by_nearest else "in"})
+    return as_columns(rows)
+
+
+def burden_by_group(by_site: Sequence[Sequence[Burden]]) -> Columns:
+    rows = []
+    for number, burdens in enumerate(by_site, start=1):
+        everyone = burdens[0].share or np.nan
+        for group in burdens:
+            row = {"site": number, "group": group.name, **_borne(group), "against_everyone": group.share / everyone}
             rows.append(row | {"objectors_before": group.objectors_before})
-    return _for_this_plan(findings, as_columns(rows))
+    return as_columns(rows)
 
 
 def facilities(findings: Findings) -> Columns:
@@ -258,7 +258,7 @@ def _allowed(shift: float) -> Row:
     return {"allowed": shift < np.inf, "shifted_km": shift if shift < np.inf else np.nan}
 
 
-def burden_cells(burden: Burden) -> Row:
+def _borne(burden: Burden) -> Row:
     return {"people": burden.people, "objectors": burden.objectors, "share_objecting": burden.share}
 
 

@@ -24,7 +24,18 @@ class ChoiceText(ScorePhrasing):
         self.counts_objectors = findings.problem.candidates.has_curve
 
     def names(self, option: Option) -> str:
-        return listed(option.names) if len(option.names) <= MOST_NAMES else some(option.names, MOST_NAMES - 1)
+        """Name a layout's candidates. One with many is described by how it differs from the proposal."""
+        if len(option.names) <= MOST_NAMES:
+            return listed(option.names)
+        added = [name for name in option.names if name not in self.proposal.names]
+        dropped = [name for name in self.proposal.names if name not in option.names]
+        if not added and not dropped:
+            return some(option.names, MOST_NAMES - 1)
+        if len(added) + len(dropped) > MOST_NAMES:
+            return f"{len(option.names) - len(added)} of the proposal's sites and {plural(len(added), 'other')}"
+        if added and dropped:
+            return f"{listed(added)} in place of the proposal's {listed(dropped)}"
+        return f"the proposal's sites and {listed(added)}" if added else f"the proposal's sites but {listed(dropped)}"
 
     def headline(self) -> str:
         return f"{plural(len(self.proposal.layout), 'new facility')}, at {self.names(self.proposal)}"
@@ -163,11 +174,8 @@ class ChoiceText(ScorePhrasing):
                 groups.setdefault((other.facilities < count, other.answer.gap == 0), []).append(other)
         for (_, is_proved), group in groups.items():
             numbers = [other.facilities for other in group]
-            shown = (
-                listed(numbers, "or")
-                if len(numbers) <= MOST_NAMES
-                else f"{len(numbers)} of the numbers from {numbers[0]} to {numbers[-1]}"
-            )
+            is_long_run = len(numbers) > 2 and numbers[-1] - numbers[0] < len(numbers)
+            shown = f"{numbers[0]} to {numbers[-1]}" if is_long_run else listed(numbers, "or")
             nearest = min(group, key=lambda other: abs(other.facilities - count))
             outcome = "No layout is feasible" if is_proved else "No layout was found"
             sentences.append(f"{outcome} with {shown}. {capitalised(nearest.answer.cause)}.")
@@ -241,9 +249,12 @@ class ChoiceText(ScorePhrasing):
         kept = outcome.kept[0]
         if kept.option is None:
             return f"The proposal is not feasible: {kept.cause}."
+        moved = f" For this, it was moved by up to {self.length(kept.shift)}, to the scenario's own candidates." * bool(
+            kept.shift
+        )
         if kept.regret <= EXACT:
-            return "The proposal is still the best" + ("." if outcome.gap <= EXACT else " that was found.")
-        return f"Keeping the proposal loses {kept.regret:.2g} in score, which is like {self._regret(outcome)}."
+            return f"The proposal is still the best{' found' * (outcome.gap > EXACT)}.{moved}"
+        return f"Keeping the proposal loses {kept.regret:.2g} in score, which is like {self._regret(outcome)}.{moved}"
 
     def robustness(self) -> str:
         outcomes, failed = self.findings.outcomes[1:], len(self.findings.failures)

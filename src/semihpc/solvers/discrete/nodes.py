@@ -11,7 +11,7 @@ from semihpc.native import Floats
 from semihpc.solvers.discrete.branching import Node, split
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.interchange import STEPS_OF_A_CALL, Interchange, rounded
-from semihpc.solvers.discrete.relaxation import Ascent, Subproblem, Workspace, raise_bound
+from semihpc.solvers.discrete.relaxation import Ascent, BoundWorkspace, Subproblem, raise_bound
 
 FIRST_ASCENT = Ascent(rounds=2, iterations=50, step=1.0, shrinking=0.7, patience=5, deflection=0.6, least_progress=0.0)
 ROOT_ASCENT = Ascent(10, 70, step=1.5, shrinking=0.7, patience=10, deflection=0.9, least_progress=0.01, least_step=0.1)
@@ -42,7 +42,9 @@ class Expansion(NamedTuple):
 class NodeSolver:
     """Its results depend on their arguments alone, so it does not matter which rank computes them."""
 
-    def __init__(self, goal: Goal, restriction: Restriction, work: Workspace, tolerance: float, steps: float) -> None:
+    def __init__(
+        self, goal: Goal, restriction: Restriction, work: BoundWorkspace, tolerance: float, steps: float
+    ) -> None:
         """`tolerance` is the accepted relative gap. A local search gets `steps`, and a bound four times that."""
         self._goal, self._problem, self._restriction, self._work = goal, goal.problem, restriction, work
         self._tolerance, self._search_steps = max(tolerance, ROUNDING), steps

@@ -29,7 +29,7 @@ class LayoutFront(NamedTuple):
     evaluations: int  # nodes of the branch and bound, and layouts whose flows were solved beside it
 
 
-class Archive:
+class LayoutArchive:
     """The non-dominated layouts so far. Of several with the same values, the first is kept."""
 
     def __init__(self, search: LayoutSearch) -> None:
@@ -80,7 +80,7 @@ class Archive:
 
 
 def find_front(search: LayoutSearch, report: Report) -> LayoutFront:
-    problem, archive = search.problem, Archive(search)
+    problem, archive = search.problem, LayoutArchive(search)
     budget = search.settings.max_evaluations or math.inf
     if problem.objectives == ("cost",):
         best = search.minimise(Goal(problem, np.ones(1)), report=report)
@@ -126,7 +126,7 @@ def _search_weighted_sums(search: LayoutSearch, budget: float, report: Report) -
     return cheapest.bound, nodes
 
 
-def _search_neighbours(search: LayoutSearch, archive: Archive, budget: float) -> None:
+def _search_neighbours(search: LayoutSearch, archive: LayoutArchive, budget: float) -> None:
     """Add the non-dominated layouts that differ in one candidate from one in the archive, as far as the effort goes."""
     problem, market, explored = search.problem, search.work.market, set[Layout]()
     last_step = market.steps[0] + search.steps(FOR_NEIGHBOURS)

@@ -55,7 +55,7 @@ class Subproblem(NamedTuple):
     quota_weight: float  # a quota's price moves as the multiplier of a point with this amount does
 
 
-class Workspace(NamedTuple):
+class BoundWorkspace(NamedTuple):
     market: Market
     choice: Choice
     quotas: QuotaPrices
@@ -68,7 +68,7 @@ class Workspace(NamedTuple):
     mean_openness: Floats  # over the last iterations: an estimate of the linear relaxation's solution
 
     @classmethod
-    def of(cls, problem: DiscreteProblem) -> "Workspace":
+    def of(cls, problem: DiscreteProblem) -> "BoundWorkspace":
         network, size = problem.network, problem.size
         status, free = np.zeros(size, dtype=np.int8), np.zeros(size, dtype=np.int64)
         return cls(
@@ -86,7 +86,9 @@ class Workspace(NamedTuple):
 
 
 @routine
-def _prepare(network: SupplyNetwork, objectors: Objectors, task: Subproblem, work: Workspace) -> tuple[Needs, float]:
+def _prepare(
+    network: SupplyNetwork, objectors: Objectors, task: Subproblem, work: BoundWorkspace
+) -> tuple[Needs, float]:
     """Take account of the candidates' status. Return the needs, and the value of the open candidates' objectors."""
     choice, amount = work.choice, 0.0
     for point in range(len(network.amounts)):
@@ -104,7 +106,7 @@ def _prepare(network: SupplyNetwork, objectors: Objectors, task: Subproblem, wor
 
 
 @routine
-def _bound(network: SupplyNetwork, task: Subproblem, work: Workspace, needs: Needs) -> tuple[float, float, float]:
+def _bound(network: SupplyNetwork, task: Subproblem, work: BoundWorkspace, needs: Needs) -> tuple[float, float, float]:
     """Choose candidates until the gains of all that are chosen are exact.
 
     Return the bound's part from the multipliers and the facilities that are open, the free candidates' part, and the
@@ -140,7 +142,7 @@ def _bound(network: SupplyNetwork, task: Subproblem, work: Workspace, needs: Nee
 
 
 @routine
-def _step(network: SupplyNetwork, task: Subproblem, work: Workspace, deflection: float, rise: float) -> bool:
+def _step(network: SupplyNetwork, task: Subproblem, work: BoundWorkspace, deflection: float, rise: float) -> bool:
     """Move the multipliers so that the bound would go up by `rise` if it were linear. False if it is at its maximum."""
     market = work.market
     for block in range(len(work.direction)):
@@ -182,7 +184,7 @@ def _step(network: SupplyNetwork, task: Subproblem, work: Workspace, deflection:
 
 
 @routine
-def _keep_to_core(work: Workspace, needs: Needs, price: float, factor: int) -> Needs:
+def _keep_to_core(work: BoundWorkspace, needs: Needs, price: float, factor: int) -> Needs:
     """Set aside the free candidates that are far from being chosen, if they are many."""
     choice, sack, chosen = work.choice, work.market.sack, 0.0
     for position in range(needs.free):
@@ -206,7 +208,7 @@ def _keep_to_core(work: Workspace, needs: Needs, price: float, factor: int) -> N
 
 @kernel
 def raise_bound(
-    network: SupplyNetwork, objectors: Objectors, task: Subproblem, ascent: Ascent, work: Workspace
+    network: SupplyNetwork, objectors: Objectors, task: Subproblem, ascent: Ascent, work: BoundWorkspace
 ) -> float:
     """Return a lower bound for the subproblem's layouts that are better than the cutoff.
 

@@ -14,7 +14,7 @@ from semihpc.progress import stop_if_cancelled
 from semihpc.solvers.discrete.enumeration import LayoutTable, all_layouts, is_enumerable
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.interchange import Interchange
-from semihpc.solvers.discrete.relaxation import Workspace
+from semihpc.solvers.discrete.relaxation import BoundWorkspace
 from semihpc.solvers.discrete.tree import MOST_STORED_BYTES, Limits, Report, branch_and_bound
 from semihpc.solvers.interface import SolverSettings
 from semihpc.solvers.mpi import Communicator
@@ -54,7 +54,7 @@ class LayoutSearch:
     def __init__(self, problem: DiscreteProblem, settings: DiscreteSettings, comm: Communicator | None = None) -> None:
         self.problem, self.settings, self.comm = problem, settings, comm or Communicator()
         self.found: dict[Layout, Floats] = {}  # the values of feasible layouts
-        self.work = Workspace.of(problem)
+        self.work = BoundWorkspace.of(problem)
 
     @cached_property
     def table(self) -> LayoutTable:

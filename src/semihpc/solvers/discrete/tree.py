@@ -13,7 +13,7 @@ from semihpc.native import Floats
 from semihpc.solvers.discrete.branching import Node
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.nodes import Incumbent, NodeSolver
-from semihpc.solvers.discrete.relaxation import Workspace
+from semihpc.solvers.discrete.relaxation import BoundWorkspace
 from semihpc.solvers.mpi import Communicator
 
 BATCH = 16
@@ -46,7 +46,7 @@ def branch_and_bound(
     goal: Goal,
     restriction: Restriction,
     limits: Limits,
-    work: Workspace,
+    work: BoundWorkspace,
     starts: list[Layout],
     multipliers: Floats | None,
     comm: Communicator,

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.loading.scenarios import Scenario
+from semihpc.model.candidates import Candidates
 from semihpc.model.discrete.causes import why_not_allowed
+from semihpc.model.discrete.of_instance import SAME_SITE
 from semihpc.report.measures import Measure, measures
 from semihpc.siting.analysis.choice.options import Option, OptionMaker
 from semihpc.siting.analysis.gazetteer import Gazetteer
@@ -27,6 +30,7 @@ class Kept(NamedTuple):
     option: Option | None  # None if it is not feasible
     cause: str
     regret: float  # its score less the scenario's least; infinite if it is not feasible
+    shift: float = 0.0  # the longest move of a facility, where the scenario spreads other candidates over its land
 
 
 class ChoiceOutcome(NamedTuple):
@@ -50,20 +54,33 @@ def judge_scenario(
     except InputError as error:
         return FailedScenario(scenario, str(error))
     space = CandidateSpace(instance, front, comm, SHARE_OF_THE_EFFORT)
-    counterparts = []
-    for option in listed:
-        problem = option.operation.problem
-        counterparts.append(
-            space.counterpart(option.names, problem.instance.frame.to_lonlat(problem.xy[list(option.layout)]))
-        )
-    space.consider(filter(None, counterparts))
+    planned = listed[0].operation.problem
+    planned_xy = instance.frame.from_lonlat(planned.instance.frame.to_lonlat(planned.candidates.xy))
+    counterparts = [space.counterpart(option.names, planned_xy[list(option.layout)]) for option in listed]
+    space.consider(layout for layout, _ in counterparts if layout)
     best = space.best(scoring)
     scoring = scoring._replace(best=np.min(list(space.found.values()), axis=0))
-    make = OptionMaker(space, scoring, Gazetteer(instance))
+    places = Gazetteer(instance)
+    make = OptionMaker(space, scoring, places)
 
     kept, proposal = [], make(best.layout)
-    for layout in counterparts:
+    for layout, shift in counterparts:
         cause = why_not_allowed(space.problem, layout) if layout else "not all of its sites are candidates"
         varied = make(layout) if layout and not cause else None
-        kept.append(Kept(varied, cause, max(0.0, varied.score - proposal.score) if varied else math.inf))
+        kept.append(Kept(varied, cause, max(0.0, varied.score - proposal.score) if varied else math.inf, shift))
+    if space.problem.candidates.spacing:
+        proposal = replace(
+            proposal, names=_names_in_the_plan(proposal, planned.candidates._replace(xy=planned_xy), places)
+        )
     return ChoiceOutcome(scenario, measures(instance, make.shown), scoring, proposal, best.gap, kept)
+
+
+def _names_in_the_plan(option: Option, planned: Candidates, places: Gazetteer) -> tuple[str, ...]:
+    """Name spread candidates as the plan does, or else by their location. A scenario numbers its own anew."""
+    problem = option.operation.problem
+    sites, within = problem.xy[list(option.layout)], SAME_SITE * problem.instance.region.diagonal
+    numbers = [planned.number_at(site, within) for site in sites]
+    return tuple(
+        f"a site {places.where(site)}" if number is None else planned.names[number]
+        for site, number in zip(sites, numbers, strict=True)
+    )

@@ -117,16 +117,22 @@ class CandidateSpace(DecisionSpace[Layout, Sequence[Layout]]):
         apart = distances(xy[list(first)].reshape(1, -1), xy[list(second)].reshape(1, -1))[0, 0]
         return len(first) != len(second) or apart >= APART * self.instance.region.diagonal
 
-    def counterpart(self, names: Sequence[str], lonlat: Floats) -> Layout | None:
-        """Find another instance's layout among these candidates: by name, or by location if they were spread."""
-        candidates = self.problem.candidates
+    def counterpart(self, names: Sequence[str], sites: Floats) -> tuple[Layout | None, float]:
+        """Find another instance's layout among these candidates: by name, or if they were spread, the nearest ones.
+
+        Also return the longest move of any of its facilities.
+        """
+        candidates, moves = self.problem.candidates, [0.0]
         if not candidates.spacing:
             numbers = [candidates.names.index(name) if name in candidates.names else None for name in names]
         else:
-            within = max(0.75 * candidates.spacing, SAME_SITE * self.instance.region.diagonal)
-            numbers = [candidates.number_at(site, within) for site in self.instance.frame.from_lonlat(lonlat)]
+            numbers = [candidates.number_at(site, 0.75 * candidates.spacing) for site in sites]
+            moves += [
+                math.dist(site, candidates.xy[k]) for site, k in zip(sites, numbers, strict=True) if k is not None
+            ]
         layout = tuple(sorted({number for number in numbers if number is not None}))
-        return layout if len(layout) == len(names) else None
+        shift = max(moves) if max(moves) > SAME_SITE * self.instance.region.diagonal else 0.0
+        return layout if len(layout) == len(names) else None, shift
 
     def _optimum(self, slopes: Floats, share: float) -> tuple[Goal, Optimum]:
         if slopes.tobytes() not in self._optima:

@@ -27,7 +27,8 @@ def choice_page(
 ) -> str:
     words, map_data, count = ChoiceText(findings), MapData(findings), len(findings.proposal.layout)
     counts = [row for row in findings.counts if row.answer.option and abs(row.facilities - count) <= COUNTS_AROUND]
-    answers = [*(row.answer for row in counts), *findings.without_each.values(), *findings.with_each]
+    best_first = sorted(findings.with_each, key=lambda answer: answer.option.score if answer.option else math.inf)
+    answers = [*(row.answer for row in counts), *findings.without_each.values(), *best_first]
     given = [layout.option for layout in findings.given if not layout.cause]
     options = [*findings.shortlist, *given, *(answer.option for answer in answers), *findings.of_front]
     row_of = {option: row for row, option in enumerate(dict.fromkeys(filter(None, options)))}
