@@ -133,7 +133,8 @@ class DiscreteProblem:
         if objective != "repulsion":
             return self.further[objective](layouts)
         found = np.empty(len(layouts))
-        repulsions(self.objectors, layouts, found)
+        with_own_scratch = self.objectors._replace(covered=np.zeros(len(self.objectors.weights)))  # for other threads
+        repulsions(with_own_scratch, layouts, found)
         return found
 
     def flows(self, layout: Layout) -> Flows:

@@ -106,18 +106,20 @@ class ChoiceText(ScorePhrasing):
 
     def guarantee(self) -> str:
         findings, allowed = self.findings, int(self.findings.problem.allowed.sum())
-        among = f"these {allowed:,} candidates" if allowed > 1 else "this one candidate"
+        counts = findings.problem.counts
+        number = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else counts[0]
+        among = f"{number} of these {plural(allowed, 'candidate')}" if allowed > 1 else "the one allowed candidate"
         spread = " Land between them was not tried." * bool(findings.problem.candidates.spacing)
         if findings.basis is Basis.HEURISTIC:
             return (
-                f"Not proved: an objective that has no lower bound has a weight, so the layouts of {among} were "
+                f"Not proved: an objective that has no lower bound has a weight, so the layouts with {among} were "
                 f"searched by a heuristic. Better ones may exist.{spread}"
             )
         if findings.gap <= EXACT:
-            return f"Proved: no layout of {among} has a lower score.{spread}"
+            return f"Proved: no layout with {among} has a lower score.{spread}"
         return (
-            f"Not proved to be the best: the search stopped with a gap of {findings.gap:.2g}. No layout of {among} has "
-            f"a score that is lower by more than that, which is like {self.equivalent(findings.gap)}.{spread}"
+            f"Not proved to be the best: the search stopped with a gap of {findings.gap:.2g}. No layout with {among} "
+            f"has a score that is lower by more than that, which is like {self.equivalent(findings.gap)}.{spread}"
         )
 
     def ties(self) -> str:
@@ -177,8 +179,8 @@ class ChoiceText(ScorePhrasing):
             is_long_run = len(numbers) > 2 and numbers[-1] - numbers[0] < len(numbers)
             shown = f"{numbers[0]} to {numbers[-1]}" if is_long_run else listed(numbers, "or")
             nearest = min(group, key=lambda other: abs(other.facilities - count))
-            outcome = "No layout is feasible" if is_proved else "No layout was found"
-            sentences.append(f"{outcome} with {shown}. {capitalised(nearest.answer.cause)}.")
+            outcome = "is feasible" if is_proved else "was found"
+            sentences.append(f"No layout of {shown} {outcome}. {capitalised(nearest.answer.cause)}.")
         most = self.findings.problem.counts[-1]
         if most < self.instance.facilities < MAX_OPEN_CANDIDATES:
             sentences.append(f"More than {most} cannot be placed, since no more candidates are allowed.")

@@ -60,6 +60,8 @@ class NodeSolver:
         before, multipliers = int(steps[0]), root.multipliers
         if starts:
             start: Layout | None = min(starts, key=self._interchange.standing)
+            if self._problem.network.single_source:  # the search splits amounts, so it may end at an infeasible layout
+                best = self._judge(starts[0], best)[0]
         else:
             relaxed = self._relax(root, best.value, FIRST_ASCENT)
             bound, multipliers = relaxed.bound, relaxed.multipliers

@@ -52,7 +52,10 @@ def branch_and_bound(
     comm: Communicator,
     report: Report,
 ) -> TreeResult:
-    """Minimise a bounded goal. `starts` obey the rules and the restriction, but need not serve everyone."""
+    """Minimise a bounded goal.
+
+    `starts` obey the rules and the restriction, and any that is known to be feasible is first.
+    """
     problem, counts = goal.problem, restriction.counts
     solver = NodeSolver(goal, restriction, work, limits.tolerance, limits.steps / 8)
     multipliers = _first_multipliers(problem, counts) if multipliers is None else multipliers
