@@ -28,6 +28,10 @@ OTHER_KEYS = {
     "tonnes",
     "tonnes_per_person",
     "tonnes_factor",
+    "haul_cost",
+    "fixed_cost",
+    "handling_cost",
+    "capacity",
     *NORM_KEYS,
 }
 ROLES = {
