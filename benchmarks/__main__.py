@@ -42,6 +42,7 @@ USUAL = {
     "fasterpam": swaps.against_fasterpam,
     "highs": candidates.against_highs,
     "spopt": candidates.against_spopt,
+    "plane": candidates.against_the_plane,
 }
 ALL = USUAL | {
     "study": workflow.whole_study,

@@ -6,8 +6,10 @@ import multiprocessing
 import os
 import queue
 import signal
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import block_array, diags_array, eye_array, kron
 
 import semihpc
-from benchmarks.common import table
+from benchmarks.common import ROOT, table
 from semihpc.native import Floats
 from semihpc.solvers.precompile import precompile_discrete
 
@@ -143,6 +145,33 @@ def against_spopt() -> str:
         ["Points × candidates, facilities", "Cost", "semihpc, s", "spopt, s", "Ratio"],
         [row],
     )
+
+
+def against_the_plane() -> str:
+    """Time whole plans for 1 to 5 facilities in the example district, each with nothing cached but compiled code."""
+    example = ROOT / "examples/district/stations.yaml"
+    keys: dict[str, Any] = {"candidates": None, "scenarios": None, "vary": []}
+    priced = {"candidate_spacing_km": 1.75, "capacity": 15_000, "fixed_cost": 100_000}
+    with tempfile.TemporaryDirectory() as folder:
+
+        def plan(name: str, **more: Any) -> tuple[semihpc.Plan, float]:
+            started = time.perf_counter()
+            made = semihpc.site(example, Path(folder, name), ground_cache=Path(folder, name, "cache"), **keys | more)
+            return made, time.perf_counter() - started
+
+        plan("compiling", **priced, facilities=2)
+        plan("compiling too", facilities="1..2", size=10, max_evaluations=1000)
+        (choice, ours), (_, theirs) = plan("choice", **priced), plan("plane")
+    assert choice.instance.candidates
+    row = [
+        len(choice.instance.candidates.names),
+        f"{choice.gap:.0e}",
+        f"{ours:.1f}",
+        f"{theirs:.1f}",
+        f"{theirs / ours:.0f}×",
+    ]
+    heads = ["Candidates", "Gap", "Among candidates, s", "In the plane, s", "Ratio"]
+    return table("A plan for 1 to 5 facilities, with objectors", heads, [row])
 
 
 def _region() -> pd.DataFrame:
