@@ -5,9 +5,15 @@ import math
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import semihpc
+
+
+def seeds(quick, long, first=0):
+    later = range(first + quick, first + quick + long)
+    return [*range(first, first + quick), *(pytest.param(seed, marks=pytest.mark.long) for seed in later)]
 
 
 def cheapest_flows(unit_costs, amounts, capacities, single_source):

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import semihpc
 from tests import test_plans
-from tests.choices import RandomChoice
+from tests.choices import RandomChoice, seeds
 from tests.helpers import HOSTILE, STATIONS, WEIGHTED, rows
 
 SWINGS = {"cost": 500, "repulsion": 800}
@@ -21,7 +21,7 @@ def numbers_in(text):
     return tuple(int(name.removeprefix("plot")) for name in text.split("; "))
 
 
-@pytest.mark.parametrize("seed", range(100, 114))
+@pytest.mark.parametrize("seed", seeds(quick=5, long=9, first=100))
 def test_every_answer_of_a_plan_agrees_with_enumeration(seed):
     choice, dearer = RandomChoice(seed), RandomChoice(seed)
     dearer.keys["haul_cost"] = 3

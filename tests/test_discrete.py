@@ -17,7 +17,7 @@ from semihpc.solvers.discrete import branching
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.search import DiscreteSettings, LayoutSearch
 from tests import naive
-from tests.choices import RandomChoice, cheapest_flows
+from tests.choices import RandomChoice, cheapest_flows, seeds
 from tests.helpers import SEMIHPC, mpiexec, run, start
 
 
@@ -61,7 +61,7 @@ def test_the_charges_for_objectors_never_exceed_what_a_set_adds():
                 assert bound <= exact + 1e-12 and (further > 1 or bound == pytest.approx(exact))
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", seeds(quick=12, long=24))
 def test_searches_and_fronts_agree_with_enumeration(seed, monkeypatch):
     monkeypatch.setattr(branching, "CROWDED_FROM", 2 if seed % 2 else 1000)
     objectives = ["cost", "repulsion", *[[], ["maximin"], ["inverse-power"], ["gini"]][seed // 2 % 4]]

@@ -60,7 +60,7 @@ def test_a_swing_in_money_gives_the_site_of_the_same_swing_in_km(tmp_path, visit
     assert "haul_cost" not in yaml.safe_load((tmp_path / "km/resolved.yaml").read_text())
 
 
-@pytest.mark.parametrize(("fixed_cost", "number"), [(5000, 2), (90_000, 1)])
+@pytest.mark.parametrize(("fixed_cost", "number"), [(5000, 2), pytest.param(90_000, 1, marks=pytest.mark.long)])
 def test_a_fixed_cost_makes_the_plan_about_the_best_number(fixed_cost, number, tmp_path, visit):
     keys = (
         KEYS | PRICES | {"fixed_cost": fixed_cost, "payload_tonnes": 4, "scenarios": {"dear": {"fixed_cost": 200_000}}}

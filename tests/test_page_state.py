@@ -259,6 +259,7 @@ def test_a_layout_stays_refused_while_any_facility_breaks_a_rule(visit, several)
     expect(reader.page.locator("#chosen-verdict")).to_contain_text(re.compile("Not allowed: .* Housing"))
 
 
+@pytest.mark.long
 def test_a_registered_objective_gets_no_verdict_and_the_page_says_why(visit, tmp_path):
     semihpc.register_objective(
         "longest", lambda d_plus, d_minus, share, w_plus, w_minus: d_plus.max(), label="Longest trip"
