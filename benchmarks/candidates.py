@@ -149,14 +149,17 @@ def against_spopt() -> str:
 
 def against_the_plane() -> str:
     """Time whole plans for 1 to 5 facilities in the example district, each with nothing cached but compiled code."""
-    example = ROOT / "examples/district/stations.yaml"
-    keys: dict[str, Any] = {"candidates": None, "scenarios": None, "vary": []}
+    district = ROOT / "examples/district"
+    keys: dict[str, Any] = {"region": district / "border.geojson", "roads": district / "roads.geojson", "vary": []}
+    keys |= {"objection_km": (0.2, 1.5), "tonnes_per_person": 0.35, "facilities": "1..5"}
     priced = {"candidate_spacing_km": 1.75, "capacity": 15_000, "fixed_cost": 100_000}
     with tempfile.TemporaryDirectory() as folder:
 
         def plan(name: str, **more: Any) -> tuple[semihpc.Plan, float]:
             started = time.perf_counter()
-            made = semihpc.site(example, Path(folder, name), ground_cache=Path(folder, name, "cache"), **keys | more)
+            made = semihpc.site(
+                district / "people.tif", Path(folder, name), ground_cache=Path(folder, name, "cache"), **keys | more
+            )
             return made, time.perf_counter() - started
 
         plan("compiling", **priced, facilities=2)
