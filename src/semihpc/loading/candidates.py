@@ -20,13 +20,14 @@ from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import located_in_plane, polygons_in_plane, warn_of_swapped
 from semihpc.loading.spatial import land_outline
 from semihpc.loading.terms import TERM_COLUMNS, no_terms, read_terms
+from semihpc.model.broken_rules import OUTSIDE, broken_rules
 from semihpc.model.candidates import NO_DESTINATION, Candidates, NameFinder, Terms
 from semihpc.model.instance import Frame, Instance
 from semihpc.model.points import Points
 from semihpc.native import Floats
 from semihpc.phrases import listed, plural
 
-WITHDRAWN, OUTSIDE = "it is withdrawn", "it is outside the region"
+WITHDRAWN = "it is withdrawn"
 
 
 class Plots(NamedTuple):
@@ -151,15 +152,15 @@ def _screened(instance: Instance, plots: Plots, cache_dir: Path | None) -> tuple
             if polygon is not None:
                 xy[number], ruled_out[number] = site_in(polygon, eligible, instance.region, radius)
     warn_of_swapped(instance, instance.frame.from_plane(xy), plots.names)
-    for number in np.flatnonzero(~instance.region.contains(xy)).tolist():
-        ruled_out[number] = ruled_out[number] or _broken_rules(instance, xy[number : number + 1])
+    refused = np.flatnonzero(~instance.region.contains(xy))
+    for number, broken in zip(refused.tolist(), broken_rules(instance, xy[refused]), strict=True):
+        ruled_out[number] = ruled_out[number] or _in_words(broken)
     return xy, ruled_out
 
 
-def _broken_rules(instance: Instance, site: Floats) -> str:
-    broken = [rule.name for rule in instance.metadata.rules if not rule.allowed.contains(site)[0]]
-    if not broken or not instance.search_area.contains(site)[0]:
-        return OUTSIDE
+def _in_words(broken: list[str]) -> str:
+    if broken in ([], [OUTSIDE]):
+        return "it is outside the region"
     return f"it breaks the rule{'s' * (len(broken) > 1)} {listed(broken)}"
 
 

@@ -10,7 +10,8 @@ from semihpc.errors import InputError, unknown
 from semihpc.formats.files import shortened
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import serves_a_region
-from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, as_list, without_replaced_curve
+from semihpc.loading.file_keys import as_list
+from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, without_replaced_keys
 from semihpc.loading.terms import TERM_COLUMNS
 from semihpc.model.instance import Instance
 from semihpc.model.points import Points
@@ -117,7 +118,7 @@ def keys_with(keys: InstanceKeys, changes: Changes) -> InstanceKeys:
     refuse_fixed_keys(changes)
     values = keys.to_dict(lambda file: file, exclude_defaults=True)
     values = {name: value for name, value in values.items() if name not in PLAN_KEYS}
-    values = without_replaced_curve(values, changes) | dict(changes)
+    values = without_replaced_keys(values, changes) | dict(changes)
     if "criteria" in changes:
         values["criteria"] = _amended_criteria(keys, changes["criteria"])
     if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):

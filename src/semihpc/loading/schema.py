@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -11,14 +10,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from semihpc.errors import InputError, not_a_name, unknown
-from semihpc.formats.files import Input, absolute, as_pattern, as_unicode, split_part
+from semihpc.formats.files import Input, as_pattern, as_unicode
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
 from semihpc.formats.tables.amounts import read_amount
-from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.yaml_files import read_yaml
 from semihpc.gis.schema import Criterion, LandCover, LandRule, RegionSource
 from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, MAX_OPEN_CANDIDATES, SMALLEST
+from semihpc.loading.file_keys import KeysWithFiles, as_list
 from semihpc.settings import Settings, key
 
 CURVE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
@@ -57,7 +56,6 @@ _ABOUT_FACILITIES = (
     f"it must be a whole number from 1 to {MAX_FACILITIES}, or for site a range such as 1..5. "
     f"Among candidates, it may be up to {MAX_OPEN_CANDIDATES}, or {ANY_NUMBER}"
 )
-_FILE_TYPES = {Path, Source, RegionSource, LandRule, LandCover, Criterion}
 
 
 class RunRecord(Settings):
@@ -71,7 +69,7 @@ class RunRecord(Settings):
     inputs: dict[str, str] = Field({})  # a hash of each file
 
 
-class InstanceKeys(TableOptions):
+class InstanceKeys(KeysWithFiles):
     """The keys of an instance file. Their order enters the identities of a study's jobs, so it must stay."""
 
     points: Input | None = key(None, "A table, layer or raster of people: the demand points.")
@@ -298,9 +296,7 @@ class InstanceKeys(TableOptions):
         if isinstance(path, MemoryTable) or path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
         values = read_yaml(path)
-        values = without_replaced_curve(
-            cls._with_files(values, lambda file: _relative_to(path.parent, file)), overrides
-        )
+        values = without_replaced_keys(cls._with_files(values, lambda file: _relative_to(path.parent, file)), overrides)
         for name, value in overrides.items():
             adds = name in values and name in cls.model_fields and cls.about(name).adds
             values[name] = _joined(values[name], value) if adds else value
@@ -310,26 +306,6 @@ class InstanceKeys(TableOptions):
     def topic_of(cls, name: str) -> str:
         names = list(cls.model_fields)
         return next(TOPICS[first] for first in names[names.index(name) :: -1] if first in TOPICS)
-
-    @classmethod
-    def file_keys(cls) -> list[str]:
-        return [
-            name
-            for name, field in cls.model_fields.items()
-            if _FILE_TYPES & {field.annotation, *typing.get_args(field.annotation)}
-        ]
-
-    @classmethod
-    def _with_files(cls, values: Any, convert: Callable[[Any], Any]) -> Any:
-        """Apply `convert` to each file in keys that are not validated yet, also in their scenarios."""
-        if not isinstance(values, dict):
-            return values
-        converted = {name: _each_file(values[name], convert) for name in values.keys() & cls.file_keys()}
-        if isinstance(values.get("scenarios"), dict):
-            converted["scenarios"] = {
-                name: cls._with_files(changes, convert) for name, changes in values["scenarios"].items()
-            }
-        return values | converted
 
     @property
     def people(self) -> Input:
@@ -393,63 +369,15 @@ class InstanceKeys(TableOptions):
         """Return a copy in which the keys that cannot change the Pareto front have their defaults."""
         return self.without(*PLAN_KEYS, "places", "groups")
 
-    def files(self) -> list[Input]:
-        """List every file that the instance or one of its scenarios reads."""
-        entries = [entry for name in self.file_keys() for entry in as_list(getattr(self, name))]
-        self._with_files({"scenarios": self.scenarios}, lambda file: entries.append(_as_input(file)))
-        return [entry.file if isinstance(entry, Source) else split_part(entry)[0] for entry in entries]
-
-    def paths(self) -> list[Path]:
-        """List the input files that are on disk, without DataFrames."""
-        return [file for file in self.files() if isinstance(file, Path)]
-
-    @property
-    def scenarios_by_file_name(self) -> dict[str, dict[str, Any]]:
-        """The scenarios, with each file's name in place of its path."""
-        return self.to_dict(lambda file: file.name)["scenarios"] if self.scenarios else {}
-
-    def with_absolute_paths(self) -> Self:
-        """Return a copy that does not depend on the working folder."""
-
-        def converted(entry: Any) -> Any:
-            if isinstance(entry, list):
-                return list(map(converted, entry))
-            if isinstance(entry, Source):
-                return entry.model_copy(update={"file": absolute(entry.file)})
-            if entry is None:
-                return None
-            file, part = split_part(_as_input(entry))
-            return absolute(file) if part is None else Path(f"{absolute(file)}:{part}")
-
-        paths = {name: converted(getattr(self, name)) for name in self.file_keys()}
-        return self.model_copy(update=paths | self._with_files({"scenarios": self.scenarios}, converted))
-
     def to_dict(self, convert: Callable[[Input], Any], **options: Any) -> dict[str, Any]:
-        """Dump the keys as in an instance file, applying `convert` to each file. `options` go to `model_dump`."""
-
-        def converted(given: Any) -> Any:
-            if isinstance(given, list):
-                return list(map(converted, given))
-            if isinstance(given, Source):
-                fields = given.model_dump(mode="json") | {"file": convert(given.file)}
-                return {name: value for name, value in fields.items() if value not in (None, {})}
-            if given is None:
-                return None
-            file, part = split_part(_as_input(given))
-            return convert(file) if part is None else f"{convert(file)}:{part}"
-
-        values = self.model_dump(mode="json", exclude={"scenarios"}, **options)
-        for name in (*MONEY_KEYS, *CANDIDATE_KEYS):  # so that earlier releases can read a file that uses none
+        values = super().to_dict(convert, **options)
+        for name in (*MONEY_KEYS, *CANDIDATE_KEYS, "vary"):  # most files use none of them
             if getattr(self, name) == type(self).model_fields[name].default:
                 values.pop(name, None)
-        if self.vary is None:
-            values.pop("vary", None)
-        if self.scenarios:
-            values |= self._with_files({"scenarios": self.scenarios}, converted)
-        return values | {name: converted(getattr(self, name)) for name in self.file_keys() if name in values}
+        return values
 
 
-def without_replaced_curve(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def without_replaced_keys(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Drop the keys of the objection curve, the amounts or the candidates, if `overrides` give that in another way."""
     replaced: set[str] = set()
     for ways in (CURVE_KEYS, ({"tonnes"}, {"tonnes_per_person"}), ({"candidates"}, {"candidate_spacing_km"})):
@@ -462,27 +390,6 @@ def _joined(stored: Any, given: Any) -> Any:
     if isinstance(stored, dict) and isinstance(given, dict) and "file" not in stored:
         return stored | given
     return [*as_list(stored), *as_list(given)]
-
-
-def as_list(value: Any) -> Any:
-    """Return the entries of a key that takes one value or several."""
-    if value is None:
-        return []
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _each_file(value: Any, convert: Callable[[Any], Any]) -> Any:
-    if isinstance(value, str | os.PathLike | MemoryTable):
-        return convert(value)
-    if isinstance(value, list | tuple):
-        return [_each_file(entry, convert) for entry in value]
-    if isinstance(value, dict) and "file" in value:
-        return value | {"file": _each_file(value["file"], convert)}
-    return value
-
-
-def _as_input(file: Any) -> Input:
-    return file if isinstance(file, MemoryTable) else Path(file)
 
 
 def _relative_to(folder: Path, file: str) -> str:

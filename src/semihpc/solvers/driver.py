@@ -66,11 +66,10 @@ def run_solver(
 
         def report(done: float, evaluations: int) -> None:
             stop_if_cancelled()
-            problem.raise_if_failed()
-            searching.done, searching.detail = (
-                done,
-                ", ".join(filter(None, [f"{evaluations:,} evaluations", run.detail])),
-            )
+            if isinstance(problem, Problem):  # among candidates, a registered objective raises its error at once
+                problem.raise_if_failed()
+            searching.done = done
+            searching.detail = ", ".join(filter(None, [f"{evaluations:,} evaluations", run.detail]))
             if progress:
                 progress(done, evaluations)
 

@@ -63,9 +63,6 @@ class CandidateProblem(DiscreteProblem):
             conflicts=_conflicts(candidates.xy, instance.separation_km),
         )
 
-    def raise_if_failed(self) -> None:
-        """Do nothing, since a registered objective that fails raises its error at once."""
-
     def names_of(self, layout: Layout) -> tuple[str, ...]:
         return tuple(self.names[number] for number in layout)
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semihpc.loading.sites import Proposals
-from semihpc.model.instance import Instance
-from semihpc.model.region import Region
+from semihpc.model.broken_rules import broken_rules
 from semihpc.model.units import area_unit
 from semihpc.native import Floats, Ints, Mask
 from semihpc.pareto.choosing import best_improvement
@@ -16,7 +15,6 @@ from semihpc.pareto.scaling import Scale
 from semihpc.siting.analysis.scored_front import ScoredFront
 from semihpc.siting.analysis.sites import Site, SiteMaker
 
-OUTSIDE, TOO_CLOSE = "Outside the region", "Separation"
 NO_ROW = -1
 SEARCHED_IN_FULL = 100  # with more proposals, a site that dominates one is sought first among those that are shown
 ALL_SHOWN_UP_TO, BEST_SHOWN = 50, 20
@@ -47,7 +45,7 @@ def judge_proposals(
     ranks = _ranks(scored.scoring.score(f), feasible)
     shown_rows = _shown_rows(ranks)
     proposed = maker.of_layouts(proposals.names, x, plane, f, in_words=shown_rows)
-    broken = dict(zip(np.flatnonzero(~feasible).tolist(), _broken_rules(instance, plane[~feasible]), strict=True))
+    broken = dict(zip(np.flatnonzero(~feasible).tolist(), broken_rules(instance, plane[~feasible]), strict=True))
 
     better_rows = _dominating_rows(scored.f, spread, f).tolist()
     if further_rows := [row for row in dict.fromkeys(better_rows) if row != NO_ROW and row not in sites]:
@@ -89,17 +87,6 @@ def _shown_rows(ranks: Ints) -> list[int]:
     if len(ranks) <= ALL_SHOWN_UP_TO:
         return list(range(len(ranks)))
     return np.argsort(np.where(ranks, ranks, len(ranks) + 1), kind="stable")[:BEST_SHOWN].tolist()
-
-
-def _broken_rules(instance: Instance, layouts: Floats) -> list[list[str]]:
-    def leave(allowed: Region) -> Any:
-        return ~allowed.contains(layouts).reshape(len(layouts), instance.facilities).all(axis=1)
-
-    area, rules = instance.metadata.area, instance.metadata.rules
-    names = np.array([*(rule.name for rule in rules), TOO_CLOSE], dtype=object)
-    broken = np.column_stack([*(leave(rule.allowed) for rule in rules), ~instance.layouts.are_apart(layouts)])
-    outside = leave(area) if area else np.zeros(len(layouts), dtype=bool)
-    return [[OUTSIDE] if is_outside else names[row].tolist() for is_outside, row in zip(outside, broken, strict=True)]
 
 
 def _dominating_rows(front: Floats, shown: list[int], proposed: Floats) -> Ints:

@@ -20,6 +20,7 @@ from semihpc.siting.output.tables import (
     land,
     named,
     objectors_in,
+    with_failures,
 )
 from semihpc.siting.wording.choice import ChoiceText
 
@@ -163,9 +164,7 @@ def scenarios(findings: ChoiceFindings) -> Columns:
         }
         for outcome in findings.outcomes
     ]
-    for scenario, cause in findings.failures:
-        rows.append(dict.fromkeys(rows[0], math.nan) | {"scenario": scenario.name, "open": "", "status": cause})
-    return as_columns(rows)
+    return with_failures(rows, findings.failures)
 
 
 def stability(findings: ChoiceFindings) -> Columns:

@@ -17,6 +17,7 @@ from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.impact import Burden, Load
+from semihpc.siting.analysis.sensitivity import FailedScenario
 from semihpc.siting.analysis.sites import Site
 from semihpc.siting.wording.proposal import ProposalText
 from semihpc.siting.wording.verdicts import VerdictText
@@ -212,9 +213,14 @@ def scenarios(findings: Findings) -> Columns:
         }
         for outcome in findings.outcomes
     ]
-    for scenario, cause in findings.failures:
-        rows.append(dict.fromkeys(rows[0], np.nan) | {"scenario": scenario.name, "where": "", "status": cause})
-    return as_columns(rows)
+    return with_failures(rows, findings.failures)
+
+
+def with_failures(rows: list[Row], failures: Sequence[FailedScenario]) -> Columns:
+    """Return the table of scenarios: these rows, and then an empty one with the cause for each that failed."""
+    empty = {name: "" if isinstance(cell, str) else np.nan for name, cell in rows[0].items()}
+    failed = [empty | {"scenario": scenario.name, "status": cause} for scenario, cause in failures]
+    return as_columns([*rows, *failed])
 
 
 def criteria(findings: Findings) -> Columns:

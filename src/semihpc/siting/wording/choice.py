@@ -95,14 +95,7 @@ class ChoiceText(ScorePhrasing):
         return f"Today, with the existing facilities alone, the {self.cost.label.lower()} is {shown}.{remark}"
 
     def why(self) -> str:
-        counted = listed(measure.label.lower() for measure in self.weighted)
-        compared = "Of all feasible layouts" if self.findings.gap <= EXACT else "Of the layouts found"
-        sentences = [f"{compared}, it has the best score, which counts {counted}."]
-        if len(self.weighted) > 1:
-            sentences.append(f"{self.exchange_rates()} That is a judgement, not a fact.")
-        if unweighted := [measure.label.lower() for measure in self.measures if measure not in self.weighted]:
-            sentences.append(f"{capitalised(listed(unweighted))}: shown, but not counted.")
-        return " ".join(sentences)
+        return self.why_best("Of all feasible layouts" if self.findings.gap <= EXACT else "Of the layouts found")
 
     def guarantee(self) -> str:
         findings, allowed = self.findings, int(self.findings.problem.allowed.sum())
@@ -291,14 +284,10 @@ class ChoiceText(ScorePhrasing):
         return loss(measure, outcome.kept[0].regret / outcome.scoring.slopes[first] * abs(measure.factor))
 
     def most_affected(self, option: Option) -> str:
-        per_weight, located = self.instance.people_per_weight, "near" if self.findings.places.is_by_nearest else "in"
-        places = [
-            f"{place.name} ({self.objectors.show_briefly(place.objectors / (per_weight or 1))})"
-            for place in option.operation.burdens[0][:3]
-            if self.counts_objectors and place.objectors >= (0.5 if per_weight else 0)
-        ]
-        also = " That includes those who object to an existing facility." * bool(len(self.instance.existing))
-        return f"Most objectors live {located} {listed(places)}.{also}" if places else ""
+        sentence = self.where_objectors_live(option.operation.burdens[0][:3]) if self.counts_objectors else ""
+        if sentence and len(self.instance.existing):
+            return f"{sentence} That includes those who object to an existing facility."
+        return sentence
 
     def rules(self) -> list[str]:
         """List the prices, and the rules for the flows."""

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from semihpc.model.units import length_unit
@@ -10,6 +11,7 @@ from semihpc.phrases import listed, plural
 from semihpc.report.measures import Measure, measures
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.analysis.impact import Burden
 
 USUAL_SWINGS = {
     "cost": "the shortest possible average trip",
@@ -22,11 +24,8 @@ class ScorePhrasing:
     """The phrases that need only the measures and the score, whatever the kind of problem."""
 
     def __init__(self, findings: Findings | ChoiceFindings) -> None:
-        self.instance, self.scoring, self.default_scoring = (
-            findings.instance,
-            findings.scoring,
-            findings.default_scoring,
-        )
+        self.instance, self.places = findings.instance, findings.places
+        self.scoring, self.default_scoring = findings.scoring, findings.default_scoring
         self.measures, self.unit, self.curve = findings.measures, length_unit(findings.instance), findings.curve
         self.cost, self.objectors = measures(self.instance, ["cost", "repulsion"])
         self.weighted = [self.measures[k] for k in self.scoring.weighted]
@@ -73,6 +72,27 @@ class ScorePhrasing:
             return f"Sparing one objector is worth {worth} a year{further}."
         gains = [gain(measure, step * self.slope(first) / self.slope(measure)) for measure in others]
         return f"{capitalised(loss(first, step))} is accepted {', or '.join(gains)}."
+
+    def why_best(self, compared: str) -> str:
+        """Say what the proposal's score counts. `compared` names what it is the best of, as in "Of all sites"."""
+        counted = listed(measure.label.lower() for measure in self.weighted)
+        sentences = [f"{compared}, it has the best score, which counts {counted}."]
+        if len(self.weighted) > 1:
+            sentences.append(f"{self.exchange_rates()} That is a judgement, not a fact.")
+        if unweighted := [measure.label.lower() for measure in self.measures if measure not in self.weighted]:
+            sentences.append(f"The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted.")
+        return " ".join(sentences)
+
+    def where_objectors_live(self, burdens: Sequence[Burden]) -> str:
+        """Name these places with their objectors, unless they have none."""
+        per_weight = self.instance.people_per_weight
+        places = [
+            f"{place.name} ({self.objectors.show_briefly(place.objectors / (per_weight or 1))})"
+            for place in burdens
+            if place.objectors >= (0.5 if per_weight else 0)
+        ]
+        located = "near" if self.places.is_by_nearest else "in"
+        return f"Most objectors live {located} {listed(places)}." if places else ""
 
     def swing(self, objective: int) -> str:
         measure = self.measures[objective]

@@ -17,13 +17,7 @@ class ProposalText(Phrasing):
             Basis.HEURISTIC: f"Of the {self.noun}s found",
             Basis.LISTED: f"Of the {self.noun}s that {self.findings.front.algorithm} returned",
         }[self.findings.basis]
-        counted = listed(measure.label.lower() for measure in self.weighted)
-        sentences = [f"{compared}, it has the best score, which counts {counted}."]
-        if len(self.weighted) > 1:
-            sentences.append(f"{self.exchange_rates()} That is a judgement, not a fact.")
-        if unweighted := [measure.label.lower() for measure in self.measures if measure not in self.weighted]:
-            sentences.append(f"The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted.")
-        return " ".join(sentences)
+        return self.why_best(compared)
 
     def ties(self) -> str:
         tied = [row for row, area in enumerate(self.findings.areas) if row and area.is_tied]

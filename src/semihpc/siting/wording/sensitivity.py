@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from semihpc.loading.file_keys import as_list
 from semihpc.loading.scenarios import Scenario
-from semihpc.loading.schema import as_list
 from semihpc.phrases import listed, percent, plural
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.sensitivity import Outcome
@@ -41,9 +41,6 @@ class SensitivityText(Phrasing):
         self._outcomes = findings.outcomes[1:]  # without that of the plan itself
         self._nearby = SAME_PLACE * self.instance.search_area.diagonal
 
-    def scenario(self, scenario: Scenario) -> str:
-        return scenario_in_words(scenario)
-
     def regret(self, outcome: Outcome, row: int) -> str:
         regret = outcome.regrets[row]
         return "not allowed" if regret == math.inf else f"{regret:.2f}"
@@ -73,7 +70,9 @@ class SensitivityText(Phrasing):
         if self._outcomes[1:]:
             share = "each of " if len(moved) == len(self._outcomes) else f"{len(moved)} of "
         farthest = sorted(moved, key=lambda outcome: -outcome.moved)[:MOST_NAMED]
-        moves = [f"{self.length(outcome.moved)} away ({self.scenario(outcome.scenario):.90})" for outcome in farthest]
+        moves = [
+            f"{self.length(outcome.moved)} away ({scenario_in_words(outcome.scenario):.90})" for outcome in farthest
+        ]
         lead_in = ", such as" if len(moved) > MOST_NAMED else ":"
         return f"In {share}{self._tried()}, the best {self.noun} is elsewhere{lead_in} {listed(moves)}."
 

@@ -46,14 +46,7 @@ class SurroundingsText(Phrasing):
 
     def most_affected(self, row: int, count: int) -> str:
         """Name the places in which most objectors to one row of the short list live."""
-        per_weight = self.instance.people_per_weight
-        places = [
-            f"{place.name} ({self.objectors.show_briefly(place.objectors / (per_weight or 1))})"
-            for place in self.findings.impacts[row].by_place[:count]
-            if place.objectors >= (0.5 if per_weight else 0)
-        ]
-        located = "near" if self.findings.places.is_by_nearest else "in"
-        return f"Most objectors live {located} {listed(places)}." if places else ""
+        return self.where_objectors_live(self.findings.impacts[row].by_place[:count])
 
     def facts(self, around: Surroundings) -> list[tuple[str, str]]:
         """Describe one facility's surroundings, as headings and sentences."""

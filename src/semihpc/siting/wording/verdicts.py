@@ -2,9 +2,10 @@
 
 import math
 
+from semihpc.model.broken_rules import OUTSIDE
 from semihpc.phrases import listed
 from semihpc.siting.analysis.sites import Site
-from semihpc.siting.analysis.verdicts import OUTSIDE, Verdict
+from semihpc.siting.analysis.verdicts import Verdict
 from semihpc.siting.wording.phrasing import Phrasing
 
 DOMINATES = "is at least as good on every criterion and better on one"

@@ -11,6 +11,7 @@ from semihpc.formats.files import shortened
 from semihpc.loading.plan_inputs import PlanInputs
 from semihpc.loading.spatial import read_outline
 from semihpc.model.instance import Frame
+from semihpc.native import Floats
 from semihpc.results.runs import Failure, load_outcome
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
@@ -84,20 +85,24 @@ def _of_plan(district: District, row: dict[str, Any], findings: Findings) -> Sum
     }
     if findings.recommends_a_number:
         row["facilities"], shown = instance.facilities, {FACILITIES: str(instance.facilities)} | shown
-    sites = instance.frame.to_lonlat(proposal.plane.reshape(-1, 2)).tolist()
-    border = _border(instance.frame, findings.layers.border)
-    return Summary(row, instance.name, shown, sites, border, bool(instance.frame.plane_crs), district.keys.credits)
+    return _summary(district, findings, row, shown, proposal.plane.reshape(-1, 2))
 
 
 def _of_choice(district: District, row: dict[str, Any], findings: ChoiceFindings) -> Summary:
-    instance, words, proposal = findings.instance, ChoiceText(findings), findings.proposal
+    words, proposal = ChoiceText(findings), findings.proposal
     shortlist = choice_tables.shortlist(findings)
     columns = ("facilities", "open", *findings.front.objectives, "objectors", "score", "gap")
     row |= {name: shortlist[name][0] for name in columns} | {"where": words.names(proposal)}
     shown = {FACILITIES: str(len(proposal.layout)), **dict(words.figures(proposal)), "Gap": words.gap(findings.gap)}
-    sites = instance.frame.to_lonlat(findings.problem.xy[list(proposal.layout)]).tolist()
-    border = _border(instance.frame, findings.layers.border)
-    return Summary(row, instance.name, shown, sites, border, bool(instance.frame.plane_crs), district.keys.credits)
+    return _summary(district, findings, row, shown, findings.problem.xy[list(proposal.layout)])
+
+
+def _summary(
+    district: District, findings: Findings | ChoiceFindings, row: dict[str, Any], shown: dict[str, str], sites: Floats
+) -> Summary:
+    name, frame = findings.instance.name, findings.instance.frame
+    lonlat, border = frame.to_lonlat(sites).tolist(), _border(frame, findings.layers.border)
+    return Summary(row, name, shown, lonlat, border, bool(frame.plane_crs), district.keys.credits)
 
 
 def _without_plan(district: District, row: dict[str, Any]) -> Summary:

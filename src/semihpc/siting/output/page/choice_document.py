@@ -14,9 +14,11 @@ from semihpc.siting.output.page.document import FACILITY_COLOURS, RULE_COLOURS, 
 from semihpc.siting.output.page.encoding import floats, integers
 from semihpc.siting.output.page.map_data import MapData
 from semihpc.siting.wording.choice import PARTS, ChoiceText
-from semihpc.siting.wording.sensitivity import scenario_in_words
 
-SCRIPTS = ("data", "format", "geometry", "road-lines", "map", "choice-map", "map-names", "choice-print", "choice-state")
+SCRIPTS = (
+    *("data", "format", "geometry", "road-lines"),
+    *("map", "choice-map", "map-names", "choice-print", "search", "choice-state"),
+)
 MOST_ORIGINS = 350  # of the flows that are drawn; more points are merged with their neighbours
 MOST_STORED_FLOWS = 80_000  # beyond that, a layout outside the short list is shown without its flows and loads
 COUNTS_AROUND, ALL_CANDIDATES_UP_TO, BEST_CANDIDATES = 4, 60, 30  # rows of the tables
@@ -49,7 +51,7 @@ def choice_page(
         "ruleColours": RULE_COLOURS,
     }
     values: dict[str, Any] = {"row_of": row_of, "counts": counts, "listed_candidates": _listed_candidates(findings)}
-    values |= {"parts": PARTS, "scenario_in_words": scenario_in_words, "index_url": index_url}
+    values |= {"parts": PARTS, "index_url": index_url}
     return render_plan("choice.html", findings, keys, hashes, data=data, scripts=SCRIPTS, words=words, **values)
 
 

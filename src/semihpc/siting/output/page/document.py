@@ -15,6 +15,7 @@ from semihpc.siting.output.page.map_data import MapData
 from semihpc.siting.output.page.site_data import SiteData
 from semihpc.siting.wording import PlanText, method
 from semihpc.siting.wording.phrasing import capitalised
+from semihpc.siting.wording.sensitivity import scenario_in_words
 from semihpc.siting.wording.verdicts import DOMINATES
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
@@ -24,7 +25,7 @@ FACILITY_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#c9a000", "#56b4e9", "#7a5
 # In the order in which they run: data and formulas, then the parts of the page, and last the state that drives them.
 SCRIPTS = (
     *("data", "format", "geometry", "road-lines", "roads", "suitability", "model", "given", "verdicts", "ranking"),
-    *("map", "map-sites", "map-parcels", "map-names", "still-maps", "plots", "chosen", "scores", "state"),
+    *("map", "map-sites", "map-parcels", "map-names", "still-maps", "plots", "chosen", "scores", "search", "state"),
 )
 
 
@@ -56,6 +57,7 @@ def render_plan(
         inputs=method.input_rows(keys, hashes) if keys else [],
         curve_source=method.curve_source(keys),
         other_settings=method.other_settings(keys),
+        scenario_in_words=scenario_in_words,
         capitalised=capitalised,
         join=listed,
         percent=percent,

@@ -1,6 +1,5 @@
 // The page's one state, and the one function that shows it. Every score on the page is for the plan's weights.
 
-const MOST_FOUND = 8;
 const MOST_LOADS = 8;
 const sliders = all("#weights input");
 // `asked` is the facility that the reader asked about, and `layout` is on the map.
@@ -73,7 +72,6 @@ function render() {
 }
 
 const showMap = () => byId("answer").scrollIntoView({ block: "nearest" });
-const simplified = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().trim();
 
 function goTo(number) {
   askAbout(number);
@@ -81,28 +79,7 @@ function goTo(number) {
   showMap();
 }
 
-byId("find").addEventListener("input", ({ target }) => {
-  const wanted = simplified(target.value);
-  const matches = wanted
-    ? indices(facilityNames).filter((number) => simplified(facilityNames[number]).includes(wanted))
-    : [];
-  matches.sort((a, b) => facilityNames[a].length - facilityNames[b].length);
-  const buttons = matches.slice(0, MOST_FOUND).map((number) =>
-    Object.assign(element("button", "", facilityNames[number]), {
-      onclick() {
-        byId("found").replaceChildren();
-        goTo(number);
-      },
-    }),
-  );
-  byId("found").replaceChildren(
-    ...(wanted && !buttons.length ? [element("p", "note", "No candidate has such a name.")] : buttons),
-  );
-});
-byId("find").addEventListener(
-  "keydown",
-  ({ key }) => key === "Enter" && byId("found").querySelector("button")?.click(),
-);
+offerSearch(facilityNames, (number) => facilityNames[number], goTo);
 for (const button of all("[data-plot]")) button.onclick = () => goTo(Number(button.dataset.plot));
 for (const button of all("[data-layout]")) {
   button.onclick = () => {

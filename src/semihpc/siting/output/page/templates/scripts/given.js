@@ -35,14 +35,3 @@ function parcelAt(point) {
   }
   return holding.size ? givenSite(leastBy([...holding], (number) => data.given.ranks[number] || Infinity)) : undefined;
 }
-
-const searchable = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/\s+/g, " ").trim();
-const searchableNames = whenChanged(() => data.given.names.map(searchable));
-
-// The numbers of those whose names hold every word, the shortest name first.
-function findGiven(text) {
-  const [words, names] = [searchable(text).split(" "), searchableNames()];
-  const found = indices(names).filter((number) => words.every((word) => names[number].includes(word)));
-  const isExact = (number) => Number(names[number] === words.join(" "));
-  return found.sort((a, b) => isExact(b) - isExact(a) || names[a].length - names[b].length || a - b);
-}

@@ -55,23 +55,12 @@ async function ask(latlng) {
   byId("answer").scrollIntoView({ block: "nearest" });
 }
 
-const MOST_FOUND = 8;
-
-function showFound(text) {
-  const found = text.trim() ? findGiven(text) : [];
-  const lines = found.slice(0, MOST_FOUND).map((number) => {
-    const site = givenSite(number);
-    const button = element("button", "", `${site.name}: ${site.isRefused ? "not allowed" : "allowed"}`);
-    button.addEventListener("click", () => {
-      showFound("");
-      goTo(site);
-    });
-    return button;
-  });
-  if (found.length > MOST_FOUND) lines.push(element("p", "note", `And ${fixed(found.length - MOST_FOUND, 0)} more.`));
-  if (text.trim() && !found.length) lines.push(element("p", "note", "None has such a name."));
-  byId("found").replaceChildren(...lines);
-}
+if (data.given)
+  offerSearch(
+    data.given.names,
+    (number) => `${givenSite(number).name}: ${givenSite(number).isRefused ? "not allowed" : "allowed"}`,
+    (number) => goTo(givenSite(number)),
+  );
 
 function listen(selector, type, handle) {
   for (const node of all(selector)) node.addEventListener(type, (event) => handle(node, event));
@@ -95,8 +84,6 @@ listen("#better", "click", () => goTo(judge(state.site, planShares).better));
 listen("#chosen-parcel button", "click", () => goTo(state.site.parcel));
 listen("#plot-choice button", "click", () => goTo(state.site));
 listen("#more", "click", () => update({ allPlaces: !state.allPlaces }));
-listen("#find", "input", (field) => showFound(field.value));
-listen("#find", "keydown", (_, { key }) => key === "Enter" && byId("found").querySelector("button")?.click());
 map.on("zoomend", render);
 map.on("click", ({ latlng }) => ask(latlng));
 map.on("keypress", ({ originalEvent: { key, target } }) => {
