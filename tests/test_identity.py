@@ -38,6 +38,7 @@ KEYS = {
     "pairwise": "pairs.csv",
     "suitability_cell_m": 500,
     "roads": "roads.gpkg",
+    "parcel_ha": 1,
     "existing": "existing.csv",
 }
 # Another value for each key. A tuple holds several.
@@ -58,10 +59,18 @@ CHANGES = {
     **{"handling_cost": 3, "currency": "EUR", "payload_tonnes": 9, "working_days": 300, "candidates": "plots.csv"},
     **{"candidate_spacing_km": 2, "withdrawn": ["Site 1"], "capacity": 9000, "max_trip_km": 30, "single_source": True},
     **{"destination": "Tip", "onward_cost": 2, "distances": "plots.csv"},
+    **{
+        "neighbours": ["census.zip:2030.csv"],
+        "road_clearance_m": 30,
+        "author": "A",
+        "date": "D",
+        "notes": "survey.csv",
+    },
 }
 CHANGES_WITHIN = {
     ("region", None): {"file": "zones.gpkg", "layer": "region", "where": {"kind": "a"}, "each": "kind"},
-    ("forbidden", 0): {"name": "Other", "layer": "other", "where": {"kind": "b"}, "buffer_km": 0.4},
+    ("forbidden", 0): {"name": "Other", "layer": "other", "where": {"kind": "b"}, "buffer_km": 0.4, "topic": "floods"},
+    ("required", 0): {"whole_parcel": True},
     ("forbidden", 1): {"file": "tab.tif", "band": "2", "values": [0], "no_data": [1], "no_data_means": "absent"},
     ("forbidden", 2): {"above": -1, "below": 2, "slope_above": 1, "height_unit": "ft"},
     ("criteria", 0): {"best": 1, "worst": 8, "measure": "slope", "curve": [[0, 1], [9, 0]], "weight": 2},

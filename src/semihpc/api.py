@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from semihpc.atomic import check_writable
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import ROADS
 from semihpc.model.objectives import registered_among
 from semihpc.model.problem import checked_sites, objectives_for
 from semihpc.native import Floats
@@ -113,6 +114,11 @@ def solve_checked(
     instance: Instance, algorithm: str, settings: SolverSettings, store: CheckpointFile | None, **options: Any
 ) -> Front:
     """Like `solve`, but with settings that are already validated. `options` are passed to `run_solver`."""
+    if store and any(rule.name == ROADS for rule in instance.metadata.rules):
+        store.if_another_instance = (
+            ". If it is from an earlier release, in which parcels could cover roads, resume it with "
+            "road_clearance_m: none, or --road-clearance-m none"
+        )
     if store and not find_solver(algorithm).resumable:
         log.info(f"{algorithm} keeps no checkpoints; if it is stopped, it starts again.")
         store = None

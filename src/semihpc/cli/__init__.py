@@ -21,6 +21,7 @@ from semihpc.errors import InputError, OutputError
 
 COMMANDS: dict[str, Command] = {
     "site": siting.site,
+    "draft": siting.draft,
     "solve": solving.solve,
     "evaluate": solving.evaluate,
     "prepare": tools.prepare,

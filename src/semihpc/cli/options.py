@@ -122,7 +122,7 @@ def _flag_for_key(keys: type[Settings], key: str) -> Flag:
         metavar = "FILE[:LAYER]"
     if about.adds:
         kind = list[int] if inner == (int,) else list[str]
-    elif container is not tuple and (kind not in (float, int, bool, Path) or metavar == AMOUNT):
+    elif container is not tuple and (kind not in (float, int, bool, Path) or metavar == AMOUNT or "none" in metavar):
         kind = str
     return Flag(name, kind, text.replace("`", ""), metavar, as_keys, InstanceKeys.topic_of(key))
 

@@ -1,6 +1,7 @@
-"""The `site` command, which makes a plan."""
+"""The planner's commands: `draft` writes an instance file, and `site` makes a plan."""
 
 import logging
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -63,6 +64,53 @@ def site(
         if comm.rank == 0:
             print_result(plan.summary + "\n")
             log.info(f"Open {out / 'report.html'} for the map.")
+
+
+def draft(
+    extract: Annotated[Path, typer.Argument(metavar="EXTRACT", help="An OpenStreetMap extract, such as a .osm.pbf.")],
+    *,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The new .yaml file. An existing one is not overwritten.")],
+    region: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="An administrative boundary. Repeatable.  [default: the one that holds all others]"
+        ),
+    ] = None,
+    admin_level: Annotated[int | None, typer.Option(help="Its admin_level, if several have that name.")] = None,
+    bounds: Annotated[
+        tuple[float, float, float, float] | None,
+        typer.Option(metavar="WEST SOUTH EAST NORTH", help="A rectangle to search, in degrees."),
+    ] = None,
+    points: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The people.  [default: the extract's settlements]")
+    ] = None,
+    elevation: Annotated[Path | None, typer.Option(metavar="FILE", help="Elevations, to rule out steep land.")] = None,
+    rules: Annotated[str, typer.Option(metavar="usual|india-2016", help="Whose distances to start with.")] = "usual",
+    ground_cache: GroundCache = None,
+) -> None:
+    """Write a commented instance file from an OpenStreetMap extract.
+
+    It has the region, people, roads, and a rule for each kind of thing that the extract has there. For example:
+    `semihpc draft andorra.osm.pbf --region Andorra --out andorra.yaml`
+    """
+    from semihpc.errors import requires_gis
+    from semihpc.parallel import on_all_cores
+
+    with requires_gis("drafting"):
+        from semihpc.loading.draft import write_draft
+    with on_all_cores():
+        write_draft(
+            extract,
+            out,
+            regions=region or (),
+            admin_level=admin_level,
+            bounds=bounds,
+            points=points,
+            elevation=elevation,
+            rules=rules,
+            cache_dir=ground_cache,
+        )
+    log.info(f"Wrote {out}. Read and edit it, and then run: semihpc site {shlex.quote(str(out))}")
 
 
 def _ask_for_curve() -> dict[str, Any]:

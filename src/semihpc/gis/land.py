@@ -8,11 +8,13 @@ import shapely
 from semihpc.account import reading_for, warn
 from semihpc.errors import RegionError, requires_gis
 from semihpc.formats.layers.features import Geometries
-from semihpc.gis.geometry import polygons_of, without_slivers
+from semihpc.formats.selection import Source
+from semihpc.gis.geometry import polygons_of, without_gaps, without_slivers
+from semihpc.gis.public_roads import public_road_shapes
 from semihpc.gis.schema import LandRule
 from semihpc.gis.vector_rules import RuleContext, RuleShapes, layer_shapes
 from semihpc.model.instance import Frame
-from semihpc.model.metadata import BORDER
+from semihpc.model.metadata import BORDER, ROADS
 from semihpc.model.region import Region, RequiredLand, Rule
 from semihpc.native import Floats
 from semihpc.phrases import fine_percent
@@ -30,12 +32,18 @@ class Land(NamedTuple):
     rules: list[Rule]
 
 
+class RoadClearance(NamedTuple):
+    roads: Source
+    km: float
+
+
 def prepare_land(
     forbidden_rules: list[LandRule],
     required_rules: list[LandRule],
     default_buffer_km: float,
     radius: float,
     context: RuleContext,
+    clearance: RoadClearance | None = None,
 ) -> Land:
     """Read every rule and overlay them on the search area. Raises InputError if one cannot be read.
 
@@ -44,6 +52,40 @@ def prepare_land(
     frame = context.frame
     forbidden = [_shapes(rule, context, default_buffer_km, radius) for rule in forbidden_rules]
     required = [_shapes(rule, context, 0.0, 0.0, radius) for rule in required_rules]
+    _check_overlap(forbidden_rules, forbidden, required_rules, required, context)
+    road_shapes = []
+    if clearance:
+        with reading_for(f"Rule {ROADS!r}"):
+            road_shapes.append(public_road_shapes(clearance.roads, context, clearance.km, radius))
+
+    with step("Overlaying the land rules"):
+        outline = polygons_of(context.area)
+        applied = [Rule(BORDER, _region(outline, frame, segments_of(outline, radius)), is_border=True)]
+        for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
+            applied.append(Rule(rule.label, _allowed_by(shapes, context, radius, is_required=False)))
+            _warn_of_no_data(rule, shapes, context)
+        for_the_centre = []
+        for rule, shapes in zip(required_rules, required, strict=True):
+            _warn_of_no_data(rule, shapes, context)
+            is_for_the_centre = not (rule.whole_parcel and radius)
+            if is_for_the_centre:
+                for_the_centre.append(shapes)
+            else:
+                forbidden.append(shapes := _complement(shapes, context))
+            allowed = _allowed_by(shapes, context, radius, is_required=is_for_the_centre)
+            applied.append(Rule(rule.label, allowed, is_required=True))
+        applied += [Rule(ROADS, _allowed_by(shapes, context, radius, is_required=False)) for shapes in road_shapes]
+        usable = _usable([*forbidden, *road_shapes], for_the_centre, context, radius)
+        return Land(_region(outline, frame), usable, applied)
+
+
+def _check_overlap(
+    forbidden_rules: list[LandRule],
+    forbidden: list[RuleShapes],
+    required_rules: list[LandRule],
+    required: list[RuleShapes],
+    context: RuleContext,
+) -> None:
     for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
         if not len(shapes.parts) and not rule.selects_cells:
             doubt = "" if context.is_district else " Is its coordinate system right?"
@@ -54,14 +96,17 @@ def prepare_land(
                 f"the feasible region is empty: {rule.label} is required, and {rule.file} has none near it"
             )
 
-    with step("Overlaying the land rules"):
-        outline = polygons_of(context.area)
-        applied = [Rule(BORDER, _region(outline, frame, segments_of(outline, radius)), is_border=True)]
-        for rule, shapes in zip(forbidden_rules, forbidden, strict=True):
-            applied.append(_rule(rule, shapes, context, radius, is_required=False))
-        for rule, shapes in zip(required_rules, required, strict=True):
-            applied.append(_rule(rule, shapes, context, radius, is_required=True))
-        return Land(_region(outline, frame), _usable(forbidden, required, context, radius), applied)
+
+def _complement(shapes: RuleShapes, context: RuleContext) -> RuleShapes:
+    """Return the land around a required rule's, which a parcel that must lie in the latter keeps clear of.
+
+    A buffer becomes a polygon inside it, so the parcel may stay further in than needed, by 0.5% of the buffer.
+    """
+    is_buffered = shapes.buffers > 0
+    widened = shapely.buffer(shapes.parts[is_buffered], shapes.buffers[is_buffered], quad_segs=8)
+    land = without_gaps(shapely.union_all([*shapes.polygons, *widened]), context.frame)
+    around = polygons_of(context.area.envelope.buffer(context.reach(0), join_style="mitre").difference(land))
+    return RuleShapes(around, np.zeros(len(around)), shapes.no_data, may_overlap=False)
 
 
 def _shapes(
@@ -101,7 +146,7 @@ def _usable(
     return _region(polygons, context.frame, np.vstack(buffers), buffered) if len(polygons) else None
 
 
-def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: float, *, is_required: bool) -> Rule:
+def _allowed_by(shapes: RuleShapes, context: RuleContext, radius: float, *, is_required: bool) -> Region:
     """Build the region that this rule alone allows."""
     avoided, buffers = shapes.no_data, segments_of(shapes.no_data, radius)
     if not is_required:
@@ -111,7 +156,10 @@ def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: floa
     background = everything.buffer(everything.length, join_style="mitre")
     # By the even-odd rule, polygons inside a larger rectangle are holes in it.
     required = [_required_land(shapes)] if is_required else []
-    allowed = _region(np.array([background, *avoided]), context.frame, buffers, required)
+    return _region(np.array([background, *avoided]), context.frame, buffers, required)
+
+
+def _warn_of_no_data(rule: LandRule, shapes: RuleShapes, context: RuleContext) -> None:
     no_data = float(shapely.area(shapely.intersection(shapes.no_data, context.area)).sum()) / context.area.area
     if no_data > 1e-6:
         advice = " If no data means that nothing is there, set no_data_means: absent." if no_data >= 0.01 else ""
@@ -119,7 +167,6 @@ def _rule(rule: LandRule, shapes: RuleShapes, context: RuleContext, radius: floa
             f"Rule {rule.label!r}: {rule.file.name} has no data for {fine_percent(no_data)} of the region. "
             f"That land is treated as not eligible.{advice}"
         )
-    return Rule(rule.label, allowed, is_required=is_required)
 
 
 def without_small_patches(land: Any, least_area: float) -> RequiredLand | None:

@@ -129,7 +129,7 @@ def warn_if_data_ends(raster: Raster, cells: PopulatedCells, frame: Projection, 
     rings, spacing = shapely.get_exterior_ring(shapely.get_parts(shapely.orient_polygons(area))), area.length / 500
     samples = [shapely.get_coordinates(ring.interpolate(np.arange(0, ring.length, spacing))) for ring in rings if ring]
     border, steps = np.vstack(samples), np.vstack([np.roll(ring_xy, -1, axis=0) - ring_xy for ring_xy in samples])
-    effect = "People beyond it are not counted, so sites nearby look better than they are."
+    effect = "People beyond it are not counted, so sites nearby look better than they are. Add them as `neighbours`."
     if not raster.contains(frame.unproject(raster.crs, border), margin=0.5).all():
         warn(f"{raster.file}: the region reaches the edge of the population data. {effect}")
         return

@@ -28,6 +28,7 @@ OTHER_CLASSES = {
     *("construction", "proposed", "planned", "abandoned", "disused", "razed", "emergency_bay", "sidewalk", "crosswalk"),
     *("s1500", "s1710", "s1720", "s1740", "s1750", "s1810", "s1820", "s1830"),
 }
+NOT_PUBLIC = {"service", "s1730", "s1780"}  # with TIGER's alleys and car parks
 ACCESS_TAGS = ("hgv", "motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
 GRANTED = {"yes", "permissive", "designated", "destination", "delivery", "customers", "official", "discouraged"}
 WEIGHT_TAGS = ("maxweight", "maxweight:hgv", "maxweightrating", "maxweightrating:hgv")
@@ -101,7 +102,7 @@ class RoadRules:
         if self._is_too_heavy(tags):
             return TOO_HEAVY
         kind = min(ROAD_CLASSES.get(name, MINOR) for name in classes)
-        is_structure = any(tags.get(tag, "no") not in ("no", "f", "false", "0", "n", "nan") for tag in STRUCTURE_TAGS)
+        is_structure = any(_is_set(tags, tag) for tag in STRUCTURE_TAGS)
         is_flagged = "is_bridge" in tags.get("road_flags", "") or "is_tunnel" in tags.get("road_flags", "")
         return kind | CLOSED_SIDED * (kind != MOTORWAY and (is_ferry or is_structure or is_flagged))
 
@@ -122,6 +123,29 @@ class RoadRules:
 
     def _is_too_heavy(self, tags: Tags) -> bool:
         return any(_tonnes(tags[tag]) < self._tonnes for tag in WEIGHT_TAGS if tag in tags)
+
+
+def is_public_road(tags: Tags, field: str | None, is_selected: bool) -> bool:
+    """Test whether a parcel must keep clear of a line, whether or not a lorry may use it.
+
+    A line of no known class counts if the user's `where` selects it as a road.
+    """
+    classes = _classes(tags.get(field or "type", ""))
+    is_in_tunnel = _is_set(tags, "tunnel") or "is_tunnel" in tags.get("road_flags", "")
+    if is_in_tunnel or tags.get("route") == "ferry" or tags.get("subtype") in ("rail", "water"):
+        return False
+    is_granted = any(GRANTED.intersection(_words(tags.get(tag, ""))) for tag in ACCESS_TAGS)
+    if tags.get("access") == "private" and not is_granted:
+        return False
+    if field and any(name in ROAD_CLASSES for name in classes):
+        return any(name in ROAD_CLASSES and name not in NOT_PUBLIC for name in classes) and OTHER_CLASSES.isdisjoint(
+            classes
+        )
+    return is_selected and not (OTHER_CLASSES | NOT_PUBLIC).issuperset(classes)
+
+
+def _is_set(tags: Tags, tag: str) -> bool:
+    return tags.get(tag, "no") not in ("no", "f", "false", "0", "n", "nan")
 
 
 def _words(text: str) -> list[str]:

@@ -1,12 +1,28 @@
 """The keys of a region, a land rule and a criterion. They need no GIS library, so that `--help` loads none."""
 
-from typing import Any, Literal, Self
+import re
+from typing import Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from semihpc.errors import unknown
 from semihpc.formats.files import is_raster
 from semihpc.formats.selection import Source
 from semihpc.limits import LARGEST
+
+Topic = Literal[
+    "housing",
+    "surface-water",
+    "groundwater",
+    "floods",
+    "protected-areas",
+    "terrain",
+    "geology",
+    "airports",
+    "infrastructure",
+    "heritage",
+]
+CHECKLIST: tuple[str, ...] = get_args(Topic)
 
 
 class RegionSource(Source):
@@ -46,6 +62,25 @@ class LandRule(Source):
     no_data_means: Literal["unknown", "absent"] | None = Field(
         None, description="`unknown` (the default): such land is not eligible. `absent`: the mapped thing is not there."
     )
+    whole_parcel: bool | None = Field(
+        None, description="In `required`: the whole parcel must lie in this land, and not only its centre."
+    )
+    topic: list[Topic] | None = Field(
+        None, description=f"What it covers in the plan's checklist: `none`, or any of {', '.join(CHECKLIST)}."
+    )
+
+    @field_validator("topic", mode="before")
+    @classmethod
+    def _known_topics(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        given = value if isinstance(value, list | tuple) else str(value).split(",")
+        topics = [re.sub(r"[\s_]+", "-", str(topic).strip().lower()) for topic in given]
+        if topics == ["none"]:
+            return []
+        if others := [topic for topic in topics if topic not in CHECKLIST]:
+            raise ValueError(unknown("topic", others[0], CHECKLIST))
+        return topics
 
     @model_validator(mode="before")
     @classmethod
@@ -87,6 +122,8 @@ class LandCover(LandRule):
     def _has_no_buffer(self) -> Self:
         if self.buffer_km is not None:
             raise ValueError("buffer_km belongs to land rules; to grade by distance, use measure: distance_km")
+        if self.whole_parcel is not None:
+            raise ValueError("whole_parcel belongs to a `required` rule; a criterion is averaged over the parcel")
         return self
 
 

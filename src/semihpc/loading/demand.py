@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from semihpc.account import USED
+from semihpc.account import USED, reading_for
 from semihpc.errors import NoPeopleError, RegionError, prefix_errors, requires_gis
 from semihpc.formats import files
 from semihpc.formats.files import split_part
 from semihpc.limits import MAX_POINTS
 from semihpc.loading.demand_tables import DemandSource, TableDemand
+from semihpc.loading.neighbours import read_neighbours, warn_of_repeats
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.survey import MissingObjectionCurve
 from semihpc.model.instance import Frame
@@ -36,6 +37,7 @@ class Demand(NamedTuple):
     area: "SearchArea | None"  # if it was needed to select the points
     all_names: Sequence[str] = ()  # as `DemandSource` has them
     has_curve: bool = True
+    is_neighbour: Mask | None = None  # which points are from `neighbours`
 
 
 def is_raster(keys: InstanceKeys) -> bool:
@@ -58,13 +60,8 @@ def read_demand(keys: InstanceKeys) -> Demand:
 
 def _read(keys: InstanceKeys) -> Demand:
     gridded = is_raster(keys)
-    has_area = bool(keys.bounds or keys.region)
     clips = serves_a_region(keys)
-    area = None
-    if has_area and (clips or gridded):
-        with requires_gis("serving a region"):
-            from semihpc.gis.area import SearchArea
-        area = SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
+    area = _search_area(keys) if clips or gridded else None
     if gridded:
         with requires_gis(f"reading {keys.people}"):
             from semihpc.loading.demand_rasters import RasterDemand
@@ -72,7 +69,7 @@ def _read(keys: InstanceKeys) -> Demand:
 
     count = len(source.xy)
     served, objects = np.ones((2, count), dtype=bool)
-    radii = _radii(keys, source)
+    radii = source.buffer_radii(keys)
     if area and clips:
         served, objects, matters = _classify(source, area, keys, radii)
         source.keep(matters)
@@ -107,15 +104,39 @@ def _read(keys: InstanceKeys) -> Demand:
         points, frame, circles, source.names(), source.groups(), source.counts_people, cell, area, source.all_names
     )
     source.log_summary(*_summary(demand, keys, served, dropped=0 if gridded else count - len(points)))
-    return demand
+    return _with_neighbours(demand, keys) if keys.neighbours else demand
 
 
-def _radii(keys: InstanceKeys, source: DemandSource) -> Floats:
-    if not keys.buffer_km_per_weight:
-        return np.full(len(source.xy), float(keys.buffer_km))
-    values = source.parameters(checked=False)
-    weights = values["w_minus"] if keys.tonnes else np.maximum(values["w_plus"], values["w_minus"])
-    return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
+def _with_neighbours(demand: Demand, keys: InstanceKeys) -> Demand:
+    """Append the people of `neighbours`. Nothing is known of their groups."""
+    own_count, area = len(demand.points), demand.area or _search_area(keys)
+    for source in keys.neighbours:
+        with reading_for("Neighbours"):
+            added = read_neighbours(source, keys, demand.frame, area, demand.counts_people)
+        warn_of_repeats(added, demand.points, demand.cell, demand.frame)
+        columns = {name: np.append(values, added.columns[name]) for name, values in demand.points.columns().items()}
+        if len(columns["x"]) > MAX_POINTS:
+            raise RegionError(
+                f"{added.file}: with these neighbours there are {len(columns['x']):,} points; at most {MAX_POINTS:,} "
+                "are allowed. Give a coarser grid"
+            )
+        with prefix_errors(added.file):
+            points = Points.of(**columns)
+        demand = demand._replace(
+            points=points,
+            circles=np.vstack([demand.circles, added.circles]),
+            names=demand.names and (*demand.names, *added.names),
+            groups={name: np.pad(people, (0, len(added.names))) for name, people in demand.groups.items()},
+        )
+    return demand._replace(area=area, is_neighbour=np.arange(len(demand.points)) >= own_count)
+
+
+def _search_area(keys: InstanceKeys) -> "SearchArea | None":
+    if not keys.bounds and not keys.region:
+        return None
+    with requires_gis("serving a region"):
+        from semihpc.gis.area import SearchArea
+    return SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
 
 
 def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> tuple[Mask, Mask, Mask]:
@@ -174,7 +195,7 @@ def _summary(demand: Demand, keys: InstanceKeys, served: Any, dropped: int) -> t
 
     if served.all() and not dropped:
         return counted(served), ""
-    remarks = [] if served.all() else [f"{counted(~served)} are neighbours, who object but are not served"]
+    remarks = [] if served.all() else [f"{counted(~served)} outside it object, but are not served"]
     if dropped:
         remarks.append(f"{dropped:,} farther away are left out")
     return f"{counted(served)} in the region", "; ".join(remarks)

@@ -48,7 +48,7 @@ class RasterDemand(DemandSource):
                 raster, keys.groups, near, self._no_data(), keys.tonnes
             )
             self._band = f"band {raster.band_names[0]!r}" if raster.default_band_remark() else ""
-            if area:
+            if area and not keys.neighbours:  # with them, each site's own caution says where people are still missing
                 warn_if_data_ends(raster, cells, frame, outline)
             self.georeferenced = Coordinates.of_file(self.xy, raster.crs, keys.crs)
 

@@ -13,6 +13,7 @@ from semihpc.formats.selection import matcher
 from semihpc.formats.tables.headers import match_headers
 from semihpc.loading.located import DEGREES, read_located, refuse_totals
 from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.sites import located_in_plane
 from semihpc.loading.survey import MissingObjectionCurve, given_curve
 from semihpc.model.instance import Frame
 from semihpc.model.points import ALLOWED
@@ -66,6 +67,14 @@ class DemandSource(ABC):
         corners = frame.project(self.georeferenced.crs, np.median(self.xy, axis=0) + np.vstack([(0, 0), self.sides]))
         return corners[1:] - corners[0]
 
+    def buffer_radii(self, keys: InstanceKeys) -> Floats:
+        """Return the distance that a site keeps from each point."""
+        if not keys.buffer_km_per_weight:
+            return np.full(len(self.xy), float(keys.buffer_km))
+        values = self.parameters(checked=False)
+        weights = values["w_minus"] if keys.tonnes else np.maximum(values["w_plus"], values["w_minus"])
+        return keys.buffer_km + keys.buffer_km_per_weight * np.nan_to_num(weights, posinf=0)
+
     def keep(self, mask: Mask) -> None:
         if mask.all():
             return
@@ -76,7 +85,8 @@ class DemandSource(ABC):
 class TableDemand(DemandSource):
     """Demand points from a table or vector layer. Rows with zero weight are dropped."""
 
-    def __init__(self, keys: InstanceKeys) -> None:
+    def __init__(self, keys: InstanceKeys, frame: Frame | None = None) -> None:
+        """If the instance's `frame` is already chosen, `xy` is in its plane."""
         self._keys = keys
         self._groups = {f"group {name}": name for name in keys.groups}
         named = self._groups | ({"tonnes": keys.tonnes} if keys.tonnes else {})
@@ -101,7 +111,9 @@ class TableDemand(DemandSource):
         self._attitudes = self._checked_attitudes()
 
         self._x_column, self.xy, self.georeferenced = columns[0], located.coordinates(columns), None
-        if located.crs or columns == DEGREES or keys.crs:
+        if frame:
+            self.xy, self.sides = located_in_plane(located, frame)[1], None
+        elif located.crs or columns == DEGREES or keys.crs:
             with requires_gis("a geographic instance"):
                 from semihpc.gis.coordinates import Coordinates
             if located.crs:

@@ -15,7 +15,11 @@ from semihpc.formats.files import Input, split_part, tiles_of
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.schema import InstanceKeys
 
-RULE_PATHS_AND_NAMES = {key: {"__all__": {"file", "name"}} for key in ("forbidden", "required")}
+RULE_PATHS_AND_LABELS = {
+    "forbidden": {"__all__": {"file", "name", "topic"}},
+    "required": {"__all__": {"file", "name", "topic"}},
+    "criteria": {"__all__": {"file", "topic"}},  # `pairwise` refers to their names
+}
 
 
 def fingerprint(keys: InstanceKeys, *, with_labels: bool = False) -> str:
@@ -28,7 +32,7 @@ def fingerprint(keys: InstanceKeys, *, with_labels: bool = False) -> str:
         described = [*_settings_and_content(keys, _paths()), _all_names(keys)]
     else:
         keys = keys.without_plan_keys().without("objectives")
-        described = _settings_and_content(keys, _paths() | RULE_PATHS_AND_NAMES)
+        described = _settings_and_content(keys, _paths() | RULE_PATHS_AND_LABELS)
         if names := _names_that_are_data(keys):
             described.append(names)
     return hashlib.sha256(json.dumps(described, default=_as_plain).encode()).hexdigest()
@@ -40,7 +44,9 @@ def fingerprint_of(**keys: Any) -> str:
 
 
 def _settings_and_content(keys: InstanceKeys, left_out: dict[str, Any]) -> list[Any]:
-    settings = keys.model_dump(mode="json", exclude=left_out, exclude_defaults=True)
+    settings = keys.model_dump(mode="json", exclude=left_out | {"road_clearance_m": True}, exclude_defaults=True)
+    if keys.clearance_km is not None:  # also at its default, since earlier releases kept no clearance
+        settings["clearance_km"] = keys.clearance_km
     tables = filter(None, (getattr(keys, key) for key in _table_keys()))
     parts_of_tables = [split_part(table)[1] or "" for table in tables]
     return [settings, parts_of_tables, list(map(content_hash, keys.files()))]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from semihpc.account import collecting, reading_for, warn
+from semihpc.account import collecting, note, reading_for, warn
 from semihpc.errors import InputError, NoLandError, prefix_errors
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import Input, as_pattern, shortened
@@ -93,7 +93,7 @@ def build_instance(
         raise InputError(f"{path}: facilities is {keys.facilities}, but only site takes a range; give one number")
     with prefix_errors(path):
         _ = keys.search_region
-    _warn_of_changed_inputs(path, keys)
+    _check_record(path, keys)
     with run_in_background([functools.partial(hash_files, keys)] if for_plan else []) as hashes:
         instance = (_read_stored if stored else _read)(path, keys, cache_dir)
         if not for_plan:
@@ -159,6 +159,7 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
             people_per_weight=keys.people_per_weight if demand.counts_people else None,
             groups=demand.groups,
             cell=demand.cell,
+            is_neighbour=demand.is_neighbour,
             places=places,
             existing_names=existing_names,
             sources=_sources(path, keys),
@@ -187,9 +188,11 @@ def _read(path: Input, keys: InstanceKeys, cache_dir: Path | None) -> Instance:
     return replace(instance, metadata=instance.metadata.with_account(account.entries)._replace(warnings=warnings))
 
 
-def _warn_of_changed_inputs(path: Input, keys: InstanceKeys) -> None:
+def _check_record(path: Input, keys: InstanceKeys) -> None:
     if keys.record is None or not isinstance(path, Path):
         return
+    if keys.road_clearance_m is None and keys.roads and keys.parcel_ha:
+        note(f"{path}: its parcels may cover roads. To keep them clear, give --road-clearance-m 10.")
     by_path = {(path.parent / name).resolve(): digest for name, digest in keys.record.inputs.items()}
     for file in dict.fromkeys(keys.paths()):
         if file.resolve() in by_path and by_path[file.resolve()] != content_hash(file):

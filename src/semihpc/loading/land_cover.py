@@ -8,8 +8,8 @@ import numpy as np
 from semihpc.account import collecting
 from semihpc.errors import prefix_errors, requires_gis
 from semihpc.formats.selection import comparable
-from semihpc.formats.tables.numerals import as_text
-from semihpc.gis.schema import LandCover
+from semihpc.formats.tables.numerals import CellValue, as_text
+from semihpc.gis.schema import LandCover, LandRule
 from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
 from semihpc.loading.schema import InstanceKeys
@@ -61,16 +61,30 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
 
     key = [*context_key(instance.frame, box, keys), fingerprint_of(land_cover=source)]
     stored = load_or_compute("cover", key, compute, cache_dir)
-    labels = getattr(given, "labels", None) or {}
-    if labels == "corine":
-        labels = dict(enumerate(CORINE.values(), start=1)) | CORINE
-    names = {comparable(str(code)): label for code, label in labels.items()}
     classes = json.loads(stored["about"].item())["classes"]
-    texts = (
-        names.get(comparable(cell)) or (cell if cell[:1].isalpha() else f"class {cell}")
-        for cell in map(as_text, classes)
-    )
-    return ClassMap(grid, stored["codes"], tuple(texts), source.file.name)
+    names = [class_name(cell, given, keys) for cell in classes]
+    texts = [name or f"class {as_text(cell)}" for name, cell in zip(names, classes, strict=True)]
+    unlabelled = frozenset(text for name, text in zip(names, texts, strict=True) if not name)
+    return ClassMap(grid, stored["codes"], tuple(texts), source.file.name, unlabelled)
+
+
+def class_name(cell: CellValue, source: LandRule, keys: InstanceKeys) -> str:
+    """Return a class's label, from any key that reads the same map. A code that has none gives ""."""
+    same_map = [
+        other
+        for other in (source, keys.land_cover, *keys.criteria)
+        if isinstance(other, LandCover) and other.labels and _map_of(other) == _map_of(source)
+    ]
+    for other in same_map:
+        labels = dict(enumerate(CORINE.values(), start=1)) | CORINE if other.labels == "corine" else other.labels
+        for code, label in (labels or {}).items():
+            if comparable(str(code)) == comparable(cell):
+                return label
+    return as_text(cell) if as_text(cell)[:1].isalpha() else ""
+
+
+def _map_of(source: LandRule) -> tuple:
+    return source.file, source.layer, source.band or "1", getattr(source, "column", None)
 
 
 def _no_rank(cell: object) -> float:

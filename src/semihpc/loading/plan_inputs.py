@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 from semihpc.errors import InputError
 from semihpc.formats.content import content_hash
-from semihpc.formats.files import absolute, as_unicode, is_osm
+from semihpc.formats.files import File, absolute, as_unicode, is_osm
 from semihpc.loading.land_cover import read_land_cover
 from semihpc.loading.named_layouts import NamedLayout, read_named_layouts
 from semihpc.loading.scenarios import Scenario
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import Proposals, read_layouts, warn_of_swapped
+from semihpc.loading.topics import topics_by_name
 from semihpc.loading.water import read_water
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import Authorship
 
 
 class PlanInputs(NamedTuple):
@@ -34,20 +36,31 @@ class PlanInputs(NamedTuple):
 def with_plan_inputs(
     instance: Instance, keys: InstanceKeys, hashes: dict[str, str], scenarios: list[Scenario], cache_dir: Path | None
 ) -> Instance:
-    """Add the `origin`, and the water, land cover and credits that the page shows."""
+    """Add the `origin`, and the water, land cover, topics and credits that the page shows."""
     try:
         proposals: Proposals | list[NamedLayout] | InputError | None = read_proposals(instance, keys)
     except InputError as error:
         proposals = error.with_traceback(None)
-    credited = keys.without("compare").files()
+    credited = keys.without("compare", "notes").files()
     metadata = instance.metadata._replace(
         water=read_water(instance, keys, cache_dir),
         land_cover=read_land_cover(instance, keys, cache_dir),
         credits=tuple(keys.credits or [", ".join(dict.fromkeys(as_unicode(file.name) for file in credited))]),
         uses_osm=any(map(is_osm, credited)),
+        topics=topics_by_name(keys),
+        authorship=read_authorship(keys),
     )
     instance = replace(instance, metadata=metadata)
     return replace(instance, origin=PlanInputs(instance, keys.with_absolute_paths(), hashes, proposals, scenarios))
+
+
+def read_authorship(keys: InstanceKeys) -> Authorship:
+    notes = ""
+    if keys.notes is not None:
+        if not isinstance(keys.notes, Path):
+            raise InputError("notes must be the path of a Markdown file")
+        notes = File(keys.notes).read_text(keys.encoding)
+    return Authorship(keys.author or "", keys.date or "", notes)
 
 
 def hash_files(keys: InstanceKeys, known: Mapping[str, str] = {}) -> dict[str, str]:

@@ -15,7 +15,7 @@ from semihpc.formats.content import content_hash
 from semihpc.formats.files import Input, absolute
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.options import TableOptions
-from semihpc.loading.plan_inputs import PlanInputs, hash_files, read_proposals
+from semihpc.loading.plan_inputs import PlanInputs, hash_files, read_authorship, read_proposals
 from semihpc.loading.scenarios import (
     OBJECTION_KEYS,
     SCORE_KEYS,
@@ -28,13 +28,23 @@ from semihpc.loading.scenarios import (
 )
 from semihpc.loading.schema import CANDIDATE_KEYS, MONEY_KEYS, InstanceKeys
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import Authorship
 from semihpc.phrases import listed
 
 SETTINGS = {"exponent": float, "aversion": float, "facilities": int, "separation_km": float}  # these are also keys
-_PEOPLE = {"points", "served", "crs", "people_per_weight", "no_data", "no_data_people", *TableOptions.model_fields}
+_PEOPLE = {
+    "points",
+    "neighbours",
+    "served",
+    "crs",
+    "people_per_weight",
+    "no_data",
+    "no_data_people",
+    *TableOptions.model_fields,
+}
 _AREA, _AROUND_TOWNS = {"bounds", "region", "district"}, {"buffer_km", "buffer_km_per_weight"}
 _AMOUNTS = {"tonnes", "tonnes_per_person", "tonnes_factor"}
-_RULES = {"forbidden", "required", "without", "forbidden_buffer_km", "parcel_ha", "min_area_ha"}
+_RULES = {"forbidden", "required", "without", "forbidden_buffer_km", "parcel_ha", "min_area_ha", "road_clearance_m"}
 # The fields that no key can express. Each has the keys whose effect would be lost or wrong once it is replaced.
 DATA = {
     "points": {*_PEOPLE, *OBJECTION_KEYS, "b1", "b2", "theta", *_AREA, *_AROUND_TOWNS, *_AMOUNTS},
@@ -68,6 +78,10 @@ def inputs_of(instance: Instance, keys: InstanceKeys, given: Collection[str]) ->
     replaced = _differences(origin.instance, instance)
     if "credits" in given:
         instance = replace(instance, metadata=instance.metadata._replace(credits=tuple(keys.credits)))
+    if given_now := set(Authorship._fields) & set(given):
+        read = read_authorship(keys if "notes" in given else keys.without("notes"))
+        authorship = instance.metadata.authorship._replace(**{name: getattr(read, name) for name in given_now})
+        instance = replace(instance, metadata=instance.metadata._replace(authorship=authorship))
     if "region" in replaced:
         instance = _checked_for_coverage(instance, origin.instance)
     loaded = [_carried_over(scenario, origin.instance, instance, replaced) for scenario in origin.scenarios]

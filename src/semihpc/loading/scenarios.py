@@ -14,6 +14,7 @@ from semihpc.loading.file_keys import as_list
 from semihpc.loading.schema import CURVE_KEYS, PLAN_KEYS, InstanceKeys, without_replaced_keys
 from semihpc.loading.terms import TERM_COLUMNS
 from semihpc.model.instance import Instance
+from semihpc.model.metadata import ROADS
 from semihpc.model.points import Points
 from semihpc.parallel import run_in_background
 from semihpc.progress import step
@@ -124,6 +125,8 @@ def keys_with(keys: InstanceKeys, changes: Changes) -> InstanceKeys:
     if "region" in changes and not (isinstance(changes["region"], dict) and changes["region"].get("each")):
         values.pop("district", None)
     dropped_rules = list(map(str, as_list(values.pop("without", None) or [])))
+    if isinstance(changes.get("points"), dict) and "sheet" not in changes:
+        values.pop("sheet", None)
     if "withdrawn" in changes:
         values["withdrawn"] = [*keys.withdrawn, *as_list(changes["withdrawn"])]
     changed = InstanceKeys.checked(values, str(keys.points))
@@ -137,6 +140,8 @@ def keys_with(keys: InstanceKeys, changes: Changes) -> InstanceKeys:
 def _without_rules(keys: InstanceKeys, dropped: list[str]) -> InstanceKeys:
     """Drop land rules by name. Among candidates, any other name is that of one to withdraw."""
     names = [rule.label for rule in (*keys.forbidden, *keys.required)]
+    if ROADS in dropped and ROADS not in names and keys.clearance_km is not None:
+        keys, names = keys.model_copy(update={"road_clearance_m": None}), [*names, ROADS]
     others = [name for name in dropped if name not in names]
     if others and not keys.is_among_candidates:
         raise InputError(f"in `without`, {unknown('rule', others[0], names)}")

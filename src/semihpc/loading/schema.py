@@ -1,5 +1,6 @@
 """The keys of an instance. Each is declared once, here, and is then also a flag and a keyword."""
 
+import datetime
 import math
 import os
 import re
@@ -25,7 +26,10 @@ POSITIVE: dict[str, Any] = {"gt": 0, "ge": SMALLEST, "le": LARGEST}
 ABOVE_ZERO: dict[str, Any] = {"gt": 0, "le": LARGEST}
 NOT_NEGATIVE: dict[str, Any] = {"ge": 0, "le": LARGEST}
 # These only affect what a plan shows and records, never the Pareto front. Only `site` has flags for them.
-PLAN_KEYS = ("weights", "swings", "scenarios", "vary", "compare", "land_cover", "water", "title", "credits", "record")
+PLAN_KEYS = (
+    *("weights", "swings", "scenarios", "vary", "compare"),
+    *("land_cover", "water", "title", "author", "date", "notes", "credits", "record"),
+)
 # The topics of `--help` and of the reference, each under the first key that is declared for it.
 TOPICS = {
     "points": "People",
@@ -38,6 +42,7 @@ TOPICS = {
     "candidates": "Candidates",
     "objectives": "Objectives",
     "weights": "The plan",
+    "land_cover": "The report",
     "columns": "Reading tables",
 }
 MONEY_KEYS = (
@@ -50,6 +55,7 @@ CANDIDATE_KEYS = (
     *("onward_cost", "distances"),
 )
 ANY_NUMBER, AMOUNT = "any", "AMOUNT"
+NONE = ("none", "no", "")
 BASE = "base"  # the scenario that changes nothing
 USUAL_REACHES = (0.5, 1.5)
 _ABOUT_FACILITIES = (
@@ -72,11 +78,16 @@ class RunRecord(Settings):
 class InstanceKeys(KeysWithFiles):
     """The keys of an instance file. Their order enters the identities of a study's jobs, so it must stay."""
 
-    points: Input | None = key(None, "A table, layer or raster of people: the demand points.")
+    points: Input | None = key(
+        None, "A table, layer or raster of people: the demand points. Also `{file: ..., where: ...}`."
+    )
     served: Literal["all", "region"] | None = key(
         None,
         "Who counts in the cost. With `region`, those outside only object.  [default: region for a raster, else all]",
         metavar="all|region",
+    )
+    neighbours: list[Source] = key(
+        [], "More people, who object and are never served, such as those across a border.", adds=True
     )
     places: Source | None = key(None, "A table, layer or OpenStreetMap extract of named places, for labels.")
     groups: list[str] = key([], "Columns or bands that count a part of the people, such as over_65.", metavar="A,B")
@@ -127,6 +138,9 @@ class InstanceKeys(KeysWithFiles):
 
     roads: Source | None = key(None, "A layer of lines or an OpenStreetMap extract. Trips then follow the roads.")
     vehicle_tonnes: float = key(18.0, "The lorry's laden weight. Roads with a lower limit are closed.", **POSITIVE)
+    road_clearance_m: float | None = key(
+        10.0, "With `parcel_ha`: how far the parcel keeps from every public road.", metavar="M|none", **NOT_NEGATIVE
+    )
     b1: float = key(1.0, "The b1 of the straight distance √(b1 u² + b2 v²).", **POSITIVE)
     b2: float = key(1.0, "The b2 of that distance.", **POSITIVE)
     theta: float = key(0.0, "The angle of its u axis, in degrees counter-clockwise from east.")
@@ -192,14 +206,39 @@ class InstanceKeys(KeysWithFiles):
     land_cover: LandCover | None = key(None, "A map of land classes, which tells what kind of land each area is.")
     water: list[Source] = key([], "Lakes and rivers to draw on the map.", adds=True)
     title: str | None = key(None, "The plan's title.  [default: the file's name]")
+    author: str | None = key(None, "Who made the plan, for the head of the page.", max_length=300)
+    date: str | None = key(None, "When it was made, as it should be written there.", max_length=100)
+    notes: Input | None = key(None, "A Markdown file of your own text, which follows them.")
     credits: list[str] = key([], "The sources of the data, for the line under the map.", metavar="TEXT", adds=True)
     record: RunRecord | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _points_as_mapping(cls, values: Any) -> Any:
+        """Turn `points: {file, layer, where}` into the keys that say the same."""
+        points = values.get("points") if isinstance(values, dict) else None
+        if not isinstance(points, dict) and not (isinstance(points, str | Path) and str(points).startswith("{")):
+            return values
+        source = Source.checked(points if isinstance(points, dict) else str(points), "points")  # type: ignore[arg-type]
+        where = values.get("where") or {}
+        plain = {"points": source.file, "where": where | source.where if isinstance(where, dict) else where}
+        return values | plain | ({"sheet": source.layer} if source.layer else {})
+
+    @field_validator("road_clearance_m", mode="before")
+    @classmethod
+    def _metres_or_none(cls, value: Any) -> Any:
+        return None if value is False or str(value).strip().lower() in NONE else value
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _date_as_text(cls, value: Any) -> Any:
+        return str(value) if isinstance(value, datetime.date) else value
 
     @field_validator("vary", mode="before")
     @classmethod
     def _factors_or_none(cls, value: Any) -> Any:
         if isinstance(value, str):
-            return [] if value.strip().lower() in ("none", "no", "") else value.split(",")
+            return [] if value.strip().lower() in NONE else value.split(",")
         return [] if value is False else as_list(value)
 
     @field_validator("points", mode="before")
@@ -249,7 +288,7 @@ class InstanceKeys(KeysWithFiles):
             else value
         )
 
-    @field_validator("forbidden", "required", "criteria", "water", "credits", "withdrawn", mode="before")
+    @field_validator("forbidden", "required", "criteria", "neighbours", "water", "credits", "withdrawn", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return as_list(value)
@@ -270,6 +309,15 @@ class InstanceKeys(KeysWithFiles):
             raise ValueError(f"{' and '.join(map(min, given))} each set alpha and beta; give only one of them")
         if self.preset is not None and self.preset not in PRESETS:
             raise ValueError(unknown("preset", self.preset, PRESETS))
+        return self
+
+    @model_validator(mode="after")
+    def _whole_parcel_is_required(self) -> Self:
+        if rules := [rule for rule in self.forbidden if rule.whole_parcel is not None]:
+            raise ValueError(
+                f"forbidden, {rules[0].label!r}: whole_parcel belongs to a `required` rule; "
+                "the whole parcel always keeps clear of forbidden land"
+            )
         return self
 
     @model_validator(mode="after")
@@ -296,6 +344,8 @@ class InstanceKeys(KeysWithFiles):
         if isinstance(path, MemoryTable) or path.suffix.lower() not in (".yaml", ".yml"):
             return cls.checked({"points": path, **overrides}, str(path))
         values = read_yaml(path)
+        if "record" in values and "road_clearance_m" not in values:  # from a release that kept no clearance
+            values["road_clearance_m"] = None
         values = without_replaced_keys(cls._with_files(values, lambda file: _relative_to(path.parent, file)), overrides)
         for name, value in overrides.items():
             adds = name in values and name in cls.model_fields and cls.about(name).adds
@@ -355,6 +405,13 @@ class InstanceKeys(KeysWithFiles):
     def parcel_radius(self) -> float:
         """The radius in kilometres of a disc of `parcel_ha`."""
         return math.sqrt(self.parcel_ha / 100 / math.pi)
+
+    @property
+    def clearance_km(self) -> float | None:
+        """The distance between the parcel and every public road, or None if no such rule applies."""
+        if self.road_clearance_m is None or not self.roads or not self.parcel_ha:
+            return None
+        return self.road_clearance_m / 1000
 
     @property
     def has_spatial_data(self) -> bool:

@@ -72,7 +72,7 @@ def _proposal_names(table: Table) -> list[str]:
 
 def _columns(located: LocatedTable, frame: Frame) -> tuple[str, ...]:
     table = located.table
-    if located.from_shapes:
+    if located.from_shapes or located.crs:
         return PLANE
     if frame.columns == DEGREES and table.has(*PLANE) and not table.has(*DEGREES):  # as a GIS exports them
         in_degrees = (np.abs([table.numbers_or_nan(axis) for axis in PLANE]) <= 360).all()

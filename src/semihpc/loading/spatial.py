@@ -53,7 +53,8 @@ def read_spatial_data(
     Without a region or bounds, the search area also holds the `candidates`, with room for their parcels.
     """
     points, frame = demand.points, demand.frame
-    box = [points.x.min(), points.y.min(), points.x.max(), points.y.max()]
+    xy = points.xy if demand.is_neighbour is None else points.xy[~demand.is_neighbour]
+    box = [*xy.min(axis=0), *xy.max(axis=0)]
     if len(candidates) and not keys.bounds and not keys.region:
         corners = np.vstack([np.reshape(box, (2, 2)), candidates])
         margin = 2 * keys.parcel_radius + 0.02 * (np.ptp(corners, axis=0).max() or 1.0)
@@ -198,14 +199,20 @@ def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats
 
 
 def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -> "Land":
-    from semihpc.gis.land import Land, prepare_land
+    from semihpc.gis.land import Land, RoadClearance, prepare_land
     from semihpc.gis.vector_rules import RuleContext
+
+    clearance = (
+        None if keys.roads is None or keys.clearance_km is None else RoadClearance(keys.roads, keys.clearance_km)
+    )
 
     def overlay() -> Land:
         context = RuleContext(frame, area, keys.encoding, keys.district is not None)
-        return prepare_land(keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius, context)
+        return prepare_land(
+            keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius, context, clearance
+        )
 
-    if not keys.forbidden and not keys.required:
+    if not keys.forbidden and not keys.required and not clearance:
         return overlay()  # reads no file, so it is not worth caching
 
     def prepare() -> Arrays:
@@ -218,6 +225,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
         return arrays
 
     rules = [fingerprint_of(forbidden=keys.forbidden, required=keys.required), keys.forbidden_buffer_km, keys.parcel_ha]
+    rules += [fingerprint_of(roads=clearance.roads), clearance.km] if clearance else []
     stored = load_or_compute("land", [*context_key(frame, area, keys), rules], prepare, cache_dir)
 
     def region(name: str) -> Region:

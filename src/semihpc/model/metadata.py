@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from semihpc.account import Entry, summed
 from semihpc.model.region import Region, Rule, Screening
 from semihpc.model.suitability import Grid
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 
 BORDER, AROUND_TOWNS, AROUND_EXISTING = "Border", "Around towns", "Around existing facilities"
-SMALL_PATCHES = "Small patches"
+SMALL_PATCHES, ROADS = "Small patches", "Roads"
 
 COMPASS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
 
@@ -33,6 +33,15 @@ class ClassMap(NamedTuple):
     codes: Ints  # an index into `labels`, or −1 for no data
     labels: tuple[str, ...]
     source: str  # the file's name
+    unlabelled: frozenset[str] = frozenset()  # those of `labels` that are only a code
+
+
+class Authorship(NamedTuple):
+    """What the planner adds to the head of the page."""
+
+    author: str = ""
+    date: str = ""
+    notes: str = ""  # Markdown
 
 
 class Metadata(NamedTuple):
@@ -60,6 +69,9 @@ class Metadata(NamedTuple):
     sources: tuple[str, ...] = ()  # the files that it was read from
     credits: tuple[str, ...] = ()  # for the data: the user's own, or else the files' names
     uses_osm: bool = False  # its licence asks for a credit
+    is_neighbour: Mask | None = None  # for each point, whether it is from `neighbours`, if that key was given
+    topics: Mapping[str, tuple[str, ...]] = {}  # those that each rule or criterion covers, by its name
+    authorship: Authorship = Authorship()
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -79,4 +91,7 @@ class Metadata(NamedTuple):
         return self._replace(
             point_names=self.point_names if len(self.point_names) == count else (),
             groups={name: people for name, people in self.groups.items() if len(people) == count},
+            is_neighbour=self.is_neighbour
+            if self.is_neighbour is not None and len(self.is_neighbour) == count
+            else None,
         )

@@ -73,6 +73,7 @@ WORDS = {
 }
 
 
+NOT_OF_RESIDENTS = ("cost", "unsuitability")  # objectives in which those who only object play no part
 ANNUAL_COST = Wording(
     "Annual cost",
     "Cheapest",
@@ -102,9 +103,16 @@ class Measure(NamedTuple):
     is_estimate: bool
     is_money: bool = False
 
-    def show(self, value: float) -> str:
-        """Format a value of the objective in the page's unit."""
+    @property
+    def counts_residents(self) -> bool:
+        """Whether people who are missing from the data can make a site look better in it."""
+        return self.objective not in NOT_OF_RESIDENTS
+
+    def show(self, value: float, is_undercounted: bool = False) -> str:
+        """Format a value of the objective in the page's unit. Where people are missing, a repulsion is a minimum."""
         shown = self.offset + self.factor * value
+        if is_undercounted and self.objective == "repulsion":
+            return "not known" if self.unit == "people" and shown < 0.5 else f"at least {self.amount(shown, 2)}"
         if self.objective == "unsuitability":
             return f"{shown:.2f}"
         if self.is_money and abs(shown) >= 1000:  # layouts often differ only in the fourth digit
@@ -113,9 +121,9 @@ class Measure(NamedTuple):
             return "almost nobody" if shown < 0.5 else f"about {self.amount(shown, 2)}"
         return self.amount(shown, 2 if self.is_estimate else 3)
 
-    def show_briefly(self, value: float) -> str:
+    def show_briefly(self, value: float, is_undercounted: bool = False) -> str:
         """Format a value as `show` does, but without the word "people", for a table whose heading has it."""
-        return self.show(value).removesuffix(" people").removesuffix(" person")
+        return self.show(value, is_undercounted).removesuffix(" people").removesuffix(" person")
 
     def amount(self, shown: float, digits: int = 3) -> str:
         """Round an amount of the page's unit to significant digits, never with an exponent."""

@@ -26,6 +26,7 @@ class CheckpointFile:
             raise InputError(f"checkpoint seconds is {seconds}; it must be 0 or more")
         self.path, self.seconds = path, seconds
         self.stop_requested = False
+        self.if_another_instance = ""  # a further remedy for a checkpoint whose instance differs
         self._saved_at = time.monotonic()
 
     def load(self, identity: Mapping[str, Any]) -> State | None:
@@ -42,9 +43,10 @@ class CheckpointFile:
             raise InputError(f"{error}. {advice}") from None
         for name, value in flattened(json.loads(json.dumps(identity))).items():
             if stored.get(name, value) != value:
+                remedy = self.if_another_instance if name == "instance_sha256" else ""
                 raise InputError(
                     f"{self.path}: is the checkpoint of another run: its {name} is {stored[name]}, "
-                    f"not {value}. {advice}"
+                    f"not {value}. {advice}{remedy}"
                 )
         if version != semihpc.__version__:
             warn(f"{self.path} is from semihpc {version}, so the result may differ from an uninterrupted run's.")

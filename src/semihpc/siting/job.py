@@ -23,6 +23,7 @@ from semihpc.siting.output import folder
 from semihpc.siting.plan import Plan
 from semihpc.siting.request import PlanRequest
 from semihpc.siting.solves import Solve
+from semihpc.siting.wording.cautions import CautionText
 from semihpc.solvers.front import Front
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.mpi import Communicator
@@ -137,10 +138,22 @@ def plan_from_fronts(
             findings = analyse(inputs, matched, request.preferences, layers)
     for scenario, cause in findings.failures:
         warn(f"The scenario {scenario.name!r} is left out: {cause}")
-    road_km = findings.road_km if isinstance(findings, ChoiceFindings) else findings.shortlist[0].road_km
-    if road_km > LONG_ACCESS_KM and inputs.instance.frame.plane_crs:
-        warn(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
+    _warn_of_access(findings)
     return Plan(findings, inputs.keys, inputs.hashes, matched.base)
+
+
+def _warn_of_access(findings: Findings | ChoiceFindings) -> None:
+    if isinstance(findings, ChoiceFindings):
+        road_km, jumps = findings.road_km, {"a proposed facility": findings.cost_jump}
+    else:
+        noun = "site" if findings.instance.facilities == 1 else "a facility of layout"
+        road_km = findings.shortlist[0].road_km
+        jumps = {f"{noun} {number}": jump for number, jump in enumerate(findings.cost_jumps, start=1)}
+    if road_km > LONG_ACCESS_KM and findings.instance.frame.plane_crs:
+        warn(f"A proposed site is {road_km:.1f} km from the nearest road, which is counted as a straight line.")
+    for subject, jump in jumps.items():
+        if jump:
+            warn(CautionText(findings).cost_jump(subject, jump))
 
 
 def _matched(request: PlanRequest, inputs: PlanInputs, fronts: Sequence[Front | InputError]) -> PlanFronts:

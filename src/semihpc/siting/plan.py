@@ -135,6 +135,11 @@ class Plan:
         return self._table("candidates")
 
     @property
+    def checklist(self) -> "pd.DataFrame":
+        """Each usual topic of a site selection, whether it was checked, and by which rules or criteria."""
+        return self._table("checklist")
+
+    @property
     def gap(self) -> float:
         """How much lower than the proposal's any score could be. It is infinite after a heuristic."""
         return self.findings.gap

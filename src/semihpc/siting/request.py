@@ -27,7 +27,7 @@ from semihpc.siting.solves import Search, Solve, list_solves
 # The keys that can still be given once an instance is loaded.
 WITH_AN_INSTANCE = {
     *TableOptions.model_fields,
-    *("objectives", "weights", "swings", "scenarios", "vary", "compare", "credits"),
+    *("objectives", "weights", "swings", "scenarios", "vary", "compare", "credits", "author", "date", "notes"),
 }
 NAMELESS = ("plan", "instance")  # such a file goes by its folder's name
 

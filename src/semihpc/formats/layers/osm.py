@@ -24,6 +24,10 @@ LONGEST_DETOUR = 0.5  # degrees of latitude; no road strays farther from both en
 CUT_AREA, CUT_LINE = "left out, since the extract lacks part of the outline", "used in part, since nodes are missing"
 
 
+class OnlyCutAreas(InputError):
+    """All that is selected are areas of which the extract has only a part."""
+
+
 class _Found(NamedTuple):
     number: int
     tags: Tags
@@ -46,7 +50,7 @@ def read(file: File, request: Request) -> Features:
             f"{some(reader.cut_areas)}. If they are near the region, take a larger extract."
         )
         if all(feature.geometry is None for feature in found):
-            raise InputError(message)
+            raise OnlyCutAreas(message)
         warn(message)
     if reader.cut_lines:
         warn(f"{file.name} is missing nodes of these lines, which have gaps there: {some(reader.cut_lines)}.")

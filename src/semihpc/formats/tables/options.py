@@ -7,7 +7,7 @@ from pydantic import ConfigDict, model_validator
 from semihpc.formats.selection import Where
 from semihpc.settings import Settings, key
 
-OTHER_TABLES = ("sites", "survey", "places", "existing", "candidates", "distances")
+OTHER_TABLES = ("sites", "survey", "places", "existing", "candidates", "distances", "neighbours")
 
 
 class TableOptions(Settings):
@@ -55,6 +55,11 @@ class TableOptions(Settings):
             thousands=self.thousands,
             sheet=sheet,
         )
+        return options.as_table_of(role)
+
+    def as_table_of(self, role: str) -> Self:
+        """Return a copy whose messages are about the table of another key."""
+        options = self.model_copy()
         options._role = role
         return options
 

@@ -20,6 +20,7 @@ class FacilityCount(NamedTuple):
     ranked: list[Site]  # the front's layouts, and the best for any weights; empty for the plan's own number
     best: Floats  # in each objective by itself
     cost_for_no_more_objectors: float  # than the proposal for the fewest has; NaN if no layout has so few
+    is_cost_undercounted: bool  # people are missing from the objectors of the layout that has that cost
     gap: float  # of the proposal; infinite after a heuristic
 
 
@@ -31,10 +32,14 @@ def compare_counts(by_count: Sequence[ScoredFront], maker: SiteMaker, *, with_fr
         values = shown_values(scored.instance, shown, scored.plane, scored.f)
         proposal = _proposal(scored, values[scored.proposal], maker)
         most_objectors = (counts[0].proposal if counts else proposal).values[objectors]
-        as_quiet = values[values[:, objectors] <= most_objectors]
-        cost = as_quiet[:, shown.index("cost")].min() if "cost" in shown and len(as_quiet) else np.nan
+        as_quiet, cost, is_undercounted = np.flatnonzero(values[:, objectors] <= most_objectors), np.nan, False
+        if "cost" in shown and len(as_quiet):
+            row = as_quiet[values[as_quiet, shown.index("cost")].argmin()]
+            cost = values[row, shown.index("cost")]
+            is_undercounted = bool(maker.surveyor.missing.affect(scored.plane[[row]])[0])
         ranked = [] if scored is maker.scored or not with_fronts else _ranked(scored, maker)
-        counts.append(FacilityCount(scored.instance.facilities, proposal, ranked, values.min(axis=0), cost, scored.gap))
+        facilities, best = scored.instance.facilities, values.min(axis=0)
+        counts.append(FacilityCount(facilities, proposal, ranked, best, cost, is_undercounted, scored.gap))
     return counts
 
 
@@ -56,6 +61,8 @@ def _proposal(scored: ScoredFront, values: Floats, maker: SiteMaker) -> Site:
         area=1,
         wheres=maker.places.wheres(plane),
         coordinates=maker.coordinates(x[None])[0],
+        is_undercounted=bool(maker.surveyor.missing.affect(plane[None])[0]),
+        missing_objectors=float(maker.surveyor.missing.objectors(plane[None])[0]),
     )
 
 

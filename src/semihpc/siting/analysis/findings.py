@@ -18,12 +18,15 @@ from semihpc.parallel import run_in_background
 from semihpc.pareto.scaling import Scale
 from semihpc.pareto.thinning import farthest_first
 from semihpc.report.measures import Measure, measures
+from semihpc.siting.analysis.checklist import Checklist
+from semihpc.siting.analysis.cost_jumps import jump_in_the_plane
 from semihpc.siting.analysis.counts import FacilityCount, best_counts, compare_counts
 from semihpc.siting.analysis.curve import TypicalCurve
 from semihpc.siting.analysis.fronts import PlanFronts, recommend, scored_for_its_number
 from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.impact import Assessor, Impact
 from semihpc.siting.analysis.map_layers import MapLayers
+from semihpc.siting.analysis.missing_people import MissingPeople
 from semihpc.siting.analysis.score import Preferences, Scoring
 from semihpc.siting.analysis.scored_front import ScoredFront, shown_objectives
 from semihpc.siting.analysis.sensitivity import (
@@ -70,8 +73,12 @@ class Findings(NamedTuple):
     impacts: list[Impact]  # of each on the short list
     surroundings: list[list[Surroundings]]  # of each facility of each on the short list
     crowded: list[int]  # those on the short list that have two facilities side by side
+    cost_jumps: list[float]  # of each on the short list: the change in the average trip within a few metres, or 0
+    checklist: Checklist
+    missing: MissingPeople
     curve: TypicalCurve
     today: tuple[float, float] | None  # the cost and repulsion of the existing facilities alone
+    today_is_undercounted: bool
     facility_names: list[str]
     verdicts: list[Verdict]
     shown_verdicts: list[Verdict]
@@ -108,7 +115,7 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
     shown = shown_objectives(instance, fronts.base.objectives)
     reasons = shortlist_reasons(scored)
     listed = scored.plane[list(reasons)]
-    places, curve = Gazetteer(instance), TypicalCurve.of(instance.points)
+    places, missing = Gazetteer(instance), MissingPeople(instance)
     judge = ScenarioJudge(scored, listed, shown, places)
 
     # The other fronts are scored on further threads, while this one describes the plan's own sites.
@@ -116,7 +123,7 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         run_in_background(_scenario_tasks(inputs, fronts, judge)) as judged_scenarios,
         run_in_background(count_tasks) as scored_counts,
     ):
-        surveyor, assessor = Surveyor(instance, layers, places, curve.reach), Assessor(instance, places)
+        surveyor, assessor = Surveyor(instance, layers, places, missing), Assessor(instance, places)
         maker = SiteMaker(scored, shown, places, surveyor)
         spread = farthest_first(scored.f, SITES_SHOWN).tolist()
         site_of = maker.of_rows(list(dict.fromkeys([*reasons, *scored.of_front, *spread])), reasons)
@@ -156,8 +163,12 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
         impacts=impacts,
         surroundings=surroundings,
         crowded=np.flatnonzero(min_separations(listed) < SIDE_BY_SIDE * instance.region.diagonal).tolist(),
-        curve=curve,
+        cost_jumps=[jump_in_the_plane(scored.space, layout) for layout in listed],
+        checklist=Checklist.of(instance),
+        missing=missing,
+        curve=missing.curve,
         today=assessor.today() if len(instance.existing) else None,
+        today_is_undercounted=bool(missing.affect(instance.existing).any()),
         facility_names=[""] if instance.is_single_facility else assessor.names,
         verdicts=verdicts,
         shown_verdicts=shown_verdicts,

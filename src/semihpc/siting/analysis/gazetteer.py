@@ -14,6 +14,8 @@ from semihpc.model.metadata import COMPASS, Places, direction_of
 from semihpc.model.units import length_unit
 from semihpc.native import Floats, Ints
 from semihpc.phrases import listed
+from semihpc.siting.analysis.curve import TypicalCurve
+from semihpc.siting.analysis.missing_people import uncounted_places
 
 NEIGHBOURS = np.array(sorted(itertools.product((-1, 0, 1), repeat=2), key=np.linalg.norm))
 MORE_DECIMALS = 6
@@ -36,7 +38,9 @@ class Gazetteer:
         self._polygons: Any = None
         # Whether people count for the nearest named point, and not for the place that they live in.
         self.is_by_nearest = bool(metadata.places and metadata.places.polygons is None)
+        self._is_beyond = np.zeros(0, dtype=bool)  # the data; such a place names sites, but gets no people
         if metadata.places:
+            self._is_beyond = uncounted_places(instance, TypicalCurve.of(points).reach)[0]
             if self.is_by_nearest:
                 self._by_nearest(instance, metadata.places.names, metadata.places.xy)
             else:
@@ -57,7 +61,8 @@ class Gazetteer:
 
     def _by_nearest(self, instance: Instance, names: tuple[str, ...] | list[str], xy: Floats) -> None:
         """Give each point to the nearest place. Places far from all points, as in a national list, are dropped."""
-        nearest = KDTree(xy).query(instance.points.xy)[1]
+        counted = np.flatnonzero(~self._is_beyond) if not self._is_beyond.all() else np.arange(len(xy))
+        nearest = counted[KDTree(xy[counted]).query(instance.points.xy)[1]]
         corners = np.vstack([instance.points.xy, np.reshape(instance.region.bounds, (2, 2))])
         self._kept = ((xy >= corners.min(axis=0)) & (xy <= corners.max(axis=0))).all(axis=1)
         self._kept[nearest] = True
@@ -68,7 +73,7 @@ class Gazetteer:
         """Give each point to the smallest polygon that holds it, or to the nearest one that its cell may reach."""
         cell, xy = instance.metadata.cell, instance.points.xy
         everything = shapely.box(*instance.region.bounds).union(shapely.box(*xy.min(axis=0), *xy.max(axis=0)).envelope)
-        self._kept = shapely.intersects(places.polygons, everything.envelope)
+        self._kept = shapely.intersects(places.polygons, everything.envelope) & ~self._is_beyond
         if not self._kept.any():
             self.is_by_nearest = True
             return self._by_nearest(instance, places.names, places.xy)

@@ -55,12 +55,17 @@ class Impact(NamedTuple):
     loads: list[Load]  # the new facilities and then those that exist; empty for one alone
 
 
+def compared_groups(instance: Instance) -> list[tuple[str, Floats]]:
+    """Return the people of each group, after all those whose groups are known."""
+    metadata, people = instance.metadata, instance.points.w_minus * (instance.people_per_weight or 1)
+    if metadata.is_neighbour is not None and metadata.groups:
+        return [(f"{EVERYONE} but the neighbours", people * ~metadata.is_neighbour), *metadata.groups.items()]
+    return [(EVERYONE, people), *metadata.groups.items()]
+
+
 def burdens_by_group(instance: Instance, objecting: Floats, before: Floats) -> list[Burden]:
     """Sum the share of each point that objects, and that did so before, over everyone and over each group."""
-    groups = [
-        (EVERYONE, instance.points.w_minus * (instance.people_per_weight or 1)),
-        *instance.metadata.groups.items(),
-    ]
+    groups = compared_groups(instance)
     return [
         Burden(name, members.sum(), float(members @ objecting), float(members @ before)) for name, members in groups
     ]

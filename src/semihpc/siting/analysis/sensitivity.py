@@ -9,9 +9,10 @@ import numpy as np
 from semihpc.errors import InputError
 from semihpc.loading.scenarios import Scenario
 from semihpc.model.instance import Frame
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 from semihpc.report.measures import Measure, measures
 from semihpc.siting.analysis.gazetteer import Gazetteer
+from semihpc.siting.analysis.missing_people import MissingPeople
 from semihpc.siting.analysis.score import Preferences, Scoring, simplex_weights
 from semihpc.siting.analysis.scored_front import ScoredFront, shown_values
 from semihpc.siting.analysis.spaces.interface import distances
@@ -36,6 +37,9 @@ class Outcome(NamedTuple):
     scores: Floats
     regrets: Floats  # the score less the least in this scenario; infinite for a site that is not allowed
     behind: Floats  # the greatest margin, as a share of the front's ranges, by which one site dominates it
+    is_undercounted: Mask  # people are missing from its objectors, in this scenario
+    proposal_is_undercounted: bool
+    proposal_missing_objectors: float
 
 
 class FailedScenario(NamedTuple):
@@ -81,6 +85,7 @@ class ScenarioJudge(NamedTuple):
         scores = scored.scoring.score(values)
         allowed_scores = np.where(shifts < math.inf, scores[:-1], math.inf)
         proposal = _carried(scored.plane[best], instance.frame, plan.frame)
+        missing = MissingPeople(instance)
         return Outcome(
             scenario=scenario,
             measures=measures(instance, self.shown),
@@ -95,6 +100,9 @@ class ScenarioJudge(NamedTuple):
             scores=scores[:-1],
             regrets=allowed_scores - min(allowed_scores.min(), scores[-1]),
             behind=scored.space.margins_of_dominance(f),
+            is_undercounted=missing.affect(layouts),
+            proposal_is_undercounted=bool(missing.affect(scored.plane[[best]])[0]),
+            proposal_missing_objectors=float(missing.objectors(scored.plane[[best]])[0]),
         )
 
 

@@ -27,6 +27,8 @@ class Site:
     area: int  # the nearest, numbered from 1
     wheres: list[str]  # of each facility; empty for a proposal that the page does not show
     coordinates: str
+    is_undercounted: bool  # people are missing from its objectors
+    missing_objectors: float  # an estimate of them, as a weight
 
     @property
     def where(self) -> str:
@@ -55,6 +57,8 @@ class SiteMaker(NamedTuple):
         scores = scored.scoring.score(f).tolist()
         road_km = self.surveyor.road_distances(plane).tolist()
         areas = (distances(plane, scored.plane[scored.of_areas]).argmin(axis=1) + 1).tolist()
+        is_undercounted = self.surveyor.missing.affect(plane).tolist()
+        missing_objectors = self.surveyor.missing.objectors(plane).tolist()
         worded = list(range(len(names)) if in_words is None else in_words)
         coordinates = dict(zip(worded, self.coordinates(x[worded]), strict=True))
         return [
@@ -68,6 +72,8 @@ class SiteMaker(NamedTuple):
                 area=areas[row],
                 wheres=self.places.wheres(plane[row]) if row in coordinates else [],
                 coordinates=coordinates.get(row, ""),
+                is_undercounted=is_undercounted[row],
+                missing_objectors=missing_objectors[row],
             )
             for row, name in enumerate(names)
         ]

@@ -6,18 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import direction_of
 from semihpc.native import Floats
 from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.map_layers import MapLayers
+from semihpc.siting.analysis.missing_people import MissingPeople, Undercount
 
 NEARBY_KM = 2.0
 LONG_ACCESS_KM = 1.05  # a site that is farther from a road gets a caution
 LEAST_COVER = 0.05  # a class that covers less of a parcel is not mentioned
-NOTABLE_BLANK = 0.05  # of the land within reach of objections
 
 
 class Surroundings(NamedTuple):
@@ -31,14 +30,14 @@ class Surroundings(NamedTuple):
     road_km: float
     crosses_water: bool  # on the straight line to that point
     excluded: list[tuple[str, float]]  # the rules that exclude land within NEARBY_KM, and the distance to that land
-    blank: tuple[float, str] | None  # the share of land within reach that is beyond the border and has no people; where
+    undercount: Undercount | None
 
 
 class Surveyor:
-    """Finds the `Surroundings` of sites. `reach` is the distance at which one in twenty object."""
+    """Finds the `Surroundings` of sites."""
 
-    def __init__(self, instance: Instance, layers: MapLayers, places: Gazetteer, reach: float) -> None:
-        self._instance, self._layers, self._places, self._reach = instance, layers, places, reach
+    def __init__(self, instance: Instance, layers: MapLayers, places: Gazetteer, missing: MissingPeople) -> None:
+        self._instance, self._layers, self._places, self.missing = instance, layers, places, missing
         points, roads = instance.points, instance.roads
         self._roads: Any = roads and shapely.STRtree(shapely.linestrings(roads.segments[:, :4].reshape(-1, 2, 2)))
         self._residents = np.flatnonzero(points.w_minus > 0)
@@ -72,32 +71,18 @@ class Surveyor:
             road_km=road_km,
             crosses_water=crosses_water,
             excluded=sorted(((name, gap) for name, gap in excluded if gap <= NEARBY_KM), key=itemgetter(1)),
-            blank=self._blank(site, gaps) if instance.frame.plane_crs else None,
+            undercount=self.missing.around(site),
         )
 
     def _cover(self, site: Floats) -> list[tuple[str, float]]:
         metadata = self._instance.metadata
         if metadata.land_cover is None:
             return []
-        grid, codes, labels, _ = metadata.land_cover
+        grid, codes, labels = metadata.land_cover[:3]
         rows, columns = grid.indices(_disc(site, metadata.parcel_radius)).round().astype(int).T
         found, counts = np.unique(codes[rows, columns], return_counts=True)
         shares = sorted(zip((counts / counts.sum()).tolist(), found.tolist(), strict=True), reverse=True)
         return [(labels[code], share) for share, code in shares if code >= 0 and share >= LEAST_COVER]
-
-    def _blank(self, site: Floats, gaps: Floats) -> tuple[float, str] | None:
-        """Find land beyond the border that is far from every neighbour: the data may end there, as at a frontier."""
-        border, cell = self._layers.border, self._instance.metadata.cell
-        side = 0.0 if cell is None else float(np.hypot(*cell.T).max())
-        land, sparse = _disc(site, self._reach), max(self._reach / 2, 2 * side)
-        beyond = land[~shapely.intersects_xy(border, land)]
-        if len(beyond) < NOTABLE_BLANK * len(land):
-            return None
-        near = self._xy[gaps <= self._reach + sparse]
-        neighbours = near[~shapely.intersects_xy(border.buffer(0.75 * side), near)]  # not the cells that it cuts
-        blank = beyond[KDTree(neighbours).query(beyond)[0] > sparse]
-        share = len(blank) / len(land)
-        return (share, direction_of(*(blank - site).mean(axis=0))) if share >= NOTABLE_BLANK else None
 
 
 def _disc(centre: Floats, radius: float) -> Any:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from semihpc.loading.sites import Proposals
 from semihpc.model.broken_rules import broken_rules
@@ -15,6 +16,8 @@ from semihpc.pareto.scaling import Scale
 from semihpc.siting.analysis.scored_front import ScoredFront
 from semihpc.siting.analysis.sites import Site, SiteMaker
 
+TOO_SMALL = "Parcel size"
+LARGE_ENOUGH = 0.99  # of `parcel_ha`, since an area depends a little on the projection
 NO_ROW = -1
 SEARCHED_IN_FULL = 100  # with more proposals, a site that dominates one is sought first among those that are shown
 ALL_SHOWN_UP_TO, BEST_SHOWN = 50, 20
@@ -28,6 +31,8 @@ class Verdict(NamedTuple):
     allowed_size: float  # of a parcel; NaN for a point
     rank: int  # by score among the proposals that are allowed, or 0
     polygons: Sequence[Any] = ()  # of its parcels, in the plane
+    size: float = np.nan  # of its smallest parcel
+    is_narrow: bool = False  # a parcel is nowhere half as wide as the round one of `parcel_ha`
 
 
 def judge_proposals(
@@ -42,15 +47,19 @@ def judge_proposals(
     f, feasible = scored.space.evaluate(plane), scored.space.allows(plane)
     if instance.facilities == 1:
         allowed_areas[~feasible & (allowed_areas > 0)] = 0  # it only meets the outline's rounding
-    ranks = _ranks(scored.scoring.score(f), feasible)
-    shown_rows = _shown_rows(ranks)
-    proposed = maker.of_layouts(proposals.names, x, plane, f, in_words=shown_rows)
     broken = dict(zip(np.flatnonzero(~feasible).tolist(), broken_rules(instance, plane[~feasible]), strict=True))
+    areas, is_too_small, is_narrow = _parcel_sizes(proposals, instance.metadata.parcel_radius)
+    is_too_small &= feasible
+    broken |= {row: [TOO_SMALL] for row in np.flatnonzero(is_too_small).tolist()}
+    feasible, scores = feasible & ~is_too_small, scored.scoring.score(f)
+    ranks = _ranks(scores, feasible)
+    shown_rows = _shown_rows(scores, feasible, is_too_small)
+    proposed = maker.of_layouts(proposals.names, x, plane, f, in_words=shown_rows)
 
     better_rows = _dominating_rows(scored.f, spread, f).tolist()
     if further_rows := [row for row in dict.fromkeys(better_rows) if row != NO_ROW and row not in sites]:
         sites = sites | maker.of_rows(further_rows, {})
-    sizes = allowed_areas * area_unit(instance.frame).factor
+    factor = area_unit(instance.frame).factor
     polygons = [()] * len(x) if proposals.polygons is None else proposals.polygons.tolist()
     verdicts = [
         Verdict(
@@ -58,9 +67,11 @@ def judge_proposals(
             feasible=bool(feasible[row]),
             broken=broken.get(row, []),
             better=sites.get(better_rows[row]),
-            allowed_size=sizes[row],
+            allowed_size=allowed_areas[row] * factor,
             rank=int(ranks[row]),
             polygons=[polygon for polygon in polygons[row] if polygon is not None],
+            size=areas[row] * factor,
+            is_narrow=bool(is_narrow[row]),
         )
         for row, site in enumerate(proposed)
     ]
@@ -83,10 +94,21 @@ def _ranks(scores: Floats, feasible: Mask) -> Ints:
     return np.where(feasible, np.sort(scores[feasible]).searchsorted(scores) + 1, 0)
 
 
-def _shown_rows(ranks: Ints) -> list[int]:
-    if len(ranks) <= ALL_SHOWN_UP_TO:
-        return list(range(len(ranks)))
-    return np.argsort(np.where(ranks, ranks, len(ranks) + 1), kind="stable")[:BEST_SHOWN].tolist()
+def _parcel_sizes(proposals: Proposals, radius: float) -> tuple[Floats, Mask, Mask]:
+    """Return the area of each proposal's smallest parcel, whether that is too small, and whether one is narrow."""
+    polygons = np.full((len(proposals.x), 1), None) if proposals.polygons is None else proposals.polygons
+    areas = np.fmin.reduce(shapely.area(polygons), axis=1)
+    is_too_small, is_narrow = areas < LARGE_ENOUGH * np.pi * radius**2, np.zeros(len(areas), dtype=bool)
+    if radius:
+        is_narrow[~is_too_small] = shapely.is_empty(shapely.buffer(polygons[~is_too_small], -radius / 2)).any(axis=1)
+    return areas, is_too_small, is_narrow
+
+
+def _shown_rows(scores: Floats, feasible: Mask, is_too_small: Mask) -> list[int]:
+    """Of many proposals, return the best that are allowed, and then the best that are only too small."""
+    if len(scores) <= ALL_SHOWN_UP_TO:
+        return list(range(len(scores)))
+    return np.lexsort((np.where(feasible | is_too_small, scores, np.inf), ~feasible))[:BEST_SHOWN].tolist()
 
 
 def _dominating_rows(front: Floats, shown: list[int], proposed: Floats) -> Ints:

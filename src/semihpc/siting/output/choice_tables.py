@@ -17,9 +17,11 @@ from semihpc.siting.output.tables import (
     as_columns,
     burden_by_group,
     burden_by_place,
+    checklist,
     land,
     named,
     objectors_in,
+    undercount,
     with_failures,
 )
 from semihpc.siting.wording.choice import ChoiceText
@@ -204,6 +206,7 @@ TABLES: dict[str, Callable[[ChoiceFindings], Columns]] = {
         counts,
         flows,
         candidates,
+        checklist,
     )
 }
 
@@ -234,9 +237,11 @@ def _values(findings: ChoiceFindings, option: Option | None, measures: list[Meas
         np.full(len(measures), np.nan) if option is None else np.where(np.isinf(option.values), np.nan, option.values)
     )
     has_objectors = any(measure.objective == "repulsion" for measure in measures)
-    return named(findings.front.objectives, values) | {
-        "objectors": objectors_in(values, measures) if has_objectors else math.nan
-    }
+    row = named(findings.front.objectives, values)
+    row["objectors"] = objectors_in(values, measures) if has_objectors else math.nan
+    return row | undercount(
+        findings, bool(option and option.is_undercounted), option.missing_objectors if option else 0
+    )
 
 
 def _open(option: Option | None) -> str:

@@ -15,7 +15,7 @@ FILES = ("sites.csv", "sites.geojson", "report.html", "comparison.csv")
 # If one of these is the user's own, the plan goes without it.
 _TABLES = (
     *("areas", "burden", "groups", "land", "stability", "scenarios", "criteria", "facilities", "counts"),
-    *("flows", "candidates"),
+    *("flows", "candidates", "checklist"),
 )
 EXTRAS = (*(f"{name}.csv" for name in _TABLES), "plan.gpkg", "suitability.tif", "resolved.yaml")
 RECORD = ".semihpc-site"  # the SHA-256 of each file that was written here

@@ -36,6 +36,7 @@ def record_files(
     inputs = {relative(Path(path)): digest for path, digest in hashes.items()}
     values = keys.to_dict(relative) | {"title": front.instance, "objectives": list(front.objectives)}
     values |= {"weights": used.weights, "swings": used.swings, "vary": keys.reach_factors}
+    values |= {"road_clearance_m": "none"} if keys.road_clearance_m is None else {}
     values = to_jsonable_python(values, fallback=lambda array: array.tolist())  # for scenarios
     values["record"] = {
         "algorithm": front.algorithm,

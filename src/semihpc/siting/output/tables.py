@@ -48,6 +48,7 @@ def areas(findings: Findings) -> Columns:
         **_scores(findings, findings.shortlist[:count]),
         "acceptability": [area.acceptability for area in findings.areas],
         "tied": [area.is_tied and number > 0 for number, area in enumerate(findings.areas)],
+        **_undercounts(findings, findings.shortlist[:count]),
     }
 
 
@@ -71,11 +72,20 @@ def comparison(findings: Findings) -> Columns:
         "allowed_ha": [float(verdict.allowed_size) for verdict in verdicts],
         "rank": [verdict.rank or np.nan for verdict in verdicts],
         **_scores(findings, proposed),
+        "ha": [float(verdict.size) for verdict in verdicts],
+        **_undercounts(findings, proposed),
     }
 
 
 def land(findings: Findings | ChoiceFindings) -> Columns:
     return land_rules(findings.instance, findings.layers.shares)
+
+
+def checklist(findings: Findings | ChoiceFindings) -> Columns:
+    covered_by = findings.checklist.covered_by
+    return as_columns(
+        [{"topic": topic, "checked": bool(names), "by": "; ".join(names)} for topic, names in covered_by.items()]
+    )
 
 
 def land_rules(instance: Instance | SpatialData, shares: LandShares | None) -> Columns:
@@ -167,6 +177,7 @@ def counts(findings: Findings) -> Columns:
                 "recommended": findings.recommends_a_number and count.facilities == findings.instance.facilities,
                 "gap": count.gap,
                 "coordinates": count.proposal.coordinates,
+                **undercount(findings, count.proposal.is_undercounted, count.proposal.missing_objectors),
             }
             for count in findings.counts
         ]
@@ -191,6 +202,7 @@ def stability(findings: Findings) -> Columns:
                 "score": outcome.scores[row],
                 "regret": outcome.regrets[row],
                 **_allowed(outcome.shifts[row]),
+                "people_missing": outcome.is_undercounted[row],
             }
             for row, site in enumerate(findings.shortlist)
             for outcome in by_reach
@@ -210,6 +222,7 @@ def scenarios(findings: Findings) -> Columns:
             **_allowed(outcome.shifts[0]),
             "where": listed(outcome.wheres),
             "status": "ok",
+            **undercount(findings, outcome.proposal_is_undercounted, outcome.proposal_missing_objectors),
         }
         for outcome in findings.outcomes
     ]
@@ -251,6 +264,7 @@ TABLES: dict[str, Callable[[Findings], Columns]] = {
         criteria,
         facilities,
         counts,
+        checklist,
     )
 }
 
@@ -262,6 +276,17 @@ def named(names: Sequence[str], values: Floats) -> Row:
 
 def _allowed(shift: float) -> Row:
     return {"allowed": shift < np.inf, "shifted_km": shift if shift < np.inf else np.nan}
+
+
+def undercount(findings: Findings | ChoiceFindings, is_undercounted: bool, missing_objectors: float) -> Row:
+    """Return the columns on missing people. The estimate is empty unless `places` has populations there."""
+    is_estimated = is_undercounted and missing_objectors >= findings.missing.least_objectors
+    people = missing_objectors * (findings.instance.people_per_weight or 1)
+    return {"people_missing": is_undercounted, "missing_objectors": people if is_estimated else np.nan}
+
+
+def _undercounts(findings: Findings, some: Sequence[Site]) -> Columns:
+    return as_columns([undercount(findings, site.is_undercounted, site.missing_objectors) for site in some])
 
 
 def _borne(burden: Burden) -> Row:
@@ -302,6 +327,7 @@ def _described(findings: Findings, some: Sequence[Site]) -> Columns:
         "area_name": [findings.areas[site.area - 1].name for site in some],
         "objectors": [objectors_in(site.values, findings.measures) for site in some],
         **_scores(findings, some),
+        **_undercounts(findings, some),
     }
 
 

@@ -4,6 +4,7 @@ Each module covers one topic. A sentence that does not apply is empty.
 """
 
 from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.wording.cautions import CautionText
 from semihpc.siting.wording.facilities import FacilityText
 from semihpc.siting.wording.phrasing import Phrasing
 from semihpc.siting.wording.proposal import ProposalText
@@ -17,6 +18,7 @@ class PlanText(Phrasing):
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
+        self.cautions = CautionText(findings)
         self.proposal = ProposalText(findings)
         self.facilities = FacilityText(findings)
         self.verdicts = VerdictText(findings)

@@ -10,10 +10,12 @@ from semihpc.siting.analysis.choice.operation import Facility, Operation
 from semihpc.siting.analysis.choice.options import Option
 from semihpc.siting.analysis.choice.scenarios import ChoiceOutcome
 from semihpc.siting.analysis.spaces.interface import Basis
+from semihpc.siting.wording.cautions import ASIDE, CautionText
 from semihpc.siting.wording.phrasing import ScorePhrasing, capitalised, loss
+from semihpc.siting.wording.verdicts import SEEMS_TO_DOMINATE
 
 EXACT = 1e-6  # a gap in score that is only rounding
-MOST_NAMES, MOST_SERVED = 6, 4
+MOST_NAMES, MOST_SERVED, MOST_CAUTIONS = 6, 4, 2
 PARTS = {"fixed": "Fixed costs", "haul": "Haulage", "handling": "Handling", "onward": "Onward haulage"}
 
 
@@ -22,6 +24,7 @@ class ChoiceText(ScorePhrasing):
         super().__init__(findings)
         self.findings, self.proposal, self._prices = findings, findings.proposal, findings.instance.prices
         self.counts_objectors = findings.problem.candidates.has_curve
+        self.cautions = CautionText(findings)
 
     def names(self, option: Option) -> str:
         """Name a layout's candidates. One with many is described by how it differs from the proposal."""
@@ -53,7 +56,7 @@ class ChoiceText(ScorePhrasing):
 
     def figures(self, option: Option) -> list[tuple[str, str]]:
         """Return the labels and values that describe a feasible layout."""
-        figures = list(zip((measure.label for measure in self.measures), self.values(option.values), strict=True))
+        figures = list(zip((measure.label for measure in self.measures), self.values(option), strict=True))
         if self.cost.is_money and self._prices.in_tonnes:
             figures.insert(1, ("For each tonne", self.money(sum(option.operation.cost) / self.findings.problem.total)))
         if self.cost.is_money or self.cost not in self.measures:
@@ -81,6 +84,17 @@ class ChoiceText(ScorePhrasing):
 
     def senders(self, facility: Facility) -> str:
         return some(facility.places, MOST_SERVED)
+
+    def proposal_cautions(self) -> list[str]:
+        problem, cautions = self.findings.problem, []
+        for number in self.proposal.layout if self.proposal.is_undercounted else ():
+            cautions.append(
+                self.cautions.undercount(problem.names[number], self.findings.missing.around(problem.xy[number]))
+            )
+        cautions = list(filter(None, cautions))
+        if len(cautions) > MOST_CAUTIONS:
+            cautions = [self.cautions.undercount_briefly(self.proposal)]
+        return list(filter(None, [*cautions, self.cautions.cost_jump("a facility", self.findings.cost_jump)]))
 
     def today(self) -> str:
         if not len(self.instance.existing):
@@ -126,7 +140,8 @@ class ChoiceText(ScorePhrasing):
             if behind > EXACT
             else "has the same score"
         )
-        return f"It is a close choice: the layout with {self.names(close[0])} {difference}."
+        aside = f", {ASIDE}," * close[0].is_undercounted
+        return f"It is a close choice: the layout with {self.names(close[0])}{aside} {difference}."
 
     def number(self) -> list[str]:
         """Explain the number of facilities against its neighbours, and against the cost alone."""
@@ -191,7 +206,13 @@ class ChoiceText(ScorePhrasing):
         phrases = []
         for measure, value, proposed in zip(self.measures, option.values, self.proposal.values, strict=True):
             change = (value - proposed) * measure.factor
-            if measure.unit == "people":
+            if (
+                measure.counts_residents
+                and value != proposed
+                and (option if value < proposed else self.proposal).is_undercounted
+            ):
+                phrases.append(f"cannot be compared in {measure.label.lower()}, since people may be missing")
+            elif measure.unit == "people":
                 people = measure.amount(abs(change), 2).removesuffix(" people").removesuffix(" person")
                 phrases += [f"has about {people} {'more' if change > 0 else 'fewer'} objectors"] * int(
                     abs(change) >= 1.5
@@ -232,11 +253,10 @@ class ChoiceText(ScorePhrasing):
             return f"Not feasible: {given.cause}."
         if given.option is self.proposal:
             return "It is the proposal."
-        better = (
-            f" The layout with {self.names(given.better)} is at least as good on every criterion."
-            if given.better
-            else ""
-        )
+        better = ""
+        if given.better:
+            claim = SEEMS_TO_DOMINATE if given.better.is_undercounted else "is at least as good on every criterion"
+            better = f" The layout with {self.names(given.better)} {claim}."
         return f"Against the proposal, it {self.against_proposal(given.option)}.{better}"
 
     def keeping(self, outcome: ChoiceOutcome) -> str:
@@ -281,10 +301,15 @@ class ChoiceText(ScorePhrasing):
         """Express the proposal's regret in the scenario's first weighted objective."""
         first = outcome.scoring.weighted[0]
         measure = outcome.measures[first]
-        return loss(measure, outcome.kept[0].regret / outcome.scoring.slopes[first] * abs(measure.factor))
+        amount = loss(measure, outcome.kept[0].regret / outcome.scoring.slopes[first] * abs(measure.factor))
+        return amount + f", against a layout {ASIDE}" * outcome.proposal.is_undercounted
 
     def most_affected(self, option: Option) -> str:
-        sentence = self.where_objectors_live(option.operation.burdens[0][:3]) if self.counts_objectors else ""
+        sentence = (
+            self.where_objectors_live(option.operation.burdens[0][:3], option.is_undercounted)
+            if self.counts_objectors
+            else ""
+        )
         if sentence and len(self.instance.existing):
             return f"{sentence} That includes those who object to an existing facility."
         return sentence

@@ -6,6 +6,7 @@ import numpy as np
 
 from semihpc.phrases import listed, plural
 from semihpc.siting.analysis.counts import FacilityCount
+from semihpc.siting.wording.cautions import ASIDE
 from semihpc.siting.wording.phrasing import Phrasing
 
 MOST_SERVED = 4  # places that are named for a facility
@@ -16,7 +17,7 @@ class FacilityText(Phrasing):
         if self.findings.today is None:
             return ""
         count, (cost, repulsion) = len(self.instance.existing), self.findings.today
-        trip, objectors = self.cost.show(cost), self.objectors.show(repulsion)
+        trip, objectors = self.cost.show(cost), self.objectors.show(repulsion, self.findings.today_is_undercounted)
         existing = "the existing facility" if count == 1 else f"the {count:,} existing facilities"
         values = f"{self.cost.label.lower()} {trip}; {self.objectors.label.lower()} {objectors}"
         return f"Today, with {existing} alone: {values}."
@@ -83,7 +84,7 @@ class FacilityText(Phrasing):
         return [self._step(fewer, more) for fewer, more in itertools.pairwise(self.findings.counts)]
 
     def _step(self, fewer: FacilityCount, more: FacilityCount) -> str:
-        texts = zip(self.measures, self.values(fewer.proposal.values), self.values(more.proposal.values), strict=True)
+        texts = zip(self.measures, self.values(fewer.proposal), self.values(more.proposal), strict=True)
         changes = [f"{measure.label.lower()} from {old} to {new}" for measure, old, new in texts if old != new]
         sentence = f"From {fewer.facilities} to {more.facilities}: {'; '.join(changes) or 'no change that shows'}."
         if "cost" not in self.findings.front.objectives:
@@ -91,5 +92,6 @@ class FacilityText(Phrasing):
         cost = more.cost_for_no_more_objectors
         least = "least cost" if self.cost.is_money else "shortest average trip"
         outcome = "no layout was found" if np.isnan(cost) else f"the {least} found is {self.cost.show(cost)}"
+        outcome += f", {ASIDE}" * more.is_cost_undercounted
         objectors = self.findings.counts[0].proposal.values[self.measures.index(self.objectors)]
         return f"{sentence} With {self.objectors.label.lower()} held to {self.objectors.show(objectors)}, {outcome}."

@@ -1,15 +1,16 @@
 """The method section of a plan: every rule, criterion and input, with its values, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import Input, as_unicode, split_part
 from semihpc.formats.selection import Source, describe
 from semihpc.gis.schema import Criterion, LandRule
+from semihpc.loading.land_cover import class_name
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
-from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, BORDER, SMALL_PATCHES
+from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, BORDER, ROADS, SMALL_PATCHES
 from semihpc.phrases import listed
 
 NORM_KEYS = {f"{name}{suffix}" for name in ("b1", "b2", "theta") for suffix in ("", "_minus")}
@@ -36,6 +37,8 @@ OTHER_KEYS = {
 }
 ROLES = {
     "points": "People",
+    "neighbours": "Neighbours",
+    "notes": "The planner's own text",
     "places": "Names of places",
     "region": "Region",
     "forbidden": "Land rule",
@@ -63,19 +66,21 @@ def rule_texts(instance: Instance, keys: InstanceKeys | None, unit: str) -> list
             BORDER: "Far enough from the border for the whole parcel to lie in the region.",
             AROUND_TOWNS: f"At least {keys.buffer_km:g} {unit} from each town{more * bool(keys.buffer_km_per_weight)}.",
             SMALL_PATCHES: f"Not in a connected patch of eligible land of less than {keys.min_area_ha:g} ha.",
+            ROADS: f"At least {keys.road_clearance_m or 0:g} m from every public road, with its whole parcel.",
         }
         for rule in keys.forbidden:
             buffer = keys.forbidden_buffer_km if rule.buffer_km is None else rule.buffer_km
-            given.append(f"{f'At least {buffer:g} {unit} from' if buffer else 'Not in'} {_selection(rule)}.")
+            given.append(f"{f'At least {buffer:g} {unit} from' if buffer else 'Not in'} {_selection(rule, keys)}.")
         for rule in keys.required:
-            given.append(f"{f'Within {rule.buffer_km:g} {unit} of' if rule.buffer_km else 'In'} {_selection(rule)}.")
+            where = f"Within {rule.buffer_km:g} {unit} of" if rule.buffer_km else "In"
+            given.append(f"{where} {_selection(rule, keys)}{', with its whole parcel' * bool(rule.whole_parcel)}.")
     return [
         given[number - 1] if 0 < number <= len(given) else implicit.get(rule.name, "")
         for number, rule in enumerate(instance.metadata.rules)
     ]
 
 
-def criterion_text(criterion: Criterion) -> str:
+def criterion_text(criterion: Criterion, keys: InstanceKeys) -> str:
     """Say what a criterion measures, and how that is scored."""
     column = f" ({criterion.column})" if criterion.column else ""
     measured, unit = {
@@ -87,15 +92,12 @@ def criterion_text(criterion: Criterion) -> str:
         by_score: dict[float, list[str]] = {}
         for name, score in sorted(criterion.scores.items(), key=lambda item: -item[1]):
             by_score.setdefault(score, []).append(name)
-        grading = "; ".join(
-            f"{score:g} for {'class ' * names[0][:1].isdigit()}{listed(names, 'or')}"
-            for score, names in by_score.items()
-        )
+        grading = "; ".join(f"{score:g} for {_classes(names, criterion, keys)}" for score, names in by_score.items())
     else:
         corners = [f"{score:g} at {measure:g}{unit}" for measure, score in criterion.points]
         grading = ", ".join([f"{corners[0]} or less", *corners[1:-1], f"{corners[-1]} or more", "and linear between"])
     otherwise = "" if criterion.otherwise is None else f"; otherwise {criterion.otherwise:g}"
-    return f"{measured} {_selection(criterion)}. Score: {grading}{otherwise}."
+    return f"{measured} {_selection(criterion, keys)}. Score: {grading}{otherwise}."
 
 
 def curve_source(keys: InstanceKeys | None) -> str:
@@ -139,14 +141,44 @@ def input_rows(keys: InstanceKeys, hashes: Mapping[str, str]) -> list[tuple[str,
     ]
 
 
+def _classes(codes: Sequence[str], source: LandRule, keys: InstanceKeys) -> str:
+    """List classes by their names, with the codes that a reader can look up in the file."""
+    names = [class_name(code, source, keys) for code in codes]
+    if not any(names):
+        return f"class {listed(codes, 'or')}"
+    pairs = zip(codes, names, strict=True)
+    return listed(
+        (f"class {code}" if not name else code if name == code else f"{name} ({code})" for code, name in pairs), "or"
+    )
+
+
+def how_to_label(file: str, code: str) -> str:
+    return f"To name its classes, give land_cover: {{file: {file}, labels: {{{code}: NAME}}}}."
+
+
+def unlabelled_classes(keys: InstanceKeys | None) -> str:
+    """Say how to name the first class that a rule or criterion knows only by its code."""
+    if keys is None:
+        return ""
+    codes = [(criterion, code) for criterion in keys.criteria for code in criterion.scores or ()]
+    rules: list[LandRule] = [*keys.forbidden, *keys.required]
+    for source, code in [*codes, *((rule, f"{value:g}") for rule in rules for value in rule.values or ())]:
+        if not class_name(code, source, keys):
+            file = as_unicode(source.file.name)
+            if isinstance(source, Criterion):
+                return f"Class {code} of {file} has no name. Give the criterion labels: {{{code}: NAME}}."
+            return f"Class {code} of {file} has no name. {how_to_label(file, code)}"
+    return ""
+
+
 def _part(source: Source) -> str:
     return f", layer {source.layer}" * bool(source.layer) + f", where {describe(source.where)}" * bool(source.where)
 
 
-def _selection(rule: LandRule) -> str:
+def _selection(rule: LandRule, keys: InstanceKeys) -> str:
     """Name a rule's file, and the features or cells that it selects."""
     file = as_unicode(rule.file.name) + _part(rule) + f", band {rule.band}" * bool(rule.band)
-    tests = [] if rule.values is None else [f"the value {listed((f'{value:g}' for value in rule.values), 'or')}"]
+    tests = [] if rule.values is None else [_classes([f"{value:g}" for value in rule.values], rule, keys)]
     for words, limit in (("a value above", rule.above), ("a value below", rule.below)):
         tests += [] if limit is None else [f"{words} {limit:g}"]
     tests += [] if rule.slope_above is None else [f"a slope above {rule.slope_above:g}°"]

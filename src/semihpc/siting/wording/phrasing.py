@@ -5,13 +5,16 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from semihpc.model.units import length_unit
-from semihpc.native import Floats
 from semihpc.phrases import listed, plural
 from semihpc.report.measures import Measure, measures
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
+from semihpc.siting.analysis.choice.options import Option
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.impact import Burden
+from semihpc.siting.analysis.sites import Site
 
 USUAL_SWINGS = {
     "cost": "the shortest possible average trip",
@@ -30,17 +33,18 @@ class ScorePhrasing:
         self.cost, self.objectors = measures(self.instance, ["cost", "repulsion"])
         self.weighted = [self.measures[k] for k in self.scoring.weighted]
 
-    def values(self, values: Floats) -> list[str]:
-        return [measure.show(value) for measure, value in zip(self.measures, values.tolist(), strict=True)]
+    def values(self, site: Site | Option) -> list[str]:
+        pairs = zip(self.measures, site.values.tolist(), strict=True)
+        return [measure.show(value, site.is_undercounted) for measure, value in pairs]
 
-    def labelled(self, values: Floats) -> str:
-        pairs = zip(self.measures, self.values(values), strict=True)
+    def labelled(self, site: Site | Option) -> str:
+        pairs = zip(self.measures, self.values(site), strict=True)
         return "; ".join(f"{measure.label.lower()} {text}" for measure, text in pairs)
 
     def size(self, size: float) -> str:
         if self.unit != "km":
             return f"{size:.3g} square units"
-        return f"{size:,.{0 if size >= 10 else 1}f} ha" if size >= 0.05 else "less than 0.1 ha"
+        return f"{size:,.{0 if size >= 9.95 else 1}f} ha" if size >= 0.05 else "less than 0.1 ha"
 
     def length(self, distance: float) -> str:
         if self.unit == "km" and distance < 0.995:
@@ -83,7 +87,7 @@ class ScorePhrasing:
             sentences.append(f"The {listed(unweighted)} {'are' if unweighted[1:] else 'is'} shown, but not counted.")
         return " ".join(sentences)
 
-    def where_objectors_live(self, burdens: Sequence[Burden]) -> str:
+    def where_objectors_live(self, burdens: Sequence[Burden], is_undercounted: bool) -> str:
         """Name these places with their objectors, unless they have none."""
         per_weight = self.instance.people_per_weight
         places = [
@@ -92,7 +96,7 @@ class ScorePhrasing:
             if place.objectors >= (0.5 if per_weight else 0)
         ]
         located = "near" if self.places.is_by_nearest else "in"
-        return f"Most objectors live {located} {listed(places)}." if places else ""
+        return f"Most {'counted ' * is_undercounted}objectors live {located} {listed(places)}." if places else ""
 
     def swing(self, objective: int) -> str:
         measure = self.measures[objective]
@@ -120,12 +124,19 @@ class ScorePhrasing:
     def people(self) -> str:
         points, kind = self.instance.points, "place" if self.instance.metadata.cell is None else "grid cell"
 
-        def counted(rows: Any) -> str:
+        def counted(rows: Any, noun: str) -> str:
             people = points.w_minus[rows].sum() * (self.instance.people_per_weight or 0)
-            return plural(int(rows.sum()), kind) + (f" with {people:,.0f} people" if people else "")
+            return plural(int(rows.sum()), noun) + (f" with {people:,.0f} people" if people else "")
 
-        others = f" Only objecting: {counted(points.w_plus == 0)}." if (points.w_plus == 0).any() else ""
-        return f"Served: {counted(points.w_plus > 0)}.{others} Each {kind} counts as one point."
+        is_neighbour = self.instance.metadata.is_neighbour
+        is_neighbour = np.zeros(len(points), dtype=bool) if is_neighbour is None else is_neighbour
+        others = {
+            "Only objecting": ((points.w_plus == 0) & ~is_neighbour, kind),
+            "Neighbours, who only object": (is_neighbour, "point"),
+        }
+        sentences = [f"Served: {counted(points.w_plus > 0, kind)}."]
+        sentences += [f"{who}: {counted(rows, noun)}." for who, (rows, noun) in others.items() if rows.any()]
+        return " ".join([*sentences, f"Each {kind} counts as one point."])
 
 
 class Phrasing(ScorePhrasing):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from semihpc.native import Floats
 from semihpc.phrases import listed
+from semihpc.siting.analysis.sites import Site
 from semihpc.siting.analysis.spaces.interface import Basis
+from semihpc.siting.wording.cautions import ASIDE
 from semihpc.siting.wording.phrasing import Phrasing
 
 NOTICEABLE = 0.01  # of an objective's swing
@@ -24,8 +25,9 @@ class ProposalText(Phrasing):
         if not tied:
             return ""
         tie = self.findings.tie
+        aside = f", {ASIDE}" * any(self.findings.shortlist[row].is_undercounted for row in tied)
         return (
-            f"It is tied with {self.numbered(tied)}: the scores differ by no more than {tie:g}, which is like "
+            f"It is tied with {self.numbered(tied)}{aside}: the scores differ by no more than {tie:g}, which is like "
             f"{self.equivalent(tie)}. Other considerations must decide between them."
         )
 
@@ -37,7 +39,7 @@ class ProposalText(Phrasing):
 
     def _against_the_others(self) -> str:
         sites = self.findings.shortlist[: len(self.findings.areas)]
-        changes = np.array([self._changes(site.values, sites[0].values) for site in sites])
+        changes = np.array([self._changes(site, sites[0]) for site in sites])
         advantages = []
         for measure, of_measure in zip(self.measures, changes.T, strict=True):
             if rows := np.flatnonzero(of_measure < 0).tolist():
@@ -47,20 +49,26 @@ class ProposalText(Phrasing):
 
     def _against_the_first(self, area: int) -> str:
         shortlist = self.findings.shortlist
-        changes = list(zip(self.measures, self._changes(shortlist[area].values, shortlist[0].values), strict=True))
+        changes = list(zip(self.measures, self._changes(shortlist[area], shortlist[0]), strict=True))
         gains = [measure.better for measure, change in changes if change < 0]
         losses = [measure.worse for measure, change in changes if change > 0]
-        phrases = ", but ".join(map(listed, filter(None, [gains, losses]))) or "much the same values"
+        is_doubtful = shortlist[area].is_undercounted or shortlist[0].is_undercounted
+        phrases = ", but ".join(map(listed, filter(None, [gains, losses])))
+        phrases = phrases or ("no difference that the data can show" if is_doubtful else "much the same values")
         tie = " Their scores are tied." if self.findings.areas[area].is_tied else ""
         return f"Against {self.candidate} 1 it has {phrases}.{tie}"
 
-    def _changes(self, new: Floats, old: Floats) -> list[int]:
-        """Return, for each measure, −1 if `new` is noticeably better, 1 if it is noticeably worse, and otherwise 0."""
-        thresholds = NOTICEABLE * np.append(self.scoring.scales, np.zeros(len(new)))
+    def _changes(self, new: Site, old: Site) -> list[int]:
+        """Return, for each measure, −1 if `new` is noticeably better, 1 if it is noticeably worse, and otherwise 0.
+
+        An advantage that may come from missing people is none.
+        """
+        thresholds = NOTICEABLE * np.append(self.scoring.scales, np.zeros(len(new.values)))
         changes = []
-        for measure, after, before, threshold in zip(self.measures, new, old, thresholds, strict=False):
+        for measure, after, before, threshold in zip(self.measures, new.values, old.values, thresholds, strict=False):
             is_noticeable = abs(after - before) > threshold and measure.show(after) != measure.show(before)
-            changes.append(int(np.sign(after - before)) if is_noticeable else 0)
+            is_doubtful = measure.counts_residents and (new if after < before else old).is_undercounted
+            changes.append(int(np.sign(after - before)) if is_noticeable and not is_doubtful else 0)
         return changes
 
     def guarantee(self) -> str:

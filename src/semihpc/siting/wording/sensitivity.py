@@ -9,6 +9,7 @@ from semihpc.phrases import listed, percent, plural
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.sensitivity import Outcome
 from semihpc.siting.analysis.weights import SAME_PLACE, Switch
+from semihpc.siting.wording.cautions import ASIDE
 from semihpc.siting.wording.phrasing import Phrasing, capitalised
 
 MOST_NAMED = 3  # scenarios in a sentence
@@ -52,6 +53,12 @@ class SensitivityText(Phrasing):
         rows = range(len(self.findings.areas))
         return any(self.is_shifted(outcome, row) for outcome in self._outcomes for row in rows)
 
+    def flattered(self) -> str:
+        """Name the areas whose regrets and acceptability may gain from missing people."""
+        outcomes, rows = self.findings.outcomes, range(len(self.findings.areas))
+        flattered = [row for row in rows if any(outcome.is_undercounted[row] for outcome in outcomes)]
+        return f"Missing people may flatter {self.numbered(flattered)}." if flattered else ""
+
     def robustness(self) -> str:
         """Say what becomes of the proposal in the scenarios."""
         sentences = []
@@ -71,7 +78,9 @@ class SensitivityText(Phrasing):
             share = "each of " if len(moved) == len(self._outcomes) else f"{len(moved)} of "
         farthest = sorted(moved, key=lambda outcome: -outcome.moved)[:MOST_NAMED]
         moves = [
-            f"{self.length(outcome.moved)} away ({scenario_in_words(outcome.scenario):.90})" for outcome in farthest
+            f"{self.length(outcome.moved)} away{f', {ASIDE}' * outcome.proposal_is_undercounted} "
+            f"({scenario_in_words(outcome.scenario):.90})"
+            for outcome in farthest
         ]
         lead_in = ", such as" if len(moved) > MOST_NAMED else ":"
         return f"In {share}{self._tried()}, the best {self.noun} is elsewhere{lead_in} {listed(moves)}."
@@ -90,6 +99,9 @@ class SensitivityText(Phrasing):
         if worst > self.findings.tie:
             cost = f"up to {worst:.2f} in score, which is like {self.equivalent(worst)}"
             sentences.append(f"Keeping the proposal{' in the others' if barred else ''} would cost {cost}.")
+            worst_outcome = next(outcome for outcome in self._outcomes if outcome.regrets[0] == worst)
+            if worst_outcome.proposal_is_undercounted:
+                sentences.append("That may be overstated by the missing people.")
         elif has_moved and not barred:
             sentences.append(f"The proposed {self.noun} is still tied with the best there.")
         return sentences
@@ -102,6 +114,7 @@ class SensitivityText(Phrasing):
         cases = listed(name for name, is_varied in varied.items() if is_varied)
         leader = max(range(len(areas)), key=lambda row: areas[row].acceptability)
         rival = f", and {self.numbered([leader])} in {percent(areas[leader].acceptability)}" if leader else ""
+        rival += f", {ASIDE}" * bool(leader and self.findings.shortlist[leader].is_undercounted)
         share = f"{percent(areas[0].acceptability)} of the cases{rival}"
         return f"Over {cases}, {self.candidate} 1 is the best of the listed {self.candidate}s in {share}."
 
@@ -112,7 +125,7 @@ class SensitivityText(Phrasing):
             return ""
         if worst == math.inf:
             return f"No listed {self.noun} is allowed in every scenario."
-        where = self.findings.shortlist[best].where
+        where = self.findings.shortlist[best].where + f", {ASIDE}" * self.findings.shortlist[best].is_undercounted
         return f"The most robust listed {self.noun} is number {best + 1}, {where}: its worst regret is {worst:.2f}."
 
     def switches(self) -> list[str]:
@@ -125,6 +138,7 @@ class SensitivityText(Phrasing):
     def _switches_of(self, objective: int) -> str:
         limits = [
             f"{'above' if switch.is_above else 'below'} {switch.share:.1%}, {self._winner(switch)} comes first"
+            + f", {ASIDE}" * switch.site.is_undercounted
             for switch in self.findings.switches
             if switch.objective == objective
         ]

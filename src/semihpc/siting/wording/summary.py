@@ -5,6 +5,7 @@ from semihpc.report.land import land_report
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.wording import PlanText
+from semihpc.siting.wording.cautions import truthful_reasons
 from semihpc.siting.wording.choice import ChoiceText
 
 INDENT = "    "
@@ -22,7 +23,7 @@ def summary(findings: Findings) -> str:
     lines += [f"{verdict.site.name}: {words.verdicts.of(verdict)}" for verdict in findings.shown_verdicts]
     lines += [words.proposal.exchange_rates(), words.proposal.ties()]
     lines += [words.sensitivity.robustness(), words.sensitivity.acceptability(), words.sensitivity.most_robust()]
-    lines += [words.facilities.crowding(), words.proposal.guarantee()]
+    lines += [words.facilities.crowding(), words.proposal.guarantee(), words.cautions.unchecked()]
     return "\n\n".join([*land_report(findings.instance, findings.layers.shares), "\n".join(filter(None, lines))])
 
 
@@ -35,6 +36,7 @@ def choice_summary(findings: ChoiceFindings) -> str:
     details += [
         words.facility(facility) for facility in proposal.operation.facilities if facility.is_new or facility.load
     ]
+    details += _as_cautions(words.proposal_cautions())
     lines = [
         f"Proposed: {words.headline()}",
         *(INDENT + line for line in details),
@@ -43,22 +45,32 @@ def choice_summary(findings: ChoiceFindings) -> str:
     lines += [words.today(), *words.number(), *words.infeasible_numbers()]
     for option, reasons in list(findings.shortlist.items())[1:]:
         lines += [
-            f"{', '.join(reasons)}: {words.names(option)}",
-            f"{INDENT}score {option.score:.3f}; {words.labelled(option.values)}",
+            f"{truthful_reasons(', '.join(reasons), option)}: {words.names(option)}",
+            f"{INDENT}score {option.score:.3f}; {words.labelled(option)}",
+            *_as_cautions([words.cautions.undercount_briefly(option)], INDENT),
         ]
     lines += [f"{given.name}: {words.verdict(given)}" for given in findings.given[:MOST_GIVEN]]
     for outcome in findings.outcomes[1:]:
         lines.append(f"Scenario {outcome.scenario.name}: {words.names(outcome.proposal)}. {words.keeping(outcome)}")
-    lines += [words.exchange_rates(), words.ties(), words.guarantee()]
+    lines += [words.exchange_rates(), words.ties(), words.guarantee(), words.cautions.unchecked()]
     return "\n\n".join([*land_report(findings.instance, findings.layers.shares), "\n".join(filter(None, lines))])
+
+
+def _as_cautions(cautions: list[str], indent: str = "") -> list[str]:
+    return [f"{indent}Caution: {caution}" for caution in cautions if caution]
 
 
 def _listed_site(words: PlanText, row: int) -> list[str]:
     site, areas = words.findings.shortlist[row], words.findings.areas
-    details = [f"score {site.score:.2f}; {words.labelled(site.values)}"]
+    details = [f"score {site.score:.2f}; {words.labelled(site)}"]
     if row < len(areas) and words.noun == "site":
         details[0] += f"; {words.size(areas[row].size)}"
     if row == 0:
         details += words.facilities.loads()
-        details += [f"Caution: {caution}" for caution in words.surroundings.cautions(row)]
-    return [f"{site.name}: {site.where} ({site.coordinates})", *(INDENT + line for line in details)]
+        details += _as_cautions(words.surroundings.cautions(row))
+    else:
+        details += _as_cautions([words.cautions.undercount_briefly(site)])
+    return [
+        f"{truthful_reasons(site.name, site)}: {site.where} ({site.coordinates})",
+        *(INDENT + line for line in details),
+    ]

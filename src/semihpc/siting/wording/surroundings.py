@@ -2,38 +2,32 @@
 
 import math
 
-from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, SMALL_PATCHES
-from semihpc.phrases import listed, percent
+from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, ROADS, SMALL_PATCHES
+from semihpc.phrases import listed
 from semihpc.siting.analysis.surroundings import LONG_ACCESS_KM, NEARBY_KM, Surroundings
+from semihpc.siting.wording.cautions import CautionText
+from semihpc.siting.wording.method import how_to_label
 from semihpc.siting.wording.phrasing import Phrasing
 
-IMPLICIT_RULES = (AROUND_EXISTING, AROUND_TOWNS, SMALL_PATCHES)  # they say nothing of the land itself
+IMPLICIT_RULES = (AROUND_EXISTING, AROUND_TOWNS, ROADS, SMALL_PATCHES)  # they say nothing of the land itself
 AT_THE_LIMIT_KM = 0.015
 
 
 class SurroundingsText(Phrasing):
     def cautions(self, row: int) -> list[str]:
         """Return the cautions about one row of the short list."""
-        cautions = []
+        cautions, text = [], CautionText(self.findings)
         for name, around in zip(self.findings.facility_names, self.findings.surroundings[row], strict=False):
             subject = f"facility {name}" if self.instance.facilities > 1 else "this site"
-            cautions += [self._missing_people(subject, around), self._long_access(subject, around)]
+            cautions += [text.undercount(subject, around.undercount), self._long_access(subject, around)]
+        subject = "a facility" if self.instance.facilities > 1 else "this site"
+        cautions.append(text.cost_jump(subject, self.findings.cost_jumps[row]))
         rules = self.instance.metadata.rules
         if self.unit == "km" and all(rule.is_border or rule.name in IMPLICIT_RULES for rule in rules):
             cautions.append(
                 "No land rules were given, so the land here may be built on, under water, steep or protected."
             )
         return list(filter(None, cautions))
-
-    def _missing_people(self, subject: str, around: Surroundings) -> str:
-        if not around.blank:
-            return ""
-        share, direction = around.blank
-        return (
-            f"{percent(share)} of the area within {self.length(self.findings.curve.reach)} of {subject} lies "
-            f"beyond the border or coast, mainly to the {direction}, where the data have no residents. "
-            "If people live there, they are missing from the objectors."
-        )
 
     def _long_access(self, subject: str, around: Surroundings) -> str:
         if not around.crosses_water and not (around.road_km > LONG_ACCESS_KM and self.unit == "km"):
@@ -46,7 +40,8 @@ class SurroundingsText(Phrasing):
 
     def most_affected(self, row: int, count: int) -> str:
         """Name the places in which most objectors to one row of the short list live."""
-        return self.where_objectors_live(self.findings.impacts[row].by_place[:count])
+        site = self.findings.shortlist[row]
+        return self.where_objectors_live(self.findings.impacts[row].by_place[:count], site.is_undercounted)
 
     def facts(self, around: Surroundings) -> list[tuple[str, str]]:
         """Describe one facility's surroundings, as headings and sentences."""
@@ -64,7 +59,10 @@ class SurroundingsText(Phrasing):
         if cover is None:
             return "Not known: no map of land cover was given."
         classes = [f"{name} ({share:.0%})" if share < 1 else name for name, share in around.cover]
-        return f"{cover.source} has {listed(classes) if classes else 'no data here'}."
+        text = f"{cover.source} has {listed(classes) if classes else 'no data here'}."
+        if codes := [name.removeprefix("class ") for name, _ in around.cover if name in cover.unlabelled]:
+            text += f" {how_to_label(cover.source, codes[0])}"
+        return text
 
     def _homes(self, around: Surroundings) -> str:
         (distance, direction, place), places, cell = around.homes, self.findings.places, self.instance.metadata.cell

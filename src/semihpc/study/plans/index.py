@@ -19,6 +19,7 @@ from semihpc.report.pages import render
 from semihpc.results import hdf5
 from semihpc.results.runs import write_group
 from semihpc.siting.output import folder
+from semihpc.siting.wording.cautions import AT_LEAST
 from semihpc.solvers.front import Front
 from semihpc.study.plans.index_map import draw_map
 from semihpc.study.plans.study import PlanStudy
@@ -75,6 +76,7 @@ def _page(summaries: list[Summary], outlines: list[Any], sites: list[Floats], is
         labels=list(dict.fromkeys(label for summary in summaries for label in summary.shown)),
         credits=list(dict.fromkeys(credit for summary in summaries for credit in summary.credits)),
         has_acceptability=any("acceptability" in summary.row for summary in summaries),
+        at_least=AT_LEAST if any(summary.row.get("people_missing") for summary in summaries) else "",
         shades=SHADES,
         quote=quote,
     )

@@ -20,6 +20,7 @@ from semihpc.siting.job import StaleFront, plan_from_fronts
 from semihpc.siting.output import choice_tables, folder, tables
 from semihpc.siting.plan import Plan
 from semihpc.siting.wording.choice import ChoiceText
+from semihpc.siting.wording.phrasing import Phrasing
 from semihpc.solvers.front import Front
 from semihpc.study.base import Job
 from semihpc.study.plans.districts import District
@@ -78,11 +79,11 @@ def current_outcome(study: PlanStudy, job: Job) -> Front | Failure:
 def _of_plan(district: District, row: dict[str, Any], findings: Findings) -> Summary:
     instance, front, proposal = findings.instance, findings.front, findings.shortlist[0]
     areas = tables.areas(findings)
-    columns = (*front.coordinates, *front.objectives, "objectors", "score", "acceptability", "where")
+    columns = (*front.coordinates, *front.objectives, "objectors", "score", "acceptability", "where", "people_missing")
     row |= {name: np.asarray(areas[name][0]).item() for name in columns}
-    shown = {
-        measure.label: measure.show(value) for measure, value in zip(findings.measures, proposal.values, strict=True)
-    }
+    shown = dict(
+        zip((measure.label for measure in findings.measures), Phrasing(findings).values(proposal), strict=True)
+    )
     if findings.recommends_a_number:
         row["facilities"], shown = instance.facilities, {FACILITIES: str(instance.facilities)} | shown
     return _summary(district, findings, row, shown, proposal.plane.reshape(-1, 2))
@@ -91,7 +92,7 @@ def _of_plan(district: District, row: dict[str, Any], findings: Findings) -> Sum
 def _of_choice(district: District, row: dict[str, Any], findings: ChoiceFindings) -> Summary:
     words, proposal = ChoiceText(findings), findings.proposal
     shortlist = choice_tables.shortlist(findings)
-    columns = ("facilities", "open", *findings.front.objectives, "objectors", "score", "gap")
+    columns = ("facilities", "open", *findings.front.objectives, "objectors", "score", "gap", "people_missing")
     row |= {name: shortlist[name][0] for name in columns} | {"where": words.names(proposal)}
     shown = {FACILITIES: str(len(proposal.layout)), **dict(words.figures(proposal)), "Gap": words.gap(findings.gap)}
     return _summary(district, findings, row, shown, findings.problem.xy[list(proposal.layout)])

@@ -18,13 +18,16 @@ from semihpc.model.instance import Instance
 from semihpc.native import Floats
 from semihpc.parallel import run_in_background
 from semihpc.report.measures import Measure, measures, wording
+from semihpc.siting.analysis.checklist import Checklist
 from semihpc.siting.analysis.choice.operation import Operation
 from semihpc.siting.analysis.choice.options import Option, OptionMaker
 from semihpc.siting.analysis.choice.scenarios import ChoiceOutcome, Kept, judge_scenario
+from semihpc.siting.analysis.cost_jumps import jump_with_flows
 from semihpc.siting.analysis.curve import TypicalCurve
 from semihpc.siting.analysis.fronts import PlanFronts
 from semihpc.siting.analysis.gazetteer import Gazetteer, coordinates_in_words
 from semihpc.siting.analysis.map_layers import MapLayers
+from semihpc.siting.analysis.missing_people import MissingPeople
 from semihpc.siting.analysis.score import Preferences, Scoring
 from semihpc.siting.analysis.sensitivity import FailedScenario
 from semihpc.siting.analysis.spaces.candidates import CandidateSpace
@@ -86,6 +89,9 @@ class ChoiceFindings(NamedTuple):
     road_km: float  # the longest distance from a proposed site to a road, if trips follow roads
     wheres: list[str]  # of each facility
     coordinates: list[str]
+    cost_jump: float  # the change in the proposal's average trip if a facility moves by a few metres, or 0
+    checklist: Checklist
+    missing: MissingPeople
     curve: TypicalCurve
     layers: MapLayers
     places: Gazetteer
@@ -155,21 +161,24 @@ def analyse_choice(
         outcomes=outcomes + [result for result in judged if isinstance(result, ChoiceOutcome)],
         failures=[result for result in judged if isinstance(result, FailedScenario)],
         today=Operation(problem, places, ()) if serves_today else None,
-        road_km=_road_km(instance, layers, places, best.layout),
+        road_km=_road_km(Surveyor(instance, layers, places, make.missing), instance, best.layout),
         wheres=places.wheres(problem.xy),
         coordinates=coordinates_in_words(instance, instance.frame.from_plane(problem.xy)),
-        curve=TypicalCurve.of(instance.points),
+        cost_jump=jump_with_flows(instance, problem.xy, proposal.operation.flows, proposal.operation.average_trip),
+        checklist=Checklist.of(instance),
+        missing=make.missing,
+        curve=make.missing.curve,
         layers=layers,
         places=places,
     )
 
 
-def _road_km(instance: Instance, layers: MapLayers, places: Gazetteer, layout: Layout) -> float:
+def _road_km(surveyor: Surveyor, instance: Instance, layout: Layout) -> float:
     assert instance.candidates is not None
     if instance.roads is None or instance.candidates.distances is not None:
         return math.nan
     sites = instance.candidates.xy[list(layout)]
-    return float(Surveyor(instance, layers, places, 0.0).road_distances(sites.reshape(1, -1))[0])
+    return float(surveyor.road_distances(sites.reshape(1, -1))[0])
 
 
 def _search(space: CandidateSpace, scoring: Scoring) -> _Bounds:

@@ -9,6 +9,7 @@ from semihpc.model.objection import objecting_shares
 from semihpc.native import Floats
 from semihpc.siting.analysis.choice.operation import Operation
 from semihpc.siting.analysis.gazetteer import Gazetteer
+from semihpc.siting.analysis.missing_people import MissingPeople
 from semihpc.siting.analysis.score import Scoring
 from semihpc.siting.analysis.spaces.candidates import CandidateSpace
 
@@ -20,6 +21,8 @@ class Option:
     values: Floats  # one for each measure; those of the objectives come first
     score: float  # infinite if it cannot serve everyone
     operation: Operation
+    is_undercounted: bool  # people are missing from its objectors
+    missing_objectors: float  # an estimate of them, as a weight
 
 
 class OptionMaker:
@@ -29,6 +32,8 @@ class OptionMaker:
         self._space, self._scoring, self._places, self._made = space, scoring, places, dict[Layout, Option]()
         has_curve = space.problem.candidates.has_curve
         self.shown = tuple(dict.fromkeys([*scoring.objectives, *["repulsion"] * has_curve]))
+        self.missing = MissingPeople(space.instance)
+        self._is_undercounted = self.missing.affect(space.problem.candidates.xy) & has_curve
 
     def __call__(self, layout: Layout) -> Option:
         if layout not in self._made:
@@ -39,5 +44,8 @@ class OptionMaker:
                 points = problem.instance.points
                 values = np.append(values, points.w_minus @ objecting_shares(points, problem.xy[problem.sites(layout)]))
             operation = Operation(problem, self._places, layout)
-            self._made[layout] = Option(layout, problem.names_of(layout), values, score, operation)
+            is_undercounted = bool(self._is_undercounted[list(layout)].any())
+            missing = float(self.missing.objectors(problem.xy[list(layout)].reshape(1, -1))[0])
+            names = problem.names_of(layout)
+            self._made[layout] = Option(layout, names, values, score, operation, is_undercounted, missing)
         return self._made[layout]

@@ -17,7 +17,7 @@ from semihpc.siting.wording.choice import PARTS, ChoiceText
 
 SCRIPTS = (
     *("data", "format", "geometry", "road-lines"),
-    *("map", "choice-map", "map-names", "choice-print", "search", "choice-state"),
+    *("map", "choice-map", "map-names", "still-map", "choice-print", "search", "choice-state"),
 )
 MOST_ORIGINS = 350  # of the flows that are drawn; more points are merged with their neighbours
 MOST_STORED_FLOWS = 80_000  # beyond that, a layout outside the short list is shown without its flows and loads
@@ -93,6 +93,8 @@ def _layouts(options: list[Option], words: ChoiceText, origin: Floats) -> list[d
             "score": option.score,
             "names": words.names(option),
         }
+        if option.is_undercounted:
+            layout |= {"isUndercounted": True, "caution": words.cautions.undercount_briefly(option)}
         if option in words.findings.shortlist or stored < MOST_STORED_FLOWS:
             layout |= {"loads": _loads(option, words), "flows": (flows := _flows(option, xy, cluster_of))}
             stored += flows["count"] + 10 * len(option.operation.facilities)

@@ -1,5 +1,6 @@
 """The planner's page: one file that needs no network."""
 
+import math
 from collections.abc import Mapping
 from importlib import resources
 from typing import Any
@@ -7,16 +8,21 @@ from typing import Any
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.metadata import Metadata
 from semihpc.model.units import length_unit
+from semihpc.native import Floats
 from semihpc.phrases import listed, percent, plural
 from semihpc.report.pages import render
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.analysis.missing_people import NOTABLE_SHARE, MissingPeople
+from semihpc.siting.output.page.encoding import floats
 from semihpc.siting.output.page.map_data import MapData
+from semihpc.siting.output.page.notes import notes_as_html
 from semihpc.siting.output.page.site_data import SiteData
 from semihpc.siting.wording import PlanText, method
+from semihpc.siting.wording.cautions import AT_LEAST, reasons_in_words
 from semihpc.siting.wording.phrasing import capitalised
 from semihpc.siting.wording.sensitivity import scenario_in_words
-from semihpc.siting.wording.verdicts import DOMINATES
+from semihpc.siting.wording.verdicts import DOMINATES, SEEMS_TO_DOMINATE
 
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 # After Okabe and Ito, whose colours stay apart for colour-blind readers. Neighbours in this list are hatched apart too.
@@ -24,8 +30,32 @@ RULE_COLOURS = ("#555555", "#cc79a7", "#0072b2", "#d55e00", "#7a5195", "#8c6d1f"
 FACILITY_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#c9a000", "#56b4e9", "#7a5195", "#007a5a", "#6b4f2a")
 # In the order in which they run: data and formulas, then the parts of the page, and last the state that drives them.
 SCRIPTS = (
-    *("data", "format", "geometry", "road-lines", "roads", "suitability", "model", "given", "verdicts", "ranking"),
-    *("map", "map-sites", "map-parcels", "map-names", "still-maps", "plots", "chosen", "scores", "search", "state"),
+    *(
+        "data",
+        "format",
+        "geometry",
+        "road-lines",
+        "roads",
+        "suitability",
+        "model",
+        "missing-people",
+        "given",
+        "verdicts",
+        "ranking",
+    ),
+    *(
+        "map",
+        "map-sites",
+        "map-parcels",
+        "map-names",
+        "still-map",
+        "still-sites",
+        "plots",
+        "chosen",
+        "scores",
+        "search",
+        "state",
+    ),
 )
 
 
@@ -53,11 +83,15 @@ def render_plan(
         instance=instance,
         credits=_credits(instance.metadata),
         rules=method.rule_texts(instance, keys, length_unit(instance)),
-        criteria=list(map(method.criterion_text, keys.criteria)) if keys else [],
+        criteria=[method.criterion_text(criterion, keys) for criterion in keys.criteria] if keys else [],
         inputs=method.input_rows(keys, hashes) if keys else [],
         curve_source=method.curve_source(keys),
         other_settings=method.other_settings(keys),
         scenario_in_words=scenario_in_words,
+        unlabelled_classes=method.unlabelled_classes(keys),
+        notes=notes_as_html(instance.metadata.authorship.notes),
+        at_least=AT_LEAST,
+        reasons_in_words=reasons_in_words,
         capitalised=capitalised,
         join=listed,
         percent=percent,
@@ -72,13 +106,15 @@ def _model(words: PlanText, map_data: MapData) -> dict[str, Any]:
     """Return what the scripts need to evaluate, score and describe a clicked spot."""
     findings, instance = words.findings, words.instance
     return {
-        "measures": [measure._asdict() for measure in words.measures],
+        "measures": [measure._asdict() | {"countsResidents": measure.counts_residents} for measure in words.measures],
         "objectives": len(findings.front.objectives),
         "spans": findings.spans.tolist(),
         "scoring": {name: getattr(findings.scoring, name).tolist() for name in ("shares", "scales", "best")},
         "tie": findings.tie,
         "basis": findings.basis,
         "dominates": DOMINATES,
+        "seemsToDominate": SEEMS_TO_DOMINATE,
+        "missing": _missing_people(findings.missing, map_data.origin),
         "curve": [findings.curve.alpha, findings.curve.beta],
         "norm": findings.curve.norm,
         "peoplePerWeight": instance.people_per_weight,
@@ -95,6 +131,17 @@ def _model(words: PlanText, map_data: MapData) -> dict[str, Any]:
         "separation": instance.separation_km,
         "facilityColours": FACILITY_COLOURS,
         "ruleColours": RULE_COLOURS,
+    }
+
+
+def _missing_people(missing: MissingPeople, origin: Floats) -> dict[str, Any]:
+    return {
+        "blank": floats(missing.blank - origin),
+        "reach": missing.curve.reach,
+        "leastNodes": NOTABLE_SHARE * math.pi * (missing.curve.reach / missing.step) ** 2,
+        "places": floats(missing.places - origin),
+        "weights": floats(missing.weights),
+        "leastObjectors": float(missing.least_objectors),
     }
 
 

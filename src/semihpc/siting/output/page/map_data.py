@@ -14,6 +14,7 @@ from semihpc.model.region import Rule
 from semihpc.native import Floats
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
+from semihpc.siting.analysis.impact import compared_groups
 from semihpc.siting.output.page.encoding import as_base64, floats, integers
 
 PRECISION = 4e-5  # of the region's diagonal: 2 m for a district of 50 km
@@ -131,7 +132,8 @@ class MapData:
         plus = norm_coefficients(points.b1, points.b2, points.theta)
         means = dict(zip(("x", "y"), (points.xy - self.origin).T, strict=True), alpha=points.alpha, beta=points.beta)
         means |= dict(zip(("xx", "xy", "yy", "xxPlus", "xyPlus", "yyPlus"), [*minus, *plus], strict=True))
-        sums: list[Any] = [points.w_plus, points.w_minus, *instance.metadata.groups.values()]
+        groups = compared_groups(instance) if instance.metadata.groups else []
+        sums: list[Any] = [points.w_plus, points.w_minus, *(members for _, members in groups)]
         labels = {"place": number[places.of_point]}
         if instance.roads and not instance.is_single_facility and not instance.candidates:
             labels["junction"] = np.zeros(len(points), dtype=int)
@@ -148,8 +150,7 @@ class MapData:
             "people": {name: _column(column) for name, column in columns.items()}
             | {name: integers(column) for name, column in labels.items()},
             "groups": [
-                {"name": name, "people": floats(members)}
-                for name, members in zip(instance.metadata.groups, sums[2:], strict=True)
+                {"name": name, "people": floats(members)} for (name, _), members in zip(groups, sums[2:], strict=True)
             ],
             "isMerged": is_merged,
             "places": {

@@ -32,9 +32,14 @@ class SiteData:
 
     def _sites(self) -> list[dict[str, Any]]:
         findings, origin = self._findings, self._map_data.origin
-        sites = [self._located(site) | {"f": site.values.tolist()} for site in self._row_of]
-        for site, area in zip(sites, findings.ranked_areas, strict=False):
-            site |= {} if area is None else {"area": area}
+        sites = [
+            self._located(site)
+            | {"f": site.values.tolist()}
+            | ({"isUndercounted": True} if site.is_undercounted else {})
+            for site in self._row_of
+        ]
+        for packed, area in zip(sites, findings.ranked_areas, strict=False):
+            packed |= {} if area is None else {"area": area}
         for row, of_layout in enumerate(findings.surroundings):
             roads = [None if around.road is None else (around.road - origin).tolist() for around in of_layout]
             sites[row] |= {"cautions": self._words.surroundings.cautions(row), "roads": roads}
@@ -58,6 +63,7 @@ class SiteData:
             "f": doubles([verdict.site.values for verdict in verdicts]),
             "ranks": integers([verdict.rank for verdict in verdicts]),
             "better": integers([self._row_of[verdict.better] if verdict.better else -1 for verdict in verdicts]),
+            "undercounted": integers([verdict.site.is_undercounted for verdict in verdicts]),
             "standing": integers([number_of[text] for text in standings]),
             "standings": list(number_of),
             "outlines": self._map_data.outlines([verdict.polygons for verdict in verdicts]),

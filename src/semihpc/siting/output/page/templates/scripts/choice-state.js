@@ -32,7 +32,7 @@ function renderAnswer({ layout, asked }) {
     asked === null ? "" : (plots.verdicts[asked] ?? "It exists already, and stays open.");
   const onMap = asked === null ? "" : `On the map: ${layout === proposal ? "the proposal" : "that layout"}. `;
   byId("chosen-facts").textContent =
-    `${onMap}Score ${layout.score.toFixed(3)} with the plan's weights; ${labelled(layout.f)}.`;
+    `${onMap}Score ${layout.score.toFixed(3)} with the plan's weights; ${labelled(layout)}. ${layout.caution ?? ""}`.trim();
   const loads = facilitiesOf(layout).map((number, k) => ({
     number,
     text: `${facilityNames[number]} takes ${layout.loads?.[k]}`,
@@ -59,7 +59,7 @@ function renderWeights({ weights }) {
     ? "At least one weight must be above zero."
     : isPlans
       ? `With the plan's weights, the best is the proposal: ${winner.names}.`
-      : `With your weights, the best ${among} is ${winner === proposal ? "still the proposal, " : ""}${winner.names}: ${labelled(winner.f)}.`;
+      : `With your weights, the best ${among} is ${winner === proposal ? "still the proposal, " : ""}${winner.names}: ${labelled(winner)}. ${winner.caution ?? ""}`.trim();
   byId("reset-weights").hidden = isPlans;
 }
 

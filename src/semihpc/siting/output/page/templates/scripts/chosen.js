@@ -25,7 +25,7 @@ function fullTitleOf(site, winner) {
 
 function factsOf(site, shares) {
   const coordinates = site.coordinates.map((text, k) => (isLayout ? `${facilityNames[k]}: ${text}` : text));
-  return `${coordinates.join("; ")}. Score ${scoreInWords(scoreOf(site.f, shares))}; ${labelled(site.f)}.`;
+  return `${coordinates.join("; ")}. Score ${scoreInWords(scoreOf(site.f, shares))}; ${labelled(site)}.`;
 }
 
 const placesAffectedBy = whenChanged((site) => borneByPlace(burdenOf(site.at)));
@@ -37,13 +37,15 @@ function mostAffectedInWords(site) {
     .slice(0, MOST_NAMED)
     .filter(({ objecting }) => !data.peoplePerWeight || objecting * data.peoplePerWeight >= 0.5)
     .map(({ name, objecting }) => `${name} (${showBriefly(objecting, objectors)})`);
-  return named.length ? `Most objectors live ${data.places.located} ${listed(named)}.` : "Almost nobody objects.";
+  if (!named.length) return site.isUndercounted ? "" : "Almost nobody objects.";
+  return `Most ${site.isUndercounted ? "counted " : ""}objectors live ${data.places.located} ${listed(named)}.`;
 }
 
 const showAnswer = whenChanged((site, winner, shares) => {
   const [title, facts, verdict] = [fullTitleOf(site, winner), factsOf(site, shares), judge(site, shares)];
   byId("chosen-name").textContent = title;
   for (const caption of all(".chosen-title")) caption.textContent = title;
+  byId("towns-caution").textContent = undercountInWords(site).join("");
   byId("chosen-facts").textContent = facts;
   byId("chosen-verdict").textContent = verdict.text;
   byId("better").hidden = !verdict.better;
@@ -51,9 +53,11 @@ const showAnswer = whenChanged((site, winner, shares) => {
   if (site.parcel)
     byId("chosen-parcel").firstChild.textContent = `${site.parcel.name} as a whole: ${site.parcel.standing}`;
   byId("chosen-affected").textContent = mostAffectedInWords(site);
-  const cautions = site.row ? (site.cautions ?? []) : []; // the proposal's are among its reasons
+  const isSaid = site.row === 0 || (site.number !== undefined && !site.isRefused); // in its reasons, or its verdict
+  const cautions = isSaid ? [] : (site.cautions ?? undercountInWords(site));
   byId("chosen-cautions").replaceChildren(...cautions.map((text) => element("p", "caution", `Caution. ${text}`)));
-  if (byId("plot-choice")) byId("plot-choice").firstChild.textContent = `${title}. ${facts}`;
+  if (byId("plot-choice"))
+    byId("plot-choice").firstChild.textContent = [`${title}.`, facts, ...undercountInWords(site)].join(" ");
 });
 
 const showPlaces = whenChanged((site, allPlaces) => {

@@ -13,9 +13,11 @@ function rounded(value, digits, unit = "") {
   return text === "1 people" ? "1 person" : text;
 }
 
-function show(value, { factor, offset = 0, unit, objective, is_estimate, is_money }) {
+function show(value, { factor, offset = 0, unit, objective, is_estimate, is_money }, isUndercounted = false) {
   if (!Number.isFinite(value)) return "not known";
   const shown = offset + value * factor;
+  if (isUndercounted && objective === "repulsion")
+    return unit === "people" && shown < 0.5 ? "not known" : `at least ${rounded(shown, 2, unit)}`;
   if (objective === "unsuitability") return fixed(shown, 2);
   if (is_money && Math.abs(shown) >= 1000) return `${fixed(shown, 0)} ${unit}`.trim();
   if (unit === "people") return shown < 0.5 ? "almost nobody" : `about ${rounded(shown, 2, unit)}`;
@@ -26,13 +28,11 @@ const amount = (weight) => (data.peoplePerWeight ? fixed(weight * data.peoplePer
 const estimate = (weight) =>
   data.peoplePerWeight ? fixed(Number((weight * data.peoplePerWeight).toPrecision(2)), 0) : rounded(weight, 2);
 
-const showBriefly = (value, measure) => show(value, measure).replace(/ (people|person)$/, "");
+const showBriefly = (value, measure, isUndercounted) =>
+  show(value, measure, isUndercounted).replace(/ (people|person)$/, "");
 const scoreInWords = (score) => (Number.isFinite(score) ? score.toFixed(2).replace("-0.00", "0.00") : "not known");
-const labelled = (f, count = measures.length) =>
-  measures
-    .slice(0, count)
-    .map((measure, j) => `${measure.label.toLowerCase()} ${show(f[j], measure)}`)
-    .join("; ");
+const labelled = ({ f, isUndercounted }) =>
+  measures.map((measure, j) => `${measure.label.toLowerCase()} ${show(f[j], measure, isUndercounted)}`).join("; ");
 const listed = (items) => (items.length > 1 ? `${items.slice(0, -1).join(", ")} and ${items.at(-1)}` : `${items[0]}`);
 const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
 const facilitiesInWords = (count) => `${count} ${count === 1 ? "facility" : "facilities"}`;

@@ -5,7 +5,7 @@ const parcelNumbers = new Set(data.given?.outlines.owners);
 
 function givenSite(number) {
   if (!givenSites.has(number)) {
-    const { names, at, f, ranks, better, standing, standings, shown } = data.given;
+    const { names, at, f, ranks, better, undercounted, standing, standings, shown } = data.given;
     const first = 2 * data.facilities * number;
     const layout = Array.from({ length: data.facilities }, (_, k) => [at[first + 2 * k], at[first + 2 * k + 1]]);
     givenSites.set(number, {
@@ -16,6 +16,7 @@ function givenSite(number) {
       coordinates: layout.map(coordinatesOf),
       f: [...f.subarray(number * measures.length, (number + 1) * measures.length)],
       rank: ranks[number],
+      isUndercounted: undercounted[number] > 0,
       isRefused: !ranks[number],
       better: data.sites[better[number]],
       standing: standings[standing[number]],

@@ -90,8 +90,7 @@ function borneByPlace({ share }) {
 }
 
 function borneByGroup({ share }) {
-  const everyone = { name: "Everyone", people: people.weight.map((weight) => weight * (data.peoplePerWeight ?? 1)) };
-  return [everyone, ...data.groups].map(({ name, people: members }) => ({
+  return data.groups.map(({ name, people: members }) => ({
     name,
     members: sum(members),
     share: sum(share.map((objecting, i) => objecting * members[i])) / sum(members),

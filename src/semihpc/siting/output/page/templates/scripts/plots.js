@@ -79,6 +79,13 @@ function makePlot(a, b, sites) {
   const [over, within] = ["#c3cad1", "#0072b2"].map((stroke) =>
     svg(plot, "path", { stroke, "stroke-width": 3.5, "stroke-linecap": "round" }),
   );
+  const doubtful = sites.filter(({ isUndercounted }) => isUndercounted);
+  svg(plot, "path", {
+    d: asDots(doubtful, across, up),
+    stroke: "#e69f00",
+    "stroke-width": 2.5,
+    "stroke-linecap": "round",
+  });
   const pixelOf = (site) => [across.of(site), up.of(site)];
   const isListed = (site) => site.row < data.shortlisted;
   const marks = badgesFor(sites.filter(isListed), pixelOf);

@@ -31,7 +31,8 @@ function rankingInWords(facilities, shares) {
   const best = `the best ${kind}${data.basis === "proved" ? "" : " found"}`;
   const place = `${listed(winner.wheres)} (${winner.coordinates.join("; ")})`;
   const sentences = [`With ${weights}, ${best} is ${place}, with a score of ${scoreInWords(score)}.`];
-  if (facilities < data.facilities) return sentences[0];
+  sentences.push(...undercountInWords(winner));
+  if (facilities < data.facilities) return sentences.join(" ");
 
   const { noun, candidate } = data;
   if (winner.row < data.shortlisted) sentences.push(`It is ${noun} ${winner.row + 1}.`);

@@ -36,9 +36,11 @@ const showScores = whenChanged((shares) => {
     line.querySelector(".rank").textContent = site.isRefused ? "none" : shares === planShares ? site.rank : "–";
   }
   for (const line of all("#counts [data-facilities]")) {
-    const { f } = winnerOf(Number(line.dataset.facilities), shares);
+    const { f, isUndercounted } = winnerOf(Number(line.dataset.facilities), shares);
     line.querySelector(".score").textContent = scoreInWords(scoreOf(f, shares));
-    line.querySelectorAll(".value").forEach((cell, j) => (cell.textContent = showBriefly(f[j], measures[j])));
+    line
+      .querySelectorAll(".value")
+      .forEach((cell, j) => (cell.textContent = showBriefly(f[j], measures[j], isUndercounted)));
   }
 });
 
@@ -53,7 +55,9 @@ const showLimits = whenChanged((positions, facilities) => {
   limitSliders.forEach((slider, j) => showOnSlider(slider, positions[j] * slider.max, show(limits[j], measures[j])));
   const within = new Set(sites.filter((site) => limits.every((limit, j) => site.f[j] <= limit)));
   const shown = `${fixed(within.size, 0)} of the ${fixed(sites.length, 0)} ${data.noun}s shown`;
-  if (byId("count")) byId("count").textContent = `${shown} meet these limits.`;
+  const doubtful = [...within].filter(({ isUndercounted }) => isUndercounted).length;
+  const caution = doubtful ? ` For ${fixed(doubtful, 0)} of them, people may be missing from the objectors.` : "";
+  if (byId("count")) byId("count").textContent = `${shown} meet these limits.${caution}`;
   return within;
 });
 

@@ -27,6 +27,7 @@ function withFacilityAt(from, spot) {
     wheres: at.map((_, k) => (k === moved ? null : (from.wheres[k] ?? null))),
     coordinates: from.coordinates.with(moved, coordinatesOf(spot)),
     f: valuesOf(burdenOf(at)),
+    isUndercounted: at.some(missesPeople),
     parcel: parcelAt(spot),
   };
 }
@@ -58,8 +59,10 @@ function betterThan(spot) {
 }
 
 function improvementInWords(site, better) {
+  if (better.isUndercounted && measures.slice(0, data.objectives).some(({ countsResidents }) => countsResidents))
+    return `A ${data.noun} ${listed(better.wheres)} ${data.seemsToDominate}.`;
   const changes = measures.slice(0, data.objectives).flatMap((measure, j) => {
-    const [before, after] = [show(site.f[j], measure), show(better.f[j], measure)];
+    const [before, after] = [site, better].map(({ f, isUndercounted }) => show(f[j], measure, isUndercounted));
     return before === after ? [] : `${measure.label.toLowerCase()} ${after} in place of ${before}`;
   });
   const claim = `A ${data.noun} ${listed(better.wheres)} ${data.dominates}`;
@@ -107,6 +110,7 @@ function judgeGiven(site, shares) {
       `${subject} is ${Math.abs(score - least) <= data.tie ? `tied with that of ${data.noun} 1` : against}.`,
     );
   }
+  if (!site.isRefused) sentences.push(...undercountInWords(site));
   if (site.better) sentences.push(improvementInWords(site, site.better));
   else if (!site.isRefused) sentences.push(`No ${data.noun} was found that ${data.dominates}.`);
   return { text: sentences.join(" "), better: site.better };

@@ -1,4 +1,4 @@
-// The maps that never change: a close-up on each area's sheet, and the overview that is printed.
+// A map that never changes, on a canvas: a close-up on a sheet, or the overview that is printed.
 
 function asPath(lines) {
   const path = new Path2D();
@@ -92,9 +92,6 @@ class StillMap {
     this.draw(shapes.rivers, null, "#5ba3d9", 1.3);
     for (const row of areaRows) this.draw(asPath(paths(data.areas[row])), "#f0e442b0", INK);
     ROAD_STYLES.forEach(([, colour, weight], k) => this.draw(roadPaths[k], null, colour, weight));
-    const weight = parcelNumbers.size > 500 ? 0.3 : 1.2;
-    this.draw(asPath(parcelRings(true)), null, GIVEN, weight);
-    this.draw(asPath(parcelRings(false)), null, GIVEN, weight, [3, 3]);
     this.draw(shapes.border, null, "#7a5c8f", 2, [7, 4]);
   }
 
@@ -103,23 +100,6 @@ class StillMap {
     this.draw(disc(at, 3.5 / this.scale), colour, "#fff");
     const [x, y] = this.toPixels(at);
     this.taken.push([x - 6, y - 6, x + 6, y + 6]);
-  }
-
-  drawMark({ corner: [x, y], anchor, text = "", kind, colour, hangs }, isChosen) {
-    const [pen, isHollow] = [this.inPixels(), /minor|refused/.test(kind)];
-    const ink = colour ?? (isChosen ? CHOSEN : hangs ? GIVEN : INK);
-    const centre = [x + PIN / 2, y + (hangs ? 8 : PIN / 2)];
-    Object.assign(pen, { strokeStyle: ink, fillStyle: isHollow ? "#fff" : ink, lineWidth: 1.5 });
-    pen.stroke(asPath([[centre, [x + anchor[0], y + anchor[1]]]]));
-    const shape =
-      hangs || kind.includes("existing")
-        ? new Path2D(`M${x},${y}h${PIN}v${hangs ? 16 : PIN}h${-PIN}z`)
-        : disc(centre, PIN / 2);
-    pen.fill(shape);
-    pen.stroke(shape);
-    Object.assign(pen, { fillStyle: isHollow ? ink : "#fff", font: `600 ${hangs ? 10 : 12}px system-ui, sans-serif` });
-    pen.fillText(text, ...centre);
-    this.taken.push([x, y, x + PIN, y + PIN]);
   }
 
   drawScale() {
@@ -153,43 +133,23 @@ class StillMap {
   }
 }
 
-function drawCloseUp(canvas) {
-  const [row, facility, side] = [Number(canvas.dataset.sheet), Number(canvas.dataset.facility), isLayout ? 280 : 480];
-  const [site, road] = [data.sites[row].at[facility], data.sites[row].roads[facility]];
-  const width = Math.max(
-    Math.hypot(...data.extent) / 11,
-    8 * data.parcelRadius,
-    road ? 2.4 * gapBetween(site, road) : 0,
-  );
-  const still = new StillMap(canvas, side, side, site, side / width);
-  still.drawLand([row]);
-  if (road) still.draw(asPath([[site, road]]), null, CHOSEN, 2, [5, 3]);
-  still.drawFacility(site, CHOSEN);
-  still.drawScale();
-  still.writeSignposts(Math.max(5 - still.writeNames(20), 2));
-}
-
-function drawOverview(canvas) {
-  const [proposal, [width, height], margin] = [data.sites[0], [686, 600], 32];
+// The overview fills a page. A wide region is turned on its side.
+function overviewMap(canvas) {
+  const [isTurned, margin] = [data.extent[0] > 1.15 * data.extent[1], 34];
+  const [width, height] = isTurned ? [850, 686] : [686, 850];
   const scale = Math.min((width - 2 * margin) / data.extent[0], (height - 2 * margin) / data.extent[1]);
-  const still = new StillMap(
+  canvas.classList.toggle("turned", isTurned);
+  return new StillMap(
     canvas,
     width,
     height,
     data.extent.map((length) => length / 2),
     scale,
   );
-  const { trips, owner } = burdenOf(proposal.at);
-  still.drawLand(isLayout ? [0] : indices(data.areas), isAlone ? null : owner);
-  for (const { lines, color, weight } of trafficLines(trips)) still.draw(asPath(lines), null, color, weight);
-  proposal.at.forEach((at, k) => still.drawFacility(at, colourOf(k)));
-  const rings = proposal.at.flatMap((at, k) =>
-    RING_SHARES.map((share) => [objectionRing(at, share), share, colourOf(k)]),
-  );
-  for (const [ring, , colour] of rings) if (ring) still.draw(asPath([ring]), null, colour, 1.3, [5, 4]);
-  for (const mark of sideBySide(marksFor(proposal, proposal), still.toPixels).reverse())
-    still.drawMark(mark, mark.site === proposal);
-  for (const [ring, share, colour] of rings) if (ring) still.write(percent(share), still.toPixels(ring[72]), colour);
+}
+
+function finishOverview(still) {
   still.drawScale();
-  still.writeNames(50);
+  still.write("↑\ufe0e North", [still.width, 14]);
+  still.writeNames(70);
 }
