@@ -7,6 +7,8 @@ dependencies:
   - contourpy>=1.3
   - h5py>=3.11
   - jinja2>=3.1
+  - markdown-it-py>=3
+  - markupsafe>=2.1
   - matplotlib>=3.10
   - mpi4py>=4.1
   - numba>=0.68,<0.69

@@ -6,6 +6,7 @@ import io
 import json
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import time
@@ -27,6 +28,13 @@ STATIONS = EXAMPLE.with_name("stations.yaml")
 HOSTILE = "=1+1</script><img src=x onerror=alert(1)>$%{x}"
 SEMIHPC = [sys.executable, "-m", "semihpc"]
 SNAKEMAKE = [str(Path(sys.executable).with_name("snakemake"))]
+
+
+def as_released(instance, folder):
+    """A copy of one of the example's files, whose parcels may cover roads as they could in release 346ab13."""
+    copy = shutil.copytree(instance.parent, folder / "as-released") / instance.name
+    copy.write_text(copy.read_text(encoding="utf-8") + "road_clearance_m: none\n", encoding="utf-8")
+    return str(copy)
 
 
 def mpiexec(ranks):

@@ -49,7 +49,7 @@ def test_the_checklist_takes_stated_topics_and_only_certain_others(tmp_path):
     assert len(rows((tmp_path / "plan/checklist.csv").read_text())) == 10
     unchecked = "housing, floods, protected areas, airports, infrastructure and heritage."
     assert unchecked in plan.summary and unchecked in plan.page
-    assert "No topic is stated for Floods, Near the line." in plan.page and "“topic: housing”" in plan.page
+    assert "No topic is stated for Floods and Near the line." in plan.page and "“topic: housing”" in plan.page
     assert covered(semihpc.site(tmp_path / "plan/resolved.yaml")) == covered(plan)
     with pytest.raises(InputError, match="did you mean 'floods'"):
         district(tmp_path, forbidden={"file": zone, "topic": "flood"})

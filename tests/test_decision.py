@@ -304,7 +304,7 @@ def test_the_method_states_every_rule_criterion_and_input(weighted_plan):
     page, keys = (weighted_plan / "report.html").read_text(encoding="utf-8"), yaml.safe_load(WEIGHTED.read_text())
     method = page[page.index('id="method"') : page.index("<script")]
     for phrase in (
-        "At least 0.5 km from the cells of landcover.tif with the value 1.",
+        "At least 0.5 km from the cells of landcover.tif with housing (1).",
         "with a slope above 8°",
         "Within 1 km of the shapes of roads.geojson, where highway = primary or secondary or unclassified",
         "1 for clay; 0.7 for marl",

@@ -119,7 +119,10 @@ class Reader:
         f = semihpc.evaluate(self.instance, [x.ravel()], objectives=self.scoring.objectives)[0]
         on_page = self.page.evaluate("state.site.f")
         assert (np.abs(on_page[: len(f)] - f) <= self.errors(f)).all()
-        assert all(measure.show(value) in facts for measure, value in zip(self.measures, on_page, strict=True))
+        is_undercounted = bool(self.page.evaluate("state.site.isUndercounted"))
+        assert is_undercounted == self.plan.findings.missing.affect(layout.reshape(1, -1))[0]
+        shown = [measure.show(value, is_undercounted) for measure, value in zip(self.measures, on_page, strict=True)]
+        assert all(text in facts for text in shown)
         assert float(re.search(r"Score (-?[\d.]+);", facts)[1]) == pytest.approx(
             self.score(f), abs=ROUNDING + SCORE_ERROR
         )
@@ -147,7 +150,7 @@ class Reader:
             broken = [rule.name for rule in instance.metadata.rules if not rule.allowed.contains(layout).all()]
             broken += [] if instance.layouts.are_apart(layout.reshape(1, -1))[0] else ["Separation"]
             assert re.split(", | and ", re.search(r"breaks the rules? (.*)\.", verdict)[1]) == broken
-        elif "at least as good" in verdict:
+        elif "at least as good" in verdict or "looks better" in verdict:
             better = self.page.evaluate("judge(state.site, planShares).better.f")[: len(f)]
             assert (better <= f + SUITABILITY_ERROR / 2 * np.equal(self.scoring.objectives, "unsuitability")).all()
         else:

@@ -23,7 +23,7 @@ from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.config import StudyConfig
 from semihpc.study.plans.study import PlanStudy
 from semihpc.study.scaffold import create_study
-from tests.helpers import MURCIA, ROOT, SNAKEMAKE, run
+from tests.helpers import MURCIA, ROOT, SNAKEMAKE, WEIGHTED, as_released, run
 
 FORMAT_1, FORMAT_2 = ROOT / "tests/data/format-1", ROOT / "tests/data/format-2"
 WITH_PLANS = ROOT / "tests/data/release-346ab13"
@@ -92,7 +92,7 @@ def test_the_identities_of_plans_and_of_plugins_are_the_released_ones(tmp_path, 
     assert plans.ground_identity("districts-East").startswith("898c47ed06546cb5")
     plugins = [shutil.copy(f"examples/{name}.py", tmp_path) for name in ("random_search", "longest_trip")]
     config = {"algorithms": ["femoea", "random-search"], "objectives": "longest-trip,repulsion", "plugins": plugins}
-    study = AlgorithmStudy(config | {"instances": ["examples/district/weighted.yaml"]})
+    study = AlgorithmStudy(config | {"instances": [as_released(WEIGHTED, tmp_path)]})
     assert study.identity(Job("weighted", "random-search", 1)) == "2079be211aa7339a"
 
 
@@ -123,7 +123,8 @@ def test_a_released_weighted_plan_is_repeated_from_its_record(caplog):
     assert "has changed" not in caplog.text
     for name in ("areas.csv", "scenarios.csv", "comparison.csv"):
         released, now = pd.read_csv(WITH_PLANS / "plan" / name), pd.read_csv(io.BytesIO(plan.files[name]))
-        pd.testing.assert_frame_equal(now[released.columns], released, rtol=1e-6)
+        numbers = released.columns.drop(["trade_off", "verdict"], errors="ignore")  # these now allow for missing people
+        pd.testing.assert_frame_equal(now[numbers], released[numbers], rtol=1e-6)
 
 
 def test_a_released_plan_is_repeated_from_its_record(caplog):

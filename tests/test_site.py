@@ -45,7 +45,7 @@ def test_the_verdicts(murcia_plan):
     instance = semihpc.load_instance(MURCIA)
     proposed, better = (semihpc.evaluate(instance, verdicts[[f"{p}lon", f"{p}lat"]][:1])[0] for p in ("", "better_"))
     assert (better < proposed).all()
-    assert f"average trip {better[0] / instance.points.w_plus.sum():.1f} km in place of" in verdicts["verdict"][0]
+    assert "looks better in the data, but people may be missing there" in verdicts["verdict"][0]  # at the table's edge
 
 
 def test_a_proposal_is_told_which_rules_it_breaks(example_plan):
@@ -136,7 +136,7 @@ def test_the_fairest_site_is_never_shown_without_its_objectors():
     fairest = plan.shortlist[plan.shortlist["shortlist"].str.contains("Fairest")]
     objectors = semihpc.evaluate(plan.instance, fairest[["lon", "lat"]], objectives="cost,repulsion")[0, 1]
     assert fairest["objectors"].item() == pytest.approx(objectors)
-    rounded = f"about {float(f'{objectors:.2g}'):,.0f}"
+    rounded = f"{'at least' if fairest['people_missing'].item() else 'about'} {float(f'{objectors:.2g}'):,.0f}"
     assert f"objectors {rounded} people" in plan.summary and f'<td class="value">{rounded}</td>' in plan.page
 
 

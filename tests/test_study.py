@@ -22,7 +22,18 @@ from semihpc.study.comparison.report.summary import _verdict
 from semihpc.study.comparison.study import AlgorithmStudy, Job
 from semihpc.study.config import StudyConfig
 from semihpc.study.scaffold import create_study
-from tests.helpers import EXAMPLE, ROOT, SEMIHPC, SNAKEMAKE, assert_same_runs, run, run_files, start, wait_for
+from tests.helpers import (
+    EXAMPLE,
+    ROOT,
+    SEMIHPC,
+    SNAKEMAKE,
+    as_released,
+    assert_same_runs,
+    run,
+    run_files,
+    start,
+    wait_for,
+)
 
 SMOKE = [*SNAKEMAKE, "--cores", 2, "--configfile", "config/smoke.yaml"]
 FIRST, SECOND = "instances/benchmark/n025-01.yaml", "instances/benchmark/n100-01.yaml"
@@ -281,7 +292,7 @@ def test_murcia(tmp_path):
     assert all((tmp_path / f"results/murcia/figure{number}.png").stat().st_size > 20_000 for number in (2, 3))
 
 
-def test_the_papers_jobs_keep_their_identities(monkeypatch):
+def test_the_papers_jobs_keep_their_identities(monkeypatch, tmp_path):
     monkeypatch.chdir(ROOT)
     study = AlgorithmStudy({})
     jobs = [Job("n025-01", "femoea", 1), Job("n500-10", "moead", 5), Job.yardstick("n100-03")]
@@ -290,7 +301,8 @@ def test_the_papers_jobs_keep_their_identities(monkeypatch):
         "f0a89ea19ed8ecba",
         "94119d6245709361",
     ]  # as format version 2 stored them
-    assert AlgorithmStudy({"instances": str(EXAMPLE)}).identity(Job("exampleshire", "femoea", 1)) == "c7e20c6d23943b80"
+    example = AlgorithmStudy({"instances": as_released(EXAMPLE, tmp_path)})
+    assert example.identity(Job("exampleshire", "femoea", 1)) == "c7e20c6d23943b80"
 
 
 def test_a_configuration_is_its_algorithm_with_further_settings(monkeypatch):

@@ -9,10 +9,10 @@ roads: roads.geojson
 objection_km: [1, 6]
 parcel_ha: 10
 forbidden:
-  - {name: Housing, file: landcover.tif, values: [1], buffer_km: 0.5}
-  - {name: Lake, file: landcover.tif, values: [2], buffer_km: 0.3}
-  - {name: River, file: river.geojson, buffer_km: 0.3}
+  - {name: Housing, topic: housing, file: landcover.tif, values: [1], buffer_km: 0.5}
+  - {name: Lake, topic: surface-water, file: landcover.tif, values: [2], buffer_km: 0.3}
+  - {name: River, topic: surface-water, file: river.geojson, buffer_km: 0.3}
   - {name: Steep, file: elevation.tif, slope_above: 8}
-  - {name: Reserve, file: reserve.geojson}
+  - {name: Reserve, topic: protected-areas, file: reserve.geojson}
 required:
-  - {name: Near a road, file: roads.geojson, where: {highway: [primary, secondary, unclassified]}, buffer_km: 1}
+  - {name: Near a road, topic: none, file: roads.geojson, where: {highway: [primary, secondary, unclassified]}, buffer_km: 1}

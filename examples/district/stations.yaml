@@ -7,7 +7,7 @@ region: border.geojson
 roads: roads.geojson
 objection_km: [0.2, 1.5]
 forbidden:
-  - {name: Lake, file: landcover.tif, values: [2], buffer_km: 0.3}
+  - {name: Lake, topic: surface-water, file: landcover.tif, values: [2], buffer_km: 0.3}
 candidates: plots.csv
 facilities: 1..5
 tonnes_per_person: 0.35

@@ -25,7 +25,7 @@ TOWN_DENSITY = 1500  # people for each km², which gives the extent of a town th
 REPEATED_FROM = 0.05  # of the neighbours; two censuses share the cells that a border cuts
 
 
-class Neighbours(NamedTuple):
+class NeighbourPoints(NamedTuple):
     file: str
     columns: dict[str, Floats]  # as `Points` has them
     circles: Floats
@@ -40,14 +40,14 @@ def town_radius(people: Floats) -> Floats:
 
 def read_neighbours(
     source: Source, keys: InstanceKeys, frame: Frame, area: "SearchArea | None", counts_people: bool
-) -> Neighbours:
+) -> NeighbourPoints:
     """Read one file of them, and keep those who can object to a site in the area. Raises InputError."""
     try:
         read = _open(source, _keys_for(source, keys), frame, area)
     except NoPeopleError as error:  # a district may lie far from the border
         warn(f"{error}. So it adds no neighbours.")
         nobody = {name: np.empty(0) for name in ALLOWED}
-        return Neighbours(str(source.file), nobody, np.empty((0, 3)), (), 1.0, None)
+        return NeighbourPoints(str(source.file), nobody, np.empty((0, 3)), (), 1.0, None)
     if counts_people != read.counts_people:
         theirs, ours = ("weights", "populations") if counts_people else ("populations", "weights")
         warn(
@@ -68,7 +68,7 @@ def read_neighbours(
     if not len(xy):
         warn(f"{read.name}: nobody in it lives near enough to object, so it adds no neighbours.")
     names = tuple(name or f"the people of {source.file.name}" for name in read.names() or [""] * len(xy))
-    return Neighbours(read.name, columns, circles, names, keys.people_per_weight, cell)
+    return NeighbourPoints(read.name, columns, circles, names, keys.people_per_weight, cell)
 
 
 def _keys_for(source: Source, keys: InstanceKeys) -> InstanceKeys:
@@ -100,7 +100,7 @@ def _near(read: DemandSource, xy: Floats, radii: Floats, frame: Frame, area: "Se
     return classes.objects, classes.matters
 
 
-def warn_of_repeats(added: Neighbours, points: Points, cell: Floats | None, frame: Frame) -> None:
+def warn_of_repeats(added: NeighbourPoints, points: Points, cell: Floats | None, frame: Frame) -> None:
     """Warn if neighbours stand on points that are already there, around which about as many people are counted."""
     from scipy.spatial import KDTree
 

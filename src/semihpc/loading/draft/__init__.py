@@ -13,7 +13,7 @@ from semihpc.formats.yaml_files import parse_yaml
 from semihpc.loading.draft.area import choose_area
 from semihpc.loading.draft.contents import count_places, height_limit, highest_peak, kinds_near
 from semihpc.loading.draft.kinds import ACCESS, MOUNTAINS_FROM_M, PEAKS, RULE_SETS, kinds_under
-from semihpc.loading.draft.text import DEMANDS, Draft, as_yaml
+from semihpc.loading.draft.text import PARCELS, Draft, as_yaml
 from semihpc.loading.instance import build_instance
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.land_shares import estimate_land_shares
@@ -72,8 +72,8 @@ def _check_request(extract: Path, out: Path, rules: str) -> None:
 
 def _leaving_land(draft: Draft, out: Path, cache_dir: Path | None) -> Draft:
     """Ask less of the parcel until some land is left. The prepared data stay in the cache, for the plan."""
-    for demand in range(len(DEMANDS)):
-        tried = draft._replace(demand=demand)
+    for parcel in range(len(PARCELS)):
+        tried = draft._replace(parcel=parcel)
         keys = InstanceKeys.checked(parse_yaml(as_yaml(tried, str), "the draft"), "the draft")
         try:
             with step("Trying the draft"), collecting(quietly=True):  # the plan gives the same warnings
@@ -82,9 +82,9 @@ def _leaving_land(draft: Draft, out: Path, cache_dir: Path | None) -> Draft:
             cause = str(error).removeprefix(f"{out}: ")
             continue
         shares = estimate_land_shares(instance.search_area, instance.metadata.rules)
-        if shares.left * shares.area >= LEAST_LAND_KM2 or demand == len(DEMANDS) - 1:
+        if shares.left * shares.area >= LEAST_LAND_KM2 or parcel == len(PARCELS) - 1:
             return tried
-    warn(f"The draft gives no plan until you relax a rule. Even for a parcel of {DEMANDS[-1].parcel_ha:g} ha, {cause}.")
+    warn(f"The draft gives no plan until you relax a rule. Even for a parcel of {PARCELS[-1].parcel_ha:g} ha, {cause}.")
     return draft
 
 

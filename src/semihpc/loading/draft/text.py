@@ -38,12 +38,12 @@ FURTHER_DATA = {
 }
 
 
-class Demand(NamedTuple):
+class ParcelSize(NamedTuple):
     parcel_ha: float
     slope: float  # in degrees, with an elevation model
 
 
-DEMANDS = (Demand(10, 10), Demand(5, 15), Demand(2, 20), Demand(1, 25))  # tried in this order
+PARCELS = (ParcelSize(10, 10), ParcelSize(5, 15), ParcelSize(2, 20), ParcelSize(1, 25))  # tried in this order
 
 
 class Draft(NamedTuple):
@@ -56,7 +56,7 @@ class Draft(NamedTuple):
     elevation: Path | None
     height_limit: float | None
     rules: str
-    demand: int = 0  # among DEMANDS
+    parcel: int = 0  # among PARCELS
 
 
 def as_yaml(draft: Draft, name_of: Callable[[Path], str]) -> str:
@@ -133,13 +133,13 @@ def _people(draft: Draft, extract: str, name_of: Callable[[Path], str]) -> list[
 
 
 def _parcel(draft: Draft, extract: str) -> list[str]:
-    first, remark = DEMANDS[0], ""
-    if draft.demand:
+    first, remark = PARCELS[0], ""
+    if draft.parcel:
         slopes = f" on slopes of up to {first.slope:g}°" * bool(draft.elevation)
         remark = f" For {first.parcel_ha:g} ha{slopes}, the rules leave next to no land here."
     return [
         _comment(f"An assumption: the size of the facility.{remark}"),
-        f"parcel_ha: {DEMANDS[draft.demand].parcel_ha:g}",
+        f"parcel_ha: {PARCELS[draft.parcel].parcel_ha:g}",
         f"roads: {_flow(extract)}",
         f"road_clearance_m: 10 # between the parcel and every public road. {CONVENTION}",
     ]
@@ -156,7 +156,7 @@ def _rules(draft: Draft, extract: str, name_of: Callable[[Path], str]) -> list[s
     for kind in draft.forbidden:
         lines += _rule(kind, extract)
     if draft.elevation:
-        slope = {"slope_above": DEMANDS[draft.demand].slope, "file": name_of(draft.elevation)}
+        slope = {"slope_above": PARCELS[draft.parcel].slope, "file": name_of(draft.elevation)}
         lines.append(_comment(f"{CONVENTION}. The slope is in degrees.", "  "))
         lines.append(f"  - {_flow({'name': 'Steep land', 'topic': 'terrain'} | slope)}")
     if draft.elevation and draft.height_limit is not None:
