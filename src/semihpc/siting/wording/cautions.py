@@ -99,8 +99,9 @@ class CautionText(ScorePhrasing):
             return (
                 f"To check another topic, add a rule or a criterion for it, and mark that with, for example, {example}."
             )
+        names = some(unmarked, 5) if unmarked[5:] else listed(unmarked)
         return (
-            f"No topic is stated for {some(unmarked, 5) if unmarked[5:] else listed(unmarked)}. A rule or criterion that does cover one can be marked with, "
+            f"No topic is stated for {names}. A rule or criterion that does cover one can be marked with, "
             f"for example, {example}."
         )
 
