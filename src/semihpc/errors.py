@@ -17,9 +17,13 @@ class InputError(ValueError):
 
 
 class RegionError(InputError):
-    """The files can be read, but give nothing to plan in this region: no people, no eligible land or no roads."""
+    """The files can be read, but give no plan in this region, though they may in another."""
 
     summary = "The data do not cover this district, or do not fit it."  # for a reader who did not run the command
+
+
+class NoMatchError(RegionError):
+    """A rule or a criterion selects nothing near the region."""
 
 
 class NoPeopleError(RegionError):

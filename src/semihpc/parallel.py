@@ -86,6 +86,9 @@ def _result_of(future: Future[Result]) -> Result:
     return future.result()
 
 
+# rasterio warns of its own scratch rasters. A library that restores the filters in one thread can undo
+# `ignoring_warnings` in another, so this filter is set before any thread starts.
+warnings.filterwarnings("ignore", "Dataset has no geotransform|The given matrix is equal", module=r"rasterio\.features")
 _ignoring_lock, _ignoring_threads, _saved_filters = threading.Lock(), list[int](), contextlib.ExitStack()
 
 

@@ -3,7 +3,9 @@
 import csv
 import functools
 import inspect
+import itertools
 import json
+import re
 import types
 import typing
 from collections.abc import Callable, Iterable, Sequence
@@ -58,6 +60,22 @@ class Flag(NamedTuple):
 
 class GroupedCommand(TyperCommand):
     """A command whose help lists its flags by topic. typer does that only with rich, which is slow to import."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Accept `--at x,y` for `--at x y`, and likewise for every flag that takes several numbers."""
+        counts = {flag: parameter.nargs for parameter in self.params for flag in parameter.opts if parameter.nargs > 1}
+        separated: list[str] = []
+        for argument, following in itertools.pairwise([*args, ""]):
+            flag, equals, value = argument.partition("=")
+            if not equals:
+                flag, value = separated[-1] if separated else "", argument
+            numbers = [number.strip() for number in value.split(",")]
+            has_decimal_commas = re.fullmatch(r"-?\d+,\d+", following)
+            if len(numbers) == counts.get(flag) and not has_decimal_commas:
+                separated += [flag, *numbers] if equals else numbers
+            else:
+                separated.append(argument)
+        return super().parse_args(ctx, separated)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         records: dict[str, list] = {topic: [] for topic in ("Arguments", "Options", *TOPICS.values(), SOLVER_TOPIC)}

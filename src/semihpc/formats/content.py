@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from semihpc.errors import InputError
-from semihpc.formats.files import RASTER_DRIVERS, File, Input, check_file, tiles_of
+from semihpc.formats.files import File, Input, check_file, raster_driver, tiles_of
 from semihpc.formats.memory import MemoryTable
 
 # The sidecars of GDAL's vector drivers, which cannot be asked, and the usual ones of rasters. Spatial indexes are left
@@ -68,7 +68,7 @@ def _usual_sidecars(path: Path) -> Iterator[Path]:
 
 def _files_of_raster(file: File, list_folder: Callable[[Path], list[str]]) -> list[Path]:
     """Ask GDAL which files it reads for a raster. It is slow to import, so it is not asked if there can be none."""
-    if file.suffix not in RASTER_DRIVERS:
+    if not raster_driver(file):
         return []
     target = file.path.resolve()
     prefix = f"{target.stem.lower()}."

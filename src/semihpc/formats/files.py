@@ -1,10 +1,11 @@
 """Input files: reading them within a size limit, decompressing and decoding them, and recognising their format.
 
-GIS formats are recognised by file name alone, so that reading a plain table never loads a GIS library.
+GIS formats are recognised by their names or first bytes, so that reading a plain table never loads a GIS library.
 """
 
 import bz2
 import codecs
+import contextlib
 import glob
 import gzip
 import io
@@ -14,7 +15,7 @@ import re
 import shlex
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple, TypeVar
 
@@ -48,6 +49,8 @@ READERS = {
 _OVERPASS = {".json": rb'"elements"\s*:\s*\[', ".xml": rb"<osm\s"}
 # The only GDAL driver tried for each raster format. Others may follow references to other files or to servers.
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".asc": "AAIGrid", ".hgt": "SRTMHGT", ".img": "HFA"}
+_ASCII_GRID = re.compile(rb"(?i)\s*(ncols|nrows|[xy]ll(corner|center)|cellsize)[ \t]+[-+.\d]+\s")
+_ASCII_GRIDS_IN_ARCHIVES = (".txt", ".dat", ".grd", ".ascii", "")  # opening each of thousands of members is slow
 # Formats that are not read, by the command that converts them.
 UNSUPPORTED = {
     "a raster format that is not read; convert it to GeoTIFF: gdal_translate {0} converted.tif": {
@@ -111,13 +114,22 @@ class File(NamedTuple):
 
     def unpacked_head(self, count: int) -> bytes:
         """Read the first `count` bytes, after undoing any compression."""
-        start = self.head(max(count, 10))
-        unpack = next((unpack for magic, unpack in _DECOMPRESSORS.items() if re.match(magic, start)), None)
-        if unpack is None:
-            return start[:count]
+        with self.unpacked() as file:
+            return file.read(count)
+
+    @property
+    def decompressor(self) -> Callable[..., Any] | None:
+        """The function that opens the file, if it is compressed with gzip, xz or bzip2."""
+        start = self.head(10)
+        return next((unpack for magic, unpack in _DECOMPRESSORS.items() if re.match(magic, start)), None)
+
+    @contextlib.contextmanager
+    def unpacked(self) -> Iterator[IO[bytes]]:
+        """Open the file, undoing any compression. Errors in reading it become InputError."""
+        unpack = self.decompressor or contextlib.nullcontext
         try:
             with self.open() as packed, unpack(packed) as file:
-                return file.read(count)
+                yield file
         except _READ_ERRORS as error:
             raise self._unreadable(error) from None
 
@@ -281,7 +293,19 @@ def rasters_in(path: Path) -> list[File]:
     """List the rasters that a path stands for: itself, its tiles, or the members of zip archives."""
     files = [File(tile) for tile in tiles_of(path)]
     files = [member for file in files for member in (file.members() if file.suffix == ".zip" else [file])]
-    return [file for file in files if file.suffix in RASTER_DRIVERS]
+    return list(filter(raster_driver, files))
+
+
+def raster_driver(file: File) -> str | None:
+    """Name GDAL's driver for a raster, or return None for any other file. An ASCII grid is known by its content."""
+    if file.suffix in RASTER_DRIVERS:
+        return RASTER_DRIVERS[file.suffix]
+    if file.suffix in READERS or (file.member and file.suffix not in _ASCII_GRIDS_IN_ARCHIVES):
+        return None
+    with contextlib.suppress(InputError):  # the file's reader reports it
+        if os.path.isfile(file.path) and _ASCII_GRID.match(file.unpacked_head(100)):  # noqa: PTH113 never raises
+            return "AAIGrid"
+    return None
 
 
 def is_raster(given: Input, part: str | None = None, *, if_mixed: bool = True) -> bool:

@@ -1,6 +1,7 @@
 """One or more raster files on a common grid, opened safely and read as one array."""
 
 import contextlib
+import gzip
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from rasterio.transform import Affine, array_bounds
 from rasterio.windows import Window, intersect, intersection
 
 from semihpc.errors import InputError
-from semihpc.formats.files import RASTER_DRIVERS, File, check_file
+from semihpc.formats.files import File, check_file, raster_driver
 from semihpc.formats.layers.gdal import gdal_name
 from semihpc.native import Floats
 from semihpc.parallel import ignoring_warnings
@@ -83,7 +84,7 @@ def open_dataset(file: File) -> Iterator[Any]:
             raise InputError(
                 f"{file}: has no coordinate system and is not georeferenced; save it as a georeferenced GeoTIFF"
             )
-        if file.suffix == ".asc":
+        if dataset.driver == "AAIGrid":
             _check_length(file, dataset)
         yield dataset
 
@@ -100,13 +101,19 @@ def _opened(file: File) -> Iterator[Any]:
     try:
         with (
             ignoring_warnings(),
-            rasterio.Env(),
-            rasterio.open(gdal_name(file), driver=RASTER_DRIVERS[file.suffix]) as dataset,
+            rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO"),  # else GDAL leaves a file beside a compressed one
+            rasterio.open(_unpacked_name(file), driver=raster_driver(file)) as dataset,
         ):
             yield dataset
     except RasterioError as error:
         reason = re.sub(r"'?/\S+/", "", str(error.__cause__ or error))
         raise InputError(f"{file}: is not a readable raster; is it damaged or truncated? ({reason:.200})") from None
+
+
+def _unpacked_name(file: File) -> str:
+    if file.decompressor not in (None, gzip.open):
+        raise InputError(f"{file}: a raster cannot be read while it is compressed with xz or bzip2; unpack it")
+    return f"/vsigzip/{gdal_name(file)}" if file.decompressor else gdal_name(file)
 
 
 def _check_masks(file: File) -> None:
@@ -123,7 +130,7 @@ def _check_masks(file: File) -> None:
 
 def _check_length(file: File, dataset: Any) -> None:
     """Refuse an ASCII grid whose header has the wrong size. GDAL would shear it, by starting each row too early."""
-    with file.open() as lines:
+    with file.unpacked() as lines:
         found = sum(len(line.split()) for line in lines if not re.match(rb"(?i)\s*(?!nan|null)[a-z\x1a]", line))
     if found != dataset.width * dataset.height:
         raise InputError(

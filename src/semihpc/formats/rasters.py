@@ -12,13 +12,14 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from semihpc.account import count, warn
-from semihpc.errors import InputError, unknown
+from semihpc.account import count
+from semihpc.errors import InputError, RegionError, unknown
 from semihpc.formats import longitude_shift
 from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import RASTER_DRIVERS, File, rasters_in
 from semihpc.formats.layers.features import Box, choose_layer
 from semihpc.formats.mosaic import Mosaic, OffGrid, open_dataset
+from semihpc.formats.no_data import NoData, drop_fill_values
 from semihpc.formats.tables.headers import fold
 from semihpc.limits import MAX_CELLS
 from semihpc.native import Floats
@@ -26,18 +27,7 @@ from semihpc.parallel import ignoring_warnings
 from semihpc.phrases import some
 from semihpc.progress import step
 
-_NEGATIVE_FILL_VALUES = (-(2**31), -999_999, -99_999, -32_768, -32_767, -9999, -999)
-FILL_VALUES = (*_NEGATIVE_FILL_VALUES, 9999, 32_767, 65_535, 99_999, 2**31 - 1, 2**32 - 1)
 MARGIN = 2  # cells added around a window, since slope needs each cell's neighbours
-
-
-class NoData(NamedTuple):
-    """What marks no data in a band, besides the value that the file declares."""
-
-    values: Sequence[float] | None = None  # as stored; if None, FILL_VALUES are guessed
-    replacement: float = np.nan  # of `values`
-    wanted: Sequence[float] = ()  # never guessed
-    may_be_negative: bool = True  # if not, a negative fill value changes nothing
 
 
 class RasterGrid(NamedTuple):
@@ -122,7 +112,7 @@ class Raster:
             found += [window for shift in shifts if (window := self._window(box, shift))]
         cells = sum(window.width * window.height for window in found)
         if cells > MAX_CELLS:
-            raise InputError(
+            raise (InputError if boxes is None else RegionError)(
                 f"{self.file}: the window to read has {cells:,} cells; at most {MAX_CELLS:,} are allowed. "
                 "Give a smaller region or bounds, or a coarser raster"
             )
@@ -146,10 +136,8 @@ class Raster:
             stored = dataset.read(band, window=part, masked=not _is_data_taken_for_alpha(dataset, band, part))
             values, is_missing = np.ma.getdata(stored).astype(float), np.ma.getmaskarray(stored)
             is_listed = np.isin(values, [_stored(dataset, band, number) for number in no_data.values or ()])
-            # The largest float of either sign is a common no-data value, which files do not always declare.
-            values[is_missing | ~(np.abs(values) < 1e37)] = np.nan
-            if no_data.values is None:
-                self._drop_fill_values(values, no_data)
+            values[is_missing] = np.nan
+            drop_fill_values(values, no_data, self.file, "cells")
             values *= dataset.scales[band - 1]
             values += dataset.offsets[band - 1]
             values[is_listed] = no_data.replacement
@@ -165,21 +153,9 @@ class Raster:
         c, f = a * column + b * row + c, d * column + e * row + f
         return RasterGrid(values, Affine(a, -b, c, d, -e, f) if e > 0 else Affine(a, b, c, d, e, f))
 
-    def _drop_fill_values(self, values: Floats, no_data: NoData) -> None:
-        """Replace by NaN a usual fill value that the file does not declare, if all real values are far from it."""
-        for extreme_of in (np.fmin, np.fmax):
-            while (extreme := extreme_of.reduce(values, axis=None)) in FILL_VALUES and extreme not in no_data.wanted:
-                is_fill = values == extreme
-                others = values[~is_fill & ~np.isin(values, FILL_VALUES)]
-                if (others / extreme > 0.5).any():
-                    break
-                values[is_fill] = np.nan
-                count(self.file, is_fill, "cells", f"taken as no data, having the fill value {extreme:.0f}")
-                if extreme > 0 or no_data.may_be_negative:
-                    warn(
-                        f"{self.file.name}: the value {extreme:.0f} was taken as no data, though the file does not say "
-                        f"so. Confirm that with no_data: {extreme:.0f}, or keep the value with no_data: []."
-                    )
+    def no_data_value(self, band: int) -> float | None:
+        """Return the value that the file declares to mean no data, if any."""
+        return self._dataset.nodatavals[band - 1]
 
     def as_stored(self, band: int, number: float) -> float:
         """Round a number to the band's precision, so that 0.1 equals the value that float32 stores for it."""

@@ -1,8 +1,6 @@
 """Selecting data: `Source` names a file and a layer, and its `where` filters rows or features by value."""
 
-import difflib
 import os
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from semihpc.account import warn
 from semihpc.errors import InputError, unknown
+from semihpc.formats.codes import CodeMatch, comparable
 from semihpc.formats.files import Input, as_pattern, split_part
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.headers import fold
@@ -21,7 +20,6 @@ from semihpc.settings import Settings
 
 ANY_VALUE = "*"
 NOT_SELECTED = "left out, not selected by `where`"
-BOOLEANS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 def _as_texts(where: Any) -> Any:
@@ -34,21 +32,10 @@ def _as_texts(where: Any) -> Any:
 Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # the allowed values, by header
 
 
-def comparable(cell: CellValue) -> CellValue:
-    """Normalise a cell for matching.
-
-    Case, kinds of space and Unicode composition are ignored. true is 1, and 01001 is 1001, as a spreadsheet has it.
-    """
-    if not isinstance(cell, str):
-        return cell
-    if cell.lstrip("+-").replace(".", "", 1).isdecimal() and len(cell) <= 15:
-        return float(cell[:1] + cell[1:].lstrip("+-"))
-    folded = " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell)).casefold().split())
-    return BOOLEANS.get(folded, folded)
-
-
 def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
-    """Return a test of whether a cell has one of these values. "*" matches any cell that is not empty.
+    """Return a test of whether a cell has one of these values, but for case and zeros. "*" matches any value.
+
+    It needs no knowledge of the other cells, so a reader can use it to drop most rows before `selected_values`.
 
     >>> list(map(matcher(["oh", "01001"]), ["OH", 1001.0, "PA"])), matcher(["*"])("")
     ([True, True, False], False)
@@ -82,15 +69,24 @@ def nothing_matches(source: object, where: Where, seen: Iterable[Iterable[CellVa
     return InputError(f"{source}: nothing matches {describe(where)}; {'; '.join(examples):.400}")
 
 
+def selected_values(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> list[set[CellValue]]:
+    """Return the cells that `where` selects under each header. `seen` has all values for each. Raises InputError."""
+    return [
+        set(cells) - {""}
+        if ANY_VALUE in values
+        else set(CodeMatch(dict.fromkeys(values), cells).checked(f"{source}: {header}").code_of)
+        for (header, values), cells in zip(where.items(), seen, strict=True)
+    ]
+
+
 def warn_of_unmatched(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> None:
-    """Name each listed value that no row has, since it may be misspelt. `seen` has all values for each header."""
+    """Name each listed value that no row has, and each value that is nearly listed. Either may be a misspelling."""
     for (header, values), cells in zip(where.items(), seen, strict=True):
-        present = {comparable(cell): as_text(cell) for cell in set(cells)}
-        missing = [value for value in values if value != ANY_VALUE and comparable(value) not in present]
-        if missing:
-            similar = difflib.get_close_matches(missing[0], sorted(present.values())[:10_000], n=1, cutoff=0.8)
-            hint = f" Did you mean {similar[0]!r}?" if similar else ""
-            warn(f"{source}: nothing has {header} = {some(map(repr, missing), 40)}.{hint}")
+        match = CodeMatch(dict.fromkeys(value for value in values if value != ANY_VALUE), cells)
+        if match.unused:
+            warn(f"{source}: nothing has {header} = {some(map(repr, match.unused), 40)}.{match.hint}")
+        if match.near_misses and ANY_VALUE not in values:
+            warn(f"{source}: in {header}, {match.near_misses}, so it is not selected. If it is meant, list it too.")
 
 
 class Source(Settings):

@@ -10,6 +10,8 @@ from semihpc.errors import InputError
 from semihpc.formats.files import File
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 1_000_000, 20, 200_000
+# These keys hold codes, in which 1.10 is not 1.1. So does any key of a mapping.
+CODE_KEYS = ("where", "district", "withdrawn", "without", "name", "column", "layer", "sheet")
 
 
 class _Loader(yaml.SafeLoader):
@@ -33,11 +35,22 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
             if str(key.value) in seen:
                 raise yaml.YAMLError(f"the key {key.value!r} is given twice (line {key.start_mark.line + 1})")
             seen.add(str(key.value))
+            _keep_decimals_as_text(key)
+            if key.value in CODE_KEYS:
+                _keep_decimals_as_text(value)
         return super().construct_mapping(node, deep)
+
+
+def _keep_decimals_as_text(node: yaml.Node) -> None:
+    if isinstance(node, yaml.ScalarNode):
+        node.tag = "tag:yaml.org,2002:str" if node.tag == "tag:yaml.org,2002:float" else node.tag
+        return
+    for child in node.value:
+        _keep_decimals_as_text(child[1] if isinstance(node, yaml.MappingNode) else child)
 
 
 def _as_written(loader: _Loader, node: yaml.ScalarNode) -> str:

@@ -15,9 +15,9 @@ from semihpc.account import USED, count, reading_for, warn
 from semihpc.errors import InputError, RegionError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import parse_crs
-from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.selection import Source
+from semihpc.gis.districts import read_region
 from semihpc.gis.geometry import centres, polygons_of, unwrap_longitudes, without_gaps
 from semihpc.gis.projection import LonLat, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform, check_vertices
@@ -44,7 +44,7 @@ class SearchArea:
         source = self._region
         assert source is not None
         with reading_for("Region"):
-            features = check_geometries(read_layer(source, self._encoding, dimensions=[2]), source)
+            features = read_region(source, self._encoding)
             features = features.only(shapely.get_dimensions(features.geometries) == 2, source, "left out, not polygons")
             count(source.file, len(features.numbers), "features", USED)
         if not len(features.geometries):

@@ -169,10 +169,20 @@ def _warn_of_no_data(rule: LandRule, shapes: RuleShapes, context: RuleContext) -
         )
 
 
-def without_small_patches(land: Any, least_area: float) -> RequiredLand | None:
-    """Return the whole plane less the connected parts of `land` that are smaller, or None if there are none."""
-    patches = shapely.get_parts(land)
-    small = patches[shapely.area(patches) < least_area]
+def patches_of(land: Any, frame: Frame) -> tuple[Geometries, Floats]:
+    """Return the connected parts of `land`, and the area of each. Parts with a hairline between them count together."""
+    parts = shapely.get_parts(land)
+    if len(parts) < 2:
+        return parts, shapely.area(parts)
+    joined = shapely.get_parts(without_gaps(land, frame))
+    part, group = shapely.STRtree(joined).query(shapely.point_on_surface(parts), predicate="intersects")
+    areas = shapely.area(parts)
+    areas[part] = np.bincount(group, areas[part])[group]
+    return parts, areas
+
+
+def without_patches(land: Any, small: Geometries) -> RequiredLand | None:
+    """Return the whole plane less some parts of `land`, or None if there are none."""
     if not len(small):
         return None
     # The margin leaves no feasible line along a patch's boundary.

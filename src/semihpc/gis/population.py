@@ -10,7 +10,8 @@ import shapely
 from semihpc.account import collecting, count, warn
 from semihpc.errors import InputError, NoPeopleError
 from semihpc.formats import LONLAT
-from semihpc.formats.rasters import NoData, Raster
+from semihpc.formats.no_data import NoData
+from semihpc.formats.rasters import Raster
 from semihpc.formats.tables.headers import match_headers
 from semihpc.gis.projection import Projection, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform

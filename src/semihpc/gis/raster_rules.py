@@ -12,16 +12,18 @@ import shapely
 from numpy.typing import NDArray
 
 from semihpc.account import count, warn
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoMatchError, RegionError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Geometries
-from semihpc.formats.rasters import NoData, Raster, RasterGrid, open_raster
+from semihpc.formats.no_data import NoData
+from semihpc.formats.rasters import Raster, RasterGrid, open_raster
 from semihpc.gis.geometry import polygons_of, without_gaps
 from semihpc.gis.schema import LandRule
 from semihpc.gis.slope import slope
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, RuleShapes
 from semihpc.native import Floats
+from semihpc.parallel import ignoring_warnings
 from semihpc.phrases import some
 
 KM_PER_HEIGHT = {"m": 1e-3, "dm": 1e-4, "cm": 1e-5, "mm": 1e-6, "km": 1.0, "ft": 0.3048e-3}
@@ -57,9 +59,12 @@ def read_near(
     rule: LandRule, raster: Raster, band: int, transform: LayerTransform, area: Any, reach: float
 ) -> Iterator[RasterGrid]:
     """Read the windows within `reach` of the area. Cells that are partly off the edge of a world map have no data."""
+    no_data = None if rule.no_data is None else [value for value in rule.no_data if isinstance(value, float)]
+    if no_data != rule.no_data:
+        raise InputError(f"{rule.file}: is a raster, so no_data must list numbers, not {some(rule.no_data or ())}")
     boxes = transform.boxes(area, reach)
     for window in raster.windows(boxes):
-        grid = raster.read(band, window, NoData(rule.no_data, wanted=rule.values or ()))
+        grid = raster.read(band, window, NoData(no_data, wanted=rule.named_values))
         if len(boxes) > 1:
             rows, columns = np.mgrid[: len(grid.values) + 1, : grid.values.shape[1] + 1]
             corners = transform.points_to_plane(grid.coordinates(columns.ravel(), rows.ravel()))
@@ -136,8 +141,10 @@ def _height_unit(raster: Raster, band: int) -> str:
 
 def _polygonise(cells: NDArray, grid: RasterGrid, transform: LayerTransform, rule: LandRule) -> Geometries:
     """Polygonise a mask of cells and project it to the plane. Cells that share a side become one polygon."""
-    outlines = rasterio.features.shapes(np.ascontiguousarray(cells).view(np.uint8), mask=np.ascontiguousarray(cells))
-    polygons = np.array([shapely.Polygon(rings[0], rings[1:]) for rings in (o["coordinates"] for o, _ in outlines)])
+    cells = np.ascontiguousarray(cells)
+    with ignoring_warnings():  # that its scratch raster is not georeferenced
+        outlines = [outline["coordinates"] for outline, _ in rasterio.features.shapes(cells.view(np.uint8), cells)]
+    polygons = np.array([shapely.Polygon(rings[0], rings[1:]) for rings in outlines])
     if not len(polygons):
         return np.empty(0, dtype=object)
     check_vertices(polygons, f"{rule.file}, as outlines of its cells")
@@ -152,7 +159,7 @@ def _report_unmatched(rule: LandRule, values: Floats, has_match: bool) -> None:
         warn(f"{rule.label}: {rule.file.name} has only no-data cells near the region.")
     elif rule.values and not has_match:
         listed = some((f"{value:g}" for value in np.unique(values)), 40)
-        raise RegionError(f"{rule.file}: nothing matches the values {wanted} near the region; it has {listed} there")
+        raise NoMatchError(f"{rule.file}: nothing matches the values {wanted} near the region; it has {listed} there")
     elif absent:
         warn(f"{rule.label}: no cell of {rule.file.name} near the region has the value {wanted}.")
     elif not has_match:

@@ -133,7 +133,7 @@ class RoadReader:
         """Return the ids of the nodes that stop the vehicle."""
         source = self._source
         everything = Source(file=source.file, layer=None if source.layer == "lines" else source.layer)
-        found = read_layer(everything, dimensions=[0], tags=road_rules.NODE_TAGS, keys=["barrier"])
+        found = read_layer(everything, dimensions=[0], tags=road_rules.NODE_TAGS, keys=road_rules.NODE_KEYS)
         tags = road_rules.as_tags(found.attributes, len(found.numbers))
         return [
             node for node, node_tags in zip(found.numbers.tolist(), tags, strict=True) if self._rules.blocks(node_tags)

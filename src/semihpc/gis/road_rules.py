@@ -35,16 +35,30 @@ WEIGHT_TAGS = ("maxweight", "maxweight:hgv", "maxweightrating", "maxweightrating
 TONNES_PER = {"": 1.0, "t": 1.0, "kg": 0.001, "st": 0.907185, "lt": 1.016047, "lbs": 0.000453592, "lb": 0.000453592}
 HGV_ABOVE_TONNES = 3.5
 STRUCTURE_TAGS = ("tunnel", "bridge", "motorroad")
-OPEN_BARRIERS = {
-    *("gate", "lift_gate", "swing_gate", "sliding_gate", "entrance", "arch", "sally_port", "height_restrictor"),
-    *("cattle_grid", "toll_booth", "border_control", "checkpoint", "kerb", "no"),
+DIRECTIONS = (":forward", ":backward")
+DIRECTED_TAGS = {tag + direction for tag in (*ACCESS_TAGS, *WEIGHT_TAGS) for direction in DIRECTIONS}
+CLOSING_VALUES = {
+    **dict.fromkeys(("impassable", "area", "disused", "abandoned", "proposed"), ("yes",)),
+    **dict.fromkeys(("status", "smoothness"), ("impassable",)),
+    "construction": ("yes", *ROAD_CLASSES),  # with `minor` or `widening`, the road stays open
+    "service": ("emergency_access",),
 }
-TAGS = (*ACCESS_TAGS, *WEIGHT_TAGS, *STRUCTURE_TAGS, "route", "subtype", "road_flags")
-NODE_TAGS = (*ACCESS_TAGS, *WEIGHT_TAGS, "barrier", "bollard", "locked")
+OPEN_BARRIERS = {
+    *("entrance", "arch", "sally_port", "height_restrictor", "coupure", "sliding_beam", "spikes"),
+    *("cattle_grid", "toll_booth", "border_control", "checkpoint", "no"),
+}
+FOOT_GATES = {"kissing_gate", "wicket_gate", "lych_gate", "lychgate", "footgate"}  # every other gate opens to a lorry
+TAGS = (
+    *(*ACCESS_TAGS, *WEIGHT_TAGS, *sorted(DIRECTED_TAGS), *STRUCTURE_TAGS, *CLOSING_VALUES),
+    *("oneway", "route", "subtype", "road_flags"),
+)
+NODE_KEYS = ("barrier", "locked", *ACCESS_TAGS)  # a node with none of these stops nothing
+NODE_TAGS = (*NODE_KEYS, *WEIGHT_TAGS, "bollard", "kerb", "highway")
 OTHER_TAGS = "other_tags"  # where GDAL and QGIS keep an extract's remaining tags, as "key"=>"value"
 
 NOT_A_ROAD, UNKNOWN_CLASS = "left out as paths, tracks and other lines", "left out, of an unknown class"
 NO_ACCESS, TOO_HEAVY = "left out as closed to lorries", "left out for their weight limit"
+CLOSED = "left out as impassable, disused or not built"
 NO_VEHICLES = "left out as ferries that are not known to take vehicles"
 Tags = Mapping[str, str]
 
@@ -53,6 +67,8 @@ def as_tags(attributes: Mapping[str, Sequence[CellValue]], length: int) -> list[
     """Convert columns to the non-empty tags of each feature, in lower case."""
     found: list[dict[str, str]] = [{} for _ in range(length)]
     for field, cells in attributes.items():
+        if cells.count("") == length:
+            continue
         name = {"motor_vehi": "motor_vehicle"}.get(field.lower(), field.lower())  # as a shapefile shortens it
         for tags, cell in zip(found, cells, strict=True):
             if cell != "":
@@ -83,12 +99,13 @@ class RoadRules:
         self._field, self._takes_any_class, self._tonnes = field, field is None or field in asked, tonnes
         ignored = asked if tonnes > HGV_ABOVE_TONNES else asked | {"hgv"}
         self._access_tags = [tag for tag in ACCESS_TAGS if tag not in ignored]
+        self._closing_values = {tag: values for tag, values in CLOSING_VALUES.items() if tag not in asked}
 
     def judge(self, tags: Tags) -> int | str:
         """Return the line's kind, or else the reason why it is not used."""
-        classes, access = _classes(tags.get(self._field or "type", "")), self._has_access(tags)
+        classes = _classes(tags.get(self._field or "type", ""))
         is_ferry = tags.get("route") == "ferry"
-        if is_ferry and not access and classes[0] not in ROAD_CLASSES:
+        if is_ferry and not self._has_access(tags) and classes[0] not in ROAD_CLASSES:
             return NO_VEHICLES
         if self._field is None and OTHER_CLASSES.issuperset(classes):
             return NOT_A_ROAD
@@ -97,9 +114,12 @@ class RoadRules:
                 return NOT_A_ROAD
             if not ROAD_CLASSES.keys() >= set(classes):
                 return UNKNOWN_CLASS
-        if access is False:
+        if any(tags.get(tag) in values for tag, values in self._closing_values.items()):
+            return CLOSED
+        allowed = [direction for direction in _directions(tags) if self._has_access(tags, direction) is not False]
+        if not allowed:
             return NO_ACCESS
-        if self._is_too_heavy(tags):
+        if all(self._is_too_heavy(tags, direction) for direction in allowed):
             return TOO_HEAVY
         kind = min(ROAD_CLASSES.get(name, MINOR) for name in classes)
         is_structure = any(_is_set(tags, tag) for tag in STRUCTURE_TAGS)
@@ -107,22 +127,50 @@ class RoadRules:
         return kind | CLOSED_SIDED * (kind != MOTORWAY and (is_ferry or is_structure or is_flagged))
 
     def blocks(self, node: Tags) -> bool:
-        """Test whether a barrier stops the vehicle."""
+        """Test whether a node of a road stops the vehicle."""
         access = self._has_access(node)
-        if access is None:
-            can_open = node["barrier"] in OPEN_BARRIERS or node.get("bollard") == "rising"
-            access = can_open and node.get("locked") != "yes"
-        return not access or self._is_too_heavy(node)
+        if node.get("locked") == "yes":
+            return True
+        if "barrier" not in node:  # `private` on such a node is usually about an entrance or a facility beside the road
+            return access is False and "private" not in node.values()
+        return not (_can_be_passed(node) if access is None else access) or self._is_too_heavy(node)
 
-    def _has_access(self, tags: Tags) -> bool | None:
+    def _has_access(self, tags: Tags, direction: str = "") -> bool | None:
         """Return what the most specific access tag says, or None if none says anything."""
-        for tag in self._access_tags:
-            if tag in tags and tags[tag] not in ("unknown", "nan"):
-                return not GRANTED.isdisjoint(_words(tags[tag]))
-        return None
+        value = _most_specific(tags, self._access_tags, direction)
+        return None if value is None else not GRANTED.isdisjoint(_words(value))
 
-    def _is_too_heavy(self, tags: Tags) -> bool:
-        return any(_tonnes(tags[tag]) < self._tonnes for tag in WEIGHT_TAGS if tag in tags)
+    def _is_too_heavy(self, tags: Tags, direction: str = "") -> bool:
+        limits = (_most_specific(tags, (f"{tag}:hgv", tag), direction) for tag in ("maxweight", "maxweightrating"))
+        return any(limit and _tonnes(limit) < self._tonnes for limit in limits)
+
+
+def _most_specific(tags: Tags, names: Sequence[str], direction: str) -> str | None:
+    """Return the value of the first of these tags that is known. One for the direction precedes the plain one."""
+    for name in names:
+        value = tags.get(name + direction) or tags.get(name)
+        if value and value not in ("unknown", "nan"):
+            return value
+    return None
+
+
+def _directions(tags: Tags) -> tuple[str, ...]:
+    """Return the directions in which to judge a way. The network is undirected, so one open direction is enough."""
+    if DIRECTED_TAGS.isdisjoint(tags):
+        return ("",)
+    return {"yes": DIRECTIONS[:1], "-1": DIRECTIONS[1:]}.get(tags.get("oneway", ""), DIRECTIONS)
+
+
+def _can_be_passed(node: Tags) -> bool:
+    """Test whether a barrier that has no access tag lets a lorry through."""
+    open_here = {
+        "bollard": node.get("bollard") == "rising",
+        "kerb": node.get("kerb") != "raised" or node.get("highway") == "crossing",  # there it is the pavement's
+    }
+    return all(
+        open_here.get(kind, kind in OPEN_BARRIERS or (kind.endswith("gate") and kind not in FOOT_GATES))
+        for kind in _words(node["barrier"])
+    )
 
 
 def is_public_road(tags: Tags, field: str | None, is_selected: bool) -> bool:

@@ -1,6 +1,6 @@
 """Measuring a raster or a layer at the nodes of a grid: its values, classes, slopes or distances."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,11 @@ from semihpc.account import count
 from semihpc.errors import InputError, RegionError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
+from semihpc.formats.layers.attributes import attribute_numbers, without_listed
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.formats.rasters import RasterGrid
 from semihpc.formats.selection import find_header
-from semihpc.formats.tables.numerals import CellValue, as_text, read_numbers
+from semihpc.formats.tables.numerals import CellValue
 from semihpc.gis.geometry import valid_parts
 from semihpc.gis.land import segments_of
 from semihpc.gis.projection import Projection
@@ -33,11 +34,14 @@ from semihpc.progress import stop_if_cancelled
 KNOTS_APART = 16  # nodes; between knots, a raster's coordinates are interpolated, which errs by millimetres
 NODES_AT_ONCE = 100_000  # compiled code cannot be interrupted, so it must return soon
 NO_DATA = -1
+Ranking = Callable[[list[CellValue]], Iterable[float]]  # gives a rank to each of a layer's values
 
 
 class Classes(NamedTuple):
     codes: Ints  # for each node, an index into `values`, or NO_DATA
     values: list[CellValue]
+    all_values: list[CellValue]  # with those that were read far from the grid
+    no_data_value: float | None = None  # as a raster declares it
 
 
 def nodes_in(shapes: Any, grid: Grid) -> Mask:
@@ -46,52 +50,72 @@ def nodes_in(shapes: Any, grid: Grid) -> Mask:
     return _burn(polygons, np.zeros(len(polygons), dtype=int), grid) != NO_DATA
 
 
-def sample_classes(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[CellValue], float]) -> Classes:
+def sample_classes(source: LandCover, context: RuleContext, grid: Grid, ranks: Ranking | None = None) -> Classes:
     """Find the raster's value or the polygon's attribute at each node. Of two polygons, the lower rank wins."""
     if source.is_raster:
-        sampled = _sample_raster(source, context, grid, slopes=False)
+        sampled, no_data_value = _sample_raster(source, context, grid, slopes=False)
         values, known = np.unique(sampled[~np.isnan(sampled)]), ~np.isnan(sampled)
-        return Classes(np.where(known, values.searchsorted(sampled), NO_DATA), values.tolist())
+        classes = list(map(_as_class, values.tolist()))
+        return Classes(np.where(known, values.searchsorted(sampled), NO_DATA), classes, classes, no_data_value)
     features, parts, owners = _nearby_parts(source, context, 0.0)
+    cells = without_listed(features.attributes[_field(source, features)], source.no_data, source.file)
+    return _sample_polygons(source, parts, owners, cells, grid, ranks)
+
+
+def _as_class(value: float) -> CellValue:
+    """Undo the rounding of a raster of single precision, which holds 0.1 as 0.10000000149."""
+    return float(str(np.float32(value))) if value % 1 and float(np.float32(value)) == value else value
+
+
+def sample_numbers(source: LandCover, context: RuleContext, grid: Grid, ranks: Ranking | None = None) -> Floats:
+    """Find a quantity at each node, as `sample_classes` finds a class. It is NaN where there is no data."""
+    if source.is_raster:
+        return _sample_raster(source, context, grid, slopes=False)[0]
+    features, parts, owners = _nearby_parts(source, context, 0.0)
+    cells = attribute_numbers(features, _field(source, features), source.file, context.number_format, source.no_data)
+    for owner in owners[shapely.get_dimensions(parts) == 2].tolist():
+        if isinstance(text := cells[owner], str) and text:
+            raise RegionError(
+                f"{source.file}: {source.column} has the value {text!r:.50}, which is not a number; if it marks "
+                f"missing data, set no_data: [{text!r:.50}]; to grade classes, give `scores`"
+            )
+    numbers = [cell if isinstance(cell, float) else "" for cell in cells]
+    classes = _sample_polygons(source, parts, owners, numbers, grid, ranks)
+    return np.array([*classes.values, np.nan])[classes.codes]
+
+
+def _field(source: LandCover, features: Features) -> str:
     if source.column is None:
         by_distance = ". Or to score the distance to its shapes, add `measure: distance_km`"
         raise InputError(
             f"{source.file}: name the attribute to use as `column`; it has {', '.join(features.fields):.300}"
             + by_distance * isinstance(source, Criterion)
         )
-    cells = features.attributes[features.fields[find_header(source.column, features.fields, source.file)]]
+    return features.fields[find_header(source.column, features.fields, source.file)]
+
+
+def _sample_polygons(
+    source: LandCover, parts: Geometries, owners: Ints, cells: Sequence[CellValue], grid: Grid, ranks: Ranking | None
+) -> Classes:
+    """Give each node the value of its polygon. `owners` has each part's index in `cells`."""
     has_value = (shapely.get_dimensions(parts) == 2) & np.array([cells[owner] != "" for owner in owners], dtype=bool)
     count(source.file, len(np.setdiff1d(owners, owners[has_value])), "features", "of those, not polygons with a value")
     if not has_value.any():
         raise RegionError(f"{source.file}: has no polygon with a value of {source.column!r} near the region")
-    parts, cells = parts[has_value], [cells[owner] for owner in owners[has_value]]
-    code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-    codes = np.array([code_of[cell] for cell in cells])
-    winner_last = np.lexsort((-shapely.area(parts), -np.array(list(map(rank, code_of)))[codes]))
-    return Classes(_burn(parts[winner_last], codes[winner_last], grid), list(code_of))
-
-
-def sample_numbers(source: LandCover, context: RuleContext, grid: Grid, rank: Callable[[float], float]) -> Floats:
-    """Find a quantity at each node, as `sample_classes` finds a class. It is NaN where there is no data."""
-    if source.is_raster:
-        return _sample_raster(source, context, grid, slopes=False)
-
-    def number(cell: CellValue) -> float:
-        (value,) = read_numbers([cell.replace(",", ".") if isinstance(cell, str) else cell], ".")
-        if not np.isfinite(value):
-            problem = f"{source.column} has the value {as_text(cell)!r:.50}, which is not a number"
-            raise InputError(f"{source.file}: {problem}; to grade classes, give `scores`")
-        return value
-
-    codes, values = sample_classes(source, context, grid, lambda cell: rank(number(cell)))
-    return np.array([*map(number, values), np.nan])[codes]
+    all_values = [cell for cell in dict.fromkeys(cells) if cell != ""]
+    rank_of = dict(zip(all_values, ranks(all_values), strict=True)) if ranks else {}
+    parts, nearby = parts[has_value], [cells[owner] for owner in owners[has_value]]
+    code_of = {cell: code for code, cell in enumerate(dict.fromkeys(nearby))}
+    codes = np.array([code_of[cell] for cell in nearby])
+    winner_last = np.lexsort((-shapely.area(parts), [-rank_of.get(cell, 0.0) for cell in nearby]))
+    return Classes(_burn(parts[winner_last], codes[winner_last], grid), list(code_of), all_values)
 
 
 def sample_slopes(source: LandCover, context: RuleContext, grid: Grid) -> Floats:
     """Find the slope in degrees at each node, or NaN where there is no data."""
     if not source.is_raster:
         raise InputError(f"{source.file}: is a layer, but a slope needs a raster of elevations")
-    return _sample_raster(source, context, grid, slopes=True)
+    return _sample_raster(source, context, grid, slopes=True)[0]
 
 
 def sample_distances(source: LandCover, context: RuleContext, grid: Grid, wanted: Mask, limit: float) -> Floats:
@@ -136,7 +160,15 @@ def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> t
 
     tags = [source.column] if source.column else []
     keys = [] if source.where else tags
-    features = read_layer(source, context.encoding, attributes=attributes, near=near, tags=tags, keys=keys)
+    features = read_layer(
+        source,
+        context.encoding,
+        attributes=attributes,
+        near=near,
+        tags=tags,
+        keys=keys,
+        number_format=context.number_format,
+    )
     transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name)
     parts, owners = transform.parts_in(features.geometries, box := near(transform.crs))
     count_near(source, features, owners)
@@ -156,12 +188,13 @@ def _burn(polygons: Geometries, codes: Ints, grid: Grid) -> NDArray:
     return burnt
 
 
-def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slopes: bool) -> Floats:
-    """Take the cell that holds each node. One that the source does not select counts as no data."""
+def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slopes: bool) -> tuple[Floats, float | None]:
+    """Take the cell that holds each node, or NaN if the source does not select it. Also return the no-data value."""
     if source.where or source.column:
         raise InputError(f"{source.file}: is a raster, so it has no attributes; choose its `band`, or its `values`")
     sampled = np.full(grid.shape, np.nan)
     with open_band(source, context) as (raster, band, transform):
+        no_data_value = raster.no_data_value(band)
         for cells in read_near(source, raster, band, transform, context.area, context.reach(2 * grid.step)):
             read = cells, source, raster, band, transform
             values = np.where(selected_cells(*read), cell_slopes(*read) if slopes else cells.values, np.nan)
@@ -172,7 +205,7 @@ def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slope
             sampled[inside] = values[row[inside].astype(int), column[inside].astype(int)]
     if np.isnan(sampled).all():
         raise RegionError(f"{source.file}: has no data in the region; check its coordinate system and its extent")
-    return sampled
+    return sampled, no_data_value
 
 
 def _cell_indices(cells: RasterGrid, transform: LayerTransform, grid: Grid) -> tuple[Floats, Floats]:

@@ -1,6 +1,9 @@
 """The keys of a region, a land rule and a criterion. They need no GIS library, so that `--help` loads none."""
 
+import math
 import re
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
@@ -8,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from semihpc.errors import unknown
 from semihpc.formats.files import is_raster
 from semihpc.formats.selection import Source
+from semihpc.formats.tables.numerals import read_numbers
 from semihpc.limits import LARGEST
 
 Topic = Literal[
@@ -56,8 +60,8 @@ class LandRule(Source):
     height_unit: Literal["m", "dm", "cm", "mm", "km", "ft"] | None = Field(
         None, description="The unit of elevations: m, dm, cm, mm, km or ft. The default is the file's, or else m."
     )
-    no_data: list[float] | None = Field(
-        None, description="Stored values that mean no data, besides the one that the file declares."
+    no_data: list[float | str] | None = Field(
+        None, description="Values of the cells or the attribute that mean no data, besides any that the file declares."
     )
     no_data_means: Literal["unknown", "absent"] | None = Field(
         None, description="`unknown` (the default): such land is not eligible. `absent`: the mapped thing is not there."
@@ -81,6 +85,11 @@ class LandRule(Source):
         if others := [topic for topic in topics if topic not in CHECKLIST]:
             raise ValueError(unknown("topic", others[0], CHECKLIST))
         return topics
+
+    @field_validator("no_data")
+    @classmethod
+    def _numbers_where_possible(cls, values: list[float | str] | None) -> list[float | str] | None:
+        return values and [numbers[0] if (numbers := _numbers_among([value])) else value for value in values]
 
     @model_validator(mode="before")
     @classmethod
@@ -108,6 +117,11 @@ class LandRule(Source):
     @property
     def selects_cells(self) -> bool:
         return any(test is not None for test in (self.values, self.above, self.below, self.slope_above))
+
+    @property
+    def named_values(self) -> list[float]:
+        """The values that the user names, which are therefore never taken for fill values."""
+        return self.values or []
 
 
 class LandCover(LandRule):
@@ -141,7 +155,9 @@ class Criterion(LandCover):
         None, description="The measurement that scores 0. It may be greater or less than `best`."
     )
     curve: list[tuple[float, float]] | None = Field(
-        None, min_length=2, description="Instead of those two: a list of `[measurement, score]`, linear in between."
+        None,
+        min_length=2,
+        description="Instead of those two: a list of `[measurement, score]`, linear in between. A repeat is a step.",
     )
     scores: dict[str, float] | None = Field(
         None,
@@ -162,8 +178,9 @@ class Criterion(LandCover):
             raise ValueError(f"best and worst are both {self.best:g}; they must differ")
         if self.scores and self.measure != "value":
             raise ValueError(f"scores are for classes; grade {self.measure} with best and worst, or curve")
-        if len({measure for measure, _ in self.points}) < len(self.points):
-            raise ValueError("curve gives two scores for the same measure")
+        for measure, times in Counter(measure for measure, _ in self.points).items():
+            if times > 2:
+                raise ValueError(f"curve gives {times} scores for {measure:g}; a step has two, before and after it")
         for score in (*(score for _, score in self.points), *(self.scores or {}).values(), self.otherwise or 0):
             if not 0 <= score <= 1:
                 raise ValueError(f"the score {score:g} is out of range; a score must be from 0 to 1")
@@ -175,10 +192,20 @@ class Criterion(LandCover):
 
     @property
     def points(self) -> list[tuple[float, float]]:
-        """The corners of the scoring curve, by ascending measure. Empty if classes are scored."""
+        """The corners of the scoring curve, by ascending measure. A step is two corners. Empty for classes."""
         if self.best is not None and self.worst is not None:
             return sorted([(self.best, 1.0), (self.worst, 0.0)])
-        return sorted(self.curve or [])
+        curve = self.curve or []
+        descends = bool(curve) and curve[0][0] > curve[-1][0]
+        return sorted(reversed(curve) if descends else curve, key=lambda corner: corner[0])
+
+    @property
+    def named_values(self) -> list[float]:
+        return [*super().named_values, *_numbers_among(self.scores or ())]
+
+
+def _numbers_among(values: Iterable[float | str]) -> list[float]:
+    return list(filter(math.isfinite, read_numbers(list(values), ".")))
 
 
 def criterion_names(criteria: list[Criterion]) -> tuple[str, ...]:

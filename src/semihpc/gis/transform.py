@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from semihpc.account import warn
-from semihpc.errors import InputError
+from semihpc.errors import InputError, RegionError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Box, Features, Geometries
 from semihpc.gis.geometry import shifted, unwrap_longitudes, valid_parts
@@ -135,7 +135,7 @@ class LayerTransform:
 def check_vertices(geometries: Geometries, name: object) -> None:
     count = int(shapely.get_num_coordinates(geometries).sum())
     if count > MAX_VERTICES:
-        raise InputError(
+        raise RegionError(
             f"{name}: has {count:,} vertices near the region; at most {MAX_VERTICES:,} are allowed. "
             "Simplify it, select less of it, or search a smaller region"
         )

@@ -9,12 +9,13 @@ import numpy as np
 import shapely
 
 from semihpc.account import USED, count, warn
-from semihpc.errors import InputError, RegionError
+from semihpc.errors import InputError, NoMatchError, RegionError
 from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
+from semihpc.formats.layers.attributes import attribute_numbers
 from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Geometries
 from semihpc.formats.tables.headers import fold
-from semihpc.formats.tables.numerals import read_numbers
+from semihpc.formats.tables.options import TableOptions
 from semihpc.gis.geometry import valid_parts
 from semihpc.gis.schema import LandRule
 from semihpc.gis.transform import LayerTransform, check_vertices
@@ -31,13 +32,14 @@ class RuleContext(NamedTuple):
     area: Any  # the search area, in the plane
     encoding: str | None
     is_district: bool = False  # one of many for which the same rules were written
+    number_format: TableOptions = TableOptions()  # of attributes that are text
 
     @contextlib.contextmanager
     def tolerating_no_match(self) -> Iterator[None]:
         """In a district, only warn if the block selects nothing nearby. Elsewhere that suggests a wrong code."""
         try:
             yield
-        except RegionError as error:
+        except NoMatchError as error:
             if not self.is_district:
                 raise
             warn(f"{error}. In this district it therefore selects nothing.")
@@ -68,7 +70,7 @@ def layer_shapes(rule: LandRule, context: RuleContext, default: float, margin: f
     if is_osm(rule.file, rule.layer) and not rule.where:
         raise InputError(f"{rule.file}: is an OpenStreetMap extract; select features, as in where: {{natural: water}}")
     features = _read(rule, context, default + margin)
-    buffers = _buffers(features, rule, default)
+    buffers = _buffers(features, rule, context, default)
     transform = LayerTransform.of(features, context.frame, name)
     nearby = transform.surroundings(context.area, context.reach(buffers.max(initial=default) + margin))
     parts, owners = transform.parts_in(features.geometries, nearby)
@@ -104,19 +106,23 @@ def _read(rule: LandRule, context: RuleContext, buffer: float) -> Features:
             return None
         return LayerTransform(context.frame, crs).surroundings(context.area, context.reach(buffer))
 
-    return check_geometries(read_layer(rule, context.encoding, attributes=attributes, near=near), rule)
+    features = read_layer(rule, context.encoding, attributes=attributes, near=near, number_format=context.number_format)
+    if rule.no_data and not own_buffers:
+        warn(f"Rule {rule.label!r}: `no_data` has no effect on a layer. Select its features with `where`.")
+    return check_geometries(features, rule)
 
 
-def _buffers(features: Features, rule: LandRule, default: float) -> Floats:
+def _buffers(features: Features, rule: LandRule, context: RuleContext, default: float) -> Floats:
     """Return each feature's buffer in kilometres: that of its own attribute, or else `default`."""
     buffers_km = np.full(len(features.numbers), np.nan)
-    for field, cells in features.attributes.items():
+    for field in features.attributes:
         if not (match := _BUFFER.fullmatch(fold(field))):
             continue
         if not match[1]:
             warn(f"{rule.file.name}: {field!r} has no unit and is not used; call it buffer_km or buffer_m.")
             continue
-        values = np.array(read_numbers([c.replace(",", ".") if isinstance(c, str) else c for c in cells], "."))
+        cells = attribute_numbers(features, field, rule.file, context.number_format, rule.no_data or ())
+        values = np.array([cell if isinstance(cell, float) else np.nan for cell in cells])
         wrong = ~((values >= 0) & np.isfinite(values)) & np.array([cell != "" for cell in cells], dtype=bool)
         if wrong.any():
             number, cell = features.numbers[wrong.argmax()], cells[wrong.argmax()]
@@ -144,7 +150,7 @@ def _covers_land(parts: Geometries, buffers: Floats, owners: Ints, features: Fea
         feature = owners[alone[0]]
         was_polygon = shapely.get_dimensions(features.geometries[feature]) == 2
         what = "a polygon that has collapsed" if was_polygon else "a line or point"
-        raise InputError(
+        raise RegionError(
             f"{rule.file}: feature {features.numbers[feature]} is {what}, which covers nothing without a buffer; "
             "give the zone a buffer_km, or use --forbidden-buffer-km"
         )

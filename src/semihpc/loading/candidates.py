@@ -10,13 +10,14 @@ import numpy as np
 
 from semihpc.account import USED, count, note, reading_for, warn
 from semihpc.errors import InputError, RegionError, prefix_errors, requires_gis, unknown
-from semihpc.formats.files import is_osm
+from semihpc.formats.files import Input, is_osm
 from semihpc.formats.tables.table import Table
 from semihpc.limits import MAX_CANDIDATES, MAX_PAIRS
 from semihpc.loading.demand import Demand
 from semihpc.loading.distances import read_distances
 from semihpc.loading.located import read_located, refuse_totals
 from semihpc.loading.schema import InstanceKeys
+from semihpc.loading.site_names import distinct_names
 from semihpc.loading.sites import located_in_plane, polygons_in_plane, warn_of_swapped
 from semihpc.loading.spatial import land_outline
 from semihpc.loading.terms import TERM_COLUMNS, no_terms, read_terms
@@ -66,18 +67,29 @@ def read_plots(keys: InstanceKeys, frame: Frame) -> Plots | None:
     x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]
     refuse_totals(table, x_column, x_column)
     xy = located_in_plane(located, frame)[1]
-    plots = Plots(_names(table), xy, read_terms(table, keys, are_new=True), polygons_in_plane(located, frame))
+    plots = Plots(
+        _names(table, source.file, keys.crs),
+        xy,
+        read_terms(table, keys, are_new=True),
+        polygons_in_plane(located, frame),
+    )
     table.log_summary(plural(len(table), "candidate"))
     return plots
 
 
-def _names(table: Table) -> list[str]:
+def _names(table: Table, path: Input, crs: str | None) -> list[str]:
+    given = distinct_names(table, path, crs)
+    if not any(given):
+        given = table.text("id")
     column, first_rows = "name" if table.has("name") else "id", dict[str, int]()
-    names = [name or f"Candidate {number}" for number, name in enumerate(table.text(column), start=1)]
+    names = [name or f"Candidate {number}" for number, name in enumerate(given, start=1)]
     for row, name in enumerate(names):
         if first_rows.setdefault(name, row) != row:
             earlier = table.row_numbers[first_rows[name]]
-            raise table.error(row, column, f"row {earlier} has that name too, and each candidate needs its own")
+            remedy = f"To use another column: {table.options.how_to_name('name')}"
+            raise table.error(
+                row, column, f"row {earlier} has that name too, and each candidate needs its own. {remedy}"
+            )
     return names
 
 

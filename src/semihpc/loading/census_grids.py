@@ -24,12 +24,26 @@ class GridCells(NamedTuple):
 def grid_cells(table: Table) -> GridCells | None:
     """Locate the cells of a grid table. Return None if it is not one, or its columns give the centres already."""
     is_corner = table.has("x", "y") and all(_CORNER.fullmatch(fold(table.header(axis))) for axis in "xy")
-    has_centres = (table.has("x", "y") and not is_corner) or table.has("lon", "lat") or table.has("geometry")
-    if has_centres:
+    if table.has("lon", "lat") or table.has("geometry"):
         return None
-    if table.has("cell_id") and any(_ID.fullmatch(table.cell_text(row, "cell_id")) for row in (0, -1)):
-        return _from_ids(table)
-    return _from_corners(table) if is_corner else None
+    ends = {row: _ID.fullmatch(table.cell_text(row, "cell_id")) for row in (0, -1)} if table.has("cell_id") else {}
+    ids = {row: match for row, match in ends.items() if match}
+    if table.has("x", "y") and not is_corner:
+        repeat_a_corner = ids and all(_is_at_a_corner(table, row, match) for row, match in ids.items())
+        return _from_ids(table) if repeat_a_corner else None
+    return _from_ids(table) if ids else _from_corners(table) if is_corner else None
+
+
+def _cell_of(match: re.Match[str]) -> tuple[float, float, int]:
+    """Return the centre and the side of the cell that an id names."""
+    side = int(match[2]) * (1000 if len(match[3]) == 2 else 1)
+    unit = 1 if match[1] else side // int(str(side).rstrip("0") or 1)  # the older ids drop the side's zeros
+    return int(match[5]) * unit + side / 2, int(match[4]) * unit + side / 2, side
+
+
+def _is_at_a_corner(table: Table, row: int, match: re.Match[str]) -> bool:
+    *centre, side = _cell_of(match)
+    return all(abs(table.numbers_or_nan(axis)[row] - at) == side / 2 for axis, at in zip("xy", centre, strict=True))
 
 
 def _from_ids(table: Table) -> GridCells:
@@ -40,9 +54,7 @@ def _from_ids(table: Table) -> GridCells:
         if match is None or first is None or match[1] != first[1]:
             skip = table.options.how_to_skip(table.row_numbers[row])
             raise table.error(row, "cell_id", f"it must be an INSPIRE id in the system of the first. Otherwise, {skip}")
-        side = int(match[2]) * (1000 if len(match[3]) == 2 else 1)
-        unit = 1 if match[1] else side // int(str(side).rstrip("0") or 1)  # the older ids drop the side's zeros
-        rows.append((int(match[5]) * unit + side / 2, int(match[4]) * unit + side / 2, side))
+        rows.append(_cell_of(match))
     assert first
     found, crs = np.array(rows), f"EPSG:{first[1] or 3035}"
     table.remarks.append(f"each at the centre of the cell that its id names, in {crs}")

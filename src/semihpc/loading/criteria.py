@@ -6,28 +6,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from semihpc.account import note, reading_for, warn
 from semihpc.errors import InputError, RegionError, prefix_errors
-from semihpc.formats.selection import comparable
-from semihpc.formats.tables.numerals import CellValue, as_text
+from semihpc.formats.tables.numerals import as_text
 from semihpc.gis import sampling
 from semihpc.gis.sampling import NO_DATA
 from semihpc.gis.schema import Criterion, criterion_names
-from semihpc.gis.vector_rules import RuleContext
 from semihpc.loading.fingerprint import fingerprint_of
+from semihpc.loading.grading import IF_PRESENCE, grade, may_mark_presence
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
-from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
+from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.region import Region
-from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
+from semihpc.model.suitability import Suitability, disc_sums, grid_for
 from semihpc.native import Floats, Mask
 from semihpc.phrases import fine_percent, listed, some
 from semihpc.progress import step
 
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
+LITTLE_SPREAD = 0.05  # of a criterion's scores
+NEGLIGIBLE_SHARE = 0.001  # of the land, at either end of that spread
 
 
 def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
@@ -86,8 +86,7 @@ class Overlay:
                 with prefix_errors(f"the criterion {criterion.label!r}"):
                     _check_scored(criterion, grades, covered)
                 scores[k] = _averaged(grades["scores"], radius)
-                if covered.any() and np.nanmin(grades["scores"][covered]) == np.nanmax(grades["scores"][covered]):
-                    warn(f"The criterion {criterion.label!r} has the same score on all eligible land.")
+                _warn_of_little_spread(criterion, grades, covered)
             return {"scores": scores}
 
         key = [list(map(self._key, criteria)), region.as_arrays(), radius]
@@ -100,66 +99,26 @@ class Overlay:
         return [*context_key(self._frame, self._area, self._keys), settings, self.grid]
 
     def _grade(self, criterion: Criterion) -> Arrays:
-        context = RuleContext(self._frame, self._area, self._keys.encoding, self._keys.district is not None)
-        grid = self.grid
-        wanted = sampling.nodes_in(shapely.buffer(self._area, 2 * grid.step), grid)
-        unscored, classes = np.zeros((0, 0), dtype=np.int32), list[CellValue]()
         name = f"criterion {criterion.label!r}"
         with step(f"Grading {criterion.label}"), prefix_errors(f"the {name}"), reading_for(f"The {name}"):
-            if criterion.scores:
-                score_of = {_class_key(name): score for name, score in criterion.scores.items()}
-
-                def rank(cell: CellValue) -> float:
-                    return score_of.get(_class_key(cell), criterion.otherwise or 0.0)
-
-                codes, classes = sampling.sample_classes(criterion, context, grid, rank)
-                scores = np.array([*(score_of.get(_class_key(cell), np.nan) for cell in classes), np.nan])[codes]
-                unscored = codes.astype(np.int32) if criterion.otherwise is None else unscored
-                found = f"its classes there are {_some([classes[k] for k in np.unique(codes[wanted]) if k != NO_DATA])}"
-            else:
-                measures = _measure(criterion, context, grid, wanted)
-                scores = np.interp(measures, *np.transpose(criterion.points))
-                found = _range_in_words(criterion, measures[wanted & ~np.isnan(measures)])
-            if criterion.otherwise is not None:
-                scores[np.isnan(scores)] = criterion.otherwise
-            scores[~wanted] = np.nan
-            distinct = np.unique(scores[sampling.nodes_in(self._area, grid)])
-            if len(distinct) == 1 and distinct[0] >= 0 and not context.is_district:
-                raise RegionError(
-                    f"has the same score, {distinct[0]:g}, everywhere in the region, so it ranks no site above "
-                    f"another; {found}"
-                )
-        about = as_json(classes=classes)
-        return {"scores": scores.astype(np.float32), "codes": unscored} | about
+            grades = grade(criterion, rule_context(self._frame, self._area, self._keys), self.grid)
+        codes = grades.codes if criterion.otherwise is None else grades.codes[:0]  # only `_check_scored` needs them
+        arrays = {"scores": grades.scores.astype(np.float32), "codes": codes.astype(np.int32)}
+        return arrays | as_json(classes=grades.classes, found=grades.found)
 
 
-def _measure(criterion: Criterion, context: RuleContext, grid: Grid, wanted: Mask) -> Floats:
-    measures, scores = np.transpose(criterion.points)
-    if criterion.measure == "distance_km":
-        return sampling.sample_distances(criterion, context, grid, wanted, max(float(measures[-1]), 0.0))
-    if criterion.measure == "slope":
-        return sampling.sample_slopes(criterion, context, grid)
-    return sampling.sample_numbers(criterion, context, grid, lambda value: float(np.interp(value, measures, scores)))
-
-
-def _range_in_words(criterion: Criterion, measures: Floats) -> str:
-    if not len(measures):
-        return f"{criterion.file.name} has no data there"
-    if criterion.measure == "distance_km" and measures.min() >= criterion.points[-1][0]:
-        return f"nothing in {criterion.file.name} is within {criterion.points[-1][0]:g} km"
-    extent = f"its {criterion.measure} there is from {measures.min():.4g} to {measures.max():.4g}"
-    may_be_elevations = criterion.is_raster and criterion.measure == "value"
-    return f"{extent}. Check the limits of its scale" + ", or for a slope, add `measure: slope`" * may_be_elevations
-
-
-def _class_key(cell: CellValue) -> CellValue:
-    """Normalise a class for matching. A raster of single precision holds 0.1 as a slightly different number."""
-    key = comparable(cell)
-    return float(np.float32(key)) if isinstance(key, float) and key % 1 else key
-
-
-def _some(classes: list[CellValue]) -> str:
-    return some(map(as_text, classes), 40)
+def _warn_of_little_spread(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
+    scores = graded["scores"][covered & ~np.isnan(graded["scores"])]
+    if not len(scores):
+        return
+    low, high = np.quantile(scores, [NEGLIGIBLE_SHARE, 1 - NEGLIGIBLE_SHARE])
+    if scores.min() == scores.max():
+        warn(f"The criterion {criterion.label!r} has the same score on all eligible land.")
+    elif high - low < LITTLE_SPREAD and not criterion.scores:
+        warn(
+            f"The criterion {criterion.label!r} has almost the same score, about {np.median(scores):.2f}, on nearly "
+            f"all eligible land, so it hardly counts; {json.loads(graded['about'].item())['found']}."
+        )
 
 
 def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
@@ -172,11 +131,15 @@ def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
     if unlisted.any():
         classes = json.loads(graded["about"].item())["classes"]
         found = [classes[code] for code in np.unique(codes[unlisted])]
-        causes.insert(0, f"the class{'es' * (len(found) > 1)} {_some(found)}, which `scores` does not list")
+        causes.insert(
+            0, f"the class{'es' * (len(found) > 1)} {some(map(as_text, found), 40)}, which `scores` does not list"
+        )
     if causes:
         share = np.count_nonzero(unlisted | no_data) / np.count_nonzero(covered)
         remedy = "Complete `scores`, give" if unlisted.any() else "Give"
-        raise InputError(
+        if may_mark_presence(criterion):
+            remedy = f"{IF_PRESENCE}. Otherwise, give"
+        raise RegionError(
             f"gives no score to {fine_percent(share)} of the eligible land, where "
             f"{criterion.file.name} has {', or '.join(causes)}. "
             f"{remedy} that land a score with `otherwise`, or forbid it"

@@ -163,9 +163,11 @@ def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radi
         source.count(coastal, "served though their centres are outside the region, being cut by a coast")
         served, objects, matters = served | coastal, objects | coastal, matters | coastal
     if not served.any():
+        advice = "Check that both are in the same coordinate system and that none is swapped"
+        if side and distances.min() < side:
+            advice = f"It holds the centre of no inhabited cell, and the cells are {side:.3g} km wide. Use a finer grid"
         raise NoPeopleError(
-            f"{source.name}: nobody lives in the region, so nobody is served. Check that both are in the same "
-            "coordinate system and that none is swapped, or give --served all"
+            f"{source.name}: nobody lives in the region, so nobody is served. {advice}, or give --served all"
         )
     source.count(~objects, "left out as too far away to object")
     return served, objects, matters

@@ -10,7 +10,8 @@ import numpy as np
 from semihpc.account import count, note, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
-from semihpc.formats.rasters import NoData, open_raster
+from semihpc.formats.no_data import NoData
+from semihpc.formats.rasters import open_raster
 from semihpc.formats.tables.numerals import read_numbers
 from semihpc.formats.tables.reading import with_sheet
 from semihpc.gis.area import SearchArea, objection_range

@@ -2,23 +2,22 @@
 
 import hashlib
 import json
+from collections import Counter
 from pathlib import Path
 
 from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
-from semihpc.formats.selection import ANY_VALUE, Source, comparable, find_header
+from semihpc.formats.codes import comparable
+from semihpc.formats.selection import ANY_VALUE, Source
 from semihpc.formats.tables.headers import fold
-from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis.schema import RegionSource
 from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.prepared import Arrays, as_json, load_or_compute
+from semihpc.phrases import some
 
 
-def read_districts(region: RegionSource, encoding: str | None, cache_dir: Path | None) -> dict[str, str]:
-    """Map each value of the attribute `each`, in alphabetical order, to a hash of its polygons. Raises InputError.
-
-    Values that `where` cannot tell apart, such as Lorca and LORCA, are one district.
-    """
+def district_hashes(region: RegionSource, encoding: str | None, cache_dir: Path | None) -> dict[str, str]:
+    """Map the name of each district, in alphabetical order, to a hash of its polygons. Raises InputError."""
     key = fingerprint_of(region=region, encoding=encoding)
     stored = load_or_compute("districts", key, lambda: _read(region, encoding), cache_dir)
     return json.loads(stored["about"].item())["outlines"]
@@ -29,8 +28,8 @@ def outline_hash(region: Source, encoding: str | None, cache_dir: Path | None) -
 
     def read() -> Arrays:
         with requires_gis("a region"):
-            from semihpc.formats.layers import check_geometries, read_layer
-        layer = check_geometries(read_layer(region, encoding, dimensions=[2]), region)
+            from semihpc.gis.districts import read_region
+        layer = read_region(region, encoding)
         return as_json(outline=_hash(layer.crs, [geometry.wkb for geometry in layer.geometries]))
 
     stored = load_or_compute(
@@ -45,28 +44,26 @@ def _hash(crs: str | None, polygons: list[bytes]) -> str:
 
 def _read(region: RegionSource, encoding: str | None) -> Arrays:
     with requires_gis("a region"):
-        import shapely
-
-        from semihpc.formats.layers import check_geometries, read_layer
-    each = region.each
-    assert each is not None
-
-    def attributes(fields: list[str]) -> list[str]:
-        return [fields[find_header(each, fields, region.file)]]
-
-    layer = check_geometries(read_layer(region, encoding, attributes=attributes, dimensions=[2], tags=[each]), region)
-    names: dict[CellValue, str] = {}
-    polygons: dict[CellValue, list[bytes]] = {}
-    for cell, geometry in zip(layer.attributes[attributes(layer.fields)[0]], layer.geometries, strict=True):
-        if shapely.get_dimensions(geometry) == 2:
-            names.setdefault(comparable(cell), as_text(cell))
-            polygons.setdefault(comparable(cell), []).append(geometry.wkb)
-    if names.pop("", None) is not None:
-        warn(f"{region.file.name}: {len(polygons['']):,} polygons have no {each}, so they are in no district.")
-    if not names or ANY_VALUE in names:
-        found = f"the value {ANY_VALUE!r}, which stands for any" if names else "no value for any polygon"
+        from semihpc.formats.layers import check_geometries
+        from semihpc.gis.districts import read_districts
+    features, rows_of, namesakes = read_districts(region, encoding)
+    check_geometries(features, region)
+    name, each = region.file.name, region.each
+    if unnamed := rows_of.pop("", None):
+        warn(f"{name}: {len(unnamed):,} polygons have no {each}, so they are in no district.")
+    if not rows_of or ANY_VALUE in rows_of:
+        found = f"the value {ANY_VALUE!r}, which stands for any" if rows_of else "no value for any polygon"
         raise InputError(f"{region.file}: `each` is {each!r}, but that attribute has {found}")
-    outlines = {name: _hash(layer.crs, polygons[value]) for value, name in names.items()}
+    if namesakes:
+        names = some(district for districts in namesakes.values() for district in districts)
+        warn(f"{name}: polygons that share a name but lie far apart are separate districts: {names}.")
+    if alike := [district for district, times in Counter(map(comparable, rows_of)).items() if times > 1]:
+        names = some(district for district in rows_of if comparable(district) in alike)
+        warn(f"{name}: values that differ only in case or zeros are separate districts: {names}.")
+    outlines = {
+        district: _hash(features.crs, [polygon.wkb for polygon in features.geometries[rows]])
+        for district, rows in rows_of.items()
+    }
     return as_json(outlines={name: outlines[name] for name in sorted(outlines, key=_alphabetical)})
 
 

@@ -1,17 +1,18 @@
 """The map of land classes that tells a plan's reader what kind of land each area is."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from semihpc.account import collecting
 from semihpc.errors import prefix_errors, requires_gis
-from semihpc.formats.selection import comparable
+from semihpc.formats.codes import CodeMatch
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis.schema import LandCover, LandRule
 from semihpc.loading.fingerprint import fingerprint_of
-from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
+from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import ClassMap
@@ -33,6 +34,7 @@ CORINE = {
     412: "peat bogs", 421: "salt marshes", 422: "salines", 423: "intertidal flats", 511: "water courses",
     512: "water bodies", 521: "coastal lagoons", 522: "estuaries", 523: "sea and ocean",
 }  # fmt: skip
+CORINE_LABELS = {str(code): name for code, name in [*enumerate(CORINE.values(), start=1), *CORINE.items()]}
 
 
 def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | None) -> ClassMap | None:
@@ -43,7 +45,7 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
         return None
     import shapely
 
-    keep = {"file", "layer", "band", "column", "where"}
+    keep = {"file", "layer", "band", "column", "where", "no_data"}
     source = LandCover.model_construct(**{name: value for name, value in given if name in keep})
     box = shapely.box(*instance.search_area.bounds)
     grid = grid_for(box.bounds, None)
@@ -51,10 +53,8 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
     def compute() -> Arrays:
         with requires_gis("reading land cover"):
             from semihpc.gis.sampling import sample_classes
-        from semihpc.gis.vector_rules import RuleContext
-
         with prefix_errors("land_cover"), collecting(quietly=given is not keys.land_cover):  # said already
-            codes, classes = sample_classes(source, RuleContext(instance.frame, box, keys.encoding), grid, _no_rank)
+            codes, classes, *_ = sample_classes(source, rule_context(instance.frame, box, keys), grid)
         if len(classes) > MOST_CLASSES:
             codes, classes = np.full_like(codes, -1), []
         return {"codes": codes.astype(np.int16)} | as_json(classes=classes)
@@ -62,30 +62,25 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
     key = [*context_key(instance.frame, box, keys), fingerprint_of(land_cover=source)]
     stored = load_or_compute("cover", key, compute, cache_dir)
     classes = json.loads(stored["about"].item())["classes"]
-    names = [class_name(cell, given, keys) for cell in classes]
+    names = class_names(classes, given, keys)
     texts = [name or f"class {as_text(cell)}" for name, cell in zip(names, classes, strict=True)]
     unlabelled = frozenset(text for name, text in zip(names, texts, strict=True) if not name)
     return ClassMap(grid, stored["codes"], tuple(texts), source.file.name, unlabelled)
 
 
-def class_name(cell: CellValue, source: LandRule, keys: InstanceKeys) -> str:
-    """Return a class's label, from any key that reads the same map. A code that has none gives ""."""
+def class_names(classes: Sequence[CellValue], source: LandRule, keys: InstanceKeys) -> list[str]:
+    """Return each class's label, from any key that reads the same map. A code that has none gives ""."""
     same_map = [
         other
         for other in (source, keys.land_cover, *keys.criteria)
         if isinstance(other, LandCover) and other.labels and _map_of(other) == _map_of(source)
     ]
-    for other in same_map:
-        labels = dict(enumerate(CORINE.values(), start=1)) | CORINE if other.labels == "corine" else other.labels
-        for code, label in (labels or {}).items():
-            if comparable(str(code)) == comparable(cell):
-                return label
-    return as_text(cell) if as_text(cell)[:1].isalpha() else ""
+    names = {cell: as_text(cell) for cell in classes if as_text(cell)[:1].isalpha()}
+    for other in reversed(same_map):
+        labels = other.labels if isinstance(other.labels, dict) else CORINE_LABELS
+        names |= {cell: labels[code] for cell, code in CodeMatch(labels, classes).code_of.items()}
+    return [names.get(cell, "") for cell in classes]
 
 
 def _map_of(source: LandRule) -> tuple:
     return source.file, source.layer, source.band or "1", getattr(source, "column", None)
-
-
-def _no_rank(cell: object) -> float:
-    return 0.0

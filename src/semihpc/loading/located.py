@@ -9,6 +9,7 @@ import numpy as np
 from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
 from semihpc.formats import LONLAT
+from semihpc.formats.codes import comparable
 from semihpc.formats.files import Input, is_layer, is_osm
 from semihpc.formats.selection import Source, Where, describe
 from semihpc.formats.tables.columns import Column
@@ -19,6 +20,7 @@ from semihpc.formats.tables.reading import checked_matches, read_table, with_she
 from semihpc.formats.tables.table import Table
 from semihpc.loading.census_grids import grid_cells
 from semihpc.native import Floats, Ints, Mask
+from semihpc.phrases import some
 
 if TYPE_CHECKING:
     from semihpc.formats.layers.features import Features
@@ -27,6 +29,7 @@ PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 TOTAL = re.compile(r"(?i)(grand |sub)?(total[ei]?|totals|sum|suma|summe|somme|(ins)?gesamt|totaal|razem|celkem)\b")
 OSM_TOWNS = {"place": ["city", "town", "village", "hamlet"]}
 SAME_PLACE_DEGREES = 0.003  # about 300 m
+MERGED = "merged with a place of the same name beside it"
 
 
 class LocatedTable(NamedTuple):
@@ -128,7 +131,7 @@ def _each_place_once(features: "Features", source: Source) -> "Features":
     for first, later in sorted(pairs.T.tolist()):  # nodes come first, and mark the centre better than an outline does
         if first < later and names[first] == names[later] != "" and not is_repeat[first]:
             is_repeat[later], people[first] = True, people[first] or people[later]
-    return features.only(~is_repeat, source, "merged with a place of the same name beside it")
+    return features.only(~is_repeat, source, MERGED)
 
 
 def _from_wkt(table: Table, users_crs: str | None) -> LocatedTable:
@@ -149,7 +152,10 @@ def _with_centres(table: Table, geometries: Any, crs: str | None) -> LocatedTabl
 
     if crs == LONLAT and (np.abs(shapely.bounds(geometries)) > 360).any():
         crs = None  # GeoJSON without a CRS is nominally in degrees
-    xy = centres(geometries, in_degrees=crs is not None and parse_crs(crs).is_geographic)
+    in_degrees = crs is not None and parse_crs(crs).is_geographic
+    if table.has("name", "population"):
+        geometries = _without_outlines_of_points(table, geometries, SAME_PLACE_DEGREES if in_degrees else 0)
+    xy = centres(geometries, in_degrees)
     table.replace_columns(DEGREES, dict(zip(PLANE, xy.T, strict=True)))
     is_multipoint = shapely.get_type_id(geometries) == shapely.GeometryType.MULTIPOINT
     several = np.flatnonzero(is_multipoint & (shapely.get_num_geometries(geometries) > 1)).tolist()
@@ -157,6 +163,28 @@ def _with_centres(table: Table, geometries: Any, crs: str | None) -> LocatedTabl
     has_area = shapely.get_dimensions(geometries) == 2
     polygons = dict(zip(table.row_numbers[has_area].tolist(), np.asarray(geometries)[has_area], strict=True))
     return LocatedTable(table, crs, True, multipoints, polygons)
+
+
+def _without_outlines_of_points(table: Table, geometries: Any, within: float) -> Any:
+    """Drop the outline of a town that is also given as a point in it, which would double its people."""
+    import shapely
+
+    dimensions = shapely.get_dimensions(geometries)
+    points, outlines = np.flatnonzero(dimensions == 0), np.flatnonzero(dimensions == 2)
+    if not len(points) or not len(outlines):
+        return geometries
+    names, people = list(map(comparable, table.text("name"))), list(table.cells["population"])
+    near = shapely.STRtree(geometries[points]).query(geometries[outlines], "dwithin", within)
+    is_repeat = np.zeros(len(table), dtype=bool)
+    for outline, point in zip(outlines[near[0]], points[near[1]], strict=True):
+        if names[outline] == names[point] != "":
+            is_repeat[outline], people[point] = True, people[point] or people[outline]
+    if is_repeat.any():
+        towns = some(table.cell_text(row, "name") for row in np.flatnonzero(is_repeat).tolist())
+        warn(f"{table.path}: these places are given twice, as a point and as an outline, and count once: {towns}.")
+        table.set_cells("population", people)
+        table.keep_rows(~is_repeat, MERGED)
+    return geometries[~is_repeat]
 
 
 def refuse_totals(table: Table, summed: str, coordinate: str) -> None:

@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,14 @@ from semihpc import account
 from semihpc.atomic import atomic_path
 from semihpc.cache import cache_folder, log_once
 from semihpc.errors import InputError, OutputError
+from semihpc.formats.tables.options import TableOptions
 from semihpc.limits import MAX_STORED_BYTES
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.native.cache import source_hash
+
+if TYPE_CHECKING:
+    from semihpc.gis.vector_rules import RuleContext
 
 Arrays = dict[str, np.ndarray]
 KINDS = (
@@ -33,7 +37,16 @@ LIBRARIES = ("numpy", "osmium", "pyogrio", "pyproj", "rasterio", "scipy", "shape
 
 def context_key(frame: Frame, area: Any, keys: InstanceKeys) -> list[Any]:
     """Return the part of a key that all data prepared for one search area share."""
-    return [frame.crs, frame.plane_crs, keys.encoding, keys.district is not None, np.frombuffer(area.wkb, np.uint8)]
+    reading = keys.encoding, keys.decimal, keys.thousands, keys.district is not None
+    return [frame.crs, frame.plane_crs, *reading, np.frombuffer(area.wkb, np.uint8)]
+
+
+def rule_context(frame: Frame, area: Any, keys: InstanceKeys) -> "RuleContext":
+    """Return what the readers of layers and rasters need. `context_key` identifies it."""
+    from semihpc.gis.vector_rules import RuleContext
+
+    number_format = TableOptions(decimal=keys.decimal, thousands=keys.thousands)
+    return RuleContext(frame, area, keys.encoding, keys.district is not None, number_format)
 
 
 def as_json(**about: Any) -> Arrays:

@@ -23,6 +23,7 @@ Changes = Mapping[str, Any]  # the keys that a scenario replaces
 SCORE_KEYS = {"weights", "swings"}
 OBJECTION_KEYS = {"reach", "b1_minus", "b2_minus", "theta_minus"}.union(*CURVE_KEYS)  # they change no land or road
 FIXED_KEYS = {*PLAN_KEYS, "objectives", "facilities"} - SCORE_KEYS
+WAYS_TO_GRADE = ({"best", "worst"}, {"curve"}, {"scores"})
 
 
 class Scenario(NamedTuple):
@@ -162,5 +163,8 @@ def _amended_criteria(keys: InstanceKeys, given: Any) -> Any:
         name = str(entry.get("name", ""))
         if name not in amended:
             raise InputError(f"in `criteria`, {unknown('criterion', name, amended)}")
+        if any(way & entry.keys() for way in WAYS_TO_GRADE):
+            replaced = {key for way in WAYS_TO_GRADE if way.isdisjoint(entry) for key in way}
+            amended[name] = {key: value for key, value in amended[name].items() if key not in replaced}
         amended[name] |= entry
     return list(amended.values())

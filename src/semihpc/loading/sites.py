@@ -6,6 +6,7 @@ shared name, or as a MultiPoint.
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.table import Table
 from semihpc.limits import MAX_FACILITIES
 from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located, refuse_totals
+from semihpc.loading.site_names import distinct_names
 from semihpc.model.instance import Frame, Instance, numbered
 from semihpc.native import Floats, Ints
 from semihpc.phrases import plural
@@ -40,7 +42,8 @@ class Proposals(NamedTuple):
 def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -> Proposals:
     """Read sites or parcels, and their names. A parcel's coordinates are those of its centroid. Raises InputError."""
     options = options or TableOptions()
-    located = read_located(path, ["name"], options, frame.crs if frame.columns == PLANE else None)
+    crs = frame.crs if frame.columns == PLANE else None
+    located = read_located(path, ["name"], options, crs)
     table = located.table
     if located.multipoints:
         row, points = next(iter(located.multipoints.items()))
@@ -50,7 +53,12 @@ def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -
     x_column = _columns(located, frame)[0]
     refuse_totals(table, x_column, x_column)
     sites = located_in_plane(located, frame)[0]
-    names = _proposal_names(table)
+    names = _proposal_names(distinct_names(table, path, crs))
+    if len(set(names)) < len(names):
+        name, times = Counter(names).most_common(1)[0]
+        warn(
+            f"{table.path}: {times:,} sites have the same name, {name!r}. Name them with {options.how_to_name('name')}"
+        )
     table.log_summary(plural(len(sites), "parcel" if located.polygons else "site"))
     polygons = polygons_in_plane(located, frame)
     return Proposals(sites, names, None if polygons is None else polygons[:, None])
@@ -66,8 +74,8 @@ def _facilities_in_header(table: Table) -> int:
     return 0 if table.has(*PLANE) or table.has(*DEGREES) or len(headers) < 2 else len(headers)
 
 
-def _proposal_names(table: Table) -> list[str]:
-    return [name or f"Proposal {number}" for number, name in enumerate(table.text("name"), start=1)]
+def _proposal_names(names: list[str]) -> list[str]:
+    return [name or f"Proposal {number}" for number, name in enumerate(names, start=1)]
 
 
 def _columns(located: LocatedTable, frame: Frame) -> tuple[str, ...]:
@@ -150,7 +158,7 @@ def read_layouts(path: Input, instance: Instance, options: TableOptions) -> Prop
     located = read_located(path, ["name", "layout", *NUMBERED], options, frame.crs if frame.columns == PLANE else None)
     table = located.table
     if any(map(table.has, NUMBERED)):
-        layouts = Proposals(_wide_layouts(table, frame, count), _proposal_names(table))
+        layouts = Proposals(_wide_layouts(table, frame, count), _proposal_names(table.text("name")))
     else:
         layouts = _long_layouts(located, frame, count)
     table.log_summary(plural(len(layouts.x), "layout"))

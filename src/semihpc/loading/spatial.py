@@ -16,7 +16,7 @@ from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import Demand
 from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.located import DEGREES, PLANE
-from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute
+from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.land_shares import explain_no_land
@@ -135,7 +135,7 @@ def _prepare(
     circles = demand.circles if demand else np.empty((0, 3))
     region, metadata = _subtract_circles(rectangle or land.usable, metadata, circles)
     if keys.min_area_ha:
-        region, metadata = _drop_small_patches(region, metadata, keys.min_area_ha, cache_dir)
+        region, metadata = _drop_small_patches(region, metadata, frame, keys.min_area_ha, cache_dir)
     if not graded:
         return SpatialData(frame, region, roads, None, metadata)
     metadata = metadata._replace(criteria=criterion_names(keys.criteria), consistency_ratio=consistency_ratio)
@@ -156,23 +156,24 @@ def land_outline(region: Region, border: Any, cache_dir: Path | None) -> Any:
 
 
 def _drop_small_patches(
-    region: Region, metadata: Metadata, least_ha: float, cache_dir: Path | None
+    region: Region, metadata: Metadata, frame: Frame, least_ha: float, cache_dir: Path | None
 ) -> tuple[Region, Metadata]:
     """Apply `min_area_ha`, as a last rule. Raises InputError if no patch is large enough."""
-    from semihpc.gis.land import without_small_patches
+    from semihpc.gis.land import patches_of, without_patches
     from semihpc.gis.outlines import outline
 
     area = metadata.area
     assert area is not None
     with step("Measuring the patches of eligible land"):
         land = land_outline(region, outline(area), cache_dir)
-    largest = max((100 * patch.area for patch in land.geoms), default=0.0)
+        patches, areas = patches_of(land, frame)
+    largest = 100 * areas.max(initial=0)
     if largest < least_ha:
         raise NoLandError(
             f"the feasible region is empty: min_area_ha is {least_ha:g}, but the largest patch of eligible land has "
             f"{largest:,.1f} ha"
         )
-    required = list(filter(None, [without_small_patches(land, least_ha / 100)]))
+    required = list(filter(None, [without_patches(land, patches[areas < least_ha / 100])]))
     rule = Rule(SMALL_PATCHES, Region(area.bounds, required=required, clearance=area.clearance))
     shapes: dict[str, Any] = {
         "rings": region.rings,
@@ -200,14 +201,13 @@ def _subtract_circles(usable: Region | None, metadata: Metadata, circles: Floats
 
 def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -> "Land":
     from semihpc.gis.land import Land, RoadClearance, prepare_land
-    from semihpc.gis.vector_rules import RuleContext
 
     clearance = (
         None if keys.roads is None or keys.clearance_km is None else RoadClearance(keys.roads, keys.clearance_km)
     )
 
     def overlay() -> Land:
-        context = RuleContext(frame, area, keys.encoding, keys.district is not None)
+        context = rule_context(frame, area, keys)
         return prepare_land(
             keys.forbidden, keys.required, keys.forbidden_buffer_km, keys.parcel_radius, context, clearance
         )
@@ -250,10 +250,9 @@ def _roads(
 
     def prepare() -> Arrays:
         from semihpc.gis.roads import prepare_roads  # SciPy is slow to import
-        from semihpc.gis.vector_rules import RuleContext
 
         with reading_for("Roads"):
-            context = RuleContext(frame, area, keys.encoding)
+            context = rule_context(frame, area, keys)
             network, report = prepare_roads(source, context, points, existing, keys.vehicle_tonnes)
         return network.as_arrays() | as_json(report=report)
 

@@ -2,7 +2,7 @@
 
 from semihpc.formats.selection import ANY_VALUE
 from semihpc.gis.schema import Criterion, LandRule, criterion_names
-from semihpc.loading.land_cover import CORINE, class_name
+from semihpc.loading.land_cover import CORINE, class_names
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.metadata import AROUND_TOWNS
 
@@ -36,7 +36,7 @@ def topics_by_name(keys: InstanceKeys) -> dict[str, tuple[str, ...]]:
 
 
 def _by_class(rule: LandRule, keys: InstanceKeys) -> list[str]:
-    names = [class_name(value, rule, keys) for value in rule.values or ()]
+    names = class_names(rule.values or (), rule, keys)
     return [CERTAIN_CLASSES[name] for name in names if name in CERTAIN_CLASSES]
 
 

@@ -148,11 +148,12 @@ class Problem(ReleasedProblemNames):
         """Raise InputError if a registered objective has given no finite value since the last call."""
         callbacks = self.model.callbacks
         if callbacks is not None and callbacks.failure[0] >= 0:
-            name, callbacks.failure[0] = self.registered[int(callbacks.failure[0])].name, -1
+            objective, callbacks.failure[0] = self.registered[int(callbacks.failure[0])], -1
+            fault = objective.fault(callbacks.arguments.reshape(len(callbacks.arguments), -1)[:, : callbacks.points])
             where = ", ".join(
                 f"{value:.10g}" for value in self.instance.frame.from_plane(callbacks.failure[None, 1:])[0]
             )
             raise InputError(
-                f"the objective {name!r} returned NaN or infinity, or raised an exception, at "
+                f"the objective {objective.name!r} {fault} at "
                 f"{','.join(self.instance.columns)} = {where}; it must return a finite number for every site"
             )

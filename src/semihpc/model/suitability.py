@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semihpc.errors import InputError
+from semihpc.errors import RegionError
 from semihpc.limits import MAX_GRID_NODES, USUAL_GRID_NODES
 from semihpc.model.enclosure import MARGIN
 from semihpc.model.terms import Cell
@@ -59,7 +59,7 @@ def grid_for(bounds: tuple[float, float, float, float], cell_m: float | None) ->
     grids = (Grid.covering(bounds, metres / 1000) for metres in ([cell_m] if cell_m else usual))
     grid = next(grid for grid in grids if cell_m or math.prod(grid.shape) <= USUAL_GRID_NODES)
     if math.prod(grid.shape) > MAX_GRID_NODES:
-        raise InputError(
+        raise RegionError(
             f"suitability_cell_m is {cell_m:g}, which gives {math.prod(grid.shape):,} cells; "
             f"at most {MAX_GRID_NODES:,} are allowed"
         )

@@ -72,7 +72,8 @@ def reading(path: Path, *kinds: str) -> Iterator[h5py.File]:
     if not path.is_file():
         raise InputError(f"{path}: no such file")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # As a Python file, it takes no lock, and cannot clash with the flags of another handle that h5py has on it.
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
             version, kind = file.attrs.get("format_version"), file.attrs.get("kind")
             if version is not None and version > FORMAT_VERSION:
                 raise InputError(

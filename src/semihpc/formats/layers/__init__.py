@@ -7,12 +7,13 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import shapely
 
-from semihpc.errors import InputError, RegionError, requires_gis
+from semihpc.errors import InputError, NoMatchError, requires_gis
 from semihpc.formats import selection
 from semihpc.formats.files import File, layers_in_archive, reader_of
 from semihpc.formats.layers.features import Box, Features, Request, choose_layer
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.selection import Source
+from semihpc.formats.tables.options import TableOptions
 from semihpc.progress import step
 
 
@@ -27,6 +28,7 @@ def read_layer(
     keys: Collection[str] = (),
     as_network: bool = False,
     names_unmatched: bool = True,
+    number_format: TableOptions | None = None,
 ) -> Features:
     """Read the features that match `source.where`. Raises InputError if none does, or the file is unreadable.
 
@@ -44,7 +46,9 @@ def read_layer(
     with requires_gis(f"reading {file}"):
         reader = importlib.import_module(f"semihpc.formats.layers.{_reader_of(file)}")
     with step(f"Reading {file}"):
-        request = Request(layer, encoding, source.where, needed, near, dimensions, tags, keys, as_network)
+        request = Request(
+            layer, encoding, source.where, needed, near, dimensions, tags, keys, as_network, number_format
+        )
         features = reader.read(file, request)
         return _matching(features, source, names_unmatched) if source.where else features
 
@@ -87,14 +91,14 @@ def _file_and_layer(path: Path, layer: str | None) -> tuple[File, str | None]:
 
 def _matching(features: Features, source: Source, names_unmatched: bool) -> Features:
     headers = [features.fields[selection.find_header(header, features.fields, source.file)] for header in source.where]
-    selected = np.ones(len(features.numbers), dtype=bool)
-    for header, values in zip(headers, source.where.values(), strict=True):
-        selected &= np.fromiter(map(selection.matcher(values), features.attributes[header]), bool, len(selected))
     name = f"{source.file}, near the region" if features.is_filtered else source.file
     seen = [features.attributes[header] for header in headers]
+    selected = np.ones(len(features.numbers), dtype=bool)
+    for cells, matching in zip(seen, selection.selected_values(source.file, source.where, seen), strict=True):
+        selected &= np.fromiter((cell in matching for cell in cells), bool, len(selected))
     if not selected.any():
         error = selection.nothing_matches(name, source.where, seen)
-        raise RegionError(*error.args) if features.is_filtered else error
+        raise NoMatchError(*error.args) if features.is_filtered else error
     if names_unmatched:
         selection.warn_of_unmatched(name, source.where, seen)
     return features.only(selected, source, selection.NOT_SELECTED)

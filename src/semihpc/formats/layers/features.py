@@ -11,6 +11,7 @@ from semihpc.errors import InputError, unknown
 from semihpc.formats.files import File
 from semihpc.formats.selection import Source, Where
 from semihpc.formats.tables.numerals import CellValue, as_cell
+from semihpc.formats.tables.options import TableOptions
 from semihpc.native import Ints
 
 Box = tuple[float, float, float, float]
@@ -28,6 +29,7 @@ class Request(NamedTuple):
     tags: Collection[str]  # the OpenStreetMap tags to read, since an extract has no list of fields
     keys: Collection[str] = ()  # of an extract, read only the objects that have one of these tags
     as_network: bool = False  # read an extract's ways as lines, each with its node ids
+    number_format: TableOptions | None = None  # for coordinates in a table
 
 
 @dataclass
@@ -39,6 +41,7 @@ class Features:
     numbers: Ints  # identify the features in messages
     is_filtered: bool = False  # a spatial filter was applied
     nodes: list[Ints] | None = None  # OpenStreetMap's id of each vertex of each feature, if read as a network
+    delimiter: str = ""  # if the layer is delimited text
 
     def only(self, mask: Any, source: Source, reason: str) -> "Features":
         """Keep some features, and account for the others."""

@@ -15,7 +15,7 @@ from semihpc.formats.layers.features import FAR_AWAY, Features, Request, choose_
 from semihpc.formats.layers.osm_objects import PER_DEGREE, UNDEFINED, Extract, Tags
 from semihpc.formats.layers.osm_shapes import enclosed_area, is_area
 from semihpc.formats.selection import describe, matcher
-from semihpc.formats.tables.numerals import as_cell
+from semihpc.formats.tables.numerals import CellValue, as_cell
 from semihpc.native import Ints
 from semihpc.phrases import some
 
@@ -56,7 +56,10 @@ def read(file: File, request: Request) -> Features:
         warn(f"{file.name} is missing nodes of these lines, which have gaps there: {some(reader.cut_lines)}.")
 
     tags = list(dict.fromkeys([*request.where, *request.tags]))
-    attributes = {tag: [as_cell(feature.tags.get(tag)) for feature in found] for tag in tags}
+    attributes: dict[str, list[CellValue]] = {tag: [""] * len(found) for tag in tags}
+    for row, feature in enumerate(found):
+        for tag in attributes.keys() & feature.tags.keys():
+            attributes[tag][row] = as_cell(feature.tags[tag])
     geometries, numbers = (
         np.empty(len(found), dtype=object),
         np.array([feature.number for feature in found], dtype=np.int64),

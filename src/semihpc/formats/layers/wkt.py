@@ -1,4 +1,4 @@
-"""Reading a layer from a table with a column of well-known text (WKT)."""
+"""Reading a layer from a table that has a column of well-known text (WKT), or two columns of coordinates."""
 
 import re
 from collections.abc import Sequence
@@ -15,22 +15,34 @@ from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import parse_table
 from semihpc.formats.tables.table import Table
 
+PLANE, DEGREES = ("x", "y"), ("lon", "lat")
+
 
 def read(file: File | MemoryTable, request: Request) -> Features:
     def table_with(attributes: Sequence[str]) -> Table:
         named = {f"attribute {number}": header for number, header in enumerate(attributes)}
-        options = TableOptions(columns=named, encoding=request.encoding, sheet=request.layer)
-        return parse_table(file, ["geometry", *named], options)
+        options = (request.number_format or TableOptions()).model_copy(
+            update={"columns": named, "encoding": request.encoding, "sheet": request.layer}
+        )
+        return parse_table(file, ["geometry", *PLANE, *DEGREES, *named], options.as_table_of("layer"))
 
     table = table_with([])
-    if not table.has("geometry"):
-        raise InputError(f"{file}: is not a GIS file, nor a table with a column WKT or geometry")
     fields = list(filter(None, table.all_headers))
+    if not (table.has("geometry") or table.has(*PLANE) or table.has(*DEGREES)):
+        raise InputError(
+            f"{file}: is not a GIS file, nor a table with a column WKT or geometry, or with the columns x,y or lon,lat"
+        )
     if names := request.attributes(fields):
         table = table_with(names)
-    geometries, crs = parse(table.text("geometry"))
+    geometries, crs = parse(table.text("geometry")) if table.has("geometry") else _points(table)
     attributes = {name: list(table.cells[f"attribute {number}"]) for number, name in enumerate(names)}
-    return Features(geometries, attributes, fields, crs, np.arange(1, len(table) + 1))
+    return Features(geometries, attributes, fields, crs, np.arange(1, len(table) + 1), delimiter=table.delimiter)
+
+
+def _points(table: Table) -> tuple[Geometries, str | None]:
+    """Prefer longitude and latitude, since the system of x and y is not known."""
+    axes = table.require(DEGREES, PLANE)
+    return shapely.points(*map(table.numbers, axes)), LONLAT if axes == DEGREES else None
 
 
 def parse(texts: Sequence[str]) -> tuple[Geometries, str | None]:

@@ -114,9 +114,9 @@ def read_columns(
     numbers = np.arange(header_row + 1, header_row + 1 + len(columns[0]))
     is_data = ~np.all([columns[index].are_empty() for index in indices], axis=0) & ~np.isin(numbers, options.skip_rows)
     selected, seen = np.ones(len(numbers), dtype=bool), [columns[index].texts.unique().to_pylist() for index in tested]
-    for index, values, present in zip(tested, options.where.values(), seen, strict=True):
-        texts, matching = columns[index].texts, list(filter(selection.matcher(values), present))
-        selected &= _as_mask(compute.is_in(texts, pa.array(matching, texts.type)))
+    for index, matching in zip(tested, selection.selected_values(path, options.where, seen), strict=True):
+        texts = columns[index].texts
+        selected &= _as_mask(compute.is_in(texts, pa.array(list(matching), texts.type)))
     mask = is_data & selected
     if not mask.any():
         return None  # the row-by-row reader reports the error

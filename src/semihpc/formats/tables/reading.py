@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import operator
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -148,20 +149,21 @@ def _matching(path: str, header: list[str], rows: Rows, wanted: selection.Where)
     indices = [selection.find_header(name, header, path) for name in wanted]
     tests = list(map(selection.matcher, wanted.values()))
     seen: list[dict[CellValue, None]] = [{} for _ in indices]
-    matching = others = 0
+    likely, total = [], 0
     for number, row in rows:
         cells = [row[index] if index < len(row) else "" for index in indices]
         for values, cell in zip(seen, cells, strict=True):
             values[cell] = None
         if all(test(cell) for test, cell in zip(tests, cells, strict=True)):
-            matching += 1
-            yield number, row
-        else:
-            others += 1
-    if others and not matching:
+            likely.append((number, row, cells))
+        total += 1
+    selected = selection.selected_values(path, wanted, seen)
+    matching = [(number, row) for number, row, cells in likely if all(map(operator.contains, selected, cells))]
+    if total and not matching:
         raise selection.nothing_matches(path, wanted, seen)
     selection.warn_of_unmatched(path, wanted, seen)
-    count(path, others, "rows", selection.NOT_SELECTED)
+    count(path, total - len(matching), "rows", selection.NOT_SELECTED)
+    return iter(matching)
 
 
 def _is_comment(row: list[CellValue]) -> bool:

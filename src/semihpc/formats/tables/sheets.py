@@ -47,6 +47,16 @@ def open_sheet(
     return _delimited(file, text, score)
 
 
+def visible_sheets(file: File, score: HeaderScorer, options: TableOptions) -> list[Sheet]:
+    """Open every visible sheet of a spreadsheet. Of any other file, or if `options` names a sheet, open just one."""
+    if file.suffix not in SPREADSHEETS or options.sheet is not None:
+        return [open_sheet(file, score, options)]
+    from semihpc.formats.tables.spreadsheets import open_book
+
+    openers, hidden = open_book(file)
+    return [opener()._replace(name=name) for name, opener in openers.items() if name not in hidden]
+
+
 def _from_archive(
     file: File, score: HeaderScorer, options: TableOptions, headerless: tuple[HeaderlessReader, ...]
 ) -> Sheet:

@@ -85,7 +85,7 @@ def height_limit(elevation: Path, area: DraftArea) -> float | None:
     """
     grid = grid_for(area.outline.bounds, 1000 * area.outline.envelope.length / NODES_AROUND)
     with collecting(quietly=True):
-        heights = sample_numbers(LandCover(file=elevation), RuleContext(area.frame, area.outline, None), grid, float)
+        heights = sample_numbers(LandCover(file=elevation), RuleContext(area.frame, area.outline, None), grid)
     heights = heights[nodes_in(area.outline, grid) & ~np.isnan(heights)]
     limit = round(np.quantile(heights, 0.05) + ABOVE_THE_VALLEYS_M, -2) if len(heights) else np.inf
     return float(limit) if (heights > limit).any() else None

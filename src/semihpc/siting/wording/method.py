@@ -7,7 +7,7 @@ from semihpc.formats.content import content_hash
 from semihpc.formats.files import Input, as_unicode, split_part
 from semihpc.formats.selection import Source, describe
 from semihpc.gis.schema import Criterion, LandRule
-from semihpc.loading.land_cover import class_name
+from semihpc.loading.land_cover import class_names
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import AROUND_EXISTING, AROUND_TOWNS, BORDER, ROADS, SMALL_PATCHES
@@ -143,7 +143,7 @@ def input_rows(keys: InstanceKeys, hashes: Mapping[str, str]) -> list[tuple[str,
 
 def _classes(codes: Sequence[str], source: LandRule, keys: InstanceKeys) -> str:
     """List classes by their names, with the codes that a reader can look up in the file."""
-    names = [class_name(code, source, keys) for code in codes]
+    names = class_names(codes, source, keys)
     if not any(names):
         return f"class {listed(codes, 'or')}"
     pairs = zip(codes, names, strict=True)
@@ -163,7 +163,7 @@ def unlabelled_classes(keys: InstanceKeys | None) -> str:
     codes = [(criterion, code) for criterion in keys.criteria for code in criterion.scores or ()]
     rules: list[LandRule] = [*keys.forbidden, *keys.required]
     for source, code in [*codes, *((rule, f"{value:g}") for rule in rules for value in rule.values or ())]:
-        if not class_name(code, source, keys):
+        if not class_names([code], source, keys)[0]:
             file = as_unicode(source.file.name)
             if isinstance(source, Criterion):
                 return f"Class {code} of {file} has no name. Give the criterion labels: {{{code}: NAME}}."

@@ -79,7 +79,8 @@ class AlgorithmStudy(Study):
         return (configurations[name] if name in configurations else self._solver(name)).label or name
 
     def _checked_settings(self, name: str, source: str) -> dict[str, Any]:
-        model, given = self._solver(name).settings, {"size": self.config.size, **self.config.settings_of(name)}
+        shared = {"size": self.config.size} if self._instances else {}  # else `size` is only for the plans' solvers
+        model, given = self._solver(name).settings, shared | self.config.settings_of(name)
         settings = model.checked(given, f"{source}, settings of {name}").model_dump(mode="json")
         if (cap := self.config.cap_of(name)) is not None:
             model.checked(given | {"max_evaluations": cap}, f"{source}, budget_caps of {name}")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from semihpc.atomic import write_text
 from semihpc.errors import InputError, OutputError, RegionError, prefix_errors
-from semihpc.loading.districts import outline_hash, read_districts
+from semihpc.loading.districts import district_hashes, outline_hash
 from semihpc.loading.fingerprint import fingerprint
 from semihpc.loading.instance import build_instance, stored_points, stored_scenario
 from semihpc.loading.plan_inputs import PlanInputs
@@ -133,7 +133,7 @@ def find_districts(stem: str, file: Path, results: Path, config: StudyConfig) ->
             if (region := keys.search_region) and region.where:
                 outline = outline_hash(region, keys.encoding, cache_dir)
         return {safe_name(stem): District(safe_name(stem), file, results, config, outline=outline)}
-    outlines = read_districts(keys.region, keys.encoding, cache_dir)
+    outlines = district_hashes(keys.region, keys.encoding, cache_dir)
     districts = {}
     for suffix, (value, outline) in zip(safe_names(list(outlines)), outlines.items(), strict=True):
         name = f"{safe_name(stem)}-{suffix}"
