@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,7 +10,9 @@ import numpy as np
 import pytest
 
 import semihpc
-from tests.helpers import MURCIA, SEMIHPC, SMALL, rows, run, start
+from semihpc import InputError
+from semihpc.loading.schema import InstanceKeys
+from tests.helpers import MURCIA, SEMIHPC, SMALL, command, rows, run, start
 
 
 def test_evaluate_prints_values_that_round_trip(tmp_path, small):
@@ -118,3 +121,23 @@ def test_a_long_run_shows_progress_and_answers_ctrl_c(tmp_path):
         os.kill(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
     assert (process.returncode, list(tmp_path.iterdir())) == (-signal.SIGINT, [])
+
+
+@pytest.mark.parametrize("at", [["--at", "1.5,-2"], ["--at=1.5,-2"], ["--at", "1.5, -2"]])
+def test_at_takes_a_pair_with_a_comma(at):
+    assert command("evaluate", SMALL, *at) == command("evaluate", SMALL, "--at", 1.5, -2)
+
+
+@pytest.mark.parametrize(
+    "value", [None, "x", -1, 1.5, 1e400, True, [], [1], ["x"] * 99, [[1]], {"x": 1}, {1: []}, [{"file": "a"}] * 99]
+)
+def test_no_message_has_the_words_of_the_validation_library(value):
+    theirs = r"Input |should have|after validation|a valid [^l]|valid list|instance of|unable to|constrained"
+    refused = 0
+    for key in InstanceKeys.model_fields:
+        try:
+            InstanceKeys.checked({key: value}, "file")
+        except InputError as error:
+            refused += 1
+            assert not re.search(theirs, str(error)), error
+    assert refused > 10

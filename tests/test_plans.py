@@ -14,6 +14,7 @@ import yaml
 
 import semihpc
 from semihpc import InputError
+from semihpc.study.comparison.study import AlgorithmStudy
 from semihpc.study.plans.study import PlanStudy
 from semihpc.study.scaffold import create_study
 from tests.gis import UTM, draw, write_raster
@@ -86,13 +87,31 @@ def test_the_jobs_and_what_each_depends_on(here):
     assert list(identities(facilities="1..3", scenarios={})[0])[3:] == ["facilities-1", "facilities-2"]
 
 
-def test_parts_whose_names_differ_only_in_case_or_spaces_are_one_district(here):
+def test_parts_whose_names_differ_only_in_spaces_are_one_district(here, caplog):
     squares = [shapely.box(x, y, x + 5, y + 5) for y in (0, 5) for x in (0, 5)]
-    draw(here / "parts.gpkg", *squares, name=["Río Alto", "RÍO\xa0ALTO", "Río  Alto", "Bajo"])
+    draw(here / "parts.gpkg", *squares, name=["Río Alto", "Ri\u0301o\xa0Alto", "Río  Alto", "RÍO ALTO"])
     lay_out(here, region={"file": "parts.gpkg", "each": "name"}, scenarios={}, forbidden=[])
-    assert PlanStudy(CONFIG).names == ["land-Bajo", FIRST]
+    assert len(PlanStudy(CONFIG).names) == 2
+    assert "differ only in case or zeros are separate districts: Río Alto, RÍO ALTO" in caplog.text
     area = semihpc.load_instance("land.yaml", district="Río Alto").search_area
     assert shapely.Polygon(area.rings[0]).area == pytest.approx(75, rel=1e-2)
+
+
+@pytest.mark.parametrize("fault", [{"scores": {"1": 1, "2": 0}}, {"best": 0, "worst": 9}])
+def test_a_fault_that_only_one_district_has_is_its_status(here, fault):
+    strips = [shapely.box(x, -1, x + 3, 11) for x in (-1, 2, 5, 8)]
+    draw(here / "soil.gpkg", *strips, soil=["1", "2", "2", "peat"])
+    lay_out(here, criteria=[{"file": "soil.gpkg", "column": "soil", **fault}], scenarios={})
+    study = PlanStudy(CONFIG)
+    sound, faulty = (study.district(name) for name in (FIRST, study.names[0]))
+    assert sound.load().instance.suitability is not None
+    assert "peat" in str(faulty.load_for(faulty.solves["base"]))
+
+
+def test_a_config_of_plans_alone_may_have_a_size_that_moead_refuses(here):
+    config = CONFIG | {"size": 10}
+    assert not AlgorithmStudy(config).instance_files
+    assert PlanStudy(config).district(FIRST).request.search.settings.size == 10
 
 
 @pytest.mark.parametrize(

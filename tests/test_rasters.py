@@ -1,6 +1,7 @@
 """People from rasters, however they are saved; and files that are wrong, or point elsewhere."""
 
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -12,6 +13,7 @@ import semihpc
 from semihpc import InputError
 from semihpc.formats import rasters
 from tests.gis import UTM, district, draw, metres, write_raster
+from tests.helpers import run
 
 RNG = np.random.default_rng(0)
 PEOPLE = (RNG.integers(1, 400, (30, 30)) * (RNG.random((30, 30)) < 0.3)).astype("float32")
@@ -164,3 +166,14 @@ def test_a_census_that_ends_at_the_border_of_a_raster_that_goes_on(tmp_path, cap
     )
     (caution,) = instance.metadata.warnings
     assert caution.startswith("p.tif has nobody beyond") and "mostly to the west" in caution
+
+
+def test_rasterios_scratch_raster_gives_no_warning_whatever_other_threads_do():
+    """Another thread may have restored the filters as they were before `ignoring_warnings`."""
+    script = (
+        "import semihpc.parallel, rasterio.features, shapely, warnings; {}"
+        "warnings.simplefilter = lambda *arguments, **keywords: None;"
+        "rasterio.features.rasterize([shapely.box(0, 0, 1, 1)], (2, 2))"
+    )
+    assert "NotGeoreferenced" in run(sys.executable, "-c", script.format("warnings.resetwarnings();")).stderr
+    assert not run(sys.executable, "-c", script.format("")).stderr

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,6 +102,17 @@ def test_the_least_longest_trip_is_the_smallest_enclosing_circle():
     assert front.x[best] == pytest.approx(shapely.minimum_bounding_circle(points).centroid.coords[0], abs=0.02)
 
 
+@numba.njit
+def far_element(values):
+    return values[10**9]
+
+
+def test_values_too_small_to_weigh_are_refused(small):
+    register_objective("tiny", lambda a, b, c, d, e: 1e-320 * a.max())
+    with pytest.raises(InputError, match=r"'tiny' has the swing .*e-32"):
+        semihpc.site(small, objectives="tiny,cost", size=20, levels=2)
+
+
 @pytest.mark.parametrize(
     ("function", "message"),
     [
@@ -112,7 +124,9 @@ def test_the_least_longest_trip_is_the_smallest_enclosing_circle():
         (lambda a, b, c, d, e: a, "'bad' must return one number"),
         (lambda a, b, c, d, e: np.sqrt(a[0] - 3), r"'bad' returned NaN .* at x,y = \d"),
         (lambda a, b, c, d, e: 1 / (a[0] > 0.2), "'bad' returned NaN or infinity"),
-        (lambda a, b, c, d, e: a[a > 99].max(), "'bad' .* raised an exception"),
+        (lambda a, b, c, d, e: a[a > 99].max(), "'bad' raised an exception, ValueError: zero-size"),
+        (lambda a, b, c, d, e: a[len(a)], "'bad' read past the end of an array"),
+        (lambda a, b, c, d, e: far_element(a), "'bad' read past the end of an array"),
         (lambda a: 0.0, "'bad' must be a plain function of .d_plus, "),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 
 import semihpc
 from semihpc import InputError
-from tests.helpers import SEMIHPC, SMALL, assert_same_front, irregular, run, run_short_of_space
+from tests.helpers import SEMIHPC, SMALL, assert_same_front, command, irregular, run, run_short_of_space
 
 
 @pytest.fixture
@@ -94,3 +94,11 @@ def test_sigterm_saves_and_only_the_same_run_resumes(tmp_path, small):
     resumed = semihpc.solve(small, "femoea", **options)
     assert_same_front(resumed, semihpc.solve(small, "femoea", levels=4))
     assert sum(resumed.rank_evaluations) < resumed.evaluations
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_front_opens_while_h5py_has_its_file_open(tmp_path, mode):
+    command("solve", SMALL, "--out", tmp_path / "front.h5")
+    alone = semihpc.load_front(tmp_path / "front.h5")
+    with h5py.File(tmp_path / "front.h5", mode):
+        assert_same_front(semihpc.load_front(tmp_path / "front.h5"), alone)

@@ -14,6 +14,7 @@ from semihpc.report.measures import WORDS
 
 GINIS = ("gini", "gini-people")  # they fall when more people suffer, so by default they have no weight
 SHARE_OF_PEOPLE, SWING_OF_SUITABILITY = 0.1, 0.5
+EXTREME_SWING = 1e150  # the ratio of two swings must not overflow
 
 
 class Preferences(NamedTuple):
@@ -55,6 +56,11 @@ class Scoring(NamedTuple):
         for name, least, span, factor in zip(objectives, best, spans, factors, strict=True):
             default = _default_swing(instance, name, least, span) * factor
             swings.append(given.swings.get(name, float(f"{default:.3g}")))
+            if not 1 / EXTREME_SWING <= swings[-1] / factor <= EXTREME_SWING:
+                raise InputError(
+                    f"the objective {name!r} has the swing {swings[-1]:.3g}, which is too extreme to compute a score "
+                    "with; multiply the objective by a constant, or give it another swing"
+                )
         return cls(tuple(objectives), given.weights_for(objectives), np.array(swings), swings / factors, best)
 
     @property
