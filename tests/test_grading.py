@@ -15,6 +15,7 @@ from tests.test_codes import middles, strips, suitability
 SPELLINGS = [
     "{:.2f}".format,
     "{:,.2f}".format,
+    "{:,.2f} €".format,
     lambda number: f"{number:,.2f}".translate(str.maketrans(",.", ".,")),
     lambda number: f"{number:,.2f}".translate(str.maketrans(",.-", "\xa0,−")),
 ]
@@ -113,3 +114,6 @@ def test_a_table_of_points_is_a_layer(tmp_path):
     for name in ("degrees.csv", "plane.csv"):
         rule = {"file": tmp_path / name, "where": {"kind": "well"}, "buffer_km": 1}
         assert allows(district(tmp_path, forbidden=[rule]), [(2.99, 5), (3.01, 5), (5.5, 5)]).tolist() == [0, 1, 1]
+    (tmp_path / "sums.csv").write_text("name,x,y\nA,1,2\nB,3,4\nTotal,4,6\n")
+    with pytest.raises(InputError, match="a row of totals"):
+        district(tmp_path, forbidden=[{"file": tmp_path / "sums.csv", "buffer_km": 1}])

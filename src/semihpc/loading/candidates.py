@@ -12,10 +12,11 @@ from semihpc.account import USED, count, note, reading_for, warn
 from semihpc.errors import InputError, RegionError, prefix_errors, requires_gis, unknown
 from semihpc.formats.files import Input, is_osm
 from semihpc.formats.tables.table import Table
+from semihpc.formats.tables.totals import refuse_totals
 from semihpc.limits import MAX_CANDIDATES, MAX_PAIRS
 from semihpc.loading.demand import Demand
 from semihpc.loading.distances import read_distances
-from semihpc.loading.located import read_located, refuse_totals
+from semihpc.loading.located import read_located
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.site_names import distinct_names
 from semihpc.loading.sites import located_in_plane, polygons_in_plane, warn_of_swapped

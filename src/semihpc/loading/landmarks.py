@@ -8,9 +8,10 @@ from semihpc.account import USED, warn
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
 from semihpc.formats.tables.table import Table
+from semihpc.formats.tables.totals import refuse_totals
 from semihpc.limits import MAX_EXISTING
 from semihpc.loading.fingerprint import fingerprint_of
-from semihpc.loading.located import OSM_TOWNS, read_located, refuse_totals
+from semihpc.loading.located import OSM_TOWNS, read_located
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import each_point_in_plane, located_in_plane, polygons_in_plane

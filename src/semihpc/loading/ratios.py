@@ -8,7 +8,8 @@ from semihpc.formats.tables.numerals import CellValue, as_text, read_numbers
 
 _BLANK = re.compile(r"[-–—−_.·x×*/\\]*", re.IGNORECASE)  # printed tables mark the diagonal and one triangle so
 # What a spreadsheet makes of 1/3 or 1:3, such as 2025-01-03, 01:03:00, 03.01.2025, 03.01, 3-Jan or Jan-03.
-_DATE = re.compile(r"\d+([-/.:])\d+\1.*|0\d\.\d\d|\d\d?\W+[^\W\d]{3,9}\W*\d*|[^\W\d]{3,9}\W+\d+")
+_MONTH = r"(?:jan|gen|ene|f[eé][bv]|m[aä]?r|a[pbv]r|m[ae][iyg]|ju|giu|lug|a[ugo]|se[pt]|o[cktu]t|nov|d[eéi][cz])\w*"
+_DATE = re.compile(rf"(?i)\d+([-/.:])\d+\1.*|0\d\.\d\d|\d\d?\W+{_MONTH}\W*\d*|{_MONTH}\W+\d+")
 DAY_NUMBERS = (30_000, 60_000)  # a spreadsheet's numbers of the days from 1982 to 2064
 
 

@@ -19,8 +19,9 @@ from semihpc.formats.files import Input
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.table import Table
+from semihpc.formats.tables.totals import refuse_totals
 from semihpc.limits import MAX_FACILITIES
-from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located, refuse_totals
+from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located
 from semihpc.loading.site_names import distinct_names
 from semihpc.model.instance import Frame, Instance, numbered
 from semihpc.native import Floats, Ints

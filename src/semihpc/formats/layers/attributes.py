@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from semihpc.account import count
+from semihpc.errors import InputError
 from semihpc.formats.files import Input
 from semihpc.formats.layers.features import Features
 from semihpc.formats.no_data import NoData, drop_fill_values
@@ -26,6 +27,8 @@ def attribute_numbers(
     rows, matches = features.numbers + 1, {"value": Match([0])}
     table = Table(str(file), number_format, [field], matches, rows, {"value": cells}, features.delimiter)
     table.of_features = True
+    if len(currencies := table.strip_units("value")) > 1:
+        raise InputError(f"{file}: {field} has amounts in {' and '.join(sorted(currencies))}; convert them to one")
     values = table.numbers_or_nan("value").copy()
     is_text = np.isnan(values)
     listed = None if no_data is None else [value for value in no_data if isinstance(value, float)]

@@ -14,6 +14,7 @@ from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import parse_table
 from semihpc.formats.tables.table import Table
+from semihpc.formats.tables.totals import refuse_totals
 
 PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 
@@ -24,7 +25,7 @@ def read(file: File | MemoryTable, request: Request) -> Features:
         options = (request.number_format or TableOptions()).model_copy(
             update={"columns": named, "encoding": request.encoding, "sheet": request.layer}
         )
-        return parse_table(file, ["geometry", *PLANE, *DEGREES, *named], options.as_table_of("layer"))
+        return parse_table(file, ["name", "geometry", *PLANE, *DEGREES, *named], options.as_table_of("layer"))
 
     table = table_with([])
     fields = list(filter(None, table.all_headers))
@@ -42,6 +43,7 @@ def read(file: File | MemoryTable, request: Request) -> Features:
 def _points(table: Table) -> tuple[Geometries, str | None]:
     """Prefer longitude and latitude, since the system of x and y is not known."""
     axes = table.require(DEGREES, PLANE)
+    refuse_totals(table, axes[0], axes[0])
     return shapely.points(*map(table.numbers, axes)), LONLAT if axes == DEGREES else None
 
 
