@@ -8,6 +8,7 @@ import llvmlite.binding
 
 from benchmarks import (
     candidates,
+    first_run,
     kernel,
     layouts,
     many,
@@ -45,6 +46,7 @@ USUAL = {
     "plane": candidates.against_the_plane,
 }
 ALL = USUAL | {
+    "first": first_run.first_plans,
     "study": workflow.whole_study,
     "queue": workflow.through_the_queue,
     "districts": workflow.many_districts,

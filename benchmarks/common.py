@@ -1,9 +1,15 @@
 """Timing, and printing what was timed."""
 
+import compileall
+import contextlib
+import io
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import semihpc
@@ -13,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 OUT = ROOT / "results" / "benchmark"
 SIZES = (25, 100, 500)
 REPEATS = 7
+RELEASE = "346ab13"
 SEMIHPC = [sys.executable, "-m", "semihpc"]
 
 
@@ -24,6 +31,16 @@ def instance_of(points: int, number: int = 1) -> semihpc.Instance:
     if points in SIZES:
         return semihpc.load_instance(instance_file(points, number))
     return semihpc.generate(points, seed=number)
+
+
+@contextlib.contextmanager
+def released_source() -> Iterator[Path]:
+    """Unpack an earlier release from git's history, and yield the folder to put on PYTHONPATH."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE, "src", "examples"], cwd=ROOT)
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        compileall.compile_dir(Path(folder, "src"), quiet=1)
+        yield Path(folder, "src")
 
 
 def mpiexec(ranks: int) -> list[str]:

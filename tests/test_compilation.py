@@ -28,6 +28,21 @@ def test_sixteen_jobs_on_a_cold_cache(tmp_path, monkeypatch):
     assert run(*EVALUATE).stdout == expected
 
 
+@pytest.mark.parametrize("facilities", [1, 2])
+def test_nothing_is_left_to_compile(tmp_path, facilities):
+    """Without AVX-512, since the sort then has a further variant, for tables of 256 values or more."""
+    environment = {"SEMIHPC_CACHE_DIR": str(tmp_path / "cache")}
+    if platform.machine() == "x86_64":
+        environment |= {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+    run(*SEMIHPC, "compile", "--facilities", facilities, env=environment)
+    compiled = sorted(tmp_path.glob("cache/*/semihpc.*"))
+    for algorithm in ("femoea", "moead", "certified")[: 4 - facilities]:
+        options = ["--algorithm", algorithm, "--facilities", facilities, "--max-evaluations", 20_000]
+        instance = ROOT / "instances/benchmark/n500-01.yaml"
+        run(*SEMIHPC, "solve", instance, *options, "--out", tmp_path / "front.h5", env=environment)
+    assert sorted(tmp_path.glob("cache/*/semihpc.*")) == compiled != []
+
+
 @pytest.fixture
 def installed(tmp_path):
     shutil.copytree(ROOT / "src/semihpc", tmp_path / "site/semihpc", ignore=shutil.ignore_patterns("__pycache__"))

@@ -7,8 +7,10 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rasterio.transform import Affine
 
 from semihpc import InputError
+from semihpc.formats import rasters
 from tests.gis import allows, district, draw, metres, on_earth, write_raster
 from tests.test_codes import middles, strips, suitability
 
@@ -117,3 +119,30 @@ def test_a_table_of_points_is_a_layer(tmp_path):
     (tmp_path / "sums.csv").write_text("name,x,y\nA,1,2\nB,3,4\nTotal,4,6\n")
     with pytest.raises(InputError, match="a row of totals"):
         district(tmp_path, forbidden=[{"file": tmp_path / "sums.csv", "buffer_km": 1}])
+
+
+@pytest.mark.parametrize("measure", ["value", "slope"])
+@pytest.mark.parametrize("south_up", [False, True])
+def test_a_raster_read_in_strips_gives_the_same(tmp_path, monkeypatch, measure, south_up):
+    heights = np.random.default_rng(0).uniform(0, 20, (120, 120))
+    west, south = metres((-1, -1))
+    profile = {"transform": Affine(100, 0, west, 0, 100, south)} if south_up else {}
+    criteria = [{"file": write_raster(tmp_path / "h.tif", heights, corner=(-1, 11), **profile), "measure": measure}]
+    criteria[0] |= {"best": 0, "worst": 20}
+    whole = district(tmp_path, criteria=criteria, ground_cache=tmp_path / "whole")
+    monkeypatch.setattr(rasters, "CELLS_AT_ONCE", 2000)
+    monkeypatch.setattr(rasters, "MAX_CELLS", 2000)
+    in_strips = district(tmp_path, criteria=criteria, ground_cache=tmp_path / "strips")
+    np.testing.assert_allclose(in_strips.suitability.scores, whole.suitability.scores, atol=1e-6)
+    assert in_strips.metadata.account == whole.metadata.account
+
+
+def test_scenarios_share_the_scores_of_their_criteria(tmp_path):
+    file = raster(tmp_path, np.uint8([1, 2, 3, 4]))
+    criteria = [{"name": name, "file": file, "best": best, "worst": 0} for name, best in (("A", 4), ("B", 3))]
+    scenarios = {"weight": {"criteria": [{"name": "A", "weight": 3}]}, "buffer": {"buffer_km": 1}}
+    instance = district(tmp_path, criteria=criteria, scenarios=scenarios)
+    assert [one.instance.suitability.scores is instance.suitability.scores for one in instance.origin.scenarios] == [
+        1,
+        1,
+    ]

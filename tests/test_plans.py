@@ -108,6 +108,15 @@ def test_a_fault_that_only_one_district_has_is_its_status(here, fault):
     assert "peat" in str(faulty.load_for(faulty.solves["base"]))
 
 
+def test_by_default_only_a_long_search_gets_several_ranks(here):
+    write_raster(here / "fine.tif", np.ones((80, 80), dtype="uint8"), size=0.125)
+    lay_out(here, points="fine.tif", scenarios={})
+    for epsilon, ranks in ((0.003, 1), (0.0001, 4)):
+        study = PlanStudy(CONFIG | {"settings": {"certified": {"epsilon": epsilon}}})
+        assert study.district(FIRST).points > 500
+        assert study.ranks(study.jobs_of(FIRST)[0]) == ranks
+
+
 def test_a_config_of_plans_alone_may_have_a_size_that_moead_refuses(here):
     config = CONFIG | {"size": 10}
     assert not AlgorithmStudy(config).instance_files

@@ -20,6 +20,7 @@ class Step:
 
 
 steps: list[Step] = []  # under way, the innermost last
+_compilations: list[None] = []  # one entry for each that is under way; a list needs no lock
 watchers: list[Callable[[], None]] = []  # called whenever a step begins or ends
 cancellation: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)  # set in background tasks
 
@@ -43,6 +44,20 @@ def step(label: str, *, hides_inner: bool = False) -> Iterator[Step]:
     finally:
         steps.remove(current)
         _notify()
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """Announce that a kernel is being compiled. That is shown from any thread, since the others then wait for it."""
+    _compilations.append(None)
+    try:
+        yield
+    finally:
+        _compilations.pop()
+
+
+def current_step() -> Step | None:
+    return Step("Compiling") if _compilations else next(iter(steps[-1:]), None)
 
 
 def _notify() -> None:

@@ -90,7 +90,7 @@ def main() -> None:
     except (InputError, OutputError) as error:
         _fail(str(error), exit_status(error))
     except MemoryError:
-        _fail("out of memory; choose a smaller size or region, or a machine with more", 1)
+        _fail("out of memory; try a smaller region, coarser grids, fewer scenarios or a smaller `size`", 1)
     except OSError as error:  # such as --help redirected to a full disk
         _fail(str(error), 1)
 

@@ -86,9 +86,9 @@ class ConsoleHandler(logging.StreamHandler):
         time.sleep(QUIET_SECONDS)
         while True:
             with self._locked():
-                active = progress.steps.copy() if log.isEnabledFor(logging.INFO) else []
+                active = progress.current_step() if log.isEnabledFor(logging.INFO) else None
                 if active:
-                    self._show(active[-1], time.monotonic() - started, terminal)
+                    self._show(active, time.monotonic() - started, terminal)
             time.sleep(SECONDS_BETWEEN_LINES if active and not terminal else SECONDS_BETWEEN_FRAMES)
 
     def _show(self, step: progress.Step, seconds: float, terminal: bool) -> None:

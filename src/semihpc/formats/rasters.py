@@ -28,6 +28,7 @@ from semihpc.phrases import some
 from semihpc.progress import step
 
 MARGIN = 2  # cells added around a window, since slope needs each cell's neighbours
+CELLS_AT_ONCE = 16_000_000
 
 
 class RasterGrid(NamedTuple):
@@ -100,8 +101,11 @@ class Raster:
         cells = _apply_affine(~self._mosaic.transform, *xy.T)
         return ((cells >= margin) & (cells <= np.array(self._mosaic.shape[::-1]) - margin)).all(axis=1)
 
-    def windows(self, boxes: Sequence[Box] | None) -> list[Window]:
-        """Return the windows that cover the boxes, or everything. A box across a global raster's seam has two."""
+    def windows(self, boxes: Sequence[Box] | None, *, in_strips: bool = False) -> list[Window]:
+        """Return the windows that cover the boxes, or everything. A box across a global raster's seam has two.
+
+        Raises InputError if they are too large, unless they are wanted `in_strips`, which overlap by two margins.
+        """
         height, width = self._mosaic.shape
         found = [Window(0, 0, width, height)] if boxes is None else []
         for box in boxes or ():
@@ -110,6 +114,8 @@ class Raster:
                 west, _, east, _ = self._mosaic.bounds
                 shifts = sorted({longitude_shift((west + east) / 2, side) for side in (box[0], box[2])})
             found += [window for shift in shifts if (window := self._window(box, shift))]
+        if in_strips:
+            return [strip for window in found for strip in _strips(window)]
         cells = sum(window.width * window.height for window in found)
         if cells > MAX_CELLS:
             raise (InputError if boxes is None else RegionError)(
@@ -161,6 +167,14 @@ class Raster:
         """Round a number to the band's precision, so that 0.1 equals the value that float32 stores for it."""
         unscaled = (self._dataset.scales[band - 1], self._dataset.offsets[band - 1]) == (1, 0)
         return _stored(self._dataset, band, number) if unscaled else number
+
+
+def _strips(window: Window) -> list[Window]:
+    height = max(CELLS_AT_ONCE // window.width, 4 * MARGIN)
+    tops = range(0, max(window.height - 2 * MARGIN, 1), height - 2 * MARGIN)
+    return [
+        Window(window.col_off, window.row_off + top, window.width, min(height, window.height - top)) for top in tops
+    ]
 
 
 def _stored(dataset: Any, band: int, number: float) -> float:

@@ -56,14 +56,21 @@ def open_band(rule: LandRule, context: RuleContext) -> Iterator[tuple[Raster, in
 
 
 def read_near(
-    rule: LandRule, raster: Raster, band: int, transform: LayerTransform, area: Any, reach: float
+    rule: LandRule,
+    raster: Raster,
+    band: int,
+    transform: LayerTransform,
+    area: Any,
+    reach: float,
+    *,
+    in_strips: bool = False,
 ) -> Iterator[RasterGrid]:
     """Read the windows within `reach` of the area. Cells that are partly off the edge of a world map have no data."""
     no_data = None if rule.no_data is None else [value for value in rule.no_data if isinstance(value, float)]
     if no_data != rule.no_data:
         raise InputError(f"{rule.file}: is a raster, so no_data must list numbers, not {some(rule.no_data or ())}")
     boxes = transform.boxes(area, reach)
-    for window in raster.windows(boxes):
+    for window in raster.windows(boxes, in_strips=in_strips):
         grid = raster.read(band, window, NoData(no_data, wanted=rule.named_values))
         if len(boxes) > 1:
             rows, columns = np.mgrid[: len(grid.values) + 1, : grid.values.shape[1] + 1]

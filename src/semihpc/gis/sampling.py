@@ -192,20 +192,34 @@ def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slope
     """Take the cell that holds each node, or NaN if the source does not select it. Also return the no-data value."""
     if source.where or source.column:
         raise InputError(f"{source.file}: is a raster, so it has no attributes; choose its `band`, or its `values`")
-    sampled = np.full(grid.shape, np.nan)
+    sampled, is_final = np.full(grid.shape, np.nan), np.zeros(grid.shape, dtype=bool)
     with open_band(source, context) as (raster, band, transform):
         no_data_value = raster.no_data_value(band)
-        for cells in read_near(source, raster, band, transform, context.area, context.reach(2 * grid.step)):
+        reach, previous = context.reach(2 * grid.step), None
+        for cells in read_near(source, raster, band, transform, context.area, reach, in_strips=True):
             read = cells, source, raster, band, transform
             values = np.where(selected_cells(*read), cell_slopes(*read) if slopes else cells.values, np.nan)
-            count(source.file, ~np.isnan(values), "cells", "used, in or near the region")
-            count(source.file, np.isnan(values), "cells", "no data, or not selected")
+            is_missing = np.isnan(values)[_rows_beyond(cells, previous)]
+            count(source.file, ~is_missing, "cells", "used, in or near the region")
+            count(source.file, is_missing, "cells", "no data, or not selected")
             column, row = _cell_indices(cells, transform, grid)
-            inside = (column >= 0) & (column < values.shape[1]) & (row >= 0) & (row < values.shape[0])
+            inside = (column >= 0) & (column < values.shape[1]) & (row >= 0) & (row < len(values)) & ~is_final
             sampled[inside] = values[row[inside].astype(int), column[inside].astype(int)]
+            # The slope in a strip's outer rows is one-sided, and the next strip has a better one.
+            is_final |= inside & (row >= 1) & (row < len(values) - 1) & ~np.isnan(sampled)
+            previous = cells
     if np.isnan(sampled).all():
         raise RegionError(f"{source.file}: has no data in the region; check its coordinate system and its extent")
     return sampled, no_data_value
+
+
+def _rows_beyond(cells: RasterGrid, previous: RasterGrid | None) -> Mask:
+    """Mark the rows of a strip that the previous strip did not have."""
+    rows = np.arange(len(cells.values))
+    if previous is None:
+        return rows >= 0
+    there = previous.indices(cells.coordinates(np.full(len(rows), 0.5), rows + 0.5))
+    return np.asarray(((there < 0) | (there >= previous.values.shape[::-1])).any(axis=1))
 
 
 def _cell_indices(cells: RasterGrid, transform: LayerTransform, grid: Grid) -> tuple[Floats, Floats]:

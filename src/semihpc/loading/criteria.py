@@ -1,6 +1,9 @@
 """From an instance's graded criteria to its suitability: a weighted overlay on a grid."""
 
+import hashlib
 import json
+import weakref
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +21,7 @@ from semihpc.loading.grading import IF_PRESENCE, grade, may_mark_presence
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
 from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
-from semihpc.model.instance import Frame
+from semihpc.model.instance import Frame, Instance
 from semihpc.model.region import Region
 from semihpc.model.suitability import Suitability, disc_sums, grid_for
 from semihpc.native import Floats, Mask
@@ -28,6 +31,7 @@ from semihpc.progress import step
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
 LITTLE_SPREAD = 0.05  # of a criterion's scores
 NEGLIGIBLE_SHARE = 0.001  # of the land, at either end of that spread
+_scores_in_use = weakref.WeakValueDictionary[tuple, np.ndarray]()  # so that scenarios share equal scores
 
 
 def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
@@ -56,6 +60,14 @@ def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
             f"above the usual limit of {CONSISTENT_UP_TO}. Review them before you rely on the weights."
         )
     return weights, ratio
+
+
+def with_weights_of(keys: InstanceKeys, instance: Instance) -> Instance:
+    """Weigh an instance's criteria as `keys` do, sharing their scores. Raises InputError."""
+    assert instance.suitability
+    weights, ratio = read_weights(keys)
+    metadata = instance.metadata._replace(consistency_ratio=ratio)
+    return replace(instance, suitability=replace(instance.suitability, weights=weights), metadata=metadata)
 
 
 class Overlay:
@@ -92,7 +104,8 @@ class Overlay:
         key = [list(map(self._key, criteria)), region.as_arrays(), radius]
         with step("Overlaying the criteria"):
             stored = load_or_compute("suitability", key, compute, self._cache_dir)
-        return Suitability(self.grid, stored["scores"], weights)
+        identity = self.grid, hashlib.sha256(stored["scores"].data).digest()
+        return Suitability(self.grid, _scores_in_use.setdefault(identity, stored["scores"]), weights)
 
     def _key(self, criterion: Criterion) -> list[Any]:
         settings = fingerprint_of(criteria=[criterion.model_copy(update={"weight": None})])

@@ -81,7 +81,7 @@ def load_scenario(name: str, instance: Instance, keys: InstanceKeys, readers: Re
         with collecting(quietly=True) as account:
             scenario_keys = keys_with(keys, changes)
             scenario = Scenario.of(name, shown_changes, instance, scenario_keys, keys)
-            scenario = scenario._replace(instance=_varied(instance, scenario, scenario_keys, readers))
+            scenario = scenario._replace(instance=_varied(instance, scenario, scenario_keys, keys, readers))
     except InputError as error:
         cause = shortened(str(error).removeprefix(f"{keys.points}: "), keys.files())
         return Scenario(name, shown_changes, InputError(cause))
@@ -92,16 +92,26 @@ def load_scenario(name: str, instance: Instance, keys: InstanceKeys, readers: Re
     return scenario
 
 
-def _varied(instance: Instance, scenario: Scenario, keys: InstanceKeys, readers: Readers) -> Instance:
+def _varied(
+    instance: Instance, scenario: Scenario, keys: InstanceKeys, plan_keys: InstanceKeys, readers: Readers
+) -> Instance:
     """Return a scenario's instance, reading no more than its changes require."""
     changed = problem_keys(scenario.changes)
     if not changed:
         return instance
     if changed == {"reach"} and not serves_a_region(keys):  # where neighbours count, a longer reach takes in more
         return with_reach(instance, scenario.reach)
+    if changed <= {"criteria", "pairwise"} and instance.suitability and _unweighted(keys) == _unweighted(plan_keys):
+        from semihpc.loading.criteria import with_weights_of
+
+        return with_weights_of(keys, instance)
     if changes_spatial_data(scenario.changes):
         return readers.instance(keys)
     return replace(instance, points=readers.points(keys))
+
+
+def _unweighted(keys: InstanceKeys) -> list[dict[str, Any]]:
+    return [vars(criterion) | {"weight": None} for criterion in keys.criteria]
 
 
 def with_reach(instance: Instance, factor: float) -> Instance:

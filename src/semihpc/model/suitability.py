@@ -85,9 +85,12 @@ class Suitability:
     scores: NDArray[np.float32]  # criterion, row, column
     weights: Floats  # summing to 1
 
-    @cached_property
+    @property
     def values(self) -> Floats:
-        """The suitability at each node. Rounding removes the noise of single precision."""
+        """The suitability at each node. It is not kept, since every scenario holds it in its `table` already.
+
+        Rounding removes the noise of single precision.
+        """
         weighted = (weight * scores.astype(float) for weight, scores in zip(self.weights, self.scores, strict=True))
         return sum(weighted, np.zeros(self.grid.shape)).round(6)
 

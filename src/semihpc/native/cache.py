@@ -83,7 +83,7 @@ class SourceKeyedCache(NullCache):
         path = self._path(signature, context.codegen())
         payload = _read(path) if path else None
         if payload is None:
-            log_once("Compiling for this processor. This happens once and takes under a minute.")
+            log_once("Compiling for this processor. This happens once for each kind of problem, and may take a minute.")
             return None
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 

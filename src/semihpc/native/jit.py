@@ -18,6 +18,7 @@ from llvmlite import binding
 from numba.core import codegen, compiler
 from numpy.typing import NDArray
 
+from semihpc import progress
 from semihpc.native.cache import SourceKeyedCache
 
 
@@ -71,7 +72,8 @@ class _KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        with progress.compiling():
+            return super().compile_extra(function)
 
 
 class LinkOnly(_KernelCompiler):

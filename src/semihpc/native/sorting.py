@@ -288,13 +288,16 @@ class SortSpace(NamedTuple):
     def of(cls, rows: int) -> "SortSpace":
         if rows >= BUCKETED_FROM:
             return cls(None, Buckets.of(rows))
-        return cls(Keys.of(rows) if rows >= KEYED_FROM and not networks.has_avx_512() else None, None)
+        return cls(None if networks.has_avx_512() else Keys.of(rows), None)
 
 
 @inline
 def _sort(table: Floats, filled: int, keys: Keys | None, buckets: Buckets | None) -> None:
     if keys is not None:
-        _sort_by_keys(table, filled, keys)
+        if len(table) >= KEYED_FROM:  # decided here, so that short and tall tables share their kernels
+            _sort_by_keys(table, filled, keys)
+        else:
+            sort_by_network(table, filled)
     elif buckets is not None:
         _sort_by_buckets(table, filled, buckets)
     else:

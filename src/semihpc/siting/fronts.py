@@ -1,6 +1,5 @@
 """Finding a plan's fronts in this process. They are cached, so that other weights or proposals solve nothing."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -16,14 +15,12 @@ from semihpc.model.instance import Instance
 from semihpc.model.objectives import registered_among
 from semihpc.native.cache import COMPILED_PACKAGES, source_hash
 from semihpc.results.runs import from_bytes, to_bytes
-from semihpc.siting.request import PlanRequest
 from semihpc.siting.solves import Search, Solve
 from semihpc.solvers.driver import run_solver
 from semihpc.solvers.front import Front
 from semihpc.solvers.identity import run_identity
 from semihpc.solvers.interface import Progress
 from semihpc.solvers.mpi import Communicator
-from semihpc.solvers.precompile import compiling_ahead
 from semihpc.solvers.registry import REGISTERED
 
 
@@ -61,13 +58,3 @@ class FrontFinder(NamedTuple):
 
 def _serialised(run: Callable[[], Front]) -> Callable[[], Arrays]:
     return lambda: {"hdf5": np.frombuffer(to_bytes(run()), np.uint8)}
-
-
-def compiling_meanwhile(request: PlanRequest) -> contextlib.AbstractContextManager[bool]:
-    """Compile the solver while land and roads are prepared. Yields whether another process is at that."""
-    keys, search = request.keys, request.search
-    facilities = keys.facility_counts[-1]
-    if keys.is_among_candidates or not request.prepares_spatial_data or not search.is_default_for(facilities):
-        return contextlib.nullcontext(False)
-    several = facilities > 1 or keys.existing is not None
-    return compiling_ahead(search.algorithm, search.objectives, roads=bool(keys.roads), several=several)

@@ -18,7 +18,8 @@ from semihpc.siting.analysis.findings import Findings, analyse
 from semihpc.siting.analysis.fronts import PlanFronts
 from semihpc.siting.analysis.map_layers import MapLayers
 from semihpc.siting.analysis.surroundings import LONG_ACCESS_KM
-from semihpc.siting.fronts import FrontFinder, compiling_meanwhile
+from semihpc.siting.compiling import compilation_for, finish_compiling
+from semihpc.siting.fronts import FrontFinder
 from semihpc.siting.output import folder
 from semihpc.siting.plan import Plan
 from semihpc.siting.request import PlanRequest
@@ -94,11 +95,12 @@ def make_plan(
     """Load, solve and analyse, and let rank 0 save the plan in `out`."""
     cache_dir = Path(ground_cache) if ground_cache else None
     comm.require_same(_as_task(request))
-    with compiling_meanwhile(request) as is_compiling, comm.rank_zero_first(request.keys.has_spatial_data):
+    with compilation_for(request) as compilation, comm.rank_zero_first(request.keys.has_spatial_data):
         inputs = request.load(cache_dir)
         if out and comm.rank == 0:
             _check_folder(Path(out), request, inputs)
-        layers = MapLayers.of(inputs.instance, cache_dir) if is_compiling else None  # else beside the other solves
+        layers = MapLayers.of(inputs.instance, cache_dir) if compilation.cases else None  # else beside the solves
+        finish_compiling(compilation, request, inputs.instance)
     if comm.size > 1:  # a serial algorithm would not compare them, and a failed scenario has no run
         comm.require_same(_instance_hashes(request, inputs))
 

@@ -80,10 +80,6 @@ class PlanRequest:
             return self.keys
         return self.keys.model_copy(update={"facilities": self.keys.facility_counts[-1]})
 
-    @property
-    def prepares_spatial_data(self) -> bool:
-        return not isinstance(self.source, Instance) and self.keys.has_spatial_data
-
     def load(self, cache_dir: Path | None, *, stored: bool = False) -> PlanInputs:
         """Read all the files that the plan needs. `stored` is as for `build_instance`. Raises InputError."""
         if isinstance(self.source, Instance):

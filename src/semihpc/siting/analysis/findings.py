@@ -112,7 +112,7 @@ def analyse(inputs: PlanInputs, fronts: PlanFronts, preferences: Preferences, la
     count_tasks = [
         functools.partial(scored_for_its_number, instance, front, scored.scoring.preferences) for front in fewer
     ]
-    shown = shown_objectives(instance, fronts.base.objectives)
+    shown = shown_objectives(fronts.base.objectives, instance.suitability is not None)
     reasons = shortlist_reasons(scored)
     listed = scored.plane[list(reasons)]
     places, missing = Gazetteer(instance), MissingPeople(instance)

@@ -17,9 +17,9 @@ from semihpc.siting.analysis.spaces.interface import TIE_BREAK, Basis, Coordinat
 from semihpc.solvers.front import Front
 
 
-def shown_objectives(instance: Instance, objectives: Sequence[str]) -> tuple[str, ...]:
+def shown_objectives(objectives: Sequence[str], has_criteria: bool) -> tuple[str, ...]:
     """List what a plan shows: its objectives, the repulsion, and the Gini index if suitability has replaced it."""
-    fairness = ["gini-people"] if instance.suitability and set(objectives).isdisjoint(GINIS) else []
+    fairness = ["gini-people"] if has_criteria and set(objectives).isdisjoint(GINIS) else []
     return tuple(dict.fromkeys([*objectives, "repulsion", *fairness]))
 
 
@@ -28,8 +28,13 @@ def shown_values(instance: Instance, shown: Sequence[str], plane: Floats, f: Flo
     further = shown[f.shape[1] :]
     if not further:
         return f
-    pair = ("repulsion", "gini-people" if "gini-people" in further else "cost")  # a problem has at least two
-    return np.column_stack([f, Problem(replace(instance, roads=None), pair).only(further).evaluate(plane)])
+    problem = Problem(replace(instance, roads=None), objectives_around(further))
+    return np.column_stack([f, problem.only(further).evaluate(plane)])
+
+
+def objectives_around(further: Sequence[str]) -> tuple[str, str]:
+    """Return the objectives of the problem that evaluates those that are only shown. A problem has at least two."""
+    return "repulsion", "gini-people" if "gini-people" in further else "cost"
 
 
 class ScoredFront(NamedTuple):

@@ -153,11 +153,11 @@ class LayoutSteps(Steps):
             # Half of the donors are chains with the same objective.
             peers = np.resize(chains[number // each * each :][:each], archive[:, SITE].shape)
             donors = np.vstack([peers, archive[:, SITE]])
-            spent += self._run_chain(level, number, donors, allowance, mine[row : row + 1], best[row : row + 1])
+            spent += self.run_chain(level, number, donors, allowance, mine[row : row + 1], best[row : row + 1])
             self._report(level, spent)
         return self._gather(mine, best, spent)
 
-    def _run_chain(self, level: int, number: int, donors: Floats, allowance: int, last: Floats, best: Floats) -> int:
+    def run_chain(self, level: int, number: int, donors: Floats, allowance: int, last: Floats, best: Floats) -> int:
         """Advance one chain from the single row `last`, in place. Returns its evaluations, with one for `_gather`."""
         objective, tolerance_number = divmod(number, len(TOLERANCES))
         name, key = self.problem.objectives[objective], (self.run.seed, level, ITERATED_SEARCH)
@@ -165,7 +165,7 @@ class LayoutSteps(Steps):
         if are_free and name == "cost":
             allowance, target = max(int(COST_SHARE * allowance), 2), cost_targets(1)
             target[:, TOLERANCE] = COST_TOLERANCE * TOLERANCES[tolerance_number]
-            search_targets(self._swap_search(name, donors), key, np.array([number]), allowance - 1, target, last, best)
+            search_targets(self.swap_search(name, donors), key, np.array([number]), allowance - 1, target, last, best)
         else:
             allowance = max(int(GATHERED_SHARE * allowance), 2) if are_free and can_partner(name) else allowance
             (model, mover), diagonal = self._by_objective[objective], self.problem.region.diagonal
@@ -191,7 +191,7 @@ class LayoutSteps(Steps):
         """Return the evaluations of one search, which grow from level to level around this mean."""
         return int(2 * per_trial * self.settings.trials * (level + 1)) // (self.settings.levels + 1)
 
-    def _swap_search(self, partner: str, donors: Floats) -> SwapSearch:
+    def swap_search(self, partner: str, donors: Floats) -> SwapSearch:
         spacing = self.problem.region.diagonal / math.sqrt(2 * self.problem.instance.facilities)
         assert self.mover
         donors, openings = np.ascontiguousarray(donors), self._openings if partner == "maximin" else np.empty((0, 3))
@@ -210,7 +210,7 @@ class LayoutSteps(Steps):
         """Run the search by swaps for each target, and return the best layouts as species."""
         if allowance < 2:
             return self.offers[:0]
-        problem, search = self.problem, self._swap_search(partner, donors)
+        problem, search = self.problem, self.swap_search(partner, donors)
         numbers, mine, my_targets = self.comm.share(len(targets)), self.comm.part(starts), self.comm.part(targets)
         best, key = mine.copy(), (self.run.seed, level, SWAP_SEARCH + list(self._swaps).index(partner))
         size = max(1, POINTS_BETWEEN_REPORTS // (allowance * len(problem.instance.points)))

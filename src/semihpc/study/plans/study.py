@@ -1,6 +1,7 @@
 """The jobs of a study of plans: for each district, one that prepares it, one for each front, and one for the plan."""
 
 import functools
+import math
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -14,18 +15,18 @@ from semihpc.atomic import write_text
 from semihpc.errors import InputError, unknown
 from semihpc.loading.fingerprint import fingerprint
 from semihpc.model.objectives import registered_among
-from semihpc.parallel import on_all_cores, run_in_background
 from semihpc.results.runs import load_outcome
 from semihpc.siting.solves import Solve
 from semihpc.solvers.registry import find_solver
 from semihpc.study.base import Job, Study, identifying, identity_of
-from semihpc.study.config import find_instances
+from semihpc.study.config import StudyConfig, find_instances
 from semihpc.study.plans.districts import District, find_districts
 from semihpc.study.plans.names import safe_name
 from semihpc.study.plans.summary import OK, Summary
 from semihpc.study.resources import Resources, estimate_plan, estimate_preparation, estimate_run, in_sequence
 
 INDEX_FILES = ("index.html", "plans.csv", "plans.gpkg", "fronts.h5")
+WORK_SECONDS_PER_RANK = 300  # as estimated, which is about ten times the real time
 
 
 class PlanStudy(Study):
@@ -72,9 +73,8 @@ class PlanStudy(Study):
         return [Job(name, variant, 1) for variant in self.district(name).solves]
 
     def check_instances(self) -> None:
-        checks = [functools.partial(self._check_district, name) for name in self.names]
-        with on_all_cores(), run_in_background(checks) as checked:
-            checked()
+        for name in self.names:  # on one core, since this runs on a login node
+            self._check_district(name)
 
     def _check_district(self, name: str) -> None:
         district = self.district(name)
@@ -140,8 +140,13 @@ class PlanStudy(Study):
         return [*self.step_arguments("solve", job.instance), f"--scenario={job.variant}"]
 
     def ranks(self, job: Job) -> int:
-        is_parallel = find_solver(self.district(job.instance).request.search.algorithm).parallel
-        return self._ranks_for(self.district(job.instance).points) if is_parallel else 1
+        """Return the ranks that the config sets. With its default, a front gets no more than its work can occupy."""
+        solve, district = self.solve_of(job), self.district(job.instance)
+        ranks = self._ranks_for(district.points) if find_solver(district.request.search.algorithm).parallel else 1
+        if ranks == 1 or self.config.ranks != StudyConfig.model_fields["ranks"].default:
+            return ranks
+        alone = estimate_run(district.size(solve), solve.search.settings, 1, clustered=False)
+        return min(ranks, math.ceil(alone.work_seconds / WORK_SECONDS_PER_RANK))
 
     def needs(self, job: Job) -> Resources:
         solve, district = self.solve_of(job), self.district(job.instance)
