@@ -88,24 +88,26 @@ class Overlay:
         """Average the scores over the parcel. Raises InputError if eligible land has no score."""
         criteria, radius = self._keys.criteria, self._keys.parcel_radius / self.grid.step
 
-        def compute() -> Arrays:
+        def check() -> Arrays:
             inside = sampling.nodes_in(self._area, self.grid)
             eligible = inside.copy()
             eligible[inside] = region.has_room(self.grid.nodes(inside))
             covered = disc_sums(eligible, radius - 1) > 0 if radius > 2 else eligible  # by some parcel
-            scores = np.empty((len(criteria), *self.grid.shape), dtype=np.float32)
-            for k, (criterion, grades) in enumerate(zip(criteria, graded, strict=True)):
+            for criterion, grades in zip(criteria, graded, strict=True):
                 with prefix_errors(f"the criterion {criterion.label!r}"):
                     _check_scored(criterion, grades, covered)
-                scores[k] = _averaged(grades["scores"], radius)
                 _warn_of_little_spread(criterion, grades, covered)
-            return {"scores": scores}
+            return {}
 
-        key = [list(map(self._key, criteria)), region.as_arrays(), radius]
+        def average() -> Arrays:
+            return {"scores": np.array([_averaged(grades["scores"], radius).astype(np.float32) for grades in graded])}
+
+        key = [list(map(self._key, criteria)), radius]
         with step("Overlaying the criteria"):
-            stored = load_or_compute("suitability", key, compute, self._cache_dir)
-        identity = self.grid, hashlib.sha256(stored["scores"].data).digest()
-        return Suitability(self.grid, _scores_in_use.setdefault(identity, stored["scores"]), weights)
+            load_or_compute("suitability", [*key, region.as_arrays()], check, self._cache_dir)
+            scores = load_or_compute("suitability", key, average, self._cache_dir)["scores"]
+        identity = self.grid, hashlib.sha256(scores.data).digest()
+        return Suitability(self.grid, _scores_in_use.setdefault(identity, scores), weights)
 
     def _key(self, criterion: Criterion) -> list[Any]:
         settings = fingerprint_of(criteria=[criterion.model_copy(update={"weight": None})])

@@ -182,8 +182,10 @@ class Region:
 
     def has_room(self, sites: Floats) -> Mask:
         """Return a mask of the sites that are feasible and also respect the clearance, as a solver's sites do."""
-        placed, found = self._place(sites)
-        return found & (placed == sites).all(axis=1)
+        has_room = self.contains(sites)  # placing an infeasible site takes many times as long as this test
+        placed, found = self._place(sites[has_room])
+        has_room[has_room] = found & (placed == sites[has_room]).all(axis=1)
+        return has_room
 
     def repair(self, sites: ArrayLike) -> Floats:
         """Move infeasible sites to a nearby point of the boundary. Feasible sites are unchanged."""
