@@ -8,6 +8,7 @@ import llvmlite.binding
 
 from benchmarks import (
     candidates,
+    country,
     first_run,
     kernel,
     layouts,
@@ -18,6 +19,7 @@ from benchmarks import (
     processors,
     quality,
     race,
+    scaling,
     swaps,
     workflow,
 )
@@ -32,6 +34,7 @@ USUAL = {
     "solvers": kernel.solver_overheads,
     "race": race.time_to_quality,
     "ranks": parallel.two_ranks,
+    "node": scaling.predicted_speed_up,
     "start-up": processes.start_up,
     "homes": many.homes_against_exact_sums,
     "fft": many.against_fft,
@@ -47,13 +50,15 @@ USUAL = {
 }
 ALL = USUAL | {
     "first": first_run.first_plans,
+    "country": country.district_in_a_country,
+    "extract": country.districts_of_a_country,
+    "cover": country.fine_land_cover,
     "study": workflow.whole_study,
     "queue": workflow.through_the_queue,
     "districts": workflow.many_districts,
     "region": candidates.large_region,
     "fairness": plans.fairness,
     "moead": race.moead_against_pygmo,
-    "node": parallel.toward_a_node,
     "memory": processes.memory,
     "growth": processes.growth,
     "processors": processors.other_processors,

@@ -36,7 +36,7 @@ def public_road_shapes(source: Source, context: RuleContext, clearance: float, p
             near=near,
             dimensions=[1],
             tags=["highway", *road_rules.TAGS],
-            keys=["highway"],
+            keys=road_rules.WAY_KEYS,  # as for the network, so that one index of a large extract serves both
             as_network=True,
         )
         transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name)

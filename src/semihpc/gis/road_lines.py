@@ -58,7 +58,7 @@ class RoadReader:
             near=self._near,
             dimensions=[1],
             tags=["highway", *road_rules.TAGS],
-            keys=["highway", "route"],
+            keys=road_rules.WAY_KEYS,
             as_network=True,
         )
         return check_geometries(features, self._source)
@@ -122,18 +122,21 @@ class RoadReader:
         graph, renumbered, repeated = road_graph.merge_overlaps(graph, pairs, within)
         count(self._source.file, round(repeated, 1), self.unit, "left out as drawn twice")
         if self._is_osm:
-            barriers = np.unique(renumbered[vertices[np.isin(nodes, self._barriers())]])
+            barriers = np.unique(renumbered[vertices[np.isin(nodes, self._barriers(lines))]])
             count(self._source.file, len(barriers), "barriers", "used, to close a road")
             return road_graph.cut_at(graph, barriers, within)
         last = shapely.get_num_coordinates(lines).cumsum() - 1
         ends = vertices[np.concatenate([[0], last[:-1] + 1, last])]
         return road_graph.join_ends(graph, np.unique(renumbered[ends]), within)
 
-    def _barriers(self) -> list[int]:
-        """Return the ids of the nodes that stop the vehicle."""
+    def _barriers(self, lines: Geometries) -> list[int]:
+        """Return the ids of the nodes that stop the vehicle, at least those among these lines."""
         source = self._source
         everything = Source(file=source.file, layer=None if source.layer == "lines" else source.layer)
-        found = read_layer(everything, dimensions=[0], tags=road_rules.NODE_TAGS, keys=road_rules.NODE_KEYS)
+        extent = tuple(shapely.total_bounds(lines))
+        found = read_layer(
+            everything, near=lambda crs: extent, dimensions=[0], tags=road_rules.NODE_TAGS, keys=road_rules.NODE_KEYS
+        )
         tags = road_rules.as_tags(found.attributes, len(found.numbers))
         return [
             node for node, node_tags in zip(found.numbers.tolist(), tags, strict=True) if self._rules.blocks(node_tags)

@@ -52,6 +52,7 @@ TAGS = (
     *(*ACCESS_TAGS, *WEIGHT_TAGS, *sorted(DIRECTED_TAGS), *STRUCTURE_TAGS, *CLOSING_VALUES),
     *("oneway", "route", "subtype", "road_flags"),
 )
+WAY_KEYS = ("highway", "route")
 NODE_KEYS = ("barrier", "locked", *ACCESS_TAGS)  # a node with none of these stops nothing
 NODE_TAGS = (*NODE_KEYS, *WEIGHT_TAGS, "bollard", "kerb", "highway")
 OTHER_TAGS = "other_tags"  # where GDAL and QGIS keep an extract's remaining tags, as "key"=>"value"

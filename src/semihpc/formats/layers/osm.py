@@ -1,5 +1,6 @@
 """An OpenStreetMap extract as a layer of points, lines and areas. Any tag is an attribute."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,7 +12,8 @@ from semihpc.account import count, warn
 from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.files import File
-from semihpc.formats.layers.features import FAR_AWAY, Features, Request, choose_layer
+from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Request, choose_layer
+from semihpc.formats.layers.osm_index import IndexedExtract, NotIndexed, index_folder
 from semihpc.formats.layers.osm_objects import PER_DEGREE, UNDEFINED, Extract, Tags
 from semihpc.formats.layers.osm_shapes import enclosed_area, is_area
 from semihpc.formats.selection import describe, matcher
@@ -39,8 +41,7 @@ def read(file: File, request: Request) -> Features:
     """Read the objects that have the first key of `where`, or else one of `request.keys`, in the order of their ids."""
     if request.layer is not None:
         request = request._replace(dimensions=[LAYERS[choose_layer(file, list(LAYERS), request.layer)]])
-    reader = _Reader(Extract(file), request)
-    found = [*reader.points(), *reader.ways(), *reader.relations()]
+    reader, found = _read_objects(file, request)
     for reason, amount in reader.left_out.items():
         count(file, amount, "features", reason)
     if reader.cut_areas:
@@ -71,17 +72,37 @@ def read(file: File, request: Request) -> Features:
     return Features(geometries, attributes, tags, LONLAT, numbers, FAR_AWAY in reader.left_out, nodes)
 
 
+def _read_objects(file: File, request: Request) -> tuple["_Reader", list[_Found]]:
+    box = request.near(LONLAT) if request.near else None
+    if folder := index_folder(file):
+        with contextlib.suppress(NotIndexed):
+            reader = _Reader(IndexedExtract(file, folder, box), request, box)
+            found = reader.objects()
+            # Whether `where` matches anything at all decides between a warning and an error.
+            if request.where and not request.as_network and all(feature.geometry is None for feature in found):
+                reader = _Reader(IndexedExtract(file, folder, None), request, box)
+                found = reader.objects()
+            return reader, found
+    reader = _Reader(Extract(file), request, box)
+    return reader, reader.objects()
+
+
 def _by_id(objects: dict[int, Any]) -> list[tuple[int, Any]]:
     return sorted(objects.items(), key=lambda item: (abs(item[0]), item[0]))  # editors count down from -1
 
 
 class _Reader:
-    def __init__(self, extract: Extract, request: Request) -> None:
+    def __init__(self, extract: Extract, request: Request, box: Box | None) -> None:
         self.left_out, self.cut_areas, self.cut_lines = Counter[str](), list[str](), list[str]()
         self._extract, self._dimensions, self._as_network = extract, request.dimensions, request.as_network
         self._keys = request.keys or list(request.where)[:1]
         self._tests = {tag: matcher(values) for tag, values in request.where.items()}
-        self._box = request.near(LONLAT) if request.near else None
+        self._box = box
+
+    def objects(self) -> list[_Found]:
+        found = [*self.points(), *self.ways(), *self.relations()]
+        self.left_out += Counter({FAR_AWAY: self._extract.far_away})
+        return found
 
     def points(self) -> Iterator[_Found]:
         if 0 in self._dimensions:

@@ -45,6 +45,8 @@ class Way(NamedTuple):
 class Extract:
     """An extract in any of OpenStreetMap's formats. `keys` select the objects that have one of them, or any tag."""
 
+    far_away = 0  # the number of objects that were not read for their distance
+
     def __init__(self, file: File) -> None:
         self._file, head = file, file.unpacked_head(4096)
         self._format = "pbf" if b"OSMHeader" in head[:20] else "o5m" if head.startswith(b"\xff\xe0") else "osm"
@@ -58,7 +60,7 @@ class Extract:
 
     def nodes(self, keys: Collection[str]) -> dict[int, tuple[Tags, float, float]]:
         """Return each node's tags, longitude and latitude."""
-        found = self._objects(osmium.osm.NODE, _having(keys))
+        found = self._objects(osmium.osm.NODE, having(keys))
         return {node.id: (dict(node.tags), node.lon, node.lat) for node in found if node.location.valid()}
 
     def relations(self, keys: Collection[str]) -> dict[int, tuple[Tags, list[int]]]:
@@ -68,12 +70,12 @@ class Extract:
                 dict(relation.tags),
                 sorted({member.ref for member in relation.members if member.type == "w"}, key=abs),
             )
-            for relation in self._objects(osmium.osm.RELATION, _having(keys))
+            for relation in self._objects(osmium.osm.RELATION, having(keys))
         }
 
     def ways(self, keys: Collection[str], is_wanted: Callable[[Any], bool]) -> dict[int, Way]:
         """Return the ways. Those that are not wanted come without their nodes, which are slow to read."""
-        return self._located([_having(keys)], is_wanted)
+        return self._located([having(keys)], is_wanted)
 
     def members(self, ids: Collection[int]) -> dict[int, Way]:
         if not ids:
@@ -89,7 +91,7 @@ class Extract:
                     found[way.id] = Way(dict(way.tags), np.array(rows, dtype=np.int64).reshape(-1, 3))
             return found
 
-        ways = read(self._locations)
+        ways = read(*self._locators)
         incomplete = {number: way for number, way in ways.items() if way.rows[:, 1].max(initial=0) == UNDEFINED}
         if 2 * len(incomplete) > sum(len(way.rows) > 0 for way in ways.values()):  # the ways may carry their locations
             for number, way in read().items():
@@ -101,14 +103,14 @@ class Extract:
         return ways
 
     @functools.cached_property
-    def _locations(self) -> Any:
-        """A handler that gives each way the locations of its nodes."""
+    def _locators(self) -> list[Any]:
+        """The handlers that give each way the locations of its nodes."""
         self._index = osmium.index.create_map("flex_mem")
         handler = osmium.NodeLocationsForWays(self._index)
         handler.ignore_errors()
         with self._reader(osmium.osm.NODE) as reader:
             osmium.apply(reader, handler)
-        return handler
+        return [handler]
 
     def _objects(self, kind: Any, *handlers: Any) -> Iterator[Any]:
         with self._reader(kind) as reader:
@@ -132,5 +134,5 @@ class Extract:
             raise InputError(f"{self._file}: is not a readable GIS file; {problem}") from None
 
 
-def _having(keys: Collection[str]) -> Any:
+def having(keys: Collection[str]) -> Any:
     return osmium.filter.KeyFilter(*keys) if keys else osmium.filter.EmptyTagFilter()
