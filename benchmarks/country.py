@@ -62,7 +62,7 @@ def district_in_a_country() -> str:
     with tempfile.TemporaryDirectory() as name, released_source() as released:
         folder = Path(name)
         roads = write_extract(extract := folder / "country.osm.pbf", 400)
-        write_extract(small := folder / "small.osm.pbf", 210)
+        write_extract(small := folder / "small.osm.pbf", 240)  # large enough to be indexed
         for source in (released, ROOT / "src"):
             environment = {"PYTHONPATH": str(source), "SEMIHPC_CACHE_DIR": str(folder / f"cache{len(usage)}")}
             for file in (small, extract):  # the first compiles

@@ -62,12 +62,13 @@ def test_two_codes_never_share_a_plan(tmp_path_factory, codes):
         (["Tr", "TR"], [1, 2], ""),
         (["1.10"], [4], "'1.1' is not '1.10'"),
         (["oh", "7"], [5, 6], ""),
+        ([""], [7], ""),
         (["tr"], None, "has 'Tr' and 'TR', but not 'tr'"),
     ],
 )
 def test_where_matches_exactly_first(tmp_path, monkeypatch, caplog, bulk_from, wanted, expected, says):
     monkeypatch.setattr(reading, "BULK_FROM", bulk_from)
-    (file := tmp_path / "t.csv").write_text("x,code\n1,Tr\n2,TR\n3,1.1\n4,1.10\n5,OH\n6,007\n")
+    (file := tmp_path / "t.csv").write_text("x,code\n1,Tr\n2,TR\n3,1.1\n4,1.10\n5,OH\n6,007\n7,\n")
     options = TableOptions(where={"code": wanted})
     if expected is None:
         with pytest.raises(InputError, match=says):

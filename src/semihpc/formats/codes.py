@@ -41,7 +41,7 @@ class CodeMatch:
     """
 
     def __init__(self, meanings: Mapping[str, object], present: Iterable[CellValue]) -> None:
-        self._present = [cell for cell in dict.fromkeys(present) if cell != ""]
+        self._present = list(dict.fromkeys(present))
         self.code_of: dict[CellValue, str] = {}
         self._near_misses: dict[str, str] = {}
         self._ambiguity = ""
@@ -77,8 +77,8 @@ class CodeMatch:
     @property
     def hint(self) -> str:
         """A question about the value that is nearest to the first unused code, if one is near."""
-        others = sorted(as_text(cell) for cell in self._present if cell not in self.code_of)[:10_000]
-        similar = difflib.get_close_matches(self.unused[0], others, n=1, cutoff=0.8)
+        texts = sorted(map(as_text, self._present))[:10_000]
+        similar = difflib.get_close_matches(self.unused[0], texts, n=1, cutoff=0.8)
         return f" Did you mean {similar[0]!r}?" if similar else ""
 
     @property
