@@ -30,6 +30,7 @@ def from_book(tmp_path, **sheets):
     book = openpyxl.Workbook()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name == "Hidden" else "visible"
         for row in rows:
             sheet.append(row)
     book.save(tmp_path / "pairs.xlsx")
@@ -61,6 +62,8 @@ def test_tables_as_people_write_them(tmp_path, text):
         {"AHP": [[None, *one, None, *other] for one, other in zip(MATRIX, NORMALISED, strict=True)]},
         {"AHP": [[*one, None, *other] for one, other in zip(NORMALISED, MATRIX, strict=True)]},
         {"Results": RESULTS, "Normalised": NORMALISED, "Judgements": MATRIX},
+        {"Results": RESULTS, "Hidden": MATRIX},
+        {"Ours": MATRIX, "Hidden": list(zip(*MATRIX, strict=True))},
     ],
 )
 def test_the_table_is_found_in_a_workbook(tmp_path, sheets):

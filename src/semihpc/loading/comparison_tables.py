@@ -93,7 +93,7 @@ class WorkingSheet:
         count = len(self._criteria.names)
         for top, columns in self._headers():
             first, below = min(columns.values()), range(top + 1, min(top + 2 * count + 3, len(self._rows)))
-            for side in (*range(first, -1, -1), max(columns.values()) + 1):
+            for side in (*range(first, -1, -1), *range(first + 1, len(self._rows[top]) + 1)):
                 labels = self._labels(side, below)[:count]
                 if rows := next(self._runs(labels), None):
                     shift = int(side == first)  # the header has no cell above the labels

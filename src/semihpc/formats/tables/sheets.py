@@ -48,13 +48,15 @@ def open_sheet(
 
 
 def visible_sheets(file: File, score: HeaderScorer, options: TableOptions) -> list[Sheet]:
-    """Open every visible sheet of a spreadsheet. Of any other file, or if `options` names a sheet, open just one."""
-    if file.suffix not in SPREADSHEETS or options.sheet is not None:
-        return [open_sheet(file, score, options)]
-    from semihpc.formats.tables.spreadsheets import open_book
+    """Open a spreadsheet's visible sheets, unless one is named or only a hidden one fits. Else, as `open_sheet`."""
+    if file.suffix in SPREADSHEETS and options.sheet is None:
+        from semihpc.formats.tables.spreadsheets import open_book
 
-    openers, hidden = open_book(file)
-    return [opener()._replace(name=name) for name, opener in openers.items() if name not in hidden]
+        openers, hidden = open_book(file)
+        visible = {name: opener for name, opener in openers.items() if name not in hidden}
+        if not hidden or any(_best_score(opener, score) > 1 for opener in visible.values()):
+            return [opener()._replace(name=name) for name, opener in visible.items()]
+    return [open_sheet(file, score, options)]
 
 
 def _from_archive(
