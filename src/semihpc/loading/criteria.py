@@ -1,6 +1,5 @@
 """From an instance's graded criteria to its suitability: a weighted overlay on a grid."""
 
-import hashlib
 import json
 import weakref
 from dataclasses import replace
@@ -19,11 +18,11 @@ from semihpc.gis.schema import Criterion, criterion_names
 from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.grading import IF_PRESENCE, grade, may_mark_presence
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
-from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
+from semihpc.loading.prepared import Arrays, as_json, context_key, digest_of, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame, Instance
 from semihpc.model.region import Region
-from semihpc.model.suitability import Suitability, disc_sums, grid_for
+from semihpc.model.suitability import Grid, Suitability, disc_sums, grid_for
 from semihpc.native import Floats, Mask
 from semihpc.phrases import fine_percent, listed, some
 from semihpc.progress import step
@@ -31,7 +30,8 @@ from semihpc.progress import step
 CONSISTENT_UP_TO = 0.1  # Saaty's limit for the consistency ratio
 LITTLE_SPREAD = 0.05  # of a criterion's scores
 NEGLIGIBLE_SHARE = 0.001  # of the land, at either end of that spread
-_scores_in_use = weakref.WeakValueDictionary[tuple, np.ndarray]()  # so that scenarios share equal scores
+BLOCK = 6  # nodes
+_scores_in_use = weakref.WeakValueDictionary[str, np.ndarray]()  # so that scenarios share equal scores
 
 
 def read_weights(keys: InstanceKeys) -> tuple[Floats, float | None]:
@@ -89,9 +89,7 @@ class Overlay:
         criteria, radius = self._keys.criteria, self._keys.parcel_radius / self.grid.step
 
         def check() -> Arrays:
-            inside = sampling.nodes_in(self._area, self.grid)
-            eligible = inside.copy()
-            eligible[inside] = region.has_room(self.grid.nodes(inside))
+            eligible = _with_room(region, self.grid, sampling.nodes_in(self._area, self.grid))
             covered = disc_sums(eligible, radius - 1) > 0 if radius > 2 else eligible  # by some parcel
             for criterion, grades in zip(criteria, graded, strict=True):
                 with prefix_errors(f"the criterion {criterion.label!r}"):
@@ -105,9 +103,9 @@ class Overlay:
         key = [list(map(self._key, criteria)), radius]
         with step("Overlaying the criteria"):
             load_or_compute("suitability", [*key, region.as_arrays()], check, self._cache_dir)
-            scores = load_or_compute("suitability", key, average, self._cache_dir)["scores"]
-        identity = self.grid, hashlib.sha256(scores.data).digest()
-        return Suitability(self.grid, _scores_in_use.setdefault(identity, scores), weights)
+            if (scores := _scores_in_use.get(digest_of(key))) is None:
+                scores = load_or_compute("suitability", key, average, self._cache_dir)["scores"]
+        return Suitability(self.grid, _scores_in_use.setdefault(digest_of(key), scores), weights)
 
     def _key(self, criterion: Criterion) -> list[Any]:
         settings = fingerprint_of(criteria=[criterion.model_copy(update={"weight": None})])
@@ -120,6 +118,16 @@ class Overlay:
         codes = grades.codes if criterion.otherwise is None else grades.codes[:0]  # only `_check_scored` needs them
         arrays = {"scores": grades.scores.astype(np.float32), "codes": codes.astype(np.int32)}
         return arrays | as_json(classes=grades.classes, found=grades.found)
+
+
+def _with_room(region: Region, grid: Grid, wanted: Mask) -> Mask:
+    """Mark those of the wanted nodes that are feasible sites. Most land is forbidden, and is ruled out by blocks."""
+    blocks = Grid(grid.x0, grid.y0, grid.step * BLOCK, *(-(-count // BLOCK) for count in grid.shape))
+    corners = blocks.nodes(np.ones(blocks.shape, dtype=bool))
+    is_ruled_out = region.rules_out(np.hstack([corners, corners + (BLOCK - 1) * grid.step])).reshape(blocks.shape)
+    has_room = wanted & ~is_ruled_out.repeat(BLOCK, axis=0).repeat(BLOCK, axis=1)[: grid.rows, : grid.columns]
+    has_room[has_room] = region.has_room(grid.nodes(has_room))
+    return has_room
 
 
 def _warn_of_little_spread(criterion: Criterion, graded: Arrays, covered: Mask) -> None:

@@ -59,8 +59,7 @@ def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_di
     cache_dir = cache_dir or cache_folder("ground")
     if cache_dir is None:
         return compute()
-    text = json.dumps([key, _software()], default=_array_hash)
-    path = cache_dir / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:32]}.npz"
+    path = cache_dir / f"{kind}-{digest_of(key)}.npz"
     arrays = _load(path)
     if arrays is None:
         arrays = _with_account(compute)
@@ -69,6 +68,10 @@ def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_di
     with contextlib.suppress(OSError):
         os.utime(path)  # eviction is least recently used first
     return arrays
+
+
+def digest_of(key: Any) -> str:
+    return hashlib.sha256(json.dumps([key, _software()], default=_array_hash).encode()).hexdigest()[:32]
 
 
 def _load(path: Path) -> Arrays | None:

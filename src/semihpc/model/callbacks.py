@@ -14,7 +14,7 @@ from semihpc.model.network.trips import TripTables, trips_to
 from semihpc.model.packing import W_MINUS, W_PLUS, all_points
 from semihpc.model.registered import ARGUMENTS, RegisteredObjective
 from semihpc.model.terms import distance, exponent
-from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
+from semihpc.native import Floats, Ints, by_reference, inline, kernel, lanes, routine
 from semihpc.native.lanes import WIDTH, aligned, load, minimum, splat, store
 from semihpc.pareto.dominance import Values
 
@@ -22,6 +22,7 @@ _intrinsic: Any = intrinsic
 D_PLUS, D_MINUS, SHARE, WEIGHT_PLUS, WEIGHT_MINUS = range(len(ARGUMENTS))
 
 
+@by_reference
 class Callbacks(NamedTuple):
     """The registered objectives of a model. All tables keep the instance's order of points."""
 

@@ -10,7 +10,7 @@ from semihpc.model.objective import Objective
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, registered_among
 from semihpc.model.packing import Packed
 from semihpc.model.terms import Cell, SiteTerms, site_terms
-from semihpc.native import Floats, inline, kernel, spliced
+from semihpc.native import Floats, by_reference, inline, kernel, spliced
 from semihpc.native.lanes import WIDTH, aligned
 from semihpc.native.sorting import SortSpace, rows_for, sort_table
 from semihpc.pareto.dominance import Values
@@ -22,12 +22,13 @@ CODES = {name: code for code, name in enumerate(OBJECTIVES)}
 COMPILED_TOGETHER = {*PAPER_OBJECTIVES, "inverse-power", "maximin"}
 
 
+@by_reference
 class Model(NamedTuple):
     """An instance and its chosen objectives, as compiled code takes them."""
 
     points: Packed
     scratch: Floats  # for the repulsions
-    sort_space: SortSpace  # for sorting them
+    sort_space: SortSpace | None  # for sorting them, if an objective that is compiled in needs that
     chosen: tuple[int, int, int]  # values of CODES, then the numbers that follow for registered ones, or NOT_CHOSEN
     sorts: bool
     constants: tuple  # for each built-in objective, the first argument of its `value`; None if it is not compiled in
@@ -46,7 +47,8 @@ class Model(NamedTuple):
         )
         scratch = aligned(rows_for(WIDTH * len(points.repelled)))
         callbacks = Callbacks.of(instance, registered, len(CODES)) if registered else None
-        model = cls(points, scratch, SortSpace.of(len(scratch)), (NOT_CHOSEN,) * 3, False, constants, callbacks)
+        sort_space = SortSpace.of(len(scratch)) if any(OBJECTIVES[name].sorts for name in compiled) else None
+        model = cls(points, scratch, sort_space, (NOT_CHOSEN,) * 3, False, constants, callbacks)
         return model._with_codes([codes[name] for name in objectives])
 
     def only(self, *positions: int) -> "Model":
@@ -59,6 +61,7 @@ class Model(NamedTuple):
         return self._replace(chosen=(first, second, third), sorts=sorts)
 
 
+@by_reference
 class Workspace(NamedTuple):
     """The scratch arrays and per-objective data that the bounds need besides the model."""
 

@@ -21,7 +21,7 @@ from semihpc.model.segments import (
     nearest_of_all,
     tree_of,
 )
-from semihpc.native import Floats, inline, kernel, routine
+from semihpc.native import Floats, by_reference, inline, kernel, routine
 
 REPAIR_STEPS = 8
 # In units of the clearance:
@@ -30,6 +30,7 @@ NARROWEST = 4.0  # a gap between two buffers has no room for a site if it is nar
 SHALLOW = 400.0  # an overlap of two buffers that plain splitting is slow to find
 
 
+@by_reference
 class CompiledRegion(NamedTuple):
     """The sites within `bounds`, inside `edges` if there are any, outside every buffer, and on all required land."""
 

@@ -187,6 +187,12 @@ class Region:
         has_room[has_room] = found & (placed == sites[has_room]).all(axis=1)
         return has_room
 
+    def rules_out(self, rectangles: Floats) -> Mask:
+        """Return a mask of the rectangles that are shown to hold no feasible site. Others may hold none either."""
+        empty = np.empty(len(rectangles), dtype=bool)
+        feasibility.mark_empty(self.shape, rectangles, empty)
+        return empty
+
     def repair(self, sites: ArrayLike) -> Floats:
         """Move infeasible sites to a nearby point of the boundary. Feasible sites are unchanged."""
         placed, found = self._place(sites)
@@ -245,7 +251,5 @@ class Region:
             if finest:
                 break
             cells = split(cells)
-            empty = np.empty(len(cells), dtype=bool)
-            feasibility.mark_empty(self.shape, cells, empty)
-            cells = cells[~empty]
+            cells = cells[~self.rules_out(cells)]
         return None

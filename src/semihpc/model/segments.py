@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, Ints, inline, kernel, routine
+from semihpc.native import Floats, Ints, by_reference, inline, kernel, routine
 
 X0, Y0, X1, Y1, RADIUS = range(5)
 
@@ -33,6 +33,7 @@ class Segments(NamedTuple):
         return cls(rows, boxes)
 
 
+@by_reference
 class Forest(NamedTuple):
     """Any number of `Segments` trees, concatenated so that compiled code sees one type."""
 

@@ -17,9 +17,10 @@ from semihpc.errors import RegionError
 from semihpc.limits import MAX_GRID_NODES, USUAL_GRID_NODES
 from semihpc.model.enclosure import MARGIN
 from semihpc.model.terms import Cell
-from semihpc.native import Floats, Ints, Mask, inline, routine
+from semihpc.native import Floats, Ints, Mask, by_reference, inline, routine
 
 USUAL_CELL_M = 25
+ROWS_IN_CACHE = 24  # of a usual grid
 BLOCKS_ACROSS = 4  # a bound looks at about this many squares, or blocks of them, along each side of a cell
 
 
@@ -66,6 +67,7 @@ def grid_for(bounds: tuple[float, float, float, float], cell_m: float | None) ->
     return grid
 
 
+@by_reference
 class UnsuitabilityTable(NamedTuple):
     """1 − suitability, as compiled code takes it."""
 
@@ -124,10 +126,12 @@ def disc_sums(values: NDArray, radius: float) -> Floats:
     reach, (rows, columns) = int(radius), values.shape
     running = np.pad(values, [(reach, reach), (reach + 1, reach)]).cumsum(axis=1, dtype=float)
     sums = np.zeros(values.shape)
-    for offset in range(-reach, reach + 1):
-        half, band = int(math.sqrt(radius**2 - offset**2)), running[reach + offset :][:rows]
-        sums += band[:, reach + half + 1 :][:, :columns]
-        sums -= band[:, reach - half :][:, :columns]
+    for first in range(0, rows, ROWS_IN_CACHE):
+        strip = sums[first : first + ROWS_IN_CACHE]
+        for offset in range(-reach, reach + 1):
+            half, band = int(math.sqrt(radius**2 - offset**2)), running[first + reach + offset :][: len(strip)]
+            strip += band[:, reach + half + 1 :][:, :columns]
+            strip -= band[:, reach - half :][:, :columns]
     return sums
 
 

@@ -15,11 +15,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numpy.typing import NDArray
 
 from semihpc import progress
 from semihpc.native.cache import SourceKeyedCache
+
+# They serve closures and array expressions, which no kernel has, and take a tenth of the time.
+_UNUSED_PASSES = untyped_passes.InlineClosureLikes, typed_passes.NopythonRewrites
 
 
 class _NoEngine:
@@ -29,11 +32,22 @@ class _NoEngine:
         """Do nothing."""
 
 
-class _Optimised(codegen.JITCodeLibrary):
-    """A kernel's code library. One lean pass replaces numba's two, which halves LLVM's time.
+class _Library(codegen.JITCodeLibrary):
+    """A code library whose functions are not optimised one by one as they are added."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _Optimised(_Library):
+    """A kernel's code library. One lean pass replaces numba's three, which halves LLVM's time.
 
     Hot loops are written on lanes, so they gain nothing from the loop vectoriser or from unrolling.
     """
+
+    def finalize(self) -> None:
+        self._linking_libraries = _callers_first(self._linking_libraries)
+        super().finalize()
 
     def _optimize_final_module(self) -> None:
         options = binding.create_pipeline_tuning_options(speed_level=2)
@@ -43,16 +57,11 @@ class _Optimised(codegen.JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _ForLinking(codegen.JITCodeLibrary):
+class _ForLinking(_Library):
     """A code library that stays unoptimised LLVM IR, to be linked into its callers."""
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
+        """Link nothing in. The kernel does that, once for each function, however many others call it."""
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -64,10 +73,30 @@ class _ForLinking(codegen.JITCodeLibrary):
         return _NoEngine() if self._finalized else self._codegen
 
 
+def _callers_first(libraries: list[Any]) -> list[Any]:
+    """List the libraries and all that they call. The linker only takes a function that is called already."""
+    finished: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in finished:
+            for callee in library._linking_libraries if isinstance(library, _ForLinking) else ():
+                visit(callee)
+            finished[library] = None
+
+    for library in libraries:
+        visit(library)
+    return list(reversed(finished))
+
+
 class _KernelCompiler(compiler.Compiler):
     """numba's usual compiler pipeline, with our own kind of library as its output."""
 
     library: type = _Optimised
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [(kind, name) for kind, name in pipeline.passes if kind not in _UNUSED_PASSES]
+        return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
@@ -76,7 +105,7 @@ class _KernelCompiler(compiler.Compiler):
             return super().compile_extra(function)
 
 
-class LinkOnly(_KernelCompiler):
+class _LinkOnly(_KernelCompiler):
     library = _ForLinking
 
 
@@ -93,7 +122,7 @@ class _Deferred:
     """A numba dispatcher that is created on first use. A run that loads its kernels from disk never needs it."""
 
     def __init__(self, function: Callable[..., object], **options: object) -> None:
-        self._make = functools.partial(_compile, function, no_cpython_wrapper=True, pipeline_class=LinkOnly, **options)
+        self._make = functools.partial(_compile, function, no_cpython_wrapper=True, pipeline_class=_LinkOnly, **options)
 
     @functools.cached_property
     def _dispatcher(self) -> Any:
@@ -114,8 +143,11 @@ def kernel(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """Compile a function that only compiled code calls, and that is too large to inline."""
-    return cast(Function, _Deferred(function))
+    """Compile a function that only compiled code calls, and that is too large to inline.
+
+    numba would otherwise pass on `forceinline` from an inlined caller, and a kernel would become one huge function.
+    """
+    return cast(Function, _Deferred(function, forceinline=False))
 
 
 def inline(function: Function) -> Function:

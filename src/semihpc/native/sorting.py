@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semihpc.native import Floats, Ints, inline, lanes, networks, routine
+from semihpc.native import Floats, Ints, by_reference, inline, lanes, networks, routine
 from semihpc.native.lanes import WIDTH, Lanes, aligned, gather, load, maximum, minimum, splat, store, where
 from semihpc.native.networks import on_rows
 
@@ -278,6 +278,7 @@ def _sort_by_keys(table: Floats, filled: int, space: Keys) -> None:
     sort_by_network(table, len(table))  # many values are nearly equal
 
 
+@by_reference
 class SortSpace(NamedTuple):
     """The scratch arrays of the sort that suits a table. The others are None, so that their code is not compiled."""
 
@@ -305,9 +306,10 @@ def _sort(table: Floats, filled: int, keys: Keys | None, buckets: Buckets | None
 
 
 @inline
-def sort_table(table: Floats, filled: int, space: SortSpace) -> None:
+def sort_table(table: Floats, filled: int, space: SortSpace | None) -> None:
     """Sort non-negative values in place. From row `filled` on they must be ascending already, and close to 0."""
-    _sort(table, filled, space.keys, space.buckets)
+    if space is not None:
+        _sort(table, filled, space.keys, space.buckets)
 
 
 class ArgSort(NamedTuple):

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, by_reference
 from semihpc.native.lanes import WIDTH, aligned
 
 BLOCKS_IN_A_GROUP = 4
 GROUP = BLOCKS_IN_A_GROUP * WIDTH  # points that a kernel skips together, if a facility is too dear for them all
 
 
+@by_reference
 class SupplyNetwork(NamedTuple):
     """Facilities are the candidates and then the existing ones. Points are reordered, and padded with empty ones."""
 

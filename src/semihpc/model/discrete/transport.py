@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from semihpc.model.discrete.network import SupplyNetwork
-from semihpc.native import Floats, Ints, Mask, inline, kernel, routine
+from semihpc.native import Floats, Ints, Mask, by_reference, inline, kernel, routine
 
 ROUNDING = 1e-12  # of the total amount; a smaller overload is none
 
 
+@by_reference
 class Transport(NamedTuple):
     """The solution for one set of facilities, whose order the arrays follow."""
 
@@ -26,6 +27,7 @@ class Transport(NamedTuple):
     steps: int  # a measure of the work
 
 
+@by_reference
 class _Graph(NamedTuple):
     """A node for each open facility, and a last one that takes whatever cannot be served, at a penalty."""
 

@@ -18,7 +18,7 @@ from semihpc.model.objective import BY_SHARES, BY_TRIPS, SUM_OF_THE_NEW, WORST_O
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.packing import W_MINUS, W_PLUS, served_points
 from semihpc.model.terms import SHIFT_FROM, SiteTerms, distance, exponent
-from semihpc.native import Floats, Ints, inline, kernel, lanes, routine
+from semihpc.native import Floats, Ints, by_reference, inline, kernel, lanes, routine
 from semihpc.native.lanes import aligned, load, minimum, splat, store, total
 from semihpc.native.sorting import sort_table
 from semihpc.pareto.dominance import Values
@@ -26,6 +26,7 @@ from semihpc.pareto.dominance import Values
 LAST_MOVED, REST_IS_KNOWN = range(2)
 
 
+@by_reference
 class LayoutCache(NamedTuple):
     """The columns: one for each new facility, then one for all existing facilities, then one for combined results."""
 

@@ -16,7 +16,7 @@ from semihpc.model.layouts.evaluation import LayoutCache, existing_column, measu
 from semihpc.model.objective import BY_SHARES, SUM_OF_THE_NEW, SUMMED
 from semihpc.model.objectives import OBJECTIVES
 from semihpc.model.packing import W_MINUS, W_PLUS
-from semihpc.native import Floats, inline, lanes, routine
+from semihpc.native import Floats, by_reference, inline, lanes, routine
 from semihpc.native.lanes import Lanes, aligned, load, maximum, minimum, splat, store, total, where
 
 NEAREST, SECOND, OWNER = range(3)
@@ -30,6 +30,7 @@ def can_partner(objective: str) -> bool:
     return objective == "repulsion" or OBJECTIVES[objective].with_several != BY_SHARES
 
 
+@by_reference
 class Swaps(NamedTuple):
     """Row k of `quiet` and `without` is for the layout without facility k, and the last row for the whole layout."""
 

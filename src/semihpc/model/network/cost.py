@@ -18,7 +18,7 @@ from semihpc.model.segments import (
     next_within,
 )
 from semihpc.model.terms import Cell
-from semihpc.native import Floats, inline, routine
+from semihpc.native import Floats, by_reference, inline, routine
 
 # A road segment has two extra columns: Σ w⁺ × shortest path from each point, at its start and at its end.
 AT_START, AT_END = 5, 6
@@ -27,6 +27,7 @@ TIE_IN_CLEARANCES = 5  # solvers keep a site 2 clearances from a boundary, which
 FIRST_SEARCH = 0.05  # km; most sites are farther from a road
 
 
+@by_reference
 class RoadCosts(NamedTuple):
     """The road segments from which a site may be reached. The cost is linear along each."""
 

@@ -12,13 +12,14 @@ from semihpc.model.network.cost import FIRST_SEARCH, value_along
 from semihpc.model.network.graph import JunctionGraph, is_open_sided
 from semihpc.model.network.shortest_paths import ContractionHierarchy, Indices
 from semihpc.model.segments import Segments, closest_share, nearest_of_all
-from semihpc.native import Floats, Ints, inline, lanes, routine
+from semihpc.native import Floats, Ints, by_reference, inline, lanes, routine
 from semihpc.native.lanes import WIDTH, aligned, load, minimum, store
 
 EDGE = 7  # the column with a segment's edge; the two before it hold the offsets of its ends along that edge
 CACHE_BYTES = 300_000_000
 
 
+@by_reference
 class TripTables(NamedTuple):
     """The tables for shortest paths from the points of A+, which are in blocks of eight."""
 

@@ -9,13 +9,14 @@ from semihpc.model.instance import Instance
 from semihpc.model.objective import Objective
 from semihpc.model.packing import W_MINUS, Packed
 from semihpc.model.terms import SiteTerms
-from semihpc.native import Floats, inline
+from semihpc.native import Floats, by_reference, inline
 from semihpc.native.lanes import WIDTH, Lanes, aligned, load, splat, store, total
 from semihpc.native.sorting import ArgSort, in_ranked_order, origin, rank, rows_for
 
 FIRST, LAST, WEIGHT, TO_LAST, FROM_FIRST = range(5)  # of each column of the sorted table
 
 
+@by_reference
 class People(NamedTuple):
     """Tables of the same height, in the order of the points. The padding is 0."""
 

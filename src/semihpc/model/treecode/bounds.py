@@ -49,7 +49,7 @@ from semihpc.model.treecode.tree import (
     stale_slots,
     variances,
 )
-from semihpc.native import Floats, inline, lanes, routine
+from semihpc.native import Floats, by_reference, inline, lanes, routine
 from semihpc.native.lanes import Lanes, aligned, load, maximum, minimum, splat, store, total, where
 
 GAP = 0  # the only column of `Cut.errors` that the cost uses
@@ -119,6 +119,7 @@ def why_unsupported(points: Points, objectives: Sequence[str], by_road: bool, be
     return f"the points differ in {differing[0]}" if differing else ""
 
 
+@by_reference
 class Accuracy(NamedTuple):
     """The allowed gap between a value's lower and upper bound, for each of OBJECTIVES.
 
@@ -131,6 +132,7 @@ class Accuracy(NamedTuple):
     worst: Floats
 
 
+@by_reference
 class Treecode(NamedTuple):
     served: Cut
     roads: RoadCosts | None  # with them, cost is exact and needs no clusters

@@ -38,7 +38,7 @@ from semihpc.model.treecode.tree import (
     stale_slots,
     variances,
 )
-from semihpc.native import Floats, Ints, inline, lanes, routine
+from semihpc.native import Floats, Ints, by_reference, inline, lanes, routine
 from semihpc.native.lanes import WIDTH, Lanes, aligned, expm1, load, maximum, minimum, splat, store, total, where
 
 # Of each cluster at the site: LOW ≤ its mean share ≤ HIGH. Its members' shares differ from the centroid's SHARE by
@@ -55,6 +55,7 @@ KNOT, SPREAD_OUT, AT_CENTROID = range(3)  # rows of `knots`: the share, and two 
 MIDDLE, NEARER, FARTHER = range(3)  # the knots of a cluster
 
 
+@by_reference
 class Objection(NamedTuple):
     cut: Cut
     at_site: Floats
@@ -151,6 +152,7 @@ def enclose_clusters(objection: Objection, cell: Cell) -> Enclosure:
     return sum_enclosures(cell, parts, 1.0)
 
 
+@by_reference
 class GiniKnots(NamedTuple):
     """Scratch arrays for bounding the Gini index on knots."""
 

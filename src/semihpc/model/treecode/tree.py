@@ -11,7 +11,7 @@ import numpy as np
 
 from semihpc.model import packing
 from semihpc.model.terms import offset
-from semihpc.native import Floats, Ints, inline, kernel, lanes, routine, spliced
+from semihpc.native import Floats, Ints, by_reference, inline, kernel, lanes, routine, spliced
 from semihpc.native.lanes import WIDTH, Lanes, aligned, load, maximum, store
 
 # Of a cluster. With ξ a member's offset from the centroid, in axes where the norm is Euclidean, and means by weight:
@@ -110,6 +110,7 @@ def _select(rows: Floats, axis: int, low: int, high: int, middle: int) -> None:
             high = j
 
 
+@by_reference
 class Cut(NamedTuple):
     """The blocks that currently represent all points. Each has a slot in these arrays."""
 

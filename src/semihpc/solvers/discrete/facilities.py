@@ -11,13 +11,14 @@ import numpy as np
 
 from semihpc.model.discrete.network import BLOCKS_IN_A_GROUP, GROUP, SupplyNetwork
 from semihpc.model.discrete.transport import ROUNDING
-from semihpc.native import Floats, Ints, Mask, inline, kernel, routine
+from semihpc.native import Floats, Ints, Mask, by_reference, inline, kernel, routine
 from semihpc.native.lanes import aligned, least, load, maximum, splat, store, total, where
 from semihpc.solvers.discrete.knapsack import Knapsack, best_packing, critical_ratio, put
 
 MOST_WHOLE_ITEMS = 150  # among more, single sourcing costs a facility almost nothing
 
 
+@by_reference
 class Market(NamedTuple):
     """The multipliers, and what the facilities make of them."""
 

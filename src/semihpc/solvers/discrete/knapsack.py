@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, Ints, inline, routine
+from semihpc.native import Floats, Ints, by_reference, inline, routine
 
 MOST_BRANCHES = 2000
 DEEPEST = 64
 
 
+@by_reference
 class Knapsack(NamedTuple):
     ratios: Floats  # of an item's value to its weight
     weights: Floats

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semihpc.native import Floats, routine
+from semihpc.native import Floats, by_reference, routine
 
 MOST_QUOTAS = 40  # of a subproblem
 
@@ -20,6 +20,7 @@ class Quota(NamedTuple):
     limit: int
 
 
+@by_reference
 class QuotaPrices(NamedTuple):
     """The quotas of a subproblem with their Lagrange multipliers. Only the first rows are in use."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from semihpc.model.discrete.network import SupplyNetwork
 from semihpc.model.discrete.objectors import CLOSED, FREE, Objectors, linear_bound
 from semihpc.model.discrete.problem import DiscreteProblem
-from semihpc.native import Floats, Mask, copy, kernel, routine
+from semihpc.native import Floats, Mask, by_reference, copy, kernel, routine
 from semihpc.native.lanes import aligned, load, splat, store, total
 from semihpc.solvers.discrete.facilities import (
     Market,
@@ -43,6 +43,7 @@ class Ascent(NamedTuple):
     core: int = 0  # iterations keep to this many candidates for each that is chosen; with 0, to all
 
 
+@by_reference
 class Subproblem(NamedTuple):
     fewest: int
     most: int
@@ -55,6 +56,7 @@ class Subproblem(NamedTuple):
     quota_weight: float  # a quota's price moves as the multiplier of a point with this amount does
 
 
+@by_reference
 class BoundWorkspace(NamedTuple):
     market: Market
     choice: Choice

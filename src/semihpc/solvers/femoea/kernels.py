@@ -11,7 +11,7 @@ from semihpc.model.evaluation import Model, Values, values_at
 from semihpc.model.feasibility import CompiledRegion, place_or
 from semihpc.model.layouts.evaluation import values_of_layout
 from semihpc.model.layouts.feasibility import PUSHES, YIELDS
-from semihpc.native import Floats, Ints, copy, inline, kernel, spliced
+from semihpc.native import Floats, Ints, by_reference, copy, inline, kernel, spliced
 from semihpc.pareto.dominance import DominanceTree, dominates, is_dominated
 from semihpc.pareto.scaling import Scale
 from semihpc.pareto.thinning import nearest_row
@@ -29,6 +29,7 @@ BLENDED_WITHIN = 3.0  # radii
 ALL_TOGETHER = 0.125  # the probability of a trial that moves all facilities alike
 
 
+@by_reference
 class StepContext(NamedTuple):
     """The data that all species share in one step."""
 
@@ -51,6 +52,7 @@ class Trial(NamedTuple):
     f: Values
 
 
+@by_reference
 class Archive(NamedTuple):
     species: Floats
     scale: Scale

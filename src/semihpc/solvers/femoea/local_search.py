@@ -14,7 +14,7 @@ from semihpc.model.feasibility import CompiledRegion
 from semihpc.model.layouts.evaluation import values_of_layout
 from semihpc.model.layouts.feasibility import PUSHES, YIELDS
 from semihpc.model.objective import WORST_OF_THE_NEW
-from semihpc.native import Floats, Ints, copy, inline, kernel, routine
+from semihpc.native import Floats, Ints, by_reference, copy, inline, kernel, routine
 from semihpc.solvers import streams
 from semihpc.solvers.femoea.activity import Activity, activate, activate_near, deactivate_all, distance_from
 from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, TO_A_DONOR, Mover, jump_target, move
@@ -31,6 +31,7 @@ MOST_TARGETS = 64  # the most targets that a jump chooses from
 TIE_BREAK = 1e-3
 
 
+@by_reference
 class SearchChain(NamedTuple):
     """The state of one search chain. Its model has a single objective."""
 

@@ -7,7 +7,7 @@ from semihpc.model.feasibility import CompiledRegion
 from semihpc.model.layouts.evaluation import LayoutCache
 from semihpc.model.layouts.feasibility import FEW_ROUNDS, NO_FACILITY, nearest_facility, put, repair_layout, separate
 from semihpc.model.packing import X, Y
-from semihpc.native import Floats, Ints, inline, routine
+from semihpc.native import Floats, Ints, by_reference, inline, routine
 from semihpc.native.lanes import WIDTH
 from semihpc.solvers import streams
 from semihpc.solvers.streams import Stream
@@ -17,6 +17,7 @@ KINDS_OF_JUMP = 3
 RIM = 0.05  # jumps overshoot a cell by this fraction, to land on the boundary, where the least burden often is
 
 
+@by_reference
 class Mover(NamedTuple):
     """Holds the layout that is being changed."""
 

@@ -13,7 +13,7 @@ from semihpc.model.feasibility import CompiledRegion
 from semihpc.model.layouts import swaps as swapping
 from semihpc.model.layouts.clearance import place_clear
 from semihpc.model.layouts.swaps import COST, PARTNER, Swaps
-from semihpc.native import Floats, Ints, copy, inline, kernel, routine
+from semihpc.native import Floats, Ints, by_reference, copy, inline, kernel, routine
 from semihpc.solvers import streams
 from semihpc.solvers.femoea.activity import Activity, activate, activate_near, deactivate_all, distance_from
 from semihpc.solvers.femoea.moves import KINDS_OF_JUMP, TO_A_DONOR, Mover, jump_target
@@ -32,6 +32,7 @@ MOST_CANDIDATES = 4  # for each facility
 Move = tuple[float, float, float]  # the merit, x and y
 
 
+@by_reference
 class SwapSearch(NamedTuple):
     swaps: Swaps
     shape: CompiledRegion
