@@ -23,7 +23,8 @@ from semihpc.solvers.mpi import Communicator
 
 RANKS = (2, 4, 8, 16)
 SECONDS_PER_HOP, BYTES_PER_SECOND = 5e-6, 5e9  # of an all-gather within a node
-CASES = {"FEMOEA": ("femoea", 1, 3), "FEMOEA, 5 facilities": ("femoea", 5, 1), "Certified": ("certified", 1, 3)}
+# The algorithm, the facilities, and the replays, of which each interval's least time counts.
+CASES = {"FEMOEA": ("femoea", 1, 5), "FEMOEA, 5 facilities": ("femoea", 5, 3), "Certified": ("certified", 1, 5)}
 Solve = Callable[..., Any]
 
 
@@ -48,10 +49,10 @@ class SimulatedRank(Communicator):
     def Allgatherv(self, sent: Floats, received: Any) -> None:
         self.Allgather(sent, received[0])
 
-    def exchange(self, *tables: Floats) -> list[Floats]:
+    def exchange_with(self, count: int, *tables: Floats) -> list[Any]:
         if self.size == 1:  # it sends nothing, but its intervals must be as short, to be as free of noise
             self._marks += [time.thread_time()] * 2
-        return super().exchange(*tables)
+        return super().exchange_with(count, *tables)
 
     def require_same(self, task: Any) -> None:
         """All ranks are given the same task."""

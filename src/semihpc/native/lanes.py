@@ -44,7 +44,7 @@ def aligned(*shape: int, dtype: type = float) -> Any:
     """Return zeros of shape (*shape, WIDTH), aligned so that no row straddles two cache lines."""
     size = math.prod(shape) * WIDTH
     memory: Any = np.zeros(size + 2 * WIDTH, dtype)
-    start = -memory.ctypes.data % 64 // memory.itemsize
+    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 
@@ -251,6 +251,18 @@ def scatter_add(typing: Any, array: Any, words: Any, row: Any, value: Any) -> An
             builder.store(builder.fadd(builder.load(pointer), added), pointer)
 
     return types.none(array, words, types.int64, value), emit
+
+
+@_intrinsic
+def move(typing: Any, line: Any, source: Any, target: Any, count: Any) -> Any:
+    """Do `line[target:][:count] = line[source:][:count]`, where the two may overlap. Bounds are not checked."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(line)(context, builder, values[0]).data
+        source, target = (builder.gep(data, [index]) for index in values[1:3])
+        cgutils.raw_memmove(builder, target, source, values[3], line.dtype.bitwidth // 8)
+
+    return types.none(line, types.int64, types.int64, types.int64), emit
 
 
 @inline

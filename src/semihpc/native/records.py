@@ -22,7 +22,7 @@ def by_reference(record: Record) -> Record:
 
 
 class _Reference(types.Type):
-    def __init__(self, members: types.BaseNamedTuple) -> None:
+    def __init__(self, members: Any) -> None:
         self.members = members
         # The name is part of every symbol, so it is kept short.
         super().__init__(f"{members.instance_class.__name__}_{hashlib.sha256(members.name.encode()).hexdigest()[:16]}")
@@ -54,7 +54,7 @@ def _on_the_stack(reference: _Reference, value: Any, context: Any) -> NativeValu
 class _Attributes(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:  # type: ignore[override]
         members = reference.members
         return members[members.fields.index(name)] if name in members.fields else None
 

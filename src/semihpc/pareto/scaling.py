@@ -21,22 +21,38 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> "Scale":
-        low, span = np.empty(values.shape[1]), np.empty(values.shape[1])
-        _find_ranges(np.ascontiguousarray(values, dtype=float), low, span)
-        return cls(low, span)
+        low, high = least_and_greatest(values, values.shape[1])
+        return cls(low, np.where(high > low, high - low, 1.0))
 
     def apply(self, values: Floats) -> Floats:
         return (values - self.low) / self.span
 
 
+def least_and_greatest(rows: Floats, columns: int) -> tuple[Floats, Floats]:
+    """Return the minima and maxima of the first columns. NumPy is ten times slower to reduce across short rows."""
+    least, greatest = np.empty(columns), np.empty(columns)
+    _find_limits(np.ascontiguousarray(rows, dtype=float), least, greatest)
+    return least, greatest
+
+
+@inline
+def _limits_of(values: Floats, column: int) -> tuple[float, float]:
+    least, greatest = math.inf, -math.inf
+    for i in range(len(values)):
+        least, greatest = min(least, values[i, column]), max(greatest, values[i, column])
+    return least, greatest
+
+
 @kernel
-def _find_ranges(values: Floats, low: Floats, span: Floats) -> None:
-    """Write each column's minimum and range. NumPy is ten times slower to reduce across short rows."""
-    for column in range(len(low)):
-        least, greatest = math.inf, -math.inf
-        for i in range(len(values)):
-            least, greatest = min(least, values[i, column]), max(greatest, values[i, column])
-        low[column], span[column] = least, greatest - least if greatest > least else 1.0
+def _find_limits(values: Floats, least: Floats, greatest: Floats) -> None:
+    for column in range(len(least)):
+        least[column], greatest[column] = _limits_of(values, column)
+
+
+@inline
+def _range_of(values: Floats, column: int) -> tuple[float, float]:
+    least, greatest = _limits_of(values, column)
+    return least, greatest - least if greatest > least else 1.0
 
 
 def three_columns(values: Floats) -> Floats:
@@ -72,8 +88,10 @@ def in_rows(values: Floats | float, count: int, filler: float) -> Floats:
 def z_order(values: Floats) -> Ints:
     """Order the rows along a Z-order curve, projected along the diagonal, so that consecutive rows are close."""
     keys = np.empty(len(values), dtype=np.int64)
-    _z_curve(values, *Scale.of(values), keys)
-    return np.sort(keys) & 0xFFFFFFFF  # sorting keys that carry their index is faster than argsort
+    _z_curve(values, keys)
+    keys.sort()  # sorting keys that carry their index is faster than argsort
+    keys &= 0xFFFFFFFF
+    return keys
 
 
 @inline
@@ -85,11 +103,12 @@ def _spread_bits(share: float) -> int:
 
 
 @kernel
-def _z_curve(values: Floats, low: Floats, span: Floats, keys: Ints) -> None:
+def _z_curve(values: Floats, keys: Ints) -> None:
+    low_a, span_a = _range_of(values, 0)
+    low_b, span_b = _range_of(values, 1)
+    low_c, span_c = _range_of(values, 2)
     for i in range(len(values)):
-        a = (values[i, 0] - low[0]) / span[0]
-        b = (values[i, 1] - low[1]) / span[1]
-        c = (values[i, 2] - low[2]) / span[2]
+        a, b, c = (values[i, 0] - low_a) / span_a, (values[i, 1] - low_b) / span_b, (values[i, 2] - low_c) / span_c
         keys[i] = (_spread_bits(0.5 * (1 + a - c)) << 1 | _spread_bits(0.5 * (1 + b - c))) << 32 | i
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from semihpc.native import Floats, Ints, inline, kernel, lanes
+from semihpc.native import Floats, Ints, Mask, inline, kernel, lanes
 from semihpc.native.lanes import WIDTH, Lanes, load, maximum, minimum, splat, store, where
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import Scale, distinct_in_order, extremes, in_blocks, in_rows, three_columns
@@ -13,6 +13,7 @@ from semihpc.pareto.scaling import Scale, distinct_in_order, extremes, in_blocks
 LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
 VISITS_PER_CALL = 200_000_000  # row visits in one kernel call: about a tenth of a second
 OnProgress = Callable[[float], None]  # called with the fraction that is done
+FirstFront = Callable[[Floats], Mask]  # marks the non-dominated rows
 GRID_REACH = 1 << 19  # cells on either side of the origin; three such numbers fit one key
 
 
@@ -93,21 +94,21 @@ def crowding_distances(values: Floats) -> Floats:
     return distances
 
 
-def best_by_crowding(values: Floats, size: int) -> Ints:
+def best_by_crowding(values: Floats, size: int, first_front: FirstFront = non_dominated) -> Ints:
     """Select up to `size` distinct rows as NSGA-II does: by non-domination rank, and then by crowding distance."""
     rest, selected = distinct_in_order(values), np.empty(0, dtype=np.int64)
     while len(rest) and len(selected) < size:
-        leading = non_dominated(values.take(rest, axis=0))
+        leading = first_front(values.take(rest, axis=0))
         order = np.argsort(-crowding_distances(values[rest[leading]]), kind="stable")
         selected, rest = np.concatenate([selected, rest[leading][order]]), rest[~leading]
     return selected[:size]
 
 
-def best_by_rank(values: Floats, size: int) -> Ints:
+def best_by_rank(values: Floats, size: int, first_front: FirstFront = non_dominated) -> Ints:
     """Select up to `size` rows by non-dominated sorting. The last front is thinned by `farthest_first`."""
     rest, selected = np.arange(len(values)), np.empty(0, dtype=np.int64)
     while len(rest):
-        leading = non_dominated(values.take(rest, axis=0))
+        leading = first_front(values.take(rest, axis=0))
         joined = np.concatenate([selected, rest[leading]])
         if len(joined) >= size:
             start = np.arange(len(selected)) if len(selected) else None

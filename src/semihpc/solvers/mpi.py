@@ -5,6 +5,8 @@ support the launcher's protocol. Each rank holds the whole state of a run, and d
 """
 
 import contextlib
+import functools
+import heapq
 import os
 import shutil
 import socket
@@ -17,7 +19,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from semihpc.errors import InputError, OutputError
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 
 # The process-management protocols of launchers. Open MPI's own works only with Open MPI.
 PMI, PMIX, OPEN_MPI, NO_PROTOCOL = "PMI", "PMIx", "Open MPI", ""
@@ -127,6 +129,11 @@ def _open_mpi_has_pmi() -> bool:
     return any(f"mca:pmix:{name}:" in components for name in ("s1", "s2", "cray"))
 
 
+@functools.lru_cache(maxsize=16)
+def _places_when_gathered(count: int, ranks: int) -> Ints:
+    return np.argsort(np.arange(count) % ranks, kind="stable").argsort()
+
+
 class Communicator:
     """A wrapper of an mpi4py communicator. Without one, it stands for this process alone."""
 
@@ -159,30 +166,51 @@ class Communicator:
         """Return this rank's indices, round-robin. Neighbouring items cost about the same, so the load is even."""
         return np.arange(self.rank, count, self.size)
 
+    def assign(self, work: Ints) -> Ints:
+        """Return a rank for each of these tasks: the longest first, each to the rank that has the least work so far."""
+        owners, loads = np.zeros(len(work), dtype=np.int64), [(0, rank) for rank in range(self.size)]
+        for task, amount in sorted(enumerate(work.tolist()), key=lambda pair: -pair[1]):
+            load, rank = loads[0]
+            heapq.heapreplace(loads, (load + amount, rank))
+            owners[task] = rank
+        return owners
+
     def part(self, rows: Floats) -> Floats:
         """Return a copy of this rank's rows, as `share` assigns them."""
         return rows[self.rank :: self.size].copy()
 
     def exchange(self, *tables: Floats) -> list[Floats]:
-        """All-gather each table's rows, in rank order. It takes two messages for any number of tables."""
+        """All-gather each table's rows, in rank order."""
+        return self.exchange_with(0, *tables)[1:]
+
+    def exchange_with(self, count: int, *tables: Floats) -> list[Any]:
+        """Like `exchange`, but each rank's `count` comes first. It is sent with the tables' sizes."""
         if self.size == 1:
-            return list(tables)
-        sizes = np.empty((self.size, len(tables)), dtype=np.int64)
-        self.comm.Allgather(np.array([table.size for table in tables], dtype=np.int64), sizes)
-        received = np.empty(sizes.sum())
-        self.comm.Allgatherv(np.concatenate([table.ravel() for table in tables]), [received, sizes.sum(axis=1)])
-        ends = sizes.cumsum().tolist()
-        chunks = [received[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-        return [
-            np.concatenate(chunks[i :: len(tables)]).reshape(-1, *table.shape[1:]) for i, table in enumerate(tables)
-        ]
+            return [np.array([count]), *tables]
+        header = np.empty((self.size, 1 + len(tables)), dtype=np.int64)
+        self.comm.Allgather(np.array([count, *(table.size for table in tables)], dtype=np.int64), header)
+        gathered = [header[:, 0]]
+        for table, sizes in zip(tables, header.T[1:].tolist(), strict=True):
+            received = np.empty(sum(sizes))
+            if len(received):
+                self.comm.Allgatherv(np.ascontiguousarray(table, dtype=float).ravel(), [received, sizes])
+            gathered.append(received.reshape(-1, *table.shape[1:]))
+        return gathered
 
     def restore_order(self, rows: Floats) -> Floats:
         """Restore the original order of rows that were distributed by `share` and gathered by `exchange`."""
+        return rows if self.size == 1 else rows.take(_places_when_gathered(len(rows), self.size), axis=0)
+
+    def mask(self, test: Callable[[Floats], Mask], rows: Floats) -> Mask:
+        """Return `test(rows)` on every rank. Each tests one slice of the rows."""
         if self.size == 1:
-            return rows
-        gathered = np.argsort(np.arange(len(rows)) % self.size, kind="stable")
-        return rows.take(gathered.argsort(), axis=0)
+            return test(rows)
+        each = -(-len(rows) // self.size)
+        mine, sent = rows[self.rank * each :][:each], np.zeros(each, dtype=np.uint8)
+        sent[: len(mine)] = test(mine)
+        received = np.empty(each * self.size, dtype=np.uint8)
+        self.comm.Allgather(sent, received)
+        return received[: len(rows)].view(bool)
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Apply a function to each item on one of the ranks, and return all results on every rank, in order."""

@@ -96,7 +96,7 @@ def _swaps(problem: Problem) -> None:
 
     steps, species = _femoea(problem)
     if isinstance(steps, LayoutSteps) and "cost" in problem.objectives:
-        search, none = steps.swap_search("cost", species[:, SITE]), np.empty((0, problem.variables))
+        search, none = steps.searcher.swap_search("cost", species[:, SITE]), np.empty((0, problem.variables))
         search_targets(search, (0, 0, 0), np.arange(0), 0, cost_targets(0), none, none)
 
 
@@ -106,7 +106,7 @@ def _chains(problem: Problem) -> None:
     steps, species = _femoea(problem)
     assert isinstance(steps, LayoutSteps)
     layouts = np.ascontiguousarray(species[:, SITE])
-    steps.run_chain(0, 0, layouts, 2, layouts[:1].copy(), layouts[:1].copy())  # not by swaps, for the separation
+    steps.searcher.chains(0, layouts, layouts).run(np.arange(1))  # not by swaps, for the separation
 
 
 def _bounds(problem: Problem) -> None:

@@ -18,7 +18,7 @@ from semihpc.model.region import parents, split
 from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.native import Floats, Ints
 from semihpc.pareto.dominance import DominanceTree, non_dominated
-from semihpc.pareto.scaling import distinct_in_order
+from semihpc.pareto.scaling import distinct_in_order, least_and_greatest
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
 from semihpc.progress import step
@@ -82,11 +82,14 @@ class CertifiedSettings(SolverSettings):
 def search(problem: Problem, settings: CertifiedSettings, run: Run) -> Front:
     tree = Quadtree(problem, settings, run)
     cells = first_cells(problem, settings)
-    open_cells = tree.refine(cells, np.arange(len(cells)) // 4)
+    families = np.arange(len(cells)) // 4
+    is_mine = families % run.comm.size == run.comm.rank
+    open_cells = tree.refine(cells[is_mine], families[is_mine])
     reason = "certified"
     while len(open_cells) or len(open_cells := tree.reopen()):
         cells, reason = tree.affordable(open_cells, reason)
-        open_cells = tree.refine(split(cells), parents(cells))
+        mine = run.comm.part(cells)
+        open_cells = tree.refine(split(mine), parents(mine))
         if reason in ("budget", "memory"):
             tree.set_aside(open_cells)
             break
@@ -142,12 +145,13 @@ class Quadtree:
         return int(self.by_rank.sum())
 
     def refine(self, rectangles: Floats, families: Ints) -> Floats:
-        """Examine these cells, take their sites into the front, and return those that stay open."""
-        groups = self.sums.together(families)
-        mine = groups % self.comm.size == self.comm.rank
-        starts_group = np.diff(groups[mine], prepend=-1) > 0
-        cells, sites, bounded = self._examine(self._tolerances(), rectangles[mine], starts_group)
-        sites, spent = self.comm.exchange(sites, np.array([float(bounded)]))
+        """Examine this rank's cells, take their sites into the front, and return the open cells of all ranks.
+
+        `families` has each cell's parent. Siblings are on one rank, since they share their clusters.
+        """
+        starts_group = np.diff(families, prepend=-1) > 0
+        cells, sites, bounded = self._examine(self._tolerances(), rectangles, starts_group)
+        spent, sites = self.comm.exchange_with(bounded, sites)
         self.by_rank += spent
         pool = np.concatenate([self.front, sites])
         self.tree = DominanceTree.of(pool[:, VALUES])  # dominated points in it change no answer
@@ -204,13 +208,12 @@ class Quadtree:
         cells = cells.compress(~self.tree.dominates(cells[:, BOUNDS]), axis=0)
         epsilon = settings.epsilon if reason == "certified" else self._proved_epsilon(dense, cells)
         subset_epsilon = self._proved_epsilon(chosen, cells)
-        (rectangles,) = self.comm.exchange(cells[:, RECTANGLE])
         # Corners tie, so sort by a slanted sum of them first.
-        order = distinct_in_order(np.column_stack([rectangles[:, 0] + rectangles[:, 1] / math.pi, rectangles]))
+        (keyed,) = self.comm.exchange(np.column_stack([cells[:, 0] + cells[:, 1] / math.pi, cells[:, RECTANGLE]]))
         certificate = Certificate(
             dense[:, SITE],
             np.ascontiguousarray(dense[:, :count]),
-            rectangles.take(order, axis=0),
+            keyed.take(distinct_in_order(keyed), axis=0)[:, 1:],
             self.scale[:count],
             epsilon,
             subset_epsilon,
@@ -248,7 +251,7 @@ class Quadtree:
         near &= sharp[:, 0] & sharp[:, 1] & sharp[:, 2]
         self.largest_scale_used = np.maximum(self.largest_scale_used, self.scale)
         self.closed.append(cells.compress(near, axis=0))
-        open_cells, closed = self.comm.exchange(cells.compress(~near, axis=0), np.array([float(near.sum())]))
+        closed, open_cells = self.comm.exchange_with(int(near.sum()), cells.compress(~near, axis=0))
         self.closed_count += int(closed.sum())
         self.done = max(self.done, self.closed_count / (self.closed_count + 4 * len(open_cells) + 1))
         return open_cells
@@ -260,8 +263,7 @@ class Quadtree:
         return Tolerances(self.tree, epsilon * scale, self.ideal, self._epsilon_of_extremes * scale, self.ideal + scale)
 
     def _ideal_and_scale(self) -> tuple[Floats, Floats]:
-        values = np.ascontiguousarray(self.front[:, VALUES].T)
-        low, high = values.min(axis=1), values.max(axis=1)
+        low, high = least_and_greatest(self.front, 3)
         floor = np.maximum(LEAST_RANGE * np.maximum(-low, high), LEAST_RANGE_OF_REGION * self.typical)
         scale = np.maximum(high - low, np.maximum(floor, self.least_scale))
         return low, np.where(scale > 1e-280, scale, 1.0)

@@ -25,7 +25,7 @@ from semihpc.model.treecode.bounds import (
     reset_cuts,
     upper_bounds_at,
 )
-from semihpc.native import Floats, Ints, inline, kernel
+from semihpc.native import Floats, inline, kernel
 from semihpc.pareto.dominance import DominanceTree, is_dominated
 from semihpc.progress import step
 
@@ -175,10 +175,6 @@ class ExactSums:
         """Estimate the range of each objective, for use until the front has a range."""
         return np.ones(3)
 
-    def together(self, families: Ints) -> Ints:
-        """Return a group number for each cell, given its parent's. A group must go to one rank."""
-        return np.arange(len(families))
-
     def examine(
         self, tolerances: Tolerances, rectangles: Floats, starts_group: np.ndarray, cells: Floats, sites: Floats
     ) -> tuple[int, int, int]:
@@ -207,10 +203,6 @@ class ClusteredSums:
         trips, objectors = points.w_plus.sum() * self.problem.region.diagonal, points.w_minus.sum()
         sizes = {bounds.COST: trips, bounds.REPULSION: objectors}
         return 0.2 * np.array([sizes.get(code, 1.0) for code in self.clusters.chosen])
-
-    def together(self, families: Ints) -> Ints:
-        """Group the children of one cell, which share their clusters."""
-        return families
 
     def examine(
         self, tolerances: Tolerances, rectangles: Floats, starts_group: np.ndarray, cells: Floats, sites: Floats

@@ -2,7 +2,7 @@
 
 The paper gives only an outline, and for one facility. docs/algorithms.md says which parts are ours. `level` distributes
 the steps in `kernels` over the ranks. `multi_facility` extends it to several facilities, with `moves` and two iterated
-local searches: `local_search` for one objective, and `swap_search` for the cost at `targets` along the front.
+local `searches`: `local_search` for one objective, and `swap_search` for the cost at `targets` along the front.
 """
 
 from semihpc.model.problem import Problem
@@ -26,7 +26,7 @@ def search(problem: Problem, settings: FemoeaSettings, run: Run) -> Front:
     lists = state = run.resumed or steps.start()
     level, quiet, steps.evaluations = int(state["level"]), int(state["quiet"]), int(state["evaluations"])
 
-    while level < settings.levels and quiet < QUIET_LEVELS and steps.allowance(lists["population"]) >= 2:
+    while level < settings.levels and quiet < QUIET_LEVELS and steps.allowance(len(lists["population"])) >= 2:
         previous, lists = lists["archive"][:, VALUES], steps.next_level(level, lists)
         values = lists["archive"][:, VALUES]
         quiet = quiet + 1 if modified_hausdorff(previous, values) < settings.tolerance else 0

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from semihpc.model.problem import Problem
-from semihpc.native import Floats
-from semihpc.pareto.dominance import DominanceTree, non_dominated
+from semihpc.native import Floats, Mask
+from semihpc.pareto.dominance import DominanceTree
 from semihpc.pareto.scaling import Scale, in_blocks
 from semihpc.pareto.thinning import best_by_crowding, best_by_rank, farthest_first, grid_winners
 from semihpc.solvers.femoea import kernels
@@ -118,22 +118,26 @@ class Steps:
     def select(self, *groups: Floats) -> Floats:
         """Select the next population from these species, by non-domination rank."""
         pool, best = np.concatenate(groups), best_by_crowding if self.by_crowding else best_by_rank
-        return pool.take(best(values_of(pool), self.settings.size), axis=0)
+        return pool.take(best(values_of(pool), self.settings.size, self.non_dominated), axis=0)
+
+    def non_dominated(self, values: Floats) -> Mask:
+        """Mark the non-dominated rows. The ranks share the queries."""
+        return ~self.comm.mask(DominanceTree.of(values).dominates, values)
 
     def keep_best(self, archive: Floats, *found: Floats) -> Floats:
         """Select the next archive from the non-dominated species."""
         pool = np.concatenate([archive, *found])
         values = values_of(pool)
-        leading = non_dominated(values).nonzero()[0]
+        leading = self.non_dominated(values).nonzero()[0]
         thin = best_by_crowding if self.by_crowding else farthest_first
         return pool.take(leading[thin(values.take(leading, axis=0), self.settings.size)], axis=0)
 
-    def allowance(self, group: Floats) -> int:
-        """Return the evaluations that the budget leaves for each member of the group."""
-        return ((self.settings.max_evaluations or 2**62) - self.evaluations) // len(group)
+    def allowance(self, count: int) -> int:
+        """Return the evaluations that the budget leaves for each of `count` species or searches."""
+        return ((self.settings.max_evaluations or 2**62) - self.evaluations) // count
 
     def create(self, turn: int, population: Floats, archive: Floats) -> Floats:
-        step = self._context(turn, CREATE, min(2 * self.effort(turn)[0], self.allowance(population)))
+        step = self._context(turn, CREATE, min(2 * self.effort(turn)[0], self.allowance(len(population))))
         values = values_of(archive)
         grid = self.grid(values)
         members = kernels.Archive(archive, grid.scale, in_blocks(values, np.inf, grid.scale))
@@ -146,7 +150,7 @@ class Steps:
 
     def improve(self, turn: int, which: int, group: Floats, archive: Floats) -> tuple[Floats, Floats]:
         """Run a local search from each member. Returns the improved group, and its offers to the archive."""
-        step = self._context(turn, which, self.allowance(group))
+        step = self._context(turn, which, self.allowance(len(group)))
         limits = self.effort(turn)[1], self.settings.max_failures
         values = values_of(archive)
         grid, tree = self.grid(values), DominanceTree.of(values)
@@ -159,7 +163,7 @@ class Steps:
 
     def exchange_for(self, evaluations: int, *tables: Floats) -> list[Floats]:
         """All-gather the tables, and add this rank's `evaluations` and those of the others to the totals."""
-        *joined, spent = self.comm.exchange(*tables, np.array([float(evaluations)]))
+        spent, *joined = self.comm.exchange_with(evaluations, *tables)
         self.by_rank += spent
         self.evaluations += int(spent.sum())
         return joined

@@ -3,7 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from semihpc.model.evaluation import Model
 from semihpc.model.feasibility import CompiledRegion
+from semihpc.model.instance import Instance
 from semihpc.model.layouts.evaluation import LayoutCache
 from semihpc.model.layouts.feasibility import FEW_ROUNDS, NO_FACILITY, nearest_facility, put, repair_layout, separate
 from semihpc.model.packing import X, Y
@@ -26,6 +30,11 @@ class Mover(NamedTuple):
     land: Floats  # equal rectangles that cover the region
     layout: Floats
     moving: Ints  # one number: the facility that a local search moves
+
+    @classmethod
+    def of(cls, instance: Instance, model: Model) -> "Mover":
+        state = np.empty(2 * instance.facilities), np.zeros(1, dtype=np.int64)
+        return cls(LayoutCache.of(instance, model), instance.layouts.safe_separation, instance.region.cover(), *state)
 
 
 @routine
