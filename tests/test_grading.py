@@ -129,11 +129,13 @@ def test_a_raster_read_in_strips_gives_the_same(tmp_path, monkeypatch, measure, 
     profile = {"transform": Affine(100, 0, west, 0, 100, south)} if south_up else {}
     criteria = [{"file": write_raster(tmp_path / "h.tif", heights, corner=(-1, 11), **profile), "measure": measure}]
     criteria[0] |= {"best": 0, "worst": 20}
-    whole = district(tmp_path, criteria=criteria, ground_cache=tmp_path / "whole")
+    rule = {"file": criteria[0]["file"]} | ({"slope_above": 4} if measure == "slope" else {"above": 19})
+    whole = district(tmp_path, criteria=criteria, forbidden=[rule], ground_cache=tmp_path / "whole")
     monkeypatch.setattr(rasters, "CELLS_AT_ONCE", 2000)
-    monkeypatch.setattr(rasters, "MAX_CELLS", 2000)
-    in_strips = district(tmp_path, criteria=criteria, ground_cache=tmp_path / "strips")
+    in_strips = district(tmp_path, criteria=criteria, forbidden=[rule], ground_cache=tmp_path / "strips")
     np.testing.assert_allclose(in_strips.suitability.scores, whole.suitability.scores, atol=1e-6)
+    np.testing.assert_array_equal(in_strips.region.edges, whole.region.edges)
+    assert len(whole.region.edges) > 500
     assert in_strips.metadata.account == whole.metadata.account
 
 

@@ -5,10 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import semihpc
-from semihpc.solvers.mpi import srun_option, this_launch
+from semihpc.solvers.mpi import Communicator, srun_option, this_launch
 from semihpc.study.launching import find_mpiexec
 from tests.helpers import EXAMPLE, MURCIA, SEMIHPC, SMALL, assert_same_front, mpiexec, run, start, wait_for
 
@@ -43,6 +44,12 @@ def test_any_number_of_ranks_gives_the_same_bits(tmp_path, instance, options):
         assert front.ranks == len(front.rank_evaluations) == ranks
         assert sum(front.rank_evaluations) == front.evaluations
         assert min(front.rank_evaluations) > 0.8 * front.evaluations / ranks
+
+
+def test_long_tasks_get_a_rank_to_themselves():
+    comm, work = Communicator(), np.array([3] * 8 + [20] * 2 + [4] * 4)
+    comm.size = 4
+    assert np.bincount(comm.assign(work), work).tolist() == [20, 20, 20, 20]
 
 
 @pytest.mark.parametrize("algorithm", ["femoea", "moead"])

@@ -80,6 +80,24 @@ def test_far_objects_are_not_read_and_the_extract_is_read_once(tmp_path, monkeyp
     assert near(on_earth([shapely.box(200, 0, 210, 10)], 4326)[0].bounds) == [4]
 
 
+def test_all_indexes_share_the_locations_of_the_nodes(tmp_path, monkeypatch, cache):
+    monkeypatch.setattr(osm_index, "INDEXED_FROM", 0)
+    extract = write_pbf(tmp_path, sorted(elements(NODES, WAYS, RELATIONS), key=lambda found: -found["id"]))
+
+    def lengths(key):
+        return shapely.length(read_layer(Source(file=extract), keys=[key], dimensions=[1, 2]).geometries).tolist()
+
+    assert lengths("building") == []
+    (locations,) = cache.glob("*/*.locations")
+    roads = lengths("highway")
+    assert list(cache.glob("*/*.locations")) == [locations]
+    locations.write_bytes(locations.read_bytes()[:32])
+    areas = lengths("natural")
+    monkeypatch.setattr(osm_index, "INDEXED_FROM", 10**9)
+    assert (roads, areas) == (lengths("highway"), lengths("natural"))
+    assert (len(roads), len(areas)) == (4, 3)
+
+
 def test_jobs_that_start_together_share_one_index(tmp_path):
     script = (
         "import sys; from semihpc.formats.layers import osm_index, read_layer;"

@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 
 import semihpc
 from semihpc import InputError
-from semihpc.formats import rasters
+from semihpc.gis import population
 from tests.gis import UTM, district, draw, metres, write_raster
 from tests.helpers import run
 
@@ -83,7 +83,7 @@ def test_a_raster_in_degrees_is_the_table_of_its_centres(tmp_path, west):
 
 
 def test_only_the_window_that_matters_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(rasters, "MAX_CELLS", 1000)
+    monkeypatch.setattr(population, "MAX_CELLS", 1000)
     nation = write_raster(tmp_path / "p.tif", np.tile(PEOPLE, (9, 9)), size=1, corner=(-100, 110))
     assert load(nation).points.w_plus.sum() == PEOPLE[10:20, 10:20].sum()
     with pytest.raises(InputError, match=r"p\.tif: the window to read has 72,900 cells; at most 1,000"):

@@ -4,8 +4,12 @@ import contextlib
 import functools
 import logging
 import os
+import shutil
 import stat
+from collections.abc import Iterable
 from pathlib import Path
+
+from semihpc.limits import MAX_STORED_BYTES
 
 OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 log = logging.getLogger(__name__)
@@ -51,6 +55,16 @@ def cache_folder(name: str) -> Path | None:
             return None
         log_once(f"Others can write to {exposed}, so it is not used. Set SEMIHPC_CACHE_DIR to a folder of your own.")
     return None
+
+
+def evict_least_recently_used(entries: Iterable[Path], kept: Path) -> None:
+    """Delete the files or folders that exceed the size limit together, the least recently used first."""
+    room = MAX_STORED_BYTES
+    with contextlib.suppress(OSError):
+        for entry in sorted(entries, key=lambda entry: -entry.stat().st_mtime):
+            room -= sum(file.stat().st_size for file in (entry, *entry.rglob("*")))
+            if room < 0 and entry != kept:
+                (shutil.rmtree if entry.is_dir() else os.remove)(entry)
 
 
 def _remove_group_write(folder: Path) -> None:

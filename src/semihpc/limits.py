@@ -14,7 +14,8 @@ MAX_JOBS = 100_000  # of a study
 MAX_DEPENDENCIES = 1_000_000  # dependencies of a study's jobs on the runs that set their budgets
 
 MAX_FILE_BYTES = 500_000_000  # of a file that is read whole; twice that once unpacked
-MAX_CELLS = 100_000_000  # in the window of a raster
+MAX_CELLS = 100_000_000  # in the window of a population raster
+MAX_CELLS_IN_STRIPS = 1_000_000_000  # in that of a land rule or a criterion
 USUAL_GRID_NODES, MAX_GRID_NODES = 4_000_000, 25_000_000  # of the suitability grid: by default, and at most
 MAX_RADIUS_KM = 5000  # from the centre of a map
 MAX_AVERSION = 100  # of kolm-pollak; then only the worst-off count, and exp(κ) is still far from overflow

@@ -21,7 +21,6 @@ from semihpc.formats.layers.features import Box, choose_layer
 from semihpc.formats.mosaic import Mosaic, OffGrid, open_dataset
 from semihpc.formats.no_data import NoData, drop_fill_values
 from semihpc.formats.tables.headers import fold
-from semihpc.limits import MAX_CELLS
 from semihpc.native import Floats
 from semihpc.parallel import ignoring_warnings
 from semihpc.phrases import some
@@ -38,9 +37,19 @@ class RasterGrid(NamedTuple):
     def coordinates(self, columns: Any, rows: Any) -> Floats:
         return _apply_affine(self.transform, columns, rows)
 
+    def rows(self, rows: slice) -> "RasterGrid":
+        a, b, _, d, e, _ = self.transform[:6]
+        x, y = self.coordinates(0, rows.start)[0]
+        return RasterGrid(self.values[rows], Affine(a, b, x, d, e, y))
+
     def indices(self, xy: Floats) -> Floats:
         """Return the fractional column and row of each location."""
         return _apply_affine(~self.transform, *xy.T)
+
+
+class Strip(NamedTuple):
+    window: Window
+    inner: slice  # its rows without the margins
 
 
 def _apply_affine(transform: Affine, x: Any, y: Any) -> Floats:
@@ -101,10 +110,10 @@ class Raster:
         cells = _apply_affine(~self._mosaic.transform, *xy.T)
         return ((cells >= margin) & (cells <= np.array(self._mosaic.shape[::-1]) - margin)).all(axis=1)
 
-    def windows(self, boxes: Sequence[Box] | None, *, in_strips: bool = False) -> list[Window]:
+    def windows(self, boxes: Sequence[Box] | None, most_cells: int) -> list[Window]:
         """Return the windows that cover the boxes, or everything. A box across a global raster's seam has two.
 
-        Raises InputError if they are too large, unless they are wanted `in_strips`, which overlap by two margins.
+        Raises InputError if they have more than `most_cells`.
         """
         height, width = self._mosaic.shape
         found = [Window(0, 0, width, height)] if boxes is None else []
@@ -114,12 +123,10 @@ class Raster:
                 west, _, east, _ = self._mosaic.bounds
                 shifts = sorted({longitude_shift((west + east) / 2, side) for side in (box[0], box[2])})
             found += [window for shift in shifts if (window := self._window(box, shift))]
-        if in_strips:
-            return [strip for window in found for strip in _strips(window)]
         cells = sum(window.width * window.height for window in found)
-        if cells > MAX_CELLS:
+        if cells > most_cells:
             raise (InputError if boxes is None else RegionError)(
-                f"{self.file}: the window to read has {cells:,} cells; at most {MAX_CELLS:,} are allowed. "
+                f"{self.file}: the window to read has {cells:,} cells; at most {most_cells:,} are allowed. "
                 "Give a smaller region or bounds, or a coarser raster"
             )
         return found
@@ -152,12 +159,23 @@ class Raster:
 
         with step(f"Reading {self.file}"):
             values = self._mosaic.read(window, read_tile)
+        return RasterGrid(values[::-1] if self._mosaic.transform.e > 0 else values, self._transform_of(window))
+
+    def strips(self, window: Window) -> Iterator[Strip]:
+        """Cut a window into strips that fit in memory, from north to south. Each has a margin of rows on both sides."""
+        step = max(CELLS_AT_ONCE // window.width, 1)
+        for first in range(0, window.height, step):
+            top, end = max(first - MARGIN, 0), min(first + step + MARGIN, window.height)
+            offset = window.height - end if self._mosaic.transform.e > 0 else top
+            rows = Window(window.col_off, window.row_off + offset, window.width, end - top)
+            yield Strip(rows, slice(first - top, first - top + step))
+
+    def _transform_of(self, window: Window) -> Affine:
+        """Return the transform of a window as `read` gives it, which is north up."""
         a, b, c, d, e, f = self._mosaic.transform[:6]
-        column, row = window.col_off, window.row_off
-        if e > 0:  # south up
-            values, row = values[::-1], row + window.height
+        column, row = window.col_off, window.row_off + window.height * (e > 0)
         c, f = a * column + b * row + c, d * column + e * row + f
-        return RasterGrid(values, Affine(a, -b, c, d, -e, f) if e > 0 else Affine(a, b, c, d, e, f))
+        return Affine(a, -b, c, d, -e, f) if e > 0 else Affine(a, b, c, d, e, f)
 
     def no_data_value(self, band: int) -> float | None:
         """Return the value that the file declares to mean no data, if any."""
@@ -167,14 +185,6 @@ class Raster:
         """Round a number to the band's precision, so that 0.1 equals the value that float32 stores for it."""
         unscaled = (self._dataset.scales[band - 1], self._dataset.offsets[band - 1]) == (1, 0)
         return _stored(self._dataset, band, number) if unscaled else number
-
-
-def _strips(window: Window) -> list[Window]:
-    height = max(CELLS_AT_ONCE // window.width, 4 * MARGIN)
-    tops = range(0, max(window.height - 2 * MARGIN, 1), height - 2 * MARGIN)
-    return [
-        Window(window.col_off, window.row_off + top, window.width, min(height, window.height - top)) for top in tops
-    ]
 
 
 def _stored(dataset: Any, band: int, number: float) -> float:

@@ -15,6 +15,7 @@ from semihpc.formats.rasters import Raster
 from semihpc.formats.tables.headers import match_headers
 from semihpc.gis.projection import Projection, any_transformer, apply, median_lonlat
 from semihpc.gis.transform import LayerTransform
+from semihpc.limits import MAX_CELLS
 from semihpc.model.metadata import direction_of
 from semihpc.native import Floats
 
@@ -62,7 +63,7 @@ def read_cells(
     if len(raster.band_names) > 1:
         count(raster.file, 1, "bands", f"used as the count of people, {raster.band_names[raster.band(None) - 1]!r}")
     found = []
-    for window in raster.windows(boxes):
+    for window in raster.windows(boxes, MAX_CELLS):
         grid = raster.read(raster.band(None), window, no_data)
         with collecting(quietly=True):  # the account is of the total's cells
             has_tonnes = raster.read(bands[-1], window, no_data._replace(replacement=0)).values > 0 if tonnes else False

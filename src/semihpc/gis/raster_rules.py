@@ -4,7 +4,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rasterio.features
@@ -16,13 +16,14 @@ from semihpc.errors import InputError, NoMatchError, RegionError
 from semihpc.formats.crs import parse_crs
 from semihpc.formats.layers.features import Geometries
 from semihpc.formats.no_data import NoData
-from semihpc.formats.rasters import Raster, RasterGrid, open_raster
+from semihpc.formats.rasters import Raster, RasterGrid, Strip, open_raster
 from semihpc.gis.geometry import polygons_of, without_gaps
 from semihpc.gis.schema import LandRule
 from semihpc.gis.slope import slope
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, RuleShapes
-from semihpc.native import Floats
+from semihpc.limits import MAX_CELLS_IN_STRIPS
+from semihpc.native import Floats, Mask
 from semihpc.parallel import ignoring_warnings
 from semihpc.phrases import some
 
@@ -55,6 +56,13 @@ def open_band(rule: LandRule, context: RuleContext) -> Iterator[tuple[Raster, in
         yield raster, raster.band(rule.band), LayerTransform(context.frame, raster.crs)
 
 
+class Cells(NamedTuple):
+    """Some rows of a raster. A cell has no data where its value is NaN."""
+
+    grid: RasterGrid
+    selected: Mask  # by all of a rule's tests
+
+
 def read_near(
     rule: LandRule,
     raster: Raster,
@@ -63,21 +71,30 @@ def read_near(
     area: Any,
     reach: float,
     *,
-    in_strips: bool = False,
-) -> Iterator[RasterGrid]:
-    """Read the windows within `reach` of the area. Cells that are partly off the edge of a world map have no data."""
+    slopes: bool = False,
+) -> Iterator[Iterator[Cells]]:
+    """Read each window within `reach` of the area, as strips from north to south.
+
+    With `slopes`, the values are the slopes. Cells that are partly off the edge of a world map have no data.
+    """
     no_data = None if rule.no_data is None else [value for value in rule.no_data if isinstance(value, float)]
     if no_data != rule.no_data:
         raise InputError(f"{rule.file}: is a raster, so no_data must list numbers, not {some(rule.no_data or ())}")
     boxes = transform.boxes(area, reach)
-    for window in raster.windows(boxes, in_strips=in_strips):
-        grid = raster.read(band, window, NoData(no_data, wanted=rule.named_values))
+
+    def read(strip: Strip) -> Cells:
+        grid = raster.read(band, strip.window, NoData(no_data, wanted=rule.named_values))
         if len(boxes) > 1:
             rows, columns = np.mgrid[: len(grid.values) + 1, : grid.values.shape[1] + 1]
             corners = transform.points_to_plane(grid.coordinates(columns.ravel(), rows.ravel()))
             is_off = np.isinf(corners[:, 0]).reshape(rows.shape)
             grid.values[is_off[1:, 1:] | is_off[:-1, 1:] | is_off[1:, :-1] | is_off[:-1, :-1]] = np.nan
-        yield grid
+        selected = _selected_cells(grid, rule, raster, band, transform)
+        values = _cell_slopes(grid, rule, raster, band, transform) if slopes else grid.values
+        return Cells(grid._replace(values=values).rows(strip.inner), selected[strip.inner])
+
+    for window in raster.windows(boxes, MAX_CELLS_IN_STRIPS):
+        yield map(read, raster.strips(window))
 
 
 def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: float) -> RuleShapes:
@@ -87,11 +104,11 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
     chosen, known, seen_values = [], [], []
     is_absent = rule.no_data_means == "absent"
     with open_band(rule, context) as (raster, band, transform):
-        for grid in read_near(rule, raster, band, transform, context.area, context.reach(buffer + margin)):
-            selected, has_data = selected_cells(grid, rule, raster, band, transform), ~np.isnan(grid.values)
+        for strips in read_near(rule, raster, band, transform, context.area, context.reach(buffer + margin)):
+            grid, selected, has_data, values = _joined(strips, rule)
             chosen.extend(_polygonise(selected, grid, transform, rule))
             known.extend(_polygonise(has_data | is_absent, grid, transform, rule))
-            seen_values.append(grid.values[has_data])
+            seen_values.append(values)
             count(rule.file, selected, "cells", "selected, in or near the region")
             count(rule.file, has_data & ~selected, "cells", "not selected")
             meaning = "not selected" if is_absent else "unknown"
@@ -111,7 +128,22 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
     return RuleShapes(parts, np.full(len(parts), buffer), no_data, may_overlap=False)
 
 
-def selected_cells(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform) -> NDArray:
+def _joined(strips: Iterator[Cells], rule: LandRule) -> tuple[RasterGrid, Mask, Mask, Floats]:
+    """Join a window's strips. Returns its grid with no values, its selected cells, those with data, and their values.
+
+    The values are the distinct ones if the rule lists some, and else only the extremes.
+    """
+    grids, selected, has_data, values = [], [], [], []
+    for cells in strips:
+        grids.append(cells.grid._replace(values=np.empty((0, 0))))
+        selected.append(cells.selected)
+        has_data.append(~np.isnan(cells.grid.values))
+        found = cells.grid.values[has_data[-1]]
+        values.append(np.unique(found) if rule.values or not len(found) else np.array([found.min(), found.max()]))
+    return grids[0], np.concatenate(selected), np.concatenate(has_data), np.concatenate(values)
+
+
+def _selected_cells(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform) -> NDArray:
     """Return a mask of the cells that pass all of the rule's tests."""
     values = grid.values
 
@@ -126,11 +158,11 @@ def selected_cells(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, 
     if rule.below is not None:
         selected &= (values < rule.below) & ~equal(rule.below)
     if rule.slope_above is not None:
-        selected &= cell_slopes(grid, rule, raster, band, transform) > rule.slope_above
+        selected &= _cell_slopes(grid, rule, raster, band, transform) > rule.slope_above
     return selected
 
 
-def cell_slopes(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform) -> Floats:
+def _cell_slopes(grid: RasterGrid, rule: LandRule, raster: Raster, band: int, transform: LayerTransform) -> Floats:
     """Return the slope of each cell of an elevation model, in degrees."""
     heights = grid.values * KM_PER_HEIGHT[rule.height_unit or _height_unit(raster, band)]
     return slope(heights, lambda column, row: transform.points_to_plane(grid.coordinates(column, row)))

@@ -61,8 +61,9 @@ def cut_at(graph: Graph, barriers: Ints, gap: float) -> Graph:
 def near_pairs(graph: Graph, within: float) -> Ints:
     """Return, as two rows, each pair of edges whose bounding boxes are at most `within` apart."""
     ends = graph.xy[graph.edges]
-    boxes = shapely.box(*(ends.min(axis=1) - within / 2).T, *(ends.max(axis=1) + within / 2).T)
-    pairs = shapely.STRtree(boxes).query(boxes)
+    corners = np.stack([ends.min(axis=1) - within / 2, ends.max(axis=1) + within / 2], axis=1)
+    diagonals = shapely.linestrings(corners)  # they have the same extents as the boxes, in half the memory
+    pairs = shapely.STRtree(diagonals).query(diagonals)
     return pairs[:, pairs[0] < pairs[1]]
 
 

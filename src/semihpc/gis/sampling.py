@@ -1,6 +1,7 @@
 """Measuring a raster or a layer at the nodes of a grid: its values, classes, slopes or distances."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from semihpc.formats.tables.numerals import CellValue
 from semihpc.gis.geometry import valid_parts
 from semihpc.gis.land import segments_of
 from semihpc.gis.projection import Projection
-from semihpc.gis.raster_rules import cell_slopes, open_band, raster_shapes, read_near, selected_cells
+from semihpc.gis.raster_rules import open_band, raster_shapes, read_near
 from semihpc.gis.schema import Criterion, LandCover
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, count_near
@@ -34,6 +35,7 @@ from semihpc.progress import stop_if_cancelled
 KNOTS_APART = 16  # nodes; between knots, a raster's coordinates are interpolated, which errs by millimetres
 NODES_AT_ONCE = 100_000  # compiled code cannot be interrupted, so it must return soon
 NO_DATA = -1
+ROUNDING = 1e-9  # cells
 Ranking = Callable[[list[CellValue]], Iterable[float]]  # gives a rank to each of a layer's values
 
 
@@ -192,34 +194,22 @@ def _sample_raster(source: LandCover, context: RuleContext, grid: Grid, *, slope
     """Take the cell that holds each node, or NaN if the source does not select it. Also return the no-data value."""
     if source.where or source.column:
         raise InputError(f"{source.file}: is a raster, so it has no attributes; choose its `band`, or its `values`")
-    sampled, is_final = np.full(grid.shape, np.nan), np.zeros(grid.shape, dtype=bool)
+    sampled = np.full(grid.shape, np.nan)
     with open_band(source, context) as (raster, band, transform):
         no_data_value = raster.no_data_value(band)
-        reach, previous = context.reach(2 * grid.step), None
-        for cells in read_near(source, raster, band, transform, context.area, reach, in_strips=True):
-            read = cells, source, raster, band, transform
-            values = np.where(selected_cells(*read), cell_slopes(*read) if slopes else cells.values, np.nan)
-            is_missing = np.isnan(values)[_rows_beyond(cells, previous)]
-            count(source.file, ~is_missing, "cells", "used, in or near the region")
-            count(source.file, is_missing, "cells", "no data, or not selected")
+        windows = read_near(source, raster, band, transform, context.area, context.reach(2 * grid.step), slopes=slopes)
+        for cells, selected in chain.from_iterable(windows):
+            values = np.where(selected, cells.values, np.nan)
+            count(source.file, ~np.isnan(values), "cells", "used, in or near the region")
+            count(source.file, np.isnan(values), "cells", "no data, or not selected")
             column, row = _cell_indices(cells, transform, grid)
-            inside = (column >= 0) & (column < values.shape[1]) & (row >= 0) & (row < len(values)) & ~is_final
+            # Strips overlap by a rounding error, so that no node falls between two.
+            inside = (column >= 0) & (column < values.shape[1]) & (row > -ROUNDING) & (row < len(values))
+            inside &= np.isnan(sampled)
             sampled[inside] = values[row[inside].astype(int), column[inside].astype(int)]
-            # The slope in a strip's outer rows is one-sided, and the next strip has a better one.
-            is_final |= inside & (row >= 1) & (row < len(values) - 1) & ~np.isnan(sampled)
-            previous = cells
     if np.isnan(sampled).all():
         raise RegionError(f"{source.file}: has no data in the region; check its coordinate system and its extent")
     return sampled, no_data_value
-
-
-def _rows_beyond(cells: RasterGrid, previous: RasterGrid | None) -> Mask:
-    """Mark the rows of a strip that the previous strip did not have."""
-    rows = np.arange(len(cells.values))
-    if previous is None:
-        return rows >= 0
-    there = previous.indices(cells.coordinates(np.full(len(rows), 0.5), rows + 0.5))
-    return np.asarray(((there < 0) | (there >= previous.values.shape[::-1])).any(axis=1))
 
 
 def _cell_indices(cells: RasterGrid, transform: LayerTransform, grid: Grid) -> tuple[Floats, Floats]:

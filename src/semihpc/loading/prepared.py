@@ -15,10 +15,9 @@ import numpy as np
 
 from semihpc import account
 from semihpc.atomic import atomic_path
-from semihpc.cache import cache_folder, log_once
+from semihpc.cache import cache_folder, evict_least_recently_used, log_once
 from semihpc.errors import InputError, OutputError
 from semihpc.formats.tables.options import TableOptions
-from semihpc.limits import MAX_STORED_BYTES
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.native.cache import source_hash
@@ -126,10 +125,4 @@ def _save(path: Path, arrays: Arrays) -> None:
     except OutputError as error:
         log_once(f"Prepared data cannot be cached, so each run prepares it again: {error}.")
         return
-    room = MAX_STORED_BYTES
-    with contextlib.suppress(OSError):
-        ours = [other for kind in KINDS for other in path.parent.glob(f"{kind}-{'?' * 32}.npz")]
-        for other in sorted(ours, key=lambda other: -other.stat().st_mtime):
-            room -= other.stat().st_size
-            if room < 0 and other != path:
-                other.unlink()
+    evict_least_recently_used((entry for kind in KINDS for entry in path.parent.glob(f"{kind}-{'?' * 32}.npz")), path)

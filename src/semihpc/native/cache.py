@@ -20,6 +20,7 @@ import llvmlite
 import numba
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
+from numba.core.registry import cpu_target
 
 from semihpc.cache import cache_folder, is_private, log_once
 
@@ -44,9 +45,9 @@ def _folder() -> Path | None:
 
 
 def marker_path(work: object) -> Path | None:
-    """Return the path of a marker file which hints that `work` has already been compiled."""
-    folder = _folder()
-    return folder and folder / f"done.{hashlib.sha256(repr(work).encode()).hexdigest()[:16]}"
+    """Return the path of a marker file which hints that `work` has already been compiled for this processor."""
+    folder, key = _folder(), repr((work, cpu_target.target_context.codegen().magic_tuple()))
+    return folder and folder / f"done.{hashlib.sha256(key.encode()).hexdigest()[:16]}"
 
 
 def _checksum(path: Path, payload: bytes) -> bytes:

@@ -18,7 +18,7 @@ from semihpc.siting.analysis.findings import Findings, analyse
 from semihpc.siting.analysis.fronts import PlanFronts
 from semihpc.siting.analysis.map_layers import MapLayers
 from semihpc.siting.analysis.surroundings import LONG_ACCESS_KM
-from semihpc.siting.compiling import compilation_for, finish_compiling
+from semihpc.siting.compiling import compilation_for, compile_the_solvers
 from semihpc.siting.fronts import FrontFinder
 from semihpc.siting.output import folder
 from semihpc.siting.plan import Plan
@@ -95,24 +95,26 @@ def make_plan(
     """Load, solve and analyse, and let rank 0 save the plan in `out`."""
     cache_dir = Path(ground_cache) if ground_cache else None
     comm.require_same(_as_task(request))
-    with compilation_for(request) as compilation, comm.rank_zero_first(request.keys.has_spatial_data):
-        inputs = request.load(cache_dir)
-        if out and comm.rank == 0:
-            _check_folder(Path(out), request, inputs)
-        layers = MapLayers.of(inputs.instance, cache_dir) if compilation.cases else None  # else beside the solves
-        finish_compiling(compilation, request, inputs.instance)
-    if comm.size > 1:  # a serial algorithm would not compare them, and a failed scenario has no run
-        comm.require_same(_instance_hashes(request, inputs))
-
-    finder = FrontFinder(inputs, comm, cache_dir)
-    first, *others = request.solves
-    with run_in_background([functools.partial(finder.find, solve) for solve in others]) as other_fronts:
+    with compilation_for(request) as compilation:
         with comm.rank_zero_first(request.keys.has_spatial_data):
-            layers = layers or MapLayers.of(inputs.instance, cache_dir)
-        front = finder.find(first, progress)
-        _announce(front)
-        with step("Solving the scenarios"):
-            fronts = [front, *other_fronts()]
+            inputs = request.load(cache_dir)
+            if out and comm.rank == 0:
+                _check_folder(Path(out), request, inputs)
+            layers = MapLayers.of(inputs.instance, cache_dir) if compilation.cases else None  # else beside the solves
+            compile_the_solvers(compilation, request, inputs.instance)
+        if comm.size > 1:  # a serial algorithm would not compare them, and a failed scenario has no run
+            comm.require_same(_instance_hashes(request, inputs))
+
+        finder = FrontFinder(inputs, comm, cache_dir)
+        first, *others = request.solves
+        with run_in_background([functools.partial(finder.find, solve) for solve in others]) as other_fronts:
+            with comm.rank_zero_first(request.keys.has_spatial_data):
+                layers = layers or MapLayers.of(inputs.instance, cache_dir)
+            front = finder.find(first, progress)
+            _announce(front)
+            with step("Solving the scenarios"):
+                fronts = [front, *other_fronts()]
+        compilation.finish()
 
     plan = plan_from_fronts(request, inputs, fronts, layers, comm)
     if out and comm.rank == 0:

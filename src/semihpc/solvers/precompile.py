@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from semihpc.native.cache import marker_path
 from semihpc.solvers.certified import CLUSTERED_FROM
 from semihpc.solvers.tiny_cases import FEW_POINTS, PARTS, TinyCase, points_like, solve_among_candidates
 
+POLL_SECONDS = 0.05
 MOST_PROCESSES = 8  # each takes about 400 MB, and infers the types of the shared code anew
 
 
@@ -43,7 +45,7 @@ def precompile(
     cases = [case for kind in kinds for case in kind.parts_of(algorithms)]
     if points >= CLUSTERED_FROM and not why_unsupported(kinds[-1].instance().points, chosen, roads, several):
         cases.append(kinds[-1]._replace(part="clusters"))
-    with progress.step("Compiling", hides_inner=True), Compilation(cases, cores) as compilation:
+    with progress.step("Compiling", hides_inner=True), Compilation(not_yet_compiled(cases), cores) as compilation:
         compilation.finish()
         for kind in kinds:  # for the small kernels that no part calls
             for algorithm in algorithms:
@@ -66,14 +68,23 @@ def _marker(case: TinyCase) -> Path | None:
 
 
 class Compilation(contextlib.ExitStack):
-    """A queue of cases. Helper processes work on it from the start of the block, and this one joins in `finish`."""
+    """A queue of cases. Helper processes work on it from the start of the block, and this one joins in `finish`.
 
-    def __init__(self, cases: Sequence[TinyCase], cores: int) -> None:
+    The cases in `later` come last, and may be left to the helpers while this process goes on.
+    """
+
+    def __init__(self, cases: Sequence[TinyCase], cores: int, later: Sequence[TinyCase] = ()) -> None:
         super().__init__()
-        self.cases = sorted(dict.fromkeys(cases), key=lambda case: list(PARTS).index(case.part))
+        self._urgent = sorted(dict.fromkeys(cases), key=lambda case: list(PARTS).index(case.part))
+        self.cases = list(dict.fromkeys([*self._urgent, *later]))
         self._helper_count = min(cores - 1, MOST_PROCESSES - 1, len(self.cases)) if _can_start_python() else 0
         self._helpers: list[subprocess.Popen] = []
         self._claims: Path | None = None
+
+    def close(self) -> None:
+        """End the helpers, and empty the queue."""
+        super().close()
+        self.cases, self._urgent = [], []
 
     def __enter__(self) -> "Compilation":
         if self._helper_count > 0:
@@ -83,12 +94,13 @@ class Compilation(contextlib.ExitStack):
                     self._helpers.append(self.enter_context(_helper(self.cases, self._claims)))
         return self
 
-    def finish(self) -> None:
+    def finish(self, *, only_urgent: bool = False) -> None:
         """Compile the cases that no helper has taken, and wait for the rest. A helper's failure shows later."""
-        _work(list(enumerate(self.cases))[::-1], self._claims)
-        for helper in self._helpers:
+        cases = self._urgent if only_urgent else self.cases
+        _work(list(enumerate(cases))[::-1], self._claims)
+        while any(helper.poll() is None for helper in self._helpers) and not_yet_compiled(cases):
             with progress.compiling():
-                helper.wait()
+                time.sleep(POLL_SECONDS)
 
 
 def _work(cases: Iterable[tuple[int, TinyCase]], claims: Path | None) -> None:

@@ -11,6 +11,7 @@ import os
 import re
 import shutil
 import tempfile
+import uuid
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,19 +19,18 @@ from typing import Any
 import numpy as np
 import osmium
 
-from semihpc.cache import cache_folder, log_once
+from semihpc.cache import cache_folder, evict_least_recently_used, log_once
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import File
 from semihpc.formats.layers.features import Box
-from semihpc.formats.layers.osm_objects import Extract, Tags, Way, having
-from semihpc.limits import MAX_STORED_BYTES
+from semihpc.formats.layers.osm_objects import Extract, Tags, Way, having, locator
 from semihpc.native import Floats, Ints
 from semihpc.native.cache import source_hash
 from semihpc.native.opl import scan_lines
 from semihpc.progress import step, stop_if_cancelled
 
 INDEXED_FROM = 4_000_000  # bytes
-BYTES_AT_ONCE = 1 << 22
+BYTES_AT_ONCE = 1 << 20
 NODES, WAYS, RELATIONS = "nodes", "ways", "relations"
 EVERYWHERE = (-np.inf, -np.inf, np.inf, np.inf)
 
@@ -82,7 +82,9 @@ class IndexedExtract(Extract):
             log_once(f"An index of {self._file.name} cannot be kept in {self._folder.parent} ({error.strerror}).")
             raise NotIndexed from None
         self.far_away += far_away
-        return _Excerpt(self._file, text)
+        if b"xy" in text:  # osmium writes a node with no location as n1xy, and cannot read that
+            text = re.sub(rb" N\S*", lambda nodes: nodes[0].replace(b"xy", b""), text)
+        return Extract(self._file, text)
 
     def _make_index(self, index: Path, kind: str, keys: Collection[str]) -> None:
         self._folder.mkdir(exist_ok=True)
@@ -95,7 +97,7 @@ class IndexedExtract(Extract):
                 np.savez(draft / "table.npz", lengths=lengths, boxes=boxes)
                 with contextlib.suppress(OSError):  # another job was faster, if locks do not work here
                     draft.rename(index)
-        _evict_all_but(self._folder)
+        evict_least_recently_used(self._folder.parent.glob("?" * 32), self._folder)
 
     def _write_records(self, path: Path, kind: str, keys: Collection[str]) -> tuple[Ints, Floats]:
         if kind == NODES:
@@ -143,20 +145,32 @@ class IndexedExtract(Extract):
     def _locators(self) -> list[Any]:
         with self._reader(osmium.osm.NOTHING) as reader:
             features = [reader.header().get(f"pbf_optional_feature_{number}") for number in range(10)]
-        return [] if "LocationsOnWays" in features else super()._locators
+        if "LocationsOnWays" in features:
+            return []
+        with _waiting_for_others(self._folder / "locations.lock"):
+            path = _stored_locations(self._folder) or self._store_locations()
+        self._locations = osmium.index.create_map(f"sparse_file_array,{path}")
+        return [locator(self._locations)]
+
+    def _store_locations(self) -> Path:
+        """Write the location of every node to a file. A country's would not fit in memory, and all indexes use them."""
+        path = self._folder / f"{uuid.uuid4().hex}.locations"
+        with self._reader(osmium.osm.NODE) as reader:
+            try:
+                handler = locator(table := osmium.index.create_map(f"sparse_file_array,{path}"))
+                osmium.apply(reader, handler)
+                osmium.apply(osmium.io.Reader(osmium.io.FileBuffer(b"w1\n", "opl")), handler)  # a way makes it sort
+                del handler, table
+            except RuntimeError:
+                raise NotIndexed from None
+        (self._folder / f"{path.name}.{path.stat().st_size}").touch()
+        return path
 
 
-class _Excerpt(Extract):
-    """Some records of an index."""
-
-    def __init__(self, file: File, text: bytes) -> None:
-        if b"xy" in text:  # osmium writes a node with no location as n1xy, and cannot read that
-            text = re.sub(rb" N\S*", lambda nodes: nodes[0].replace(b"xy", b""), text)
-        self._file, self._format, self._content = file, "opl", text + b"\n"
-
-    @functools.cached_property
-    def _locators(self) -> list[Any]:
-        return []
+def _stored_locations(folder: Path) -> Path | None:
+    """Find a file of locations that is complete: an empty file beside it has its name, followed by its size."""
+    complete = (path for path in folder.glob("*.locations") if Path(f"{path}.{path.stat().st_size}").exists())
+    return next(complete, None)
 
 
 def _lines(path: Path) -> list[bytes]:
@@ -194,13 +208,3 @@ def _waiting_for_others(path: Path) -> Iterator[None]:
 
             fcntl.flock(file, fcntl.LOCK_EX)
         yield
-
-
-def _evict_all_but(current: Path) -> None:
-    """Delete the indexes of the least recently used extracts, beyond the size limit."""
-    room = MAX_STORED_BYTES
-    with contextlib.suppress(OSError):
-        for folder in sorted(current.parent.glob("?" * 32), key=lambda folder: -folder.stat().st_mtime):
-            room -= sum(file.stat().st_size for file in folder.rglob("*"))
-            if room < 0 and folder != current:
-                shutil.rmtree(folder)

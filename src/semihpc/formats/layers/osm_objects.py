@@ -5,8 +5,10 @@ Each kind has its own pass, so the order of the file does not matter. An object 
 
 import contextlib
 import functools
+import os
 import re
 from collections.abc import Callable, Collection, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,10 @@ from semihpc.progress import stop_if_cancelled
 
 UNDEFINED, PER_DEGREE = 2**31 - 1, 10**7  # osmium's coordinates are integers
 Tags = dict[str, str]
+
+# By default, osmium lets twenty blocks wait at each stage, which takes 100 MB and is no faster.
+for _queue in ("INPUT", "OSMDATA", "OUTPUT"):
+    os.environ.setdefault(f"OSMIUM_MAX_{_queue}_QUEUE_SIZE", "3")
 
 
 class Way(NamedTuple):
@@ -47,27 +53,21 @@ class Extract:
 
     far_away = 0  # the number of objects that were not read for their distance
 
-    def __init__(self, file: File) -> None:
-        self._file, head = file, file.unpacked_head(4096)
-        self._format = "pbf" if b"OSMHeader" in head[:20] else "o5m" if head.startswith(b"\xff\xe0") else "osm"
-        if self._format == "osm" and not re.search(rb'<osm\b|"elements"', head):
-            raise InputError(f"{file}: is not a readable GIS file: it does not begin as OpenStreetMap's data does")
-        self._content = b""
-        is_plain = not file.member and file.head(len(head)) == head
-        if not is_plain or (self._format == "osm" and not re.search(rb"(?i)generator=.(osmium|osmosis|osmconv)", head)):
-            content = file.read_bytes()
-            self._content = as_plain_xml(file, content) if self._format == "osm" else content
+    def __init__(self, file: File, opl: bytes | None = None) -> None:
+        """`opl` is an excerpt of the file to read in its place, in which each way carries its locations."""
+        self._file = file
+        self._format, self._content = _format_and_content(file) if opl is None else ("opl", opl + b"\n")
 
     def nodes(self, keys: Collection[str]) -> dict[int, tuple[Tags, float, float]]:
         """Return each node's tags, longitude and latitude."""
         found = self._objects(osmium.osm.NODE, having(keys))
-        return {node.id: (dict(node.tags), node.lon, node.lat) for node in found if node.location.valid()}
+        return {node.id: (_tags_of(node), node.lon, node.lat) for node in found if node.location.valid()}
 
     def relations(self, keys: Collection[str]) -> dict[int, tuple[Tags, list[int]]]:
         """Return each relation's tags, and the ids of its member ways."""
         return {
             relation.id: (
-                dict(relation.tags),
+                _tags_of(relation),
                 sorted({member.ref for member in relation.members if member.type == "w"}, key=abs),
             )
             for relation in self._objects(osmium.osm.RELATION, having(keys))
@@ -88,7 +88,7 @@ class Extract:
             for way in self._objects(osmium.osm.WAY, *filters, *handlers):
                 rows = [(node.ref, node.x, node.y) for node in way.nodes] if is_wanted(way) else []
                 if rows or way.id not in found:
-                    found[way.id] = Way(dict(way.tags), np.array(rows, dtype=np.int64).reshape(-1, 3))
+                    found[way.id] = Way(_tags_of(way), np.array(rows, dtype=np.int64).reshape(-1, 3))
             return found
 
         ways = read(*self._locators)
@@ -105,11 +105,11 @@ class Extract:
     @functools.cached_property
     def _locators(self) -> list[Any]:
         """The handlers that give each way the locations of its nodes."""
-        self._index = osmium.index.create_map("flex_mem")
-        handler = osmium.NodeLocationsForWays(self._index)
-        handler.ignore_errors()
+        if self._format == "opl":
+            return []
+        self._locations = osmium.index.create_map("flex_mem")
         with self._reader(osmium.osm.NODE) as reader:
-            osmium.apply(reader, handler)
+            osmium.apply(reader, handler := locator(self._locations))
         return [handler]
 
     def _objects(self, kind: Any, *handlers: Any) -> Iterator[Any]:
@@ -132,6 +132,30 @@ class Extract:
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             problem = f"is it damaged or truncated? ({error!s:.200})"
             raise InputError(f"{self._file}: is not a readable GIS file; {problem}") from None
+
+
+def _format_and_content(file: File) -> tuple[str, bytes]:
+    """Detect the format. The content is empty if osmium can read the file as it is."""
+    head = file.unpacked_head(4096)
+    form = "pbf" if b"OSMHeader" in head[:20] else "o5m" if head.startswith(b"\xff\xe0") else "osm"
+    if form == "osm" and not re.search(rb'<osm\b|"elements"', head):
+        raise InputError(f"{file}: is not a readable GIS file: it does not begin as OpenStreetMap's data does")
+    is_plain = not file.member and file.head(len(head)) == head
+    if is_plain and (form != "osm" or re.search(rb"(?i)generator=.(osmium|osmosis|osmconv)", head)):
+        return form, b""
+    return form, as_plain_xml(file, file.read_bytes()) if form == "osm" else file.read_bytes()
+
+
+def _tags_of(found: Any) -> Tags:
+    """Stop at the last tag. Asking for another raises an exception in C++, which takes longer than all the rest."""
+    return dict(islice(found.tags, len(found.tags)))
+
+
+def locator(table: Any) -> Any:
+    """Return a handler that stores the locations of nodes in `table`, and gives them to ways."""
+    handler = osmium.NodeLocationsForWays(table)
+    handler.ignore_errors()
+    return handler
 
 
 def having(keys: Collection[str]) -> Any:
