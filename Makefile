@@ -5,10 +5,11 @@ BIN := .venv/bin
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --quiet rules
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 INSTALL := $(BIN)/pip install --disable-pip-version-check --constraint requirements.txt --editable
+QUICK := 'not long and not install and not cluster and not windows'
 READY := .venv/ready
 DEV := .venv/ready-for-development
 
-.PHONY: study smoke extended several plans murcia test test-long test-install test-cluster test-cluster-table lint docs coverage benchmark install
+.PHONY: study smoke extended several plans murcia test test-long test-install test-cluster test-cluster-table test-windows lint docs coverage benchmark install
 
 study: $(READY)
 	$(SNAKEMAKE)
@@ -24,7 +25,7 @@ murcia: $(READY)
 
 test: $(DEV)
 	$(BIN)/semihpc compile
-	$(PYTEST) -m 'not long and not install and not cluster'
+	$(PYTEST) -m $(QUICK)
 
 # Whole studies, run again after a change or a kill, and code that only one test compiles.
 test-long: $(DEV)
@@ -43,6 +44,10 @@ test-cluster: $(DEV)
 test-cluster-table: $(DEV)
 	$(BIN)/pytest --verbose -m cluster -k smoke_study
 
+# The planner's commands with Windows' own Python and wheels, under Wine.
+test-windows: $(DEV)
+	$(BIN)/pytest -m windows
+
 lint: $(DEV)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -57,7 +62,7 @@ docs: $(DEV)
 
 # The quick tests, with the lines of Python that they do not reach. Compiled code cannot be traced.
 coverage: $(DEV)
-	$(BIN)/coverage run -m pytest --numprocesses 2 --dist loadfile -m 'not long and not install and not cluster'
+	$(BIN)/coverage run -m pytest --numprocesses 2 --dist loadfile -m $(QUICK)
 	$(BIN)/coverage combine --quiet
 	$(BIN)/coverage report
 

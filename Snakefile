@@ -2,6 +2,7 @@ configfile: "config/config.yaml"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/jobs.smk"
 include: "workflow/rules/ground.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/packs.smk"
@@ -16,3 +17,4 @@ rule all:
     input:
         RESULTS / "report.html" if comparison.names else rules.plans.input,
         RECEIPTS,  # or a run that was deleted would go unnoticed
+        files_to_archive,

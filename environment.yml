@@ -31,7 +31,7 @@ dependencies:
   - pip:
       - moocore>=0.3.2
       - snakemake[reports]>=9.27,<10
-      - snakemake-executor-plugin-slurm>=2.8
+      - snakemake-executor-plugin-slurm>=2.8,<3
       - xstatic-leaflet>=1.9.3,<2
       - osmium>=4.0
       - python-calamine>=0.3

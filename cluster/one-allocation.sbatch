@@ -10,4 +10,8 @@
 set -euo pipefail
 
 PATH="$PWD/.venv/bin:$PATH"
-exec snakemake --cores "$SLURM_CPUS_PER_TASK" "$@"
+# SLURM sets one of these, unless it does not count memory. Snakemake itself needs some of it.
+megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * SLURM_CPUS_PER_TASK))}
+limit=()
+[ "$megabytes" -eq 0 ] || limit=(--resources "mem_mb=$((megabytes > 1000 ? megabytes - 500 : megabytes / 2))")
+exec snakemake "${limit[@]}" --cores "$SLURM_CPUS_PER_TASK" "$@"

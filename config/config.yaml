@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # The study of Fernández et al. (2015). A file given with --configfile, or --config KEY=VALUE,
 # overrides these keys. Paths are relative to the Snakefile.
 

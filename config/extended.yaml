@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # The paper's study with four more algorithms. Needs the extra `pymoo`.
 results: results/extended
 algorithms: [femoea, moead, femoea-crowding, moead-normalised, nsga2, sms-emoa]

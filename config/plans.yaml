@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # `snakemake plans`: a landfill for each of five made-up districts, each under three scenarios. Needs the extra `gis`.
 instances: []
 plans: [examples/district/districts.yaml]

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Layouts of 2, 3 and 5 facilities, with pymoo's algorithms beside ours. Needs the extra `pymoo`.
 results: results/several
 instances: [instances/benchmark/n*-01.yaml]

@@ -1,4 +1,4 @@
-"""Write keys.md and commands.md from the declarations in the code. They are committed, so that they read as files."""
+"""Write keys.md, commands.md and the schemas from the code. They are committed, so that they read as files."""
 
 import inspect
 import re
@@ -17,6 +17,7 @@ from semihpc.report.measures import WORDS
 from semihpc.settings import Settings
 from semihpc.solvers.interface import SolverSettings
 from semihpc.solvers.registry import find_solver
+from semihpc.study.schemas import SCHEMAS
 
 DOCS = Path(__file__).parent
 NOTICE = "<!-- Generated from the code by generate_reference.py. Edit the code, and run `make docs`. -->"
@@ -127,6 +128,7 @@ def commands_page() -> str:
 
 
 PAGES = {"keys.md": keys_page, "commands.md": commands_page}
+PAGES |= {f"../workflow/schemas/{kind}.schema.json": schema for kind, schema in SCHEMAS.items()}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

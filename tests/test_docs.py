@@ -20,7 +20,7 @@ PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README
 
 def test_the_generated_pages_are_up_to_date():
     for name, page in runpy.run_path(ROOT / "docs/generate_reference.py")["PAGES"].items():
-        assert page() == PAGES[name], "run `make docs`"
+        assert page() == (ROOT / "docs" / name).read_text(encoding="utf-8"), "run `make docs`"
 
 
 def test_the_docs_quote_the_examples():

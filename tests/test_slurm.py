@@ -19,7 +19,7 @@ import semihpc
 from semihpc.study.launching import BESIDE_OTHER_RUNS
 from semihpc.study.scaffold import create_study
 from tests import test_plans
-from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, run, start, wait_for
+from tests.helpers import ROOT, SMALL, SNAKEMAKE, assert_same_front, assert_same_runs, rows, run, start, wait_for
 from tests.test_choice_plans import CHOICE_KEYS
 
 HAS_SLURM = shutil.which("slurmctld", path=f"{os.environ['PATH']}:/usr/sbin") and os.geteuid() == 0
@@ -99,6 +99,10 @@ def test_the_smoke_study_gives_the_local_bits(request, study, smoke, default, mp
     assert parallel.ranks == 2
     assert ("Open MPI" if mpi == "open_mpi" else "MPICH") in parallel.versions["mpi"]
     assert (study / "results/smoke/report.html").exists()
+    (usage,) = [
+        row for row in rows((study / "results/smoke/usage.csv").read_text()) if "100-01/femoea/1" in row["output"]
+    ]
+    assert usage["slurm_job"] == parallel.slurm_job != ""
 
 
 @pytest.mark.parametrize(("pack", "submitted", "others"), [(3, 4, 8), pytest.param(1, 10, 6, marks=pytest.mark.table)])
@@ -199,12 +203,65 @@ def test_a_job_that_times_out_and_is_then_cancelled_goes_on(slurm, study, small)
     assert_same_front(front, semihpc.solve(small, "femoea", levels=1000, seed=front.seed))
 
 
+@pytest.mark.parametrize(
+    ("mode", "accounting"),
+    [
+        ("CANCEL", False),
+        ("REQUEUE", False),
+        *(pytest.param(m, True, marks=pytest.mark.table) for m in ("CANCEL", "REQUEUE")),
+    ],
+)
+def test_a_preempted_job_goes_on_from_its_checkpoint(study, small, mode, accounting):
+    config = {"instances": [str(SMALL)], "algorithms": ["femoea"], "runs": 1, "yardstick": False}
+    config |= {"settings": {"femoea": {"levels": 600}}, "checkpoint_seconds": 0.5}
+    (study / "long.yaml").write_text(yaml.safe_dump(config))
+    name = "results/runs/n025-01/femoea/1.h5"
+    # SLURM holds a requeued job until its credentials have expired, by default for two minutes.
+    settings = ["PreemptType=preempt/partition_prio", f"PreemptMode={mode}", *["--accounting"] * accounting]
+    with sandbox(*settings, "AuthInfo=socket=@DIR@/munge.socket,cred_expire=10") as inside:
+        run(*inside, "scontrol", "create", "PartitionName=urgent", "Nodes=ALL", "PriorityTier=10")
+        polling = ["--slurm-status-command", "sacct" if accounting else "squeue"]
+        process = start(
+            *inside, *PROFILE, name, *polling, "--configfile", "long.yaml", cwd=study, stderr=subprocess.DEVNULL
+        )
+        try:
+            wait_for(lambda: list(study.glob("results/checkpoints/**/*.h5")))
+            first = run(*inside, "squeue", "--noheader", "--format=%i").stdout.strip()
+            run(*inside, "srun", "--partition=urgent", "--nodes=2", "--exclusive", "true")
+            assert process.wait(200) == 0
+        finally:
+            process.kill()
+        state = run(*inside, "squeue", "--noheader", "--states=all", f"--jobs={first}", "--format=%T").stdout.strip()
+    front = semihpc.load_front(study / name)
+    assert (state, front.slurm_job == first) == (("PREEMPTED", False) if mode == "CANCEL" else ("COMPLETED", True))
+    assert sum(front.rank_evaluations) < front.evaluations
+    assert_same_front(front, semihpc.solve(small, "femoea", levels=600, seed=front.seed))
+
+
+def test_one_allocation_keeps_its_jobs_within_its_memory(slurm, study):
+    runs = [f"results/smoke/runs/n025-01/femoea/{number}.h5" for number in (1, 2)]
+    run(
+        *slurm,
+        "sbatch",
+        "--wait",
+        "--mem=1700",
+        "--output=out",
+        "cluster/one-allocation.sbatch",
+        *runs,
+        *SMOKE,
+        cwd=study,
+    )
+    said = (study / "out").read_text()
+    assert "mem_mb=1200" in said
+    assert re.findall(r"localrule|Finished", said) == ["localrule", "Finished"] * 2
+
+
 def test_the_check_asks_about_the_job_that_snakemake_would_submit(study):
     path, check = study / "cluster/slurm/config.yaml", ["semihpc", "check", "--profile", "cluster/slurm"]
     profile = yaml.safe_load(path.read_text())
     profile["default-resources"] |= {"runtime": "2h", "mem_mb": "max(2*input.size_mb, 1000)", "cluster": "sandbox"}
     profile["set-resources"]["solve"] = {"runtime": "1.5h"}
-    with sandbox("--accounting") as inside:
+    with sandbox("--accounting", "PreemptType=preempt/qos", "PreemptMode=CANCEL") as inside:
         run(
             *inside,
             "scontrol",
@@ -221,7 +278,8 @@ def test_the_check_asks_about_the_job_that_snakemake_would_submit(study):
         assert "--clusters=sandbox --time=90 --qos=normal --reservation=theirs --mem-per-cpu=800" in said
         assert "reservation" in said.split("):")[1].lower()
         path.write_text(yaml.safe_dump(profile | {"slurm-reservation": "ours", "slurm-qos": "normal"}))
-        assert "This cluster works" in run(*inside, *check, cwd=study).stdout
+        said = run(*inside, *check, cwd=study).stdout
+        assert "This cluster works" in said and "may be preempted (PreemptMode=CANCEL)" in said
 
 
 def test_a_study_of_choices_among_candidates(slurm, tmp_path):

@@ -84,7 +84,7 @@ up() {
     mkdir -p "$DIR"/{log,pids,state,{spool,tmp}/{n1,n2}}
     fill_in slurm.conf
     for setting in "${settings[@]}"; do
-        sed -i "/^${setting%%=*}=/d" "$SLURM_CONF" && echo "$setting" >>"$SLURM_CONF"
+        sed -i "/^${setting%%=*}=/d" "$SLURM_CONF" && echo "${setting//@DIR@/$DIR}" >>"$SLURM_CONF"
     done
     isolate
     mungekey --create --keyfile="$DIR/munge.key"

@@ -18,7 +18,7 @@ slurm-status-command: squeue
 
 executor: slurm
 jobs: 100 # at a time; fewer if the site allows fewer
-retries: 3
+retries: 3 # also after a preemption that cancels the job
 latency-wait: 30
 local-cores: 2
 slurm-init-seconds-before-status-checks: 30

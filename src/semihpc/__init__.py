@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from semihpc import moved
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 moved.install()
 
 _EXPORTS_BY_MODULE = {

@@ -38,7 +38,9 @@ def _as_output_error(path: Path) -> Iterator[None]:
     except OutputError:
         raise
     except OSError as error:
-        raise OutputError(f"cannot write {path}: {error.strerror or error}") from None
+        is_denied = sys.platform == "win32" and isinstance(error, PermissionError)
+        hint = ". If it is open in another program, close it there" if is_denied else ""
+        raise OutputError(f"cannot write {path}: {str(error.strerror or error).rstrip('.')}{hint}") from None
 
 
 def _temporary_sibling(path: Path) -> Path:

@@ -1,9 +1,11 @@
-"""The cores and memory that this process may use, on any operating system."""
+"""The processor, and the cores and memory that this process may use, on any operating system."""
 
 import contextlib
 import functools
 import math
 import os
+import platform
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -30,6 +32,36 @@ def usable_bytes() -> int:
     for name in ("memory.max", "memory.limit_in_bytes"):
         limits += [limit for (limit,) in _cgroup_values("memory", name)]
     return min(limit for limit in limits if limit > 0)
+
+
+def peak_bytes() -> int:
+    """Return the most memory that this process has held."""
+    if kilobytes := _field_of(PROC / "status", "VmHWM"):  # unlike `ru_maxrss`, it does not start at the parent's size
+        return 1024 * int(kilobytes.split()[0])
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+@functools.cache
+def processor_name() -> str:
+    return _field_of(Path("/proc/cpuinfo"), "model name") or platform.processor() or platform.machine()
+
+
+def slurm_job() -> str:
+    """Return the id of the SLURM job in which this process runs, if any."""
+    return os.environ.get("SLURM_JOB_ID", "")
+
+
+def _field_of(path: Path, name: str) -> str:
+    """Return the value in the first line `name: value` of a file, or "" if there is none."""
+    with contextlib.suppress(OSError), path.open(errors="replace") as file:
+        return next((line.partition(":")[2].strip() for line in file if line.startswith(name)), "")
+    return ""
 
 
 def _physical_bytes() -> int:

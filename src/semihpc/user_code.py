@@ -48,14 +48,18 @@ def code_hash(function: Callable[..., Any], made_in: ModuleType | None = None) -
 
 
 def helper_hashes(module: ModuleType) -> list[str]:
-    """Hash each of the users' files that a module imports, however indirectly. Its own file is not among them."""
+    return sorted(map(_file_hash, helper_files(module)))
+
+
+def helper_files(module: ModuleType) -> set[Path]:
+    """Find the users' files that a module imports, however indirectly. Its own file is not among them."""
     file = Path(module.__file__ or "").resolve()
     found: set[Path] = set()
     _add_with_imports(file, found)
     for value in list(vars(module).values()):  # for imports that its text does not show, as through importlib
         if other := _users_file(value if isinstance(value, ModuleType) else _module_of(value)):
             _add_with_imports(other, found)
-    return sorted(map(_file_hash, found - {file}))
+    return found - {file}
 
 
 class _Walk:

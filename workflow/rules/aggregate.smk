@@ -4,11 +4,13 @@
 rule resolve_config:
     output:
         RESULTS / "config.yaml",
+    log:
+        RESULTS / "logs/config.log",
     localrule: True
     params:
         text=lambda wildcards: comparison.as_yaml(),
     shell:
-        "printf %s {params.text:q} > {output:q}.partial && mv {output:q}.partial {output:q}"
+        "(printf %s {params.text:q} > {output:q}.partial && mv {output:q}.partial {output:q}) 2> {log:q}"
 
 
 rule aggregate:
@@ -22,5 +24,7 @@ rule aggregate:
     log:
         RESULTS / "logs/aggregate.log",
     localrule: True
+    params:
+        command=local_command("aggregate"),
     shell:
-        "{SEMIHPC} aggregate {input.config:q} 2>&1 | tee {log:q}"
+        "{params.command} {input.config:q} 2>&1 | tee {log:q}"

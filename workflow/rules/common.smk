@@ -1,25 +1,25 @@
-# The checked study, and how its commands are started.
+# The checked study, and what happens before its first job.
 
-import os
 import re
-import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 from semihpc import InputError
-from semihpc.machine import usable_cores
-from semihpc.study.base import Job
+from semihpc.machine import usable_bytes, usable_cores
+from semihpc.study.base import refuse_placeholders
 from semihpc.study.comparison.study import AlgorithmStudy
-from semihpc.study.launching import keep_slurm_conf, launcher
+from semihpc.study.launching import keep_slurm_conf
 from semihpc.study.packs import Packs
 from semihpc.study.plans.study import PlanStudy
 from semihpc.study.slurm import queries
+from semihpc.study.slurm.preemption import retry_preempted_jobs
 
-# Snakemake would give every rank as many threads as the job has ranks.
-ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1"
-SEMIHPC = shlex.join([sys.executable, "-m", "semihpc"])
-# SLURM's plugin starts a job with this `mpi` resource as one task, and without a `srun` of its own around it.
-NO_LAUNCHER = 0
+
+def stop(error):
+    print(f"error: {error}", file=sys.stderr)
+    sys.exit(2)
+
 
 try:
     comparison, plans = AlgorithmStudy(config), PlanStudy(config)
@@ -33,40 +33,45 @@ try:
                 PACKS[part].withdraw_receipts()
         plans.withdraw_summaries()
 except InputError as error:
-    print(f"error: {error}", file=sys.stderr)
-    sys.exit(2)
+    stop(error)
 
 keep_slurm_conf()
 RESULTS = comparison.results
 CORES = workflow.resource_settings.cores or usable_cores()  # with a remote executor, those of a node
 CORES_HERE = min(CORES, usable_cores())
-# Snakemake counts only resources that it knows from the start. `onstart` knows the executor, and limits one of them.
-for resource in ("cores_here", "submissions"):
+GIVEN_MB = workflow.global_resources.get("mem_mb").value
+MB_HERE = GIVEN_MB or usable_bytes() // 10**6
+# Snakemake counts only resources that it knows from the start. `onstart` knows the executor, and sets their limits.
+for resource in ("cores_here", "submissions") if GIVEN_MB else ("cores_here", "submissions", "mem_mb"):
     workflow.register_resource(resource, sys.maxsize)
 
 
-def study_of(wildcards):
-    return STUDIES[wildcards.get("part", "")]
+def files_to_archive(wildcards):
+    """`snakemake --archive` takes the inputs of jobs. Solvers do not declare theirs, since only their content counts."""
+    if not any(argument.startswith("--archive") for argument in sys.argv):
+        return []
+    own = [file for part in ("cluster", "config", "profiles", "workflow") for file in Path(part).rglob("*")]
+    files = [Path("requirements.txt"), *own, *comparison.input_files(), *plans.input_files()]
+    names = sorted({str(file) for file in files if file.is_file()})
+    try:
+        refuse_placeholders(names, "the archive")
+    except InputError as error:
+        stop(error)
+    return names
 
 
-def ranks_given(wanted):
-    """On this machine no more than it has cores, since a waiting rank spins."""
-    previews_a_cluster = workflow.dryrun and workflow.nodes
-    is_here = workflow.is_main_process and workflow.local_exec and not previews_a_cluster
-    return min(wanted, CORES_HERE) if is_here else wanted
+def limit_local_jobs():
+    workflow.register_resource("cores_here", CORES_HERE)
+    workflow.register_resource("mem_mb", MB_HERE)
 
 
-def started_on(ranks, resources, arguments):
-    launch = f"{launcher(resources.get('mpi'))} -n {ranks}" if ranks > 1 else ""
-    return f"{launch} {SEMIHPC} {shlex.join(arguments)} --expect-ranks {ranks}"
-
-
-def keep_to_the_submit_limit():
-    """SLURM's plugin counts a refused submission as a failure, and tries again at once."""
+def adapt_to_slurm():
+    """SLURM's plugin would wait for a preempted job for ever, and count a refused submission as a failure."""
     remote = [job for job in workflow.dag.needrun_jobs() if not job.is_local]
     if remote:
         plugin = workflow.executor_settings
         options = queries.sbatch_options(dict(remote[0].resources.items()), plugin.qos, plugin.reservation)
+        retry_preempted_jobs(options)
         free = queries.free_submissions(workflow.nodes, options)
         if free < workflow.nodes:
             logger.info(f"SLURM takes {free} more of your jobs, so no more are submitted at a time.")
@@ -96,9 +101,9 @@ wildcard_constraints:
 
 onstart:
     if workflow.local_exec:
-        workflow.register_resource("cores_here", CORES_HERE)
+        limit_local_jobs()
     elif workflow.executor_plugin.name == "slurm":
-        keep_to_the_submit_limit()
+        adapt_to_slurm()
     if plans.names:
         plans.write_config()
     compile_kernels()

@@ -7,7 +7,8 @@ MURCIA = "instances/murcia/murcia.yaml"
 
 rule murcia:
     input:
-        [RESULTS / f"murcia/{','.join(model)}.h5" for model in MODELS],
+        fronts=[RESULTS / f"murcia/{','.join(model)}.h5" for model in MODELS],
+        archived=files_to_archive,
     output:
         RESULTS / "murcia/figure2.png",
         RESULTS / "murcia/figure3.png",
@@ -15,8 +16,10 @@ rule murcia:
     log:
         RESULTS / "logs/murcia/contrast.log",
     localrule: True
+    params:
+        command=local_command("contrast", MURCIA, "--out", RESULTS / "murcia"),
     shell:
-        "{SEMIHPC} contrast {MURCIA} {input:q} --out {RESULTS:q}/murcia 2>&1 | tee {log:q}"
+        "{params.command} {input.fronts:q} 2>&1 | tee {log:q}"
 
 
 rule solve_murcia:
@@ -28,5 +31,7 @@ rule solve_murcia:
     log:
         RESULTS / "logs/murcia/{objectives}.log",
     localrule: True
+    params:
+        command=local_command("solve", MURCIA, "--epsilon", 0.0005),
     shell:
-        "{SEMIHPC} solve {MURCIA} --objectives {wildcards.objectives:q} --epsilon 0.0005 --out {output:q} 2> {log:q}"
+        "{params.command} --objectives {wildcards.objectives:q} --out {output:q} 2> {log:q}"

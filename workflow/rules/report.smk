@@ -21,5 +21,7 @@ rule write_report:
     log:
         RESULTS / "logs/report.log",
     localrule: True
+    params:
+        command=local_command("report", RESULTS),
     shell:
-        "{SEMIHPC} report {RESULTS:q} 2>&1 | tee {log:q}"
+        "{params.command} 2>&1 | tee {log:q}"

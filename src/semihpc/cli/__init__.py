@@ -7,7 +7,9 @@ import contextlib
 import logging
 import signal
 import sys
+import time
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,6 +21,7 @@ from semihpc.cli.console import ConsoleHandler, allow_any_character, drop_pendin
 from semihpc.cli.options import Command, GroupedCommand
 from semihpc.errors import InputError, OutputError
 
+STARTED = time.monotonic()
 COMMANDS: dict[str, Command] = {
     "site": siting.site,
     "draft": siting.draft,
@@ -33,6 +36,7 @@ COMMANDS: dict[str, Command] = {
     "aggregate": studies.aggregate,
     "report": studies.report,
     "contrast": studies.contrast,
+    "schema": studies.schema,
     "check": tools.check,
     "compile": tools.compile_kernels,
 }
@@ -46,14 +50,37 @@ def _show_version(wanted: bool) -> None:
 
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    record_usage: Annotated[
+        tuple[Path, int, int, int] | None,
+        typer.Option(
+            metavar="FILE RANKS MINUTES MB",
+            help="Write the command's time and peak memory to FILE, beside this request. A study's jobs do so.",
+        ),
+    ] = None,
 ) -> None:
     pass
+
+
+def _after_success(result: object, record_usage: tuple[str, int, int, int] | None, **others: object) -> None:
+    if not record_usage:
+        return
+    from semihpc.machine import peak_bytes, slurm_job
+    from semihpc.solvers.mpi import Communicator
+    from semihpc.study.usage import JobUsage
+
+    path, ranks, minutes, megabytes = record_usage
+    comm = Communicator.launched(ranks)
+    peak_mb = round(comm.numbers(peak_bytes()).max() / 1e6)
+    if comm.rank == 0:
+        seconds = round(time.monotonic() - STARTED, 2)
+        JobUsage(ranks, seconds, 60 * minutes, peak_mb, megabytes, slurm_job()).write(Path(path))
 
 
 def _build_app(names: Iterable[str]) -> typer.Typer:
     built = typer.Typer(
         help="Find a site for a facility that people need but do not want next door.",
         callback=_options,
+        result_callback=_after_success,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -84,7 +111,8 @@ def main() -> None:
     log.setLevel(logging.INFO)
     progress.watchers.append(handler.on_step)
     # typer builds the flags of every command that it has, so give it only the one that is called.
-    called = [name for name in sys.argv[1:2] if name in COMMANDS]
+    first = 6 if sys.argv[1:2] == ["--record-usage"] else 1
+    called = [name for name in sys.argv[first : first + 1] if name in COMMANDS]
     try:
         (_build_app(called) if called else app)(prog_name="semihpc")
     except (InputError, OutputError) as error:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 QUIET_SECONDS, SECONDS_BETWEEN_LINES, SECONDS_BETWEEN_FRAMES = 2, 5, 0.2
 BAR_WIDTH = 20
-ERASE_LINE = "\r\x1b[K"
 log = logging.getLogger(__name__)
 
 
@@ -34,12 +33,14 @@ def exit_status(error: BaseException) -> int:
 def allow_any_character() -> None:
     """Make the standard streams accept characters that the locale's encoding lacks, as names may contain them.
 
-    An ASCII locale is taken to be one that was never configured, and is replaced by UTF-8.
+    An ASCII locale is taken to be one that was never configured, and is replaced by UTF-8. So is the code page
+    that Windows uses for a pipe or a file, since results must keep their names.
     """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_ascii = stream.encoding.lower() in ("ascii", "us-ascii", "ansi_x3.4-1968")
-            stream.reconfigure(encoding="utf-8" if is_ascii else None, errors="backslashreplace")
+            is_code_page = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if is_ascii or is_code_page else None, errors="backslashreplace")
 
 
 def print_result(text: str) -> None:
@@ -66,7 +67,7 @@ class ConsoleHandler(logging.StreamHandler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._watching = self._bar_shown = False
+        self._watching, self._bar_width = False, 0
 
     def emit(self, record: logging.LogRecord) -> None:
         self._erase_bar()
@@ -100,14 +101,17 @@ class ConsoleHandler(logging.StreamHandler):
         if step.done is not None:
             line = f"[{'#' * round(step.done * BAR_WIDTH):{BAR_WIDTH}}] {line}"
         columns = os.get_terminal_size(self.stream.fileno()).columns or 80
-        print(ERASE_LINE + line[: columns - 1], end="", file=self.stream, flush=True)
-        self._bar_shown = True
+        self._overwrite_bar(line[: columns - 1])
 
     def _erase_bar(self) -> None:
         with self._locked():
-            if self._bar_shown:
-                print(ERASE_LINE, end="", file=self.stream, flush=True)
-                self._bar_shown = False
+            if self._bar_width:
+                self._overwrite_bar("")
+
+    def _overwrite_bar(self, line: str) -> None:
+        """Overwrite it with spaces, since Windows' older console prints escape sequences as text."""
+        print(f"\r{line:{self._bar_width}}\r", end="", file=self.stream, flush=True)
+        self._bar_width = len(line)
 
     def _locked(self) -> contextlib.AbstractContextManager:
         return self.lock or contextlib.nullcontext()

@@ -1,5 +1,6 @@
 """The commands that set up a study, run its packs, and analyse its results."""
 
+import enum
 import functools
 import logging
 import shlex
@@ -83,7 +84,7 @@ def aggregate(
     if config.is_dir():
         study.results = config
     aggregate(study)
-    log.info(f"Wrote fronts.h5, indicators.csv and convergence.csv in {study.results}.")
+    log.info(f"Wrote fronts.h5, indicators.csv, convergence.csv and usage.csv in {study.results}.")
 
 
 def report(results: Annotated[Path, typer.Argument(help="A study's results folder.")] = Path("results")) -> None:
@@ -92,6 +93,20 @@ def report(results: Annotated[Path, typer.Argument(help="A study's results folde
     from semihpc.study.comparison.stored import Results
 
     log.info(f"Wrote {write_report(Results(results))}.")
+
+
+class SchemaKind(enum.StrEnum):
+    INSTANCE, CONFIG = "instance", "config"
+
+
+def schema(kind: Annotated[SchemaKind, typer.Argument(metavar="KIND", help="instance or config.")]) -> None:
+    """Print the JSON Schema of an instance file or of a study's config.
+
+    With it, an editor can complete and check the keys.
+    """
+    from semihpc.study.schemas import SCHEMAS
+
+    print_result(SCHEMAS[kind]())
 
 
 def contrast(

@@ -35,7 +35,7 @@ Where = Annotated[dict[str, list[str]], BeforeValidator(_as_texts)]  # the allow
 def matcher(values: Sequence[str]) -> Callable[[CellValue], bool]:
     """Return a test of whether a cell has one of these values, but for case and zeros. "*" matches any value.
 
-    It needs no knowledge of the other cells, so a reader can use it to drop most rows before `selected_values`.
+    It needs no knowledge of the other cells, so a reader can use it to drop most rows before `MatchedValues`.
 
     >>> list(map(matcher(["oh", "01001"]), ["OH", 1001.0, "PA"])), matcher(["*"])("")
     ([True, True, False], False)
@@ -69,24 +69,23 @@ def nothing_matches(source: object, where: Where, seen: Iterable[Iterable[CellVa
     return InputError(f"{source}: nothing matches {describe(where)}; {'; '.join(examples):.400}")
 
 
-def selected_values(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> list[set[CellValue]]:
-    """Return the cells that `where` selects under each header. `seen` has all values for each. Raises InputError."""
-    return [
-        set(cells) - {""}
-        if ANY_VALUE in values
-        else set(CodeMatch(dict.fromkeys(values), cells).checked(f"{source}: {header}").code_of)
-        for (header, values), cells in zip(where.items(), seen, strict=True)
-    ]
+class MatchedValues:
+    """The cells that `where` selects under each header. `seen` has all values for each. Raises InputError."""
 
+    def __init__(self, source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> None:
+        self._where, self._matches, self.selected = where, list[CodeMatch](), list[set[CellValue]]()
+        for (header, values), cells in zip(where.items(), seen, strict=True):
+            self._matches.append(match := CodeMatch(dict.fromkeys(text for text in values if text != ANY_VALUE), cells))
+            takes_any = ANY_VALUE in values
+            self.selected.append(set(cells) - {""} if takes_any else set(match.checked(f"{source}: {header}").code_of))
 
-def warn_of_unmatched(source: object, where: Where, seen: Iterable[Iterable[CellValue]]) -> None:
-    """Name each listed value that no row has, and each value that is nearly listed. Either may be a misspelling."""
-    for (header, values), cells in zip(where.items(), seen, strict=True):
-        match = CodeMatch(dict.fromkeys(value for value in values if value != ANY_VALUE), cells)
-        if match.unused:
-            warn(f"{source}: nothing has {header} = {some(map(repr, match.unused), 40)}.{match.hint}")
-        if match.near_misses and ANY_VALUE not in values:
-            warn(f"{source}: in {header}, {match.near_misses}, so it is not selected. If it is meant, list it too.")
+    def warn_of_unmatched(self, source: object) -> None:
+        """Name each listed value that no row has, and each that is nearly listed. Either may be a misspelling."""
+        for (header, values), match in zip(self._where.items(), self._matches, strict=True):
+            if match.unused:
+                warn(f"{source}: nothing has {header} = {some(map(repr, match.unused), 40)}.{match.hint}")
+            if match.near_misses and ANY_VALUE not in values:
+                warn(f"{source}: in {header}, {match.near_misses}, so it is not selected. If it is meant, list it too.")
 
 
 class Source(Settings):

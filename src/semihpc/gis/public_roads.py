@@ -4,12 +4,11 @@ import numpy as np
 import shapely
 
 from semihpc.account import collecting, count
-from semihpc.formats.files import is_osm
-from semihpc.formats.layers import check_geometries, read_layer
-from semihpc.formats.layers.features import Box, Features
+from semihpc.formats.layers.features import Box
 from semihpc.formats.selection import ANY_VALUE, Source, Where, matcher
 from semihpc.gis import road_rules
 from semihpc.gis.geometry import valid_parts
+from semihpc.gis.road_layers import RoadLayer
 from semihpc.gis.transform import LayerTransform
 from semihpc.gis.vector_rules import RuleContext, RuleShapes
 from semihpc.native import Mask
@@ -29,21 +28,10 @@ def public_road_shapes(source: Source, context: RuleContext, clearance: float, p
             if header.lower() in (*road_rules.CLASS_FIELDS, *road_rules.ACCESS_TAGS)
         }
         others = {header: values for header, values in source.where.items() if header not in of_trips}
-        features = read_layer(
-            source.model_copy(update={"where": others}),
-            context.encoding,
-            attributes=lambda fields: list(filter(road_rules.is_relevant, fields)),
-            near=near,
-            dimensions=[1],
-            tags=["highway", *road_rules.TAGS],
-            keys=road_rules.WAY_KEYS,  # as for the network, so that one index of a large extract serves both
-            as_network=True,
-        )
-        transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name)
-    is_public, has_classes = _public(features, source, of_trips)
-    parts = transform.parts_in(features.geometries[is_public], box := near(transform.crs))[0]
-    is_ring_road = (shapely.get_dimensions(parts) == 2) & has_classes
-    parts[is_ring_road] = shapely.get_exterior_ring(parts[is_ring_road])
+        layer = RoadLayer.read(source.model_copy(update={"where": others}), context.encoding, near)
+        transform = LayerTransform.of(layer.features, context.frame, source.file.name)
+    public = layer.features.geometries[_is_public(layer, of_trips)]
+    parts = layer.with_ring_roads(transform.parts_in(public, box := near(transform.crs))[0])
     lines = parts[shapely.get_dimensions(parts) == 1]
     lines = valid_parts(transform.to_plane(shapely.intersection(lines, shapely.box(*box))))[0]
     lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines[shapely.get_dimensions(lines) == 1])))
@@ -54,10 +42,8 @@ def public_road_shapes(source: Source, context: RuleContext, clearance: float, p
     return RuleShapes(lines, np.full(len(lines), clearance))
 
 
-def _public(features: Features, source: Source, of_trips: Where) -> tuple[Mask, bool]:
-    """Return a mask of the public roads, and whether the layer has road classes."""
-    tags = road_rules.as_tags(features.attributes, len(features.numbers))
-    field = "highway" if is_osm(source.file, source.layer) else road_rules.class_field(tags)
+def _is_public(layer: RoadLayer, of_trips: Where) -> Mask:
+    _, tags, field = layer
     tests = {header.lower(): matcher(values) for header, values in of_trips.items()}
     takes_any_class = field is None or any(
         header.lower() == field and ANY_VALUE not in values for header, values in of_trips.items()
@@ -67,4 +53,4 @@ def _public(features: Features, source: Source, of_trips: Where) -> tuple[Mask, 
         is_selected = takes_any_class and all(test(way.get(header, "")) for header, test in tests.items())
         return road_rules.is_public_road(way, field, is_selected)
 
-    return np.fromiter(map(is_public, tags), bool, len(tags)), field is not None
+    return np.fromiter(map(is_public, tags), bool, len(tags))

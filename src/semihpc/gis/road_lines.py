@@ -9,11 +9,12 @@ import shapely
 from semihpc.account import count, warn
 from semihpc.errors import InputError, NoRoadsError
 from semihpc.formats.files import is_osm
-from semihpc.formats.layers import check_geometries, read_layer
-from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Geometries
+from semihpc.formats.layers import read_layer
+from semihpc.formats.layers.features import FAR_AWAY, Box, Geometries
 from semihpc.formats.selection import Source
 from semihpc.gis import road_graph, road_rules
 from semihpc.gis.geometry import single_parts, unwrap_longitudes
+from semihpc.gis.road_layers import RoadLayer
 from semihpc.gis.road_rules import RoadRules, Tags
 from semihpc.gis.transform import LayerTransform
 from semihpc.gis.vector_rules import RuleContext
@@ -35,12 +36,11 @@ class RoadReader:
         self._around, self._reach = around, reach
         self.unit = "km" if context.frame.plane_crs else "units"
         self.not_driven = 0.0  # the length of the lines that the rules leave out
-        features = self._read(context.encoding)
+        layer = RoadLayer.read(source, context.encoding, self._near)
+        features, tags, self._field = layer
         self._transform = LayerTransform.of(features, context.frame, source.file.name)
-        tags = road_rules.as_tags(features.attributes, len(features.numbers))
-        self._field = "highway" if self._is_osm else road_rules.class_field(tags)
         self._rules = RoadRules(self._field, source.where, tonnes)
-        lines, owners = self._lines_near(features)
+        lines, owners = self._lines_near(layer)
         self.has_read_all = not features.is_filtered and len(np.unique(owners)) == len(features.numbers)
         is_used, kinds = self._judge(lines, [tags[owner] for owner in owners.tolist()])
         nodes = features.nodes and np.concatenate([features.nodes[owner] for owner in owners[is_used].tolist()])
@@ -50,22 +50,9 @@ class RoadReader:
     def _near(self, crs: str | None) -> Box:
         return LayerTransform(self._frame, crs).surroundings(self._around, self._reach)
 
-    def _read(self, encoding: str | None) -> Features:
-        features = read_layer(
-            self._source,
-            encoding,
-            attributes=lambda fields: list(filter(road_rules.is_relevant, fields)),
-            near=self._near,
-            dimensions=[1],
-            tags=["highway", *road_rules.TAGS],
-            keys=road_rules.WAY_KEYS,
-            as_network=True,
-        )
-        return check_geometries(features, self._source)
-
-    def _lines_near(self, features: Features) -> tuple[Geometries, Ints]:
-        """Return the lines near the region, and the feature of each. A polygon with a road class is a ring road."""
-        source, transform = self._source, self._transform
+    def _lines_near(self, layer: RoadLayer) -> tuple[Geometries, Ints]:
+        """Return the lines near the region, and the feature of each."""
+        source, transform, features = self._source, self._transform, layer.features
         if len(features.numbers) and not (shapely.get_dimensions(single_parts(features.geometries)[0]) == 1).any():
             raise InputError(f"{source.file}: holds no lines, so it cannot be a road network")
         parts, owners = transform.parts_in(features.geometries, self._near(transform.crs))
@@ -73,8 +60,7 @@ class RoadReader:
         if self._is_osm:  # repair could drop vertices, and each has a node id
             owners = np.unique(owners)
             return single_parts(unwrap_longitudes(features.geometries[owners]))[0], owners
-        is_ring = (shapely.get_dimensions(parts) == 2) & (self._field is not None)
-        parts[is_ring] = shapely.get_exterior_ring(parts[is_ring])
+        parts = layer.with_ring_roads(parts)
         is_line = shapely.get_dimensions(parts) == 1
         count(source.file, len(np.setdiff1d(owners, owners[is_line])), "features", "left out, not lines")
         if polygons := np.count_nonzero(shapely.get_dimensions(parts) == 2):

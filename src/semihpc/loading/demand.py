@@ -61,7 +61,7 @@ def read_demand(keys: InstanceKeys) -> Demand:
 def _read(keys: InstanceKeys) -> Demand:
     gridded = is_raster(keys)
     clips = serves_a_region(keys)
-    area = _search_area(keys) if clips or gridded else None
+    area = _given_area(keys) if clips or gridded else None
     if gridded:
         with requires_gis(f"reading {keys.people}"):
             from semihpc.loading.demand_rasters import RasterDemand
@@ -109,7 +109,7 @@ def _read(keys: InstanceKeys) -> Demand:
 
 def _with_neighbours(demand: Demand, keys: InstanceKeys) -> Demand:
     """Append the people of `neighbours`. Nothing is known of their groups."""
-    own_count, area = len(demand.points), demand.area or _search_area(keys)
+    own_count, area = len(demand.points), demand.area or _given_area(keys)
     for source in keys.neighbours:
         with reading_for("Neighbours"):
             added = read_neighbours(source, keys, demand.frame, area, demand.counts_people)
@@ -131,12 +131,15 @@ def _with_neighbours(demand: Demand, keys: InstanceKeys) -> Demand:
     return demand._replace(area=area, is_neighbour=np.arange(len(demand.points)) >= own_count)
 
 
-def _search_area(keys: InstanceKeys) -> "SearchArea | None":
-    if not keys.bounds and not keys.region:
-        return None
-    with requires_gis("serving a region"):
+def search_area(keys: InstanceKeys, purpose: str) -> "SearchArea":
+    """Read the region and the bounds. `purpose` is named in the error if the GIS libraries are missing."""
+    with requires_gis(purpose):
         from semihpc.gis.area import SearchArea
     return SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
+
+
+def _given_area(keys: InstanceKeys) -> "SearchArea | None":
+    return search_area(keys, "serving a region") if keys.bounds or keys.region else None
 
 
 def _classify(source: DemandSource, area: "SearchArea", keys: InstanceKeys, radii: Floats) -> tuple[Mask, Mask, Mask]:

@@ -8,11 +8,12 @@ import numpy as np
 
 from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
+from semihpc.formats import DEGREES
 from semihpc.formats.files import is_osm, split_part
 from semihpc.formats.selection import matcher
 from semihpc.formats.tables.headers import match_headers
 from semihpc.formats.tables.totals import refuse_totals
-from semihpc.loading.located import DEGREES, read_located
+from semihpc.loading.located import read_located
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.sites import located_in_plane
 from semihpc.loading.survey import MissingObjectionCurve, given_curve

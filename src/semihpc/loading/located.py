@@ -1,13 +1,13 @@
 """Tables whose rows have a location: from two coordinate columns, a WKT column, or the features of a layer."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from semihpc.account import warn
 from semihpc.errors import InputError, requires_gis
-from semihpc.formats import LONLAT
+from semihpc.formats import DEGREES, LONLAT, PLANE
 from semihpc.formats.codes import comparable
 from semihpc.formats.files import Input, is_layer, is_osm
 from semihpc.formats.selection import Source, Where, describe
@@ -18,13 +18,12 @@ from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import checked_matches, read_table, with_sheet
 from semihpc.formats.tables.table import Table
 from semihpc.loading.census_grids import grid_cells
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats, Ints, Mask
 from semihpc.phrases import some
 
 if TYPE_CHECKING:
     from semihpc.formats.layers.features import Features
 
-PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 OSM_TOWNS = {"place": ["city", "town", "village", "hamlet"]}
 SAME_PLACE_DEGREES = 0.003  # about 300 m
 MERGED = "merged with a place of the same name beside it"
@@ -123,13 +122,19 @@ def _each_place_once(features: "Features", source: Source) -> "Features":
     """Merge a place that is mapped both as an area and as a node in it, or twice, which would double its people."""
     import shapely
 
-    shapes, names, people = features.geometries, features.attributes["name"], features.attributes["population"]
-    is_repeat = np.zeros(len(shapes), dtype=bool)
-    pairs = shapely.STRtree(shapes).query(shapes, "dwithin", SAME_PLACE_DEGREES)
-    for first, later in sorted(pairs.T.tolist()):  # nodes come first, and mark the centre better than an outline does
-        if first < later and names[first] == names[later] != "" and not is_repeat[first]:
-            is_repeat[later], people[first] = True, people[first] or people[later]
+    near = shapely.STRtree(features.geometries).query(features.geometries, "dwithin", SAME_PLACE_DEGREES)
+    pairs = sorted(near.T[near[0] < near[1]].tolist())  # nodes come first, and mark the centre better than outlines
+    is_repeat = _merge_namesakes(pairs, features.attributes["name"], features.attributes["population"])
     return features.only(~is_repeat, source, MERGED)
+
+
+def _merge_namesakes(pairs: Iterable[Sequence[int]], names: Sequence[Any], people: list[Any]) -> Mask:
+    """Mark the second of each pair if it has the name of the first, which takes its population if it has none."""
+    is_repeat = np.zeros(len(names), dtype=bool)
+    for kept, other in pairs:
+        if names[kept] == names[other] != "" and not is_repeat[kept]:
+            is_repeat[other], people[kept] = True, people[kept] or people[other]
+    return is_repeat
 
 
 def _from_wkt(table: Table, users_crs: str | None) -> LocatedTable:
@@ -173,10 +178,7 @@ def _without_outlines_of_points(table: Table, geometries: Any, within: float) ->
         return geometries
     names, people = list(map(comparable, table.text("name"))), list(table.cells["population"])
     near = shapely.STRtree(geometries[points]).query(geometries[outlines], "dwithin", within)
-    is_repeat = np.zeros(len(table), dtype=bool)
-    for outline, point in zip(outlines[near[0]], points[near[1]], strict=True):
-        if names[outline] == names[point] != "":
-            is_repeat[outline], people[point] = True, people[point] or people[outline]
+    is_repeat = _merge_namesakes(zip(points[near[1]], outlines[near[0]], strict=True), names, people)
     if is_repeat.any():
         towns = some(table.cell_text(row, "name") for row in np.flatnonzero(is_repeat).tolist())
         warn(f"{table.path}: these places are given twice, as a point and as an outline, and count once: {towns}.")

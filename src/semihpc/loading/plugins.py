@@ -13,12 +13,13 @@ from semihpc.errors import InputError
 from semihpc.formats.files import File, check_file
 from semihpc.model import objectives
 from semihpc.solvers import registry
-from semihpc.user_code import helper_hashes
+from semihpc.user_code import helper_files, helper_hashes
 
 
 class Plugin(NamedTuple):
     names: set[str]  # of the solvers and objectives that it registered
     hashes: list[str]  # of its text, and then of each of the user's modules that it imports
+    files: list[Path]  # itself, and those modules
 
 
 def load_plugins(paths: Iterable[str | Path] | None) -> None:
@@ -38,7 +39,8 @@ def load_plugin(path: Path) -> Plugin:
     with _without_bytecode():
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
     names = {name for name, entry in _registered() if not any(entry is earlier for _, earlier in before)}
-    return Plugin(names, [hashlib.sha256(File(path).read_text().encode()).hexdigest(), *helper_hashes(module)])
+    hashes = [hashlib.sha256(File(path).read_text().encode()).hexdigest(), *helper_hashes(module)]
+    return Plugin(names, hashes, [path, *sorted(helper_files(module))])
 
 
 @contextlib.contextmanager

@@ -49,6 +49,10 @@ MONEY_KEYS = (
     *("tonnes", "tonnes_per_person", "tonnes_factor", "haul_cost", "fixed_cost", "handling_cost", "currency"),
     *("payload_tonnes", "working_days"),
 )
+# These may be written with a unit, as in 1.200.000 €.
+AMOUNT_KEYS = (
+    *("tonnes_per_person", "haul_cost", "fixed_cost", "handling_cost", "payload_tonnes", "capacity", "onward_cost"),
+)
 # Any of these makes the problem a choice among candidates.
 CANDIDATE_KEYS = (
     *("candidates", "candidate_spacing_km", "withdrawn", "capacity", "max_trip_km", "single_source", "destination"),
@@ -276,10 +280,7 @@ class InstanceKeys(KeysWithFiles):
             raise ValueError(_ABOUT_FACILITIES)
         return most if fewest == most else f"{fewest}..{most}"
 
-    @field_validator(
-        *("tonnes_per_person", "haul_cost", "fixed_cost", "handling_cost", "payload_tonnes", "capacity", "onward_cost"),
-        mode="before",
-    )
+    @field_validator(*AMOUNT_KEYS, mode="before")
     @classmethod
     def _as_people_type_it(cls, value: Any, info: ValidationInfo) -> Any:
         return (

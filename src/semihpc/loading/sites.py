@@ -14,14 +14,14 @@ import numpy as np
 
 from semihpc.account import warn
 from semihpc.errors import InputError, prefix_errors
-from semihpc.formats import LONLAT
+from semihpc.formats import DEGREES, LONLAT, PLANE
 from semihpc.formats.files import Input
 from semihpc.formats.tables.headers import fold
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.table import Table
 from semihpc.formats.tables.totals import refuse_totals
 from semihpc.limits import MAX_FACILITIES
-from semihpc.loading.located import DEGREES, PLANE, LocatedTable, read_located
+from semihpc.loading.located import LocatedTable, read_located
 from semihpc.loading.site_names import distinct_names
 from semihpc.model.instance import Frame, Instance, numbered
 from semihpc.native import Floats, Ints

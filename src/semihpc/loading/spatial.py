@@ -10,12 +10,11 @@ import numpy as np
 
 from semihpc.account import collecting, note, reading_for
 from semihpc.errors import InputError, NoLandError, requires_gis
-from semihpc.formats import LONLAT
+from semihpc.formats import DEGREES, LONLAT, PLANE
 from semihpc.formats.selection import Source
 from semihpc.gis.schema import criterion_names
-from semihpc.loading.demand import Demand
+from semihpc.loading.demand import Demand, search_area
 from semihpc.loading.fingerprint import fingerprint_of
-from semihpc.loading.located import DEGREES, PLANE
 from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
@@ -70,9 +69,7 @@ def read_spatial_data(
         region, metadata = _subtract_circles(rectangle, Metadata(area=rectangle), demand.circles)
         return SpatialData(frame, region, None, None, metadata)
 
-    with requires_gis("a region, a land rule, a criterion or a road network"):
-        from semihpc.gis.area import SearchArea
-    searched = demand.area or SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding)
+    searched = demand.area or search_area(keys, "a region, a land rule, a criterion or a road network")
     outline = searched.in_plane(frame, np.reshape(box, (2, 2)))
     return _prepare(
         keys, frame, outline, searched.crs if frame.plane_crs else "", cache_dir, demand, rectangle, existing
@@ -92,10 +89,9 @@ def read_outline(keys: InstanceKeys) -> tuple[Frame, Any, str]:
     """Return a plane centred on the search area, its outline there, and the CRS of its file. Raises InputError."""
     if not keys.bounds and not keys.region:
         raise InputError("has neither `points` nor a `region` or `bounds`, so there is no land to screen")
-    with requires_gis("screening land"):
-        from semihpc.gis.area import SearchArea
-        from semihpc.gis.projection import Projection
-    searched, crs = SearchArea(keys.bounds, keys.search_region, keys.crs, keys.encoding), keys.crs or LONLAT
+    searched, crs = search_area(keys, "screening land"), keys.crs or LONLAT
+    from semihpc.gis.projection import Projection
+
     frame = Projection(crs, PLANE if keys.crs else DEGREES, searched.centre(crs))
     return frame, searched.in_plane(frame, np.zeros((1, 2))), searched.crs
 

@@ -8,6 +8,8 @@ import numpy as np
 from semihpc.native import Floats, Ints, inline, kernel
 from semihpc.native.lanes import WIDTH, aligned
 
+LEAST, GREATEST, SPAN = range(3)
+
 
 class Scale(NamedTuple):
     """Min-max normalisation (equation 7): the least value of each objective maps to 0 and the greatest to 1.
@@ -21,38 +23,34 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> "Scale":
-        low, high = least_and_greatest(values, values.shape[1])
-        return cls(low, np.where(high > low, high - low, 1.0))
+        limits = limits_of(values, values.shape[1])
+        return cls(limits[LEAST], limits[SPAN])
 
     def apply(self, values: Floats) -> Floats:
         return (values - self.low) / self.span
 
 
-def least_and_greatest(rows: Floats, columns: int) -> tuple[Floats, Floats]:
-    """Return the minima and maxima of the first columns. NumPy is ten times slower to reduce across short rows."""
-    least, greatest = np.empty(columns), np.empty(columns)
-    _find_limits(np.ascontiguousarray(rows, dtype=float), least, greatest)
-    return least, greatest
+def limits_of(rows: Floats, columns: int) -> Floats:
+    """Return LEAST, GREATEST and SPAN of the first columns. NumPy is ten times slower to reduce across short rows."""
+    limits = np.empty((3, columns))
+    _find_limits(np.ascontiguousarray(rows, dtype=float), limits)
+    return limits
 
 
 @inline
-def _limits_of(values: Floats, column: int) -> tuple[float, float]:
-    least, greatest = math.inf, -math.inf
-    for i in range(len(values)):
-        least, greatest = min(least, values[i, column]), max(greatest, values[i, column])
-    return least, greatest
+def _write_limits(values: Floats, limits: Floats) -> None:
+    for column in range(limits.shape[1]):
+        low, high = math.inf, -math.inf
+        for row in range(len(values)):
+            value = values[row, column]
+            low, high = value if value < low else low, value if value > high else high  # faster than min and max
+        limits[LEAST, column], limits[GREATEST, column] = low, high
+        limits[SPAN, column] = high - low if high > low else 1.0
 
 
 @kernel
-def _find_limits(values: Floats, least: Floats, greatest: Floats) -> None:
-    for column in range(len(least)):
-        least[column], greatest[column] = _limits_of(values, column)
-
-
-@inline
-def _range_of(values: Floats, column: int) -> tuple[float, float]:
-    least, greatest = _limits_of(values, column)
-    return least, greatest - least if greatest > least else 1.0
+def _find_limits(values: Floats, limits: Floats) -> None:
+    _write_limits(values, limits)
 
 
 def three_columns(values: Floats) -> Floats:
@@ -88,7 +86,7 @@ def in_rows(values: Floats | float, count: int, filler: float) -> Floats:
 def z_order(values: Floats) -> Ints:
     """Order the rows along a Z-order curve, projected along the diagonal, so that consecutive rows are close."""
     keys = np.empty(len(values), dtype=np.int64)
-    _z_curve(values, keys)
+    _z_curve(values, np.empty((3, 3)), keys)
     keys.sort()  # sorting keys that carry their index is faster than argsort
     keys &= 0xFFFFFFFF
     return keys
@@ -103,10 +101,10 @@ def _spread_bits(share: float) -> int:
 
 
 @kernel
-def _z_curve(values: Floats, keys: Ints) -> None:
-    low_a, span_a = _range_of(values, 0)
-    low_b, span_b = _range_of(values, 1)
-    low_c, span_c = _range_of(values, 2)
+def _z_curve(values: Floats, limits: Floats, keys: Ints) -> None:
+    _write_limits(values, limits)
+    low_a, low_b, low_c = limits[LEAST, 0], limits[LEAST, 1], limits[LEAST, 2]
+    span_a, span_b, span_c = limits[SPAN, 0], limits[SPAN, 1], limits[SPAN, 2]
     for i in range(len(values)):
         a, b, c = (values[i, 0] - low_a) / span_a, (values[i, 1] - low_b) / span_b, (values[i, 2] - low_c) / span_c
         keys[i] = (_spread_bits(0.5 * (1 + a - c)) << 1 | _spread_bits(0.5 * (1 + b - c))) << 32 | i

@@ -27,7 +27,7 @@ from semihpc.solvers.front import Certificate, Front, flatten_history, split_his
 SUFFIXES = (".h5", ".hdf5", ".csv", ".geojson")
 # The fields of Front that are stored as attributes, by type.
 _TEXTS = ("instance", "instance_sha256", "algorithm", "stop_reason", "plane_crs")
-_OPTIONAL_TEXTS = ("crs", "job")
+_OPTIONAL_TEXTS = ("crs", "job", "source_hash", "processor", "slurm_job")
 _NUMBERS = ("seed", "ranks", "evaluations", "seconds", "cpu_seconds")
 _LISTS = ("objectives", "coordinates", "hosts", "rank_evaluations")
 _AS_JSON = ("settings", "versions")

@@ -11,10 +11,11 @@ from numba.core import event
 
 import semihpc
 from semihpc.errors import InputError
-from semihpc.machine import usable_bytes
+from semihpc.machine import processor_name, slurm_job, usable_bytes
 from semihpc.model.instance import Instance, numbered
 from semihpc.model.layouts.feasibility import sort_facilities
 from semihpc.model.problem import Problem, objectives_for
+from semihpc.native.cache import COMPILED_PACKAGES, source_hash
 from semihpc.pareto.dominance import non_dominated
 from semihpc.pareto.scaling import distinct_in_order
 from semihpc.progress import step, stop_if_cancelled
@@ -98,6 +99,9 @@ def run_solver(
         crs=instance.frame.crs,
         ranks=comm.size,
         hosts=comm.hosts(),
+        source_hash=source_hash(*COMPILED_PACKAGES),
+        processor=processor_name(),
+        slurm_job=slurm_job(),
         versions=_versions() | comm.library(),
     )
 

@@ -84,6 +84,9 @@ class Front:
         layouts: Among candidates, the names of those that each row opens. In `x`, a shorter layout ends with NaN.
         lower_bound: Among candidates, a cost that no feasible layout is below.
         is_complete: Among candidates, whether it is proved that this is the whole Pareto front.
+        source_hash: The SHA-256 of the source code of the model and the solvers.
+        processor: The name of rank 0's processor.
+        slurm_job: The id of the SLURM job in which the run ended, if any.
 
     Examples:
         >>> import semihpc
@@ -119,6 +122,9 @@ class Front:
     layouts: tuple[tuple[str, ...], ...] = ()
     lower_bound: float | None = None
     is_complete: bool = False
+    source_hash: str = ""
+    processor: str = ""
+    slurm_job: str = ""
 
     def is_for(self, instance: Instance) -> bool:
         """Test whether the front was found for this instance as it is now, and is in its coordinates."""

@@ -133,12 +133,20 @@ def _helper(cases: Sequence[TinyCase], claims: Path) -> Iterator[subprocess.Pope
 
 
 def _end_with_the_parent() -> None:
-    os.read(0, 1)  # returns once the parent's end of the pipe is closed, however that process died
-    os._exit(1)
+    """Exit once the parent's end of the pipe on standard input is closed, however that process died."""
+    # On Windows, loading a library queries standard input, which blocks while a thread is reading from it.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def wait() -> None:
+        os.read(pipe, 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
 
 
 if __name__ == "__main__":
     gc.disable()  # compiling makes many objects, and this process ends soon
-    threading.Thread(target=_end_with_the_parent, daemon=True).start()
+    _end_with_the_parent()
     _work(enumerate(TinyCase(*fields) for fields in json.loads(sys.argv[1])), Path(sys.argv[2]))
     os._exit(0)  # all is on disk, and freeing the compiler's objects would take a second

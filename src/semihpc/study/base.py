@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from semihpc.errors import InputError
+from semihpc.formats.content import opened_files
 from semihpc.formats.yaml_files import read_yaml
 from semihpc.loading.plugins import load_plugin, load_plugins
+from semihpc.loading.schema import InstanceKeys
 from semihpc.model.objectives import registered_among
 from semihpc.study.config import StudyConfig
 from semihpc.study.resources import Resources
@@ -64,6 +66,11 @@ class Study(abc.ABC):
     @abc.abstractmethod
     def names(self) -> list[str]:
         """The names of the instances."""
+
+    @property
+    @abc.abstractmethod
+    def listed_files(self) -> list[Path]:
+        """The instance files that the config lists."""
 
     @abc.abstractmethod
     def jobs_of(self, name: str) -> list[Job]:
@@ -119,6 +126,13 @@ class Study(abc.ABC):
 
     def jobs(self) -> list[Job]:
         return [job for name in self.names for job in self.jobs_of(name)]
+
+    def input_files(self) -> list[Path]:
+        """List the instance files, every existing file that their keys name, and the plug-ins with their modules."""
+        named = {path for file in self.listed_files for path in InstanceKeys.read(file, {}).paths()}
+        files = {*self.listed_files, *(file for path in named for file in opened_files(path))}
+        files.update(file for path in self.config.plugins for file in load_plugin(Path(path)).files)
+        return sorted(filter(Path.is_file, files))
 
     def budget_sources(self, job: Job) -> list[Job]:
         """List the runs whose mean number of evaluations is this job's budget."""

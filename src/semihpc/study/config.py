@@ -37,25 +37,29 @@ class Configuration(Settings):
 
 
 class StudyConfig(Settings):
-    results: str = Field("results", min_length=1)
-    instances: list[str] = Field(["instances/benchmark/*.yaml"])
-    plans: list[str] = Field([])
-    algorithms: list[str] = Field(["femoea", "moead"], min_length=1)
-    runs: int = Field(5, ge=1, le=10_000)
-    size: int = Field(300, ge=3, le=100_000)
-    seed: int = Field(2015, ge=0)
-    objectives: list[str] = Field(list(PAPER_OBJECTIVES))
-    facilities: list[Annotated[int, Field(ge=1, le=MAX_FACILITIES)]] = Field([])
-    settings: dict[str, dict[str, Any]] = Field({})
-    configurations: dict[str, Configuration] = Field({})
-    budget_from: str = "femoea"
-    budget_caps: dict[str, int] = Field({})
-    ranks: list[RankRule] = Field([RankRule(from_points=500, ranks=4)])
-    yardstick: YardstickConfig = YardstickConfig()
-    reference_point: float = Field(1.1, ge=1, le=100)
-    checkpoint_seconds: float = Field(60, ge=0)
-    pack: int = Field(1, ge=1, le=100_000)
-    plugins: list[str] = Field([])
+    results: str = Field("results", min_length=1, description="The folder for all results.")
+    instances: list[str] = Field(
+        ["instances/benchmark/*.yaml"], description="Instance files or patterns to compare on."
+    )
+    plans: list[str] = Field([], description="Instance files or patterns for `snakemake plans`.")
+    algorithms: list[str] = Field(["femoea", "moead"], min_length=1, description="Algorithms or configurations.")
+    runs: int = Field(5, ge=1, le=10_000, description="The runs of each algorithm on each instance.")
+    size: int = Field(300, ge=3, le=100_000, description="The number of sites in a front.")
+    seed: int = Field(2015, ge=0, description="Each run's seed is derived from this.")
+    objectives: list[str] = Field(list(PAPER_OBJECTIVES), description="Two or three objectives.")
+    facilities: list[Annotated[int, Field(ge=1, le=MAX_FACILITIES)]] = Field(
+        [], description="Run each instance with each of these numbers of facilities."
+    )
+    settings: dict[str, dict[str, Any]] = Field({}, description="Each algorithm's settings that are not the default.")
+    configurations: dict[str, Configuration] = Field({}, description="Algorithms under other names, with settings.")
+    budget_from: str = Field("femoea", description="The algorithm whose mean evaluations are the others' budget.")
+    budget_caps: dict[str, int] = Field({}, description="The greatest budget of each algorithm.")
+    ranks: list[RankRule] = Field([RankRule(from_points=500, ranks=4)], description="MPI ranks, by number of points.")
+    yardstick: YardstickConfig = Field(YardstickConfig(), description="A certified reference front for each instance.")
+    reference_point: float = Field(1.1, ge=1, le=100, description="Of the hypervolume, in each normalised objective.")
+    checkpoint_seconds: float = Field(60, ge=0, description="The time between checkpoints.")
+    pack: int = Field(1, ge=1, le=100_000, description="The most runs that share one job.")
+    plugins: list[str] = Field([], description="Python files that register solvers or objectives.")
 
     @field_validator("instances", "plans", "algorithms", "facilities", "plugins", mode="before")
     @classmethod

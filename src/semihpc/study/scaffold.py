@@ -1,12 +1,14 @@
-"""Creating a study folder from the repository's own workflow, config and instances."""
+"""Creating a study folder from the repository's own workflow, config, instances and pinned versions."""
 
 import shutil
 from pathlib import Path
 
+from semihpc.account import warn
 from semihpc.atomic import atomic_path
 from semihpc.errors import InputError
 
 PARTS = ("Snakefile", "cluster", "config", "examples", "instances", "profiles", "workflow")
+PINS = "requirements.txt"  # a folder may well have its own
 
 
 def _template_root() -> Path:
@@ -20,6 +22,10 @@ def create_study(folder: Path) -> int:
     root = _template_root()
     files = [file for part in PARTS for file in (root / part, *sorted((root / part).rglob("*"))) if file.is_file()]
     targets = {file: folder / file.relative_to(root) for file in files if "__pycache__" not in file.parts}
+    if not (folder / PINS).exists():
+        targets[root / PINS] = folder / PINS
+    elif (folder / PINS).read_bytes() != (root / PINS).read_bytes():
+        warn(f"{folder / PINS} was left as it is. The versions that semihpc was tested with are in {root / PINS}.")
     missing = {file: target for file, target in targets.items() if not (target.exists() or target.is_symlink())}
     for file, target in targets.items():
         if file not in missing and not (target.is_file() and target.read_bytes() == file.read_bytes()):

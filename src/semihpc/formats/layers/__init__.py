@@ -94,11 +94,12 @@ def _matching(features: Features, source: Source, names_unmatched: bool) -> Feat
     name = f"{source.file}, near the region" if features.is_filtered else source.file
     seen = [features.attributes[header] for header in headers]
     selected = np.ones(len(features.numbers), dtype=bool)
-    for cells, matching in zip(seen, selection.selected_values(source.file, source.where, seen), strict=True):
+    matched = selection.MatchedValues(source.file, source.where, seen)
+    for cells, matching in zip(seen, matched.selected, strict=True):
         selected &= np.fromiter((cell in matching for cell in cells), bool, len(selected))
     if not selected.any():
         error = selection.nothing_matches(name, source.where, seen)
         raise NoMatchError(*error.args) if features.is_filtered else error
     if names_unmatched:
-        selection.warn_of_unmatched(name, source.where, seen)
+        matched.warn_of_unmatched(name)
     return features.only(selected, source, selection.NOT_SELECTED)

@@ -23,7 +23,7 @@ from semihpc.cache import cache_folder, evict_least_recently_used, log_once
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import File
 from semihpc.formats.layers.features import Box
-from semihpc.formats.layers.osm_objects import Extract, Tags, Way, having, locator
+from semihpc.formats.layers.osm_objects import Extract, Tags, Way, having, locator, osmium_can_open
 from semihpc.native import Floats, Ints
 from semihpc.native.cache import source_hash
 from semihpc.native.opl import scan_lines
@@ -45,6 +45,9 @@ def index_folder(file: File) -> Path | None:
     if file.member or b"OSMHeader" not in head[:20] or file.path.stat().st_size < INDEXED_FROM:
         return None
     root = cache_folder("extracts")
+    if root and ("," in str(root) or not osmium_can_open(root)):  # a comma ends the name of a table of locations
+        log_once(f"osmium cannot write an index to {root}. Set SEMIHPC_CACHE_DIR to a folder with a plainer name.")
+        return None
     identity = f"{content_hash(file.path)} {source_hash('formats', 'native')}"
     return root and root / hashlib.sha256(identity.encode()).hexdigest()[:32]
 

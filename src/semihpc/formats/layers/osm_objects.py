@@ -5,10 +5,13 @@ Each kind has its own pass, so the order of the file does not matter. An object 
 
 import contextlib
 import functools
+import mmap
 import os
 import re
+import sys
 from collections.abc import Callable, Collection, Iterator
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -122,16 +125,25 @@ class Extract:
 
     @contextlib.contextmanager
     def _reader(self, kind: Any) -> Iterator[Any]:
+        path = self._file.path.resolve()
         if self._content:
             data: Any = osmium.io.FileBuffer(self._content, self._format)
+        elif osmium_can_open(path):
+            data = osmium.io.File(path, self._format)
         else:
-            data = osmium.io.File(self._file.path.resolve(), self._format)
+            with path.open("rb") as file:
+                data = osmium.io.FileBuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), self._format)
         try:
             with osmium.io.Reader(data, kind) as reader:
                 yield reader
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             problem = f"is it damaged or truncated? ({error!s:.200})"
             raise InputError(f"{self._file}: is not a readable GIS file; {problem}") from None
+
+
+def osmium_can_open(path: Path) -> bool:
+    """On Windows, osmium passes names in the code page, or takes UTF-8 for that."""
+    return sys.platform != "win32" or str(path).isascii()
 
 
 def _format_and_content(file: File) -> tuple[str, bytes]:

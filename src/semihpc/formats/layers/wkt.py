@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from semihpc.errors import InputError
-from semihpc.formats import LONLAT
+from semihpc.formats import DEGREES, LONLAT, PLANE
 from semihpc.formats.files import File
 from semihpc.formats.layers.features import Features, Geometries, Request
 from semihpc.formats.memory import MemoryTable
@@ -15,8 +15,6 @@ from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import parse_table
 from semihpc.formats.tables.table import Table
 from semihpc.formats.tables.totals import refuse_totals
-
-PLANE, DEGREES = ("x", "y"), ("lon", "lat")
 
 
 def read(file: File | MemoryTable, request: Request) -> Features:

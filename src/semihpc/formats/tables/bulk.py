@@ -114,13 +114,14 @@ def read_columns(
     numbers = np.arange(header_row + 1, header_row + 1 + len(columns[0]))
     is_data = ~np.all([columns[index].are_empty() for index in indices], axis=0) & ~np.isin(numbers, options.skip_rows)
     selected, seen = np.ones(len(numbers), dtype=bool), [columns[index].texts.unique().to_pylist() for index in tested]
-    for index, matching in zip(tested, selection.selected_values(path, options.where, seen), strict=True):
+    matched = selection.MatchedValues(path, options.where, seen)
+    for index, matching in zip(tested, matched.selected, strict=True):
         texts = columns[index].texts
         selected &= _as_mask(compute.is_in(texts, pa.array(list(matching), texts.type)))
     mask = is_data & selected
     if not mask.any():
         return None  # the row-by-row reader reports the error
-    selection.warn_of_unmatched(path, options.where, seen)
+    matched.warn_of_unmatched(path)
     count(path, ~selected, "rows", selection.NOT_SELECTED)
     count(path, selected & ~is_data, "rows", NOT_DATA)
     if mask.all():

@@ -157,11 +157,11 @@ def _matching(path: str, header: list[str], rows: Rows, wanted: selection.Where)
         if all(test(cell) for test, cell in zip(tests, cells, strict=True)):
             likely.append((number, row, cells))
         total += 1
-    selected = selection.selected_values(path, wanted, seen)
-    matching = [(number, row) for number, row, cells in likely if all(map(operator.contains, selected, cells))]
+    matched = selection.MatchedValues(path, wanted, seen)
+    matching = [(number, row) for number, row, cells in likely if all(map(operator.contains, matched.selected, cells))]
     if total and not matching:
         raise selection.nothing_matches(path, wanted, seen)
-    selection.warn_of_unmatched(path, wanted, seen)
+    matched.warn_of_unmatched(path)
     count(path, total - len(matching), "rows", selection.NOT_SELECTED)
     return iter(matching)
 

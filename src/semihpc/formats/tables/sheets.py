@@ -18,6 +18,7 @@ DELIMITERS = ",;\t| "
 HEADER_WITHIN = 50  # rows
 CHUNK = 1 << 16  # characters
 HeaderScorer = Callable[[list[CellValue]], int]  # scores a row as a header, by the wanted columns that it names
+Openers = dict[str, Callable[..., Sheet]]  # by the name of the sheet
 HeaderlessReader = Callable[[str, TableOptions], Sheet | None]  # returns None if the text is not in its format
 
 
@@ -31,8 +32,7 @@ def open_sheet(
         from semihpc.formats.tables.spreadsheets import open_book  # only here, for the start-up time
 
         openers, hidden = open_book(file)
-        visible = {name: opener for name, opener in openers.items() if name not in hidden}
-        if hidden and options.sheet is None and any(_best_score(opener, score) > 1 for opener in visible.values()):
+        if hidden and options.sheet is None and (visible := _visible_if_they_fit(openers, hidden, score)):
             count(file, len(hidden), "sheets", "left out as hidden")
             openers = visible
         best = _best_sheet(file, openers, score, options)
@@ -52,11 +52,15 @@ def visible_sheets(file: File, score: HeaderScorer, options: TableOptions) -> li
     if file.suffix in SPREADSHEETS and options.sheet is None:
         from semihpc.formats.tables.spreadsheets import open_book
 
-        openers, hidden = open_book(file)
-        visible = {name: opener for name, opener in openers.items() if name not in hidden}
-        if not hidden or any(_best_score(opener, score) > 1 for opener in visible.values()):
+        if visible := _visible_if_they_fit(*open_book(file), score):
             return [opener()._replace(name=name) for name, opener in visible.items()]
     return [open_sheet(file, score, options)]
+
+
+def _visible_if_they_fit(openers: Openers, hidden: set[str], score: HeaderScorer) -> Openers:
+    """Return the visible sheets, or none if the wanted columns can only be on a hidden one."""
+    visible = {name: opener for name, opener in openers.items() if name not in hidden}
+    return visible if not hidden or any(_best_score(opener, score) > 1 for opener in visible.values()) else {}
 
 
 def _from_archive(

@@ -5,6 +5,7 @@ import numpy as np
 from semihpc.model.discrete.problem import Flows
 from semihpc.model.discrete.trips import trip_lengths
 from semihpc.model.instance import Instance
+from semihpc.model.problem import standing_cost
 from semihpc.native import Floats
 from semihpc.siting.analysis.spaces.interface import CoordinateSpace
 
@@ -21,9 +22,7 @@ def jump_in_the_plane(space: CoordinateSpace, layout: Floats) -> float:
         return 0.0
     moves = np.kron(np.eye(instance.facilities), _STEPS)
     costs = space.evaluate(np.vstack([layout, layout + moves]))[:, objectives.index("cost")]
-    prices, total = instance.prices, float(instance.points.w_plus.sum())
-    haulage = costs - prices.fixed_cost * instance.facilities - prices.handling_cost * total
-    trips = haulage / prices.haul_cost / total
+    trips = (costs - standing_cost(instance)) / instance.prices.haul_cost / instance.points.w_plus.sum()
     return _notable(trips[1:] - trips[0], trips[0])
 
 

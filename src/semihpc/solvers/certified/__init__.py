@@ -18,7 +18,7 @@ from semihpc.model.region import parents, split
 from semihpc.model.treecode.bounds import why_unsupported
 from semihpc.native import Floats, Ints
 from semihpc.pareto.dominance import DominanceTree, non_dominated
-from semihpc.pareto.scaling import distinct_in_order, least_and_greatest
+from semihpc.pareto.scaling import distinct_in_order, limits_of
 from semihpc.pareto.subset import hypervolume_subset
 from semihpc.pareto.thinning import farthest_first
 from semihpc.progress import step
@@ -263,7 +263,7 @@ class Quadtree:
         return Tolerances(self.tree, epsilon * scale, self.ideal, self._epsilon_of_extremes * scale, self.ideal + scale)
 
     def _ideal_and_scale(self) -> tuple[Floats, Floats]:
-        low, high = least_and_greatest(self.front, 3)
+        low, high, _ = limits_of(self.front, 3)
         floor = np.maximum(LEAST_RANGE * np.maximum(-low, high), LEAST_RANGE_OF_REGION * self.typical)
         scale = np.maximum(high - low, np.maximum(floor, self.least_scale))
         return low, np.where(scale > 1e-280, scale, 1.0)

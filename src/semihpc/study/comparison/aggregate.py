@@ -18,13 +18,14 @@ from semihpc.results.runs import load_front, write_group
 from semihpc.solvers.front import Front
 from semihpc.study.base import Job
 from semihpc.study.comparison.study import AlgorithmStudy
+from semihpc.study.usage import write_usage_table
 
 Row = dict[str, Any]
 HISTORY_COLUMNS = ("instance", "algorithm", "run", "evaluations", "certified_share", "reference_share")
 
 
 def aggregate(study: AlgorithmStudy) -> None:
-    """Write fronts.h5, indicators.csv and convergence.csv. One instance is in memory at a time."""
+    """Write fronts.h5, indicators.csv, convergence.csv and usage.csv. One instance is in memory at a time."""
     if not study.names:
         raise InputError("the config key `instances` is empty, so there are no runs to aggregate")
     rows: list[Row] = []
@@ -62,6 +63,7 @@ def aggregate(study: AlgorithmStudy) -> None:
     )
     columns = {key: [row[i] for row in history] for i, key in enumerate(HISTORY_COLUMNS)}
     write_text(study.results / "convergence.csv", as_csv(columns))
+    write_usage_table(study)
 
 
 def _load_current_front(study: AlgorithmStudy, job: Job, source_evaluations: Sequence[int] = ()) -> Front:

@@ -114,6 +114,10 @@ class AlgorithmStudy(Study):
     def names(self) -> list[str]:
         return list(self._instances)
 
+    @property
+    def listed_files(self) -> list[Path]:
+        return list(dict.fromkeys(self.instance_files.values()))
+
     def check_instances(self) -> None:
         _ = [objective.callback for objective in registered_among(self.config.objectives)]
         for instance in self._instances.values():
@@ -257,7 +261,7 @@ class AlgorithmStudy(Study):
         return checked_settings(self.config.solver_of(job.algorithm), settings)
 
     def as_yaml(self) -> str:
-        files = list(dict.fromkeys(map(str, self.instance_files.values())))
+        files = list(map(str, self.listed_files))
         return yaml.safe_dump(
             self.config.model_dump() | {"instances": files, "plans": []}, sort_keys=False, allow_unicode=True
         )

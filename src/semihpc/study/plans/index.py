@@ -25,6 +25,7 @@ from semihpc.study.plans.index_map import draw_map
 from semihpc.study.plans.study import PlanStudy
 from semihpc.study.plans.summary import OK, Summary
 from semihpc.study.plans.writing import current_outcome
+from semihpc.study.usage import UsageSummary, summarise_usage, write_usage_table
 
 # The fill of a district, by the least acceptability that it stands for.
 SHADES = {0.5: "#8fc1e0", 0.25: "#c2ddef", 0.0: "#eaf3f9"}
@@ -32,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 def write_index(study: PlanStudy) -> None:
-    """Write the four files. Raises InputError if a plan's summary or one of its fronts is missing or stale."""
+    """Write the index and the table of usage. Raises InputError if a summary or a front is missing or stale."""
     study.check_not_empty()
     summaries = [Summary.read(study.summary_file(name)) for name in study.names]
     _write_fronts(study)
@@ -41,7 +42,9 @@ def write_index(study: PlanStudy) -> None:
     is_georeferenced = any(summary.is_georeferenced for summary in summaries)
     outlines, sites = _shapes(summaries, is_georeferenced)
     _write_geopackage(study, columns, outlines, sites, LONLAT if is_georeferenced else "")
-    write_text(study.folder / "index.html", _page(summaries, outlines, sites, is_georeferenced))
+    write_usage_table(study, map(study.summary_file, study.names))
+    page = _page(summaries, outlines, sites, is_georeferenced, summarise_usage(study.results))
+    write_text(study.folder / "index.html", page)
     _remove_former_plans(study)
     for summary in summaries:
         if summary.row["status"] != OK:
@@ -64,7 +67,13 @@ def _shapes(summaries: list[Summary], is_georeferenced: bool) -> tuple[list[Any]
     return list(unwrap_longitudes(np.array(outlines))) if is_georeferenced else outlines, sites
 
 
-def _page(summaries: list[Summary], outlines: list[Any], sites: list[Floats], is_georeferenced: bool) -> str:
+def _page(
+    summaries: list[Summary],
+    outlines: list[Any],
+    sites: list[Floats],
+    is_georeferenced: bool,
+    usage: list[UsageSummary],
+) -> str:
     names = [summary.row["region"] or summary.title for summary in summaries]
     shapes, size = draw_map(names, outlines, sites, is_georeferenced)
     return render(
@@ -79,6 +88,7 @@ def _page(summaries: list[Summary], outlines: list[Any], sites: list[Floats], is
         at_least=AT_LEAST if any(summary.row.get("people_missing") for summary in summaries) else "",
         shades=SHADES,
         quote=quote,
+        usage=usage,
     )
 
 

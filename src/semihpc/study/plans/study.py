@@ -65,6 +65,10 @@ class PlanStudy(Study):
                     raise InputError(f"{self._source}: {taken[name.casefold()]} and {file} would both make {name!r}")
         return [name for stem in self._files for name in self._districts_in(stem)]
 
+    @property
+    def listed_files(self) -> list[Path]:
+        return list(self._files.values())
+
     def check_not_empty(self) -> None:
         if not self.names:
             raise InputError("the config key `plans` is empty; list instance files there, as config/plans.yaml does")
@@ -98,7 +102,7 @@ class PlanStudy(Study):
         )
 
     def as_yaml(self) -> str:
-        values = self.config.model_dump() | {"plans": list(map(str, self._files.values()))}
+        values = self.config.model_dump() | {"plans": list(map(str, self.listed_files))}
         return yaml.safe_dump(values, sort_keys=False, allow_unicode=True)
 
     def write_config(self) -> None:

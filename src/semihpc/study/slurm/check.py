@@ -55,6 +55,7 @@ def check_cluster(folder: Path) -> CheckReport:
     report.observations.append(f"SLURM {conf.get('SLURM_VERSION')}, with MpiDefault={conf.get('MpiDefault')}")
     report.observations.append(f"MPI: {vendor} {'.'.join(map(str, version))}")
     _check_status_polling(report, profile, conf)
+    _check_preemption(report, profile, conf)
     if _check_submission(report, profile, by_rule):
         nodes = 1 if queries.rejection_reason([*options, "--nodes=2"]) else 2
         _run_trial_jobs(report, conf, nodes)
@@ -84,6 +85,17 @@ def _check_status_polling(report: CheckReport, profile: dict[str, Any], conf: di
         report.changes.append("slurm-status-command: squeue  # there is no accounting database")
     elif age < 3 * wait:
         report.changes.append(f"slurm-init-seconds-before-status-checks: {age // 3}  # or Snakemake turns to sacct")
+
+
+def _check_preemption(report: CheckReport, profile: dict[str, Any], conf: dict[str, str]) -> None:
+    """A partition or a QOS may have its own mode, so any kind of preemption may cancel a job."""
+    if conf.get("PreemptType", "(null)") in ("preempt/none", "(null)"):
+        return
+    report.observations.append(
+        f"Jobs may be preempted (PreemptMode={conf.get('PreemptMode')}). They go on from their checkpoints."
+    )
+    if not profile.get("retries", profile.get("restart-times")):
+        report.changes.append("retries: 3  # a job that is cancelled by preemption takes one")
 
 
 def _check_submission(report: CheckReport, profile: dict[str, Any], by_rule: dict[str, list[str]]) -> bool:

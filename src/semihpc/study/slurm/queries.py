@@ -87,6 +87,15 @@ def free_submissions(wanted: int, options: Sequence[str]) -> int:
     return bisect.bisect_left(range(1, array_size), True, key=is_too_many)
 
 
+def may_be_queued(job: str, options: Sequence[str] = ()) -> bool:
+    """Test whether a job is pending, running or completing. It may be, if SLURM does not answer."""
+    try:
+        result = _query("squeue", *_on_cluster(options), "--noheader", f"--user={getpass.getuser()}", "--format=%i")
+    except InputError:
+        return True
+    return bool(result.returncode) or job in result.stdout.split()
+
+
 def cores_by_partition(options: Sequence[str] = ()) -> dict[str, int]:
     """Map each partition to the cores of its smallest node. The default one also appears under the empty name."""
     cores: dict[str, int] = {}

@@ -5,9 +5,11 @@ import sys
 
 from semihpc.study.launching import keep_slurm_conf, launcher
 from semihpc.study.resources import START_MB
+from semihpc.study.slurm.preemption import retry_preempted_jobs
 
 TRIAL = shlex.join([sys.executable, "-m", "semihpc.study.slurm.trial"])
 keep_slurm_conf()
+retry_preempted_jobs()
 
 
 rule all:

@@ -19,6 +19,7 @@ from semihpc.study.comparison.report.attainment import attainment_figure
 from semihpc.study.comparison.report.summary import compare_with_paper, findings
 from semihpc.study.comparison.report.tables import INDICATORS, PAPER_INDICATORS, REFERENCE_INDICATORS, paper_table
 from semihpc.study.comparison.stored import Results
+from semihpc.study.usage import summarise_usage
 
 PAPER_TABLES = {"table1": ("hypervolume", "cpu_seconds"), "table2": ("epsilon",), "table3": ("spread",)}
 INDICATOR_VARIANTS = ("hypervolume_nadir", "epsilon_reversed", "epsilon_closeness")
@@ -45,6 +46,7 @@ def write_report(results: Results) -> Path:
         missed_by=figures.MISSED_BY,
         effort=runs.groupby("algorithm", sort=False),
         versions=_versions(results),
+        usage=summarise_usage(results.folder),
         **_write_tables(results),
         **images,
     )
