@@ -139,6 +139,19 @@ def test_a_raster_read_in_strips_gives_the_same(tmp_path, monkeypatch, measure, 
     assert in_strips.metadata.account == whole.metadata.account
 
 
+@pytest.mark.parametrize(("nearest", "no_data"), [(7000, None), (300, None), (300, [9999])])
+def test_fill_values_are_judged_by_all_strips(tmp_path, monkeypatch, nearest, no_data):
+    distances = np.full((120, 120), 1000.0)
+    distances[:40], distances[100], distances[70:75, 50:55] = 9999, nearest, 100
+    rule = {"file": write_raster(tmp_path / "d.tif", distances, corner=(-1, 11)), "below": 200, "no_data": no_data}
+    whole = district(tmp_path, forbidden=[rule], ground_cache=tmp_path / "whole")
+    monkeypatch.setattr(rasters, "CELLS_AT_ONCE", 2000)
+    in_strips = district(tmp_path, forbidden=[rule], ground_cache=tmp_path / "strips")
+    assert (in_strips.sha256, in_strips.metadata.warnings) == (whole.sha256, whole.metadata.warnings)
+    assert sorted(in_strips.metadata.account) == sorted(whole.metadata.account)
+    assert ("taken as no data" in str(whole.metadata.warnings)) == (nearest == 300 and not no_data)
+
+
 def test_scenarios_share_the_scores_of_their_criteria(tmp_path):
     file = raster(tmp_path, np.uint8([1, 2, 3, 4]))
     criteria = [{"name": name, "file": file, "best": best, "worst": 0} for name, best in (("A", 4), ("B", 3))]

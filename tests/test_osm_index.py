@@ -93,6 +93,7 @@ def test_all_indexes_share_the_locations_of_the_nodes(tmp_path, monkeypatch, cac
     assert list(cache.glob("*/*.locations")) == [locations]
     locations.write_bytes(locations.read_bytes()[:32])
     areas = lengths("natural")
+    assert not locations.exists()
     monkeypatch.setattr(osm_index, "INDEXED_FROM", 10**9)
     assert (roads, areas) == (lengths("highway"), lengths("natural"))
     assert (len(roads), len(areas)) == (4, 3)

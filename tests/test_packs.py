@@ -101,6 +101,6 @@ def test_a_pack_that_fails_keeps_what_is_done(tmp_path, smoke):
 def test_runs_of_the_first_release_count_as_done(monkeypatch):
     monkeypatch.chdir(ROOT)
     study = AlgorithmStudy({"results": "tests/data/format-1/results", "yardstick": {"epsilon": 0.2}})
-    assert Packs(study).is_done(Job.yardstick("n025-01"))
+    assert study.is_done(Job.yardstick("n025-01"))
     study.config = study.config.model_copy(update={"objectives": ["cost", "gini"]})
-    assert not Packs(study).is_done(Job.yardstick("n025-01"))
+    assert not study.is_done(Job.yardstick("n025-01"))

@@ -118,6 +118,10 @@ def test_every_name_of_a_release_is_still_there(release, small):
             assert not others or inspect.signature(found).parameters.keys() >= set(others), line
 
 
+def test_warnings_keep_their_released_name(small):
+    assert small.metadata._replace(warnings=("Careful.",)).cautions == ("Careful.",)
+
+
 def test_a_released_weighted_plan_is_repeated_from_its_record(caplog):
     plan = semihpc.site(WITH_PLANS / "plan/resolved.yaml")
     assert "has changed" not in caplog.text

@@ -48,6 +48,14 @@ def test_the_recorded_memory_is_the_peak_that_the_system_saw(tmp_path):
     assert json.loads((tmp_path / "usage.json").read_text())["peak_mb"] == pytest.approx(kilobytes * 1024e-6, rel=0.03)
 
 
+def test_an_unknown_request_has_no_share(tmp_path):
+    (tmp_path / "usage.csv").write_text(
+        "output,ranks,seconds,requested_seconds,peak_mb,requested_mb\nruns/a,1,6,60,90,0\n"
+    )
+    (summary,) = summarise_usage(tmp_path)
+    assert (summary.time_shares, summary.memory_shares) == ((0.1, 0.1), None)
+
+
 def test_a_damaged_table_of_usage_is_named(tmp_path):
     (tmp_path / "usage.csv").write_text("output,ranks\nruns/a,many\n")
     with pytest.raises(semihpc.InputError, match=r"usage\.csv: cannot be read"):

@@ -15,9 +15,10 @@ MAX_DEPENDENCIES = 1_000_000  # dependencies of a study's jobs on the runs that 
 
 MAX_FILE_BYTES = 500_000_000  # of a file that is read whole; twice that once unpacked
 MAX_CELLS = 100_000_000  # in the window of a population raster
-MAX_CELLS_IN_STRIPS = 1_000_000_000  # in that of a land rule or a criterion
+MAX_SELECTED_CELLS = 1_000_000_000  # in a window from which cells are selected, as by a land rule
 USUAL_GRID_NODES, MAX_GRID_NODES = 4_000_000, 25_000_000  # of the suitability grid: by default, and at most
 MAX_RADIUS_KM = 5000  # from the centre of a map
+DEFAULT_AVERSION, DEFAULT_EXPONENT = 3.0, 2.0  # stored hashes depend on these
 MAX_AVERSION = 100  # of kolm-pollak; then only the worst-off count, and exp(κ) is still far from overflow
 MAX_ROAD_VERTICES = 5_000_000
 MAX_STORED_BYTES = 2_000_000_000  # of prepared data in one cache folder; the least recently used is evicted

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from semihpc.study.base import Job
 from semihpc.study.launching import launcher
-from semihpc.study.usage import usage_file
+from semihpc.study.usage import requested_mb, usage_file
 
 SEMIHPC = [sys.executable, "-m", "semihpc"]
 # Snakemake would give every rank as many threads as the job has ranks.
@@ -63,7 +63,8 @@ def job_command(arguments, ranks=None):
     def command(wildcards, output, resources):
         count = ranks(wildcards) if ranks else 1
         record = usage_file(study_of(wildcards), Path(output[0]))
-        usage = ["--record-usage", *map(str, [record, count, resources.runtime, resources.mem_mb_per_cpu])]
+        megabytes = requested_mb(resources.get("mem_mb_per_cpu"), resources.get("mem_mb"), count)
+        usage = ["--record-usage", *map(str, [record, count, resources.get("runtime") or 0, megabytes])]
         expected = ["--expect-ranks", str(count)] if ranks else []
         launch = f"{launcher(resources.get('mpi'))} -n {count}" if count > 1 else ""
         return f"{ONE_THREAD} {launch} {shlex.join([*SEMIHPC, *usage, *arguments(wildcards), *expected])}"

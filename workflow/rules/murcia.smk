@@ -32,6 +32,7 @@ rule solve_murcia:
         RESULTS / "logs/murcia/{objectives}.log",
     localrule: True
     params:
-        command=local_command("solve", MURCIA, "--epsilon", 0.0005),
+        command=local_command("solve", MURCIA),
+        epsilon=0.0005,
     shell:
-        "{params.command} --objectives {wildcards.objectives:q} --out {output:q} 2> {log:q}"
+        "{params.command} --objectives {wildcards.objectives:q} --epsilon {params.epsilon} --out {output:q} 2> {log:q}"

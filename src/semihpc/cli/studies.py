@@ -162,7 +162,7 @@ def pack(
         run = _solve_in_process()
         for job in chosen.jobs:
             # Rank 0 decides, since it writes the run files and other nodes may not see them yet.
-            if comm.numbers(comm.rank == 0 and packs.is_done(job))[0]:
+            if comm.numbers(comm.rank == 0 and study.is_done(job))[0]:
                 continue
             log.info(f"Running {job.name}; see {study.log(job)}.")
             with logging_to(study.log(job) if comm.rank == 0 else None):

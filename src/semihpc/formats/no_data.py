@@ -1,6 +1,6 @@
 """Values that stand for no data, in a raster or in a layer's attribute."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,13 @@ class NoData(NamedTuple):
     replacement: float = np.nan  # of `values`
     wanted: Sequence[float] = ()  # never guessed
     may_be_negative: bool = True  # if not, a negative fill value changes nothing
+    elsewhere: Callable[[], Floats] | None = None  # gives `real_extremes` of the whole, if a part is read
+
+
+def real_extremes(values: Floats) -> Floats:
+    """Return the least and the greatest of the values that cannot stand for no data, if there are any."""
+    real = values[(np.abs(values) < NO_DATA_FROM) & ~np.isin(values, FILL_VALUES)]
+    return np.array([real.min(), real.max()]) if len(real) else real
 
 
 def drop_fill_values(values: Floats, no_data: NoData, file: File | Input, unit: str) -> None:
@@ -31,7 +38,7 @@ def drop_fill_values(values: Floats, no_data: NoData, file: File | Input, unit: 
     for extreme_of in (np.fmin, np.fmax):
         while (extreme := extreme_of.reduce(values, axis=None)) in FILL_VALUES and extreme not in no_data.wanted:
             is_fill = values == extreme
-            others = values[~is_fill & ~np.isin(values, FILL_VALUES)]
+            others = no_data.elsewhere() if no_data.elsewhere else real_extremes(values)
             if (others / extreme > 0.5).any():
                 break
             values[is_fill] = np.nan

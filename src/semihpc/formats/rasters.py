@@ -1,6 +1,8 @@
 """Reading a window of a raster as a north-up array of floats, and writing such an array."""
 
 import contextlib
+import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,9 +21,9 @@ from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import RASTER_DRIVERS, File, rasters_in
 from semihpc.formats.layers.features import Box, choose_layer
 from semihpc.formats.mosaic import Mosaic, OffGrid, open_dataset
-from semihpc.formats.no_data import NoData, drop_fill_values
+from semihpc.formats.no_data import NoData, drop_fill_values, real_extremes
 from semihpc.formats.tables.headers import fold
-from semihpc.native import Floats
+from semihpc.native import Floats, Mask
 from semihpc.parallel import ignoring_warnings
 from semihpc.phrases import some
 from semihpc.progress import step
@@ -37,10 +39,11 @@ class RasterGrid(NamedTuple):
     def coordinates(self, columns: Any, rows: Any) -> Floats:
         return _apply_affine(self.transform, columns, rows)
 
-    def rows(self, rows: slice) -> "RasterGrid":
+    def from_row(self, row: int, values: Floats) -> "RasterGrid":
+        """Return a grid of other values, whose first row lies where this row does."""
         a, b, _, d, e, _ = self.transform[:6]
-        x, y = self.coordinates(0, rows.start)[0]
-        return RasterGrid(self.values[rows], Affine(a, b, x, d, e, y))
+        x, y = self.coordinates(0, row)[0]
+        return RasterGrid(values, Affine(a, b, x, d, e, y))
 
     def indices(self, xy: Floats) -> Floats:
         """Return the fractional column and row of each location."""
@@ -48,8 +51,8 @@ class RasterGrid(NamedTuple):
 
 
 class Strip(NamedTuple):
-    window: Window
-    inner: slice  # its rows without the margins
+    grid: RasterGrid  # with the adjacent row of each neighbouring strip, which a slope needs
+    inner: slice  # the rows without those
 
 
 def _apply_affine(transform: Affine, x: Any, y: Any) -> Floats:
@@ -110,7 +113,7 @@ class Raster:
         cells = _apply_affine(~self._mosaic.transform, *xy.T)
         return ((cells >= margin) & (cells <= np.array(self._mosaic.shape[::-1]) - margin)).all(axis=1)
 
-    def windows(self, boxes: Sequence[Box] | None, most_cells: int) -> list[Window]:
+    def windows(self, boxes: Sequence[Box] | None, most_cells: float) -> list[Window]:
         """Return the windows that cover the boxes, or everything. A box across a global raster's seam has two.
 
         Raises InputError if they have more than `most_cells`.
@@ -146,8 +149,7 @@ class Raster:
         """Read a window of a band, with its scale and offset applied and NaN for no-data."""
 
         def read_tile(dataset: Any, part: Window) -> Floats:
-            stored = dataset.read(band, window=part, masked=not _is_data_taken_for_alpha(dataset, band, part))
-            values, is_missing = np.ma.getdata(stored).astype(float), np.ma.getmaskarray(stored)
+            values, is_missing = _read_stored(dataset, band, part)
             is_listed = np.isin(values, [_stored(dataset, band, number) for number in no_data.values or ()])
             values[is_missing] = np.nan
             drop_fill_values(values, no_data, self.file, "cells")
@@ -161,14 +163,31 @@ class Raster:
             values = self._mosaic.read(window, read_tile)
         return RasterGrid(values[::-1] if self._mosaic.transform.e > 0 else values, self._transform_of(window))
 
-    def strips(self, window: Window) -> Iterator[Strip]:
-        """Cut a window into strips that fit in memory, from north to south. Each has a margin of rows on both sides."""
+    def read_strips(self, band: int, window: Window, no_data: NoData) -> Iterator[Strip]:
+        """Read a window in strips that fit in memory, from north to south. Fill values are guessed for the whole."""
         step = max(CELLS_AT_ONCE // window.width, 1)
-        for first in range(0, window.height, step):
-            top, end = max(first - MARGIN, 0), min(first + step + MARGIN, window.height)
-            offset = window.height - end if self._mosaic.transform.e > 0 else top
-            rows = Window(window.col_off, window.row_off + offset, window.width, end - top)
-            yield Strip(rows, slice(first - top, first - top + step))
+        parts = [
+            Window(window.col_off, window.row_off + top, window.width, min(step, window.height - top))
+            for top in range(0, window.height, step)
+        ]
+        if len(parts) == 1:
+            yield Strip(self.read(band, window, no_data), slice(0, None))
+            return
+        no_data = no_data._replace(elsewhere=functools.cache(lambda: self._real_extremes(band, parts)))
+        grids = (self.read(band, part, no_data) for part in (parts[::-1] if self._mosaic.transform.e > 0 else parts))
+        above = nothing = np.empty((0, window.width))
+        for grid, following in itertools.pairwise(itertools.chain(grids, [None])):
+            assert grid is not None
+            values = np.vstack([above, grid.values, following.values[:1] if following else nothing])
+            yield Strip(grid.from_row(-len(above), values), slice(len(above), len(above) + len(grid.values)))
+            above = grid.values[-1:].copy()
+
+    def _real_extremes(self, band: int, windows: list[Window]) -> Floats:
+        def read_tile(dataset: Any, part: Window) -> Floats:
+            values, is_missing = _read_stored(dataset, band, part)
+            return np.where(is_missing, np.nan, values)
+
+        return np.concatenate([real_extremes(self._mosaic.read(window, read_tile)) for window in windows])
 
     def _transform_of(self, window: Window) -> Affine:
         """Return the transform of a window as `read` gives it, which is north up."""
@@ -185,6 +204,12 @@ class Raster:
         """Round a number to the band's precision, so that 0.1 equals the value that float32 stores for it."""
         unscaled = (self._dataset.scales[band - 1], self._dataset.offsets[band - 1]) == (1, 0)
         return _stored(self._dataset, band, number) if unscaled else number
+
+
+def _read_stored(dataset: Any, band: int, window: Window) -> tuple[Floats, Mask]:
+    """Return the values as they are stored, and a mask of those that the file declares to be missing."""
+    stored = dataset.read(band, window=window, masked=not _is_data_taken_for_alpha(dataset, band, window))
+    return np.ma.getdata(stored).astype(float), np.ma.getmaskarray(stored)
 
 
 def _stored(dataset: Any, band: int, number: float) -> float:

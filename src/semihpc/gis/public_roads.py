@@ -1,11 +1,12 @@
 """The public roads that a parcel keeps clear of. They include those that no lorry may use."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 
 from semihpc.account import collecting, count
-from semihpc.formats.layers.features import Box
-from semihpc.formats.selection import ANY_VALUE, Source, Where, matcher
+from semihpc.formats.selection import Source, Where, matcher
 from semihpc.gis import road_rules
 from semihpc.gis.geometry import valid_parts
 from semihpc.gis.road_layers import RoadLayer
@@ -16,10 +17,7 @@ from semihpc.native import Mask
 
 def public_road_shapes(source: Source, context: RuleContext, clearance: float, parcel_radius: float) -> RuleShapes:
     """Read the public roads near the area as the shapes of a rule. Raises InputError."""
-
-    def near(crs: str | None) -> Box:
-        return LayerTransform(context.frame, crs).surroundings(context.area, context.reach(clearance + parcel_radius))
-
+    near = partial(context.box, clearance + parcel_radius)
     with collecting(quietly=True):  # the network is read from the same file, and reports on it
         # A `where` on the class or the access chooses the roads for trips. The others are still there.
         of_trips = {
@@ -45,9 +43,7 @@ def public_road_shapes(source: Source, context: RuleContext, clearance: float, p
 def _is_public(layer: RoadLayer, of_trips: Where) -> Mask:
     _, tags, field = layer
     tests = {header.lower(): matcher(values) for header, values in of_trips.items()}
-    takes_any_class = field is None or any(
-        header.lower() == field and ANY_VALUE not in values for header, values in of_trips.items()
-    )
+    takes_any_class = field is None or field in road_rules.asked_by_name(of_trips)
 
     def is_public(way: road_rules.Tags) -> bool:
         is_selected = takes_any_class and all(test(way.get(header, "")) for header, test in tests.items())

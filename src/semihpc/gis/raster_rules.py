@@ -1,6 +1,7 @@
 """Land rules on rasters: select cells by value or slope, and turn them into polygons in the plane."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +23,7 @@ from semihpc.gis.schema import LandRule
 from semihpc.gis.slope import slope
 from semihpc.gis.transform import LayerTransform, check_vertices
 from semihpc.gis.vector_rules import RuleContext, RuleShapes
-from semihpc.limits import MAX_CELLS_IN_STRIPS
+from semihpc.limits import MAX_SELECTED_CELLS
 from semihpc.native import Floats, Mask
 from semihpc.parallel import ignoring_warnings
 from semihpc.phrases import some
@@ -72,6 +73,7 @@ def read_near(
     reach: float,
     *,
     slopes: bool = False,
+    most_cells: float = math.inf,
 ) -> Iterator[Iterator[Cells]]:
     """Read each window within `reach` of the area, as strips from north to south.
 
@@ -83,7 +85,7 @@ def read_near(
     boxes = transform.boxes(area, reach)
 
     def read(strip: Strip) -> Cells:
-        grid = raster.read(band, strip.window, NoData(no_data, wanted=rule.named_values))
+        grid = strip.grid
         if len(boxes) > 1:
             rows, columns = np.mgrid[: len(grid.values) + 1, : grid.values.shape[1] + 1]
             corners = transform.points_to_plane(grid.coordinates(columns.ravel(), rows.ravel()))
@@ -91,10 +93,10 @@ def read_near(
             grid.values[is_off[1:, 1:] | is_off[:-1, 1:] | is_off[1:, :-1] | is_off[:-1, :-1]] = np.nan
         selected = _selected_cells(grid, rule, raster, band, transform)
         values = _cell_slopes(grid, rule, raster, band, transform) if slopes else grid.values
-        return Cells(grid._replace(values=values).rows(strip.inner), selected[strip.inner])
+        return Cells(grid.from_row(strip.inner.start, values[strip.inner]), selected[strip.inner])
 
-    for window in raster.windows(boxes, MAX_CELLS_IN_STRIPS):
-        yield map(read, raster.strips(window))
+    for window in raster.windows(boxes, most_cells):
+        yield map(read, raster.read_strips(band, window, NoData(no_data, wanted=rule.named_values)))
 
 
 def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: float) -> RuleShapes:
@@ -104,7 +106,8 @@ def raster_shapes(rule: LandRule, context: RuleContext, buffer: float, margin: f
     chosen, known, seen_values = [], [], []
     is_absent = rule.no_data_means == "absent"
     with open_band(rule, context) as (raster, band, transform):
-        for strips in read_near(rule, raster, band, transform, context.area, context.reach(buffer + margin)):
+        reach = context.reach(buffer + margin)
+        for strips in read_near(rule, raster, band, transform, context.area, reach, most_cells=MAX_SELECTED_CELLS):
             grid, selected, has_data, values = _joined(strips, rule)
             chosen.extend(_polygonise(selected, grid, transform, rule))
             known.extend(_polygonise(has_data | is_absent, grid, transform, rule))

@@ -92,11 +92,16 @@ def class_field(features: Sequence[Tags]) -> str | None:
     return None
 
 
+def asked_by_name(where: Where) -> set[str]:
+    """Return the tags for which `where` lists particular values."""
+    return {header.lower() for header, values in where.items() if ANY_VALUE not in values}
+
+
 class RoadRules:
     """Judges lines and barriers for one vehicle. What `where` asks for by name is not overruled."""
 
     def __init__(self, field: str | None, where: Where, tonnes: float) -> None:
-        asked = {header.lower() for header, values in where.items() if ANY_VALUE not in values}
+        asked = asked_by_name(where)
         self._field, self._takes_any_class, self._tonnes = field, field is None or field in asked, tonnes
         ignored = asked if tonnes > HGV_ABOVE_TONNES else asked | {"hgv"}
         self._access_tags = [tag for tag in ACCESS_TAGS if tag not in ignored]

@@ -15,7 +15,7 @@ from semihpc.gis.vector_rules import RuleContext
 from semihpc.model.network.graph import Graph
 from semihpc.model.network.roads import RoadNetwork
 from semihpc.model.points import Points
-from semihpc.native import Floats, Ints
+from semihpc.native import Floats
 
 DETOUR_KM = 10  # roads this far beyond the region and its people are read, and farther for a large region
 EXISTING_WITHIN_KM = 50  # or three diagonals of the region; an existing facility that is farther is nobody's nearest
@@ -51,7 +51,7 @@ def prepare_roads(
         except InputError:
             account.replay(collected.entries, collected.messages)
             raise
-        to_existing = _nearest(roads.main, existing)[1] if context.frame.plane_crs else np.zeros(0)
+        to_existing = roads.main.nearest_open_sided(existing)[1] if context.frame.plane_crs else np.zeros(0)
         if reader.has_read_all or not (to_existing > FAR_KM).any():
             break
     account.replay(collected.entries, collected.messages)
@@ -62,16 +62,6 @@ def prepare_roads(
         )
     network = RoadNetwork.of(roads.main, points)
     return network, _summary(roads, source, people, weights, network.junctions.approaches)
-
-
-def _nearest(graph: Graph, places: Floats) -> tuple[Ints, Floats]:
-    """Return the open-sided edge that is nearest to each place, and its distance, which is infinite without one."""
-    edges = np.flatnonzero(graph.open_sided)
-    if not len(edges) or not len(places):
-        return np.zeros(len(places), dtype=int), np.full(len(places), np.inf)
-    tree = shapely.STRtree(graph.only(graph.open_sided).lines())
-    (_, found), distances = tree.query_nearest(shapely.points(places), return_distance=True, all_matches=False)
-    return edges[found], distances
 
 
 def _main_component(
@@ -88,7 +78,7 @@ def _main_component(
     lengths = np.bincount(component, graph.lengths() * in_region)
     main, is_large = lengths.argmax(), (lengths >= REFUSE_BELOW_SHARE * lengths.max())[component]
     if (component[is_large] != main).any() and graph.open_sided[is_large].any():
-        main = np.bincount(component[is_large][_nearest(graph.only(is_large), people)[0]], weights).argmax()
+        main = np.bincount(component[is_large][graph.only(is_large).nearest_open_sided(people)[0]], weights).argmax()
 
     parts = f"the network is in {np.count_nonzero(lengths):,} unconnected parts"
     cause = "Roads meet only where they share a vertex, or one ends within a metre of another"
@@ -109,7 +99,9 @@ def _summary(roads: _Roads, source: Source, people: Floats, weights: Floats, app
     count(source.file, used, unit, USED)
     count(source.file, unconnected, unit, "left out as not connected to the rest")
     is_cut_off = approaches > CUT_OFF_KM
-    is_cut_off[is_cut_off] = _nearest(roads.others, people[is_cut_off])[1] < approaches[is_cut_off] - CUT_OFF_KM
+    is_cut_off[is_cut_off] = (
+        roads.others.nearest_open_sided(people[is_cut_off])[1] < approaches[is_cut_off] - CUT_OFF_KM
+    )
     cut_off, far = (weights[mask].sum() / weights.sum() for mask in (is_cut_off, approaches > FAR_KM))
     whom = f"{weights[is_cut_off].sum():,.0f} of {weights.sum():,.0f} ({cut_off:.1%})"
     if cut_off > WARN_OF_CUT_OFF:

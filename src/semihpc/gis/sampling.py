@@ -1,6 +1,7 @@
 """Measuring a raster or a layer at the nodes of a grid: its values, classes, slopes or distances."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -12,20 +13,18 @@ from rasterio.transform import Affine
 
 from semihpc.account import count
 from semihpc.errors import InputError, RegionError
-from semihpc.formats.files import is_osm
 from semihpc.formats.layers import check_geometries, read_layer
 from semihpc.formats.layers.attributes import attribute_numbers, without_listed
-from semihpc.formats.layers.features import Box, Features, Geometries
+from semihpc.formats.layers.features import Features, Geometries
 from semihpc.formats.rasters import RasterGrid
 from semihpc.formats.selection import find_header
 from semihpc.formats.tables.numerals import CellValue
-from semihpc.gis.geometry import valid_parts
 from semihpc.gis.land import segments_of
 from semihpc.gis.projection import Projection
 from semihpc.gis.raster_rules import open_band, raster_shapes, read_near
 from semihpc.gis.schema import Criterion, LandCover
-from semihpc.gis.transform import LayerTransform, check_vertices
-from semihpc.gis.vector_rules import RuleContext, count_near
+from semihpc.gis.transform import LayerTransform
+from semihpc.gis.vector_rules import RuleContext, check_selection, clipped_to_plane, count_near
 from semihpc.model.segments import Segments, measure_distances
 from semihpc.model.suitability import Grid
 from semihpc.native import Floats, Ints, Mask
@@ -147,15 +146,8 @@ def sample_distances(source: LandCover, context: RuleContext, grid: Grid, wanted
 
 def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> tuple[Features, Geometries, Ints]:
     """Read a layer, and project the parts within `distance` of the region. Also return each part's feature."""
-    if source.selects_cells or source.band:
-        raise InputError(f"{source.file}: is a layer, not a raster; select its features with `where`")
-    if is_osm(source.file, source.layer) and not source.where and not source.column:
-        raise InputError(
-            f"{source.file}: is an OpenStreetMap extract; select features, as in where: {{natural: water}}"
-        )
-
-    def near(crs: str | None) -> Box:
-        return LayerTransform(context.frame, crs).surroundings(context.area, context.reach(distance))
+    check_selection(source, has_column=bool(source.column))
+    near = partial(context.box, distance)
 
     def attributes(fields: list[str]) -> list[str]:
         return [fields[find_header(source.column, fields, source.file)]] if source.column else []
@@ -174,9 +166,7 @@ def _nearby_parts(source: LandCover, context: RuleContext, distance: float) -> t
     transform = LayerTransform.of(check_geometries(features, source), context.frame, source.file.name)
     parts, owners = transform.parts_in(features.geometries, box := near(transform.crs))
     count_near(source, features, owners)
-    parts = shapely.intersection(parts, shapely.box(*box))
-    check_vertices(parts, source.file)
-    parts, within = valid_parts(transform.to_plane(parts))
+    parts, within = clipped_to_plane(parts, box, transform, source)
     return features, parts, owners[within]
 
 

@@ -48,6 +48,10 @@ class RuleContext(NamedTuple):
         """Return the distance from the area within which a shape with this buffer can matter, plus a margin."""
         return 1.1 * buffer + 0.01 * self.area.envelope.length
 
+    def box(self, buffer: float, crs: str | None) -> Box:
+        """Return the box, in a layer's CRS, that holds all shapes within that distance."""
+        return LayerTransform(self.frame, crs).surroundings(self.area, self.reach(buffer))
+
 
 class RuleShapes(NamedTuple):
     """The geometries that a land rule selects, in the plane."""
@@ -65,10 +69,7 @@ class RuleShapes(NamedTuple):
 def layer_shapes(rule: LandRule, context: RuleContext, default: float, margin: float) -> RuleShapes:
     """Read a rule's features. `default` is the buffer of those without their own; the caller adds `margin`."""
     name = rule.file.name
-    if rule.selects_cells or rule.band:
-        raise InputError(f"{rule.file}: is a layer, not a raster; select its features with `where`")
-    if is_osm(rule.file, rule.layer) and not rule.where:
-        raise InputError(f"{rule.file}: is an OpenStreetMap extract; select features, as in where: {{natural: water}}")
+    check_selection(rule)
     features = _read(rule, context, default + margin)
     buffers = _buffers(features, rule, context, default)
     transform = LayerTransform.of(features, context.frame, name)
@@ -79,10 +80,23 @@ def layer_shapes(rule: LandRule, context: RuleContext, default: float, margin: f
 
     covers_land = _covers_land(parts, buffers[owners] + margin, owners, features, rule)
     count_near(rule, features, owners, owners[covers_land])
-    parts, owners = shapely.intersection(parts[covers_land], shapely.box(*nearby)), owners[covers_land]
-    check_vertices(parts, rule.file)
-    parts, within = valid_parts(transform.to_plane(parts))
-    return RuleShapes(parts, buffers[owners[within]])
+    parts, within = clipped_to_plane(parts[covers_land], nearby, transform, rule)
+    return RuleShapes(parts, buffers[owners[covers_land][within]])
+
+
+def check_selection(rule: LandRule, has_column: bool = False) -> None:
+    """Raise InputError unless the rule's keys suit a layer."""
+    if rule.selects_cells or rule.band:
+        raise InputError(f"{rule.file}: is a layer, not a raster; select its features with `where`")
+    if is_osm(rule.file, rule.layer) and not rule.where and not has_column:
+        raise InputError(f"{rule.file}: is an OpenStreetMap extract; select features, as in where: {{natural: water}}")
+
+
+def clipped_to_plane(parts: Geometries, box: Box, transform: LayerTransform, rule: LandRule) -> tuple[Geometries, Ints]:
+    """Clip, project and repair some parts. Also return, for each resulting part, the one that it came from."""
+    clipped = shapely.intersection(parts, shapely.box(*box))
+    check_vertices(clipped, rule.file)
+    return valid_parts(transform.to_plane(clipped))
 
 
 def count_near(rule: LandRule, features: Features, near: Ints, used: Ints | None = None) -> None:
@@ -102,9 +116,7 @@ def _read(rule: LandRule, context: RuleContext, buffer: float) -> Features:
         return own_buffers
 
     def near(crs: str | None) -> Box | None:
-        if own_buffers:  # such a feature can reach the area from any distance
-            return None
-        return LayerTransform(context.frame, crs).surroundings(context.area, context.reach(buffer))
+        return None if own_buffers else context.box(buffer, crs)  # such a feature can reach it from any distance
 
     features = read_layer(rule, context.encoding, attributes=attributes, near=near, number_format=context.number_format)
     if rule.no_data and not own_buffers:

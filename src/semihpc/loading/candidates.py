@@ -12,14 +12,13 @@ from semihpc.account import USED, count, note, reading_for, warn
 from semihpc.errors import InputError, RegionError, prefix_errors, requires_gis, unknown
 from semihpc.formats.files import Input, is_osm
 from semihpc.formats.tables.table import Table
-from semihpc.formats.tables.totals import refuse_totals
 from semihpc.limits import MAX_CANDIDATES, MAX_PAIRS
 from semihpc.loading.demand import Demand
 from semihpc.loading.distances import read_distances
 from semihpc.loading.located import read_located
 from semihpc.loading.schema import InstanceKeys
 from semihpc.loading.site_names import distinct_names
-from semihpc.loading.sites import located_in_plane, polygons_in_plane, warn_of_swapped
+from semihpc.loading.sites import located_in_plane, polygons_in_plane, refuse_totals_among, warn_of_swapped
 from semihpc.loading.spatial import land_outline
 from semihpc.loading.terms import TERM_COLUMNS, no_terms, read_terms
 from semihpc.model.broken_rules import OUTSIDE, broken_rules
@@ -65,8 +64,7 @@ def read_plots(keys: InstanceKeys, frame: Frame) -> Plots | None:
         raise InputError(f"{table.name_row(min(located.multipoints))}: has several points; a candidate is one site")
     if len(table) > MAX_CANDIDATES:
         raise InputError(f"{table.path}: has {len(table):,} candidates; at most {MAX_CANDIDATES:,} are allowed")
-    x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]
-    refuse_totals(table, x_column, x_column)
+    refuse_totals_among(located, frame)
     xy = located_in_plane(located, frame)[1]
     plots = Plots(
         _names(table, source.file, keys.crs),

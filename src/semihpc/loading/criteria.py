@@ -1,6 +1,5 @@
 """From an instance's graded criteria to its suitability: a weighted overlay on a grid."""
 
-import json
 import weakref
 from dataclasses import replace
 from functools import partial
@@ -18,7 +17,7 @@ from semihpc.gis.schema import Criterion, criterion_names
 from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.grading import IF_PRESENCE, grade, may_mark_presence
 from semihpc.loading.pairwise import ahp_weights, read_comparisons
-from semihpc.loading.prepared import Arrays, as_json, context_key, digest_of, load_or_compute, rule_context
+from semihpc.loading.prepared import Arrays, as_json, context_key, digest_of, from_json, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame, Instance
 from semihpc.model.region import Region
@@ -140,7 +139,7 @@ def _warn_of_little_spread(criterion: Criterion, graded: Arrays, covered: Mask) 
     elif high - low < LITTLE_SPREAD and not criterion.scores:
         warn(
             f"The criterion {criterion.label!r} has almost the same score, about {np.median(scores):.2f}, on nearly "
-            f"all eligible land, so it hardly counts; {json.loads(graded['about'].item())['found']}."
+            f"all eligible land, so it hardly counts; {from_json(graded)['found']}."
         )
 
 
@@ -152,7 +151,7 @@ def _check_scored(criterion: Criterion, graded: Arrays, covered: Mask) -> None:
     no_data &= (disc_sums(missing, 1.5) > 3) if no_data.any() else False
     causes = ["no data"] if no_data.any() else []
     if unlisted.any():
-        classes = json.loads(graded["about"].item())["classes"]
+        classes = from_json(graded)["classes"]
         found = [classes[code] for code in np.unique(codes[unlisted])]
         causes.insert(
             0, f"the class{'es' * (len(found) > 1)} {some(map(as_text, found), 40)}, which `scores` does not list"

@@ -16,7 +16,7 @@ from semihpc.formats.tables.headers import match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import read_table, with_sheet
-from semihpc.formats.tables.rows import Sheet
+from semihpc.formats.tables.rows import Sheet, filled_rows
 from semihpc.formats.tables.sheets import HEADER_WITHIN, open_sheet
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.candidates import NO_DESTINATION, Candidates, NameFinder
@@ -151,7 +151,7 @@ def _read_pairs(keys: InstanceKeys, facilities: NameFinder, known: NameFinder) -
 
     with collecting(quietly=True):  # it may be opened again
         sheet = Sheet(file.rows()) if isinstance(file, MemoryTable) else open_sheet(File(file), score, options)
-        filled = ((number, row) for number, row in sheet.rows if row.count("") < len(row))
+        filled = filled_rows(sheet.rows)
         top = list(itertools.islice(filled, HEADER_WITHIN))
     if not top or max(columns_in(row) for _, row in top) > 1:
         return _from_table(keys.distances, options)

@@ -1,7 +1,6 @@
 """The districts of a region that has `each`: one for each value of that attribute."""
 
 import hashlib
-import json
 from collections import Counter
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from semihpc.formats.selection import ANY_VALUE, Source
 from semihpc.formats.tables.headers import fold
 from semihpc.gis.schema import RegionSource
 from semihpc.loading.fingerprint import fingerprint_of
-from semihpc.loading.prepared import Arrays, as_json, load_or_compute
+from semihpc.loading.prepared import Arrays, as_json, from_json, load_or_compute
 from semihpc.phrases import some
 
 
@@ -20,7 +19,7 @@ def district_hashes(region: RegionSource, encoding: str | None, cache_dir: Path 
     """Map the name of each district, in alphabetical order, to a hash of its polygons. Raises InputError."""
     key = fingerprint_of(region=region, encoding=encoding)
     stored = load_or_compute("districts", key, lambda: _read(region, encoding), cache_dir)
-    return json.loads(stored["about"].item())["outlines"]
+    return from_json(stored)["outlines"]
 
 
 def outline_hash(region: Source, encoding: str | None, cache_dir: Path | None) -> str:
@@ -35,7 +34,7 @@ def outline_hash(region: Source, encoding: str | None, cache_dir: Path | None) -
     stored = load_or_compute(
         "districts", ["outline", fingerprint_of(region=region, encoding=encoding)], read, cache_dir
     )
-    return json.loads(stored["about"].item())["outline"]
+    return from_json(stored)["outline"]
 
 
 def _hash(crs: str | None, polygons: list[bytes]) -> str:

@@ -1,6 +1,5 @@
 """The map of land classes that tells a plan's reader what kind of land each area is."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from semihpc.formats.codes import CodeMatch
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.gis.schema import LandCover, LandRule
 from semihpc.loading.fingerprint import fingerprint_of
-from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
+from semihpc.loading.prepared import Arrays, as_json, context_key, from_json, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Instance
 from semihpc.model.metadata import ClassMap
@@ -61,7 +60,7 @@ def read_land_cover(instance: Instance, keys: InstanceKeys, cache_dir: Path | No
 
     key = [*context_key(instance.frame, box, keys), fingerprint_of(land_cover=source)]
     stored = load_or_compute("cover", key, compute, cache_dir)
-    classes = json.loads(stored["about"].item())["classes"]
+    classes = from_json(stored)["classes"]
     names = class_names(classes, given, keys)
     texts = [name or f"class {as_text(cell)}" for name, cell in zip(names, classes, strict=True)]
     unlabelled = frozenset(text for name, text in zip(names, texts, strict=True) if not name)

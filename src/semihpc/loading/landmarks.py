@@ -8,13 +8,12 @@ from semihpc.account import USED, warn
 from semihpc.errors import InputError
 from semihpc.formats.files import is_osm
 from semihpc.formats.tables.table import Table
-from semihpc.formats.tables.totals import refuse_totals
 from semihpc.limits import MAX_EXISTING
 from semihpc.loading.fingerprint import fingerprint_of
 from semihpc.loading.located import OSM_TOWNS, read_located
 from semihpc.loading.prepared import Arrays, load_or_compute
 from semihpc.loading.schema import InstanceKeys
-from semihpc.loading.sites import each_point_in_plane, located_in_plane, polygons_in_plane
+from semihpc.loading.sites import each_point_in_plane, located_in_plane, polygons_in_plane, refuse_totals_among
 from semihpc.loading.terms import TERM_COLUMNS, no_terms, read_terms
 from semihpc.model.candidates import Terms
 from semihpc.model.instance import Frame
@@ -46,8 +45,7 @@ def read_existing(keys: InstanceKeys, frame: Frame) -> tuple[Floats, tuple[str, 
         keys.crs,
     )
     table = located.table
-    x_column = located.columns(prefer_plane=frame.columns[0] == "x")[0]
-    refuse_totals(table, x_column, x_column)
+    refuse_totals_among(located, frame)
     _, plane, rows = each_point_in_plane(located, frame)
     table.count(len(table), USED)
     if located.polygons and frame.plane_crs:

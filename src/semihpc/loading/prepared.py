@@ -53,6 +53,10 @@ def as_json(**about: Any) -> Arrays:
     return {"about": np.array(json.dumps(about))}
 
 
+def from_json(arrays: Arrays) -> dict[str, Any]:
+    return json.loads(arrays["about"].item())
+
+
 def load_or_compute(kind: str, key: Any, compute: Callable[[], Arrays], cache_dir: Path | None) -> Arrays:
     """Load the arrays stored under `key`, or compute and store them. `key` must hold all that they depend on."""
     cache_dir = cache_dir or cache_folder("ground")

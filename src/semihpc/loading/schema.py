@@ -17,8 +17,17 @@ from semihpc.formats.selection import Source
 from semihpc.formats.tables.amounts import read_amount
 from semihpc.formats.yaml_files import read_yaml
 from semihpc.gis.schema import Criterion, LandCover, LandRule, RegionSource
-from semihpc.limits import LARGEST, MAX_AVERSION, MAX_FACILITIES, MAX_OPEN_CANDIDATES, SMALLEST
+from semihpc.limits import (
+    DEFAULT_AVERSION,
+    DEFAULT_EXPONENT,
+    LARGEST,
+    MAX_AVERSION,
+    MAX_FACILITIES,
+    MAX_OPEN_CANDIDATES,
+    SMALLEST,
+)
 from semihpc.loading.file_keys import KeysWithFiles, as_list
+from semihpc.model.prices import WORKING_DAYS
 from semihpc.settings import Settings, key
 
 CURVE_KEYS = ({"alpha", "beta"}, {"preset"}, {"objection_km"}, {"survey"})
@@ -164,7 +173,7 @@ class InstanceKeys(KeysWithFiles):
     payload_tonnes: float | None = key(
         None, "A lorry's load, which gives the lorries a day.", metavar=AMOUNT, **ABOVE_ZERO
     )
-    working_days: float = key(250.0, "The days of a year on which lorries run.", gt=0, le=366)
+    working_days: float = key(WORKING_DAYS, "The days of a year on which lorries run.", gt=0, le=366)
 
     candidates: Source | None = key(None, "A table or layer of possible sites, with any capacities and costs.")
     candidate_spacing_km: float | None = key(
@@ -185,8 +194,10 @@ class InstanceKeys(KeysWithFiles):
     objectives: list[str] = key(
         [], "Two or three of {objectives}, or registered ones. Among candidates, also cost alone.", metavar="A,B"
     )
-    exponent: float = key(2.0, "The exponent of the objective inverse-power.", gt=0, le=8)
-    aversion: float = key(3.0, "The inequality aversion κ of the objective kolm-pollak.", ge=1e-6, le=MAX_AVERSION)
+    exponent: float = key(DEFAULT_EXPONENT, "The exponent of the objective inverse-power.", gt=0, le=8)
+    aversion: float = key(
+        DEFAULT_AVERSION, "The inequality aversion κ of the objective kolm-pollak.", ge=1e-6, le=MAX_AVERSION
+    )
 
     weights: dict[str, Annotated[float, Field(**NOT_NEGATIVE)]] = key(
         {}, "An objective's weight in the score.  [default: 1, but 0 for a Gini index]", metavar="NAME=W", adds=True
@@ -397,6 +408,10 @@ class InstanceKeys(KeysWithFiles):
         """The numbers of facilities to place."""
         ends = [1, MAX_OPEN_CANDIDATES] if self.facilities == ANY_NUMBER else str(self.facilities).split("..")
         return range(int(ends[0]), int(ends[-1]) + 1)
+
+    def is_single_facility(self, count: int) -> bool:
+        """Test whether this many new facilities are just one, with no existing one beside it."""
+        return count == 1 and self.existing is None
 
     @property
     def is_among_candidates(self) -> bool:

@@ -51,8 +51,7 @@ def read_sites(path: Input, frame: Frame, options: TableOptions | None = None) -
         raise InputError(f"{table.name_row(row)}: has {len(points)} points. {_layout_hint(len(points))}")
     if count := _facilities_in_header(table):
         raise InputError(f"{table.path}: has no column {frame.columns[0]!r}, but numbered ones. {_layout_hint(count)}")
-    x_column = _columns(located, frame)[0]
-    refuse_totals(table, x_column, x_column)
+    refuse_totals_among(located, frame)
     sites = located_in_plane(located, frame)[0]
     names = _proposal_names(distinct_names(table, path, crs))
     if len(set(names)) < len(names):
@@ -77,6 +76,12 @@ def _facilities_in_header(table: Table) -> int:
 
 def _proposal_names(names: list[str]) -> list[str]:
     return [name or f"Proposal {number}" for number, name in enumerate(names, start=1)]
+
+
+def refuse_totals_among(located: LocatedTable, frame: Frame) -> None:
+    """Raise InputError if a row of totals would be taken for a site."""
+    x_column = _columns(located, frame)[0]
+    refuse_totals(located.table, x_column, x_column)
 
 
 def _columns(located: LocatedTable, frame: Frame) -> tuple[str, ...]:

@@ -1,7 +1,6 @@
 """The feasible region, the suitability and the road network of an instance, which are prepared once and then cached."""
 
 import functools
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,7 +14,7 @@ from semihpc.formats.selection import Source
 from semihpc.gis.schema import criterion_names
 from semihpc.loading.demand import Demand, search_area
 from semihpc.loading.fingerprint import fingerprint_of
-from semihpc.loading.prepared import Arrays, as_json, context_key, load_or_compute, rule_context
+from semihpc.loading.prepared import Arrays, as_json, context_key, from_json, load_or_compute, rule_context
 from semihpc.loading.schema import InstanceKeys
 from semihpc.model.instance import Frame
 from semihpc.model.land_shares import explain_no_land
@@ -228,7 +227,7 @@ def _land(keys: InstanceKeys, frame: Frame, area: Any, cache_dir: Path | None) -
         prefix = f"{name}/"
         return Region.from_arrays({key.removeprefix(prefix): stored[key] for key in stored if key.startswith(prefix)})
 
-    about = json.loads(stored["about"].item())
+    about = from_json(stored)
     named = [Rule(name, region(f"rule {i}"), *rest) for i, (name, *rest) in enumerate(about["rules"])]
     return Land(region("area"), region("usable") if "usable/bounds" in stored else None, named)
 
@@ -254,4 +253,4 @@ def _roads(
 
     key = [*context_key(frame, area, keys), fingerprint_of(roads=source), served_rows(points), existing]
     stored = load_or_compute("roads", [*key, keys.vehicle_tonnes], prepare, cache_dir)
-    return RoadNetwork.from_arrays(stored), json.loads(stored["about"].item())["report"]
+    return RoadNetwork.from_arrays(stored), from_json(stored)["report"]

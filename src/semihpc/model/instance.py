@@ -10,7 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semihpc.errors import InputError
-from semihpc.limits import LARGEST, MAX_EXISTING, MAX_FACILITIES, MAX_OPEN_CANDIDATES
+from semihpc.limits import (
+    DEFAULT_AVERSION,
+    DEFAULT_EXPONENT,
+    LARGEST,
+    MAX_EXISTING,
+    MAX_FACILITIES,
+    MAX_OPEN_CANDIDATES,
+)
 from semihpc.model.candidates import Candidates, FacilityRange
 from semihpc.model.layouts.feasibility import Layouts
 from semihpc.model.metadata import AROUND_EXISTING, Metadata
@@ -24,7 +31,6 @@ from semihpc.model.released import ReleasedInstanceNames
 from semihpc.model.suitability import Suitability
 from semihpc.native import Floats
 
-DEFAULT_AVERSION = 3.0
 _UNCHANGED: Any = object()
 
 
@@ -117,7 +123,7 @@ class Instance(ReleasedInstanceNames):
         name: str = _UNCHANGED,
         point_names: tuple[str, ...] = _UNCHANGED,
         frame: Frame | None = None,
-        exponent: float = 2.0,
+        exponent: float = DEFAULT_EXPONENT,
         people_per_weight: float | None = _UNCHANGED,
         sources: tuple[str, ...] = _UNCHANGED,
         roads: RoadNetwork | None = None,

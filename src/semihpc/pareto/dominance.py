@@ -34,6 +34,11 @@ class DominanceTree(NamedTuple):
         _build(tree, values, z_order(values))
         return tree
 
+    @classmethod
+    def empty(cls) -> "DominanceTree":
+        """Return a tree that dominates nothing."""
+        return cls.of(np.full((1, 3), np.inf))
+
     def dominates(self, queries: Floats, *, weakly: bool = False) -> Mask:
         """Return, for each query, whether a point of the tree dominates it. With `weakly`, an equal point does too."""
         dominated = np.empty(len(queries), dtype=bool)

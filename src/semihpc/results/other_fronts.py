@@ -16,7 +16,7 @@ from semihpc.formats.tables.headers import fold, match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text, read_angles
 from semihpc.formats.tables.options import TableOptions
 from semihpc.formats.tables.reading import table_from_sheet, with_sheet
-from semihpc.formats.tables.rows import Sheet
+from semihpc.formats.tables.rows import Sheet, filled_rows
 from semihpc.formats.tables.sheets import HEADER_WITHIN, open_sheet
 from semihpc.formats.tables.table import Table
 from semihpc.model.objectives import OBJECTIVES, PAPER_OBJECTIVES, REGISTERED
@@ -61,7 +61,7 @@ def read_fronts(path: Path, objectives: Sequence[str] | None, options: TableOpti
         return 100 * named + sum(bool(re.fullmatch(r"[^\W\d][\w ]*", cell)) for cell in header)
 
     sheet = open_sheet(File(file), header_score, options, (_parse_numeric_lines,))
-    filled = ((number, row) for number, row in sheet.rows if row.count("") < len(row))
+    filled = filled_rows(sheet.rows)
     top = list(itertools.islice(filled, HEADER_WITHIN))
     headerless = bool(top) and _starts_with_data(str(file), [row for _, row in top])
     if headerless:

@@ -15,7 +15,7 @@ def compilation_for(request: PlanRequest, points: int = FEW_POINTS) -> Compilati
         return Compilation([], 1)
     for solve in request.solves:
         if solve.search.is_default_for(solve.facilities):
-            objectives, several = solve.search.objectives, solve.facilities > 1 or keys.existing is not None
+            objectives, several = solve.search.objectives, not keys.is_single_facility(solve.facilities)
             kind = TinyCase(objectives, bool(keys.roads), several, points_like(points))
             cases += kind.parts_of([solve.search.algorithm])
             if further := shown_objectives(objectives, bool(keys.criteria))[len(objectives) :]:

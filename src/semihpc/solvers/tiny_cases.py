@@ -110,7 +110,7 @@ def _chains(problem: Problem) -> None:
 
 
 def _bounds(problem: Problem) -> None:
-    nothing = Tolerances.even(DominanceTree.of(np.full((1, 3), np.inf)), np.zeros(3))
+    nothing = Tolerances.even(DominanceTree.empty(), np.zeros(3))
     cells, sites = np.empty((0, CELL_COLUMNS)), np.empty((0, SITE_COLUMNS))
     ExactSums(problem).examine(nothing, np.empty((0, 4)), np.empty(0), cells, sites)
 

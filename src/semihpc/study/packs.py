@@ -4,12 +4,11 @@ Snakemake removes the outputs of a failed job, so a pack's only declared output 
 runs are done is read from the run files, each of which holds the identity of the job that wrote it.
 """
 
-import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
 from semihpc.errors import InputError
-from semihpc.study.base import Job, Study
+from semihpc.study.base import Job, Study, digest
 from semihpc.study.resources import Resources, in_sequence
 
 
@@ -58,8 +57,8 @@ class Packs:
 
         The name changes with the runs' identities, and includes the ranks so that the workflow can tell a parallel job.
         """
-        digest = hashlib.sha256(" ".join(map(self.study.identity, pack.jobs)).encode()).hexdigest()[:12]
-        return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}-{digest}.txt"
+        identity = digest(" ".join(map(self.study.identity, pack.jobs)))[:12]
+        return self.folder / pack.instance / f"{pack.number}-on-{pack.ranks}-{identity}.txt"
 
     def awaited_by(self, pack: Pack) -> list[Pack]:
         """List the other packs that this one depends on for its budgets."""
@@ -69,11 +68,8 @@ class Packs:
     def needs(self, pack: Pack) -> Resources:
         return in_sequence(list(map(self.study.needs, pack.jobs)))
 
-    def is_done(self, job: Job) -> bool:
-        return self.study.is_done(job)
-
     def withdraw_receipts(self) -> None:
         """Delete the receipts of packs with a missing, damaged or stale run, so that Snakemake reruns them."""
         for pack in self.all():
-            if self.receipt(pack).exists() and not all(map(self.is_done, pack.jobs)):
+            if self.receipt(pack).exists() and not all(map(self.study.is_done, pack.jobs)):
                 self.receipt(pack).unlink(missing_ok=True)

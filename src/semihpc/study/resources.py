@@ -50,7 +50,7 @@ class InstanceSize(NamedTuple):
 def instance_size(keys: InstanceKeys, points: int, facilities: int, cache_dir: Path | None) -> InstanceSize:
     """Describe an instance for a resource estimate. `cache_dir` is None if it has no spatial data to prepare."""
     size = InstanceSize(
-        points, facilities, facilities == 1 and keys.existing is None, is_among_candidates=keys.is_among_candidates
+        points, facilities, keys.is_single_facility(facilities), is_among_candidates=keys.is_among_candidates
     )
     if not cache_dir:
         return size

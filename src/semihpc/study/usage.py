@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterable
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +17,8 @@ if TYPE_CHECKING:  # every job imports this module
     from semihpc.study.base import Study
 
 TABLE = "usage.csv"
+Shares = tuple[float, float] | None  # the median and the greatest; None if no request is known
+MEGABYTES = {"K": 1 / 1024, "": 1, "M": 1, "G": 1024, "T": 1024**2}  # by SLURM's suffix
 # The kinds of job, by the folder of their output.
 KINDS = {
     "ground": "Preparing land and roads",
@@ -47,9 +50,19 @@ class UsageSummary(NamedTuple):
     ranks: int
     jobs: int
     longest_seconds: float
-    time_shares: tuple[float, float]  # the median and the greatest
+    time_shares: Shares
     peak_mb: float
-    memory_shares: tuple[float, float]
+    memory_shares: Shares
+
+
+def requested_mb(per_rank: object, in_all: object, ranks: int) -> int:
+    """Return the memory of one rank, given the resources `mem_mb_per_cpu` and `mem_mb`, or 0 if it is not known.
+
+    >>> requested_mb(800, 1600, 2), requested_mb("2G", 1600, 2), requested_mb(0, 3000, 2), requested_mb(None, None, 1)
+    (800, 2048, 1500, 0)
+    """
+    amount = re.fullmatch(r"(\d+)([KMGT]?)B?", str(per_rank or in_all).upper())
+    return round(int(amount[1]) * MEGABYTES[amount[2]] / (1 if per_rank else ranks)) if amount else 0
 
 
 def usage_file(study: "Study", output: Path) -> Path:
@@ -85,7 +98,7 @@ def summarise_usage(results: Path) -> list[UsageSummary]:
         return [
             _summary(list(KINDS.values())[kind], ranks, list(jobs)) for (kind, ranks), jobs in groupby(rows, _group_of)
         ]
-    except (OSError, ValueError, KeyError, TypeError, ZeroDivisionError) as error:
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{results / TABLE}: cannot be read ({error}); run `semihpc aggregate`") from None
 
 
@@ -94,9 +107,9 @@ def _group_of(row: dict[str, str]) -> tuple[int, int]:
 
 
 def _summary(kind: str, ranks: int, jobs: list[dict[str, str]]) -> UsageSummary:
-    def shares(used: str, requested: str) -> tuple[float, float]:
-        values = [float(job[used]) / float(job[requested]) for job in jobs]
-        return median(values), max(values)
+    def shares(used: str, requested: str) -> Shares:
+        values = [float(job[used]) / float(job[requested]) for job in jobs if float(job[requested])]
+        return (median(values), max(values)) if values else None
 
     longest, peak = (max(float(job[column]) for job in jobs) for column in ("seconds", "peak_mb"))
     time_shares, memory_shares = shares("seconds", "requested_seconds"), shares("peak_mb", "requested_mb")

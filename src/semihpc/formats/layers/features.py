@@ -77,3 +77,7 @@ def choose_layer(file: File, names: Sequence[str], wanted: str | None) -> str:
             f"or write it after the file, as in {file}:{names[0]}"
         )
     return wanted or names[0]
+
+
+def damaged(file: object, reason: object) -> InputError:
+    return InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({reason!s:.200})")

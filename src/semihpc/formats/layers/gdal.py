@@ -14,7 +14,7 @@ from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import File
-from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Request, choose_layer
+from semihpc.formats.layers.features import FAR_AWAY, Box, Features, Request, choose_layer, damaged
 from semihpc.formats.tables.numerals import as_cells
 from semihpc.parallel import ignoring_warnings
 
@@ -85,7 +85,7 @@ def _reading(file: File) -> Iterator[Any]:
         ) from None
     except (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError, IndexError) as error:
         reason = str(error).split(";")[0]
-        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({reason:.200})") from None
+        raise damaged(file, reason) from None
 
 
 def _read(file: File, source: str | bytes, request: Request, encoding: str | None) -> Features:

@@ -157,6 +157,7 @@ class IndexedExtract(Extract):
 
     def _store_locations(self) -> Path:
         """Write the location of every node to a file. A country's would not fit in memory, and all indexes use them."""
+        _remove_locations(self._folder)  # of a job that was killed
         path = self._folder / f"{uuid.uuid4().hex}.locations"
         with self._reader(osmium.osm.NODE) as reader:
             try:
@@ -165,9 +166,16 @@ class IndexedExtract(Extract):
                 osmium.apply(osmium.io.Reader(osmium.io.FileBuffer(b"w1\n", "opl")), handler)  # a way makes it sort
                 del handler, table
             except RuntimeError:
+                _remove_locations(self._folder)
                 raise NotIndexed from None
         (self._folder / f"{path.name}.{path.stat().st_size}").touch()
         return path
+
+
+def _remove_locations(folder: Path) -> None:
+    for path in folder.glob("*.locations*"):
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 def _stored_locations(folder: Path) -> Path | None:

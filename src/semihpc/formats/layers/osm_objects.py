@@ -19,6 +19,7 @@ import osmium
 
 from semihpc.errors import InputError
 from semihpc.formats.files import File
+from semihpc.formats.layers.features import damaged
 from semihpc.formats.layers.osm_text import as_plain_xml
 from semihpc.native import Floats, Ints
 from semihpc.progress import stop_if_cancelled
@@ -137,8 +138,7 @@ class Extract:
             with osmium.io.Reader(data, kind) as reader:
                 yield reader
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
-            problem = f"is it damaged or truncated? ({error!s:.200})"
-            raise InputError(f"{self._file}: is not a readable GIS file; {problem}") from None
+            raise damaged(self._file, error) from None
 
 
 def osmium_can_open(path: Path) -> bool:

@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element, SubElement
 from semihpc.account import count
 from semihpc.errors import InputError
 from semihpc.formats.files import File
+from semihpc.formats.layers.features import damaged
 
 _DIALECT = re.compile(rb"""=\s*["'](delete|false)["']|<center\b|<remark\b|<nd\b[^>]*\blat=|<count\b""")
 _KINDS = ("node", "way", "relation")
@@ -39,7 +40,7 @@ def as_plain_xml(file: File, content: bytes) -> bytes:
     except InputError:
         raise
     except (ElementTree.ParseError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
+        raise damaged(file, error) from None
 
 
 def _objects(file: File, root: Element) -> Iterator[Object]:

@@ -13,7 +13,7 @@ from semihpc.errors import InputError
 from semihpc.formats import LONLAT
 from semihpc.formats.crs import declared_crs, parse_crs
 from semihpc.formats.files import File, check_file
-from semihpc.formats.layers.features import Features, Request, choose_layer
+from semihpc.formats.layers.features import Features, Request, choose_layer, damaged
 from semihpc.formats.memory import MemoryTable
 from semihpc.formats.tables.numerals import CellValue, as_cell, as_cells
 
@@ -45,7 +45,7 @@ def read(file: File | MemoryTable, request: Request) -> Features:
     except InputError:
         raise
     except (pyarrow.ArrowException, OSError, KeyError, ValueError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{file}: is not a readable GIS file; is it damaged or truncated? ({error!s:.200})") from None
+        raise damaged(file, error) from None
     attributes = {name: _cells(table[name]) for name in names}
     return Features(
         geometries, attributes, fields, _crs(geo_columns[column]) if column else None, np.arange(1, count + 1)

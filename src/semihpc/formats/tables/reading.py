@@ -17,7 +17,7 @@ from semihpc.formats.tables.columns import Column
 from semihpc.formats.tables.headers import SYNONYM, Match, match_headers
 from semihpc.formats.tables.numerals import CellValue, as_text
 from semihpc.formats.tables.options import TableOptions
-from semihpc.formats.tables.rows import Rows, Sheet
+from semihpc.formats.tables.rows import Rows, Sheet, filled_rows
 from semihpc.formats.tables.sheets import HEADER_WITHIN, HeaderlessReader, HeaderScorer, open_sheet
 from semihpc.formats.tables.table import NOT_DATA, Table
 from semihpc.native import Ints
@@ -134,7 +134,7 @@ def checked_matches(path: str, header: list[str], wanted: Collection[str], optio
 
 def _find_header(path: str, sheet: Sheet, score: HeaderScorer) -> tuple[int, list[str], Rows]:
     """Return the header's row number, the header, and the rows below it."""
-    filled = ((number, row) for number, row in sheet.rows if row.count("") < len(row))
+    filled = filled_rows(sheet.rows)
     top = list(itertools.islice(filled, HEADER_WITHIN))
     if not top:
         raise InputError(f"{path}: is empty")

@@ -15,3 +15,7 @@ class Sheet(NamedTuple):
     remark: str = ""  # describes any guess made in reading it
     hides_errors: bool = False  # an error cell looks like an empty one
     text: str = ""  # the whole text, if the rows are just its lines split at the delimiter
+
+
+def filled_rows(rows: Rows) -> Rows:
+    return ((number, row) for number, row in rows if row.count("") < len(row))

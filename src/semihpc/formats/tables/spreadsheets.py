@@ -35,7 +35,7 @@ def open_book(file: File) -> Book:
     with _reading(file):
         members = _archive_members(file, content)
         if "content.xml" in members:
-            return _ods(file, content)
+            return _ods(content)
         if "xl/workbook.xml" in members:
             with contextlib.suppress(Exception):  # openpyxl is strict about styles, which do not matter here
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
@@ -92,7 +92,7 @@ def _calamine_sheet(file: File, book: Any, name: str) -> Sheet:
     return Sheet(_checked_rows(file, enumerate(rows, start=1)), hides_errors=True)
 
 
-def _ods(file: File, content: bytes) -> Book:
+def _ods(content: bytes) -> Book:
     sheets: dict[str, list[tuple[int, list[CellValue]]]] = {}
     rows: list[tuple[int, list[CellValue]]] = []
     number, hiding_styles, hidden = 1, set[str | None](), set[str]()

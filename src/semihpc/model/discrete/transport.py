@@ -16,7 +16,6 @@ from semihpc.native import Floats, Ints, Mask, by_reference, inline, kernel, rou
 ROUNDING = 1e-12  # of the total amount; a smaller overload is none
 
 
-@by_reference
 class Transport(NamedTuple):
     """The solution for one set of facilities, whose order the arrays follow."""
 

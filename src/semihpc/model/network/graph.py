@@ -40,12 +40,20 @@ class Graph(NamedTuple):
         along, square = ((places - start) * (end - start)).sum(axis=1), np.square(end - start).sum(axis=1)
         return (along / np.maximum(square, 1e-300)).clip(0, 1)
 
-    def with_entries(self, places: Floats) -> tuple["Graph", Ints]:
-        """Snap each point to its nearest open-sided edge. Returns the split graph and the snapped vertices."""
+    def nearest_open_sided(self, places: Floats) -> tuple[Ints, Floats]:
+        """Return the open-sided edge that is nearest to each place, and its distance, which is infinite without one."""
         import shapely
 
-        nearest = shapely.STRtree(self.only(self.open_sided).lines()).query_nearest
-        edges = np.flatnonzero(self.open_sided)[nearest(shapely.points(places), all_matches=False)[1]]
+        edges = np.flatnonzero(self.open_sided)
+        if not len(edges) or not len(places):
+            return np.zeros(len(places), dtype=int), np.full(len(places), np.inf)
+        tree = shapely.STRtree(self.only(self.open_sided).lines())
+        (_, found), distances = tree.query_nearest(shapely.points(places), return_distance=True, all_matches=False)
+        return edges[found], distances
+
+    def with_entries(self, places: Floats) -> tuple["Graph", Ints]:
+        """Snap each point to its nearest open-sided edge. Returns the split graph and the snapped vertices."""
+        edges = self.nearest_open_sided(places)[0]
         return self.split(edges, self.closest_shares(edges, places))
 
     def only(self, mask: Mask) -> "Graph":

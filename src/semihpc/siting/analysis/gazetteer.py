@@ -109,6 +109,16 @@ class Gazetteer:
         heaviest_last = np.argsort(weights, kind="stable")
         self.xy[self.of_point[heaviest_last]] = instance.points.xy[heaviest_last]
 
+    @property
+    def located(self) -> str:
+        """How people relate to the place that they are counted under."""
+        return "near" if self.is_by_nearest else "in"
+
+    def by_amount(self, places: Ints, amounts: Floats) -> list[str]:
+        """Name the places with these numbers, in descending order of their summed amounts."""
+        sums = np.bincount(places, amounts)
+        return [self.names[place] for place in np.argsort(-sums, kind="stable")[: np.count_nonzero(sums)]]
+
     def where(self, site: Floats) -> str:
         """Describe a site's location, as in "2.1 km north of Roetgen"."""
         place, distance, direction = self.bearing(site)

@@ -55,6 +55,11 @@ class Impact(NamedTuple):
     loads: list[Load]  # the new facilities and then those that exist; empty for one alone
 
 
+def per_amount(instance: Instance) -> float:
+    """Return the tonnes or the people in one unit of the model's amounts."""
+    return 1.0 if instance.prices.in_tonnes else instance.people_per_weight or 1.0
+
+
 def compared_groups(instance: Instance) -> list[tuple[str, Floats]]:
     """Return the people of each group, after all those whose groups are known."""
     metadata, people = instance.metadata, instance.points.w_minus * (instance.people_per_weight or 1)
@@ -89,7 +94,7 @@ class Assessor:
     def __init__(self, instance: Instance, places: Gazetteer) -> None:
         self._instance, self._places, points = instance, places, instance.points
         self._per_weight = instance.people_per_weight or 1
-        self._per_served = 1.0 if instance.prices.in_tonnes else self._per_weight
+        self._per_served = per_amount(instance)
         self._objecting_before = objecting_shares(points, instance.existing)
         self.names = [*string.ascii_uppercase[: instance.facilities], *instance.existing_names]
         if not instance.is_single_facility:
@@ -131,7 +136,7 @@ class Assessor:
                 share=people[k] / people.sum(),
                 average_trip=travelled[k] / people[k] if people[k] else np.nan,
                 people_before=before[k],
-                places=self._places_served_by(k, facility),
+                places=self._places.by_amount(self._place_of_served[facility == k], self._served[facility == k]),
             )
             for k, x in enumerate(self._instance.frame.from_plane(sites))
         ]
@@ -144,10 +149,6 @@ class Assessor:
             people = np.bincount(self._place_of_served, self._served * (facility == number), count)
             mainly, most = np.where(people > most, number, mainly), np.maximum(people, most)
         return {place: self.names[number] for place, number in enumerate(mainly.tolist()) if number != NOBODY}
-
-    def _places_served_by(self, number: int, facility: Ints) -> list[str]:
-        people = np.bincount(self._place_of_served[facility == number], self._served[facility == number])
-        return [self._places.names[place] for place in np.argsort(-people, kind="stable")[: np.count_nonzero(people)]]
 
     def _assign(self, sites: Floats, first_number: int, facility: Ints, trip: Floats) -> tuple[Ints, Floats]:
         """Reassign the served points once these sites are open too. In a tie, a point keeps its facility."""

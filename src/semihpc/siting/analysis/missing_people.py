@@ -16,6 +16,7 @@ from semihpc.model.instance import Instance
 from semihpc.model.metadata import direction_of
 from semihpc.native import Floats, Mask
 from semihpc.siting.analysis.curve import TypicalCurve
+from semihpc.siting.analysis.score import served_weight
 
 NOTABLE_SHARE = 0.05  # of the land within reach of objections
 NOTABLE_OBJECTORS = 0.001  # of the people who are served
@@ -39,7 +40,7 @@ class MissingPeople:
         points, places = instance.points, instance.metadata.places
         self.curve = TypicalCurve.of(points)
         self.step = max(self.curve.reach / STEPS_IN_REACH, instance.search_area.diagonal / MOST_STEPS)
-        self.least_objectors = NOTABLE_OBJECTORS * (points.w_minus[points.w_plus > 0].sum() or points.w_minus.sum())
+        self.least_objectors = NOTABLE_OBJECTORS * served_weight(instance)
         is_on_earth = bool(instance.frame.plane_crs) and self.curve.reach > 0
         self.blank = _blank_land(instance, self.curve.reach, self.step) if is_on_earth else np.empty((0, 2))
         self._tree = KDTree(self.blank)

@@ -8,7 +8,7 @@ import numpy as np
 from semihpc.errors import InputError, unknown
 from semihpc.model.instance import Instance
 from semihpc.model.objectives import unit_of
-from semihpc.native import Floats
+from semihpc.native import Floats, Ints, Mask
 from semihpc.pareto.scaling import Scale
 from semihpc.report.measures import WORDS
 
@@ -96,8 +96,7 @@ def _default_swing(instance: Instance, objective: str, least: float, span: float
     if objective == "cost" and least > 1e-3 * span:
         return least
     if objective == "repulsion":
-        points = instance.points
-        return SHARE_OF_PEOPLE * (points.w_minus[points.w_plus > 0].sum() or points.w_minus.sum())
+        return SHARE_OF_PEOPLE * served_weight(instance)
     return SWING_OF_SUITABILITY if objective == "unsuitability" else span
 
 
@@ -133,3 +132,14 @@ def _hint(name: str, objectives: Sequence[str]) -> str:
         if words and name.lower() in (words.label.lower(), words.label_for_people.lower()):
             return f". For {name!r}, write {objective!r}"
     return ". A land criterion has its `weight` under `criteria`" * ("unsuitability" in objectives)
+
+
+def served_weight(instance: Instance) -> float:
+    """Return the objecting weight of those who are served, or of everyone if none of those objects."""
+    points = instance.points
+    return float(points.w_minus[points.w_plus > 0].sum() or points.w_minus.sum())
+
+
+def ranks_among(scores: Floats, is_allowed: Mask) -> Ints:
+    """Rank the allowed scores from 1, with the same rank for equal ones. The others get 0."""
+    return np.where(is_allowed, np.sort(scores[is_allowed]).searchsorted(scores) + 1, 0)

@@ -8,14 +8,13 @@ import numpy as np
 
 from semihpc.errors import InputError
 from semihpc.loading.scenarios import Scenario
-from semihpc.model.instance import Frame
 from semihpc.native import Floats, Mask
 from semihpc.report.measures import Measure, measures
 from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.missing_people import MissingPeople
 from semihpc.siting.analysis.score import Preferences, Scoring, simplex_weights
 from semihpc.siting.analysis.scored_front import ScoredFront, shown_values
-from semihpc.siting.analysis.spaces.interface import distances
+from semihpc.siting.analysis.spaces.interface import carried, distances
 from semihpc.solvers.front import Front
 
 WEIGHT_STEPS = {1: 1, 2: 10_000, 3: 200}  # along a side of the simplex, for shares that are good to 0.1 points
@@ -78,13 +77,13 @@ class ScenarioJudge(NamedTuple):
         plan, instance, best = self.plan.instance, scored.instance, scored.proposal
         # A best site usually lies on a boundary, so a slightly larger parcel would otherwise rule out every one.
         overlap = instance.metadata.parcel_radius + plan.metadata.parcel_radius
-        layouts, shifts = scored.space.nearest_allowed(_carried(self.listed, plan.frame, instance.frame), overlap)
+        layouts, shifts = scored.space.nearest_allowed(carried(self.listed, plan.frame, instance.frame), overlap)
         f = scored.space.evaluate(layouts)
         with_proposal = np.vstack([layouts, scored.plane[best]]), np.vstack([f, scored.f[best]])
         values = shown_values(instance, self.shown, *with_proposal)
         scores = scored.scoring.score(values)
         allowed_scores = np.where(shifts < math.inf, scores[:-1], math.inf)
-        proposal = _carried(scored.plane[best], instance.frame, plan.frame)
+        proposal = carried(scored.plane[best], instance.frame, plan.frame)
         missing = MissingPeople(instance)
         return Outcome(
             scenario=scenario,
@@ -122,8 +121,3 @@ def acceptabilities(outcomes: Sequence[Outcome], weighted: list[int], areas: int
             scores = outcome.scoring.in_swings(outcome.values[allowed])[:, weighted] @ weights.T
             wins += np.bincount(allowed[scores.argmin(axis=0)], minlength=areas)
     return wins / len(weights) / len(outcomes)
-
-
-def _carried(sites: Floats, source: Frame, target: Frame) -> Floats:
-    """Convert between planes. They differ if a scenario serves other people."""
-    return sites if source.plane_crs == target.plane_crs else target.from_lonlat(source.to_lonlat(sites))

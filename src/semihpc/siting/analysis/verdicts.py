@@ -13,6 +13,7 @@ from semihpc.native import Floats, Ints, Mask
 from semihpc.pareto.choosing import best_improvement
 from semihpc.pareto.dominance import DominanceTree
 from semihpc.pareto.scaling import Scale
+from semihpc.siting.analysis.score import ranks_among
 from semihpc.siting.analysis.scored_front import ScoredFront
 from semihpc.siting.analysis.sites import Site, SiteMaker
 
@@ -52,7 +53,7 @@ def judge_proposals(
     is_too_small &= feasible
     broken |= {row: [TOO_SMALL] for row in np.flatnonzero(is_too_small).tolist()}
     feasible, scores = feasible & ~is_too_small, scored.scoring.score(f)
-    ranks = _ranks(scores, feasible)
+    ranks = ranks_among(scores, feasible)
     shown_rows = _shown_rows(scores, feasible, is_too_small)
     proposed = maker.of_layouts(proposals.names, x, plane, f, in_words=shown_rows)
 
@@ -88,10 +89,6 @@ def _representatives(proposals: Proposals, scored: ScoredFront, eligible: Any) -
     moved, areas = scored.space.best_in_polygons(scored.scoring, plane, proposals.polygons, eligible, good_layouts)
     x = np.where(moved == plane, x, frame.from_plane(moved))
     return x, frame.to_plane(x), areas
-
-
-def _ranks(scores: Floats, feasible: Mask) -> Ints:
-    return np.where(feasible, np.sort(scores[feasible]).searchsorted(scores) + 1, 0)
 
 
 def _parcel_sizes(proposals: Proposals, radius: float) -> tuple[Floats, Mask, Mask]:

@@ -114,7 +114,7 @@ def burden_by_place(by_site: Sequence[Sequence[Burden]], places: Gazetteer) -> C
         for place in burdens:
             row = {"site": number, "place": place.name, **_borne(place), "share_of_objectors": place.objectors / in_all}
             row |= {"objectors_before": place.objectors_before, "served_by": place.served_by}
-            rows.append(row | {"located": "near" if places.is_by_nearest else "in"})
+            rows.append(row | {"located": places.located})
     return as_columns(rows)
 
 

@@ -167,8 +167,7 @@ class ChoiceText(ScorePhrasing):
         ]
         if rivals:
             sentences.append(f"It is not proved that the number is the best: {some(rivals, 6)} might still do better.")
-        if findings.cheapest and findings.cheapest.option and len(findings.cheapest.option.layout) != count:
-            cheapest = findings.cheapest.option
+        if (cheapest := findings.cheapest) and len(cheapest.layout) != count:
             sentences.append(
                 f"The cheapest layout found has {len(cheapest.layout)}: {self.names(cheapest)}. "
                 f"It {self.against_proposal(cheapest)}."

@@ -95,7 +95,7 @@ class ScorePhrasing:
             for place in burdens
             if place.objectors >= (0.5 if per_weight else 0)
         ]
-        located = "near" if self.places.is_by_nearest else "in"
+        located = self.places.located
         return f"Most {'counted ' * is_undercounted}objectors live {located} {listed(places)}." if places else ""
 
     def swing(self, objective: int) -> str:

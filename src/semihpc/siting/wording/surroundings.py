@@ -68,7 +68,7 @@ class SurroundingsText(Phrasing):
         (distance, direction, place), places, cell = around.homes, self.findings.places, self.instance.metadata.cell
         location = f"{self.length(distance)} to the {direction}"
         if places.has_names:
-            location += f", {'near' if places.is_by_nearest else 'in'} {place}"
+            location += f", {places.located} {place}"
         if cell is None:
             text = f"The nearest place with residents is {location}. Its outskirts may be nearer."
         else:

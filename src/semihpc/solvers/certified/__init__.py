@@ -33,6 +33,7 @@ from semihpc.solvers.certified.cells import (
     ExactSums,
     Sums,
     Tolerances,
+    examine_in_batches,
 )
 from semihpc.solvers.front import Certificate, Front
 from semihpc.solvers.interface import Run, Solver, SolverSettings
@@ -149,8 +150,8 @@ class Quadtree:
 
         `families` has each cell's parent. Siblings are on one rank, since they share their clusters.
         """
-        starts_group = np.diff(families, prepend=-1) > 0
-        cells, sites, bounded = self._examine(self._tolerances(), rectangles, starts_group)
+        tolerances = self._tolerances()
+        cells, sites, bounded = examine_in_batches(self.sums, tolerances, rectangles, families, self._report_bounding)
         spent, sites = self.comm.exchange_with(bounded, sites)
         self.by_rank += spent
         pool = np.concatenate([self.front, sites])
@@ -230,17 +231,8 @@ class Quadtree:
             (values,) = self.comm.exchange(self.problem.evaluate_padded(self.comm.part(sites)))
         return self.comm.restore_order(values)
 
-    def _examine(
-        self, tolerances: Tolerances, rectangles: Floats, starts_group: np.ndarray
-    ) -> tuple[Floats, Floats, int]:
-        cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
-        cell = site = bounded = 0
-        for start in range(0, len(rectangles), self.sums.batch):
-            batch = slice(start, start + self.sums.batch)
-            counts = self.sums.examine(tolerances, rectangles[batch], starts_group[batch], cells[cell:], sites[site:])
-            cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
-            self.run.report(self.share_of_search * self.done, self.evaluations + bounded * self.comm.size)
-        return cells[:cell], sites[:site], bounded
+    def _report_bounding(self, bounded: int) -> None:
+        self.run.report(self.share_of_search * self.done, self.evaluations + bounded * self.comm.size)
 
     def _close_cells(self, cells: Floats) -> Floats:
         """Close the cells that meet the tolerance, and return the open cells of all ranks."""

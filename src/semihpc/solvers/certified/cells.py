@@ -3,6 +3,7 @@
 `ExactSums` sums over every point, and `ClusteredSums` over the clusters of a treecode.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from semihpc.model.treecode.bounds import (
     reset_cuts,
     upper_bounds_at,
 )
-from semihpc.native import Floats, inline, kernel
+from semihpc.native import Floats, Ints, inline, kernel
 from semihpc.pareto.dominance import DominanceTree, is_dominated
 from semihpc.progress import step
 
@@ -225,7 +226,7 @@ class ClusteredSums:
     def approximate_values(self, sites: Floats, margin: Floats) -> Floats:
         """Evaluate each site as a cell of size 0, which avoids compiling the same code again."""
         anywhere = Region([*sites.min(axis=0) - 1, *sites.max(axis=0) + 1]).shape
-        values, no_front = np.empty((len(sites), 3)), DominanceTree.of(np.full((1, 3), np.inf))
+        values, no_front = np.empty((len(sites), 3)), DominanceTree.empty()
         accuracy = self._accuracy(Tolerances.even(no_front, margin))
         for start in range(0, len(sites), self.batch):
             some, batch_values = sites[start : start + self.batch], values[start : start + self.batch]
@@ -253,3 +254,20 @@ class ClusteredSums:
 
 
 Sums = ExactSums | ClusteredSums
+
+
+def examine_in_batches(
+    sums: Sums, tolerances: Tolerances, rectangles: Floats, families: Ints, after_batch: Callable[[int], None]
+) -> tuple[Floats, Floats, int]:
+    """Return the cells and sites that are not dominated, and the number of cells bounded.
+
+    `families` has each rectangle's parent. `after_batch` is called with that number so far.
+    """
+    cells, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
+    starts_group, cell, site, bounded = np.diff(families, prepend=-1) > 0, 0, 0, 0
+    for start in range(0, len(rectangles), sums.batch):
+        batch = slice(start, start + sums.batch)
+        counts = sums.examine(tolerances, rectangles[batch], starts_group[batch], cells[cell:], sites[site:])
+        cell, site, bounded = cell + counts[0], site + counts[1], bounded + counts[2]
+        after_batch(bounded)
+    return cells[:cell], sites[:site], bounded

@@ -9,7 +9,14 @@ from semihpc.model.region import parents, split
 from semihpc.native import Floats
 from semihpc.pareto.dominance import DominanceTree
 from semihpc.progress import stop_if_cancelled
-from semihpc.solvers.certified.cells import BOUNDS, CELL_COLUMNS, SITE, SITE_COLUMNS, VALUES, Sums, Tolerances
+from semihpc.solvers.certified.cells import (
+    BOUNDS,
+    SITE,
+    VALUES,
+    Sums,
+    Tolerances,
+    examine_in_batches,
+)
 
 FOLLOWED_CELLS = 16
 MOST_OPEN_CELLS = 4000  # in a round; on a plateau the least promising are left open, and count towards the gap
@@ -41,11 +48,14 @@ def minimise_sums(
     to `precision`, without proof. Land where a sum may be within `near` of its least is sampled at `spacing`.
     """
     count, clearance = slopes.shape[1], sums.problem.instance.region.clearance
-    no_front, steepest = DominanceTree.of(np.full((1, 3), np.inf)), np.append(slopes.max(axis=0), [0, 0])[:3]
+    no_front, steepest = DominanceTree.empty(), np.append(slopes.max(axis=0), [0, 0])[:3]
     least, best, found, unresolved = np.full(len(slopes), np.inf), np.zeros(2), [], [np.empty((0, count))]
     cells, accuracy, precision = np.array([rectangle], dtype=float), FIRST_ACCURACY, precision or tolerance
     while len(cells):
-        cells, sites = _examine_children(sums, Tolerances.even(no_front, accuracy / steepest.clip(1e-100)), cells)
+        tolerances = Tolerances.even(no_front, accuracy / steepest.clip(1e-100))
+        cells, sites, _ = examine_in_batches(
+            sums, tolerances, split(cells), parents(cells), lambda _: stop_if_cancelled()
+        )
         found.append(sites)
         summed = sites[:, VALUES][:, :count] @ slopes.T
         if len(sites) and summed[:, 0].min() < least[0]:
@@ -64,16 +74,3 @@ def minimise_sums(
     sites = np.concatenate(found)
     gap = (least - np.concatenate(unresolved) @ slopes.T).max(initial=tolerance)
     return Sample(sites[:, SITE].copy(), sites[:, VALUES][:, :count], float(gap))
-
-
-def _examine_children(sums: Sums, tolerances: Tolerances, cells: Floats) -> tuple[Floats, Floats]:
-    """Split the cells, and return those children that hold land, and a site in each."""
-    rectangles, starts_group = split(cells), np.diff(parents(cells), prepend=-1) > 0
-    children, sites = np.empty((len(rectangles), CELL_COLUMNS)), np.empty((len(rectangles), SITE_COLUMNS))
-    child = site = 0
-    for start in range(0, len(rectangles), sums.batch):
-        stop_if_cancelled()
-        some = slice(start, start + sums.batch)
-        counts = sums.examine(tolerances, rectangles[some], starts_group[some], children[child:], sites[site:])
-        child, site = child + counts[0], site + counts[1]
-    return children[:child], sites[:site]

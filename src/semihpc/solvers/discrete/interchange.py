@@ -63,6 +63,7 @@ class Neighbours:
 
     def __init__(self, goal: Goal, market: Market, layout: Layout) -> None:
         self._goal, self._problem, self._market, self._layout = goal, goal.problem, market, layout
+        self.leaving = [NONE] * (len(layout) + 1 in goal.problem.counts) + list(layout)  # as another candidate joins
         network, sites = goal.problem.network, goal.problem.sites(layout)
         prices = goal.problem.split_costing(layout).prices
         priced = np.minimum(network.unit_costs[sites] + prices[:, None], goal.problem.penalty(layout))

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +11,13 @@ from semihpc.native import Floats
 from semihpc.progress import stop_if_cancelled
 from semihpc.solvers.discrete.enumeration import LayoutTable, is_enumerable, layout_count
 from semihpc.solvers.discrete.goal import Goal
-from semihpc.solvers.discrete.interchange import NONE, STEPS_OF_A_CALL, Neighbours
+from semihpc.solvers.discrete.interchange import STEPS_OF_A_CALL, Neighbours
 from semihpc.solvers.discrete.search import LayoutSearch
+from semihpc.solvers.discrete.tree import Report
 
 # Shares of the effort.
 FOR_THE_COST, FOR_WEIGHTED_SUMS, FOR_NEIGHBOURS, FOR_ENUMERATION = 0.1, 0.1, 0.05, 0.5
 WEIGHT_STEPS = {2: 8, 3: 4}  # along a side of the simplex, by the number of objectives
-Report = Callable[[float, int, float], None]
 
 
 class LayoutFront(NamedTuple):
@@ -134,7 +133,7 @@ def _search_neighbours(search: LayoutSearch, archive: LayoutArchive, budget: flo
     while layout := next((layout for layout in archive.layouts if layout not in explored), None):
         explored.add(layout)
         neighbours = Neighbours(by_cost, market, layout)
-        for leaving in [NONE] * (len(layout) + 1 in problem.counts) + list(layout):
+        for leaving in neighbours.leaving:
             of_flows, fixed_costs, _ = neighbours.bounds(leaving)
             joining, staying = np.flatnonzero(fixed_costs < math.inf), [k for k in layout if k != leaving]
             rows = np.sort(np.column_stack([np.tile(staying, (len(joining), 1)), joining]).astype(np.int64), axis=1)

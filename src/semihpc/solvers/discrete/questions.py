@@ -1,17 +1,16 @@
 """Families of searches around a best layout: for each number, with each candidate, and without each that it opens."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from semihpc.model.discrete.problem import Layout
+from semihpc.pareto.thinning import OnProgress
 from semihpc.progress import stop_if_cancelled
 from semihpc.solvers.discrete.goal import Goal, Restriction
 from semihpc.solvers.discrete.interchange import NONE, Interchange, Neighbours, Standing
 from semihpc.solvers.discrete.search import LayoutSearch, Optimum
 
-OnProgress = Callable[[float], None]
 LEAST_STEPS_FOR_A_PAIR = 40  # a search that gets less than this for each pair is not started
 REPLACED = 2  # of the best layout's candidates, for each one that is tried in their place
 ROUND = 16  # searches between two reports of progress
@@ -72,8 +71,8 @@ def best_with_each(
 
 def _exchanges(search: LayoutSearch, goal: Goal, layout: Layout) -> list[list[Layout]]:
     """List, for each candidate, the most promising layouts in which it joins this one or replaces one of its own."""
-    leaving = [NONE] * (len(layout) + 1 in search.problem.counts) + list(layout)
     neighbours = Neighbours(goal, search.work.market, layout)
+    leaving = neighbours.leaving
     bounds = np.array([np.add(*neighbours.bounds(number)[:2]) for number in leaving])
     return [
         [tuple(sorted({*layout, number} - {leaving[row]})) for row in rows if bounds[row, number] < math.inf]

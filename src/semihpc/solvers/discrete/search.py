@@ -39,7 +39,6 @@ class Optimum(NamedTuple):
     value: float  # infinite without a layout
     bound: float  # no admitted layout has a lower sum; −∞ for a heuristic, and +∞ if none is feasible
     nodes: int = 0
-    steps: int = 0
     multipliers: Floats | None = None  # from which a similar search may start
     incumbents: Sequence[Layout] = ()
 
@@ -128,7 +127,7 @@ class LayoutSearch:
             incumbents, bound = [layout, *improved], -math.inf
             layout = min([*incumbents, *starts], key=lambda layout: self.sum_of(goal, layout))
         value = self.sum_of(goal, layout) if layout else math.inf
-        return Optimum(layout, value, min(bound, value), result.nodes, result.steps, result.multipliers, incumbents)
+        return Optimum(layout, value, min(bound, value), result.nodes, result.multipliers, incumbents)
 
     def sum_of(self, goal: Goal, layout: Layout) -> float:
         """Return the weighted sum of a layout that obeys the rules, or infinity if it cannot serve everyone."""

@@ -31,10 +31,8 @@ class TreeResult(NamedTuple):
     """Values are the goal's, in units of cost."""
 
     layout: Layout | None
-    value: float  # infinite without a layout
     bound: float  # infinite if it is proved that there is none
     nodes: int
-    steps: int
     multipliers: Floats  # of the root, from which a similar search may start
     incumbents: list[Layout]
 
@@ -86,8 +84,7 @@ def branch_and_bound(
         report(min(1.0, max(steps / limits.steps, nodes / limits.nodes)), nodes, gap if best.layout else math.inf)
 
     bound = _proved_bound(goal, solver, best, max(goal.floor, min(unresolved, heap[0][0] if heap else math.inf)))
-    value = best.value if best.layout else math.inf
-    return TreeResult(best.layout, value, bound, nodes, steps, multipliers, list(filter(None, incumbents)))
+    return TreeResult(best.layout, bound, nodes, multipliers, list(filter(None, incumbents)))
 
 
 def _proved_bound(goal: Goal, solver: NodeSolver, best: Incumbent, least_open: float) -> float:

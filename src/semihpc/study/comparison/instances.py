@@ -34,7 +34,7 @@ class StudyInstance:
     @property
     def is_single_facility(self) -> bool:
         """Whether there is one new facility and no existing one."""
-        return self.facilities == 1 and self._keys.existing is None
+        return self._keys.is_single_facility(self.facilities)
 
     @property
     def cache_dir(self) -> Path | None:

@@ -1,7 +1,6 @@
 """The districts of a study of plans. Each is a `PlanRequest`, whose fronts are found by separate jobs."""
 
 import contextlib
-import hashlib
 import re
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +18,7 @@ from semihpc.model.instance import Instance
 from semihpc.siting.request import PlanRequest
 from semihpc.siting.solves import Solve
 from semihpc.solvers.driver import problem_of
+from semihpc.study.base import digest
 from semihpc.study.config import StudyConfig
 from semihpc.study.plans.names import safe_name, safe_names
 from semihpc.study.resources import InstanceSize, instance_size
@@ -111,7 +111,7 @@ class District:
         current = fingerprint(keys)
         if not self._outline or keys.search_region != self.keys.search_region:
             return current
-        of_this_district = hashlib.sha256((self._outline + fingerprint(keys.without("region"))).encode()).hexdigest()
+        of_this_district = digest(self._outline + fingerprint(keys.without("region")))
         return _first_seen(self._fingerprints / of_this_district, current)
 
 

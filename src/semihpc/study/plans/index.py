@@ -15,6 +15,7 @@ from semihpc.formats import LONLAT
 from semihpc.formats.output import as_csv
 from semihpc.gis.geometry import polygons_of, unwrap_longitudes
 from semihpc.native import Floats
+from semihpc.phrases import percent
 from semihpc.report.pages import render
 from semihpc.results import hdf5
 from semihpc.results.runs import write_group
@@ -88,6 +89,7 @@ def _page(
         at_least=AT_LEAST if any(summary.row.get("people_missing") for summary in summaries) else "",
         shades=SHADES,
         quote=quote,
+        percent=percent,
         usage=usage,
     )
 

@@ -28,7 +28,7 @@ from semihpc.siting.analysis.fronts import PlanFronts
 from semihpc.siting.analysis.gazetteer import Gazetteer, coordinates_in_words
 from semihpc.siting.analysis.map_layers import MapLayers
 from semihpc.siting.analysis.missing_people import MissingPeople
-from semihpc.siting.analysis.score import Preferences, Scoring
+from semihpc.siting.analysis.score import Preferences, Scoring, ranks_among
 from semihpc.siting.analysis.sensitivity import FailedScenario
 from semihpc.siting.analysis.spaces.candidates import CandidateSpace
 from semihpc.siting.analysis.spaces.interface import Basis
@@ -79,7 +79,7 @@ class ChoiceFindings(NamedTuple):
     of_front: list[Option]
     counts: list[CountAnswer]  # empty unless a range was asked for
     recommends_a_number: bool  # there is a choice of numbers, and facilities have a fixed cost
-    cheapest: Answer | None  # by the cost alone, whose gap is a cost; None unless numbers are compared by more
+    cheapest: Option | None  # None unless numbers are compared by more
     with_each: list[Answer]  # for each candidate
     without_each: dict[int, Answer]  # for each candidate of the proposal
     given: list[Given]
@@ -103,7 +103,7 @@ class ChoiceFindings(NamedTuple):
 
 class _Bounds(NamedTuple):
     by_count: dict[int, float]
-    of_cost: dict[int, float]
+    compares_costs: bool
     with_each: dict[int, float]
     without_each: dict[int, float]
 
@@ -154,7 +154,7 @@ def analyse_choice(
         of_front=list(map(make, space.of_front)),
         counts=answers.by_count(bounds.by_count) if has_choice_of_number else [],
         recommends_a_number=has_choice_of_number and bool(problem.fixed_costs[problem.allowed].any()),
-        cheapest=answers.cheapest(bounds.of_cost),
+        cheapest=answers.cheapest() if bounds.compares_costs else None,
         with_each=[answers.with_open(number, bounds.with_each) for number in range(problem.size)],
         without_each={number: answers.without(number, bounds.without_each) for number in best.layout},
         given=_judged(proposed, space, make),
@@ -186,8 +186,9 @@ def _search(space: CandidateSpace, scoring: Scoring) -> _Bounds:
     has_counts, weighted = len(space.problem.counts) > 1, [scoring.objectives[k] for k in scoring.weighted]
     compares_costs = has_counts and "cost" in weighted and len(weighted) > 1
     by_count = space.bounds_by_count(scoring)
-    of_cost = space.cost_bounds_by_count() if compares_costs else {}
-    return _Bounds(by_count, of_cost, space.bounds_with_each(scoring), space.bounds_without_each(scoring))
+    if compares_costs:
+        space.search_costs_by_count()
+    return _Bounds(by_count, compares_costs, space.bounds_with_each(scoring), space.bounds_without_each(scoring))
 
 
 class _Answers(NamedTuple):
@@ -195,10 +196,10 @@ class _Answers(NamedTuple):
     scoring: Scoring
     make: OptionMaker
 
-    def of(self, restriction: Restriction, bound: float, cause: str = "") -> Answer:
+    def of(self, restriction: Restriction, bound: float) -> Answer:
         best = self.space.best_found(self.scoring, restriction, bound)
         if best is None:
-            return Answer(None, 0.0 if bound == math.inf else math.inf, cause)
+            return Answer(None, 0.0 if bound == math.inf else math.inf)
         return Answer(self.make(best.layout), best.gap)
 
     def with_open(self, number: int, bounds: Mapping[int, float]) -> Answer:
@@ -210,12 +211,9 @@ class _Answers(NamedTuple):
     def without(self, number: int, bounds: Mapping[int, float]) -> Answer:
         return self.of(Restriction(self.space.problem.counts, closed=(number,)), bounds.get(number, -math.inf))
 
-    def cheapest(self, cost_bounds: Mapping[int, float]) -> Answer | None:
-        if not cost_bounds:
-            return None
+    def cheapest(self) -> Option:
         found, column = self.space.found, self.scoring.objectives.index("cost")
-        layout = min(found, key=lambda layout: found[layout][column])
-        return Answer(self.make(layout), max(0.0, found[layout][column] - min(cost_bounds.values())))
+        return self.make(min(found, key=lambda layout: found[layout][column]))
 
     def by_count(self, bounds: Mapping[int, float]) -> list[CountAnswer]:
         problem, objectives, counts = self.space.problem, self.scoring.objectives, list[CountAnswer]()
@@ -252,16 +250,14 @@ def _reasons(space: CandidateSpace, scoring: Scoring, proposal: Layout) -> dict[
 def _judged(proposed: list[NamedLayout], space: CandidateSpace, make: OptionMaker) -> list[Given]:
     options = [make(space.problem.candidates.numbers_of(layout.opened)) for layout in proposed]
     causes = [why_not_allowed(space.problem, option.layout) for option in options]
-    scores = np.sort([option.score for option, cause in zip(options, causes, strict=True) if not cause])
+    ranks = ranks_among(np.array([option.score for option in options]), np.array([not cause for cause in causes], bool))
     found, values = list(space.found), np.array(list(space.found.values()))
     given = []
-    for layout, option, cause in zip(proposed, options, causes, strict=True):
+    for layout, option, cause, rank in zip(proposed, options, causes, ranks.tolist(), strict=True):
         given_values = option.values[: values.shape[1]]
         dominating = np.flatnonzero((values <= given_values).all(axis=1) & (values < given_values).any(axis=1))
         better = (
             None if cause else min((make(found[row]) for row in dominating), key=lambda one: one.score, default=None)
         )
-        given.append(
-            Given(layout.name, option, cause, 0 if cause else int(scores.searchsorted(option.score)) + 1, better)
-        )
+        given.append(Given(layout.name, option, cause, rank, better))
     return given

@@ -11,7 +11,7 @@ from semihpc.model.discrete.problem import Flows, Layout
 from semihpc.model.objection import objecting_shares
 from semihpc.native import Floats
 from semihpc.siting.analysis.gazetteer import Gazetteer
-from semihpc.siting.analysis.impact import Burden, burdens_by_group, burdens_by_place
+from semihpc.siting.analysis.impact import Burden, burdens_by_group, burdens_by_place, per_amount
 
 FULL_FROM = 0.9995
 
@@ -61,9 +61,7 @@ class Operation:
 
     @property
     def per_amount(self) -> float:
-        """The tonnes or the people in one unit of the model's amounts."""
-        instance = self.problem.instance
-        return 1.0 if instance.prices.in_tonnes else instance.people_per_weight or 1.0
+        return per_amount(self.problem.instance)
 
     @cached_property
     def facilities(self) -> list[Facility]:
@@ -96,11 +94,7 @@ class Operation:
         is_sent_here = self.flows.facilities == number
         points, tonnes = self.flows.points[is_sent_here], self.flows.tonnes[is_sent_here]
         km, load = problem.km[number, points], float(tonnes.sum())
-        tonne_km, by_place = (
-            float((tonnes * km).sum()),
-            np.bincount(self.places.of_point[problem.served[points]], tonnes),
-        )
-        senders = np.argsort(-by_place, kind="stable")[: np.count_nonzero(by_place)]
+        tonne_km = float((tonnes * km).sum())
         return Facility(
             number=number,
             name=problem.names[number],
@@ -116,5 +110,5 @@ class Operation:
                 onward=float(problem.onward_costs[number]) * load,
             ),
             lorries_a_day=prices.lorries_a_day(load),
-            places=[self.places.names[place] for place in senders],
+            places=self.places.by_amount(self.places.of_point[problem.served[points]], tonnes),
         )

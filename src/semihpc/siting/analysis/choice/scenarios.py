@@ -18,6 +18,7 @@ from semihpc.siting.analysis.gazetteer import Gazetteer
 from semihpc.siting.analysis.score import Scoring
 from semihpc.siting.analysis.sensitivity import FailedScenario, preferences_in
 from semihpc.siting.analysis.spaces.candidates import CandidateSpace
+from semihpc.siting.analysis.spaces.interface import carried
 from semihpc.solvers.front import Front
 from semihpc.solvers.mpi import Communicator
 
@@ -55,7 +56,7 @@ def judge_scenario(
         return FailedScenario(scenario, str(error))
     space = CandidateSpace(instance, front, comm, SHARE_OF_THE_EFFORT)
     planned = listed[0].operation.problem
-    planned_xy = instance.frame.from_lonlat(planned.instance.frame.to_lonlat(planned.candidates.xy))
+    planned_xy = carried(planned.candidates.xy, planned.instance.frame, instance.frame)
     counterparts = [space.counterpart(option.names, planned_xy[list(option.layout)]) for option in listed]
     space.consider(layout for layout, _ in counterparts if layout)
     best = space.best(scoring)

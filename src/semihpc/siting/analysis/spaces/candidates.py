@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from semihpc.model.discrete.causes import why_not_allowed
 from semihpc.model.discrete.of_instance import SAME_SITE, CandidateProblem
 from semihpc.model.discrete.problem import Layout
 from semihpc.model.instance import Instance
-from semihpc.native import Floats, Mask
+from semihpc.native import Floats
 from semihpc.pareto.scaling import Scale
 from semihpc.progress import Step, step, stop_if_cancelled
 from semihpc.siting.analysis.score import Scoring
@@ -40,9 +39,6 @@ class CandidateSpace(DecisionSpace[Layout, Sequence[Layout]]):
 
     def evaluate(self, layouts: Sequence[Layout]) -> Floats:
         return self.problem.evaluate(layouts)
-
-    def allows(self, layouts: Sequence[Layout]) -> Mask:
-        return np.array([not why_not_allowed(self.problem, layout) for layout in layouts])
 
     def consider(self, layouts: Iterable[Layout]) -> None:
         """Add layouts from elsewhere to `found`, if they are feasible."""
@@ -76,12 +72,11 @@ class CandidateSpace(DecisionSpace[Layout, Sequence[Layout]]):
             optima = questions.best_for_each_count(self._search, goal, best, FOR_THE_COUNTS, _reporter(comparing))
         return {count: optimum.bound for count, optimum in optima.items()}
 
-    def cost_bounds_by_count(self) -> dict[int, float]:
-        """Search each number of facilities for the least cost alone."""
+    def search_costs_by_count(self) -> None:
+        """Search each number of facilities for the least cost alone, which adds to `found`."""
         goal, best = self._optimum(np.equal(self.front.objectives, "cost").astype(float), FOR_THEIR_COSTS)
         with step("Comparing the costs of the numbers") as comparing:
-            optima = questions.best_for_each_count(self._search, goal, best, FOR_THEIR_COSTS, _reporter(comparing))
-        return {count: optimum.bound for count, optimum in optima.items()}
+            questions.best_for_each_count(self._search, goal, best, FOR_THEIR_COSTS, _reporter(comparing))
 
     def bounds_with_each(self, scoring: Scoring) -> dict[int, float]:
         """Search the layouts that open each allowed candidate, and return its bound."""

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from semihpc.model.instance import Instance
+from semihpc.model.instance import Frame, Instance
 from semihpc.native import Floats, Ints, Mask
 from semihpc.siting.analysis.score import Scoring, simplex_lattice
 from semihpc.solvers.front import Front
@@ -55,10 +55,6 @@ class DecisionSpace(abc.ABC, Generic[Layout, Layouts]):
         """Return the values of layouts, whether they are allowed or not."""
 
     @abc.abstractmethod
-    def allows(self, layouts: Layouts) -> Mask:
-        """Test which of the layouts that someone has proposed are allowed."""
-
-    @abc.abstractmethod
     def best(self, scoring: Scoring) -> Best[Layout]:
         """Return the allowed layout with the least score."""
 
@@ -76,6 +72,10 @@ class CoordinateSpace(DecisionSpace[Floats, Floats]):
         """Return the supported layouts of the front: those that have the least score for some weights."""
         rows = supported_rows(self.known.f / scoring.scales, WEIGHT_STEPS)
         return KnownLayouts(self.known.x[rows], self.known.f[rows])
+
+    @abc.abstractmethod
+    def allows(self, layouts: Floats) -> Mask:
+        """Test which of the layouts that someone has proposed are allowed."""
 
     @abc.abstractmethod
     def nearest_allowed(self, layouts: Floats, within: float) -> tuple[Floats, Floats]:
@@ -114,3 +114,8 @@ def distances(layouts: Floats, others: Floats) -> Floats:
     first, second = (np.ascontiguousarray(rows).view(complex) for rows in (layouts, others))
     gaps = np.abs(first[:, None, :, None] - second[:, None, :])
     return np.maximum(gaps.min(axis=2).max(axis=2), gaps.min(axis=3).max(axis=2))
+
+
+def carried(sites: Floats, source: Frame, target: Frame) -> Floats:
+    """Convert between planes. They differ if a scenario serves other people."""
+    return sites if source.plane_crs == target.plane_crs else target.from_lonlat(source.to_lonlat(sites))

@@ -31,6 +31,7 @@ class MapData:
         low, high = np.reshape(findings.layers.border.bounds, (2, 2))
         self.origin, self._extent = low, high - low
         self._precision = PRECISION * float(np.hypot(*self._extent))
+        self._evaluates_clicks = isinstance(findings, Findings)  # a choice among candidates needs no model on its page
 
     def as_json(self) -> dict[str, Any]:
         findings, layers, metadata = self._findings, self._findings.layers, self._instance.metadata
@@ -51,7 +52,7 @@ class MapData:
             "parcelRadius": metadata.parcel_radius,
             "cell": None if metadata.cell is None else metadata.cell.tolist(),
             "roads": self._roads(),
-            "suitability": self._suitability(),
+            "suitability": self._suitability() if self._evaluates_clicks else None,
             **self._people(by_size),
             "coordinates": self._coordinates(),
         }
@@ -60,7 +61,11 @@ class MapData:
         """Pack the land that a rule removes, with the distance by which its outline may be off."""
         buffers = [rule.allowed.buffers, *(land.buffers for land in rule.allowed.required)]
         error = coarser * self._precision + BUFFER_ERROR * max(rows[:, 4].max(initial=0) for rows in buffers)
-        return {"name": rule.name, "land": self._paths(removed, coarser), "error": error}
+        return {
+            "name": rule.name,
+            "land": self._paths(removed if self._evaluates_clicks else [], coarser),
+            "error": error,
+        }
 
     def outlines(self, polygons_by_owner: Sequence[Sequence[Any]]) -> dict[str, Any]:
         """Pack the rings of some polygons, each with the number of its owner."""
@@ -115,10 +120,12 @@ class MapData:
         weights, junctions = self._instance.points.w_plus, roads.ends.max() + 1
         shares = weights[weights > 0] / weights.sum()
         lines = shapely.simplify(shapely.linestrings(roads.xy, indices=roads.edge), self._precision / 2)
-        return self._packed(lines) | {
+        drawn = self._packed(lines) | {"kinds": integers(roads.kinds)}
+        if not self._evaluates_clicks:
+            return drawn
+        return drawn | {
             "ends": integers(roads.ends),
             "lengths": floats(roads.lengths),
-            "kinds": integers(roads.kinds),
             "entering": floats(np.bincount(roads.entries, shares, junctions)),
             "approaches": floats(np.bincount(roads.entries, shares * roads.approaches, junctions)),
         }
@@ -162,7 +169,7 @@ class MapData:
                 },
                 "xy": floats(places.xy[shown_places] - self.origin),
                 "areLabels": places.has_names,
-                "located": "near" if places.is_by_nearest else "in",
+                "located": places.located,
             },
         }
 

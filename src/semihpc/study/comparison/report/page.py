@@ -40,6 +40,8 @@ def write_report(results: Results) -> Path:
         findings=findings(results),
         paper=compare_with_paper(results),
         indicators={key: indicator for key, indicator in INDICATORS.items() if key in runs},
+        reference_indicators=REFERENCE_INDICATORS,
+        indicator_variants=INDICATOR_VARIANTS,
         rankings=rankings,
         least_p=statistics.least_p(results.config.runs),
         level=statistics.LEVEL,

@@ -89,8 +89,7 @@ for (const button of all("[data-layout]")) {
 }
 // At a close zoom a plot is larger than its dot, so a click anywhere in its outline counts.
 map.on("click", ({ latlng }) => {
-  const owners = crossings(plots.outlines, [latlng.lng, latlng.lat]).map((ring) => plots.outlines.owners[ring]);
-  const inside = owners.find((owner) => owners.filter((other) => other === owner).length % 2);
+  const [inside] = ownersAt(plots.outlines, [latlng.lng, latlng.lat]);
   if (inside !== undefined) askAbout(inside);
 });
 for (const slider of sliders) {

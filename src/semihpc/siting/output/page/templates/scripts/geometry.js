@@ -53,3 +53,12 @@ function objectionRing(site, share) {
     return [site[0] + (radius * Math.cos((i * Math.PI) / 48) - xy * dy) / xx, site[1] + dy];
   });
 }
+
+// The owners of the outlines that hold a point: it is inside an odd number of their rings.
+function ownersAt(outlines, point) {
+  const holding = new Set();
+  for (const ring of crossings(outlines, point)) {
+    if (!holding.delete(outlines.owners[ring])) holding.add(outlines.owners[ring]);
+  }
+  return [...holding];
+}

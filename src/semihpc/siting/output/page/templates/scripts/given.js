@@ -29,10 +29,6 @@ function givenSite(number) {
 // The parcel that holds a point. Of several that overlap, the best ranked.
 function parcelAt(point) {
   if (!parcelNumbers.size) return undefined;
-  const holding = new Set();
-  for (const ring of crossings(data.given.outlines, point)) {
-    const owner = data.given.outlines.owners[ring];
-    if (!holding.delete(owner)) holding.add(owner);
-  }
-  return holding.size ? givenSite(leastBy([...holding], (number) => data.given.ranks[number] || Infinity)) : undefined;
+  const holding = ownersAt(data.given.outlines, point);
+  return holding.length ? givenSite(leastBy(holding, (number) => data.given.ranks[number] || Infinity)) : undefined;
 }

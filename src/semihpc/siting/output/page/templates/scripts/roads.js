@@ -89,5 +89,5 @@ function tripsTo(layout) {
     flows.push({ line: isLast ? lastPart() : line, share: passing[ends[end]], facility });
     if (!isLast) passing[ends[end ^ 1]] += passing[ends[end]];
   }
-  return { average: sum(travelled), flows: flows.flat(), owner, loads, travelled };
+  return { average: sum(travelled), flows, owner, loads, travelled };
 }
