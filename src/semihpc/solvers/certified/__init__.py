@@ -27,7 +27,6 @@ from semihpc.solvers.certified.cells import (
     CELL_COLUMNS,
     RECTANGLE,
     SITE,
-    SITE_COLUMNS,
     VALUES,
     ClusteredSums,
     ExactSums,
