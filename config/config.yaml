@@ -28,7 +28,7 @@ yardstick: {enabled: true, epsilon: 0.003}
 reference_point: 1.1 # of the hypervolume, in each normalised objective
 
 # Instance files or patterns for `snakemake plans`. Each is solved as `semihpc site` would solve it.
-# Of the keys above, only results, size and settings apply to plans. All keys below do.
+# Plans also take results, size, settings and the keys that follow. They ignore the other keys.
 plans: []
 
 # The MPI ranks of parallel algorithms, by the number of points. Locally, never more than there are cores.

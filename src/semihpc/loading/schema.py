@@ -223,7 +223,7 @@ class InstanceKeys(KeysWithFiles):
     title: str | None = key(None, "The plan's title.  [default: the file's name]")
     author: str | None = key(None, "Who made the plan, for the head of the page.", max_length=300)
     date: str | None = key(None, "When it was made, as it should be written there.", max_length=100)
-    notes: Input | None = key(None, "A Markdown file of your own text, which follows them.")
+    notes: Input | None = key(None, "A Markdown file of your own text, for the head of the page.")
     credits: list[str] = key([], "The sources of the data, for the line under the map.", metavar="TEXT", adds=True)
     record: RunRecord | None = None
 
