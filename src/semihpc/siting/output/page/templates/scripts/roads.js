@@ -89,5 +89,6 @@ function tripsTo(layout) {
     flows.push({ line: isLast ? lastPart() : line, share: passing[ends[end]], facility });
     if (!isLast) passing[ends[end ^ 1]] += passing[ends[end]];
   }
-  return { average: sum(travelled), flows, owner, loads, travelled };
+  const withoutHoles = flows.filter(Boolean);
+  return { average: sum(travelled), flows: withoutHoles, owner, loads, travelled };
 }
