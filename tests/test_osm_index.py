@@ -8,8 +8,11 @@ import osmium
 import pytest
 import shapely
 
-from semihpc.formats.layers import osm_index, read_layer
+from semihpc.formats.layers import osm_index, osm_objects, read_layer
 from semihpc.formats.selection import Source
+from semihpc.loading.draft.area import choose_area
+from semihpc.loading.draft.contents import count_places, highest_peak, kinds_near
+from semihpc.loading.draft.kinds import kinds_under
 from tests.gis import district, on_earth
 from tests.helpers import start
 from tests.osm import as_xml, elements, square
@@ -78,6 +81,36 @@ def test_far_objects_are_not_read_and_the_extract_is_read_once(tmp_path, monkeyp
     assert near(BOX) == [1, 2, 3]
     monkeypatch.setattr(osm_index.IndexedExtract, "_reader", None)
     assert near(on_earth([shapely.box(200, 0, 210, 10)], 4326)[0].bounds) == [4]
+
+
+@pytest.mark.parametrize("west", [-179.9999999, -0.0000002, 179.9999997])
+def test_an_index_keeps_every_digit_of_ids_and_locations(tmp_path, monkeypatch, west):
+    places = {2**40 + step: (west + step * 1e-7, -89.1234567 + step * 89.1234567) for step in range(3)}
+    nodes = [{"type": "node", "id": id_, "lon": lon, "lat": lat, "tags": {}} for id_, (lon, lat) in places.items()]
+    way = {"type": "way", "id": 2**41, "nodes": list(places), "tags": {"highway": "primary", "name": "A N1"}}
+    source = Source(file=write_pbf(tmp_path, [*nodes, way, way | {"id": 2**41 + 1, "nodes": []}]))
+    monkeypatch.setattr(osm_index, "INDEXED_FROM", 0)
+    features = read_layer(source, keys=["highway"], dimensions=[1], as_network=True)
+    assert [ids.tolist() for ids in features.nodes] == [list(places)]
+    expected = [[round(lon, 7), round(lat, 7)] for lon, lat in places.values()]
+    assert shapely.get_coordinates(features.geometries).tolist() == expected
+
+
+def test_a_draft_reads_no_far_object(tmp_path, monkeypatch):
+    nodes = {(3, 8): {"place": "town", "population": "900"}, (202, 2): {"place": "town", "name": "Far"}}
+    nodes |= {(203, 3): {"natural": "peak", "ele": "900", "name": "Far"}}
+    ways = WAYS | {square(203, 5, 203.01, 5.01): {"building": "house", "name": "Far"}}
+    extract, names = write_pbf(tmp_path, elements(NODES | nodes, ways)), []
+    area = choose_area(extract, [], None, BOX)
+
+    def look():
+        return kinds_near(extract, area, kinds_under("usual")), highest_peak(extract, area), count_places(extract, area)
+
+    directly, tags_of = look(), osm_objects._tags_of
+    monkeypatch.setattr(osm_index, "INDEXED_FROM", 0)
+    monkeypatch.setattr(osm_objects, "_tags_of", lambda found: names.append(found.tags.get("name")) or tags_of(found))
+    assert look() == directly
+    assert "x=1, y" in names and "Far" not in names
 
 
 def test_all_indexes_share_the_locations_of_the_nodes(tmp_path, monkeypatch, cache):

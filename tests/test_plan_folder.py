@@ -9,6 +9,7 @@ import pytest
 
 import semihpc
 from semihpc import atomic
+from semihpc.siting.output import choice_tables, folder, tables
 from tests.helpers import MURCIA, SEMIHPC, run_short_of_space
 
 OLD, NEW = {"a": b"old", "b": b"old", "dropped": b"old"}, {"a": b"new", "b": b"new", "added": b"new"}
@@ -80,3 +81,8 @@ def test_no_room_for_the_geopackage_is_one_message(tmp_path, earlier):
     done = run_short_of_space(*SEMIHPC, "site", MURCIA, "--out", tmp_path / "plan", most_bytes=60_000)
     assert "cannot write plan.gpkg" in done.stderr.splitlines()[-1] and "Traceback" not in done.stderr
     assert visible(tmp_path / "plan") == earlier
+
+
+def test_the_folder_knows_every_table_that_an_earlier_plan_may_have_left():
+    written = {f"{name}.csv" for name in [*tables.TABLES, *choice_tables.TABLES] if name != "shortlist"}
+    assert written == {name for name in [*folder.FILES, *folder.EXTRAS] if name.endswith(".csv")}

@@ -4,6 +4,7 @@ import json
 import os
 import pty
 import shutil
+from types import SimpleNamespace
 
 import geopandas
 import numpy as np
@@ -15,6 +16,7 @@ import yaml
 import semihpc
 from semihpc import InputError
 from semihpc.siting.analysis.gazetteer import Gazetteer
+from semihpc.siting.analysis.sites import shortlist_reasons
 from tests.helpers import EXAMPLE, HOSTILE, MURCIA, SEMIHPC, command, run
 
 TOWNS = MURCIA.with_name("towns.csv")
@@ -35,6 +37,20 @@ def test_the_short_list(murcia_plan):
         assert sites.loc[sites["shortlist"].str.contains(rf"area {area}\b"), "area"].item() == area
     features = json.loads((murcia_plan / "sites.geojson").read_text(encoding="utf-8"))["features"]
     np.testing.assert_allclose([feature["geometry"]["coordinates"] for feature in features], sites[["lon", "lat"]])
+
+
+@pytest.mark.parametrize(("difference", "row"), [(1e-7, 1), (1e-3, 2)])
+def test_a_site_that_was_reached_twice_is_listed_once(difference, row):
+    f = np.array([[0.0, 1.0], [1.0, difference], [1.0 + difference, 0.0]])
+    scored = SimpleNamespace(
+        f=f,
+        proposal=0,
+        of_areas=[0, 1],
+        instance=SimpleNamespace(facilities=1),
+        scoring=SimpleNamespace(objectives=["cost", "repulsion"]),
+    )
+    reasons = shortlist_reasons(scored)
+    assert list(reasons) == list(range(row + 1)) and reasons[row][-1] == "Least repulsion"
 
 
 def test_the_verdicts(murcia_plan):

@@ -1,5 +1,6 @@
 """Reading the roads that a lorry may use, from a line layer or an OpenStreetMap extract, as a graph in the plane."""
 
+import functools
 from collections import Counter
 from typing import Any
 
@@ -69,7 +70,8 @@ class RoadReader:
 
     def _judge(self, lines: Geometries, tags: list[Tags]) -> tuple[Any, Ints]:
         """Return a mask of the lines that are used, and their kinds."""
-        source, verdicts = self._source, list(map(self._rules.judge, tags))
+        judge = functools.cache(lambda items: self._rules.judge(dict(items)))  # most roads have the same few tags
+        source, verdicts = self._source, [judge(tuple(line_tags.items())) for line_tags in tags]
         is_used = np.array([isinstance(verdict, int) for verdict in verdicts], dtype=bool)
         if not is_used.any():
             cause = f"has only lines that are {some(dict.fromkeys(verdicts))}," if len(lines) else "has no road"

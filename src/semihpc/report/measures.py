@@ -123,7 +123,7 @@ class Measure(NamedTuple):
 
     def show_briefly(self, value: float, is_undercounted: bool = False) -> str:
         """Format a value as `show` does, but without the word "people", for a table whose heading has it."""
-        return self.show(value, is_undercounted).removesuffix(" people").removesuffix(" person")
+        return without_people(self.show(value, is_undercounted))
 
     def amount(self, shown: float, digits: int = 3) -> str:
         """Round an amount of the page's unit to significant digits, never with an exponent."""
@@ -131,6 +131,11 @@ class Measure(NamedTuple):
         decimals = min(max(0, digits - 1 - math.floor(math.log10(abs(shown)))), 4) if shown else 0
         text = f"{shown:,.{0 if self.unit == 'people' and shown >= 0.5 else decimals}f} {self.unit}".strip()
         return "1 person" if text == "1 people" else text
+
+
+def without_people(text: str) -> str:
+    """Drop the unit from a number of people."""
+    return text.removesuffix(" people").removesuffix(" person")
 
 
 def measures(instance: "Instance", objectives: Sequence[str]) -> list[Measure]:

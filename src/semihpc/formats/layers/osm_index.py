@@ -23,7 +23,7 @@ from semihpc.cache import cache_folder, evict_least_recently_used, log_once
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import File
 from semihpc.formats.layers.features import Box
-from semihpc.formats.layers.osm_objects import Extract, Tags, Way, having, locator, osmium_can_open
+from semihpc.formats.layers.osm_objects import Excerpt, Extract, Tags, Way, having, locator, osmium_can_open
 from semihpc.native import Floats, Ints
 from semihpc.native.cache import source_hash
 from semihpc.native.opl import scan_lines
@@ -85,9 +85,7 @@ class IndexedExtract(Extract):
             log_once(f"An index of {self._file.name} cannot be kept in {self._folder.parent} ({error.strerror}).")
             raise NotIndexed from None
         self.far_away += far_away
-        if b"xy" in text:  # osmium writes a node with no location as n1xy, and cannot read that
-            text = re.sub(rb" N\S*", lambda nodes: nodes[0].replace(b"xy", b""), text)
-        return Extract(self._file, text)
+        return Excerpt(self._file, text)
 
     def _make_index(self, index: Path, kind: str, keys: Collection[str]) -> None:
         self._folder.mkdir(exist_ok=True)

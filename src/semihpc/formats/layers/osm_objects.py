@@ -26,6 +26,8 @@ from semihpc.progress import stop_if_cancelled
 
 UNDEFINED, PER_DEGREE = 2**31 - 1, 10**7  # osmium's coordinates are integers
 Tags = dict[str, str]
+_NO_LOCATION = f"x{UNDEFINED / PER_DEGREE}y{UNDEFINED / PER_DEGREE}".encode()
+_SEPARATORS, _TO_INTEGERS = bytes.maketrans(b"nxy,", b"    "), np.array([1, PER_DEGREE, PER_DEGREE])
 
 # By default, osmium lets twenty blocks wait at each stage, which takes 100 MB and is no faster.
 for _queue in ("INPUT", "OSMDATA", "OUTPUT"):
@@ -57,10 +59,9 @@ class Extract:
 
     far_away = 0  # the number of objects that were not read for their distance
 
-    def __init__(self, file: File, opl: bytes | None = None) -> None:
-        """`opl` is an excerpt of the file to read in its place, in which each way carries its locations."""
+    def __init__(self, file: File) -> None:
         self._file = file
-        self._format, self._content = _format_and_content(file) if opl is None else ("opl", opl + b"\n")
+        self._format, self._content = _format_and_content(file)
 
     def nodes(self, keys: Collection[str]) -> dict[int, tuple[Tags, float, float]]:
         """Return each node's tags, longitude and latitude."""
@@ -90,9 +91,9 @@ class Extract:
         def read(*handlers: Any) -> dict[int, Way]:
             found = {}
             for way in self._objects(osmium.osm.WAY, *filters, *handlers):
-                rows = [(node.ref, node.x, node.y) for node in way.nodes] if is_wanted(way) else []
-                if rows or way.id not in found:
-                    found[way.id] = Way(_tags_of(way), np.array(rows, dtype=np.int64).reshape(-1, 3))
+                rows = self._rows(way) if is_wanted(way) else np.empty((0, 3), dtype=np.int64)
+                if len(rows) or way.id not in found:
+                    found[way.id] = Way(_tags_of(way), rows)
             return found
 
         ways = read(*self._locators)
@@ -106,11 +107,12 @@ class Extract:
                 way.rows[:, 1:] = [new.get(number, (x, y)) for number, x, y in way.rows.tolist()]
         return ways
 
+    def _rows(self, way: Any) -> Ints:
+        return np.array([(node.ref, node.x, node.y) for node in way.nodes], dtype=np.int64).reshape(-1, 3)
+
     @functools.cached_property
     def _locators(self) -> list[Any]:
         """The handlers that give each way the locations of its nodes."""
-        if self._format == "opl":
-            return []
         self._locations = osmium.index.create_map("flex_mem")
         with self._reader(osmium.osm.NODE) as reader:
             osmium.apply(reader, handler := locator(self._locations))
@@ -139,6 +141,22 @@ class Extract:
                 yield reader
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             raise damaged(self._file, error) from None
+
+
+class Excerpt(Extract):
+    """Some objects of an extract, as OPL in which each way carries its locations."""
+
+    def __init__(self, file: File, opl: bytes) -> None:
+        self._file, self._format, self._locators = file, "opl", []
+        self._node_lists = {int(number): nodes for number, nodes in re.findall(rb"(?m)^w(-?\d+) \S+ N(\S*)", opl)}
+        if b"xy" in opl:  # osmium writes a node with no location as n1xy, and cannot read that
+            opl = re.sub(rb" N\S*", lambda field: field[0].replace(b"xy", b""), opl)
+        self._content = opl + b"\n"
+
+    def _rows(self, way: Any) -> Ints:
+        """Parse a list such as `n1x6.5y50,n2xy`, which is much faster than osmium's Python objects for its nodes."""
+        nodes = self._node_lists[way.id].replace(b"xy", _NO_LOCATION).translate(_SEPARATORS)
+        return np.rint(np.fromstring(nodes, sep=" ").reshape(-1, 3) * _TO_INTEGERS).astype(np.int64)
 
 
 def osmium_can_open(path: Path) -> bool:

@@ -9,6 +9,7 @@ import shapely
 from semihpc.account import collecting
 from semihpc.formats import LONLAT
 from semihpc.formats.layers import read_layer
+from semihpc.formats.layers.features import Box
 from semihpc.formats.layers.osm import OnlyCutAreas
 from semihpc.formats.selection import ANY_VALUE, Source
 from semihpc.formats.tables.numerals import as_text, read_numbers
@@ -22,6 +23,7 @@ from semihpc.loading.located import OSM_TOWNS
 from semihpc.model.suitability import grid_for
 
 ABOVE_THE_VALLEYS_M = 600
+MARGIN_KM = 1
 NODES_AROUND = 1000  # the area, for a sample of its heights
 
 
@@ -48,13 +50,13 @@ def kinds_near(extract: Path, area: DraftArea, kinds: list[Kind]) -> list[Kind]:
 
 def _least_distances(source: Source, key: str, area: DraftArea, reach: float) -> dict[str, float]:
     """Map each value of a key to the distance from the area of its nearest object, if that may be within `reach`."""
+    transform, box = LayerTransform(area.frame, LONLAT), _box_around(area, reach)
     try:
         with collecting(quietly=True):
-            features = read_layer(source, tags=[key], keys=[key])
+            features = read_layer(source, near=lambda crs: box, tags=[key], keys=[key])
     except OnlyCutAreas:
         return {}
-    transform = LayerTransform(area.frame, LONLAT)
-    parts, owners = transform.parts_in(features.geometries, box := transform.surroundings(area.outline, reach + 1))
+    parts, owners = transform.parts_in(features.geometries, box)
     parts, distances = transform.to_plane(shapely.intersection(parts, shapely.box(*box))), np.zeros(len(parts))
     shapely.prepare(area.outline)
     is_outside = ~shapely.intersects(area.outline, parts)
@@ -66,10 +68,16 @@ def _least_distances(source: Source, key: str, area: DraftArea, reach: float) ->
     return {value: least[value] for value in sorted(least) if value not in ("", ANY_VALUE)}
 
 
+def _box_around(area: DraftArea, reach: float = 0.0) -> Box:
+    """Return the box in degrees beyond which a national extract need not be read."""
+    return LayerTransform(area.frame, LONLAT).surroundings(area.outline, reach + MARGIN_KM)
+
+
 def highest_peak(extract: Path, area: DraftArea) -> float:
     """Return the greatest height in metres that a peak in the area states, or 0."""
+    source, box = Source(file=extract), _box_around(area)
     with collecting(quietly=True):
-        features = read_layer(Source(file=extract), dimensions=[0], tags=["natural", "ele"], keys=["natural"])
+        features = read_layer(source, near=lambda crs: box, dimensions=[0], tags=["natural", "ele"], keys=["natural"])
     is_inside = shapely.intersects_xy(
         area.outline, area.frame.from_lonlat(shapely.get_coordinates(features.geometries))
     )
@@ -92,9 +100,10 @@ def height_limit(elevation: Path, area: DraftArea) -> float | None:
 
 
 def count_places(extract: Path, area: DraftArea) -> PlaceCount:
+    source, box, tags = Source(file=extract), _box_around(area), ["place", "population"]
     try:
         with collecting(quietly=True):
-            features = read_layer(Source(file=extract), dimensions=[0, 2], tags=["place", "population"], keys=["place"])
+            features = read_layer(source, near=lambda crs: box, dimensions=[0, 2], tags=tags, keys=["place"])
     except OnlyCutAreas:
         return PlaceCount(0, 0, True)
     xy = area.frame.from_lonlat(shapely.get_coordinates(shapely.centroid(features.geometries)))

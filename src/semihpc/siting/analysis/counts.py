@@ -1,6 +1,7 @@
 """Comparing numbers of facilities: the plan's Pareto front beside those for other numbers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def compare_counts(by_count: Sequence[ScoredFront], maker: SiteMaker, *, with_fr
     counts: list[FacilityCount] = []
     for scored in sorted(by_count, key=lambda scored: scored.instance.facilities):
         values = shown_values(scored.instance, shown, scored.plane, scored.f)
-        proposal = _proposal(scored, values[scored.proposal], maker)
+        proposal = _proposal(scored, maker)
         most_objectors = (counts[0].proposal if counts else proposal).values[objectors]
         as_quiet, cost, is_undercounted = np.flatnonzero(values[:, objectors] <= most_objectors), np.nan, False
         if "cost" in shown and len(as_quiet):
@@ -49,21 +50,11 @@ def _ranked(scored: ScoredFront, maker: SiteMaker) -> list[Site]:
     return [*maker.of_rows(rows, {}).values(), *further_winners(scored, [scored.proposal, *rows], maker)]
 
 
-def _proposal(scored: ScoredFront, values: Floats, maker: SiteMaker) -> Site:
-    x, plane = scored.x[scored.proposal], scored.plane[scored.proposal]
-    return Site(
-        name=f"The best with {plural(scored.instance.facilities, 'facility')}",
-        x=x,
-        plane=plane,
-        values=values,
-        score=float(maker.scored.scoring.score(values)),
-        road_km=np.nan,
-        area=1,
-        wheres=maker.places.wheres(plane),
-        coordinates=maker.coordinates(x[None])[0],
-        is_undercounted=bool(maker.surveyor.missing.affect(plane[None])[0]),
-        missing_objectors=float(maker.surveyor.missing.objectors(plane[None])[0]),
-    )
+def _proposal(scored: ScoredFront, maker: SiteMaker) -> Site:
+    """Describe the best layout of a number of facilities, with its score on the scale of the maker's own front."""
+    name = f"The best with {plural(scored.instance.facilities, 'facility')}"
+    (site,) = maker._replace(scored=scored).of_rows([scored.proposal], {scored.proposal: [name]}).values()
+    return replace(site, score=float(maker.scored.scoring.score(site.values)))
 
 
 def best_counts(counts: Sequence[FacilityCount], tie: float) -> list[int]:

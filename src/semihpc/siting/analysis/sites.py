@@ -4,14 +4,18 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from semihpc.native import Floats
-from semihpc.pareto.scaling import extremes
+from semihpc.pareto.scaling import Scale, extremes
 from semihpc.phrases import listed
 from semihpc.report.measures import wording
 from semihpc.siting.analysis.gazetteer import Gazetteer, coordinates_in_words
 from semihpc.siting.analysis.scored_front import ScoredFront, shown_values
 from semihpc.siting.analysis.spaces.interface import distances
 from semihpc.siting.analysis.surroundings import Surveyor
+
+SAME_VALUES = 1e-5  # of each objective's range on the front
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +94,11 @@ def shortlist_reasons(scored: ScoredFront) -> dict[int, list[str]]:
     reasons = {scored.proposal: ["Best compromise"]}
     for number, row in enumerate(scored.of_areas, start=1):
         reasons.setdefault(row, []).append(f"{kind} {number}")
-    best_rows = extremes(scored.f).tolist()
-    for column, objective in enumerate(scored.scoring.objectives):
-        values = scored.f[:, column]
-        areas_as_good = (row for row in scored.of_areas if values[row] <= values[best_rows[column]])
-        reasons.setdefault(next(areas_as_good, best_rows[column]), []).append(wording(objective).best)
+    scaled = Scale.of(scored.f).apply(scored.f)
+    for column, best in enumerate(extremes(scored.f).tolist()):
+        areas_as_good = [row for row in scored.of_areas if scored.f[row, column] <= scored.f[best, column]]
+        # The solver and the search for the best score may reach one corner of the land, a millimetre apart.
+        same_site = [row for row in reasons if np.abs(scaled[row] - scaled[best]).max() <= SAME_VALUES]
+        row = (areas_as_good or same_site or [best])[0]
+        reasons.setdefault(row, []).append(wording(scored.scoring.objectives[column]).best)
     return reasons

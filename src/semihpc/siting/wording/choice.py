@@ -5,6 +5,7 @@ import math
 from semihpc.limits import MAX_OPEN_CANDIDATES
 from semihpc.model.candidates import NO_DESTINATION
 from semihpc.phrases import listed, plural, some
+from semihpc.report.measures import without_people
 from semihpc.siting.analysis.choice.findings import Answer, ChoiceFindings, CountAnswer, Given
 from semihpc.siting.analysis.choice.operation import Facility, Operation
 from semihpc.siting.analysis.choice.options import Option
@@ -212,7 +213,7 @@ class ChoiceText(ScorePhrasing):
             ):
                 phrases.append(f"cannot be compared in {measure.label.lower()}, since people may be missing")
             elif measure.unit == "people":
-                people = measure.amount(abs(change), 2).removesuffix(" people").removesuffix(" person")
+                people = without_people(measure.amount(abs(change), 2))
                 phrases += [f"has about {people} {'more' if change > 0 else 'fewer'} objectors"] * int(
                     abs(change) >= 1.5
                 )

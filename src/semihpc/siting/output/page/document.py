@@ -14,6 +14,8 @@ from semihpc.report.pages import render
 from semihpc.siting.analysis.choice.findings import ChoiceFindings
 from semihpc.siting.analysis.findings import Findings
 from semihpc.siting.analysis.missing_people import NOTABLE_SHARE, MissingPeople
+from semihpc.siting.analysis.spaces.alternatives import LEAST_WEIGHT, NEARLY_FIRST
+from semihpc.siting.analysis.spaces.areas import NEARLY_AS_GOOD
 from semihpc.siting.output.page.encoding import floats
 from semihpc.siting.output.page.map_data import MapData
 from semihpc.siting.output.page.notes import notes_as_html
@@ -62,8 +64,9 @@ SCRIPTS = (
 def site_page(findings: Findings, keys: InstanceKeys | None, hashes: Mapping[str, str], index_url: str = "") -> str:
     words, map_data = PlanText(findings), MapData(findings)
     data = map_data.as_json() | SiteData(words, map_data).as_json() | _model(words, map_data)
+    thresholds = {"nearly_as_good": NEARLY_AS_GOOD, "nearly_first": NEARLY_FIRST, "least_weight": LEAST_WEIGHT}
     return render_plan(
-        "site.html", findings, keys, hashes, data=data, scripts=SCRIPTS, words=words, index_url=index_url
+        "site.html", findings, keys, hashes, data=data, scripts=SCRIPTS, words=words, index_url=index_url, **thresholds
     )
 
 
