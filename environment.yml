@@ -33,6 +33,6 @@ dependencies:
       - snakemake[reports]>=9.27,<10
       - snakemake-executor-plugin-slurm>=2.8,<3
       - xstatic-leaflet>=1.9.3,<2
-      - osmium>=4.0
+      - osmium>=4.3
       - python-calamine>=0.3
       - .

@@ -5,6 +5,7 @@ AVX-512 instruction per operation, two with AVX2 and four with SSE2, and gives t
 A comparison gives a mask, for `where` and `bits`.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -44,7 +45,7 @@ def aligned(*shape: int, dtype: type = float) -> Any:
     """Return zeros of shape (*shape, WIDTH), aligned so that no row straddles two cache lines."""
     size = math.prod(shape) * WIDTH
     memory: Any = np.zeros(size + 2 * WIDTH, dtype)
-    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64 // memory.itemsize
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 

@@ -3,6 +3,7 @@
 The functions that take a `builder` run at compile time: their loops unroll into instructions.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ Rows = list[Any]  # vectors under construction
 Network = Callable[[Any, Rows], Rows]
 
 
+@functools.cache
 def has_avx_512() -> bool:
     _, _, features = cpu_target.target_context.codegen().magic_tuple()
     return "+avx512f" in features

@@ -23,7 +23,16 @@ from semihpc.cache import cache_folder, evict_least_recently_used, log_once
 from semihpc.formats.content import content_hash
 from semihpc.formats.files import File
 from semihpc.formats.layers.features import Box
-from semihpc.formats.layers.osm_objects import Excerpt, Extract, Tags, Way, having, locator, osmium_can_open
+from semihpc.formats.layers.osm_objects import (
+    Excerpt,
+    Extract,
+    Tags,
+    Way,
+    having,
+    locator,
+    osmium_can_open,
+    thread_pool,
+)
 from semihpc.native import Floats, Ints
 from semihpc.native.cache import source_hash
 from semihpc.native.opl import scan_lines
@@ -129,7 +138,7 @@ class IndexedExtract(Extract):
             if reader.header().has_multiple_object_versions:
                 raise NotIndexed
             try:
-                with osmium.SimpleWriter(output, overwrite=True) as writer:
+                with osmium.SimpleWriter(output, overwrite=True, thread_pool=thread_pool()) as writer:
                     osmium.apply(reader, *handlers, writer)
             except RuntimeError:  # of the disk or of the extract; reading it directly reports the latter
                 raise NotIndexed from None
@@ -161,7 +170,8 @@ class IndexedExtract(Extract):
             try:
                 handler = locator(table := osmium.index.create_map(f"sparse_file_array,{path}"))
                 osmium.apply(reader, handler)
-                osmium.apply(osmium.io.Reader(osmium.io.FileBuffer(b"w1\n", "opl")), handler)  # a way makes it sort
+                one_way = osmium.io.FileBuffer(b"w1\n", "opl")  # which makes the handler sort its table
+                osmium.apply(osmium.io.Reader(one_way, thread_pool=thread_pool()), handler)
                 del handler, table
             except RuntimeError:
                 _remove_locations(self._folder)

@@ -22,9 +22,11 @@ from semihpc.formats.files import File
 from semihpc.formats.layers.features import damaged
 from semihpc.formats.layers.osm_text import as_plain_xml
 from semihpc.native import Floats, Ints
+from semihpc.parallel import allowed_cores
 from semihpc.progress import stop_if_cancelled
 
 UNDEFINED, PER_DEGREE = 2**31 - 1, 10**7  # osmium's coordinates are integers
+MOST_THREADS = 4  # more would only wait for the queues
 Tags = dict[str, str]
 _NO_LOCATION = f"x{UNDEFINED / PER_DEGREE}y{UNDEFINED / PER_DEGREE}".encode()
 _SEPARATORS, _TO_INTEGERS = bytes.maketrans(b"nxy,", b"    "), np.array([1, PER_DEGREE, PER_DEGREE])
@@ -137,7 +139,7 @@ class Extract:
             with path.open("rb") as file:
                 data = osmium.io.FileBuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), self._format)
         try:
-            with osmium.io.Reader(data, kind) as reader:
+            with osmium.io.Reader(data, kind, thread_pool=thread_pool()) as reader:
                 yield reader
         except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
             raise damaged(self._file, error) from None
@@ -157,6 +159,11 @@ class Excerpt(Extract):
         """Parse a list such as `n1x6.5y50,n2xy`, which is much faster than osmium's Python objects for its nodes."""
         nodes = self._node_lists[way.id].replace(b"xy", _NO_LOCATION).translate(_SEPARATORS)
         return np.rint(np.fromstring(nodes, sep=" ").reshape(-1, 3) * _TO_INTEGERS).astype(np.int64)
+
+
+def thread_pool() -> Any:
+    """Return threads for decoding or encoding. osmium's default is the machine's cores less two, whatever a job has."""
+    return osmium.io.ThreadPool(min(allowed_cores(), MOST_THREADS))
 
 
 def osmium_can_open(path: Path) -> bool:

@@ -154,9 +154,9 @@ class Quadtree:
         spent, sites = self.comm.exchange_with(bounded, sites)
         self.by_rank += spent
         pool = np.concatenate([self.front, sites])
-        self.tree = DominanceTree.of(pool[:, VALUES])  # dominated points in it change no answer
-        part = self.comm.part(pool)
-        (self.front,) = self.comm.exchange(part.compress(~self.tree.dominates(part[:, VALUES]), axis=0))
+        values = np.ascontiguousarray(pool[:, VALUES])
+        self.tree = DominanceTree.of(values)  # dominated points in it change no answer
+        self.front = pool.compress(~self.comm.mask(self.tree.dominates, values), axis=0)
         self.ideal, self.scale = self._ideal_and_scale()
         return self._close_cells(cells)
 
