@@ -19,6 +19,7 @@ from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numpy.typing import NDArray
 
 from semihpc import progress
+from semihpc.call_stack import call_with_room
 from semihpc.native.cache import SourceKeyedCache
 
 # They serve closures and array expressions, which no kernel has, and take a tenth of the time.
@@ -102,7 +103,7 @@ class _KernelCompiler(compiler.Compiler):
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         with progress.compiling():
-            return super().compile_extra(function)
+            return call_with_room(super().compile_extra, function)
 
 
 class _LinkOnly(_KernelCompiler):
